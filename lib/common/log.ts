@@ -1,0 +1,31 @@
+import type { LogLevel } from './settings';
+
+export type LogFields = Record<string, string | number | boolean | undefined>;
+
+export interface LogRecord {
+  /** Epoch milliseconds. */
+  time: number;
+  level: LogLevel;
+  /** Our own words, on one line. Users' text is escaped when the record is formatted. */
+  message: string;
+  /** `stack` is the one field that may span lines. */
+  fields?: LogFields | undefined;
+}
+
+// A process outside a pool, such as a script's accept loop, has only its standard error.
+let destination = (record: LogRecord): void => {
+  const { stack, ...fields } = record.fields ?? {};
+  const details = Object.keys(fields).length > 0 ? ` ${JSON.stringify(fields)}` : '';
+  console.error('bladefcgi: %s%s%s', record.message, details, stack ? `\n${stack}` : '');
+};
+
+export function setLogDestination(next: (record: LogRecord) => void): void {
+  destination = next;
+}
+
+const at =
+  (level: LogLevel) =>
+  (message: string, fields?: LogFields): void =>
+    destination({ time: Date.now(), level, message, fields });
+
+export const log = { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };

@@ -1,0 +1,119 @@
+export type ProcessState = 'booting' | 'serving' | 'draining';
+export type PoolState = 'booting' | 'serving' | 'reloading' | 'stopping';
+
+export type RestartCause =
+  | 'crash'
+  | 'stall'
+  | 'reload'
+  | 'max-requests'
+  | 'max-memory'
+  | 'max-age'
+  | 'retire';
+
+export interface OldestRequest {
+  method: string;
+  /** Latin-1 bytes as sent, cut to the slot's room; the query only with `--show-query`. */
+  path: string;
+  ageMs: number;
+  /** Tells this request from the worker's others. */
+  serial: number;
+}
+
+/** One occupied slot of the scoreboard. */
+export interface ProcessSnapshot {
+  slot: number;
+  role: 'worker' | 'auxiliary';
+  index: number;
+  pid: number;
+  generation: number;
+  state: ProcessState;
+  /** Epoch milliseconds. */
+  startedAt: number;
+  /** `_`, `W` or the app's own octet. */
+  status: number;
+  /** By this process. */
+  served: number;
+  inFlight: number;
+  connections: number;
+  oldest: OldestRequest | undefined;
+  /** Since the last `heartbeat`, or since the slot was claimed. */
+  heartbeatAgeMs: number;
+  rssBytes: number;
+  cpuMs: number;
+  /** The share of the last heartbeat period that the event loop was busy, 0 to 1. */
+  load: number;
+}
+
+/** Sums over every process that the pool has had. None ever goes back. */
+export interface Totals {
+  requests: number;
+  /** 1xx to 5xx at 1 to 5; at 0, requests that ended with no status sent. */
+  byStatusClass: number[];
+  /** Not cumulative. `counts` has one more entry than `boundsSeconds`. */
+  duration: { boundsSeconds: number[]; counts: number[]; sumSeconds: number };
+  bytesIn: number;
+  bytesOut: number;
+  accepted: number;
+  handedOver: number;
+  protocolErrors: number;
+  slowRequests: number;
+}
+
+/** The part of the segment that the overseer writes. */
+export interface PoolSnapshot {
+  /** Epoch milliseconds. */
+  startedAt: number;
+  state: PoolState;
+  generation: number;
+  /** How many workers the pool means to have now. */
+  size: number;
+  reloads: number;
+  failedReloads: number;
+  restarts: Record<RestartCause, number>;
+  maxListenQueue: number;
+  maxActiveWorkers: number;
+  /** How often the pool wanted to grow past `--workers`. */
+  ceilingReached: number;
+}
+
+export interface Segment {
+  readonly fd: number;
+
+  /** Overseer: takes a free slot for a child about to be spawned. Throws when none is left. */
+  claimSlot(role: 'worker' | 'auxiliary', index: number, generation: number): number;
+  updateSlot(slot: number, change: { pid?: number; state?: ProcessState }): void;
+  /** Overseer, once the child is reaped: returns its permits and frees all else that it held. */
+  releaseSlot(slot: number): void;
+  updatePool(change: Partial<Omit<PoolSnapshot, 'startedAt'>>): void;
+
+  /** The slot's own process. */
+  heartbeat(slot: number, rssBytes: number, cpuMs: number, load: number): void;
+  setStatus(slot: number, octet: number): void;
+  countSlowRequest(slot: number): void;
+
+  /** Any process or thread. */
+  pool(): PoolSnapshot;
+  processes(): ProcessSnapshot[];
+  process(slot: number): ProcessSnapshot | undefined;
+  totals(): Totals;
+  /** Each in order of creation. */
+  semaphores(): { name: string; available: number; waiters: number }[];
+  atomics(): { name: string; value: bigint }[];
+  appMetrics(): AppMetric[];
+}
+
+/** A metric of the app's own, summed over the pool. */
+export type AppMetric = { name: string; help: string; labelNames: string[] } & (
+  | { type: 'counter' | 'gauge'; series: { labels: string[]; value: number }[] }
+  | {
+      type: 'histogram';
+      bounds: number[];
+      /** Not cumulative. `counts` has one more entry than `bounds`. */
+      series: { labels: string[]; counts: number[]; sum: number }[];
+    }
+);
+
+export interface ShmAddon {
+  /** Maps the segment behind `fd`, or creates a new one. */
+  Segment: new (fd?: number) => Segment;
+}

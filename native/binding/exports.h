@@ -1,0 +1,13 @@
+#pragma once
+
+#include <napi.h>
+
+namespace blade::binding {
+
+// Each adds one part of the addon, as typed in lib/native-types/. They run once for each thread
+// that loads the addon.
+void ExportShm(Napi::Env env, Napi::Object exports);
+void ExportSystem(Napi::Env env, Napi::Object exports);
+void ExportTransport(Napi::Env env, Napi::Object exports);
+
+}  // namespace blade::binding
