@@ -1,0 +1,15 @@
+import type { Limits } from './settings';
+
+const MIB = 1024 * 1024;
+
+export const defaultLimits: Limits = {
+  concurrency: 1024,
+  maxBody: 1024 * MIB,
+  maxParams: MIB,
+  maxParamCount: 2048,
+  maxMultiplexed: 256,
+  maxConnections: 16384,
+  maxBuffered: 32 * MIB,
+  readTimeout: 60_000,
+  writeTimeout: 60_000,
+};
