@@ -1,0 +1,36 @@
+import type { Param } from './records';
+
+export interface HttpRequestLine {
+  method: string;
+  /** The request target, as it would stand in an HTTP request: one character per byte. */
+  uri: string;
+  /** One character per byte too, as in node:http. */
+  headers: Iterable<readonly [name: string, value: string]>;
+}
+
+const latin1 = (text: string): Buffer => Buffer.from(text, 'latin1');
+
+function percentDecode(text: string): string {
+  return text.replace(/%([\da-f]{2})/gi, (_, hex: string) =>
+    String.fromCharCode(parseInt(hex, 16)),
+  );
+}
+
+/** The CGI variables (RFC 3875) that follow from an HTTP request's head alone. */
+export function httpParams({ method, uri, headers }: HttpRequestLine): Param[] {
+  const [, path = '', query = ''] = /^(?:[a-z][a-z\d+.-]*:\/\/[^/?]*)?([^?]*)\??(.*)$/is.exec(uri)!;
+  const params: Param[] = [
+    ['GATEWAY_INTERFACE', 'CGI/1.1'],
+    ['REQUEST_METHOD', method],
+    ['REQUEST_URI', latin1(uri)],
+    ['SCRIPT_NAME', ''],
+    ['PATH_INFO', latin1(percentDecode(path))],
+    ['QUERY_STRING', latin1(query)],
+  ];
+  for (const [name, value] of headers) {
+    const variable = name.toUpperCase().replaceAll('-', '_');
+    const isMeta = variable === 'CONTENT_LENGTH' || variable === 'CONTENT_TYPE';
+    params.push([isMeta ? variable : `HTTP_${variable}`, latin1(value)]);
+  }
+  return params;
+}

@@ -1,0 +1,51 @@
+import type { SendOptions } from './call';
+import { httpParams } from './http-params';
+import type { Param } from './records';
+
+export interface RequestOptions extends SendOptions {
+  /** GET, or POST when there is a body. */
+  method?: string | undefined;
+  /** An array repeats the header. Give `content-length` for a streamed body, if it is known. */
+  headers?: Record<string, string | number | readonly string[]> | undefined;
+  /** Added to the usual CGI variables, or in their place; `undefined` leaves one out. */
+  params?: Record<string, string | Uint8Array | undefined> | undefined;
+}
+
+const DEFAULTS: Param[] = [
+  ['SERVER_PROTOCOL', 'HTTP/1.1'],
+  ['SERVER_SOFTWARE', 'bladefcgi-client'],
+  ['SERVER_NAME', 'localhost'],
+  ['SERVER_PORT', '80'],
+  ['REQUEST_SCHEME', 'http'],
+  ['REMOTE_ADDR', '127.0.0.1'],
+  ['HTTP_HOST', 'localhost'],
+];
+
+/** What a web server on this host would send. */
+export function requestParams(uri: string, options: RequestOptions): Param[] {
+  const { body, data, headers = {}, params = {} } = options;
+  const fromHttp = httpParams({
+    method: options.method ?? (body === undefined ? 'GET' : 'POST'),
+    uri: uri.replace(/[^!-~]+/g, encodeURIComponent),
+    headers: Object.entries(headers).flatMap(([name, values]) =>
+      [values].flat().map((value) => [name, String(value)] as const),
+    ),
+  });
+  const fallbacks = [
+    ...DEFAULTS,
+    ...lengthParam('CONTENT_LENGTH', body),
+    ...lengthParam('FCGI_DATA_LENGTH', data),
+  ].filter(([name]) => !fromHttp.some(([given]) => given === name));
+
+  return [
+    ...[...fallbacks, ...fromHttp].filter(([name]) => !Object.hasOwn(params, name)),
+    ...Object.entries(params).flatMap(([name, value]): Param[] =>
+      value === undefined ? [] : [[name, value]],
+    ),
+  ];
+}
+
+function lengthParam(name: string, source: SendOptions['body']): Param[] {
+  const known = typeof source === 'string' || source instanceof Uint8Array;
+  return known ? [[name, String(Buffer.byteLength(source))]] : [];
+}
