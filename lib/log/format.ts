@@ -1,0 +1,63 @@
+import type { LogFields, LogRecord } from '../common/log';
+import type { Settings } from '../common/settings';
+import { printable, printableJson } from './escape';
+
+export interface LogSource {
+  role: string;
+  pid: number;
+}
+
+export type OutputName = 'stdout' | 'stderr';
+
+/** Each method returns whole lines. */
+export interface LogFormat {
+  record(source: LogSource, record: LogRecord): string;
+  /** A line that a child printed for itself. */
+  output(source: LogSource, time: number, stream: OutputName, line: string): string;
+}
+
+const isoTime = (time: number): string => new Date(time).toISOString();
+
+function prefix(time: number, tag: string, { role, pid }: LogSource): string {
+  return `${isoTime(time)} ${tag} ${printable(role)}[${pid}]:`;
+}
+
+function textFields(fields: LogFields): string {
+  let text = '';
+  for (const [name, value] of Object.entries(fields)) {
+    if (value === undefined) continue;
+    const needsQuotes = typeof value === 'string' && !/^[!#-[\]-~]+$/.test(value);
+    text += ` ${name}=${needsQuotes ? printableJson(value) : value}`;
+  }
+  return text;
+}
+
+/** Indented, so that no line of an error's text can pass for an entry. */
+function textStack(stack: LogFields[string]): string {
+  if (!stack) return '';
+  const lines = String(stack).trimEnd().split('\n');
+  return lines.map((line) => `  ${printable(line)}\n`).join('');
+}
+
+const text: LogFormat = {
+  record(source, { time, level, message, fields: { stack, ...fields } = {} }) {
+    const entry = `${prefix(time, level, source)} ${printable(message)}${textFields(fields)}`;
+    return `${entry}\n${textStack(stack)}`;
+  },
+  output: (source, time, stream, line) => `${prefix(time, stream, source)} ${printable(line)}\n`,
+};
+
+const json: LogFormat = {
+  record({ role, pid }, { time, level, message, fields }) {
+    const entry: LogFields = { time: isoTime(time), level, role, pid, message };
+    for (const [name, value] of Object.entries(fields ?? {})) {
+      // A field about another process, such as its pid, must not hide who is speaking.
+      entry[name in entry ? `subject_${name}` : name] = value;
+    }
+    return `${printableJson(entry)}\n`;
+  },
+  output: ({ role, pid }, time, stream, message) =>
+    `${printableJson({ time: isoTime(time), level: 'info', role, pid, stream, message })}\n`,
+};
+
+export const logFormats: Record<Settings['logFormat'], LogFormat> = { text, json };

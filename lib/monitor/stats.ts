@@ -1,0 +1,46 @@
+import { createServer, type Server } from 'node:net';
+import { printable } from '../log/escape';
+import type { ProcessSnapshot, Segment } from '../native';
+
+const IDLE = '_'.charCodeAt(0);
+const NEWLINE = '\n'.charCodeAt(0);
+const UNSHOWABLE = '?'.charCodeAt(0);
+const CLIENT_TIMEOUT_MS = 5000;
+
+/** One octet per index. A worker and its replacement show as the busy one, if either is busy. */
+function scoreboard(processes: ProcessSnapshot[], size: number): Buffer {
+  const octets = new Map<number, number>();
+  for (const { role, index, status } of processes) {
+    if (role === 'worker' && (octets.get(index) ?? IDLE) === IDLE) octets.set(index, status);
+  }
+  // A worker that awaits its respawn keeps its place in the line.
+  for (let index = 0; octets.size < size; index++) {
+    if (!octets.has(index)) octets.set(index, IDLE);
+  }
+  const line = [...octets].toSorted(([a], [b]) => a - b);
+  return Buffer.from(line.map(([, octet]) => (octet === NEWLINE ? UNSHOWABLE : octet)));
+}
+
+/** BladePSGI's statistics. */
+export function renderStats(segment: Segment): Buffer {
+  const { startedAt, size } = segment.pool();
+  const objects = [
+    ...segment.semaphores().map(({ name, available }) => `sem ${printable(name)}: ${available}\n`),
+    ...segment.atomics().map(({ name, value }) => `atomic ${printable(name)}: ${value}\n`),
+  ];
+  return Buffer.concat([
+    Buffer.from(`${Math.floor(startedAt / 1000)}\n`),
+    scoreboard(segment.processes(), size),
+    Buffer.from(`\n${segment.totals().requests}\n\n${objects.join('')}`),
+  ]);
+}
+
+export function createStatsServer(segment: Segment): Server {
+  return createServer((socket) => {
+    // Closing over unread input would reset the connection, so the client closes first.
+    const deadline = setTimeout(() => socket.destroy(), CLIENT_TIMEOUT_MS);
+    socket.on('close', () => clearTimeout(deadline));
+    socket.on('error', () => socket.destroy());
+    socket.resume().end(renderStats(segment));
+  });
+}

@@ -1,0 +1,52 @@
+// The JSON of `/status` and `bladefcgi status`. The live page reads it too, so nothing here may
+// depend on Node.
+import type { PoolSnapshot, ProcessState, Totals } from '../native-types/shm';
+
+export interface ProcessStatus {
+  index: number;
+  pid: number;
+  generation: number;
+  state: ProcessState;
+  /** Epoch milliseconds. */
+  startedAt: number;
+  /** Its event loop has missed its heartbeats, so memory, CPU and load are out of date. */
+  blocked: boolean;
+  heartbeatAgeMs: number;
+  rssBytes: number;
+  cpuMs: number;
+  /** The share of time that the event loop is busy, 0 to 1. */
+  load: number;
+}
+
+export interface WorkerStatus extends ProcessStatus {
+  /** The scoreboard character. */
+  status: string;
+  served: number;
+  inFlight: number;
+  connections: number;
+  /** In its method and path, all but visible ASCII is percent-encoded. */
+  oldest: { method: string; path: string; ageMs: number } | null;
+}
+
+export interface ListenerStatus {
+  address: string;
+  /** Connections not yet accepted. Null, like `backlog`, where the kernel does not tell. */
+  queue: number | null;
+  backlog: number | null;
+}
+
+export interface PoolStatus extends PoolSnapshot {
+  app: string;
+  pm: 'static' | 'dynamic' | 'ondemand';
+  /** When this was read, in epoch milliseconds. */
+  time: number;
+  ready: boolean;
+  listeners: ListenerStatus[];
+  totals: Totals;
+  /** By index; a worker comes before its replacement. */
+  workers: WorkerStatus[];
+  auxiliaries: ProcessStatus[];
+  semaphores: { name: string; available: number; waiters: number }[];
+  /** Values are decimal strings, since a JSON number cannot hold 64 bits. */
+  atomics: { name: string; value: string }[];
+}

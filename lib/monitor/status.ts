@@ -1,0 +1,92 @@
+import { formatAddress } from '../common/address';
+import type { Listener } from '../common/messages';
+import type { Settings } from '../common/settings';
+import { printableUri } from '../log/escape';
+import { native, type PoolSnapshot, type ProcessSnapshot, type Segment } from '../native';
+import type { ListenerStatus, PoolStatus, ProcessStatus, WorkerStatus } from './status-types';
+
+export type { PoolStatus };
+
+const BLOCKED_AFTER_MS = 2500;
+
+function processStatus(snapshot: ProcessSnapshot): ProcessStatus {
+  const { index, pid, generation, state, startedAt, rssBytes } = snapshot;
+  const blocked = state !== 'booting' && snapshot.heartbeatAgeMs > BLOCKED_AFTER_MS;
+  return {
+    index,
+    pid,
+    generation,
+    state,
+    startedAt,
+    blocked,
+    heartbeatAgeMs: Math.round(snapshot.heartbeatAgeMs),
+    rssBytes,
+    cpuMs: Math.round(snapshot.cpuMs),
+    load: blocked ? 1 : Math.round(snapshot.load * 1000) / 1000,
+  };
+}
+
+function workerStatus(snapshot: ProcessSnapshot): WorkerStatus {
+  const { served, inFlight, connections, oldest } = snapshot;
+  return {
+    ...processStatus(snapshot),
+    status: String.fromCharCode(snapshot.status),
+    served,
+    inFlight,
+    connections,
+    oldest: oldest
+      ? {
+          method: printableUri(oldest.method),
+          path: printableUri(oldest.path),
+          ageMs: Math.round(oldest.ageMs),
+        }
+      : null,
+  };
+}
+
+function listenerStatus({ fd, address }: Listener): ListenerStatus {
+  const queue = native.listenQueue(fd);
+  return {
+    address: formatAddress(address),
+    queue: queue?.waiting ?? null,
+    backlog: queue?.backlog ?? null,
+  };
+}
+
+/** Whether a request sent now would be served. An on-demand pool at rest starts a worker for it. */
+export function isReady(
+  pool: PoolSnapshot,
+  processes: ProcessSnapshot[],
+  pm: Settings['pm'],
+): boolean {
+  if (pool.state === 'booting' || pool.state === 'stopping') return false;
+  return (
+    pm === 'ondemand' ||
+    processes.some(({ role, state }) => role === 'worker' && state === 'serving')
+  );
+}
+
+/** The whole pool at a glance, from shared memory and the kernel: no other process is asked. */
+export function readStatus(
+  segment: Segment,
+  listeners: readonly Listener[],
+  settings: Pick<Settings, 'appAsGiven' | 'pm'>,
+): PoolStatus {
+  const pool = segment.pool();
+  const processes = segment
+    .processes()
+    .toSorted((a, b) => a.index - b.index || a.startedAt - b.startedAt);
+  return {
+    app: settings.appAsGiven,
+    pm: settings.pm,
+    time: Date.now(),
+    ready: isReady(pool, processes, settings.pm),
+    ...pool,
+    listeners: listeners.map(listenerStatus),
+    totals: segment.totals(),
+    workers: processes.filter(({ role }) => role === 'worker').map(workerStatus),
+    auxiliaries: processes.filter(({ role }) => role === 'auxiliary').map(processStatus),
+    semaphores: segment.semaphores(),
+    atomics: segment.atomics().map(({ name, value }) => ({ name, value: String(value) })),
+  };
+}
