@@ -1,7 +1,8 @@
 #include "binding/exports.h"
+#include "binding/shm_segment.h"
 
 namespace blade::binding {
 
-void ExportShm(Napi::Env, Napi::Object) {}
+void ExportShm(Napi::Env env, Napi::Object exports) { exports.Set("Segment", DefineSegment(env)); }
 
 }  // namespace blade::binding

@@ -6,6 +6,8 @@
 namespace blade::shm {
 
 class Segment;
+struct ScoreboardLayout;
+struct Slot;
 
 // A worker's pen for its own scoreboard slot, and its view of the other workers. It is on the path
 // of every request: no system call, no allocation, no locked instruction. Callers take turns.
@@ -39,8 +41,8 @@ class WorkerBoard {
   Peer ReadPeer(uint32_t slot) const;
 
  private:
-  Segment& segment_;
-  uint32_t slot_;
+  ScoreboardLayout& board_;
+  Slot& own_;
 };
 
 }  // namespace blade::shm

@@ -1,0 +1,61 @@
+#include "shm/segment.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+
+#include <stdexcept>
+
+#include "base/clock.h"
+
+namespace blade::shm {
+namespace {
+
+// The last byte is the layout's version. A reload may start children of a newer installation.
+constexpr uint64_t kMagic = 0x626c'6164'6566'6301;
+
+}  // namespace
+
+Segment::Segment()
+    // Through syscall, as glibc has had a wrapper only since 2.27.
+    : created_(Checked(
+          static_cast<int>(syscall(SYS_memfd_create, "bladefcgi", MFD_CLOEXEC | MFD_ALLOW_SEALING)),
+          "memfd_create")),
+      fd_(created_.get()) {
+  Checked(ftruncate(fd_, sizeof(Layout)), "ftruncate");
+  // A child that truncated the file would end all the others with SIGBUS.
+  Checked(fcntl(fd_, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL), "fcntl");
+  Map();
+  layout_->magic = kMagic;
+  scoreboard().pool.started_epoch_ms.Set(EpochMilliseconds());
+}
+
+Segment::Segment(int fd) : fd_(fd) {
+  uint64_t magic = 0;
+  if (pread(fd, &magic, sizeof magic, 0) != sizeof magic || magic != kMagic ||
+      lseek(fd, 0, SEEK_END) != sizeof(Layout)) {
+    throw std::runtime_error(
+        "the descriptor is not the shared memory of this version of bladefcgi; "
+        "after an upgrade, restart the pool instead of reloading it");
+  }
+  Map();
+}
+
+Segment::~Segment() { munmap(layout_, sizeof(Layout)); }
+
+void Segment::Map() {
+  void* memory = mmap(nullptr, sizeof(Layout), PROT_READ | PROT_WRITE, MAP_SHARED, fd_, 0);
+  if (memory == MAP_FAILED) Checked(-1, "mmap");
+  // A core dump would otherwise make every untouched page real.
+  madvise(memory, sizeof(Layout), MADV_DONTDUMP);
+  layout_ = static_cast<Layout*>(memory);
+}
+
+uint64_t EpochMilliseconds() {
+  timespec now{};
+  clock_gettime(CLOCK_REALTIME, &now);
+  return static_cast<uint64_t>(now.tv_sec) * 1000 +
+         static_cast<uint64_t>(now.tv_nsec) / kMillisecond;
+}
+
+}  // namespace blade::shm

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "base/fd.h"
+#include "shm/scoreboard_layout.h"
+
+namespace blade::shm {
+
+// The memory that a pool shares: an anonymous file that children inherit. All zeroes is the valid
+// first state of everything in it, so a page costs nothing until it is used.
+class Segment {
+ public:
+  // Creates a segment.
+  Segment();
+  // Maps the segment behind `fd`, which stays the caller's to close.
+  explicit Segment(int fd);
+  Segment(const Segment&) = delete;
+  Segment& operator=(const Segment&) = delete;
+  ~Segment();
+
+  int fd() const { return fd_; }
+  ScoreboardLayout& scoreboard() const { return layout_->scoreboard; }
+
+ private:
+  struct Layout {
+    uint64_t magic;
+    ScoreboardLayout scoreboard;
+  };
+
+  void Map();
+
+  Fd created_;
+  int fd_;
+  Layout* layout_ = nullptr;
+};
+
+// Milliseconds since 1970.
+uint64_t EpochMilliseconds();
+
+}  // namespace blade::shm

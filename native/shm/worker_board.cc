@@ -1,0 +1,87 @@
+#include "shm/worker_board.h"
+
+#include <algorithm>
+#include <cstring>
+
+#include "shm/scoreboard.h"
+
+namespace blade::shm {
+namespace {
+
+template <size_t Room>
+void WriteText(SlotText<Room>& to, std::string_view text) {
+  const size_t length = std::min(text.size(), Room);
+  to.length.Set(length);
+  size_t at = 0;
+  for (uint64_t word = 0; at + sizeof word <= length; at += sizeof word) {
+    std::memcpy(&word, text.data() + at, sizeof word);
+    to.words[at / sizeof word].Set(word);
+  }
+  if (at == length) return;
+  uint64_t rest = 0;
+  std::memcpy(&rest, text.data() + at, length - at);
+  to.words[at / sizeof rest].Set(rest);
+}
+
+}  // namespace
+
+WorkerBoard::WorkerBoard(Segment& segment, uint32_t slot)
+    : board_(segment.scoreboard()), own_(Scoreboard(segment).At(slot)) {}
+
+void WorkerBoard::SetInFlight(uint32_t requests) {
+  own_.in_flight.Set(requests);
+  if (requests > 0) return;
+  own_.oldest.started.Set(0);
+  own_.own_status.Set(0);
+}
+
+void WorkerBoard::SetOldest(std::string_view method, std::string_view path, uint64_t started,
+                            uint64_t serial) {
+  OldestRequest& oldest = own_.oldest;
+  // An earlier tenant may have died halfway and left the version odd.
+  const uint64_t writing = oldest.version.Get() | 1;
+  oldest.version.Set(writing);
+  oldest.started.Set(started);
+  oldest.serial.Set(serial);
+  WriteText(oldest.method, method);
+  WriteText(oldest.path, path);
+  oldest.version.Set(writing + 1);
+}
+
+void WorkerBoard::SetConnections(uint32_t connections) { own_.connections.Set(connections); }
+
+void WorkerBoard::CountRequest(int status, uint64_t nanoseconds) {
+  SlotCounters& counters = own_.counters;
+  size_t bucket = 0;
+  while (bucket < kDurationBoundsMicroseconds.size() &&
+         nanoseconds > kDurationBoundsMicroseconds[bucket] * 1000) {
+    ++bucket;
+  }
+  counters.by_duration[bucket].Add(1);
+  counters.duration_nanoseconds.Add(static_cast<double>(nanoseconds));
+  // HTTP has clients treat a status above 599 as a 5xx.
+  counters.by_status_class[static_cast<size_t>(std::clamp(status / 100, 0, 5))].Add(1);
+  counters.requests.Add(1);
+}
+
+void WorkerBoard::CountBytesIn(uint64_t bytes) { own_.counters.bytes_in.Add(bytes); }
+void WorkerBoard::CountBytesOut(uint64_t bytes) { own_.counters.bytes_out.Add(bytes); }
+void WorkerBoard::CountAccepted() { own_.counters.accepted.Add(1); }
+void WorkerBoard::CountHandedOver() { own_.counters.handed_over.Add(1); }
+void WorkerBoard::CountProtocolError() { own_.counters.protocol_errors.Add(1); }
+
+void WorkerBoard::SetAvailable(bool available) { own_.available.Set(available ? 1 : 0); }
+
+uint32_t WorkerBoard::SlotsInUse() const { return board_.slots_in_use.Get(); }
+
+WorkerBoard::Peer WorkerBoard::ReadPeer(uint32_t slot) const {
+  const Slot& peer = board_.slots[slot];
+  return {
+      .serving = &peer != &own_ && peer.tenant.state.Get() == ProcessState::kServing &&
+                 peer.tenant.role.Get() == Role::kWorker,
+      .available = peer.available.Get() != 0,
+      .requests = peer.counters.requests.Get(),
+  };
+}
+
+}  // namespace blade::shm
