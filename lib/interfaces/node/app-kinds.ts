@@ -1,0 +1,52 @@
+// Recognises Node apps by their shape, so that an app of another kind never loads node:http.
+import type { RequestListener, Server } from 'node:http';
+import { Server as NetServer } from 'node:net';
+
+export interface KoaApp {
+  callback(): RequestListener;
+}
+
+export interface FastifyApp {
+  server: Server;
+  ready(): PromiseLike<unknown>;
+  close(): PromiseLike<unknown>;
+}
+
+export interface NestApp {
+  init(): Promise<unknown>;
+  getHttpServer(): Server;
+  close(): Promise<unknown>;
+}
+
+export type NodeApp = RequestListener | Server | KoaApp | FastifyApp | NestApp;
+
+export function hasMethods(value: unknown, ...names: string[]): boolean {
+  const methods = Object(value) as Record<string, unknown>;
+  return names.every((name) => typeof methods[name] === 'function');
+}
+
+/** An http.Server or an https.Server. */
+export const isHttpServer = (value: unknown): value is Server =>
+  value instanceof NetServer && 'httpAllowHalfOpen' in value;
+
+export const isKoa = (value: unknown): value is KoaApp =>
+  hasMethods(value, 'callback', 'use', 'createContext');
+
+export const isFastify = (value: unknown): value is FastifyApp =>
+  hasMethods(value, 'ready', 'routing', 'close');
+
+export const isNest = (value: unknown): value is NestApp =>
+  hasMethods(value, 'init', 'getHttpServer', 'close');
+
+export const isFrameworkApp = (value: unknown): value is Exclude<NodeApp, RequestListener> =>
+  isHttpServer(value) || isKoa(value) || isFastify(value) || isNest(value);
+
+/** Whether the requests of `server` go to `app`. */
+export function serves(server: Server, app: unknown): boolean {
+  if (isFastify(app)) return server === app.server;
+  if (isNest(app)) return server === app.getHttpServer();
+  const listeners = server.listeners('request');
+  // Koa makes a new closure for each server, so only its name is left to go by.
+  if (isKoa(app)) return listeners.some((listener) => listener.name === 'handleRequest');
+  return server === app || listeners.some((listener) => listener === app);
+}
