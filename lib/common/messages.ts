@@ -54,10 +54,7 @@ export interface GatewayAssignment extends Assigned {
 
 /** The first thing that a child reads from the overseer. */
 export type Assignment =
-  | WorkerAssignment
-  | AuxiliaryAssignment
-  | MonitorAssignment
-  | GatewayAssignment;
+  WorkerAssignment | AuxiliaryAssignment | MonitorAssignment | GatewayAssignment;
 
 export type OverseerMessage =
   /** To a worker that has loaded the app: start accepting. */
@@ -67,11 +64,20 @@ export type OverseerMessage =
   /** As `retire`, but the pool ends: a worker serves what is queued and closes its connections. */
   | { type: 'stop' };
 
+/** All that the overseer writes to a child. `runChild` deals with the first two itself. */
+export type Order =
+  | { type: 'assign'; assignment: Assignment; title: string; fds: number[] }
+  /** Let go of these listeners, so that they close with the last worker's copy. */
+  | { type: 'release'; fds: number[] }
+  | OverseerMessage;
+
 export type ChildMessage =
   /** Booted. A worker names the auxiliary processes that its loader asked for, and awaits `serve`. */
   | { type: 'loaded'; auxiliaries: string[] }
   /** A worker's answer to `serve`. */
   | { type: 'serving' }
+  /** `runChild`'s answer to `retire` or `stop`, once the child has acted on it. */
+  | { type: 'leaving' }
   /** Why this child is about to exit 1, at boot or later. The child logs nothing itself. */
   | { type: 'failed'; error: string }
   /** The worker asks to be replaced, and serves on until it is told to retire. */

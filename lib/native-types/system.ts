@@ -1,4 +1,43 @@
+import type { Address } from '../common/settings';
+
+export interface Account {
+  name: string;
+  uid: number;
+  gid: number;
+  home: string;
+}
+
+/**
+ * A failed call throws an Error with the system's own text and, where there is one, a positive
+ * `errno`. New descriptors are close-on-exec, and listeners do not block.
+ */
 export interface SystemAddon {
+  /** The file has its mode and owner (-1: unchanged) before anyone can connect. */
+  listenUnix(path: string, backlog: number, mode: number, uid: number, gid: number): number;
+  listenTcp(host: string, port: number, backlog: number, ipv6Only: boolean): number;
+  /** Whether a process listens on the socket file at `path`. */
+  isSocketLive(path: string): boolean;
+  /** What `fd` is bound to, if it is a listening stream socket. */
+  listenerAddress(fd: number): Exclude<Address, { kind: 'fd' }> | undefined;
+  /** Moves an inherited listener to a new descriptor, and leaves the null device at the old one. */
+  adoptListener(fd: number): number;
   /** Connections waiting to be accepted on a UNIX or TCP listener, and its backlog. */
   listenQueue(fd: number): { waiting: number; backlog: number } | undefined;
+  /** To a UNIX socket; a leading `@` names an abstract one. Never blocks. */
+  sendDatagram(path: string, text: string): void;
+
+  /** Closes what `fd` refers to but keeps the number taken, so that a late use hits nothing else. */
+  replaceWithNull(fd: number): void;
+  setCloseOnExec(fd: number): void;
+  createPipe(): { read: number; write: number };
+  /** An exclusive lock that lasts until `fd` is closed. False if another process has it. */
+  tryLock(fd: number): boolean;
+
+  /** Has the kernel kill this process when its parent dies. */
+  dieWithParent(): void;
+  /** Reaps dead children up to the first of `own`, whose statuses are libuv's to collect. */
+  reapOrphans(own: number[]): void;
+  /** By name or number. */
+  findUser(user: string): Account | undefined;
+  findGroup(name: string): number | undefined;
 }

@@ -1,7 +1,138 @@
+#include <vector>
+
 #include "binding/exports.h"
+#include "system/accounts.h"
+#include "system/descriptors.h"
+#include "system/listen_queue.h"
+#include "system/processes.h"
+#include "system/sockets.h"
 
 namespace blade::binding {
+namespace {
 
-void ExportSystem(Napi::Env, Napi::Object) {}
+using Call = const Napi::CallbackInfo&;
+
+int Int(Call call, size_t index) { return call[index].As<Napi::Number>().Int32Value(); }
+std::string Text(Call call, size_t index) { return call[index].As<Napi::String>(); }
+
+Napi::Value ListenUnix(Call call) {
+  const system::FileAccess access{static_cast<mode_t>(Int(call, 2)),
+                                  static_cast<uid_t>(Int(call, 3)),
+                                  static_cast<gid_t>(Int(call, 4))};
+  return Napi::Number::New(call.Env(),
+                           system::ListenUnix(Text(call, 0), Int(call, 1), access).Release());
+}
+
+Napi::Value ListenTcp(Call call) {
+  Fd fd = system::ListenTcp(Text(call, 0), static_cast<uint16_t>(Int(call, 1)), Int(call, 2),
+                            call[3].ToBoolean());
+  return Napi::Number::New(call.Env(), fd.Release());
+}
+
+Napi::Value IsSocketLive(Call call) {
+  return Napi::Boolean::New(call.Env(), system::IsSocketLive(Text(call, 0)));
+}
+
+Napi::Value ListenerAddress(Call call) {
+  const auto bound = system::ListenerAddress(Int(call, 0));
+  if (!bound) return {};
+  Napi::Object address = Napi::Object::New(call.Env());
+  address.Set("kind", bound->port ? "tcp" : "unix");
+  address.Set(bound->port ? "host" : "path", bound->name);
+  if (bound->port) address.Set("port", *bound->port);
+  return address;
+}
+
+Napi::Value AdoptListener(Call call) {
+  return Napi::Number::New(call.Env(), system::AdoptListener(Int(call, 0)).Release());
+}
+
+Napi::Value ListenQueue(Call call) {
+  const auto queue = system::ReadListenQueue(Int(call, 0));
+  if (!queue) return {};
+  Napi::Object result = Napi::Object::New(call.Env());
+  result.Set("waiting", queue->waiting);
+  result.Set("backlog", queue->backlog);
+  return result;
+}
+
+void SendDatagram(Call call) { system::SendDatagram(Text(call, 0), Text(call, 1)); }
+void ReplaceWithNull(Call call) { system::ReplaceWithNull(Int(call, 0)); }
+void SetCloseOnExec(Call call) { system::SetCloseOnExec(Int(call, 0)); }
+void DieWithParent(Call /*call*/) { system::DieWithParent(); }
+
+Napi::Value CreatePipe(Call call) {
+  system::Pipe pipe = system::CreatePipe();
+  Napi::Object ends = Napi::Object::New(call.Env());
+  ends.Set("read", pipe.read.Release());
+  ends.Set("write", pipe.write.Release());
+  return ends;
+}
+
+Napi::Value TryLock(Call call) {
+  return Napi::Boolean::New(call.Env(), system::TryLock(Int(call, 0)));
+}
+
+void ReapOrphans(Call call) {
+  const auto pids = call[0].As<Napi::Array>();
+  std::vector<pid_t> own(pids.Length());
+  for (uint32_t i = 0; i < own.size(); ++i) own[i] = pids.Get(i).As<Napi::Number>().Int32Value();
+  system::ReapOrphans(own);
+}
+
+Napi::Value FindUser(Call call) {
+  const auto account = system::FindUser(Text(call, 0));
+  if (!account) return {};
+  Napi::Object result = Napi::Object::New(call.Env());
+  result.Set("name", account->name);
+  result.Set("uid", account->uid);
+  result.Set("gid", account->gid);
+  result.Set("home", account->home);
+  return result;
+}
+
+Napi::Value FindGroup(Call call) {
+  const auto gid = system::FindGroup(Text(call, 0));
+  if (!gid) return {};
+  return Napi::Number::New(call.Env(), *gid);
+}
+
+template <auto Function>
+auto WithJsErrors(Call call) {
+  try {
+    return Function(call);
+  } catch (const std::system_error& failure) {
+    const Napi::Error error = Napi::Error::New(call.Env(), failure.what());
+    error.Value().Set("errno", failure.code().value());
+    throw Napi::Error(error);
+  } catch (const std::runtime_error& failure) {
+    throw Napi::Error::New(call.Env(), failure.what());
+  }
+}
+
+template <auto Function>
+void Export(Napi::Object exports, const char* name) {
+  exports.Set(name, Napi::Function::New<WithJsErrors<Function>>(exports.Env(), name));
+}
+
+}  // namespace
+
+void ExportSystem(Napi::Env /*env*/, Napi::Object exports) {
+  Export<ListenUnix>(exports, "listenUnix");
+  Export<ListenTcp>(exports, "listenTcp");
+  Export<IsSocketLive>(exports, "isSocketLive");
+  Export<ListenerAddress>(exports, "listenerAddress");
+  Export<AdoptListener>(exports, "adoptListener");
+  Export<ListenQueue>(exports, "listenQueue");
+  Export<SendDatagram>(exports, "sendDatagram");
+  Export<ReplaceWithNull>(exports, "replaceWithNull");
+  Export<SetCloseOnExec>(exports, "setCloseOnExec");
+  Export<CreatePipe>(exports, "createPipe");
+  Export<TryLock>(exports, "tryLock");
+  Export<DieWithParent>(exports, "dieWithParent");
+  Export<ReapOrphans>(exports, "reapOrphans");
+  Export<FindUser>(exports, "findUser");
+  Export<FindGroup>(exports, "findGroup");
+}
 
 }  // namespace blade::binding

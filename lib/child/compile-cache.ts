@@ -1,0 +1,32 @@
+import { lstatSync, mkdirSync } from 'node:fs';
+import Module from 'node:module';
+
+// Both came with Node 22.
+const cache = Module as {
+  enableCompileCache?(directory: string): void;
+  flushCompileCache?(): void;
+};
+
+/**
+ * The cache holds code that will be run, and Node's default place for it is shared by all users.
+ * This one is used only if it belongs to the user that the child runs as, and to nobody else.
+ */
+export function enableCompileCache(): void {
+  if (!cache.enableCompileCache || process.env.NODE_DISABLE_COMPILE_CACHE) return;
+  const uid = process.geteuid?.();
+  const directory = `${process.env.TMPDIR || '/tmp'}/bladefcgi-compile-cache-${uid}`;
+  try {
+    mkdirSync(directory, { recursive: true, mode: 0o700 });
+    const found = lstatSync(directory);
+    if (found.isDirectory() && found.uid === uid && (found.mode & 0o077) === 0) {
+      cache.enableCompileCache(directory);
+    }
+  } catch {
+    // Without a cache, a child only starts more slowly.
+  }
+}
+
+/** Node would save at exit, which is too late for this process's replacement. */
+export function saveCompileCache(): void {
+  cache.flushCompileCache?.();
+}

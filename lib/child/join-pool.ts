@@ -1,0 +1,100 @@
+import { Socket } from 'node:net';
+import { describeError } from '../common/errors';
+import { readLines } from '../common/lines';
+import { setLogDestination } from '../common/log';
+import type { Assignment, ChildMessage, Order, OverseerMessage } from '../common/messages';
+import { native } from '../native';
+import { ORDERS_FD, REPORTS_FD, sendToOverseer } from './channel';
+import { enableCompileCache, saveCompileCache } from './compile-cache';
+import { disableDebuggerSignal } from './debugger-signal';
+
+export interface Child<A extends Assignment = Assignment> {
+  assignment: A;
+  send(message: ChildMessage): void;
+  /** Messages that came before the first listener are kept for it. */
+  onMessage(listener: (message: OverseerMessage) => void): void;
+  /** Exits once standard output and error have been written. */
+  exit(code: number): void;
+}
+
+type AssignmentOf<Role> = Extract<Assignment, { role: Role }>;
+
+// Taken now, as apps and their libraries replace it.
+const exitNow = process.exit.bind(process);
+
+function exit(code: number): void {
+  const unwritten = [process.stdout, process.stderr].find(
+    (stream) => stream.writable && stream.writableLength > 0,
+  );
+  if (unwritten) unwritten.write('', () => exit(code));
+  else exitNow(code);
+}
+
+function fail(error: unknown): never {
+  sendToOverseer({ type: 'failed', error: describeError(error) });
+  return exitNow(1);
+}
+
+function send(message: ChildMessage): void {
+  sendToOverseer(message);
+  if (message.type === 'loaded') saveCompileCache();
+}
+
+function handleSignals(): void {
+  disableDebuggerSignal();
+  // These are for the overseer, but reach every process that is signalled by name or by cgroup.
+  for (const signal of ['SIGHUP', 'SIGUSR2', 'SIGTTIN', 'SIGTTOU']) process.on(signal, () => {});
+  process.on('SIGTERM', () => send({ type: 'recycle', cause: 'retire' }));
+}
+
+function handleUncaughtErrors(): void {
+  process.on('uncaughtException', (error) => {
+    // An app with a handler of its own has chosen to carry on, as it could under plain Node.
+    if (process.listenerCount('uncaughtException') === 1) fail(error);
+  });
+}
+
+/** The life of every child: `main` boots it, sends `loaded`, and obeys the overseer from then on. */
+export function runChild<Role extends Assignment['role']>(
+  role: Role,
+  main: (child: Child<AssignmentOf<Role>>) => Promise<void>,
+): void {
+  native.dieWithParent();
+  handleSignals();
+  handleUncaughtErrors();
+  enableCompileCache();
+  setLogDestination((record) => send({ type: 'log', record }));
+
+  const listeners: ((message: OverseerMessage) => void)[] = [];
+  const unread: OverseerMessage[] = [];
+  const deliver = (): void => {
+    if (listeners.length === 0) return;
+    for (const message of unread.splice(0)) {
+      for (const listener of listeners) listener(message);
+      if (message.type !== 'serve') setImmediate(send, { type: 'leaving' });
+    }
+  };
+  const onMessage: Child['onMessage'] = (listener) => {
+    listeners.push(listener);
+    queueMicrotask(deliver);
+  };
+
+  const obey = async (order: Order): Promise<void> => {
+    if (order.type === 'assign') {
+      if (order.assignment.role !== role) throw new Error(`this program is the pool's ${role}`);
+      process.title = order.title;
+      for (const fd of [ORDERS_FD, REPORTS_FD, ...order.fds]) native.setCloseOnExec(fd);
+      await main({ assignment: order.assignment as AssignmentOf<Role>, send, onMessage, exit });
+    } else if (order.type === 'release') {
+      for (const fd of order.fds) native.replaceWithNull(fd);
+    } else {
+      unread.push(order);
+      deliver();
+    }
+  };
+
+  const orders = new Socket({ fd: ORDERS_FD, readable: true, writable: false });
+  readLines(orders, (line) => void obey(JSON.parse(line) as Order).catch(fail));
+  // For an overseer that died before `dieWithParent`.
+  orders.on('error', () => {}).on('close', () => process.kill(process.pid, 'SIGKILL'));
+}

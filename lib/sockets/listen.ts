@@ -1,0 +1,115 @@
+import { closeSync, existsSync, lstatSync, rmSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { formatAddress } from '../common/address';
+import { PlainError, UsageError } from '../common/errors';
+import type { Listener } from '../common/messages';
+import type { Address } from '../common/settings';
+import { native } from '../native';
+
+export const DEFAULT_SOCKET_MODE = 0o660;
+export const DEFAULT_BACKLOG = 16384;
+
+/** sockaddr_un holds 108 bytes, and web servers want the last for a NUL. */
+const MAX_PATH_BYTES = 107;
+
+export interface ListenOptions {
+  mode?: number | undefined;
+  backlog?: number | undefined;
+  owner?: { uid?: number | undefined; gid?: number | undefined } | undefined;
+  ipv6Only?: boolean | undefined;
+}
+
+export interface OpenListener extends Listener {
+  /** What has become of the socket file. A listener that made none says `intact`. */
+  fileState(): 'intact' | 'missing' | 'replaced';
+  /** Closes the descriptor, and removes the socket file if it is still this listener's. */
+  close(): void;
+}
+
+export function isListeningSocket(fd: number): boolean {
+  return native.listenerAddress(fd) !== undefined;
+}
+
+/** Throws if `path` cannot take a socket, whatever else is running. */
+export function checkSocketPath(path: string): void {
+  const refuse = (why: string): never => {
+    throw new UsageError(`cannot listen on ${path}: ${why}`);
+  };
+  const bytes = Buffer.byteLength(path);
+  if (bytes > MAX_PATH_BYTES) {
+    refuse(`the path is too long for a socket (${bytes} bytes; the limit is ${MAX_PATH_BYTES})`);
+  }
+  if (!existsSync(`${dirname(path)}/`)) refuse(`there is no directory ${dirname(path)}`);
+  if (lstatSync(path, { throwIfNoEntry: false })?.isSocket() === false) {
+    refuse('it exists and is not a socket');
+  }
+}
+
+function bindPath(path: string, options: ListenOptions): number {
+  const { mode = DEFAULT_SOCKET_MODE, backlog = DEFAULT_BACKLOG, owner } = options;
+  checkSocketPath(path);
+  if (native.isSocketLive(path)) {
+    throw new UsageError(`cannot listen on ${path}: it is in use by another process`);
+  }
+  rmSync(path, { force: true });
+  return native.listenUnix(path, backlog, mode, owner?.uid ?? -1, owner?.gid ?? -1);
+}
+
+function open(address: Address, options: ListenOptions): number {
+  if (address.kind === 'unix') return bindPath(address.path, options);
+  if (address.kind === 'tcp') {
+    const { backlog = DEFAULT_BACKLOG, ipv6Only = false } = options;
+    return native.listenTcp(address.host, address.port, backlog, ipv6Only);
+  }
+  if (isListeningSocket(address.fd)) return native.adoptListener(address.fd);
+  throw new UsageError(`cannot listen on fd:${address.fd}: it is not a listening socket`);
+}
+
+/** While its socket is open a file's inode stays taken, so the number tells it from any other. */
+function identify(path: string): string | undefined {
+  try {
+    const { dev, ino } = lstatSync(path, { bigint: true });
+    return `${dev}:${ino}`;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Opens a non-blocking listener that nothing accepts on yet. A stale socket file is replaced, and
+ * an inherited socket moves to a new descriptor.
+ */
+export function listen(address: Address, options: ListenOptions = {}): OpenListener {
+  let fd: number;
+  try {
+    fd = open(address, options);
+  } catch (error) {
+    if (error instanceof PlainError) throw error;
+    throw new UsageError(`cannot listen on ${formatAddress(address)}: ${(error as Error).message}`);
+  }
+
+  const path = address.kind === 'unix' ? address.path : undefined;
+  const made = path && identify(path);
+  const fileState: OpenListener['fileState'] = () => {
+    const found = path && identify(path);
+    if (found === made) return 'intact';
+    return found === undefined ? 'missing' : 'replaced';
+  };
+
+  let closed = false;
+  return {
+    fd,
+    address: native.listenerAddress(fd) ?? address,
+    fileState,
+    close() {
+      if (closed) return;
+      closed = true;
+      try {
+        if (path && fileState() === 'intact') rmSync(path);
+      } catch {
+        // The next start replaces a file that could not be removed.
+      }
+      closeSync(fd);
+    },
+  };
+}

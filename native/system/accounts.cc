@@ -1,0 +1,46 @@
+#include "system/accounts.h"
+
+#include <grp.h>
+#include <pwd.h>
+
+#include <cerrno>
+#include <charconv>
+#include <vector>
+
+namespace blade::system {
+namespace {
+
+// Runs one of the get*_r functions, whose entry points into `strings`, with room enough.
+template <typename Key, typename Entry>
+bool LookUp(int (*find)(Key, Entry*, char*, size_t, Entry**), Key key, Entry& entry,
+            std::vector<char>& strings) {
+  Entry* found = nullptr;
+  strings.resize(1024);
+  while (find(key, &entry, strings.data(), strings.size(), &found) == ERANGE) {
+    strings.resize(strings.size() * 2);
+  }
+  return found != nullptr;
+}
+
+}  // namespace
+
+std::optional<Account> FindUser(const std::string& user) {
+  passwd entry{};
+  std::vector<char> strings;
+  if (!LookUp(getpwnam_r, user.c_str(), entry, strings)) {
+    uid_t uid = 0;
+    const char* end = user.data() + user.size();
+    const auto [stop, error] = std::from_chars(user.data(), end, uid);
+    if (error != std::errc() || stop != end || !LookUp(getpwuid_r, uid, entry, strings)) return {};
+  }
+  return Account{entry.pw_name, entry.pw_uid, entry.pw_gid, entry.pw_dir};
+}
+
+std::optional<gid_t> FindGroup(const std::string& name) {
+  group entry{};
+  std::vector<char> strings;
+  if (!LookUp(getgrnam_r, name.c_str(), entry, strings)) return {};
+  return entry.gr_gid;
+}
+
+}  // namespace blade::system

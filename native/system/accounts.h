@@ -1,0 +1,21 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <optional>
+#include <string>
+
+namespace blade::system {
+
+struct Account {
+  std::string name;
+  uid_t uid;
+  gid_t gid;
+  std::string home;
+};
+
+// By name, or else by number.
+std::optional<Account> FindUser(const std::string& user);
+std::optional<gid_t> FindGroup(const std::string& name);
+
+}  // namespace blade::system

@@ -1,0 +1,17 @@
+#pragma once
+
+#include "base/fd.h"
+
+namespace blade::system {
+
+struct Pipe {
+  Fd read;
+  Fd write;
+};
+
+void ReplaceWithNull(int fd);
+void SetCloseOnExec(int fd);
+Pipe CreatePipe();
+bool TryLock(int fd);
+
+}  // namespace blade::system
