@@ -1,6 +1,6 @@
 import type { Param } from './records';
 
-export interface HttpRequestLine {
+export interface HttpHead {
   method: string;
   /** The request target, as it would stand in an HTTP request: one character per byte. */
   uri: string;
@@ -17,14 +17,16 @@ function percentDecode(text: string): string {
 }
 
 /** The CGI variables (RFC 3875) that follow from an HTTP request's head alone. */
-export function httpParams({ method, uri, headers }: HttpRequestLine): Param[] {
+export function httpParams({ method, uri, headers }: HttpHead, mount = ''): Param[] {
   const [, path = '', query = ''] = /^(?:[a-z][a-z\d+.-]*:\/\/[^/?]*)?([^?]*)\??(.*)$/is.exec(uri)!;
+  const decoded = latin1(percentDecode(path));
+  const scriptName = `${decoded}/`.startsWith(`${mount}/`) ? mount : '';
   const params: Param[] = [
     ['GATEWAY_INTERFACE', 'CGI/1.1'],
     ['REQUEST_METHOD', method],
     ['REQUEST_URI', latin1(uri)],
-    ['SCRIPT_NAME', ''],
-    ['PATH_INFO', latin1(percentDecode(path))],
+    ['SCRIPT_NAME', scriptName],
+    ['PATH_INFO', decoded.subarray(Buffer.byteLength(scriptName))],
     ['QUERY_STRING', latin1(query)],
   ];
   for (const [name, value] of headers) {

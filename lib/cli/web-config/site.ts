@@ -1,0 +1,79 @@
+import { createHash } from 'node:crypto';
+import { parse } from 'node:path';
+import { formatAddress } from '../../common/address';
+import { UsageError } from '../../common/errors';
+import type { Address, Settings } from '../../common/settings';
+
+/** An address that another process can reach. */
+export type Endpoint = Exclude<Address, { kind: 'fd' }>;
+
+/** What the `config` command takes beside the pool's own settings. */
+export interface SiteOptions {
+  public: Address;
+  serverName?: string | undefined;
+  upstream?: Address[] | undefined;
+  multiplex?: boolean | undefined;
+}
+
+/** What every web server's template is filled from. */
+export interface Site {
+  settings: Settings;
+  /** Letters, digits and underscores; differs between sites, so that they can share a server. */
+  id: string;
+  public: Endpoint;
+  serverName: string | undefined;
+  /** The pools that share the load. */
+  pools: Endpoint[];
+  multiplex: boolean;
+  /** How long the web server waits for the pool: long enough for the pool's own 504. */
+  timeoutSeconds: number;
+}
+
+const HOST = /^[\w.:-]+$/;
+const HOST_NAME = /^\w[\w.-]*$/;
+
+export function describeSite(settings: Settings, options: SiteOptions): Site {
+  const { serverName, upstream } = options;
+  if (serverName !== undefined && !HOST_NAME.test(serverName)) {
+    throw new UsageError(`--server-name takes a host name, not ${JSON.stringify(serverName)}`);
+  }
+  const reachable = settings.listen.filter(({ kind }) => kind !== 'fd').slice(0, 1);
+  const pools = (upstream ?? reachable).map((address) => viaLoopback(endpoint(address)));
+  const where = [options.public, ...pools].map(formatAddress);
+  const digest = createHash('sha256').update(JSON.stringify([where, serverName, settings.mount]));
+  const name = parse(settings.app).name.replace(/\W/g, '_').slice(0, 12);
+  return {
+    settings,
+    id: `blade_${name}_${digest.digest('hex').slice(0, 6)}`,
+    public: endpoint(options.public),
+    serverName,
+    pools,
+    multiplex: options.multiplex ?? false,
+    timeoutSeconds: Math.max(60, Math.ceil(settings.requestTimeout / 1000) + 5),
+  };
+}
+
+function endpoint(address: Address): Endpoint {
+  if (address.kind === 'fd' || (address.kind === 'tcp' && address.port === 0)) {
+    throw new UsageError(`a web server needs a path or a fixed port, not ${formatAddress(address)}`);
+  }
+  if (address.kind === 'tcp' && !HOST.test(address.host)) {
+    throw new UsageError(`${JSON.stringify(address.host)} is not a host`);
+  }
+  return address;
+}
+
+/** A pool that listens on every address is reached on loopback. */
+function viaLoopback(pool: Endpoint): Endpoint {
+  if (pool.kind !== 'tcp' || !isWildcard(pool.host)) return pool;
+  return { ...pool, host: pool.host === '::' ? '::1' : '127.0.0.1' };
+}
+
+export function isWildcard(host: string): boolean {
+  return host === '0.0.0.0' || host === '::';
+}
+
+/** Port 80 of every address, where a web server as installed listens already. */
+export function isDefaultPublic({ public: address }: Site): boolean {
+  return address.kind === 'tcp' && address.host === '0.0.0.0' && address.port === 80;
+}

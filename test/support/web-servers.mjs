@@ -1,0 +1,138 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { tempDir } from './cleanup.mjs';
+import { runCli, startPool } from './pool.mjs';
+import { reserveAddress } from './ports.mjs';
+import { startProcess } from './processes.mjs';
+import { http, openHttp } from './requests.mjs';
+
+export const apacheModule = (name) => `/usr/lib/apache2/modules/mod_${name}.so`;
+
+const isRoot = process.getuid() === 0;
+
+// Each gives what a distribution's main file would, and the arguments that run it with the site's.
+const MAIN_FILES = {
+  nginx: (dir, site) => ({
+    program: 'nginx',
+    args: (main) => ['-p', dir, '-e', 'stderr', '-c', main],
+    text: `daemon off; pid nginx.pid; error_log stderr warn;
+      events { worker_connections 4096; }
+      http {
+        access_log off;
+        ${['client_body', 'fastcgi', 'proxy', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${kind};`).join(' ')}
+        include ${site};
+      }`,
+  }),
+
+  apache: (dir, site, siteText) => {
+    const asked = /a2enmod (.*)/.exec(siteText)?.[1].split(' ') ?? ['proxy_fcgi'];
+    const prerequisites = { proxy_fcgi: ['proxy'], proxy_balancer: ['slotmem_shm'] };
+    const modules = ['mpm_event', 'authz_core', ...asked].flatMap((name) => [
+      ...(prerequisites[name] ?? []),
+      name,
+    ]);
+    return {
+      program: 'apache2',
+      args: (main) => ['-DFOREGROUND', '-f', main],
+      text: [
+        `ServerRoot ${dir}\nServerName localhost\nDocumentRoot ${dir}`,
+        'PidFile apache.pid\nDefaultRuntimeDir .\nErrorLog error.log\nMaxKeepAliveRequests 0',
+        ...modules.map((name) => `LoadModule ${name}_module ${apacheModule(name)}`),
+        'StartServers 1\nServerLimit 2\nMaxRequestWorkers 50\nMinSpareThreads 1',
+        isRoot ? 'User #65534\nGroup #65534' : '',
+        modules.includes('fcgid') ? 'FcgidIPCDir fcgid\nFcgidProcessTableFile fcgid.shm' : '',
+        `Include ${site}\n`,
+      ].join('\n'),
+    };
+  },
+
+  lighttpd: (dir, site) => ({
+    program: 'lighttpd',
+    args: (main) => ['-D', '-f', main],
+    text: `server.document-root = "${dir}"
+      server.bind = "${dir}/main.sock"
+      server.upload-dirs = ("${dir}")
+      include "${site}"\n`,
+  }),
+
+  haproxy: (dir, site) => ({
+    program: 'haproxy',
+    args: (main) => ['-db', '-f', main, '-f', site],
+    text: `global
+      maxconn 400
+      log stderr format raw daemon
+      stats socket ${dir}/admin.sock level admin\n`,
+  }),
+
+  caddy: (dir, site) => ({
+    program: 'caddy',
+    args: (main) => ['run', '--adapter', 'caddyfile', '--config', main],
+    env: { HOME: dir, XDG_CONFIG_HOME: dir, XDG_DATA_HOME: dir },
+    stopSignal: 'SIGQUIT',
+    text: `{\n\tadmin off\n\tauto_https off\n}\n\nimport ${site}\n`,
+  }),
+};
+
+async function accepts({ host, port }) {
+  const socket = connect(port, host);
+  return once(socket, 'connect').finally(() => socket.destroy());
+}
+
+/**
+ * Runs nginx, apache, lighttpd, haproxy or caddy on a loopback address of its own. `makeSite` gets
+ * `{ host, port, address, dir }` and returns the site's configuration: for nginx, what stands in
+ * the http block. The result is `startProcess`'s, plus those four, `url`, `site`, and
+ * `request(path, options)` and `open(path, options)` as `http` and `openHttp` of requests.mjs.
+ */
+export async function startWebServer(t, name, makeSite) {
+  const dir = tempDir(t);
+  const where = await reserveAddress(t);
+  const [mainPath, sitePath, logPath] = ['main.conf', 'site.conf', 'error.log'].map((file) =>
+    join(dir, file),
+  );
+  const site = await makeSite({ ...where, dir });
+  const { program, args, text, ...options } = MAIN_FILES[name](dir, sitePath, site);
+  writeFileSync(sitePath, site);
+  writeFileSync(mainPath, text);
+
+  // Apache signals its whole process group when it stops.
+  const server = startProcess(t, program, args(mainPath), { cwd: dir, detached: true, ...options });
+  await server.waitUntil(() => accepts(where), `${name} to listen`);
+  const target = { host: where.host, port: where.port };
+  return {
+    ...server,
+    ...where,
+    dir,
+    site,
+    url: `http://${where.address}`,
+    log: () => server.log() + (existsSync(logPath) ? readFileSync(logPath, 'utf8') : ''),
+    request: (path, requestOptions) => http(target, path, requestOptions),
+    open: (path, requestOptions) => openHttp(target, path, requestOptions),
+  };
+}
+
+/** What `bladefcgi config` prints. */
+export async function generateConfig(name, args, options) {
+  const { code, stdout, stderr } = await runCli(['config', name, ...args.map(String)], options);
+  assert.equal(code, 0, stderr);
+  return stdout;
+}
+
+/**
+ * A pool, as from `startPool`, behind a web server that runs on the generated configuration:
+ * `{ pool, server }`. `args` go to the pool and to `config`, `configArgs` to `config` alone, and
+ * `edit` may change the output.
+ */
+export async function startSite(t, name, { configArgs = [], edit = String, ...poolOptions }) {
+  const pool = await startPool(t, poolOptions);
+  // Under root, nginx and Apache change to a user of their own.
+  chmodSync(pool.socket, 0o666);
+  const server = await startWebServer(t, name, async ({ address }) => {
+    const args = ['--public', address, ...configArgs, ...pool.args];
+    return edit(await generateConfig(name, args, { cwd: pool.dir }));
+  });
+  return { pool, server };
+}
