@@ -1,6 +1,6 @@
 import type { NetConnectOpts } from 'node:net';
 import { parseAddress } from '../common/address';
-import { PlainError } from '../common/errors';
+import { UsageError } from '../common/errors';
 import { Call, encodeOpening, type Reply, type SendOptions } from './call';
 import { Connection } from './connection';
 import { RecordType, decodePairs, encodePair, encodeRecord, type Param } from './records';
@@ -24,7 +24,7 @@ export class Client {
   /** `address` is a socket's path, `PORT`, `HOST:PORT` or `[V6]:PORT`. */
   constructor(address: string, { keepAlive = false }: ClientOptions = {}) {
     const parsed = parseAddress(address);
-    if (parsed.kind === 'fd') throw new PlainError(`cannot connect to a descriptor: ${address}`);
+    if (parsed.kind === 'fd') throw new UsageError(`cannot connect to a descriptor: ${address}`);
     this.#target =
       parsed.kind === 'unix' ? { path: parsed.path } : { host: parsed.host, port: parsed.port };
     this.#keepAlive = keepAlive;

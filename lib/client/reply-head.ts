@@ -8,7 +8,7 @@ export interface ReplyHead {
 }
 
 const MAX_HEAD = 1024 * 1024;
-const BLANK_LINE = /(?:^|\n)\r?\n/;
+const BLANK_LINE = /(?:^|\r?\n)\r?\n/;
 const HEADER_LINE = /^([!#$%&'*+.^`|~\w-]+):(.*)$/s;
 
 /** Collects the CGI head (RFC 3875, section 6) from the start of a reply. */
@@ -36,7 +36,7 @@ function parseHead(text: string): ReplyHead {
   const rawHeaders: string[] = [];
   let statusLine: string | undefined;
 
-  for (const line of text === '' ? [] : text.split('\n')) {
+  for (const line of text === '' ? [] : text.split(/\r?\n/)) {
     const [, name, padded = ''] = HEADER_LINE.exec(line) ?? [];
     if (name === undefined) throw new Error(`the reply has a bad header line: ${excerpt(line)}`);
     // Not trim(), which would also take 0xA0 off the end of a UTF-8 value.

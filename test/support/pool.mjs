@@ -21,7 +21,7 @@ export const startCli = (t, args, options) =>
 /**
  * Starts a pool on a UNIX socket in a new directory, which is also its working directory, and
  * waits until it is ready. It has one worker unless `args` say otherwise. The result is
- * `startProcess`'s, plus `dir`, `socket`, `request`, `children` and `workers`.
+ * `startProcess`'s, plus `dir`, `socket`, `args`, `request`, `children` and `workers`.
  *
  * - `app`: a path or file URL; or `source`: the text of an ES module.
  * - `args`: a list, or a function from the directory to one.
@@ -35,15 +35,14 @@ export async function startPool(t, options) {
   const socket = join(dir, 'app.sock');
   const given = (typeof args === 'function' ? args(dir) : args).map(String);
   const workers = given.some((arg) => /^(-n|--workers)/.test(arg)) ? [] : ['--workers', '1'];
-  const started = startCli(t, ['--listen', socket, ...workers, ...given, appPath], {
-    cwd: dir,
-    ...processOptions,
-  });
+  const allArgs = ['--listen', socket, ...workers, ...given, appPath];
+  const started = startCli(t, allArgs, { cwd: dir, ...processOptions });
 
   const pool = {
     ...started,
     dir,
     socket,
+    args: allArgs,
     request: (uri, requestOptions) => fastcgi(socket, uri, requestOptions),
     /** TERM unless told otherwise. Resolves with `{ code, signal }`. */
     stop: (signal = 'SIGTERM') => started.stop(signal),
