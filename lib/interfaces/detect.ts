@@ -3,10 +3,11 @@ import type { Settings } from '../common/settings';
 import { loadModule } from '../loader/load-module';
 import { envHandler } from './env';
 import type { FetchApp } from './fetch';
+import { acceptLazyRequests } from './fetch/accept-lazy-requests';
 import type { Handler } from './handler';
 import { hasMethods, isFrameworkApp, type NodeApp } from './node/app-kinds';
+import { AppProcess } from './node/app-process';
 import { ListenCapture } from './node/capture-listen';
-import { watchStartUp } from './node/start-up';
 
 type Interface = NonNullable<Settings['interface']>;
 type AppSettings = Pick<Settings, 'app' | 'loader' | 'interface' | 'bootTimeout'>;
@@ -17,20 +18,34 @@ const EXPECTED: Record<Interface, string> = {
   fetch: 'an object with a fetch method',
 };
 
+/** How long an app that has neither exported nor listened may look idle before it is given up. */
+const IDLE_BEFORE_LISTEN = 1500;
+/** Giving up a little before the overseer does leaves the clearer message. */
+const SHARE_OF_BOOT_TIMEOUT = 0.8;
+
 let capture: ListenCapture | undefined;
+let appProcess: AppProcess | undefined;
 
 /** What APP exports or, failing that, the HTTP server on which it calls listen(). */
 export async function loadApplication(settings: AppSettings): Promise<unknown> {
   const listens = (capture ??= new ListenCapture());
-  const startUp = watchStartUp(settings.bootTimeout);
+  appProcess ??= new AppProcess();
+  // Before the app loads, as it may keep or extend `fetch` and `Request`.
+  const restoreGlobals = acceptLazyRequests();
   const exported = await loadModule(settings.app);
   const kind = interfaceOf(exported, settings.interface);
+  if (kind !== 'fetch') restoreGlobals();
   if (kind === 'env') listens.release();
   else if (kind) listens.restrictTo(exported);
   if (kind) return exported;
 
   if (settings.interface === undefined || settings.interface === 'node') {
-    await startUp.until(() => listens.server !== undefined);
+    const bootTime = settings.bootTimeout * SHARE_OF_BOOT_TIMEOUT || Infinity;
+    await appProcess.wait({
+      done: () => listens.server !== undefined,
+      idleFor: IDLE_BEFORE_LISTEN,
+      atMost: bootTime - process.uptime() * 1000,
+    });
     if (listens.server) return listens.server;
   }
   listens.release();
@@ -46,7 +61,7 @@ export async function createHandler(app: unknown, settings: AppSettings): Promis
       return envHandler(app as Parameters<typeof envHandler>[0]);
     case 'node': {
       const { nodeHandler }: typeof import('./node') = require('./node');
-      return nodeHandler(app as NodeApp, capture?.server);
+      return nodeHandler(app as NodeApp, capture?.server, appProcess);
     }
     case 'fetch': {
       const { fetchHandler }: typeof import('./fetch') = require('./fetch');

@@ -12,7 +12,7 @@ interface ServerInternals {
   _pipeName?: string;
 }
 
-/** Makes `server` look and act as if it were listening: `address()`, `close()`, the event. */
+/** Makes `server` look and act as if it were listening: `listening`, `address()`, `close()`. */
 export function pretendToListen(server: Server, { port, host, path }: ListenOptions = {}): void {
   const address = host === 'localhost' ? '127.0.0.1' : (host ?? '::');
   const family = address.includes(':') ? 'IPv6' : 'IPv4';
@@ -23,7 +23,6 @@ export function pretendToListen(server: Server, { port, host, path }: ListenOpti
   const internals = server as unknown as ServerInternals;
   internals._handle = { close() {}, ref() {}, unref() {}, ...(path ? {} : { getsockname }) };
   if (path) internals._pipeName = path;
-  process.nextTick(() => server.listening && server.emit('listening'));
 }
 
 function listenOptions([first, second]: unknown[]): ListenOptions {
@@ -77,6 +76,7 @@ export class ListenCapture {
     const callback = args.at(-1);
     if (typeof callback === 'function') server.once('listening', callback as () => void);
     pretendToListen(server, options);
+    process.nextTick(() => server.listening && server.emit('listening'));
     return true;
   }
 

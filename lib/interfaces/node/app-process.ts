@@ -1,0 +1,50 @@
+const POLL_INTERVAL = 10;
+
+/** Standard output and error are opened on first use, and would then count as the app's work. */
+function pendingWork(): number {
+  void process.stdout;
+  void process.stderr;
+  return process.getActiveResourcesInfo().length;
+}
+
+export interface WaitLimits {
+  /** How long the app must have looked idle: work on the thread pool is not listed as a resource. */
+  idleFor: number;
+  atMost: number;
+  done?: () => boolean;
+}
+
+/**
+ * What an app written to have a process to itself does to ours: the work that it leaves pending and
+ * its SIGTERM handlers. Make it before loading the app.
+ */
+export class AppProcess {
+  readonly #ourWork = pendingWork();
+  readonly #ourHandlers = process.listeners('SIGTERM');
+  #signalled = false;
+
+  /** Resolves when plain Node would exit for lack of work, or as the limits say. */
+  async wait({ idleFor, atMost, done }: WaitLimits): Promise<void> {
+    const deadline = performance.now() + atMost;
+    for (let idle = 0; idle < idleFor && performance.now() < deadline && !done?.();) {
+      await new Promise((resolve) => setTimeout(resolve, POLL_INTERVAL));
+      // The timer that has just fired is still listed.
+      idle = pendingWork() - 1 > this.#ourWork ? 0 : idle + POLL_INTERVAL;
+    }
+  }
+
+  /** A real SIGTERM, sent to a whole cgroup say, reaches the app's handlers by itself. */
+  noteSignals(): void {
+    const note = (): void => void (this.#signalled = true);
+    this.#ourHandlers.push(note);
+    process.once('SIGTERM', note);
+  }
+
+  /** Runs the app's SIGTERM handlers, since a worker is told to stop by a message. False if none. */
+  async terminate(): Promise<boolean> {
+    if (this.#signalled) return true;
+    const handlers = process.listeners('SIGTERM').filter((fn) => !this.#ourHandlers.includes(fn));
+    await Promise.all(handlers.map(async (handler) => handler.call(process, 'SIGTERM')));
+    return handlers.length > 0;
+  }
+}

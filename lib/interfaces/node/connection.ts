@@ -1,0 +1,263 @@
+import { channel } from 'node:diagnostics_channel';
+import type { Chunk, Exchange } from '../exchange';
+import { type FileBody, TAKE_FILE } from '../file';
+import { requestHeaders, textParam } from '../request-headers';
+import {
+  type AppServer,
+  kNeedDrain,
+  kUniqueHeaders,
+  type Request,
+  type Response,
+  responseMethods,
+  type WriteCallback,
+} from './internals';
+import type { MessageClasses } from './message-classes';
+import { Reply } from './reply';
+import { ClientSocket } from './socket';
+
+// Tracing and error-reporting libraries listen on these.
+const requestStart = channel('http.server.request.start');
+const responseFinish = channel('http.server.response.finish');
+
+const CONNECTION = Symbol('connection');
+
+const connectionOf = (res: Response): Connection => res[CONNECTION] as Connection;
+const aborted = (): Error => Object.assign(new Error('aborted'), { code: 'ECONNRESET' });
+
+/** One request's IncomingMessage and ServerResponse, driven as node:http's server drives them. */
+export class Connection extends ClientSocket {
+  private readonly reply: Reply;
+  private callbacks: WriteCallback[] = [];
+  private flushScheduled = false;
+  private reading = false;
+  private ended = false;
+  private released = false;
+
+  constructor(exchange: Exchange, server: AppServer, classes: MessageClasses) {
+    super(exchange, server);
+    this.reply = new Reply(exchange);
+
+    const req = (this.req = new classes.Request(this));
+    const headers = requestHeaders(exchange);
+    req._addHeaderLines(headers, headers.length);
+    // These are HTTP/1 objects whatever the client spoke, and frameworks choose their code by this.
+    req.httpVersionMajor = req.httpVersionMinor = 1;
+    req.httpVersion = '1.1';
+    req.method = textParam(exchange.env, 'REQUEST_METHOD') || 'GET';
+    req.url = exchange.url;
+    req.upgrade = false;
+    req.fastcgi = exchange.env;
+
+    const res = (this.res = new classes.Response(req, classes.responseOptions));
+    // The web server adds Date and Connection.
+    res.sendDate = false;
+    res._removedConnection = true;
+    res[kUniqueHeaders] = server[kUniqueHeaders];
+    // Own properties, because Express replaces the prototype.
+    res[CONNECTION] = this;
+    res._storeHeader = Connection.storeHeader;
+    res._send = Connection.send;
+    res._finish = Connection.finish;
+    res.socket = this;
+    this._httpMessage = res;
+  }
+
+  static of(res: unknown): Connection | undefined {
+    return (res as Response | undefined)?.[CONNECTION] as Connection | undefined;
+  }
+
+  dispatch(): void {
+    const { req, res, server, exchange } = this;
+    server._connections++;
+    exchange.onAbort(() => this.destroy());
+    res.on('finish', Connection.onFinish);
+    if (server.timeout) this.setTimeout(server.timeout);
+    if (requestStart.hasSubscribers) requestStart.publish(this.diagnostics());
+    try {
+      server.emit('request', req, res);
+    } catch (error) {
+      this.fail(error);
+    }
+    if (exchange.bodyless && !req.complete) {
+      req.complete = true;
+      // With no reader yet there is nobody to tell, which saves a tick.
+      if (req.readableFlowing === null) req._readableState.ended = true;
+      else req.push(null);
+    }
+  }
+
+  fail(error: unknown): void {
+    this.exchange.fail(error);
+    if (!this.ended) this.destroy();
+  }
+
+  /** IncomingMessage calls this for more of the body. Until then `env.blade` may take it instead. */
+  resume(): this {
+    const { exchange, req } = this;
+    if (req.complete || exchange.bodyless) return this;
+    if (this.reading) {
+      exchange.resumeInput();
+      return this;
+    }
+    this.reading = true;
+    exchange.readInput({
+      data: (chunk) => {
+        this.timer?.refresh();
+        return req.push(chunk) || this.ended;
+      },
+      end: () => {
+        req.complete = true;
+        req.push(null);
+      },
+      error: () => void (this.ended || this.destroy()),
+    });
+    return this;
+  }
+
+  destroy(error?: Error): this {
+    if (this.destroyed) return this;
+    this.destroyed = true;
+    this.readable = this.writable = false;
+    clearTimeout(this.timer);
+    // Node apps abandon a response once it has closed, so its place cannot wait for `end()`.
+    if (!this.ended) this.exchange.destroy();
+    process.nextTick(() => this.emitClose(error));
+    return this;
+  }
+
+  [TAKE_FILE](body: FileBody): void {
+    this.reply.file = body;
+  }
+
+  private static storeHeader(this: Response, firstLine: string, headers: unknown): void {
+    responseMethods._storeHeader.call(this, firstLine, headers);
+    this.chunkedEncoding = false;
+    connectionOf(this).reply.setHead(this.statusCode, this._header ?? '');
+  }
+
+  private static send(
+    this: Response,
+    data: Chunk,
+    encoding?: BufferEncoding | null,
+    callback?: WriteCallback | null,
+  ): boolean {
+    this._headerSent = true;
+    const encoded = typeof data === 'string' && data !== '' && encoding && encoding !== 'utf8';
+    return connectionOf(this).take(encoded ? Buffer.from(data, encoding) : data, callback);
+  }
+
+  private take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
+    if (this.destroyed) return false;
+    if (callback) this.callbacks.push(callback);
+    if (!this.flushScheduled) {
+      this.flushScheduled = true;
+      process.nextTick(Connection.flush, this);
+    }
+    this.timer?.refresh();
+    this.writableLength += chunk.length;
+    try {
+      return this.reply.write(chunk);
+    } catch (error) {
+      this.fail(error);
+      return false;
+    }
+  }
+
+  private static finish(this: Response): void {
+    const connection = connectionOf(this);
+    if (!connection.destroyed) connection.endReply();
+    responseMethods._finish.call(this);
+  }
+
+  private endReply(): void {
+    this.ended = true;
+    this.takeRestOfBody();
+    try {
+      this.reply.end(this.req.method === 'HEAD');
+    } catch (error) {
+      this.ended = false;
+      this.fail(error);
+    }
+  }
+
+  /** An app may answer first and read afterwards, but the exchange's input ends with its reply. */
+  private takeRestOfBody(): void {
+    try {
+      this.resume();
+    } catch {
+      // The app has read the body through `env.blade`.
+    }
+  }
+
+  private static flush(connection: Connection): void {
+    connection.flushScheduled = false;
+    if (connection.destroyed && !connection.ended) return;
+    const { callbacks, writableLength, exchange } = connection;
+    connection.callbacks = [];
+    const written = (): void => connection.written(callbacks, writableLength);
+    try {
+      if (!connection.ended) connection.reply.start();
+    } catch (error) {
+      return connection.fail(error);
+    }
+    if (connection.ended) exchange.after(written);
+    else exchange.whenDrained(written);
+  }
+
+  private written(callbacks: WriteCallback[], length: number): void {
+    const { res } = this;
+    this.writableLength -= length;
+    const error = this.destroyed && !this.ended ? aborted() : undefined;
+    for (const callback of callbacks) callback(error);
+    if (res.writableNeedDrain && !this.destroyed && this.writableLength === 0) {
+      res[kNeedDrain] = false;
+      res.emit('drain');
+    }
+  }
+
+  private static onFinish(this: Response): void {
+    const connection = connectionOf(this);
+    if (responseFinish.hasSubscribers) responseFinish.publish(connection.diagnostics());
+    clearTimeout(connection.timer);
+    connection.discardBody();
+    connection._httpMessage = null;
+    this.socket = null;
+    process.nextTick(Connection.release, connection);
+  }
+
+  private discardBody(): void {
+    const { req } = this;
+    const watched = req.readableFlowing !== null || req._consuming;
+    if (!req.complete) {
+      // The rest of the body will not come, and its reader must not take it for whole.
+      req.destroy(aborted());
+    } else if (watched || req.listenerCount('end') > 0 || req.listenerCount('close') > 0) {
+      if (!req._consuming && req.readableFlowing === null) req._dump();
+    } else {
+      const state = req._readableState;
+      state.endEmitted = state.destroyed = state.closed = state.closeEmitted = true;
+    }
+  }
+
+  private emitClose(error: Error | undefined): void {
+    if (error && this.listenerCount('error') > 0) this.emit('error', error);
+    if (!this.ended) this.req.destroy(aborted());
+    for (const callback of this.callbacks.splice(0)) callback(aborted());
+    Connection.release(this);
+    this.emit('close', error !== undefined);
+  }
+
+  private static release(connection: Connection): void {
+    if (connection.released) return;
+    connection.released = true;
+    const { res, server } = connection;
+    res.destroyed = res._closed = true;
+    res.emit('close');
+    server._connections--;
+    if (!server.listening) server._emitCloseIfDrained();
+  }
+
+  private diagnostics(): object {
+    return { request: this.req, response: this.res, socket: this, server: this.server };
+  }
+}

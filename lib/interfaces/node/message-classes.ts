@@ -1,0 +1,37 @@
+import { IncomingMessage, ServerResponse } from 'node:http';
+import {
+  type AppServer,
+  kIncomingMessage,
+  kServerResponse,
+  type Request,
+  type Response,
+} from './internals';
+
+export interface MessageClasses {
+  Request: new (socket: object) => Request;
+  Response: new (req: Request, options: object) => Response;
+  responseOptions: object;
+}
+
+/**
+ * Express sets the prototype of every request and response, which slows all later use of them. It
+ * changes nothing in an object that was born with that prototype.
+ */
+function bornWith(prototype: unknown, Class: unknown, NodeClass: Function): unknown {
+  if (Class !== NodeClass || !(prototype instanceof NodeClass)) return Class;
+  function Message(this: object, first: unknown, second: unknown): void {
+    NodeClass.call(this, first, second);
+  }
+  Message.prototype = prototype;
+  return Message;
+}
+
+/** The classes that `server` would use itself: Node's, or those given to `createServer`. */
+export function messageClasses(server: AppServer): MessageClasses {
+  const express = server.listeners('request')[0] as { request?: unknown; response?: unknown };
+  return {
+    Request: bornWith(express?.request, server[kIncomingMessage], IncomingMessage),
+    Response: bornWith(express?.response, server[kServerResponse], ServerResponse),
+    responseOptions: { rejectNonStandardBodyWrites: server.rejectNonStandardBodyWrites },
+  } as MessageClasses;
+}
