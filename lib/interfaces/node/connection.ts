@@ -6,7 +6,6 @@ import {
   type AppServer,
   kNeedDrain,
   kUniqueHeaders,
-  type Request,
   type Response,
   responseMethods,
   type WriteCallback,
