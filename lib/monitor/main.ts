@@ -1,33 +1,26 @@
-import { once } from 'node:events';
 import { closeSync } from 'node:fs';
-import type { Server } from 'node:net';
 import { runChild } from '../child/join-pool';
-import { describeError } from '../common/errors';
-import { log } from '../common/log';
 import { native } from '../native';
+import { createHttpServer } from './http';
+import { listen } from './listen';
 import { createStatsServer } from './stats';
 
-const MAX_CLIENTS = 256;
-
-async function listen(server: Server, fd: number): Promise<Server> {
-  server.maxConnections = MAX_CLIENTS;
-  await once(server.listen({ fd }), 'listening');
-  return server.on('error', (error) =>
-    log.warn('cannot accept a monitoring client', { stack: describeError(error) }),
-  );
-}
-
 runChild('monitoring', async (child) => {
-  const { segmentFd, statsFd } = child.assignment;
+  const { segmentFd, statsFd, metricsFd, settings } = child.assignment;
   const segment = new native.Segment(segmentFd);
   const listeners = [...child.assignment.listeners];
+  const closers: (() => Promise<void>)[] = [];
 
   child.onMessage(({ type }) => {
     // While any process holds a listener, the kernel queues connections that nobody will accept.
+    // The answers go on, so that a load balancer sees the pool stopping.
     if (type === 'stop') for (const { fd } of listeners.splice(0)) closeSync(fd);
-    if (type === 'retire') child.exit(0);
+    if (type === 'retire') void Promise.all(closers.map((close) => close())).then(() => child.exit(0));
   });
 
-  if (statsFd !== undefined) await listen(createStatsServer(segment), statsFd);
+  if (statsFd !== undefined) closers.push(await listen(createStatsServer(segment), statsFd));
+  if (metricsFd !== undefined) {
+    closers.push(await listen(createHttpServer(segment, listeners, settings), metricsFd));
+  }
   child.send({ type: 'loaded', auxiliaries: [] });
 });

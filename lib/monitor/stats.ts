@@ -5,7 +5,6 @@ import type { ProcessSnapshot, Segment } from '../native';
 const IDLE = '_'.charCodeAt(0);
 const NEWLINE = '\n'.charCodeAt(0);
 const UNSHOWABLE = '?'.charCodeAt(0);
-const CLIENT_TIMEOUT_MS = 5000;
 
 /** One octet per index. A worker and its replacement show as the busy one, if either is busy. */
 function scoreboard(processes: ProcessSnapshot[], size: number): Buffer {
@@ -37,10 +36,8 @@ export function renderStats(segment: Segment): Buffer {
 
 export function createStatsServer(segment: Segment): Server {
   return createServer((socket) => {
-    // Closing over unread input would reset the connection, so the client closes first.
-    const deadline = setTimeout(() => socket.destroy(), CLIENT_TIMEOUT_MS);
-    socket.on('close', () => clearTimeout(deadline));
     socket.on('error', () => socket.destroy());
+    // A half-close: a full one over unread input would reset the connection and lose the reply.
     socket.resume().end(renderStats(segment));
   });
 }

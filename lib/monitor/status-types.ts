@@ -28,6 +28,11 @@ export interface WorkerStatus extends ProcessStatus {
   oldest: { method: string; path: string; ageMs: number } | null;
 }
 
+export interface AuxiliaryStatus extends ProcessStatus {
+  /** As `ps` shows it, which includes the name that the loader gave. */
+  title: string;
+}
+
 export interface ListenerStatus {
   address: string;
   /** Connections not yet accepted. Null, like `backlog`, where the kernel does not tell. */
@@ -45,7 +50,7 @@ export interface PoolStatus extends PoolSnapshot {
   totals: Totals;
   /** By index; a worker comes before its replacement. */
   workers: WorkerStatus[];
-  auxiliaries: ProcessStatus[];
+  auxiliaries: AuxiliaryStatus[];
   semaphores: { name: string; available: number; waiters: number }[];
   /** Values are decimal strings, since a JSON number cannot hold 64 bits. */
   atomics: { name: string; value: string }[];

@@ -1,9 +1,10 @@
+import { readFileSync } from 'node:fs';
 import { formatAddress } from '../common/address';
 import type { Listener } from '../common/messages';
 import type { Settings } from '../common/settings';
 import { printableUri } from '../log/escape';
 import { native, type PoolSnapshot, type ProcessSnapshot, type Segment } from '../native';
-import type { ListenerStatus, PoolStatus, ProcessStatus, WorkerStatus } from './status-types';
+import type { AuxiliaryStatus, ListenerStatus, PoolStatus, ProcessStatus, WorkerStatus } from './status-types';
 
 export type { PoolStatus };
 
@@ -42,6 +43,16 @@ function workerStatus(snapshot: ProcessSnapshot): WorkerStatus {
         }
       : null,
   };
+}
+
+function auxiliaryStatus(snapshot: ProcessSnapshot): AuxiliaryStatus {
+  let title = '';
+  try {
+    title = readFileSync(`/proc/${snapshot.pid}/cmdline`, 'utf8').replaceAll('\0', ' ').trim();
+  } catch {
+    // Not spawned yet, or gone already.
+  }
+  return { ...processStatus(snapshot), title };
 }
 
 function listenerStatus({ fd, address }: Listener): ListenerStatus {
@@ -85,7 +96,7 @@ export function readStatus(
     listeners: listeners.map(listenerStatus),
     totals: segment.totals(),
     workers: processes.filter(({ role }) => role === 'worker').map(workerStatus),
-    auxiliaries: processes.filter(({ role }) => role === 'auxiliary').map(processStatus),
+    auxiliaries: processes.filter(({ role }) => role === 'auxiliary').map(auxiliaryStatus),
     semaphores: segment.semaphores(),
     atomics: segment.atomics().map(({ name, value }) => ({ name, value: String(value) })),
   };

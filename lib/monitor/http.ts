@@ -1,0 +1,84 @@
+import { createServer, type IncomingMessage, type Server } from 'node:http';
+import { describeError } from '../common/errors';
+import { log } from '../common/log';
+import type { Listener } from '../common/messages';
+import type { Settings } from '../common/settings';
+import { printableJson } from '../log/escape';
+import type { Segment } from '../native';
+import { renderMetrics } from './metrics';
+import { assemblePage } from './page-document';
+import { isReady, readStatus } from './status';
+
+interface Reply {
+  status?: number;
+  headers?: Record<string, string>;
+  body: string;
+}
+
+type Routes = Map<string, () => Reply>;
+
+const COMMON_HEADERS = {
+  'content-type': 'text/plain; charset=utf-8',
+  'cache-control': 'no-store',
+  'x-content-type-options': 'nosniff',
+};
+
+function createRoutes(segment: Segment, listeners: Listener[], settings: Settings): Routes {
+  const status = () => readStatus(segment, listeners, settings);
+  let page: Reply | undefined;
+
+  const metrics = (): Reply => ({
+    headers: { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' },
+    body: renderMetrics(status(), segment.appMetrics()),
+  });
+  const json = (): Reply => ({
+    headers: { 'content-type': 'application/json' },
+    body: `${printableJson(status())}\n`,
+  });
+  const readiness = (): Reply => {
+    const pool = segment.pool();
+    if (isReady(pool, segment.processes(), settings.pm)) return { body: 'ready\n' };
+    const meantToServe = pool.state === 'serving' || pool.state === 'reloading';
+    return { status: 503, body: `not ready: ${meantToServe ? 'no worker' : pool.state}\n` };
+  };
+
+  return new Map([
+    ['/', () => (page ??= assemblePage())],
+    ['/metrics', metrics],
+    ['/status', json],
+    ['/healthz', () => ({ body: 'ok\n' })],
+    ['/readyz', readiness],
+  ]);
+}
+
+function answer(routes: Routes, { method, url = '' }: IncomingMessage): Reply {
+  const route = routes.get(url.replace(/\?.*/, ''));
+  if (!route) return { status: 404, body: `not found; try ${[...routes.keys()].join(' ')}\n` };
+  // HAProxy's health checks send OPTIONS unless told otherwise.
+  if (method !== 'GET' && method !== 'HEAD' && method !== 'OPTIONS') {
+    return { status: 405, headers: { allow: 'GET, HEAD, OPTIONS' }, body: 'read-only\n' };
+  }
+  try {
+    return route();
+  } catch (error) {
+    log.error('cannot answer a monitoring request', { stack: describeError(error) });
+    return { status: 500, body: 'failed; see the log\n' };
+  }
+}
+
+/** The server of `--metrics`. It reads `listeners` at each request, so the caller may empty it. */
+export function createHttpServer(
+  segment: Segment,
+  listeners: Listener[],
+  settings: Settings,
+): Server {
+  const routes = createRoutes(segment, listeners, settings);
+  const server = createServer((request, response) => {
+    const { status = 200, headers, body } = answer(routes, request);
+    const length = { 'content-length': Buffer.byteLength(body) };
+    response.writeHead(status, { ...COMMON_HEADERS, ...headers, ...length }).end(body);
+  });
+  // A client that asks again and again without reading can then hold only one reply in memory.
+  server.maxRequestsPerSocket = 1;
+  return server;
+}

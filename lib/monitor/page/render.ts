@@ -1,0 +1,76 @@
+import { printable } from '../../log/escape';
+import type { PoolStatus } from '../status-types';
+import type { Interval } from '../view/history';
+import { figures, poolFacts, type Figure } from '../view/summary';
+import { tables, type Column, type Table } from '../view/tables';
+import { formatDuration, formatRate } from '../view/units';
+import { renderChart, type Chart } from './chart';
+import { html, show } from './dom';
+
+const RATE: Chart = {
+  series: [
+    { label: 'all', color: 'main', read: (i) => i.requestsPerSecond },
+    { label: '5xx', color: 'bad', read: (i) => i.errorsPerSecond },
+  ],
+  format: formatRate,
+  floor: 2,
+};
+const LATENCY: Chart = {
+  series: [
+    { label: 'p99', color: 'main', read: (i) => i.p99Ms },
+    { label: 'p50', color: 'second', read: (i) => i.p50Ms },
+  ],
+  format: formatDuration,
+  floor: 1,
+};
+const QUEUE: Chart = {
+  series: [{ label: 'waiting', color: 'main', read: (i) => i.queue }],
+  format: formatRate,
+  floor: 4,
+};
+
+function card({ label, value, detail, alarming }: Figure, ...below: Element[]): Element {
+  const reading = html('p', 'reading', html('strong', '', value), html('span', '', detail));
+  return html('section', alarming ? 'card alarming' : 'card', html('h2', '', label), reading, ...below);
+}
+
+const classesOf = (column: Column | undefined): string =>
+  `${column?.kind}${column?.minor ? ' minor' : ''}`;
+
+function tableCard({ title, columns, rows }: Table): Element {
+  const cell = (text: string, position: number): Element => {
+    const column = columns[position];
+    const content = column?.kind === 'state' ? html('span', `pill ${text}`, text) : text;
+    return html('td', classesOf(column), content);
+  };
+  const head = html('tr', '', ...columns.map((c) => html('th', classesOf(c), c.heading)));
+  const body = rows.map((row) => html('tr', row.alarming ? 'alarming' : '', ...row.cells.map(cell)));
+  const table = html('table', '', html('thead', '', head), html('tbody', '', ...body));
+  return html('section', 'card', html('h2', '', title), table);
+}
+
+export function renderState(state: string): void {
+  document.body.dataset.state = state;
+  show('state', html('span', `pill ${state}`, state));
+}
+
+export function render(status: PoolStatus, intervals: Interval[]): void {
+  const app = printable(status.app);
+  document.title = `${app} - bladefcgi`;
+  show('app', app);
+  show('facts', ...poolFacts(status).map((fact) => html('span', '', printable(fact))));
+  renderState(status.state);
+
+  const { rate, latency, queue, ...plain } = figures(status, intervals.at(-1));
+  show(
+    'charts',
+    card(rate, renderChart(RATE, intervals)),
+    card(latency, renderChart(LATENCY, intervals)),
+    card(queue, renderChart(QUEUE, intervals)),
+  );
+  show('figures', ...Object.values(plain).map((figure) => card(figure)));
+
+  const [workers, ...others] = tables(status);
+  show('workers', tableCard(workers));
+  show('objects', ...others.map(tableCard));
+}

@@ -1,0 +1,74 @@
+import type { PoolStatus } from '../status-types';
+import { queueOf, type Interval } from './history';
+import { formatCount, formatDuration, formatRate } from './units';
+import { ACTIVITIES, activityOf, sumOf } from './workers';
+
+/** One headline number. */
+export interface Figure {
+  label: string;
+  value: string;
+  detail: string;
+  alarming: boolean;
+}
+
+const known = (value: number | undefined, format: (value: number) => string): string =>
+  value === undefined ? '-' : format(value);
+
+function tally(counts: (readonly [string, number])[]): string {
+  const present = counts.filter(([, count]) => count > 0);
+  return present.map(([name, count]) => `${formatCount(count)} ${name}`).join(', ') || 'none';
+}
+
+export function poolFacts(status: PoolStatus): string[] {
+  return [
+    `up ${formatDuration(status.time - status.startedAt)}`,
+    `generation ${status.generation}`,
+    `${status.pm} pool`,
+    ...status.listeners.map(({ address }) => address),
+  ];
+}
+
+export function figures(status: PoolStatus, latest: Interval | undefined) {
+  const { totals, workers, restarts, failedReloads } = status;
+  const activities = workers.map(activityOf);
+  const errors = formatCount(totals.byStatusClass[5] ?? 0);
+  const queue = queueOf(status);
+  return {
+    rate: {
+      label: 'Requests/s',
+      value: known(latest?.requestsPerSecond, formatRate),
+      detail: `${formatCount(totals.requests)} served, ${errors} with 5xx`,
+      alarming: false,
+    },
+    latency: {
+      label: 'Latency p99',
+      value: known(latest?.p99Ms, formatDuration),
+      detail: `p50 ${known(latest?.p50Ms, formatDuration)}, ${formatCount(totals.slowRequests)} slow`,
+      alarming: false,
+    },
+    queue: {
+      label: 'Listen queue',
+      value: formatCount(queue),
+      detail: `peak ${formatCount(Math.max(queue, status.maxListenQueue))}`,
+      alarming: queue > 0,
+    },
+    inFlight: {
+      label: 'In flight',
+      value: formatCount(sumOf(workers, 'inFlight')),
+      detail: `connections ${formatCount(sumOf(workers, 'connections'))}`,
+      alarming: false,
+    },
+    workers: {
+      label: 'Workers',
+      value: formatCount(workers.length),
+      detail: tally(ACTIVITIES.map((is) => [is, activities.filter((a) => a === is).length])),
+      alarming: activities.includes('blocked'),
+    },
+    restarts: {
+      label: 'Restarts',
+      value: formatCount(Object.values(restarts).reduce((sum, count) => sum + count, 0)),
+      detail: tally([...Object.entries(restarts), ['failed reload', failedReloads]]),
+      alarming: restarts.crash + restarts.stall + failedReloads > 0,
+    },
+  } satisfies Record<string, Figure>;
+}

@@ -1,0 +1,99 @@
+import { printable } from '../../log/escape';
+import type { PoolStatus, ProcessStatus, WorkerStatus } from '../status-types';
+import { formatBytes, formatCount, formatDuration, formatPercent } from './units';
+import { activityOf } from './workers';
+
+export interface Column {
+  heading: string;
+  /** `text` is the users' own, of any length. The others are short. */
+  kind: 'number' | 'word' | 'state' | 'text';
+  /** A narrow screen may leave it out. */
+  minor?: boolean;
+}
+
+/** What `top` and the live page both show, as printable text. */
+export interface Table {
+  title: string;
+  columns: Column[];
+  rows: { cells: string[]; alarming: boolean }[];
+}
+
+type Source<Item> = Column & { cell(item: Item): string | number };
+
+function tabulate<Item>(
+  title: string,
+  items: Item[],
+  columns: Source<Item>[],
+  isAlarming: (item: Item) => boolean = () => false,
+): Table {
+  const rows = items.map((item) => ({
+    cells: columns.map(({ cell }) => printable(String(cell(item))).replaceAll('\t', '\\t')),
+    alarming: isAlarming(item),
+  }));
+  return { title, columns, rows };
+}
+
+const pid: Source<ProcessStatus> = { heading: 'PID', kind: 'number', cell: (p) => p.pid };
+const load: Source<ProcessStatus> = {
+  heading: 'Load',
+  kind: 'number',
+  cell: (p) => formatPercent(p.load),
+};
+const memory: Source<ProcessStatus> = {
+  heading: 'Memory',
+  kind: 'number',
+  cell: (p) => formatBytes(p.rssBytes),
+};
+
+function workerTable({ workers, time }: PoolStatus): Table {
+  const minor = { kind: 'number', minor: true } as const;
+  const columns: Source<WorkerStatus>[] = [
+    { heading: '#', kind: 'number', cell: (w) => w.index },
+    pid,
+    { heading: 'Gen', ...minor, cell: (w) => w.generation },
+    { heading: 'State', kind: 'state', cell: activityOf },
+    { heading: 'St', kind: 'word', cell: (w) => w.status },
+    { heading: 'Served', ...minor, cell: (w) => formatCount(w.served) },
+    { heading: 'Reqs', kind: 'number', cell: (w) => formatCount(w.inFlight) },
+    { heading: 'Conns', ...minor, cell: (w) => formatCount(w.connections) },
+    load,
+    memory,
+    { heading: 'CPU', ...minor, cell: (w) => formatDuration(w.cpuMs) },
+    { heading: 'Up', ...minor, cell: (w) => formatDuration(time - w.startedAt) },
+    { heading: 'Age', kind: 'number', cell: (w) => (w.oldest ? formatDuration(w.oldest.ageMs) : '') },
+    {
+      heading: 'Oldest request',
+      kind: 'text',
+      cell: ({ oldest }) => (oldest ? `${oldest.method} ${oldest.path}` : ''),
+    },
+  ];
+  return tabulate('Workers', workers, columns, (w) => w.blocked);
+}
+
+/** The workers first; then whichever of the others have any rows. */
+export function tables(status: PoolStatus): [Table, ...Table[]] {
+  const name: Source<{ name: string }> = { heading: 'Name', kind: 'text', cell: (o) => o.name };
+  const others = [
+    tabulate(
+      'Semaphores',
+      status.semaphores,
+      [
+        name,
+        { heading: 'Available', kind: 'number', cell: (s) => s.available },
+        { heading: 'Waiters', kind: 'number', cell: (s) => s.waiters },
+      ],
+      (s) => s.waiters > 0,
+    ),
+    tabulate('Atomics', status.atomics, [
+      name,
+      { heading: 'Value', kind: 'number', cell: (a) => a.value },
+    ]),
+    tabulate(
+      'Auxiliary processes',
+      status.auxiliaries,
+      [{ heading: 'Title', kind: 'text', cell: (a) => a.title }, pid, load, memory],
+      (a) => a.blocked,
+    ),
+  ];
+  return [workerTable(status), ...others.filter(({ rows }) => rows.length > 0)];
+}

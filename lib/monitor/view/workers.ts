@@ -1,0 +1,14 @@
+import type { WorkerStatus } from '../status-types';
+
+export const ACTIVITIES = ['booting', 'idle', 'busy', 'blocked', 'draining'] as const;
+export type Activity = (typeof ACTIVITIES)[number];
+
+export function activityOf({ state, blocked, inFlight }: WorkerStatus): Activity {
+  if (blocked) return 'blocked';
+  if (state !== 'serving') return state;
+  return inFlight > 0 ? 'busy' : 'idle';
+}
+
+export function sumOf(workers: WorkerStatus[], field: 'inFlight' | 'connections'): number {
+  return workers.reduce((sum, worker) => sum + worker[field], 0);
+}
