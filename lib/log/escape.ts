@@ -16,10 +16,10 @@ export function printableJson(value: object | string): string {
   return printable(JSON.stringify(value));
 }
 
-/** Bytes from a request line, held as Latin-1, with all but visible ASCII percent-encoded. */
-export function printableUri(bytes: string): string {
+/** Bytes of a request, held as Latin-1. By default all but visible ASCII is encoded. */
+export function percentEncode(bytes: string, unsafe = /[^!-~]/g): string {
   return bytes.replace(
-    /[^!-~]/g,
+    unsafe,
     (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`,
   );
 }

@@ -3,7 +3,7 @@ import { UsageError } from '../common/errors';
 import type { LogFields, LogRecord } from '../common/log';
 import type { LogLevel, Settings } from '../common/settings';
 import { logFormats, type LogSource, type OutputName } from './format';
-import { readLines } from './read-lines';
+import { readOutput } from './read-output';
 import { Sink } from './sink';
 import { STANDARD_ERROR } from './target';
 
@@ -60,7 +60,7 @@ export class PoolLog {
 
   /** Logs each line that a child prints, whatever the log level. */
   capture(stream: Readable, source: LogSource, name: OutputName): void {
-    const closed = readLines(stream, (lines) => {
+    const closed = readOutput(stream, (lines) => {
       const format = logFormats[this.#settings.logFormat];
       const time = Date.now();
       this.#main.write(lines.map((line) => format.output(source, time, name, line)).join(''));

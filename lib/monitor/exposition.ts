@@ -36,7 +36,9 @@ export function family(
 ): string {
   const all: readonly Sample[] = typeof samples === 'number' ? [[[], samples]] : samples;
   if (all.length === 0) return '';
-  return header(name, type, help) + all.map(([labels, value]) => line(name, labels, value)).join('');
+  return (
+    header(name, type, help) + all.map(([labels, value]) => line(name, labels, value)).join('')
+  );
 }
 
 export function histogram(

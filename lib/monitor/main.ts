@@ -15,7 +15,8 @@ runChild('monitoring', async (child) => {
     // While any process holds a listener, the kernel queues connections that nobody will accept.
     // The answers go on, so that a load balancer sees the pool stopping.
     if (type === 'stop') for (const { fd } of listeners.splice(0)) closeSync(fd);
-    if (type === 'retire') void Promise.all(closers.map((close) => close())).then(() => child.exit(0));
+    if (type === 'retire')
+      void Promise.all(closers.map((close) => close())).then(() => child.exit(0));
   });
 
   if (statsFd !== undefined) closers.push(await listen(createStatsServer(segment), statsFd));

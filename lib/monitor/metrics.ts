@@ -23,7 +23,9 @@ function by(
 
 function trafficMetrics({ totals, workers, listeners }: PoolStatus): string[] {
   const { boundsSeconds, counts, sumSeconds } = totals.duration;
-  const classes = totals.byStatusClass.map((n, digit) => [digit ? `${digit}xx` : 'none', n] as const);
+  const classes = totals.byStatusClass.map(
+    (n, digit) => [digit ? `${digit}xx` : 'none', n] as const,
+  );
   const queues = listeners.map(({ address, queue }) => [address, queue] as const);
   const backlogs = listeners.map(({ address, backlog }) => [address, backlog] as const);
   return [

@@ -2,13 +2,20 @@ import { readFileSync } from 'node:fs';
 import { formatAddress } from '../common/address';
 import type { Listener } from '../common/messages';
 import type { Settings } from '../common/settings';
-import { printableUri } from '../log/escape';
+import { percentEncode } from '../log/escape';
 import { native, type PoolSnapshot, type ProcessSnapshot, type Segment } from '../native';
-import type { AuxiliaryStatus, ListenerStatus, PoolStatus, ProcessStatus, WorkerStatus } from './status-types';
+import type {
+  AuxiliaryStatus,
+  ListenerStatus,
+  PoolStatus,
+  ProcessStatus,
+  WorkerStatus,
+} from './status-types';
 
 export type { PoolStatus };
 
-const BLOCKED_AFTER_MS = 2500;
+/** Two of the longest heartbeat periods. */
+const BLOCKED_AFTER_MS = 2000;
 
 function processStatus(snapshot: ProcessSnapshot): ProcessStatus {
   const { index, pid, generation, state, startedAt, rssBytes } = snapshot;
@@ -37,8 +44,8 @@ function workerStatus(snapshot: ProcessSnapshot): WorkerStatus {
     connections,
     oldest: oldest
       ? {
-          method: printableUri(oldest.method),
-          path: printableUri(oldest.path),
+          method: percentEncode(oldest.method),
+          path: percentEncode(oldest.path),
           ageMs: Math.round(oldest.ageMs),
         }
       : null,

@@ -31,7 +31,13 @@ const QUEUE: Chart = {
 
 function card({ label, value, detail, alarming }: Figure, ...below: Element[]): Element {
   const reading = html('p', 'reading', html('strong', '', value), html('span', '', detail));
-  return html('section', alarming ? 'card alarming' : 'card', html('h2', '', label), reading, ...below);
+  return html(
+    'section',
+    alarming ? 'card alarming' : 'card',
+    html('h2', '', label),
+    reading,
+    ...below,
+  );
 }
 
 const classesOf = (column: Column | undefined): string =>
@@ -44,7 +50,9 @@ function tableCard({ title, columns, rows }: Table): Element {
     return html('td', classesOf(column), content);
   };
   const head = html('tr', '', ...columns.map((c) => html('th', classesOf(c), c.heading)));
-  const body = rows.map((row) => html('tr', row.alarming ? 'alarming' : '', ...row.cells.map(cell)));
+  const body = rows.map((row) =>
+    html('tr', row.alarming ? 'alarming' : '', ...row.cells.map(cell)),
+  );
   const table = html('table', '', html('thead', '', head), html('tbody', '', ...body));
   return html('section', 'card', html('h2', '', title), table);
 }

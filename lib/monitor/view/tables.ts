@@ -60,7 +60,11 @@ function workerTable({ workers, time }: PoolStatus): Table {
     memory,
     { heading: 'CPU', ...minor, cell: (w) => formatDuration(w.cpuMs) },
     { heading: 'Up', ...minor, cell: (w) => formatDuration(time - w.startedAt) },
-    { heading: 'Age', kind: 'number', cell: (w) => (w.oldest ? formatDuration(w.oldest.ageMs) : '') },
+    {
+      heading: 'Age',
+      kind: 'number',
+      cell: (w) => (w.oldest ? formatDuration(w.oldest.ageMs) : ''),
+    },
     {
       heading: 'Oldest request',
       kind: 'text',

@@ -4,7 +4,7 @@ import type { Readable } from 'node:stream';
 const MAX_HELD_CHARACTERS = 256 * 1024;
 
 /** Passes on the stream's lines, as many at a time as have come. Resolves once it has closed. */
-export function readLines(stream: Readable, onLines: (lines: string[]) => void): Promise<void> {
+export function readOutput(stream: Readable, onLines: (lines: string[]) => void): Promise<void> {
   let held = '';
   stream.setEncoding('utf8');
   stream.on('data', (text: string) => {

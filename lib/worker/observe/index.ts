@@ -1,0 +1,39 @@
+import type { Child } from '../../child/join-pool';
+import type { WorkerAssignment } from '../../common/messages';
+import type { Handler } from '../../interfaces/handler';
+import type { Segment } from '../../native';
+import { AccessLog } from './access-log';
+import { createFpmPages } from './fpm-pages';
+
+// Threads are loaded only where they are used.
+const loadSlowLog = () => require('./slow-log') as typeof import('./slow-log');
+
+/** Puts the access log, the slow log and php-fpm's pages around the app, as far as they are on. */
+export async function observe(
+  app: Handler,
+  { assignment, send }: Child<WorkerAssignment>,
+  segment: Segment,
+): Promise<{ handler: Handler; flush(): void }> {
+  const { settings } = assignment;
+  const accessLog = settings.accessLog
+    ? new AccessLog(settings, (lines) => send({ type: 'access', lines }))
+    : undefined;
+  const watchForSlowness =
+    settings.slowAfter > 0 ? await loadSlowLog().startSlowLog(assignment, segment) : undefined;
+  const answerFpmPage =
+    settings.statusPath || settings.pingPath ? createFpmPages(assignment, segment) : undefined;
+
+  const flush = (): void => accessLog?.flush();
+  process.on('exit', flush);
+
+  const handler: Handler = {
+    handle(exchange) {
+      accessLog?.watch(exchange);
+      if (answerFpmPage?.(exchange)) return;
+      watchForSlowness?.(exchange);
+      app.handle(exchange);
+    },
+    close: async () => app.close?.(),
+  };
+  return { handler, flush };
+}

@@ -1,0 +1,19 @@
+import type { Exchange } from '../../interfaces/exchange';
+
+/** Query strings hold secrets, so they are left out unless `--show-query` asks for them. */
+export function withoutQuery(uri: string): string {
+  const query = uri.indexOf('?');
+  return query < 0 ? uri : uri.slice(0, query);
+}
+
+/** The path and query as the client sent them, or else as the CGI variables spell them. */
+export function requestTarget(exchange: Exchange, showQuery: boolean): string {
+  const uri = exchange.param('REQUEST_URI');
+  if (uri) return showQuery ? uri : withoutQuery(uri);
+  const path = (exchange.param('SCRIPT_NAME') ?? '') + (exchange.param('PATH_INFO') ?? '');
+  const query = showQuery && exchange.param('QUERY_STRING');
+  return (path || '/') + (query ? `?${query}` : '');
+}
+
+export const requestMethod = (exchange: Exchange): string =>
+  exchange.param('REQUEST_METHOD') || 'GET';
