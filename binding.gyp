@@ -3,7 +3,7 @@
     {
       "target_name": "bladefcgi",
       "sources": [
-        "<!@(ls native/binding/*.cc native/transport/*.cc native/protocol/*.cc native/shm/*.cc native/system/*.cc 2>/dev/null || true)"
+        "<!@(ls native/*/*.cc)"
       ],
       "include_dirs": ["native", "<!(node -p \"require('node-addon-api').include_dir\")"],
       "defines": ["NAPI_VERSION=8", "NAPI_CPP_EXCEPTIONS", "NODE_ADDON_API_DISABLE_DEPRECATED"],

@@ -1,0 +1,30 @@
+# The addon for cmake-js: npm run build:cmake. It matches binding.gyp.
+cmake_minimum_required(VERSION 3.18)
+project(bladefcgi LANGUAGES CXX)
+
+if(NOT CMAKE_JS_VERSION)
+  message(FATAL_ERROR "Configure through cmake-js: npm run build:cmake")
+endif()
+
+# cmake-js brings Node-API's headers; libuv's come with Node.
+find_program(NODE_PROGRAM node REQUIRED)
+get_filename_component(NODE_PROGRAM "${NODE_PROGRAM}" REALPATH)
+get_filename_component(NODE_PREFIX "${NODE_PROGRAM}/../.." ABSOLUTE)
+find_path(UV_HEADERS uv.h HINTS "${NODE_PREFIX}/include/node" PATH_SUFFIXES node REQUIRED)
+
+file(GLOB SOURCES CONFIGURE_DEPENDS native/*/*.cc)
+add_library(bladefcgi MODULE ${SOURCES})
+set_target_properties(bladefcgi PROPERTIES
+  PREFIX ""
+  SUFFIX ".node"
+  CXX_STANDARD 20
+  CXX_STANDARD_REQUIRED ON
+  CXX_VISIBILITY_PRESET hidden
+  VISIBILITY_INLINES_HIDDEN ON
+  UNITY_BUILD ON
+  UNITY_BUILD_BATCH_SIZE 0)
+target_include_directories(bladefcgi PRIVATE native)
+target_include_directories(bladefcgi SYSTEM PRIVATE ${CMAKE_JS_INC} "${UV_HEADERS}")
+target_compile_definitions(bladefcgi PRIVATE
+  NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS NODE_ADDON_API_DISABLE_DEPRECATED _FILE_OFFSET_BITS=64)
+target_compile_options(bladefcgi PRIVATE -fno-rtti -Wall -Wextra)

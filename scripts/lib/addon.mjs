@@ -1,0 +1,28 @@
+// How to compile the addon without node-gyp, as binding.gyp has it.
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { filesUnder, inRoot } from './project.mjs';
+
+export const addonSources = () => filesUnder('native').filter((path) => path.endsWith('.cc'));
+
+export function addonFlags() {
+  /** @type {{ targets: [{ defines: string[], cflags_cc: string[] }] }} */
+  const gyp = JSON.parse(readFileSync(inRoot('binding.gyp'), 'utf8'));
+  const [{ defines, cflags_cc: flags }] = gyp.targets;
+  const nodeHeaders = [join(process.execPath, '../../include/node'), '/usr/include/node'].find(
+    existsSync,
+  );
+  if (!nodeHeaders) throw new Error("Node's headers are missing");
+  return [
+    ...flags,
+    ...[...defines, '_FILE_OFFSET_BITS=64'].map((define) => `-D${define}`),
+    ...[
+      '-fno-rtti',
+      '-Inative',
+      '-isystem',
+      'node_modules/node-addon-api',
+      '-isystem',
+      nodeHeaders,
+    ],
+  ];
+}

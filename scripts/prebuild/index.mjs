@@ -1,0 +1,69 @@
+// Builds prebuilds/linux-ARCH/bladefcgi.node for both processors, or for those named.
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { addonFlags, addonSources } from '../lib/addon.mjs';
+import { main } from '../lib/main.mjs';
+import { filesUnder, findProgram, inRoot, run } from '../lib/project.mjs';
+import { installPackages } from '../lib/setup.mjs';
+import { makeIfStale } from '../lib/stamp.mjs';
+import { makeOldLibrary } from './old-glibc.mjs';
+import { symbolsAboveFloor } from './symbols.mjs';
+
+/** @type {Record<string, string>} */
+const TRIPLES = { x64: 'x86_64-linux-gnu', arm64: 'aarch64-linux-gnu' };
+
+const HARDENING = ['-fstack-protector-strong', '-D_FORTIFY_SOURCE=2', '-Wl,-z,relro,-z,now'];
+
+/** @param {string} arch @param {string} output */
+function build(arch, output) {
+  const triple = TRIPLES[arch];
+  if (!triple) throw new Error(`cannot prebuild for ${arch}, only for x64 and arm64`);
+  const compiler = `${triple}-g++`;
+  if (!findProgram(compiler)) {
+    throw new Error(`${compiler} is missing: apt-get install g++-${triple.replace('_', '-')}`);
+  }
+  const work = `.cache/prebuild/${arch}`;
+  mkdirSync(inRoot(work), { recursive: true });
+
+  // One translation unit compiles several times faster, and inlines across files.
+  const unit = join(work, 'addon.cc');
+  writeFileSync(
+    inRoot(unit),
+    addonSources()
+      .map((path) => `#include "${path}"\n`)
+      .join(''),
+  );
+  const flags = [...addonFlags(), ...HARDENING, '-O3', '-fPIC', '-ffunction-sections', '-I.'];
+  run(compiler, [...flags, '-c', unit, '-o', `${unit}.o`]);
+
+  const exports = join(work, 'exports.map');
+  writeFileSync(inRoot(exports), '{ global: napi_*; node_api_*; local: *; };\n');
+  const glibc = ['libc.so.6', 'libm.so.6'].map((name) =>
+    makeOldLibrary(compiler, name, inRoot(work)),
+  );
+  run(compiler, [
+    ...[...HARDENING, '-O2', '-fPIC', '-shared', '-s', '-nodefaultlibs', '-o', output],
+    `-Wl,--gc-sections,--as-needed,--version-script=${exports}`,
+    ...[`${unit}.o`, 'scripts/prebuild/compat.cc', '-lstdc++', '-lgcc_s', '-lgcc', ...glibc],
+    ...[
+      '-lc_nonshared',
+      ...(arch === 'arm64' ? ['-l:ld-linux-aarch64.so.1'] : ['-l:ld-linux-x86-64.so.2']),
+    ],
+  ]);
+
+  const tooNew = symbolsAboveFloor(output);
+  if (tooNew.length > 0) {
+    rmSync(inRoot(output));
+    throw new Error(`${output} needs ${tooNew.join(', ')}: see scripts/prebuild/compat.cc`);
+  }
+}
+
+await main(() => {
+  installPackages('.');
+  const named = process.argv.slice(2);
+  const inputs = ['binding.gyp', ...filesUnder('native'), ...filesUnder('scripts/prebuild')];
+  for (const arch of named.length > 0 ? named : Object.keys(TRIPLES)) {
+    const output = `prebuilds/linux-${arch}/bladefcgi.node`;
+    makeIfStale(output, inputs, () => build(arch, output));
+  }
+});

@@ -1,0 +1,56 @@
+// Sets up and runs the tests: npm test -- [AREA | FILE]... [--except AREA]... [--node VERSION]
+// [--name PATTERN] [--no-skip]
+import { existsSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { delimiter, dirname, relative, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { main } from './lib/main.mjs';
+import { fetchNode } from './lib/nodes.mjs';
+import { filesUnder, inRoot, root, run } from './lib/project.mjs';
+import { installPackages, setUp } from './lib/setup.mjs';
+
+const allTests = filesUnder('test').filter((file) => file.endsWith('.test.mjs'));
+
+/** @param {string} name An area, a directory or a file. */
+function testsIn(name) {
+  const paths = [`test/${name}`, relative(root, resolve(name))];
+  const found = allTests.filter((file) => paths.some((path) => `${file}/`.startsWith(`${path}/`)));
+  if (found.length === 0) throw new Error(`there are no tests in ${name}`);
+  return found;
+}
+
+await main(() => {
+  const { values, positionals } = parseArgs({
+    allowPositionals: true,
+    options: {
+      except: { type: 'string', multiple: true, default: [] },
+      node: { type: 'string' },
+      name: { type: 'string' },
+      'no-skip': { type: 'boolean' },
+    },
+  });
+  const excepted = values.except.flatMap(testsIn);
+  const chosen = positionals.length > 0 ? positionals.flatMap(testsIn) : allTests;
+  const files = chosen.filter((file) => !excepted.includes(file));
+
+  setUp();
+  for (const area of new Set(files.map(dirname))) {
+    if (existsSync(inRoot(area, 'package-lock.json'))) installPackages(area);
+  }
+
+  const node = values.node ? fetchNode(values.node, process.arch) : process.execPath;
+  const reporters = values['no-skip'] ? ['spec', inRoot('scripts/lib/refuse-skips.mjs')] : ['spec'];
+  const flags = [
+    // Most tests wait on other processes, so one file more than there are cores keeps them busy.
+    `--test-concurrency=${availableParallelism() + 1}`,
+    ...reporters.flatMap((name) => [
+      `--test-reporter=${name}`,
+      '--test-reporter-destination=stdout',
+    ]),
+    ...(values.name ? [`--test-name-pattern=${values.name}`] : []),
+  ];
+  run(node, ['--test', ...flags, ...files], {
+    stdio: 'inherit',
+    env: { ...process.env, PATH: `${dirname(node)}${delimiter}${process.env.PATH}` },
+  });
+});
