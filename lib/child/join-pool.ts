@@ -85,8 +85,6 @@ export function runChild<Role extends Assignment['role']>(
       process.title = order.title;
       for (const fd of [ORDERS_FD, REPORTS_FD, ...order.fds]) native.setCloseOnExec(fd);
       await main({ assignment: order.assignment as AssignmentOf<Role>, send, onMessage, exit });
-    } else if (order.type === 'release') {
-      for (const fd of order.fds) native.replaceWithNull(fd);
     } else {
       unread.push(order);
       deliver();

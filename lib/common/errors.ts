@@ -15,3 +15,7 @@ export function describeError(error: unknown): string {
     return 'a thrown value that cannot be printed';
   }
 }
+
+export function exitStatusOf(error: unknown): number {
+  return error instanceof UsageError ? 2 : 1;
+}

@@ -64,11 +64,9 @@ export type OverseerMessage =
   /** As `retire`, but the pool ends: a worker serves what is queued and closes its connections. */
   | { type: 'stop' };
 
-/** All that the overseer writes to a child. `runChild` deals with the first two itself. */
+/** All that the overseer writes to a child. `runChild` deals with `assign` itself. */
 export type Order =
   | { type: 'assign'; assignment: Assignment; title: string; fds: number[] }
-  /** Let go of these listeners, so that they close with the last worker's copy. */
-  | { type: 'release'; fds: number[] }
   | OverseerMessage;
 
 export type ChildMessage =

@@ -9,6 +9,8 @@ export interface Cidr {
   family: 'ipv4' | 'ipv6';
 }
 
+export const MAX_WORKERS = 1024;
+
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 /** What the addon's server enforces for each worker. */
@@ -45,6 +47,8 @@ export interface RequestSettings {
 export interface Settings extends Limits, RequestSettings {
   app: string;
   appAsGiven: string;
+  /** The children's working directory. */
+  directory: string;
   loader: string | undefined;
   interface: 'env' | 'node' | 'fetch' | undefined;
   /** The roles, beside Responder, that the app has opted in to. */

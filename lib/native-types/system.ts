@@ -26,8 +26,6 @@ export interface SystemAddon {
   /** To a UNIX socket; a leading `@` names an abstract one. Never blocks. */
   sendDatagram(path: string, text: string): void;
 
-  /** Closes what `fd` refers to but keeps the number taken, so that a late use hits nothing else. */
-  replaceWithNull(fd: number): void;
   setCloseOnExec(fd: number): void;
   createPipe(): { read: number; write: number };
   /** An exclusive lock that lasts until `fd` is closed. False if another process has it. */

@@ -5,9 +5,7 @@ import { PlainError, UsageError } from '../common/errors';
 import type { Listener } from '../common/messages';
 import type { Address } from '../common/settings';
 import { native } from '../native';
-
-export const DEFAULT_SOCKET_MODE = 0o660;
-export const DEFAULT_BACKLOG = 16384;
+import { DEFAULT_BACKLOG, DEFAULT_SOCKET_MODE } from './defaults';
 
 /** sockaddr_un holds 108 bytes, and web servers want the last for a NUL. */
 const MAX_PATH_BYTES = 107;
@@ -22,7 +20,9 @@ export interface ListenOptions {
 export interface OpenListener extends Listener {
   /** What has become of the socket file. A listener that made none says `intact`. */
   fileState(): 'intact' | 'missing' | 'replaced';
-  /** Closes the descriptor, and removes the socket file if it is still this listener's. */
+  /** Removes the socket file, if it is still this listener's. */
+  unlink(): void;
+  /** Unlinks, and closes the descriptor. */
   close(): void;
 }
 
@@ -96,19 +96,24 @@ export function listen(address: Address, options: ListenOptions = {}): OpenListe
     return found === undefined ? 'missing' : 'replaced';
   };
 
+  const unlink = (): void => {
+    try {
+      if (path && fileState() === 'intact') rmSync(path);
+    } catch {
+      // The next start replaces a file that could not be removed.
+    }
+  };
+
   let closed = false;
   return {
     fd,
     address: native.listenerAddress(fd) ?? address,
     fileState,
+    unlink,
     close() {
       if (closed) return;
       closed = true;
-      try {
-        if (path && fileState() === 'intact') rmSync(path);
-      } catch {
-        // The next start replaces a file that could not be removed.
-      }
+      unlink();
       closeSync(fd);
     },
   };

@@ -57,7 +57,6 @@ Napi::Value ListenQueue(Call call) {
 }
 
 void SendDatagram(Call call) { system::SendDatagram(Text(call, 0), Text(call, 1)); }
-void ReplaceWithNull(Call call) { system::ReplaceWithNull(Int(call, 0)); }
 void SetCloseOnExec(Call call) { system::SetCloseOnExec(Int(call, 0)); }
 void DieWithParent(Call /*call*/) { system::DieWithParent(); }
 
@@ -125,7 +124,6 @@ void ExportSystem(Napi::Env /*env*/, Napi::Object exports) {
   Export<AdoptListener>(exports, "adoptListener");
   Export<ListenQueue>(exports, "listenQueue");
   Export<SendDatagram>(exports, "sendDatagram");
-  Export<ReplaceWithNull>(exports, "replaceWithNull");
   Export<SetCloseOnExec>(exports, "setCloseOnExec");
   Export<CreatePipe>(exports, "createPipe");
   Export<TryLock>(exports, "tryLock");

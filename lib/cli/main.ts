@@ -1,0 +1,56 @@
+import { Command, CommanderError } from 'commander';
+import { describeError, exitStatusOf } from '../common/errors';
+import { register as registerControl } from './control';
+import { addPoolOptions } from './pool-options';
+
+const EPILOGUE = `
+ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.
+A DURATION reads 500ms, 30s or 5m, and a SIZE 64k or 512M; 0 turns a time-out off.
+--max-body is also BLADEFCGI_MAX_BODY, or max-body in the --config file, and so on.
+
+Signals: TERM stops gracefully, INT now, QUIT at once; HUP and USR2 reload;
+USR1 reopens the logs; TTIN and TTOU add and remove a worker.
+
+Examples:
+  bladefcgi app.js 4 /run/app.sock
+  bladefcgi --http 8080 --watch app.js`;
+
+/** Required late, so that help and the commands that only talk to a pool work without the addon. */
+const run = () => require('./run') as typeof import('./run');
+
+function createProgram(): Command {
+  const { version } = require('../../package.json') as { version: string };
+  const program = new Command('bladefcgi')
+    .description('Serve a Node.js app over FastCGI from a pool of worker processes.')
+    .usage('[OPTION]... APP [WORKERS [SOCKET [STATS_SOCKET]]]\n       bladefcgi COMMAND ...')
+    .version(version)
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({ outputError: (text, write) => write(text.replace(/^error/, 'bladefcgi')) })
+    .addHelpText('after', EPILOGUE);
+
+  // It exits outright: a library that the log or a watcher left a handle with must not hold it up.
+  addPoolOptions(program).action(async () => process.exit(await run().runPool(program)));
+
+  const check = program
+    .command('check')
+    .description('validate the settings and load the app, serving nothing')
+    .usage('[OPTION]... APP');
+  addPoolOptions(check).action(() => run().runCheck(check));
+
+  registerControl(program);
+  return program;
+}
+
+export async function main(): Promise<void> {
+  try {
+    await createProgram().parseAsync();
+  } catch (error) {
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode === 0 ? 0 : 2;
+    } else {
+      console.error('bladefcgi: %s', describeError(error));
+      process.exitCode = exitStatusOf(error);
+    }
+  }
+}

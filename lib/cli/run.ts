@@ -1,0 +1,39 @@
+import type { Command } from 'commander';
+import { describeError, exitStatusOf } from '../common/errors';
+import { startFrom } from '../config/start';
+import { checkPool } from '../overseer/check';
+import { startDaemon, takeDaemonReport } from './daemon';
+import { commandSettings, commandSource } from './pool-options';
+
+/** The command with no subcommand. Resolves with the exit status once the pool has ended. */
+export async function runPool(command: Command): Promise<number> {
+  const report = takeDaemonReport();
+  let overseer;
+  try {
+    const settings = commandSettings(command);
+    if (settings.daemon && !report) return await startDaemon(settings);
+    process.title = `${settings.proctitlePrefix}: overseer`;
+    overseer = startFrom(commandSource(command), { signals: true });
+    if (process.pid === 1) overseer.reapOrphans();
+
+    await overseer.ready.catch((error: Error) => {
+      // The log has it, but whoever started the pool may not be looking there.
+      if (report) throw error;
+      if (settings.logFile) console.error('bladefcgi: %s', error.message);
+    });
+  } catch (error) {
+    if (!report) throw error;
+    report(exitStatusOf(error), describeError(error));
+    return overseer?.closed ?? exitStatusOf(error);
+  }
+
+  const { listen, http } = overseer.addresses;
+  report?.(0, `serving on ${http ?? listen.join(' ')} with pid ${process.pid}`);
+  return overseer.closed;
+}
+
+export async function runCheck(command: Command): Promise<void> {
+  const settings = commandSettings(command);
+  await checkPool(settings);
+  console.log(`ok: the settings are valid, and ${settings.appAsGiven} loads`);
+}

@@ -1,0 +1,64 @@
+import type { Kind } from './values';
+
+interface Traits {
+  short?: string;
+  /** A reload cannot change it. */
+  restart?: boolean;
+  /** A conventional variable, read when ours is not set. */
+  alias?: string;
+  /** The default in words, where its value does not tell. */
+  shown?: string;
+  /** Splits the variable of a repeatable option. */
+  separator?: RegExp;
+}
+
+export interface Declaration<T> extends Traits {
+  placeholder: string;
+  help: string;
+  repeatable: boolean;
+  fallback: T;
+  /** Given one text, unless the option is repeatable. */
+  parse(texts: string[], base: string): T;
+}
+
+export function one<T, Fallback extends T | undefined>(
+  kind: Kind<T>,
+  fallback: Fallback,
+  help: string,
+  traits: Traits = {},
+): Declaration<T | Fallback> {
+  const { placeholder } = kind;
+  const shown = fallback ? (kind.format ?? String)(fallback) : 'off';
+  const parse = ([text = '']: string[], base: string): T => kind.parse(text, base);
+  return { placeholder, help, repeatable: false, fallback, parse, shown, ...traits };
+}
+
+export function optional<T>(
+  kind: Kind<T>,
+  help: string,
+  traits?: Traits,
+): Declaration<T | undefined> {
+  return one(kind, undefined, help, traits);
+}
+
+export function list<T>(kind: Kind<T>, help: string, traits?: Traits): Declaration<T[]> {
+  return {
+    placeholder: kind.placeholder,
+    help,
+    repeatable: true,
+    fallback: [],
+    parse: (texts, base) => texts.map((text) => kind.parse(text, base)),
+    shown: 'none',
+    separator: /\s*,\s*/,
+    ...traits,
+  };
+}
+
+/** `maxBody` is `max-body` as a flag and in a file. */
+export function optionName(key: string): string {
+  return key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+}
+
+export function variableName(key: string): string {
+  return `BLADEFCGI_${optionName(key).replaceAll('-', '_').toUpperCase()}`;
+}

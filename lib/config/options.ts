@@ -1,0 +1,154 @@
+import { defaultLimits } from '../common/default-limits';
+import { MAX_WORKERS, type Settings } from '../common/settings';
+import { DEFAULT_BACKLOG, DEFAULT_SOCKET_MODE } from '../sockets/defaults';
+import { list, one, optional, type Declaration } from './declare';
+import * as kinds from './values';
+
+const { address, choice, cidr, count, duration, flag, logPath, path, size, text, uriPath } = kinds;
+
+export type OptionKey = Exclude<keyof Settings, 'app' | 'appAsGiven' | 'directory'>;
+
+const SECOND = 1000;
+const GIB = 1024 ** 3;
+const restart = true;
+
+const sockets = {
+  listen: list(address, 'FastCGI address', {
+    short: 'l',
+    restart,
+    shown: "a listening socket on fd 0, else systemd's sockets, else FCGI_SOCKET_PATH",
+  }),
+  socketMode: one(kinds.mode, DEFAULT_SOCKET_MODE, 'permissions of socket files', {
+    restart,
+    alias: 'FCGI_SOCKET_PERM',
+  }),
+  socketOwner: optional(text('USER[:GROUP]'), 'owner of socket files', {
+    restart,
+    shown: 'unchanged',
+  }),
+  backlog: one(count(1), DEFAULT_BACKLOG, 'connections that may wait to be accepted', {
+    restart,
+    alias: 'FCGI_LISTEN_QUEUE',
+  }),
+  allowFrom: list(cidr, 'TCP peers that may connect', {
+    alias: 'FCGI_WEB_SERVER_ADDRS',
+    shown: 'all',
+  }),
+  http: optional(address, 'also serve HTTP, to try an app with no web server', { restart }),
+};
+
+const application = {
+  loader: optional(path('MODULE'), 'module that sets up shared objects and loads the app'),
+  interface: optional(choice('env', 'node', 'fetch'), 'how the app is called', {
+    shown: 'by its export',
+  }),
+  role: list(choice('authorizer', 'filter'), 'FastCGI role to serve besides Responder'),
+  mount: one(kinds.uriPrefix, '', 'URL prefix of the app, which becomes SCRIPT_NAME'),
+  pathSource: one(
+    choice('uri', 'cgi'),
+    'uri',
+    "take paths from REQUEST_URI, or from the web server's SCRIPT_NAME and PATH_INFO",
+  ),
+  trustProxy: list(cidr, 'believe X-Forwarded-* headers from this REMOTE_ADDR'),
+  sendfile: optional(choice('x-accel-redirect', 'x-sendfile'), 'let the web server send files'),
+  sendfileMap: list(kinds.directoryMapping, "a directory, and the web server's name for it"),
+  nodeArg: list(text('ARG'), "flag for the app's node processes", { separator: /\s+/ }),
+  watch: one(flag, false, "reload when a file changes in the app's directory"),
+};
+
+const sizing = {
+  workers: one(count(1, MAX_WORKERS), 0, 'worker processes; their ceiling unless --pm is static', {
+    short: 'n',
+    shown: 'available CPUs',
+  }),
+  concurrency: one(count(1), defaultLimits.concurrency, 'requests in flight per worker'),
+  pm: one(choice('static', 'dynamic', 'ondemand'), 'static', 'how the pool is sized'),
+  minWorkers: one(count(0, MAX_WORKERS), 1, 'fewest workers, unless --pm is static', {
+    shown: '1, or 0 on demand',
+  }),
+  idleTimeout: one(duration, 30 * SECOND, 'how long a worker is spare before the pool shrinks'),
+  maxRequests: one(count(0), 0, 'replace a worker after this many requests'),
+  maxMemory: one(size(0), 0, 'replace a worker whose resident memory is larger'),
+  maxAge: one(duration, 0, 'replace a worker that is older'),
+};
+
+const timeouts = {
+  requestTimeout: one(duration, 0, 'answer 504 if the response has not begun by then'),
+  stallTimeout: one(duration, 60 * SECOND, 'kill a worker whose event loop is blocked this long'),
+  bootTimeout: one(duration, 60 * SECOND, 'time for a process to load the app'),
+  stopTimeout: one(duration, 60 * SECOND, 'time for a leaving process to finish its work'),
+  startDelay: one(duration, 0, 'pause between the starts of two workers'),
+  onCrash: one(choice('respawn', 'shutdown'), 'respawn', 'what follows the death of a child'),
+};
+
+const limits = {
+  maxBody: one(size(1), defaultLimits.maxBody, "size of a request's body"),
+  maxParams: one(size(1, GIB / 4), defaultLimits.maxParams, "size of a request's params"),
+  maxParamCount: one(count(1), defaultLimits.maxParamCount, 'params in a request'),
+  maxMultiplexed: one(
+    count(1, 65535),
+    defaultLimits.maxMultiplexed,
+    'requests open on one connection',
+  ),
+  maxConnections: one(count(1), defaultLimits.maxConnections, 'connections per worker'),
+  maxBuffered: one(size(1), defaultLimits.maxBuffered, 'bytes that a worker holds for its peers'),
+  readTimeout: one(
+    duration,
+    defaultLimits.readTimeout,
+    "time for a request's params, and between pieces of its body",
+  ),
+  writeTimeout: one(duration, defaultLimits.writeTimeout, 'time that a peer may read nothing'),
+};
+
+const monitoring = {
+  stats: optional(address, "BladePSGI's statistics socket", { restart }),
+  metrics: optional(address, 'HTTP for /metrics, /status, /healthz, /readyz and a live page', {
+    restart,
+  }),
+  control: optional(path('PATH'), 'socket for reload, stop, status and top', { restart }),
+  statusPath: optional(uriPath, "serve php-fpm's status page here"),
+  pingPath: optional(uriPath, "serve php-fpm's ping page here"),
+  slowAfter: one(duration, 0, 'log a request that takes longer, with any stack that blocks it'),
+  showQuery: one(flag, false, 'keep query strings in the status and the logs'),
+};
+
+const logs = {
+  logFile: optional(logPath, "the pool's log and the app's output", { shown: 'standard error' }),
+  logFormat: one(choice('text', 'json'), 'text', 'form of log lines'),
+  logLevel: one(choice('debug', 'info', 'warn', 'error'), 'info', 'least level that is logged'),
+  accessLog: optional(logPath, 'log each request here; - is standard output'),
+};
+
+const service = {
+  config: optional(path('FILE'), 'TOML file whose keys are these options', { restart }),
+  pidFile: optional(path('FILE'), "write the overseer's pid here", { short: 'p', restart }),
+  daemon: one(flag, false, 'go to the background once serving', { short: 'd', restart }),
+  user: optional(text('USER'), 'run every child as this user', { restart, shown: 'unchanged' }),
+  group: optional(text('GROUP'), 'and as this group', { restart, shown: "the user's" }),
+  proctitlePrefix: one(text('PREFIX'), 'Blade', 'start of process titles', { restart }),
+};
+
+/** Each option, declared once: its flag, variable, key, help and documentation all come from here. */
+export const optionGroups = {
+  Sockets: sockets,
+  Application: application,
+  Workers: sizing,
+  'Time-outs and crashes': timeouts,
+  Limits: limits,
+  Monitoring: monitoring,
+  Logs: logs,
+  Service: service,
+};
+
+export const options: { [Key in OptionKey]: Declaration<Settings[Key]> } = {
+  ...sockets,
+  ...application,
+  ...sizing,
+  ...timeouts,
+  ...limits,
+  ...monitoring,
+  ...logs,
+  ...service,
+};
+
+export const optionKeys = Object.keys(options) as OptionKey[];

@@ -1,0 +1,66 @@
+import { UsageError } from '../common/errors';
+import { variableName } from './declare';
+import { optionKeys, options, type OptionKey } from './options';
+import { suggest } from './suggest';
+
+export type SourceKey = OptionKey | 'app';
+
+/** A value before it is parsed. `origin` says where it stands, for a message. */
+export interface Given {
+  texts: string[];
+  origin: string;
+  /** The directory that relative paths start from. */
+  base: string;
+}
+
+export type Source = Partial<Record<SourceKey, Given>>;
+
+export function environmentSource(base: string): Source {
+  const source: Source = {};
+  const app = process.env[variableName('app')];
+  if (app) source.app = { texts: [app], origin: variableName('app'), base };
+  for (const key of optionKeys) {
+    const { alias, separator } = options[key];
+    const origin = [variableName(key), alias].find((name) => name && process.env[name]);
+    const value = origin && process.env[origin];
+    if (!value) continue;
+    source[key] = { texts: separator ? value.trim().split(separator) : [value], origin, base };
+  }
+  return source;
+}
+
+function toText(key: SourceKey, value: unknown, origin: string): string {
+  if (key === 'socketMode' && typeof value === 'number') {
+    // Both 660 and 0o660 arrive as numbers, and 432 could be either.
+    if (value <= 0o777) return value.toString(8).padStart(3, '0');
+    throw new UsageError(`${origin}: ${value} is decimal; write "0${value}" or 0o${value}`);
+  }
+  if (['string', 'number', 'bigint', 'boolean'].includes(typeof value)) return String(value);
+  throw new UsageError(`${origin}: expected a string, a number, true or false`);
+}
+
+/** Reads a table whose keys are spelled by `spell`. `label` goes before a key in a message. */
+export function tableSource(
+  table: object,
+  spell: (key: SourceKey) => string,
+  label: string,
+  base: string,
+): Source {
+  const keys = new Map((['app', ...optionKeys] as const).map((key) => [spell(key), key]));
+  const source: Source = {};
+  for (const [name, value] of Object.entries(table)) {
+    const key = keys.get(name);
+    if (!key) {
+      const isSection = typeof value === 'object' && !Array.isArray(value);
+      const hint = isSection ? '; options belong at the top level' : suggest(name, [...keys.keys()]);
+      throw new UsageError(`${label}unknown key ${JSON.stringify(name)}${hint}`);
+    }
+    if (value === undefined) continue;
+    const origin = label + name;
+    if (Array.isArray(value) && (key === 'app' || !options[key].repeatable)) {
+      throw new UsageError(`${origin}: expected one value, not a list`);
+    }
+    source[key] = { texts: [value].flat().map((item) => toText(key, item, origin)), origin, base };
+  }
+  return source;
+}

@@ -1,0 +1,147 @@
+import { isIP } from 'node:net';
+import { parseAddress } from '../common/address';
+import { UsageError } from '../common/errors';
+import type { Address, Cidr } from '../common/settings';
+import { resolvePath } from './paths';
+import { suggest } from './suggest';
+
+/** One kind of value: how help shows it, and how it is read. `base` anchors relative paths. */
+export interface Kind<T> {
+  placeholder: string;
+  parse(text: string, base: string): T;
+  format?(value: T): string;
+}
+
+/** Timers overflow past this many milliseconds, and the addon's counts past this number. */
+const INT32_MAX = 2 ** 31 - 1;
+
+function refuse(given: string, expected: string): never {
+  throw new UsageError(`${JSON.stringify(given)} is not ${expected}`);
+}
+
+/** Reads a number with one of `units`, or gives NaN. */
+function scaled(given: string, units: Record<string, number>): number {
+  const [, number, unit = ''] = /^(\d+(?:\.\d+)?|\.\d+) ?([a-z]*)$/i.exec(given.trim()) ?? [];
+  const name = unit.toLowerCase();
+  return Object.hasOwn(units, name) ? Math.ceil(Number(number) * (units[name] as number)) : NaN;
+}
+
+export const text = (placeholder: string): Kind<string> => ({
+  placeholder,
+  // oxlint-disable-next-line no-control-regex
+  parse: (given) => (/^[^\0-\x1f\x7f]+$/.test(given) ? given : refuse(given, 'a line of text')),
+});
+
+export const count = (min: number, max = INT32_MAX): Kind<number> => ({
+  placeholder: 'N',
+  parse(given) {
+    const value = /^\d+$/.test(given.trim()) ? Number(given) : NaN;
+    if (value >= min && value <= max) return value;
+    return refuse(given, `a whole number from ${min} to ${max}`);
+  },
+});
+
+export const duration: Kind<number> = {
+  placeholder: 'DURATION',
+  format: (value) => `${value / 1000}s`,
+  parse(given) {
+    const value = scaled(given, { '': 1e3, ms: 1, s: 1e3, m: 60e3, h: 3600e3, d: 86400e3 });
+    if (Number.isNaN(value)) refuse(given, 'a duration such as 500ms, 30s, 5m or 2h');
+    return value <= INT32_MAX ? value : refuse(given, 'a duration of at most 24d');
+  },
+};
+
+const SIZE_UNITS = Object.fromEntries(
+  ['', 'k', 'm', 'g', 't'].flatMap((prefix, power) =>
+    ['', 'b', ...(prefix ? ['ib'] : [])].map((suffix) => [prefix + suffix, 1024 ** power]),
+  ),
+);
+
+export const size = (min: number, max = Number.MAX_SAFE_INTEGER): Kind<number> => ({
+  placeholder: 'SIZE',
+  format: (value) => (value % 1024 ** 3 === 0 ? `${value / 1024 ** 3}G` : `${value / 1024 ** 2}M`),
+  parse(given) {
+    const value = scaled(given, SIZE_UNITS);
+    if (Number.isNaN(value)) refuse(given, 'a size such as 4096, 64k, 512M or 1G');
+    if (value >= min && value <= max) return value;
+    return refuse(given, `a size from ${min} to ${max} bytes`);
+  },
+});
+
+export const choice = <const T extends string>(...names: T[]): Kind<T> => ({
+  placeholder: names.join('|'),
+  parse: (given) =>
+    names.find((name) => name === given.trim().toLowerCase()) ??
+    refuse(given, `one of ${names.join(', ')}${suggest(given, names)}`),
+});
+
+/** A switch, which takes a value only in the environment and in a file. */
+export const flag: Kind<boolean> = {
+  placeholder: '',
+  parse(given) {
+    if (/^(true|yes|on|1)$/i.test(given)) return true;
+    return /^(false|no|off|0)$/i.test(given) ? false : refuse(given, 'true or false');
+  },
+};
+
+export const path = (placeholder: string): Kind<string> => ({
+  placeholder,
+  parse: (given, base) => resolvePath(base, text(placeholder).parse(given, base)),
+});
+
+export const logPath: Kind<string> = {
+  placeholder: 'FILE',
+  parse: (given, base) => (given === '-' ? '/dev/stdout' : path('FILE').parse(given, base)),
+};
+
+export const address: Kind<Address> = {
+  placeholder: 'ADDR',
+  parse(given, base) {
+    const parsed = parseAddress(given);
+    return parsed.kind === 'unix' ? { ...parsed, path: path('').parse(parsed.path, base) } : parsed;
+  },
+};
+
+export const mode: Kind<number> = {
+  placeholder: 'MODE',
+  format: (value) => `0${value.toString(8)}`,
+  parse(given) {
+    const digits = /^(?:0o?)?([0-7]{3})$/.exec(given.trim())?.[1];
+    return digits ? parseInt(digits, 8) : refuse(given, 'an octal mode such as 0660');
+  },
+};
+
+export const cidr: Kind<Cidr> = {
+  placeholder: 'CIDR',
+  parse(given) {
+    const [, host = '', digits] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(given.trim()) ?? [];
+    const bits = isIP(host) === 4 ? 32 : 128;
+    const prefix = Number(digits ?? bits);
+    if (!isIP(host) || prefix > bits) {
+      refuse(given, 'an IP address, or a network such as 10.0.0.0/8');
+    }
+    return { address: host, prefix, family: bits === 32 ? 'ipv4' : 'ipv6' };
+  },
+};
+
+export const uriPath: Kind<string> = {
+  placeholder: 'URI',
+  parse: (given) =>
+    /^\/[^?#]*$/.test(given)
+      ? text('').parse(given, '')
+      : refuse(given, 'a path that starts with / and has no ? or #'),
+};
+
+export const uriPrefix: Kind<string> = {
+  placeholder: 'PREFIX',
+  parse: (given) => given && uriPath.parse(given, '').replace(/\/+$/, ''),
+};
+
+export const directoryMapping: Kind<{ directory: string; uri: string }> = {
+  placeholder: 'DIR=URI',
+  parse(given, base) {
+    const [, directory, uri] = /^(.+?)=(\/.*)$/.exec(given) ?? [];
+    if (!directory || !uri) refuse(given, 'a mapping such as /srv/files=/protected');
+    return { directory: path('').parse(directory, base), uri: uriPath.parse(uri, base) };
+  },
+};

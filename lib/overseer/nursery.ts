@@ -1,0 +1,136 @@
+import { closeSync } from 'node:fs';
+import type { Assignment, ChildMessage, HandoverFds } from '../common/messages';
+import type { PoolLog } from '../log';
+import { printableUri } from '../log/escape';
+import { native, type Segment } from '../native';
+import type { Identity } from './accounts';
+import type { PoolSockets } from './sockets';
+import { spawnChild, type ChildHandle } from './spawn-child';
+import { seatName, type Generation, type Member, type Seat } from './state';
+
+const MAX_JITTER = 0.1;
+
+export interface Child extends Member {
+  handle: ChildHandle;
+  slot?: number;
+  /** What it said before it exited 1. */
+  error?: string;
+  /** The request that it was serving when it died. */
+  request?: string | undefined;
+  /** The auxiliary processes that its loader asked for. */
+  auxiliaries: string[];
+}
+
+export interface ChildEvents {
+  onMessage(child: Child, message: ChildMessage): void;
+  onExit(child: Child, ending: string, clean: boolean): void;
+}
+
+/** Starts children with what their role needs, logs their output, and frees what they held. */
+export class Nursery {
+  readonly segment: Segment = new native.Segment();
+  readonly handover: HandoverFds = native.createHandover();
+  readonly #auxiliaryNames: string[] = [];
+
+  constructor(
+    private readonly identity: Identity,
+    private readonly logs: PoolLog,
+    private readonly sockets: PoolSockets | undefined,
+  ) {}
+
+  spawn(seat: Seat, generation: Generation, events: ChildEvents): Child {
+    const member: Omit<Child, 'handle'> = {
+      seat,
+      generation: generation.number,
+      stage: 'booting',
+      spawnedAt: performance.now(),
+      allowance: 1 - Math.random() * MAX_JITTER,
+      auxiliaries: [],
+    };
+    const role = seatName(seat);
+    const handle = spawnChild({
+      title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : role}`,
+      identity: this.identity,
+      assign: (pass) => this.#assign(member, generation, pass),
+      onOutput: (stream, name, pid) => this.logs.capture(stream, { role, pid }, name),
+      onMessage: (message) => {
+        if (message.type === 'log') this.logs.write({ role, pid: handle.pid }, message.record);
+        else if (message.type === 'access') this.logs.access(message.lines);
+        else events.onMessage(child, message);
+      },
+      onExit: (ending, clean) => {
+        if (child.slot !== undefined) {
+          child.request = this.#oldestRequest(child.slot);
+          this.segment.releaseSlot(child.slot);
+        }
+        native.ringBell(this.handover.bell);
+        events.onExit(child, ending, clean);
+      },
+    });
+    const child: Child = Object.assign(member, { handle });
+    if (child.slot !== undefined) this.segment.updateSlot(child.slot, { pid: handle.pid });
+    return child;
+  }
+
+  #oldestRequest(slot: number): string | undefined {
+    const oldest = this.segment.process(slot)?.oldest;
+    return oldest && `${printableUri(oldest.method)} ${printableUri(oldest.path)}`;
+  }
+
+  close(): void {
+    for (const fd of Object.values(this.handover)) closeSync(fd);
+  }
+
+  #assign(
+    child: Omit<Child, 'handle'>,
+    { number: generation, settings }: Generation,
+    pass: (fd: number) => number,
+  ): Assignment {
+    const { seat } = child;
+    const { segment, sockets, handover } = this;
+    const common = { settings, generation, segmentFd: pass(segment.fd) };
+    const listeners = () => sockets?.fastcgi.map(({ fd, address }) => ({ fd: pass(fd), address }));
+    const service = (name: 'stats' | 'metrics' | 'http') => {
+      const listener = sockets?.service(name);
+      return listener && pass(listener.fd);
+    };
+
+    switch (seat.role) {
+      case 'worker':
+        child.slot = segment.claimSlot('worker', seat.index, generation);
+        return {
+          ...common,
+          ...seat,
+          slot: child.slot,
+          listeners: listeners() ?? [],
+          handover: {
+            send: pass(handover.send),
+            receive: pass(handover.receive),
+            bell: pass(handover.bell),
+          },
+          maxRequests: Math.ceil(settings.maxRequests * child.allowance),
+        };
+      case 'auxiliary':
+        child.slot = segment.claimSlot('auxiliary', this.#auxiliaryIndex(seat.name), generation);
+        return { ...common, ...seat, slot: child.slot };
+      case 'monitoring':
+        return {
+          ...common,
+          role: 'monitoring',
+          listeners: listeners() ?? [],
+          statsFd: service('stats'),
+          metricsFd: service('metrics'),
+        };
+      case 'gateway': {
+        const [httpFd, pool] = [service('http'), sockets?.gatewayTarget];
+        if (httpFd === undefined || !pool) throw new Error('there is no --http socket');
+        return { ...common, role: 'gateway', httpFd, pool };
+      }
+    }
+  }
+
+  #auxiliaryIndex(name: string): number {
+    if (!this.#auxiliaryNames.includes(name)) this.#auxiliaryNames.push(name);
+    return this.#auxiliaryNames.indexOf(name);
+  }
+}

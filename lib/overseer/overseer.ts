@@ -1,0 +1,209 @@
+import { heartbeatPeriod } from '../child/heartbeat';
+import { describeError } from '../common/errors';
+import { log, setLogDestination } from '../common/log';
+import type { Settings } from '../common/settings';
+import { PoolLog } from '../log';
+import { readStatus, type PoolStatus } from '../monitor/status';
+import { native, type PoolState } from '../native';
+import { childIdentity } from './accounts';
+import { ControlServer } from './control-server';
+import { Nursery } from './nursery';
+import { holdPidFile } from './pid-file';
+import { Pool } from './pool';
+import { pinRelease } from './release';
+import { Rollouts, type Reread } from './rollouts';
+import { Scaler } from './scaler';
+import { obeySignals } from './signals';
+import { PoolSockets, type Addresses } from './sockets';
+import { isWorker, type StopMode } from './state';
+import { feedWatchdog, notifyState } from './systemd';
+import { watchSources } from './watch';
+
+export interface OverseerOptions {
+  reread: Reread;
+  /** Whether the process's signals command this pool. */
+  signals: boolean;
+}
+
+/** One pool as a service: its files, sockets, signals and logs, from start to exit status. */
+export class Overseer {
+  /** Rejects if the pool ends before it has served. */
+  readonly ready: Promise<void>;
+  /** The exit status, once every child is gone and every file is removed. */
+  readonly closed: Promise<number>;
+  readonly addresses: Addresses;
+
+  readonly #logs: PoolLog;
+  readonly #sockets: PoolSockets;
+  readonly #nursery: Nursery;
+  readonly #pool: Pool;
+  readonly #scaler: Scaler;
+  readonly #rollouts: Rollouts;
+  readonly #control: ControlServer | undefined;
+  /** Run last to first. */
+  readonly #cleanups: (() => unknown)[] = [];
+  #settings: Settings;
+  #announced: PoolState = 'booting';
+  #ticker: NodeJS.Timeout | undefined;
+  #unwatch: (() => void) | undefined;
+  #finish!: () => void;
+
+  /** Throws a UsageError, and leaves nothing behind, if the settings cannot be put to use. */
+  constructor(given: Settings, { reread, signals }: OverseerOptions) {
+    const settings = (this.#settings = pinRelease(given));
+    const identity = childIdentity(settings);
+    try {
+      // First, so that a signal from whoever sees our files appear finds its handler.
+      if (signals) this.#cleanups.push(obeySignals(this));
+      const logs = (this.#logs = new PoolLog(settings));
+      setLogDestination((record) => logs.write({ role: 'overseer', pid: process.pid }, record));
+      this.#cleanups.push(() => logs.close());
+      if (settings.pidFile) this.#cleanups.push(holdPidFile(settings.pidFile));
+      this.#sockets = new PoolSockets(given, identity);
+      this.#cleanups.push(() => this.#sockets.close());
+      this.#control = settings.control ? this.#openControl(settings.control) : undefined;
+      this.#nursery = new Nursery(identity, logs, this.#sockets);
+      this.#cleanups.push(() => this.#nursery.close(), feedWatchdog());
+    } catch (error) {
+      for (const cleanup of this.#cleanups.toReversed()) cleanup();
+      throw error;
+    }
+
+    this.addresses = this.#sockets.addresses();
+    this.#pool = new Pool(settings, this.#nursery, {
+      committed: () => this.#adopt(this.#pool.state.current.settings),
+      lost: (child, cause) => this.#rollouts.failsOn(child, cause),
+      reconciled: () => this.#follow(),
+    });
+    this.#scaler = new Scaler(this.#pool, this.#nursery, this.#sockets);
+    this.#rollouts = new Rollouts(this.#pool, this.#scaler, this.#nursery.segment, reread);
+    this.closed = new Promise<void>((resolve) => (this.#finish = resolve)).then(() => this.#close());
+    this.ready = this.#rollouts.start(settings);
+    this.ready.then(
+      () => this.#greet(),
+      () => {},
+    );
+    this.#adopt(settings);
+  }
+
+  /** Resolves once only the new code takes requests. Rejects with the app's error. */
+  reload(): Promise<void> {
+    return this.#rollouts.reload();
+  }
+
+  stop(mode: StopMode): Promise<number> {
+    if (mode === 'kill') this.#pool.failed = true;
+    this.#pool.stop(mode);
+    return this.closed;
+  }
+
+  adjust(change: 1 | -1): void {
+    this.#scaler.adjust(change);
+  }
+
+  reopenLogs(): void {
+    this.#logs.reopen();
+    log.info('reopened the logs');
+  }
+
+  status(): PoolStatus {
+    return readStatus(this.#nursery.segment, this.#sockets.fastcgi, this.#settings);
+  }
+
+  /** For a process that is PID 1, and starts no children but the pool's. */
+  reapOrphans(): void {
+    const reap = () => native.reapOrphans(this.#pool.state.members.map(({ handle }) => handle.pid));
+    // After libuv has collected its own, which would otherwise hide the orphans behind them.
+    process.on('SIGCHLD', () => setImmediate(reap));
+  }
+
+  #openControl(path: string): ControlServer {
+    const control = new ControlServer(path, {
+      status: () => this.status(),
+      reload: () => this.reload().then(() => ({ generation: this.#pool.state.current.number })),
+      stop: async () => ({ status: await this.stop('graceful') }),
+    });
+    this.#cleanups.push(() => control.close());
+    return control;
+  }
+
+  #greet(): void {
+    const { listen, ...services } = this.addresses;
+    log.info('ready', { workers: this.#pool.state.size, listen: listen.join(' '), ...services });
+    this.#sockets.warnIfExposed(this.#settings);
+  }
+
+  /** Takes up the current generation's settings. */
+  #adopt(settings: Settings): void {
+    const previous = this.#settings;
+    const { current, members } = this.#pool.state;
+    this.#settings = settings;
+    this.#logs.configure(settings);
+    this.#scaler.adopt(previous);
+    this.#nursery.segment.updatePool({ generation: Math.max(current.number, 1) });
+
+    // The services run none of the app's code, so only new settings are a reason to replace them.
+    const withoutCode = (of: Settings) => JSON.stringify({ ...of, app: 0, loader: 0, directory: 0 });
+    if (withoutCode(previous) !== withoutCode(settings)) {
+      for (const child of members) if (child.slot === undefined) child.worn ??= 'reload';
+      if (previous.allowFrom.length > 0) this.#sockets.warnIfExposed(settings);
+    }
+
+    clearInterval(this.#ticker);
+    this.#ticker = setInterval(() => this.#tick(), heartbeatPeriod(settings));
+
+    const watched = ({ watch, app, loader }: Settings) => watch && `${app}\0${loader}`;
+    if (this.#unwatch && watched(previous) === watched(settings)) return;
+    this.#unwatch?.();
+    this.#unwatch = settings.watch ? watchSources(settings, () => this.reload()) : undefined;
+  }
+
+  #tick(): void {
+    this.#scaler.sample();
+    this.#control?.restore();
+    if (this.#pool.state.stop) return;
+
+    const replaced = this.#sockets.restore();
+    if (replaced.length === 0) return;
+    this.#scaler.dropDoorbell();
+    for (const listener of replaced) listener.close();
+    // Children get their listeners when they start.
+    for (const child of this.#pool.state.members) {
+      if (isWorker(child) || child.slot === undefined) child.worn ??= 'reload';
+    }
+  }
+
+  /** Brings all that is outside the pool in line with its state. */
+  #follow(): void {
+    const { stop, members } = this.#pool.state;
+    this.#scaler.tendDoorbell();
+    this.#rollouts.advance();
+
+    const state = stop ? 'stopping' : this.#rollouts.state;
+    if (state !== this.#announced) {
+      this.#announced = state;
+      this.#nursery.segment.updatePool({ state });
+      notifyState(state);
+      if (stop) {
+        this.#sockets.closeFrontDoors();
+        if (stop.mode !== 'kill') log.info('stopping', { mode: stop.mode });
+      }
+    }
+    if (stop && members.length === 0) this.#finish();
+  }
+
+  async #close(): Promise<number> {
+    const status = this.#pool.failed ? 1 : 0;
+    clearInterval(this.#ticker);
+    this.#unwatch?.();
+    if (this.#pool.state.current.number > 0) log.info('stopped', { status });
+    for (const cleanup of this.#cleanups.toReversed()) {
+      try {
+        await cleanup();
+      } catch (error) {
+        log.warn('cannot clean up', { stack: describeError(error) });
+      }
+    }
+    return status;
+  }
+}

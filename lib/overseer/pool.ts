@@ -1,0 +1,217 @@
+import { availableParallelism } from 'node:os';
+import { log } from '../common/log';
+import type { ChildMessage } from '../common/messages';
+import type { Settings } from '../common/settings';
+import type { RestartCause } from '../native';
+import { backOff } from './backoff';
+import type { Child, Nursery } from './nursery';
+import { obituary } from './obituary';
+import type { Action } from './plan';
+import { lastWorker, reconcile } from './reconcile';
+import { isWorker, seatName, type PoolState, type Stage, type StopMode } from './state';
+
+const MAX_TIMER_MS = 2 ** 31 - 1;
+const URGENCY: Record<StopMode, number> = { graceful: 0, interrupt: 1, kill: 2 };
+
+export interface PoolEvents {
+  /** The next generation has loaded, and is now the current one. */
+  committed(): void;
+  /** A child died unasked. Returns true if that failed a start or reload, and has been reported. */
+  lost(child: Child, cause: string): boolean;
+  /** The state is as the policy wants it, for now. */
+  reconciled(): void;
+}
+
+/** The children, and the hands that carry out what `reconcile` decides. */
+export class Pool {
+  readonly state: PoolState<Child>;
+  /** Set by whatever ends the pool badly. */
+  failed = false;
+  #pending: NodeJS.Immediate | undefined;
+  #alarm: NodeJS.Timeout | undefined;
+
+  constructor(
+    settings: Settings,
+    private readonly nursery: Nursery,
+    private readonly events: PoolEvents,
+  ) {
+    this.state = {
+      current: { number: 0, settings },
+      size: 0,
+      auxiliaries: [],
+      members: [],
+      backoff: new Map(),
+      lastWorkerSpawnAt: -Infinity,
+      bootLimit: Math.max(8, 2 * availableParallelism()),
+    };
+  }
+
+  /** Events only change the state and call this; all of one turn's are then looked at together. */
+  changed(): void {
+    this.#pending ??= setImmediate(() => this.#reconcile());
+  }
+
+  /** A stop can only become more urgent. */
+  stop(mode: StopMode): void {
+    const { state } = this;
+    if (state.stop && URGENCY[mode] <= URGENCY[state.stop.mode]) return;
+    state.stop = { mode, at: performance.now(), lastWorker: lastWorker(state) };
+    this.changed();
+  }
+
+  /** Gives up on the generation that is loading. */
+  abandonNext(): void {
+    const { next, members } = this.state;
+    for (const member of members) {
+      if (isWorker(member) && member.generation === next?.number) {
+        this.#perform({ type: 'kill', member, cause: 'unwanted' });
+      }
+    }
+    this.state.next = undefined;
+    this.changed();
+  }
+
+  #reconcile(): void {
+    let plan;
+    do {
+      plan = reconcile(this.state, performance.now());
+      for (const action of plan.actions) this.#perform(action);
+    } while (plan.actions.length > 0);
+    this.#pending = undefined;
+
+    clearTimeout(this.#alarm);
+    if (plan.wakeAt < Infinity) {
+      const delay = Math.min(Math.ceil(plan.wakeAt - plan.now), MAX_TIMER_MS);
+      this.#alarm = setTimeout(() => this.changed(), delay).unref();
+    }
+    this.events.reconciled();
+  }
+
+  #perform(action: Action<Child>): void {
+    const { state } = this;
+    const now = performance.now();
+    switch (action.type) {
+      case 'spawn': {
+        const generation = state[action.generation] ?? state.current;
+        const child = this.nursery.spawn(action.seat, generation, {
+          onMessage: (from, message) => this.#hear(from, message),
+          onExit: (from, ending, clean) => this.#bury(from, ending, clean),
+        });
+        state.members.push(child);
+        if (isWorker(child)) state.lastWorkerSpawnAt = now;
+        return log.debug(`started ${seatName(child.seat)}`, { child: child.handle.pid });
+      }
+      case 'commit':
+        return this.#commit();
+      case 'give-up':
+        return this.#giveUp();
+      case 'serve':
+        action.member.stage = 'opening';
+        action.member.openingAt = now;
+        return action.member.handle.send({ type: 'serve' });
+      case 'wear':
+        return this.#wear(action.member, action.cause);
+      case 'retire':
+        if (action.cause && action.member.slot !== undefined) this.#countRestart(action.cause);
+        return this.#dismiss(action.member, 'retire', now);
+      case 'stop':
+      case 'interrupt':
+        return this.#dismiss(action.member, action.type, now);
+      case 'kill':
+        action.member.killedFor ??= action.cause;
+        this.#enter(action.member, 'killed');
+        return action.member.handle.kill('SIGKILL');
+    }
+  }
+
+  #commit(): void {
+    const { state } = this;
+    if (!state.next) return;
+    const { size, ...next } = state.next;
+    const workers = state.members.filter(({ generation }) => generation === next.number);
+    state.auxiliaries = [...new Set(workers.flatMap(({ auxiliaries }) => auxiliaries))];
+    state.current = next;
+    state.next = undefined;
+    state.size = Math.max(state.size, size);
+    state.backoff.clear();
+    this.events.committed();
+  }
+
+  #giveUp(): void {
+    for (const member of this.state.members) {
+      if (member.seat.role !== 'monitoring') member.killedFor ??= 'stop-timeout';
+    }
+    this.failed = true;
+    this.stop('kill');
+  }
+
+  #wear(child: Child, cause: RestartCause): void {
+    if (child.worn || child.told) return;
+    child.worn = cause;
+    log.info(`recycling ${seatName(child.seat)}`, { child: child.handle.pid, cause });
+  }
+
+  #dismiss(child: Child, order: 'retire' | 'stop' | 'interrupt', now: number): void {
+    child.told = { order, at: child.told?.at ?? now };
+    this.#enter(child, 'leaving');
+    if (order === 'interrupt') child.handle.kill('SIGINT');
+    else child.handle.send({ type: order });
+  }
+
+  /** Workers hand connections only to peers whose slots say that they serve. */
+  #enter(child: Child, stage: Stage): void {
+    child.stage = stage;
+    if (stage === 'serving') child.servingAt = performance.now();
+    if (child.slot === undefined) return;
+    const state = stage === 'serving' ? stage : 'draining';
+    this.nursery.segment.updateSlot(child.slot, { state });
+  }
+
+  #hear(child: Child, message: ChildMessage): void {
+    const { stage } = child;
+    if (message.type === 'loaded' && stage === 'booting') {
+      child.auxiliaries = message.auxiliaries;
+      if (isWorker(child)) child.stage = 'loaded';
+      else this.#enter(child, 'serving');
+    } else if (message.type === 'serving' && stage === 'opening') this.#enter(child, 'serving');
+    else if (message.type === 'leaving' && stage === 'leaving') child.stage = 'draining';
+    else if (message.type === 'failed') child.error ??= message.error;
+    else if (message.type === 'recycle' && !this.state.stop) this.#wear(child, message.cause);
+    this.changed();
+  }
+
+  #bury(child: Child, ending: string, clean: boolean): void {
+    const { state } = this;
+    const { seat, told, killedFor, generation, worn } = child;
+    state.members.splice(state.members.indexOf(child), 1);
+    this.changed();
+
+    // An app's own SIGTERM handler may exit before the overseer has told it to.
+    const asked = told !== undefined || (worn === 'retire' && child.servingAt !== undefined);
+    if (killedFor === 'unwanted' || told?.order === 'interrupt' || (asked && clean)) {
+      return log.debug(`${seatName(seat)} ${ending}`, { child: child.handle.pid });
+    }
+
+    const { settings } = generation === state.next?.number ? state.next : state.current;
+    const { message, fields, text } = obituary(child, ending, settings);
+    if (told || state.stop) return log.warn(message, fields);
+    if (this.events.lost(child, text)) return;
+
+    this.#countRestart(killedFor === 'stall-timeout' ? 'stall' : 'crash');
+    const now = performance.now();
+    const backoff = backOff(state.backoff.get(seatName(seat)), child, now);
+    state.backoff.set(seatName(seat), backoff);
+    const respawnMs = settings.onCrash === 'respawn' ? Math.round(backoff.until - now) : undefined;
+    log.error(message, { ...fields, respawnMs });
+    if (settings.onCrash === 'shutdown') {
+      this.failed = true;
+      this.stop('graceful');
+    }
+  }
+
+  #countRestart(cause: RestartCause): void {
+    const { segment } = this.nursery;
+    const { restarts } = segment.pool();
+    segment.updatePool({ restarts: { ...restarts, [cause]: restarts[cause] + 1 } });
+  }
+}

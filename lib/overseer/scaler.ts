@@ -1,0 +1,106 @@
+import { heartbeatPeriod } from '../child/heartbeat';
+import { log } from '../common/log';
+import type { Settings } from '../common/settings';
+import { native, type Doorbell } from '../native';
+import type { Nursery } from './nursery';
+import type { Pool } from './pool';
+import { allowedSize, resize, type Trend } from './sizing';
+import type { PoolSockets } from './sockets';
+import { isWorker } from './state';
+
+/** Reads the scoreboard and the listen queues, and keeps the pool's size in step with them. */
+export class Scaler {
+  /** TTINs less TTOUs. They last until a reload changes `--workers`. */
+  #extra = 0;
+  #trend: Trend = { queued: false, requests: 0, neededAt: performance.now(), atCeiling: false };
+  #sampledAt = performance.now();
+  #doorbell: Doorbell | undefined;
+
+  constructor(
+    private readonly pool: Pool,
+    private readonly nursery: Nursery,
+    private readonly sockets: PoolSockets,
+  ) {}
+
+  /** How many workers must load under `settings`: at least one, to prove the code. */
+  sizeFor(settings: Settings): number {
+    const { size, current } = this.pool.state;
+    const extra = settings.workers === current.settings.workers ? this.#extra : 0;
+    return allowedSize(Math.max(size, 1), settings, extra);
+  }
+
+  /** After a commit. */
+  adopt(previous: Settings): void {
+    const { size, current } = this.pool.state;
+    if (previous.workers !== current.settings.workers) this.#extra = 0;
+    this.#setSize(size);
+  }
+
+  /** One worker more or fewer; where load decides the size, one more or fewer at most. */
+  adjust(change: 1 | -1): void {
+    const { size, current } = this.pool.state;
+    const workers = allowedSize(Infinity, current.settings, this.#extra + change);
+    this.#extra = workers - current.settings.workers;
+    log.info('the number of workers was changed by a signal', { workers });
+    this.#setSize(size);
+  }
+
+  sample(): void {
+    const { state } = this.pool;
+    const { segment } = this.nursery;
+    const now = performance.now();
+    // If the overseer was held up, so perhaps was the whole container: silence then proves nothing.
+    const onTime = now - this.#sampledAt < 2 * heartbeatPeriod(state.current.settings);
+    this.#sampledAt = now;
+
+    let active = 0;
+    for (const child of state.members) {
+      const vitals = child.slot === undefined ? undefined : segment.process(child.slot);
+      if (vitals?.inFlight) active++;
+      if (vitals) child.vitals = onTime ? vitals : { ...vitals, heartbeatAgeMs: 0 };
+    }
+    this.pool.changed();
+    if (state.stop) return;
+
+    const waiting = this.sockets.waiting();
+    const { requests } = segment.totals();
+    const { size, trend } = resize(state, this.#extra, this.#trend, { now, waiting, requests });
+    const { maxListenQueue, maxActiveWorkers, ceilingReached } = segment.pool();
+    const reached = state.current.settings.pm !== 'static' && trend.atCeiling;
+    segment.updatePool({
+      maxListenQueue: Math.max(maxListenQueue, waiting),
+      maxActiveWorkers: Math.max(maxActiveWorkers, active),
+      ceilingReached: ceilingReached + (reached && !this.#trend.atCeiling ? 1 : 0),
+    });
+    this.#trend = trend;
+    if (size === state.size) return;
+    log.info(size > state.size ? 'growing the pool' : 'shrinking the pool', { workers: size });
+    this.#setSize(size);
+  }
+
+  /** The doorbell stands in from when the pool means to have no worker until one serves again. */
+  tendDoorbell(): void {
+    const { size, current, members, stop } = this.pool.state;
+    const serving = members.some((child) => isWorker(child) && child.stage === 'serving');
+    if (stop || (size > 0 && serving)) this.dropDoorbell();
+    else if (size === 0 && current.number > 0 && !this.#doorbell) {
+      const fds = this.sockets.fastcgi.map(({ fd }) => fd);
+      this.#doorbell = new native.Doorbell(fds, this.nursery.handover);
+      this.#doorbell.arm(() => this.#setSize(1));
+    }
+  }
+
+  dropDoorbell(): void {
+    this.#doorbell?.disarm();
+    this.#doorbell?.close();
+    this.#doorbell = undefined;
+  }
+
+  #setSize(wanted: number): void {
+    const { state } = this.pool;
+    state.size = allowedSize(wanted, state.current.settings, this.#extra);
+    this.#trend.neededAt = performance.now();
+    this.nursery.segment.updatePool({ size: state.size });
+    this.pool.changed();
+  }
+}
