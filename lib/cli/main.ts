@@ -2,6 +2,9 @@ import { Command, CommanderError } from 'commander';
 import { describeError, exitStatusOf } from '../common/errors';
 import { register as registerControl } from './control';
 import { addPoolOptions } from './pool-options';
+import { register as registerRequest } from './request';
+import { register as registerSystemdUnit } from './systemd-unit';
+import { register as registerTop } from './top';
 
 const EPILOGUE = `
 ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.
@@ -29,7 +32,7 @@ function createProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(text.replace(/^error/, 'bladefcgi')) })
     .addHelpText('after', EPILOGUE);
 
-  // It exits outright: a library that the log or a watcher left a handle with must not hold it up.
+  // Outright, as Node's own teardown would let a late signal kill it.
   addPoolOptions(program).action(async () => process.exit(await run().runPool(program)));
 
   const check = program
@@ -39,6 +42,9 @@ function createProgram(): Command {
   addPoolOptions(check).action(() => run().runCheck(check));
 
   registerControl(program);
+  registerTop(program);
+  registerRequest(program);
+  registerSystemdUnit(program);
   return program;
 }
 

@@ -1,9 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { parse, TomlError } from 'smol-toml';
+import type * as Toml from 'smol-toml' with { 'resolution-mode': 'import' };
 import { UsageError } from '../common/errors';
 import { optionName } from './declare';
 import { tableSource, type Source } from './sources';
+
+// It ships a CommonJS build, but types only for its ES module.
+const { parse, TomlError } = require('smol-toml') as typeof Toml;
 
 /** TOML begins with ASCII, so a zero byte gives UTF-16 away even with no byte-order mark. */
 function encodingOf([first, second]: Buffer): string {

@@ -52,7 +52,9 @@ export function tableSource(
     const key = keys.get(name);
     if (!key) {
       const isSection = typeof value === 'object' && !Array.isArray(value);
-      const hint = isSection ? '; options belong at the top level' : suggest(name, [...keys.keys()]);
+      const hint = isSection
+        ? '; options belong at the top level'
+        : suggest(name, [...keys.keys()]);
       throw new UsageError(`${label}unknown key ${JSON.stringify(name)}${hint}`);
     }
     if (value === undefined) continue;

@@ -11,5 +11,4 @@ export interface ControlResults {
 export type ControlCommand = keyof ControlResults;
 
 export type ControlReply<Command extends ControlCommand = ControlCommand> =
-  | { result: ControlResults[Command] }
-  | { error: string };
+  { result: ControlResults[Command] } | { error: string };

@@ -25,5 +25,7 @@ export function fastcgiAddresses(settings: Settings): Address[] {
   const { FCGI_SOCKET_PATH } = process.env;
   if (!FCGI_SOCKET_PATH) return [];
   const address = parseAddress(FCGI_SOCKET_PATH);
-  return [address.kind === 'unix' ? { ...address, path: resolve(directory, address.path) } : address];
+  return [
+    address.kind === 'unix' ? { ...address, path: resolve(directory, address.path) } : address,
+  ];
 }

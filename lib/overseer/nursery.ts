@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs';
 import type { Assignment, ChildMessage, HandoverFds } from '../common/messages';
 import type { PoolLog } from '../log';
-import { printableUri } from '../log/escape';
+import { percentEncode } from '../log/escape';
 import { native, type Segment } from '../native';
 import type { Identity } from './accounts';
 import type { PoolSockets } from './sockets';
@@ -74,7 +74,7 @@ export class Nursery {
 
   #oldestRequest(slot: number): string | undefined {
     const oldest = this.segment.process(slot)?.oldest;
-    return oldest && `${printableUri(oldest.method)} ${printableUri(oldest.path)}`;
+    return oldest && `${percentEncode(oldest.method)} ${percentEncode(oldest.path)}`;
   }
 
   close(): void {

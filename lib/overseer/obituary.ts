@@ -16,8 +16,10 @@ export function obituary(child: Child, ending: string, settings: Settings): Obit
   const within = (timeout: number) => `--${killedFor} (${timeout / 1000}s), and was killed`;
   let cause = servingAt === undefined ? `${ending} while starting` : ending;
   if (error !== undefined) cause = servingAt === undefined ? 'failed to start' : 'crashed';
-  else if (killedFor === 'boot-timeout') cause = `did not start within ${within(settings.bootTimeout)}`;
-  else if (killedFor === 'stop-timeout') cause = `did not finish within ${within(settings.stopTimeout)}`;
+  else if (killedFor === 'boot-timeout')
+    cause = `did not start within ${within(settings.bootTimeout)}`;
+  else if (killedFor === 'stop-timeout')
+    cause = `did not finish within ${within(settings.stopTimeout)}`;
   else if (killedFor === 'stall-timeout') {
     cause = `stalled: its event loop was blocked past ${within(settings.stallTimeout)}`;
   }

@@ -77,7 +77,9 @@ export class Overseer {
     });
     this.#scaler = new Scaler(this.#pool, this.#nursery, this.#sockets);
     this.#rollouts = new Rollouts(this.#pool, this.#scaler, this.#nursery.segment, reread);
-    this.closed = new Promise<void>((resolve) => (this.#finish = resolve)).then(() => this.#close());
+    this.closed = new Promise<void>((resolve) => (this.#finish = resolve)).then(() =>
+      this.#close(),
+    );
     this.ready = this.#rollouts.start(settings);
     this.ready.then(
       () => this.#greet(),
@@ -143,7 +145,8 @@ export class Overseer {
     this.#nursery.segment.updatePool({ generation: Math.max(current.number, 1) });
 
     // The services run none of the app's code, so only new settings are a reason to replace them.
-    const withoutCode = (of: Settings) => JSON.stringify({ ...of, app: 0, loader: 0, directory: 0 });
+    const withoutCode = (of: Settings) =>
+      JSON.stringify({ ...of, app: 0, loader: 0, directory: 0 });
     if (withoutCode(previous) !== withoutCode(settings)) {
       for (const child of members) if (child.slot === undefined) child.worn ??= 'reload';
       if (previous.allowFrom.length > 0) this.#sockets.warnIfExposed(settings);

@@ -45,7 +45,11 @@ const planDeadlines: Step = (plan, { current, next, stop }, living) => {
       }
     } else if (watched && isStalled(member, settings, plan.now)) {
       plan.add({ type: 'kill', member, cause: 'stall-timeout' });
-    } else if (told && (!stop || told.at < stop.at) && plan.expired(told.at, settings.stopTimeout)) {
+    } else if (
+      told &&
+      (!stop || told.at < stop.at) &&
+      plan.expired(told.at, settings.stopTimeout)
+    ) {
       plan.add({ type: 'kill', member, cause: 'stop-timeout' });
     }
   }

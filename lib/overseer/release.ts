@@ -7,7 +7,9 @@ function resolveOrRefuse(path: string, what: string): string {
     return realpathSync(path);
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    throw new UsageError(`cannot find ${what} ${path}: ${code === 'ENOENT' ? 'no such file' : message}`);
+    throw new UsageError(
+      `cannot find ${what} ${path}: ${code === 'ENOENT' ? 'no such file' : message}`,
+    );
   }
 }
 

@@ -12,13 +12,7 @@ export type Seat =
  * One that is `leaving` has been told to go, and one that is `draining` has answered.
  */
 export type Stage =
-  | 'booting'
-  | 'loaded'
-  | 'opening'
-  | 'serving'
-  | 'leaving'
-  | 'draining'
-  | 'killed';
+  'booting' | 'loaded' | 'opening' | 'serving' | 'leaving' | 'draining' | 'killed';
 
 export type KillCause = 'unwanted' | 'boot-timeout' | 'stall-timeout' | 'stop-timeout';
 

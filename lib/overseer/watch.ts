@@ -43,7 +43,10 @@ export function watchSources(settings: Settings, onChange: () => void): () => vo
     let hasSources = false;
     attempt(directory, () => {
       watchers.get(directory)?.close();
-      watchers.set(directory, open(directory, (name) => entryChanged(directory, name)));
+      watchers.set(
+        directory,
+        open(directory, (name) => entryChanged(directory, name)),
+      );
       for (const entry of readdirSync(directory, { withFileTypes: true })) {
         if (isSkipped(entry.name)) continue;
         if (entry.isDirectory()) hasSources = watchTree(join(directory, entry.name)) || hasSources;

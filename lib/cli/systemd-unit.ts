@@ -1,0 +1,118 @@
+import { userInfo } from 'node:os';
+import { dirname, join } from 'node:path';
+import type { Command } from 'commander';
+import { UsageError } from '../common/errors';
+import type { Settings } from '../common/settings';
+import { optionName } from '../config/declare';
+import { optionKeys, options } from '../config/options';
+import { environmentSource, type Source } from '../config/sources';
+import { addPoolOptions, commandSettings, commandSource } from './pool-options';
+
+const BIN = join(__dirname, '../../bin/bladefcgi.js');
+
+/** systemd's own limits must not strike before the pool's. */
+const MARGIN_SECONDS = 10;
+
+/** systemd expands `%` in nearly every value. */
+function literal(text: string): string {
+  if (/\p{Cc}|[\\ ]$/u.test(text)) {
+    throw new UsageError(`a unit file cannot hold ${JSON.stringify(text)}`);
+  }
+  return text.replaceAll('%', '%%');
+}
+
+function word(text: string): string {
+  return /^[\w@+=:,./-]+$/.test(text) ? text : literal(`"${text.replace(/["\\]/g, '\\$&')}"`);
+}
+
+function commandLine(...args: string[]): string {
+  const words = [BIN, ...args].map((arg) => word(arg.replaceAll('$', '$$$$')));
+  return [word(process.execPath), ...words].join(' ');
+}
+
+function flags(source: Source): string[] {
+  return optionKeys.flatMap((key) => {
+    const { placeholder, parse } = options[key];
+    const { texts = [], base = '' } = source[key] ?? {};
+    const name = optionName(key);
+    if (key === 'daemon') return [];
+    if (placeholder) return texts.map((text) => `--${name}=${text}`);
+    return texts.map((text) => (parse([text], base) ? `--${name}` : `--no-${name}`));
+  });
+}
+
+/** /run is emptied at boot, so systemd must make the directories that the pool uses there. */
+function runtimeDirectories(settings: Settings): string[] {
+  const { listen, http, stats, metrics, control, pidFile } = settings;
+  const sockets = [...listen, http, stats, metrics].map((at) => at?.kind === 'unix' && at.path);
+  const directories = [...sockets, control, pidFile].flatMap((path) => {
+    const [, name] = /^(?:\/var)?\/run\/([\w@./-]+)$/.exec(dirname(path || '')) ?? [];
+    return name ?? [];
+  });
+  return [...new Set(directories)];
+}
+
+function account({ user }: Settings): string {
+  if (user) return '# The overseer stays root to own the sockets; --user applies to all else.';
+  const { uid, username } = userInfo();
+  return uid === 0 ? '# The app runs as root unless you add --user.' : `User=${literal(username)}`;
+}
+
+function unit(settings: Settings, source: Source): string {
+  const { directory, control, daemon, listen, http, workers } = settings;
+  const seconds = (timeout: number, more = 0) =>
+    timeout > 0 ? Math.ceil((timeout + more) / 1000) + MARGIN_SECONDS : 'infinity';
+  const app = source.app ? ['--', ...source.app.texts] : [];
+  const start = commandLine(...flags(source), ...(daemon ? ['--no-daemon'] : []), ...app);
+  const lines = [
+    '[Unit]',
+    `Description=${literal(`${settings.appAsGiven} under bladefcgi`)}`,
+    'After=network.target',
+    listen.length === 0 &&
+      !http &&
+      '# With no --listen, a .socket unit of the same name must listen.',
+    '',
+    '[Service]',
+    'Type=notify',
+    account(settings),
+    `WorkingDirectory=${literal(directory)}`,
+    '# PWD keeps a symlink in that path, for each reload to follow afresh.',
+    `Environment=${word(`PWD=${directory}`)} NODE_ENV=production`,
+    `ExecStart=${start}`,
+    !control && '# With --control, `systemctl reload` would wait, and fail with the new code.',
+    `ExecReload=${control ? commandLine('reload', `--control=${control}`) : '/bin/sh -c "kill -HUP $MAINPID"'}`,
+    ...runtimeDirectories(settings).flatMap((name) => [
+      `RuntimeDirectory=${name}`,
+      'RuntimeDirectoryPreserve=yes',
+    ]),
+    '# Only the overseer gets TERM, and it drains the others.',
+    'KillMode=mixed',
+    '# A worker that the kernel kills for memory is replaced by the pool.',
+    'OOMPolicy=continue',
+    `TimeoutStartSec=${seconds(settings.bootTimeout, workers * settings.startDelay)}`,
+    `TimeoutStopSec=${seconds(settings.stopTimeout)}`,
+    'WatchdogSec=30',
+    'Restart=on-failure',
+    'RestartPreventExitStatus=2',
+    '',
+    '[Install]',
+    'WantedBy=multi-user.target',
+  ];
+  return lines.filter((line) => line !== false).join('\n');
+}
+
+/** Adds `systemd` to the `config` command. */
+export function register(program: Command): void {
+  const config =
+    program.commands.find((command) => command.name() === 'config') ?? program.command('config');
+  const command = config
+    .command('systemd')
+    .description('print a systemd service that runs this pool')
+    .usage('[OPTION]... APP');
+  addPoolOptions(command).action(() => {
+    const settings = commandSettings(command);
+    // The service will not have this shell's variables.
+    const source = { ...environmentSource(settings.directory), ...commandSource(command) };
+    console.log(unit(settings, source));
+  });
+}
