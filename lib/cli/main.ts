@@ -5,6 +5,7 @@ import { addPoolOptions } from './pool-options';
 import { register as registerRequest } from './request';
 import { register as registerSystemdUnit } from './systemd-unit';
 import { register as registerTop } from './top';
+import { register as registerWebConfig } from './web-config';
 
 const EPILOGUE = `
 ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.
@@ -44,6 +45,7 @@ function createProgram(): Command {
   registerControl(program);
   registerTop(program);
   registerRequest(program);
+  registerWebConfig(program);
   registerSystemdUnit(program);
   return program;
 }

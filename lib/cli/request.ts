@@ -1,8 +1,9 @@
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { InvalidArgumentError, Option, type Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { Client, type Reply } from '../client';
 import { PlainError } from '../common/errors';
+import { duration } from '../config/values';
 import { requestFromFlags, type RequestFlags } from './request-input';
 
 interface Flags extends RequestFlags {
@@ -21,12 +22,6 @@ const HINTS: Record<string, string> = {
 };
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
-
-function parseMaxTime(text: string): number {
-  const milliseconds = Math.ceil(Number(text) * 1000);
-  if (milliseconds > 0 && milliseconds < 2 ** 31) return milliseconds;
-  throw new InvalidArgumentError('Expected seconds.');
-}
 
 function formatHead({ status, statusText, rawHeaders }: Reply): Buffer {
   const fields = rawHeaders.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\n`));
@@ -62,7 +57,7 @@ async function ask(client: Client, uri: string, flags: Flags, signal?: AbortSign
 }
 
 async function run(address: string, uri: string, flags: Flags): Promise<void> {
-  const signal = flags.maxTime === undefined ? undefined : AbortSignal.timeout(flags.maxTime);
+  const signal = flags.maxTime ? AbortSignal.timeout(flags.maxTime) : undefined;
   try {
     await ask(new Client(address), uri, flags, signal);
   } catch (error) {
@@ -89,7 +84,9 @@ export function register(program: Command): void {
     .option('-i, --include', 'print the head before the body')
     .option('-o, --output <FILE>', 'write to a file')
     .option('-f, --fail', 'on a status of 400 or more, print nothing and exit 1')
-    .option('-m, --max-time <SECONDS>', 'give up after this long', parseMaxTime)
+    .option('-m, --max-time <DURATION>', 'give up after this long', (text) =>
+      duration.parse(text, ''),
+    )
     .addOption(new Option('--role <ROLE>', 'the FastCGI role').choices(roles))
     .option('--filter-data <DATA>', "the Filter role's DATA stream; given as for --data")
     .option('--get-values', "print the server's FCGI_GET_VALUES and send no request")

@@ -1,14 +1,11 @@
 import { userInfo } from 'node:os';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import type { Command } from 'commander';
 import { UsageError } from '../common/errors';
 import type { Settings } from '../common/settings';
-import { optionName } from '../config/declare';
-import { optionKeys, options } from '../config/options';
 import { environmentSource, type Source } from '../config/sources';
+import { BIN, sourceFlags } from './pool-command';
 import { addPoolOptions, commandSettings, commandSource } from './pool-options';
-
-const BIN = join(__dirname, '../../bin/bladefcgi.js');
 
 /** systemd's own limits must not strike before the pool's. */
 const MARGIN_SECONDS = 10;
@@ -28,17 +25,6 @@ function word(text: string): string {
 function commandLine(...args: string[]): string {
   const words = [BIN, ...args].map((arg) => word(arg.replaceAll('$', '$$$$')));
   return [word(process.execPath), ...words].join(' ');
-}
-
-function flags(source: Source): string[] {
-  return optionKeys.flatMap((key) => {
-    const { placeholder, parse } = options[key];
-    const { texts = [], base = '' } = source[key] ?? {};
-    const name = optionName(key);
-    if (key === 'daemon') return [];
-    if (placeholder) return texts.map((text) => `--${name}=${text}`);
-    return texts.map((text) => (parse([text], base) ? `--${name}` : `--no-${name}`));
-  });
 }
 
 /** /run is emptied at boot, so systemd must make the directories that the pool uses there. */
@@ -63,7 +49,7 @@ function unit(settings: Settings, source: Source): string {
   const seconds = (timeout: number, more = 0) =>
     timeout > 0 ? Math.ceil((timeout + more) / 1000) + MARGIN_SECONDS : 'infinity';
   const app = source.app ? ['--', ...source.app.texts] : [];
-  const start = commandLine(...flags(source), ...(daemon ? ['--no-daemon'] : []), ...app);
+  const start = commandLine(...sourceFlags(source), ...(daemon ? ['--no-daemon'] : []), ...app);
   const lines = [
     '[Unit]',
     `Description=${literal(`${settings.appAsGiven} under bladefcgi`)}`,
@@ -103,8 +89,7 @@ function unit(settings: Settings, source: Source): string {
 
 /** Adds `systemd` to the `config` command. */
 export function register(program: Command): void {
-  const config =
-    program.commands.find((command) => command.name() === 'config') ?? program.command('config');
+  const config = program.commands.find((command) => command.name() === 'config')!;
   const command = config
     .command('systemd')
     .description('print a systemd service that runs this pool')

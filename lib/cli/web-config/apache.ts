@@ -19,6 +19,9 @@ function virtualHost(site: Site, modules: string[], lines: Lines): Lines {
   const { public: address, serverName, settings } = site;
   if (address.kind !== 'tcp') throw new UsageError('Apache needs a TCP address for --public');
   const sendsFiles = settings.sendfile !== undefined;
+  if (sendsFiles && settings.sendfileMap.length === 0) {
+    throw new UsageError('Apache sends files only from known places: give --sendfile-map DIR=DIR');
+  }
   const match = isWildcard(address.host) ? `*:${address.port}` : formatAddress(address);
   return [
     '# On Debian, save this as a .conf file in /etc/apache2/sites-enabled/ and run:',
@@ -76,7 +79,7 @@ export function apache(site: Site): Lines {
       ),
       location(site, [
         `SetHandler ${quote(`proxy:${target}`)}`,
-        `ProxyFCGISetEnvIf "true" SCRIPT_NAME ${quote(settings.mount.replaceAll('"', '\\"'), NOT_IN_PATH)}`,
+        `ProxyFCGISetEnvIf "true" SCRIPT_NAME ${quote(settings.mount, NOT_IN_PATH)}`,
         `ProxyFCGISetEnvIf "%{REQUEST_URI} =~ ${below}" PATH_INFO "$1"`,
       ]),
     ],
@@ -92,7 +95,7 @@ export function apacheFcgid(site: Site, command: readonly string[]): Lines {
     ['fcgid', 'alias'],
     [
       'FcgidOutputBufferSize 0',
-      `FcgidMaxRequestLen ${maxBody || Number.MAX_SAFE_INTEGER}`,
+      `FcgidMaxRequestLen ${maxBody}`,
       `FcgidIOTimeout ${site.timeoutSeconds}`,
       `Alias ${quote(mount || '/', NOT_IN_PATH)} ${quote(mount === '' ? `${app}/` : app)}`,
       location(site, [

@@ -50,7 +50,6 @@ export function haproxy(site: Site): Lines {
       'mode http',
       `bind ${socket(site.public)}`,
       'timeout client 60s',
-      '# A client that leaves ends its request.',
       conditions.length > 0
         ? `use_backend ${id}_pool if ${conditions.join(' ')}`
         : `default_backend ${id}_pool`,

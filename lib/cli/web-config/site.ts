@@ -11,7 +11,7 @@ export type Endpoint = Exclude<Address, { kind: 'fd' }>;
 export interface SiteOptions {
   public: Address;
   serverName?: string | undefined;
-  upstream?: Address[] | undefined;
+  upstream: Address[];
   multiplex?: boolean | undefined;
 }
 
@@ -29,7 +29,6 @@ export interface Site {
   timeoutSeconds: number;
 }
 
-const HOST = /^[\w.:-]+$/;
 const HOST_NAME = /^\w[\w.-]*$/;
 
 export function describeSite(settings: Settings, options: SiteOptions): Site {
@@ -37,8 +36,7 @@ export function describeSite(settings: Settings, options: SiteOptions): Site {
   if (serverName !== undefined && !HOST_NAME.test(serverName)) {
     throw new UsageError(`--server-name takes a host name, not ${JSON.stringify(serverName)}`);
   }
-  const reachable = settings.listen.filter(({ kind }) => kind !== 'fd').slice(0, 1);
-  const pools = (upstream ?? reachable).map((address) => viaLoopback(endpoint(address)));
+  const pools = upstream.map((address) => viaLoopback(endpoint(address)));
   const where = [options.public, ...pools].map(formatAddress);
   const digest = createHash('sha256').update(JSON.stringify([where, serverName, settings.mount]));
   const name = parse(settings.app).name.replace(/\W/g, '_').slice(0, 12);
@@ -55,10 +53,9 @@ export function describeSite(settings: Settings, options: SiteOptions): Site {
 
 function endpoint(address: Address): Endpoint {
   if (address.kind === 'fd' || (address.kind === 'tcp' && address.port === 0)) {
-    throw new UsageError(`a web server needs a path or a fixed port, not ${formatAddress(address)}`);
-  }
-  if (address.kind === 'tcp' && !HOST.test(address.host)) {
-    throw new UsageError(`${JSON.stringify(address.host)} is not a host`);
+    throw new UsageError(
+      `a web server needs a path or a fixed port, not ${formatAddress(address)}`,
+    );
   }
   return address;
 }

@@ -1,0 +1,114 @@
+import { Option, type Command } from 'commander';
+import { UsageError } from '../../common/errors';
+import type { Settings } from '../../common/settings';
+import { environmentSource } from '../../config/sources';
+import { address } from '../../config/values';
+import { BIN, sourceFlags } from '../pool-command';
+import { addPoolOptions, commandSettings, commandSource } from '../pool-options';
+import { apache, apacheFcgid } from './apache';
+import { caddy } from './caddy';
+import { haproxy } from './haproxy';
+import { lighttpd } from './lighttpd';
+import { nginx } from './nginx';
+import { describeSite, type Site } from './site';
+import { render, type Lines } from './text';
+
+interface WebServer {
+  title: string;
+  template(site: Site): Lines;
+  /** The header by which it takes a file to send. */
+  sendfile?: Settings['sendfile'];
+  /** A flag that only this server has, and its help. */
+  flag?: [string, string];
+}
+
+const SERVERS: Record<string, WebServer> = {
+  nginx: { title: 'nginx', template: nginx, sendfile: 'x-accel-redirect' },
+  apache: {
+    title: 'Apache',
+    template: apache,
+    sendfile: 'x-sendfile',
+    flag: ['--fcgid', 'let mod_fcgid start the pool, in place of mod_proxy_fcgi'],
+  },
+  lighttpd: { title: 'lighttpd', template: lighttpd, sendfile: 'x-sendfile' },
+  haproxy: {
+    title: 'HAProxy',
+    template: haproxy,
+    flag: ['--multiplex', 'send several requests at once on each connection'],
+  },
+  caddy: { title: 'Caddy', template: caddy, sendfile: 'x-accel-redirect' },
+};
+
+interface Flags {
+  public: string;
+  serverName?: string;
+  upstream?: string[];
+  multiplex?: boolean;
+  fcgid?: boolean;
+}
+
+function checkSupport(server: WebServer, { sendfile, role }: Settings): void {
+  // A header that the server does not know would reach the browser, with the path in it.
+  if (sendfile !== undefined && sendfile !== server.sendfile) {
+    const remedy = server.sendfile ? `use --sendfile ${server.sendfile}` : 'leave --sendfile out';
+    throw new UsageError(`${server.title} does not handle ${sendfile}: ${remedy}`);
+  }
+  if (role.includes('authorizer') && server !== SERVERS.lighttpd) {
+    console.error(`bladefcgi: with this configuration, ${server.title} asks no Authorizer`);
+  }
+}
+
+/** mod_fcgid sends a process one request at a time, so one worker is enough unless told otherwise. */
+function fcgidCommand(command: Command, settings: Settings, flags: Flags): string[] {
+  if (settings.listen.length > 0 || flags.upstream) {
+    throw new UsageError('mod_fcgid gives the pool its socket: leave --listen and --upstream out');
+  }
+  const source = { ...environmentSource(settings.directory), ...commandSource(command) };
+  const pool = [...sourceFlags(source), ...(source.workers ? [] : ['--workers=1']), settings.app];
+  return ['/usr/bin/env', '-C', settings.directory, process.execPath, BIN, ...pool];
+}
+
+function configure(server: WebServer, command: Command): Lines {
+  const flags = command.opts<Flags>();
+  const settings = commandSettings(command);
+  checkSupport(server, settings);
+
+  const parse = (text: string) => address.parse(text, settings.directory);
+  const upstream =
+    flags.upstream?.map(parse) ?? settings.listen.filter(({ kind }) => kind !== 'fd').slice(0, 1);
+  const site = describeSite(settings, { ...flags, public: parse(flags.public), upstream });
+  if (flags.fcgid) return apacheFcgid(site, fcgidCommand(command, settings, flags));
+  if (upstream.length === 0) {
+    throw new UsageError(`${server.title} needs the pool's address: give --listen or --upstream`);
+  }
+  return server.template(site);
+}
+
+function siteOptions({ flag }: WebServer): Option[] {
+  return [
+    new Option('--public <ADDR>', 'where the web server listens').default('0.0.0.0:80'),
+    new Option('--server-name <HOST>', "the site's host name (any)"),
+    new Option(
+      '--upstream <ADDR>',
+      'a pool, as the web server reaches it; repeatable (the first --listen)',
+    ).argParser((text, before: string[] = []) => [...before, text]),
+    ...(flag ? [new Option(...flag)] : []),
+  ];
+}
+
+/** Adds the `config` command, with a subcommand for each web server. */
+export function register(program: Command): void {
+  const config = program
+    .command('config')
+    .description("print a web server's or systemd's configuration for a pool");
+  for (const [name, server] of Object.entries(SERVERS)) {
+    const command = config
+      .command(name)
+      .description(`print a site for ${server.title} that sends its requests to this pool`)
+      .usage('[OPTION]... APP');
+    for (const option of siteOptions(server)) command.addOption(option.helpGroup('Site:'));
+    addPoolOptions(command).action(() => {
+      process.stdout.write(render(configure(server, command)));
+    });
+  }
+}
