@@ -162,7 +162,7 @@ test('an early reply ends the upload and closes its source', async (t) => {
 
 /** Resolves with `count()` once it has stood still over many turns of the event loop. */
 async function settled(count) {
-  for (let last; last !== count(); ) {
+  for (let last; last !== count();) {
     last = count();
     for (let turn = 0; turn < 200; turn++) await new Promise(setImmediate);
   }

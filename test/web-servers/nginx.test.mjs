@@ -1,0 +1,134 @@
+import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
+import { chmodSync } from 'node:fs';
+import { Agent } from 'node:http';
+import { test } from 'node:test';
+import { needs, startPool } from '../support/pool.mjs';
+import { reserveAddress } from '../support/ports.mjs';
+import { assertNoDescriptorLeak, descriptorsOf } from '../support/processes.mjs';
+import { generateConfig, startSite, startWebServer } from '../support/web-servers.mjs';
+
+const app = new URL('fixtures/conformance-app.mjs', import.meta.url);
+const BLOCKS = 1000;
+
+function* hundredMegabytes() {
+  for (let i = 0; i < BLOCKS; i++) yield Buffer.alloc(100_000, `${i},`);
+}
+
+async function sha256(chunks) {
+  const hash = createHash('sha256');
+  for await (const chunk of chunks) hash.update(chunk);
+  return hash.digest('hex');
+}
+
+function replace(config, from, to) {
+  assert.ok(config.includes(from));
+  return config.replace(from, to);
+}
+
+const KEEP = 'fastcgi_keep_conn on;';
+
+async function transfersHundredMegabytes(server) {
+  const expected = await sha256(hundredMegabytes());
+  const upload = await server.request('/upload', { body: hundredMegabytes() });
+  assert.equal(upload.json().sha256, expected);
+  assert.equal(await sha256(await server.open(`/download?blocks=${BLOCKS}`)), expected);
+}
+
+async function answersEach(server, count) {
+  for (let i = 0; i < count; i++) {
+    assert.equal((await server.request(`/${i}`, { body: 'x' })).json().env.PATH_INFO, `/${i}`);
+  }
+}
+
+test('nginx with kept connections', needs('nginx'), async (t) => {
+  const { pool, server } = await startSite(t, 'nginx', { app });
+  const [{ pid }] = pool.workers();
+  const sockets = () => descriptorsOf(pid).filter((target) => target.startsWith('socket:'));
+
+  await t.test('uses one connection for requests in a row', async () => {
+    const before = sockets().length;
+    await answersEach(server, 1);
+    const kept = sockets();
+    assert.equal(kept.length, before + 1);
+    await answersEach(server, 50);
+    assert.deepEqual(sockets(), kept);
+  });
+
+  await t.test('carries 100 MB each way', () => transfersHundredMegabytes(server));
+});
+
+test('nginx with new connections', needs('nginx'), async (t) => {
+  const edit = (config) => replace(config, KEEP, '');
+  const { pool, server } = await startSite(t, 'nginx', { app, edit });
+  const pids = pool.workers().map(({ pid }) => pid);
+
+  await t.test('leaves none open', () =>
+    assertNoDescriptorLeak(pids, () => answersEach(server, 50)),
+  );
+  await t.test('carries 100 MB each way', () => transfersHundredMegabytes(server));
+});
+
+test('nginx with unbuffered uploads', needs('nginx'), async (t) => {
+  const edit = (config) => replace(config, KEEP, `${KEEP} fastcgi_request_buffering off;`);
+  const { server } = await startSite(t, 'nginx', { app, edit });
+
+  await t.test('carries a body of no stated length', () => transfersHundredMegabytes(server));
+
+  await t.test('passes an early reply on', async () => {
+    const agent = new Agent({ keepAlive: true });
+    const body = Buffer.alloc(5_000_000);
+    const reply = await server.request('/reply?status=403&body=early', { body, agent });
+    agent.destroy();
+    assert.deepEqual([reply.status, reply.text], [403, 'early']);
+    await answersEach(server, 2);
+  });
+});
+
+test('nginx reaches a pool over TCP', needs('nginx'), async (t) => {
+  const { address } = await reserveAddress(t);
+  const options = { app, args: ['--listen', address], configArgs: ['--upstream', address] };
+  const { server } = await startSite(t, 'nginx', options);
+  assert.doesNotMatch(server.site, /unix:/);
+  await answersEach(server, 5);
+});
+
+const STOCK_PARAMS = '/etc/nginx/fastcgi_params';
+
+test("nginx's stock params are enough", needs('nginx', STOCK_PARAMS), async (t) => {
+  const pool = await startPool(t, { app, args: ['--mount', '/app'] });
+  chmodSync(pool.socket, 0o666);
+  const server = await startWebServer(
+    t,
+    'nginx',
+    ({ address }) => `server {
+      listen ${address};
+      location /app/ {
+        include ${STOCK_PARAMS};
+        fastcgi_param SERVER_NAME set.again;
+        fastcgi_param HTTPS on;
+        fastcgi_param REQUEST_SCHEME https;
+        fastcgi_pass unix:${pool.socket};
+      }
+    }`,
+  );
+  const { env, scheme } = (await server.request('/app/x', { headers: { proxy: 'p' } })).json();
+  assert.deepEqual([env.SCRIPT_NAME, env.PATH_INFO], ['/app', '/x']);
+  assert.deepEqual([env.SERVER_NAME, scheme, env.HTTP_PROXY], ['set.again', 'https', undefined]);
+  assert.equal((await server.request('/app/upload')).json().length, 0);
+});
+
+test('two generated sites share one nginx', needs('nginx'), async (t) => {
+  const pools = { 'a.test': await startPool(t, { app }), 'b.test': await startPool(t, { app }) };
+  const server = await startWebServer(t, 'nginx', async ({ address }) => {
+    const sites = Object.entries(pools).map(([name, pool]) => {
+      chmodSync(pool.socket, 0o666);
+      return generateConfig('nginx', ['--public', address, '--server-name', name, ...pool.args]);
+    });
+    return (await Promise.all(sites)).join('');
+  });
+  for (const [host, pool] of Object.entries(pools)) {
+    const reply = await server.request('/', { headers: { host } });
+    assert.equal(reply.json().pid, pool.workers()[0].pid);
+  }
+});
