@@ -23,7 +23,7 @@ type Source<Item> = Column & { cell(item: Item): string | number };
 function tabulate<Item>(
   title: string,
   items: Item[],
-  columns: Source<Item>[],
+  columns: Source<NoInfer<Item>>[],
   isAlarming: (item: Item) => boolean = () => false,
 ): Table {
   const rows = items.map((item) => ({
