@@ -30,6 +30,7 @@ export function buildLibrary() {
   makeIfStale('dist', ['tsconfig.json', ...filesUnder('lib')], () => {
     removeOrphans();
     run(tool('tsc'), []);
+    run(tool('tsc'), ['-p', 'lib/monitor/page']);
   });
 }
 
