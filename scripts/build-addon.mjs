@@ -1,3 +1,4 @@
+// @ts-check
 // Builds the addon with node-gyp against the headers that came with Node, so nothing is downloaded.
 // With --if-needed it is the package's install script. It ships, so it imports no other script.
 import { spawnSync } from 'node:child_process';

@@ -1,3 +1,4 @@
+// @ts-check
 // Installs and builds whatever the command needs and lacks. With --library, only the TypeScript.
 import { main } from './lib/main.mjs';
 import { buildLibrary, setUp } from './lib/setup.mjs';

@@ -1,3 +1,4 @@
+// @ts-check
 // Serves the example. Arguments go on to bladefcgi: npm start -- --http 9000
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';

@@ -1,3 +1,4 @@
+// @ts-check
 // Sets up and runs the tests: npm test -- [AREA | FILE]... [--except AREA]... [--node VERSION]
 // [--name PATTERN] [--no-skip]
 import { existsSync } from 'node:fs';

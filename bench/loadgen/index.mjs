@@ -1,3 +1,4 @@
+// @ts-check
 // Builds and runs the load generator. As a command, it builds it and prints its path.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';

@@ -1,6 +1,7 @@
+// @ts-check
 // How to compile the addon without node-gyp, as binding.gyp has it.
-import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { filesUnder, inRoot } from './project.mjs';
 
 export const addonSources = () => filesUnder('native').filter((path) => path.endsWith('.cc'));
@@ -25,4 +26,11 @@ export function addonFlags() {
       nodeHeaders,
     ],
   ];
+}
+
+/** Writes a translation unit that includes all these. @param {string} path @param {string[]} sources */
+export function writeUnit(path, sources) {
+  mkdirSync(dirname(inRoot(path)), { recursive: true });
+  writeFileSync(inRoot(path), sources.map((source) => `#include "${source}"\n`).join(''));
+  return path;
 }

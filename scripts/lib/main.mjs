@@ -1,3 +1,4 @@
+// @ts-check
 /**
  * Runs a script's work. A failure is told in one line, since the program that failed has already
  * said why.

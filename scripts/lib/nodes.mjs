@@ -1,3 +1,4 @@
+// @ts-check
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { capture, inRoot, run } from './project.mjs';

@@ -1,3 +1,4 @@
+// @ts-check
 // What every script needs: where things are, and how to run a program.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';

@@ -1,3 +1,4 @@
+// @ts-check
 /**
  * A node:test reporter that fails the run if any test or suite is skipped or left to do.
  * @param {AsyncIterable<import('node:test/reporters').TestEvent>} events

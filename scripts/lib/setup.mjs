@@ -1,3 +1,4 @@
+// @ts-check
 // Each function installs or builds one thing, unless it is up to date.
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';

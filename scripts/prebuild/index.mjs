@@ -1,7 +1,8 @@
+// @ts-check
 // Builds prebuilds/linux-ARCH/bladefcgi.node for both processors, or for those named.
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { addonFlags, addonSources } from '../lib/addon.mjs';
+import { addonFlags, addonSources, writeUnit } from '../lib/addon.mjs';
 import { main } from '../lib/main.mjs';
 import { filesUnder, findProgram, inRoot, run } from '../lib/project.mjs';
 import { installPackages } from '../lib/setup.mjs';
@@ -23,16 +24,9 @@ function build(arch, output) {
     throw new Error(`${compiler} is missing: apt-get install g++-${triple.replace('_', '-')}`);
   }
   const work = `.cache/prebuild/${arch}`;
-  mkdirSync(inRoot(work), { recursive: true });
 
   // One translation unit compiles several times faster, and inlines across files.
-  const unit = join(work, 'addon.cc');
-  writeFileSync(
-    inRoot(unit),
-    addonSources()
-      .map((path) => `#include "${path}"\n`)
-      .join(''),
-  );
+  const unit = writeUnit(join(work, 'addon.cc'), addonSources());
   const flags = [...addonFlags(), ...HARDENING, '-O3', '-fPIC', '-ffunction-sections', '-I.'];
   run(compiler, [...flags, '-c', unit, '-o', `${unit}.o`]);
 

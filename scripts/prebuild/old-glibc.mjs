@@ -1,3 +1,4 @@
+// @ts-check
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { capture, run } from '../lib/project.mjs';

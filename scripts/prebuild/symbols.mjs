@@ -1,3 +1,4 @@
+// @ts-check
 // What a prebuilt addon may ask of the system's libraries.
 import { capture } from '../lib/project.mjs';
 

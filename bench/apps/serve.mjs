@@ -1,0 +1,25 @@
+// Serves one of these apps without bladefcgi: serve.mjs http|cluster|fastcgi APP SOCKET [WORKERS]
+import cluster from 'node:cluster';
+import { createServer } from 'node:http';
+
+const [how, appPath, socket, workers] = process.argv.slice(2);
+
+async function serverFor(app) {
+  if (how === 'fastcgi') return (await import('node-fastcgi')).default.createServer(app);
+  const server = app.fetch
+    ? (await import('@hono/node-server')).createAdaptorServer(app)
+    : createServer(app);
+  // Longer than nginx keeps a connection, as is advised behind a proxy.
+  server.keepAliveTimeout = 65_000;
+  return server;
+}
+
+if (how === 'cluster' && cluster.isPrimary) {
+  let listening = 0;
+  cluster.on('listening', () => ++listening === Number(workers) && console.log('ready'));
+  cluster.on('exit', () => cluster.fork());
+  for (let i = 0; i < Number(workers); i++) cluster.fork();
+} else {
+  const server = await serverFor((await import(appPath)).default);
+  server.listen(socket, () => cluster.isPrimary && console.log('ready'));
+}

@@ -1,0 +1,22 @@
+// @ts-check
+import { readFileSync } from 'node:fs';
+import { cpus, release, totalmem } from 'node:os';
+
+/** The cores that this process may use. */
+function allowedCores() {
+  const list = /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync('/proc/self/status', 'latin1'));
+  return (list?.[1] ?? '0').split(',').flatMap((range) => {
+    const [first = 0, last = first] = range.split('-').map(Number);
+    return Array.from({ length: last - first + 1 }, (_, i) => first + i);
+  });
+}
+
+const cores = allowedCores();
+
+/** Command prefixes that pin a program to a core. */
+export const ON_LOAD_CORE = ['taskset', '-c', String(cores[0])];
+export const ON_SERVER_CORE = ['taskset', '-c', String(cores.at(-1))];
+
+export const describeMachine = () =>
+  `${cores.length} cores of ${cpus()[0]?.model.trim()}, ${Math.round(totalmem() / 2 ** 30)} GiB, ` +
+  `Linux ${/^[\d.]+/.exec(release())}, Node ${process.versions.node}`;

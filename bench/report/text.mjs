@@ -1,0 +1,66 @@
+// @ts-check
+// Results as Markdown, which is also what the terminal shows.
+
+/** @import { Figure, Result, Table, Target } from '../harness/types.js' */
+
+/** Three significant digits. @param {number} value */
+export const formatNumber = (value) => value.toLocaleString('en', { maximumSignificantDigits: 3 });
+
+/** The spread is half the range, as a share of the median. @param {Figure | undefined} figure */
+function formatFigure(figure) {
+  if (!figure) return '';
+  const spread = Math.round((50 * (figure.max - figure.min)) / figure.median);
+  return formatNumber(figure.median) + (spread > 0 && spread < Infinity ? ` ±${spread}%` : '');
+}
+
+/** @param {string[]} heads @param {string[][]} rows */
+function grid(heads, rows) {
+  const widths = heads.map((head, i) =>
+    Math.max(3, head.length, ...rows.map((row) => row[i]?.length ?? 0)),
+  );
+  const line = (/** @type {string[]} */ cells) =>
+    `| ${widths.map((width, i) => (cells[i] ?? '')[i === 0 ? 'padEnd' : 'padStart'](width)).join(' | ')} |`;
+  const rule = widths.map((width, i) => '-'.repeat(width - 1) + (i === 0 ? '-' : ':'));
+  return [heads, rule, ...rows].map(line).join('\n');
+}
+
+/** @param {Table} table */
+function formatTable({ title, rows }) {
+  const columns = [...new Set(Object.values(rows).flatMap(Object.keys))];
+  const cells = Object.entries(rows).map(([name, row]) => [
+    name,
+    ...columns.map((column) => formatFigure(row[column])),
+  ]);
+  return grid([title, ...columns], cells);
+}
+
+/** @param {Target} target */
+export function verdict({ value, atLeast = -Infinity, atMost = Infinity }) {
+  if (Number.isNaN(value)) return 'not run';
+  return value >= atLeast && value <= atMost ? 'met' : 'missed';
+}
+
+/** @param {Target[]} targets */
+export function formatTargets(targets) {
+  const rows = targets.map((target) => {
+    const { name, value, unit, atLeast, atMost } = target;
+    const goal = atLeast === undefined ? `≤ ${formatNumber(atMost)}` : `≥ ${formatNumber(atLeast)}`;
+    return [
+      name,
+      Number.isNaN(value) ? '' : formatNumber(value) + unit,
+      goal + unit,
+      verdict(target),
+    ];
+  });
+  return grid(['Target', 'measured', 'goal', 'result'], rows);
+}
+
+/** @param {Result} result */
+export function formatResult({ tables, targets, text, notes }) {
+  const parts = [
+    ...tables.map(formatTable),
+    ...(text ? [text] : []),
+    ...(targets.length > 0 ? [formatTargets(targets)] : []),
+  ];
+  return [...parts, ...notes.map((note) => `Left out: ${note}`)].join('\n\n');
+}

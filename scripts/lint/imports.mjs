@@ -1,0 +1,61 @@
+// @ts-check
+// Imports point one way: a part may use the parts on later lines, never those on earlier ones.
+import { dirname, join } from 'node:path';
+
+/** @type {Record<string, string[][]>} */
+const LAYERS = {
+  lib: [
+    ['cli', 'index'],
+    ['config'],
+    ['overseer'],
+    ['monitor', 'worker', 'auxiliary', 'gateway'],
+    ['child', 'log'],
+    ['interfaces'],
+    ['loader', 'client', 'sockets'],
+    ['native'],
+    ['native-types'],
+    ['common'],
+  ],
+  native: [['binding'], ['transport'], ['protocol', 'shm', 'system'], ['base']],
+};
+
+/** System headers that only some parts of the addon may include. */
+const RESERVED_HEADERS = [
+  { header: /^(napi|node_api|js_native_api)/, parts: ['binding'] },
+  { header: /^(uv\.h|sys\/socket\.h)$/, parts: ['binding', 'transport', 'system'] },
+];
+
+const TS_IMPORT = /(?:from|import|import\(|require\()\s*'(\.[^']*)'/g;
+const INCLUDE = /^#include "(.+)"/gm;
+const SYSTEM_INCLUDE = /^#include <(.+)>/gm;
+
+/** @param {string} path */
+function placeOf(path) {
+  const [tree = '', name = 'index'] = path.split('/');
+  const part = name.replace(/\.\w+$/, '');
+  return { tree, part, depth: LAYERS[tree]?.findIndex((layer) => layer.includes(part)) ?? -1 };
+}
+
+/**
+ * What is wrong with the imports of a file under lib/ or native/.
+ * @param {string} path From the root.
+ * @param {string} source
+ */
+export function importFaults(path, source) {
+  const { tree, part, depth } = placeOf(path);
+  if (depth < 0) return [`${path}: ${part} has no layer in scripts/lint/imports.mjs`];
+  const named = (/** @type {RegExp} */ pattern) =>
+    [...source.matchAll(pattern)].map(([, name = '']) => name);
+
+  const imported =
+    tree === 'lib'
+      ? named(TS_IMPORT).map((name) => join(dirname(path), name))
+      : named(INCLUDE).map((name) => join(tree, name));
+  const upward = imported.filter(
+    (target) => target.startsWith(`${tree}/`) && placeOf(target).depth < depth,
+  );
+  const reserved = named(SYSTEM_INCLUDE).filter((name) =>
+    RESERVED_HEADERS.some(({ header, parts }) => header.test(name) && !parts.includes(part)),
+  );
+  return [...upward, ...reserved].map((target) => `${path}: ${part} may not import ${target}`);
+}
