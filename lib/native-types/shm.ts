@@ -2,13 +2,7 @@ export type ProcessState = 'booting' | 'serving' | 'draining';
 export type PoolState = 'booting' | 'serving' | 'reloading' | 'stopping';
 
 export type RestartCause =
-  | 'crash'
-  | 'stall'
-  | 'reload'
-  | 'max-requests'
-  | 'max-memory'
-  | 'max-age'
-  | 'retire';
+  'crash' | 'stall' | 'reload' | 'max-requests' | 'max-memory' | 'max-age' | 'retire';
 
 export interface OldestRequest {
   method: string;
@@ -113,7 +107,60 @@ export type AppMetric = { name: string; help: string; labelNames: string[] } & (
     }
 );
 
+/**
+ * One process's access to the shared objects, for one thread. Each `open` gives the number by which
+ * the other functions know the object.
+ */
+export interface Member {
+  /** Starts the thread that calls `onRing` when it is worth asking again for a turn or a job. */
+  listen(onRing: () => void): void;
+  /** After `listen`: whether the event loop stays alive for the next ring. */
+  keepAlive(keep: boolean): void;
+
+  openSemaphore(name: string, initial: number, reclaim: boolean): number;
+  /** For a process that is not in the queue. */
+  tryAcquire(semaphore: number): boolean;
+  /** False if permits are reclaimed and this process held none. One is added all the same. */
+  release(semaphore: number): boolean;
+  available(semaphore: number): number;
+  newTicket(): number;
+  /**
+   * Queues this process with its first waiter's ticket. Gives 0 if it took a permit, or else the
+   * milliseconds, perhaps Infinity, after which to ask again even without a ring.
+   */
+  takeTurn(semaphore: number, ticket: number, waiters: number): number;
+  /** Blocks until `takeTurn` succeeds, or else for `timeout` milliseconds. */
+  awaitTurn(semaphore: number, ticket: number, waiters: number, timeout: number): boolean;
+  leaveQueue(semaphore: number): void;
+
+  openAtomic(name: string, initial: number | bigint): number;
+  load(atomic: number): bigint;
+  store(atomic: number, value: number | bigint): void;
+  fetchAdd(atomic: number, amount: number | bigint): bigint;
+  compareExchange(atomic: number, expected: number | bigint, next: number | bigint): bigint;
+
+  openOnce(name: string): number;
+  /** `run` obliges the caller to finish the job. */
+  claimOnce(job: number): 'run' | 'wait' | 'done';
+  finishOnce(job: number, result: Buffer): void;
+  readOnce(job: number): Buffer;
+
+  /** `shape` is JSON: an AppMetric's `type`, `labelNames` and `bounds`. */
+  declareMetric(name: string, shape: string, help: string): number;
+  /** `labels` is a JSON array. Undefined when the pool has no room for another series. */
+  openSeries(
+    metric: number,
+    labels: string,
+    buckets: number,
+    perProcess: boolean,
+  ): number | undefined;
+  addToSeries(series: number, amount: number): void;
+  setSeries(series: number, value: number): void;
+  observe(series: number, bucket: number, value: number): void;
+}
+
 export interface ShmAddon {
+  joinSegment(segment: Segment, slot: number): Member;
   /** Maps the segment behind `fd`, or creates a new one. */
   Segment: new (fd?: number) => Segment;
 }

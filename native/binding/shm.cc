@@ -1,8 +1,12 @@
 #include "binding/exports.h"
+#include "binding/shm_member.h"
 #include "binding/shm_segment.h"
 
 namespace blade::binding {
 
-void ExportShm(Napi::Env env, Napi::Object exports) { exports.Set("Segment", DefineSegment(env)); }
+void ExportShm(Napi::Env env, Napi::Object exports) {
+  exports.Set("Segment", DefineSegment(env));
+  exports.Set("joinSegment", Napi::Function::New<JoinSegment>(env));
+}
 
 }  // namespace blade::binding

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "binding/shm_values.h"
 #include "shm/scoreboard.h"
+#include "shm/tenancy.h"
 
 namespace blade::binding::scoreboard {
 namespace {
@@ -83,7 +84,7 @@ shm::Slot& SlotOf(shm::Segment& segment, Napi::Value slot) {
 Napi::Value ClaimSlot(shm::Segment& segment, const Napi::CallbackInfo& info) {
   const auto role = static_cast<shm::Role>(IndexOf(kRoles, info[0]));
   return Napi::Value::From(info.Env(),
-                           Scoreboard(segment).Claim(role, Uint32Of(info[1]), Uint32Of(info[2])));
+                           shm::ClaimSlot(segment, role, Uint32Of(info[1]), Uint32Of(info[2])));
 }
 
 Napi::Value UpdateSlot(shm::Segment& segment, const Napi::CallbackInfo& info) {
@@ -97,7 +98,7 @@ Napi::Value UpdateSlot(shm::Segment& segment, const Napi::CallbackInfo& info) {
 }
 
 Napi::Value ReleaseSlot(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  Scoreboard(segment).Free(Uint32Of(info[0]));
+  shm::ReleaseSlot(segment, Uint32Of(info[0]));
   return {};
 }
 

@@ -1,5 +1,6 @@
 #include "binding/shm_segment.h"
 
+#include "binding/shm_listings.h"
 #include "binding/shm_scoreboard.h"
 #include "binding/shm_values.h"
 
@@ -7,10 +8,6 @@ namespace blade::binding {
 namespace {
 
 constexpr napi_type_tag kSegmentTag = {0x8f1d'52c7'0b6e'4a93, 0xb4e0'77a1'39cd'f258};
-
-Napi::Value NoneYet(shm::Segment&, const Napi::CallbackInfo& info) {
-  return Napi::Array::New(info.Env());
-}
 
 class SegmentObject : public Napi::ObjectWrap<SegmentObject> {
  public:
@@ -57,9 +54,9 @@ Napi::Function DefineSegment(Napi::Env env) {
           SegmentObject::Method<scoreboard::Processes>("processes"),
           SegmentObject::Method<scoreboard::Process>("process"),
           SegmentObject::Method<scoreboard::Totals>("totals"),
-          SegmentObject::Method<NoneYet>("semaphores"),
-          SegmentObject::Method<NoneYet>("atomics"),
-          SegmentObject::Method<NoneYet>("appMetrics"),
+          SegmentObject::Method<ListSemaphores>("semaphores"),
+          SegmentObject::Method<ListAtomics>("atomics"),
+          SegmentObject::Method<ListAppMetrics>("appMetrics"),
       });
 }
 

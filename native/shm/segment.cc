@@ -24,7 +24,7 @@ Segment::Segment()
       fd_(created_.get()) {
   Checked(ftruncate(fd_, sizeof(Layout)), "ftruncate");
   // A child that truncated the file would end all the others with SIGBUS.
-  Checked(fcntl(fd_, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL), "fcntl");
+  Checked(fcntl(fd_, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_SEAL), "fcntl");
   Map();
   layout_->magic = kMagic;
   scoreboard().pool.started_epoch_ms.Set(EpochMilliseconds());
@@ -33,7 +33,7 @@ Segment::Segment()
 Segment::Segment(int fd) : fd_(fd) {
   uint64_t magic = 0;
   if (pread(fd, &magic, sizeof magic, 0) != sizeof magic || magic != kMagic ||
-      lseek(fd, 0, SEEK_END) != sizeof(Layout)) {
+      lseek(fd, 0, SEEK_END) < static_cast<off_t>(sizeof(Layout))) {
     throw std::runtime_error(
         "the descriptor is not the shared memory of this version of bladefcgi; "
         "after an upgrade, restart the pool instead of reloading it");

@@ -2,6 +2,7 @@
 
 #include "base/fd.h"
 #include "shm/scoreboard_layout.h"
+#include "shm/shared_layout.h"
 
 namespace blade::shm {
 
@@ -19,11 +20,16 @@ class Segment {
 
   int fd() const { return fd_; }
   ScoreboardLayout& scoreboard() const { return layout_->scoreboard; }
+  SharedLayout& shared() const { return layout_->shared; }
+
+  // The file may grow past this, for what is read and written without being mapped.
+  static constexpr size_t MappedBytes() { return sizeof(Layout); }
 
  private:
   struct Layout {
     uint64_t magic;
     ScoreboardLayout scoreboard;
+    SharedLayout shared;
   };
 
   void Map();

@@ -1,0 +1,106 @@
+import { native, type Segment } from '../native';
+import { checkFunction, checkName, refuse } from './arguments';
+import { SharedAtomic } from './atomic';
+import { Bell } from './bell';
+import { declareMetric, exposedNames, type AnyMetricOptions } from './declare-metric';
+import { SharedCounter, SharedGauge, SharedHistogram } from './metrics';
+import { SharedSemaphore } from './semaphore';
+import type { SeriesTable, Shape } from './series';
+import type { Blade } from './types';
+
+export type Auxiliaries = Map<string, (signal: AbortSignal) => unknown>;
+
+export interface BladeContext {
+  segment: Segment;
+  slot: number;
+  workerIndex: number | undefined;
+  applicationPath: string;
+  loadApplication(): Promise<unknown>;
+}
+
+export interface OpenBlade {
+  blade: Blade;
+  auxiliaries: Auxiliaries;
+  /** To be called when the loader has returned. */
+  seal(): void;
+}
+
+/** Each kind has names of its own. */
+type Kind = 'semaphore or atomic' | 'metric' | 'auxiliary process' | 'once()';
+
+const LINE_FEED = 10;
+
+function octetOf(status: string | number): number {
+  const octet = typeof status === 'string' && status.length === 1 ? status.charCodeAt(0) : status;
+  // A line feed would break the lines of the stats socket.
+  if (typeof octet !== 'number' || (octet & 0xff) !== octet || octet === LINE_FEED) {
+    refuse(
+      "a worker's status",
+      'one character or a number from 0 to 255, other than a line feed',
+      status,
+    );
+  }
+  return octet;
+}
+
+/** Its methods use no `this`, so a loader may put them in `env` or destructure them. */
+export function openBlade(context: BladeContext): OpenBlade {
+  const { segment, slot, workerIndex } = context;
+  const member = native.joinSegment(segment, slot);
+  const bell = new Bell(member);
+  const auxiliaries: Auxiliaries = new Map();
+  const taken = new Set<string>();
+  let sealed = false;
+
+  const claim = (kind: Kind, name: string): string => {
+    checkName(name);
+    if (sealed)
+      throw new Error(`the ${kind} '${name}' cannot be created after the loader has returned`);
+    if (taken.has(`${kind} ${name}`))
+      throw new Error(`the loader uses the ${kind} name '${name}' twice`);
+    taken.add(`${kind} ${name}`);
+    return name;
+  };
+
+  const metric = (
+    type: Shape['type'],
+    name: string,
+    options: AnyMetricOptions = {},
+  ): SeriesTable => {
+    for (const exposed of exposedNames(type, name)) claim('metric', exposed);
+    return declareMetric(member, type, name, options);
+  };
+
+  const blade: Blade = {
+    workerIndex,
+    isWorker: () => workerIndex !== undefined,
+    applicationPath: () => context.applicationPath,
+    loadApplication: <App>() => context.loadApplication() as Promise<App>,
+
+    setWorkerStatus(status) {
+      if (workerIndex === undefined) throw new Error('setWorkerStatus works only in a worker');
+      if (!sealed) throw new Error('setWorkerStatus cannot be called while the loader runs');
+      segment.setStatus(slot, octetOf(status));
+    },
+
+    requestAuxiliaryProcess(name, fn) {
+      checkFunction('the second argument of requestAuxiliaryProcess', fn);
+      auxiliaries.set(claim('auxiliary process', name), fn);
+    },
+
+    once<T>(name: string, fn: () => T) {
+      checkFunction('the second argument of once', fn);
+      const { runOnce }: typeof import('./once') = require('./once');
+      return runOnce(member, bell, claim('once()', name), fn) as Promise<Awaited<T>>;
+    },
+
+    newSemaphore: (name, initial, options = {}) =>
+      new SharedSemaphore(member, bell, claim('semaphore or atomic', name), initial, options),
+    newAtomicInt64: (name, initial = 0) =>
+      new SharedAtomic(member, claim('semaphore or atomic', name), initial),
+    newCounter: (name, options) => new SharedCounter(metric('counter', name, options)),
+    newGauge: (name, options) => new SharedGauge(metric('gauge', name, options)),
+    newHistogram: (name, options) => new SharedHistogram(metric('histogram', name, options)),
+  };
+  return { blade: Object.freeze(blade), auxiliaries, seal: () => void (sealed = true) };
+}

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <napi.h>
+
+#include "shm/segment.h"
+
+// The methods of a JavaScript Segment that list what loaders have created.
+namespace blade::binding {
+
+Napi::Value ListSemaphores(shm::Segment& segment, const Napi::CallbackInfo& info);
+Napi::Value ListAtomics(shm::Segment& segment, const Napi::CallbackInfo& info);
+Napi::Value ListAppMetrics(shm::Segment& segment, const Napi::CallbackInfo& info);
+
+}  // namespace blade::binding

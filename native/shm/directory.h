@@ -1,0 +1,57 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string_view>
+#include <unordered_map>
+
+#include "shm/scoreboard_layout.h"
+
+namespace blade::shm {
+
+using Word = std::atomic<uint64_t>;
+
+// Where a record is, counted in cache lines from the start of its heap. All zero: nowhere yet.
+struct alignas(uint64_t) RecordPlace {
+  uint32_t line;
+  uint16_t value_words;
+  uint16_t key_bytes;
+};
+
+template <size_t Records, size_t HeapBytes>
+struct DirectoryLayout {
+  std::atomic<uint64_t> lines_used;
+  std::array<std::atomic<RecordPlace>, Records> places;
+  alignas(kCacheLine) std::array<Word, HeapBytes / sizeof(Word)> heap;
+};
+
+// One process's view of a list of keyed records, in order of creation, that only grows. A record is
+// written in private and then published by one compare-and-swap, so there is no lock to die with.
+class Directory {
+ public:
+  template <size_t Records, size_t HeapBytes>
+  explicit Directory(DirectoryLayout<Records, HeapBytes>& layout)
+      : lines_used_(layout.lines_used), places_(layout.places), heap_(layout.heap) {}
+
+  // The number of the record with this key, or nothing when there is no room to add it. A new
+  // record's value is `first_word` and then zeroes.
+  std::optional<uint32_t> FindOrAdd(std::string_view key, size_t value_words, uint64_t first_word);
+
+  uint32_t Size() const;
+  std::string_view Key(uint32_t record) const;
+  std::span<Word> Value(uint32_t record) const;
+
+ private:
+  std::optional<RecordPlace> Draft(std::string_view key, size_t value_words, uint64_t first_word);
+
+  std::atomic<uint64_t>& lines_used_;
+  std::span<std::atomic<RecordPlace>> places_;
+  std::span<Word> heap_;
+
+  std::unordered_map<std::string_view, uint32_t> known_;
+  // Room that this process has reserved and not yet published: a draft that lost a race is reused.
+  uint64_t spare_line_ = 0;
+  uint64_t spare_lines_ = 0;
+};
+
+}  // namespace blade::shm

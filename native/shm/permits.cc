@@ -1,0 +1,93 @@
+#include "shm/permits.h"
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace blade::shm {
+namespace {
+
+// The state, from the lowest bit: count (31), whether the receipt is for a take (1), its slot plus
+// one (12; 0 is no receipt), the low bits of its entry number (20).
+constexpr int kTakeShift = 31;
+constexpr int kSlotShift = 32;
+constexpr int kEntryShift = 44;
+constexpr uint64_t kSlotMask = 0xfff;
+static_assert(kMaxSlots <= kSlotMask);
+
+// A ledger: permits held (32), then the number of its last entry (32).
+constexpr int kLedgerEntryShift = 32;
+
+uint32_t CountOf(uint64_t state) { return static_cast<uint32_t>(state & kMaxPermits); }
+
+uint64_t NextLedger(uint64_t ledger, bool take) {
+  ledger += uint64_t{1} << kLedgerEntryShift;
+  return take ? ledger + 1 : ledger - 1;
+}
+
+uint64_t Receipt(uint32_t slot, bool take, uint64_t next_ledger) {
+  return uint64_t{take} << kTakeShift | uint64_t{slot + 1} << kSlotShift |
+         next_ledger >> kLedgerEntryShift << kEntryShift;
+}
+
+}  // namespace
+
+uint32_t Permits::Available() const { return CountOf(state_); }
+
+uint32_t Permits::HeldBy(uint32_t slot) const {
+  return static_cast<uint32_t>(room_.seats[slot].ledger);
+}
+
+bool Permits::Take(uint32_t slot, uint32_t reserved) {
+  for (uint64_t seen = state_; CountOf(seen) > reserved;) {
+    if (Move(seen, slot, true)) return true;
+  }
+  return false;
+}
+
+void Permits::Give(uint32_t slot) {
+  for (uint64_t seen = state_; CountOf(seen) < kMaxPermits;) {
+    if (Move(seen, slot, false)) return;
+  }
+  throw std::overflow_error("a semaphore can have at most 2147483647 permits");
+}
+
+void Permits::Reclaim(uint32_t slot) {
+  BookReceipt(state_);
+  const uint32_t held = HeldBy(slot);
+  if (held == 0) return;
+  room_.seats[slot].ledger -= held;
+  uint64_t seen = state_;
+  while (!state_.compare_exchange_weak(seen, seen + std::min(held, kMaxPermits - CountOf(seen)))) {
+  }
+}
+
+// On failure, `seen` is brought up to date.
+bool Permits::Move(uint64_t& seen, uint32_t slot, bool take) {
+  const uint64_t moved = take ? seen - 1 : seen + 1;
+  if (slot == kNobody) return state_.compare_exchange_weak(seen, moved);
+
+  BookReceipt(seen);
+  Word& ledger = room_.seats[slot].ledger;
+  const uint64_t next = NextLedger(ledger, take);
+  if (!state_.compare_exchange_weak(seen, CountOf(moved) | Receipt(slot, take, next))) return false;
+  // Another process may book it too, with the same result.
+  ledger.store(next, std::memory_order_release);
+  return true;
+}
+
+void Permits::BookReceipt(uint64_t seen) {
+  const auto holder = static_cast<uint32_t>(seen >> kSlotShift & kSlotMask);
+  if (holder == 0) return;
+  const bool take = (seen >> kTakeShift & 1) != 0;
+  Word& ledger = room_.seats[holder - 1].ledger;
+  uint64_t before = ledger;
+  const uint64_t after = NextLedger(before, take);
+  // The state is read again because `seen` may be old enough for its entry number to have come
+  // round. A receipt that has been replaced has been booked.
+  const uint64_t open = Receipt(holder - 1, take, after);
+  if (seen - CountOf(seen) == open && (state_ & ~uint64_t{kMaxPermits}) == open) {
+    ledger.compare_exchange_strong(before, after);
+  }
+}
+
+}  // namespace blade::shm

@@ -1,0 +1,69 @@
+#pragma once
+
+#include "shm/bell.h"
+#include "shm/directory.h"
+#include "shm/slot_set.h"
+
+// Where the objects of a loader live in the segment. Nearly all of it stays untouched.
+namespace blade::shm {
+
+inline constexpr size_t kMebibyte = size_t{1} << 20;
+
+inline constexpr uint32_t kMaxObjects = 4096;
+inline constexpr uint32_t kMaxMetrics = 1024;
+inline constexpr uint32_t kMaxSeries = 10'000;
+inline constexpr uint32_t kMaxOnceNames = 256;
+inline constexpr uint32_t kMaxGenerations = 256;
+
+// One process's dealings with one semaphore.
+struct Seat {
+  Word ledger;  // See permits.h.
+  Word ticket;  // When its first waiter began to wait.
+  Word called;  // When a permit was set aside for it; 0 once it has looked.
+  std::atomic<uint32_t> waiters;
+  std::atomic<uint16_t> extra_patience_ms;
+  std::atomic<bool> watching;  // It will look again soon without being rung.
+};
+
+struct WaitingRoom {
+  SlotSet waiting;
+  std::array<Seat, kMaxSlots> seats;
+};
+
+struct ObjectsLayout {
+  DirectoryLayout<kMaxObjects, 16 * kMebibyte> directory;
+  std::array<WaitingRoom, kMaxObjects> rooms;
+};
+
+struct MetricsLayout {
+  // A metric's help may change with each reload, so it is kept apart from the metric.
+  DirectoryLayout<size_t{4} * kMaxMetrics, 8 * kMebibyte> help_texts;
+  DirectoryLayout<kMaxMetrics, 8 * kMebibyte> metrics;
+  DirectoryLayout<kMaxSeries, 32 * kMebibyte> series;
+  // Each slot's part of each gauge.
+  std::array<std::array<Cell<double>, kMaxSeries>, kMaxSlots> shares;
+};
+
+// What `once` knows about one generation.
+struct OnceArea {
+  Word bytes_used;  // Of this area's part of the file, where the results are.
+  std::array<SlotSet, kMaxOnceNames> waiting;
+  DirectoryLayout<kMaxOnceNames, kMebibyte / 4> directory;
+};
+
+// The overseer lends out the areas. They are numbered from 1 here, so that 0 is none.
+struct OnceLayout {
+  std::array<Cell<uint32_t>, kMaxSlots> area_of_slot;
+  std::array<Cell<bool>, kMaxGenerations> lent;
+  std::array<Cell<uint32_t>, kMaxGenerations> generation;
+  std::array<OnceArea, kMaxGenerations> areas;
+};
+
+struct SharedLayout {
+  std::array<Bell, kMaxSlots> bells;
+  ObjectsLayout objects;
+  MetricsLayout metrics;
+  OnceLayout once;
+};
+
+}  // namespace blade::shm
