@@ -7,6 +7,9 @@ import { register as registerSystemdUnit } from './systemd-unit';
 import { register as registerTop } from './top';
 import { register as registerWebConfig } from './web-config';
 
+/** One long flag would otherwise leave no room to wrap the others' text. */
+const TERM_WIDTH = 30;
+
 const EPILOGUE = `
 ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.
 A DURATION reads 500ms, 30s or 5m, and a SIZE 64k or 512M; 0 turns a time-out off.
@@ -30,6 +33,7 @@ function createProgram(): Command {
     .version(version)
     .enablePositionalOptions()
     .exitOverride()
+    .configureHelp({ subcommandTerm: (command) => command.name(), padWidth: () => TERM_WIDTH })
     .configureOutput({ outputError: (text, write) => write(text.replace(/^error/, 'bladefcgi')) })
     .addHelpText('after', EPILOGUE);
 

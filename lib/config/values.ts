@@ -23,7 +23,9 @@ function refuse(given: string, expected: string): never {
 function scaled(given: string, units: Record<string, number>): number {
   const [, number, unit = ''] = /^(\d+(?:\.\d+)?|\.\d+) ?([a-z]*)$/i.exec(given.trim()) ?? [];
   const name = unit.toLowerCase();
-  return Object.hasOwn(units, name) ? Math.ceil(Number(number) * (units[name] as number)) : NaN;
+  const exact = Object.hasOwn(units, name) ? Number(number) * (units[name] as number) : NaN;
+  // Rounding must not make a small value 0, which means off.
+  return exact > 0 ? Math.max(1, Math.round(exact)) : exact;
 }
 
 export const text = (placeholder: string): Kind<string> => ({

@@ -34,9 +34,7 @@ export async function checkPool(given: Settings): Promise<void> {
           else if (message.type === 'loaded') end('unwanted');
         },
         onExit: (child, ending) =>
-          resolve(
-            child.killedFor === 'unwanted' ? undefined : obituary(child, ending, settings).text,
-          ),
+          resolve(child.killedFor === 'unwanted' ? undefined : obituary(child, ending).text),
       },
     );
     if (bootTimeout > 0) timer = setTimeout(end, bootTimeout, 'boot-timeout');

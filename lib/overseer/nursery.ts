@@ -42,6 +42,7 @@ export class Nursery {
     const member: Omit<Child, 'handle'> = {
       seat,
       generation: generation.number,
+      settings: generation.settings,
       stage: 'booting',
       spawnedAt: performance.now(),
       allowance: 1 - Math.random() * MAX_JITTER,
@@ -51,7 +52,7 @@ export class Nursery {
     const handle = spawnChild({
       title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : role}`,
       identity: this.identity,
-      assign: (pass) => this.#assign(member, generation, pass),
+      assign: (pass) => this.#assign(member, pass),
       onOutput: (stream, name, pid) => this.logs.capture(stream, { role, pid }, name),
       onMessage: (message) => {
         if (message.type === 'log') this.logs.write({ role, pid: handle.pid }, message.record);
@@ -81,12 +82,8 @@ export class Nursery {
     for (const fd of Object.values(this.handover)) closeSync(fd);
   }
 
-  #assign(
-    child: Omit<Child, 'handle'>,
-    { number: generation, settings }: Generation,
-    pass: (fd: number) => number,
-  ): Assignment {
-    const { seat } = child;
+  #assign(child: Omit<Child, 'handle'>, pass: (fd: number) => number): Assignment {
+    const { seat, generation, settings } = child;
     const { segment, sockets, handover } = this;
     const common = { settings, generation, segmentFd: pass(segment.fd) };
     const listeners = () => sockets?.fastcgi.map(({ fd, address }) => ({ fd: pass(fd), address }));

@@ -1,5 +1,4 @@
 import type { LogFields } from '../common/log';
-import type { Settings } from '../common/settings';
 import type { Child } from './nursery';
 import { seatName } from './state';
 
@@ -11,8 +10,8 @@ export interface Obituary {
 }
 
 /** Says why a child died. `ending` is how its process ended. */
-export function obituary(child: Child, ending: string, settings: Settings): Obituary {
-  const { seat, killedFor, error, request, servingAt, handle } = child;
+export function obituary(child: Child, ending: string): Obituary {
+  const { seat, killedFor, error, request, servingAt, handle, settings } = child;
   const within = (timeout: number) => `--${killedFor} (${timeout / 1000}s), and was killed`;
   let cause = servingAt === undefined ? `${ending} while starting` : ending;
   if (error !== undefined) cause = servingAt === undefined ? 'failed to start' : 'crashed';

@@ -25,6 +25,11 @@ export interface OverseerOptions {
   signals: boolean;
 }
 
+const SOURCE = { role: 'overseer', pid: process.pid };
+
+/** A process has one voice: with several pools from `serve`, it speaks in the newest one's log. */
+const openLogs: PoolLog[] = [];
+
 /** One pool as a service: its files, sockets, signals and logs, from start to exit status. */
 export class Overseer {
   /** Rejects if the pool ends before it has served. */
@@ -56,8 +61,9 @@ export class Overseer {
       // First, so that a signal from whoever sees our files appear finds its handler.
       if (signals) this.#cleanups.push(obeySignals(this));
       const logs = (this.#logs = new PoolLog(settings));
-      setLogDestination((record) => logs.write({ role: 'overseer', pid: process.pid }, record));
-      this.#cleanups.push(() => logs.close());
+      openLogs.push(logs);
+      setLogDestination((record) => openLogs.at(-1)?.write(SOURCE, record));
+      this.#cleanups.push(() => openLogs.splice(openLogs.indexOf(logs), 1)[0]?.close());
       if (settings.pidFile) this.#cleanups.push(holdPidFile(settings.pidFile));
       this.#sockets = new PoolSockets(given, identity);
       this.#cleanups.push(() => this.#sockets.close());
@@ -178,7 +184,7 @@ export class Overseer {
 
   /** Brings all that is outside the pool in line with its state. */
   #follow(): void {
-    const { stop, members } = this.#pool.state;
+    const { stop, members, current } = this.#pool.state;
     this.#scaler.tendDoorbell();
     this.#rollouts.advance();
 
@@ -189,7 +195,7 @@ export class Overseer {
       notifyState(state);
       if (stop) {
         this.#sockets.closeFrontDoors();
-        if (stop.mode !== 'kill') log.info('stopping', { mode: stop.mode });
+        if (current.number > 0) log.info('stopping', { mode: stop.mode });
       }
     }
     if (stop && members.length === 0) this.#finish();

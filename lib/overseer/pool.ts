@@ -182,7 +182,7 @@ export class Pool {
 
   #bury(child: Child, ending: string, clean: boolean): void {
     const { state } = this;
-    const { seat, told, killedFor, generation, worn } = child;
+    const { seat, told, killedFor, worn } = child;
     state.members.splice(state.members.indexOf(child), 1);
     this.changed();
 
@@ -192,8 +192,8 @@ export class Pool {
       return log.debug(`${seatName(seat)} ${ending}`, { child: child.handle.pid });
     }
 
-    const { settings } = generation === state.next?.number ? state.next : state.current;
-    const { message, fields, text } = obituary(child, ending, settings);
+    const { settings } = state.current;
+    const { message, fields, text } = obituary(child, ending);
     if (told || state.stop) return log.warn(message, fields);
     if (this.events.lost(child, text)) return;
 

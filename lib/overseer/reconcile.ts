@@ -2,7 +2,7 @@ import { heartbeatPeriod } from '../child/heartbeat';
 import type { Settings } from '../common/settings';
 import { Plan } from './plan';
 import { isOpen, isUnopened, isWorker, seatName } from './state';
-import type { Member, PoolState, Seat } from './state';
+import type { KillCause, Member, PoolState, Seat } from './state';
 
 /** Time for an app's own SIGINT handler. */
 const INTERRUPT_GRACE_MS = 1000;
@@ -26,32 +26,31 @@ export function reconcile<M extends Member>(state: PoolState<M>, now: number): P
 type Step = <M extends Member>(plan: Plan<M>, state: PoolState<M>, living: M[]) => void;
 
 /** A heartbeat is up to a period old even in health, and one missed while booting does not count. */
-function isStalled({ vitals, servingAt }: Member, settings: Settings, now: number): boolean {
+function isStalled({ vitals, servingAt, settings }: Member, now: number): boolean {
   if (!vitals || servingAt === undefined || settings.stallTimeout === 0) return false;
   const silence = Math.min(vitals.heartbeatAgeMs, now - servingAt);
   return silence > settings.stallTimeout + heartbeatPeriod(settings);
 }
 
-const planDeadlines: Step = (plan, { current, next, stop }, living) => {
+function missedDeadline(
+  plan: Plan<Member>,
+  { stop }: PoolState,
+  member: Member,
+): KillCause | undefined {
+  const { stage, spawnedAt, openingAt = spawnedAt, told, settings } = member;
+  if (stage === 'booting' || stage === 'opening') {
+    return plan.expired(openingAt, settings.bootTimeout) ? 'boot-timeout' : undefined;
+  }
+  if (isWorker(member) && isStalled(member, plan.now)) return 'stall-timeout';
+  // The pool's own stop has one deadline for all.
+  const leftAlone = told && told.at < (stop?.at ?? Infinity);
+  return leftAlone && plan.expired(told.at, settings.stopTimeout) ? 'stop-timeout' : undefined;
+}
+
+const planDeadlines: Step = (plan, state, living) => {
   for (const member of living) {
-    const { stage, spawnedAt, told, generation } = member;
-    const { settings } = generation === next?.number ? next : current;
-    // A generation's heartbeat follows its own settings, which a reload may have tightened since.
-    const watched = isWorker(member) && generation === current.number;
-    if (stage === 'booting' || stage === 'opening') {
-      const start = stage === 'booting' ? spawnedAt : (member.openingAt ?? spawnedAt);
-      if (plan.expired(start, settings.bootTimeout)) {
-        plan.add({ type: 'kill', member, cause: 'boot-timeout' });
-      }
-    } else if (watched && isStalled(member, settings, plan.now)) {
-      plan.add({ type: 'kill', member, cause: 'stall-timeout' });
-    } else if (
-      told &&
-      (!stop || told.at < stop.at) &&
-      plan.expired(told.at, settings.stopTimeout)
-    ) {
-      plan.add({ type: 'kill', member, cause: 'stop-timeout' });
-    }
+    const cause = missedDeadline(plan, state, member);
+    if (cause) plan.add({ type: 'kill', member, cause });
   }
 };
 
@@ -223,6 +222,8 @@ export function hasTakenOver(state: PoolState, now: number): boolean {
     return false;
   }
   const serving = bySeat(members.filter(({ stage }) => stage === 'serving'));
-  const seats = [...serviceSeats(current.settings), ...workerSeats(size)];
+  // Only the start waits for the services: one that keeps crashing must not hold up a deploy.
+  const services = current.number === 1 ? serviceSeats(current.settings) : [];
+  const seats = [...services, ...workerSeats(size)];
   return seats.every((seat) => serving.has(seatName(seat)));
 }

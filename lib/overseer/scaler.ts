@@ -100,6 +100,8 @@ export class Scaler {
     const { state } = this.pool;
     state.size = allowedSize(wanted, state.current.settings, this.#extra);
     this.#trend.neededAt = performance.now();
+    // It rings only once, and the worker that it rang for may never have served.
+    if (state.size === 0) this.dropDoorbell();
     this.nursery.segment.updatePool({ size: state.size });
     this.pool.changed();
   }

@@ -20,6 +20,8 @@ export type KillCause = 'unwanted' | 'boot-timeout' | 'stall-timeout' | 'stop-ti
 export interface Member {
   seat: Seat;
   generation: number;
+  /** Those that it was started with. */
+  settings: Settings;
   stage: Stage;
   spawnedAt: number;
   /** When it was told to serve, and when it began to. */

@@ -1,0 +1,76 @@
+import assert from 'node:assert/strict';
+import { describe, test } from 'node:test';
+import { runCli } from '../support/pool.mjs';
+import { listeningPorts } from '../support/processes.mjs';
+import { fastcgi, http } from '../support/requests.mjs';
+import { appSource, GATE, startApp } from './support.mjs';
+
+describe('stopping', { concurrency: 2 }, () => {
+  test('TERM finishes requests, refuses new connections and is not ready meanwhile', async (t) => {
+    const pool = await startApp(t, { args: ['--listen', '0', '--metrics', '0'] });
+    const [, tcp, port] = await pool.waitForLog(/(127\.0\.0\.1:\d+).*http:\/\/127\.0\.0\.1:(\d+)/);
+    const { reply } = await pool.hold();
+    pool.signal('TERM');
+    const holders = () => [pool, ...pool.children()].flatMap(({ pid }) => listeningPorts(pid));
+    await pool.waitUntil(() => holders().every((held) => held === Number(port)));
+    await assert.rejects(fastcgi(tcp), { code: 'ECONNREFUSED' });
+    await assert.rejects(pool.request('/'), { code: 'ENOENT' });
+    assert.equal((await http({ host: '127.0.0.1', port }, '/readyz')).status, 503);
+
+    pool.write('release');
+    assert.equal((await reply).version, 'v1');
+    assert.equal((await pool.exited).code, 0);
+  });
+
+  test('past --stop-timeout the request is named and the status is 1', async (t) => {
+    const pool = await startApp(t, { args: ['--stop-timeout', '100ms'] });
+    const { reply } = await pool.hold();
+    const { code, stderr } = await runCli(['stop', '--control', pool.control]);
+    assert.match(stderr, /not cleanly/);
+    assert.deepEqual([code, (await pool.exited).code], [1, 1]);
+    assert.match(pool.log(), /worker 0 did not finish within --stop-timeout.*GET \/hold/);
+    assert.ok((await reply) instanceof Error);
+  });
+
+  for (const [signals, status] of [
+    [['INT'], 0],
+    [['QUIT'], 1],
+    [['TERM', 'TERM'], 0],
+  ]) {
+    test(`${signals.join(' and ')} does not wait for requests, and exits ${status}`, async (t) => {
+      const pool = await startApp(t);
+      const { reply } = await pool.hold();
+      for (const signal of signals) {
+        pool.signal(signal);
+        await pool.waitForLog(/stopping/);
+      }
+      assert.deepEqual(await pool.exited, { code: status, signal: null });
+      assert.ok((await reply) instanceof Error);
+    });
+  }
+
+  test("Ctrl-C, sent to the terminal's whole group, is a clean stop", async (t) => {
+    const pool = await startApp(t, { detached: true, args: ['--stats', 'stats.sock'] });
+    process.kill(-pool.pid, 'SIGINT');
+    assert.equal((await pool.exited).code, 0);
+    assert.doesNotMatch(pool.log(), /warn|error/i);
+  });
+
+  test('TERM during the start is a clean stop', async (t) => {
+    const pool = await startApp(t, { source: appSource('v1', GATE), ready: false });
+    await pool.waitForLog(/at the gate/);
+    assert.equal((await pool.stop()).code, 0);
+  });
+
+  test('USR1 opens no debugger, and HUP ends no child', async (t) => {
+    const pool = await startApp(t, { args: ['--stats', 'stats.sock'] });
+    const children = pool.children();
+    for (const { pid } of children) ['SIGUSR1', 'SIGHUP'].forEach((s) => process.kill(pid, s));
+    pool.signal('USR1');
+    await pool.waitForLog(/reopened/);
+    await pool.ask();
+    assert.deepEqual(pool.children(), children);
+    await pool.stop();
+    assert.doesNotMatch(pool.log(), /debugger|inspector/i);
+  });
+});
