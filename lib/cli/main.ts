@@ -1,4 +1,5 @@
 import { Command, CommanderError } from 'commander';
+import { disableDebuggerSignal } from '../child/debugger-signal';
 import { describeError, exitStatusOf } from '../common/errors';
 import { register as registerControl } from './control';
 import { addPoolOptions } from './pool-options';
@@ -37,8 +38,11 @@ function createProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(text.replace(/^error/, 'bladefcgi')) })
     .addHelpText('after', EPILOGUE);
 
-  // Outright, as Node's own teardown would let a late signal kill it.
-  addPoolOptions(program).action(async () => process.exit(await run().runPool(program)));
+  addPoolOptions(program).action(async () => {
+    const status = await run().runPool(program);
+    // One more turn answers `bladefcgi stop`. A natural exit would drop the signal handlers first.
+    setImmediate(() => process.exit(status));
+  });
 
   const check = program
     .command('check')
@@ -55,6 +59,7 @@ function createProgram(): Command {
 }
 
 export async function main(): Promise<void> {
+  disableDebuggerSignal();
   try {
     await createProgram().parseAsync();
   } catch (error) {

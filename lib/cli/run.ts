@@ -14,6 +14,8 @@ export async function runPool(command: Command): Promise<number> {
     if (settings.daemon && !report) return await startDaemon(settings);
     process.title = `${settings.proctitlePrefix}: overseer`;
     overseer = startFrom(commandSource(command), { signals: true });
+    // A second signal must not turn the last moment of a clean stop into a death by signal.
+    for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => {});
     if (process.pid === 1) overseer.reapOrphans();
 
     await overseer.ready.catch((error: Error) => {

@@ -25,6 +25,11 @@ function decode(path: string): string {
   return new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, '\n');
 }
 
+function hintFor(line: string): string {
+  if (/[^\S \t]/.test(line)) return '; it holds a non-breaking or other unusual space';
+  return /=\s*[^\s"'[]/.test(line) ? '; text, sizes and durations need "quotes"' : '';
+}
+
 function parseToml(path: string): Record<string, unknown> {
   const text = decode(path);
   if (text.includes('\0')) throw new UsageError(`${path}: this is not UTF-8 or UTF-16 text`);
@@ -33,9 +38,8 @@ function parseToml(path: string): Record<string, unknown> {
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const [cause = ''] = error.message.replace(/^Invalid TOML document: /, '').split('\n');
-    const line = text.split('\n')[error.line - 1]?.trim().slice(0, 200) ?? '';
-    const hint = /=\s*[^\s"'[]/.test(line) ? '; text, sizes and durations need "quotes"' : '';
-    throw new UsageError(`${path}:${error.line}: ${cause}, in: ${line}${hint}`);
+    const line = text.split('\n')[error.line - 1]?.slice(0, 200) ?? '';
+    throw new UsageError(`${path}:${error.line}: ${cause}, in: ${line}${hintFor(line)}`);
   }
 }
 

@@ -79,6 +79,7 @@ export class Overseer {
     this.#pool = new Pool(settings, this.#nursery, {
       committed: () => this.#adopt(this.#pool.state.current.settings),
       lost: (child, cause) => this.#rollouts.failsOn(child, cause),
+      stopping: (mode) => this.#turnAway(mode),
       reconciled: () => this.#follow(),
     });
     this.#scaler = new Scaler(this.#pool, this.#nursery, this.#sockets);
@@ -182,9 +183,16 @@ export class Overseer {
     }
   }
 
+  /** Before the workers drain the queues, so that nothing joins them afterwards. */
+  #turnAway(mode: StopMode): void {
+    this.#scaler.dropDoorbell();
+    this.#sockets.closeFrontDoors();
+    if (this.#pool.state.current.number > 0) log.info('stopping', { mode });
+  }
+
   /** Brings all that is outside the pool in line with its state. */
   #follow(): void {
-    const { stop, members, current } = this.#pool.state;
+    const { stop, members } = this.#pool.state;
     this.#scaler.tendDoorbell();
     this.#rollouts.advance();
 
@@ -193,10 +201,6 @@ export class Overseer {
       this.#announced = state;
       this.#nursery.segment.updatePool({ state });
       notifyState(state);
-      if (stop) {
-        this.#sockets.closeFrontDoors();
-        if (current.number > 0) log.info('stopping', { mode: stop.mode });
-      }
     }
     if (stop && members.length === 0) this.#finish();
   }

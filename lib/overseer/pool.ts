@@ -18,6 +18,8 @@ export interface PoolEvents {
   committed(): void;
   /** A child died unasked. Returns true if that failed a start or reload, and has been reported. */
   lost(child: Child, cause: string): boolean;
+  /** A stop has been asked for, and no child has been told yet. */
+  stopping(mode: StopMode): void;
   /** The state is as the policy wants it, for now. */
   reconciled(): void;
 }
@@ -55,6 +57,7 @@ export class Pool {
   stop(mode: StopMode): void {
     const { state } = this;
     if (state.stop && URGENCY[mode] <= URGENCY[state.stop.mode]) return;
+    if (!state.stop) this.events.stopping(mode);
     state.stop = { mode, at: performance.now(), lastWorker: lastWorker(state) };
     this.changed();
   }
@@ -194,6 +197,7 @@ export class Pool {
 
     const { settings } = state.current;
     const { message, fields, text } = obituary(child, ending);
+    if (state.stop?.mode === 'graceful' && isWorker(child)) this.failed = true;
     if (told || state.stop) return log.warn(message, fields);
     if (this.events.lost(child, text)) return;
 

@@ -156,6 +156,7 @@ test('a mistake in a file is named with the file and the key', (t) => {
     ['[pool]\nworkers = 1', /unknown key "pool"; options belong at the top level/],
     ['workers = "many"', /pool\.toml: workers: "many" is not a whole number/],
     ['\nmax-body = 5M', /pool\.toml:2: .* max-body = 5M; .* need "quotes"/],
+    ['workers =\u00a04', /pool\.toml:1: .* non-breaking/],
     ['max-age = 2026-01-01', /max-age: expected a string, a number/],
     ['config = "other.toml"', /cannot name another/],
     [Buffer.from('mount = "/bücher"', 'latin1'), /mount: not valid UTF-8/],
