@@ -1,3 +1,19 @@
 export { serve, type RunningPool, type ServeOptions } from './config/serve';
 export { file, type FileBody, type FileOptions } from './interfaces/file';
 export type { PoolStatus } from './monitor/status';
+export type {
+  AcquireOptions,
+  AtomicInt64,
+  Blade,
+  Counter,
+  EntriesOf,
+  Gauge,
+  GaugeOptions,
+  Histogram,
+  HistogramOptions,
+  Loader,
+  LoaderResult,
+  MetricOptions,
+  Semaphore,
+  SemaphoreOptions,
+} from './loader/types';

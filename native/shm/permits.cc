@@ -24,9 +24,10 @@ uint64_t NextLedger(uint64_t ledger, bool take) {
   return take ? ledger + 1 : ledger - 1;
 }
 
-uint64_t Receipt(uint32_t slot, bool take, uint64_t next_ledger) {
+// For the entry that follows `ledger`.
+uint64_t Receipt(uint32_t slot, bool take, uint64_t ledger) {
   return uint64_t{take} << kTakeShift | uint64_t{slot + 1} << kSlotShift |
-         next_ledger >> kLedgerEntryShift << kEntryShift;
+         ((ledger >> kLedgerEntryShift) + 1) << kEntryShift;
 }
 
 }  // namespace
@@ -68,10 +69,11 @@ bool Permits::Move(uint64_t& seen, uint32_t slot, bool take) {
 
   BookReceipt(seen);
   Word& ledger = room_.seats[slot].ledger;
-  const uint64_t next = NextLedger(ledger, take);
-  if (!state_.compare_exchange_weak(seen, CountOf(moved) | Receipt(slot, take, next))) return false;
+  const uint64_t before = ledger;
+  if (!state_.compare_exchange_weak(seen, CountOf(moved) | Receipt(slot, take, before)))
+    return false;
   // Another process may book it too, with the same result.
-  ledger.store(next, std::memory_order_release);
+  ledger.store(NextLedger(before, take), std::memory_order_release);
   return true;
 }
 
@@ -81,12 +83,11 @@ void Permits::BookReceipt(uint64_t seen) {
   const bool take = (seen >> kTakeShift & 1) != 0;
   Word& ledger = room_.seats[holder - 1].ledger;
   uint64_t before = ledger;
-  const uint64_t after = NextLedger(before, take);
   // The state is read again because `seen` may be old enough for its entry number to have come
   // round. A receipt that has been replaced has been booked.
-  const uint64_t open = Receipt(holder - 1, take, after);
+  const uint64_t open = Receipt(holder - 1, take, before);
   if (seen - CountOf(seen) == open && (state_ & ~uint64_t{kMaxPermits}) == open) {
-    ledger.compare_exchange_strong(before, after);
+    ledger.compare_exchange_strong(before, NextLedger(before, take));
   }
 }
 
