@@ -24,7 +24,7 @@ function cannotLoad(reasons: string[]): PlainError {
   return new PlainError(
     [
       `cannot load the native addon: ${reasons.join('; ')}`,
-      "Build it from source, which takes g++ 11 or later, make, python3 and Node's headers:",
+      "Build it from source, which takes g++ (with C++20), make, python3 and Node's headers:",
       `  npm run --prefix ${quotedRoot} build:addon`,
     ].join('\n'),
   );

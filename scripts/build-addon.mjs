@@ -10,7 +10,7 @@ import { fileURLToPath } from 'node:url';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const nodePrefix = join(process.execPath, '../..');
 
-const TOOLS = `Building it takes g++ 11 or later, make, python3 and Node's headers:
+const TOOLS = `Building it takes g++ (with C++20), make, python3 and Node's headers:
   Debian, Ubuntu:  apt-get install g++ make python3      (and libnode-dev for Debian's own Node)
   Alpine:          apk add g++ make python3 linux-headers    (and nodejs-dev for Alpine's own Node)
   Fedora, RHEL:    dnf install gcc-c++ make python3      (and nodejs-devel for their own Node)

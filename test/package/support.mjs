@@ -1,0 +1,82 @@
+import assert from 'node:assert/strict';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { findProgram, tempDir } from '../support/pool.mjs';
+import { runProgram, startProcess } from '../support/processes.mjs';
+import { fastcgi } from '../support/requests.mjs';
+
+export const packageTool = (name) =>
+  fileURLToPath(new URL(`node_modules/.bin/${name}`, import.meta.url));
+
+/** What `npm test` tells its children about this checkout must not reach a user's project. */
+const OUTSIDE_NPM = Object.fromEntries(
+  Object.keys(process.env)
+    .filter((name) => /^npm_(?!config_)|^npm_config_(local_prefix|node_gyp)$/.test(name))
+    .map((name) => [name, undefined]),
+);
+const QUIET = {
+  npm_config_audit: 'false',
+  npm_config_fund: 'false',
+  npm_config_update_notifier: 'false',
+};
+
+/** The addon is built to see that it can be, and that goes faster unoptimized. */
+export const QUICK_BUILD = { CXXFLAGS: '-O0' };
+
+export const attempt = (cwd, [program, ...args], env) =>
+  runProgram(program, args, { cwd, timeout: 600_000, env: { ...OUTSIDE_NPM, ...QUIET, ...env } });
+
+/** Runs a command that must succeed, and returns its standard output. */
+export async function succeed(cwd, command, env) {
+  const { code, stdout, stderr } = await attempt(cwd, command, env);
+  assert.equal(code, 0, `${command.join(' ')}\n${stdout}\n${stderr}`);
+  return stdout;
+}
+
+/** A PATH with Node, npm and a shell, but no compiler, make or Python. */
+export function barePath(t) {
+  const dir = tempDir(t);
+  symlinkSync(process.execPath, join(dir, 'node'));
+  for (const name of ['npm', 'npx', 'sh', 'sed', 'dirname', 'uname']) {
+    symlinkSync(findProgram(name), join(dir, name));
+  }
+  return dir;
+}
+
+/** A user's project, with a space in its path, and an app that uses the shared segment. */
+export function newProject(t) {
+  const dir = join(tempDir(t), 'my project');
+  mkdirSync(dir);
+  const files = {
+    'package.json': '{ "name": "project", "private": true }',
+    'app.mjs': 'export default (env) => [200, {}, `${process.arch} ${env.hits.fetchAdd(1)}`];',
+    'loader.mjs': `export default async (blade) => ({
+      env: { hits: blade.newAtomicInt64('hits', 41) },
+      app: await blade.loadApplication(),
+    });`,
+  };
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(dir, name), text);
+  return dir;
+}
+
+/** Starts the project's app with a command that stands for `bladefcgi`, and checks its replies. */
+export async function assertServes(t, cwd, [program, ...args], { env, arch = process.arch } = {}) {
+  const socket = join(cwd, 'app.sock');
+  const pool = startProcess(
+    t,
+    program,
+    [...args, '--loader', 'loader.mjs', 'app.mjs', '1', socket],
+    {
+      cwd,
+      detached: true,
+      env: { ...OUTSIDE_NPM, ...QUIET, ...env },
+    },
+  );
+  await pool.waitForLog(/\bready\b/);
+  assert.equal((await fastcgi(socket)).text, `${arch} 41`);
+  assert.equal((await fastcgi(socket)).text, `${arch} 42`);
+  // To the whole group, as a terminal would: npx's shell does not pass a signal on.
+  process.kill(-pool.pid, 'SIGINT');
+  await pool.exited;
+}

@@ -1,0 +1,96 @@
+// The benchmarks mean something only if the load generator notices a wrong reply.
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { createServer as createHttpServer } from 'node:http';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { startLoad } from '../../bench/loadgen/index.mjs';
+import { defer, startPool, tempDir } from '../support/pool.mjs';
+
+const load = (...args) => startLoad(args).report;
+
+async function listen(t, server, address = [join(tempDir(t), 'peer.sock')]) {
+  await once(server.listen(...address), 'listening');
+  defer(t, () => once(server.close(), 'close'));
+  return server.address().port ?? server.address();
+}
+
+function record(type, content, id = 1) {
+  const head = Buffer.from([1, type, 0, id, 0, content.length, 3, 0]);
+  return Buffer.concat([head, Buffer.from(content), Buffer.alloc(3)]);
+}
+const END = record(3, Buffer.alloc(8));
+const reply = (text) => Buffer.concat([record(6, text), record(6, ''), END]);
+
+for (const [bytes, error] of [
+  [reply('Status: 200 OK\r\n\r\nright'), undefined],
+  [reply('Status: 200 OK\r\n\r\nwrong'), 'wrong body'],
+  [reply('Status: 200 OK\r\n\r\nrighter'), 'wrong body'],
+  [reply('Status: 200 OK\r\n\r\nrig'), 'short body'],
+  [reply('Status: 503 Busy\r\n\r\nright'), 'status 503'],
+  [reply('Content-Length: 4\r\n\r\nright'), 'wrong Content-Length'],
+  [record(6, 'A: b\r\n\r\nright'), "closed before the reply's end"],
+  [record(6, 'A: b\r\n\r\nright', 2), 'bad record header'],
+  [END, 'no head'],
+]) {
+  test(`a FastCGI reply sent byte by byte: ${error ?? 'accepted'}`, async (t) => {
+    const server = createServer(async (connection) => {
+      await once(
+        connection.on('error', () => {}),
+        'data',
+      );
+      for (const byte of bytes) await nextTurn(connection.write(Buffer.of(byte)));
+      connection.end();
+    });
+    const report = await load(await listen(t, server), '--requests', 3, '--expect', 'right');
+    assert.deepEqual([report.replies, report.errors], error ? [0, { [error]: 3 }] : [3, {}]);
+  });
+}
+
+test('a silent server times out, and an absent one ends the run', async (t) => {
+  const socket = await listen(
+    t,
+    createServer((connection) => connection.resume()),
+  );
+  assert.deepEqual((await load(socket, '--requests', 2, '--timeout', 0.05)).errors, {
+    'timed out': 2,
+  });
+  const { errors } = await load(`${socket}.absent`, '--duration', 600);
+  assert.deepEqual(Object.keys(errors), ['connect: No such file or directory']);
+});
+
+test('HTTP over TCP: chunked replies, kept and idle connections, kinds', async (t) => {
+  let connections = 0;
+  const server = createHttpServer((req, res) => {
+    res.write('path ');
+    req.resume().on('end', () => res.end(req.url));
+  }).on('connection', () => connections++);
+  server.keepAliveTimeout = 0;
+  const { replies, errors, kinds } = await load(
+    ...[await listen(t, server, [0, '127.0.0.1']), '--http', '--keep', '--connections', 4],
+    ...['--idle', 10, '--requests', 200, '--duration', 60],
+    ...['--kind', 'a', '--uri', '/a', '--expect', 'path /a', '--weight', 3],
+    ...['--kind', 'b', '--uri', '/b', '--body-size', 500_000, '--tally'],
+  );
+  assert.deepEqual([replies, errors, connections], [200, {}, 14]);
+  assert.deepEqual(kinds.b.tally, { 'path /b': kinds.b.replies });
+  assert.ok(kinds.a.replies > kinds.b.replies && kinds.b.replies > 0);
+});
+
+test('a pool gets the params and the body that were asked for', async (t) => {
+  const source = `export default async (env) =>
+    [200, {}, [env.PATH_INFO, env.HTTP_X_A, env.B, (await env.blade.body()).length].join()];`;
+  const { socket } = await startPool(t, { source });
+  const { replies, errors } = await load(
+    ...[socket, '--requests', 20, '--duration', 60, '--uri', '/p?q', '--header', 'X-A: 1'],
+    ...['--param', 'B=2', '--body-size', 300_000, '--expect', '/p,1,2,300000'],
+  );
+  assert.deepEqual([replies, errors], [20, {}]);
+});
+
+test('bad usage is named', async () => {
+  await assert.rejects(load('a.sock', '--duration', 'long'), /--duration cannot be long/);
+  await assert.rejects(load('a.sock', '--speed'), /unknown option --speed/);
+});
