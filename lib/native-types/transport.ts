@@ -1,4 +1,75 @@
 import type { HandoverFds } from '../common/messages';
+import type { Cidr, Limits } from '../common/settings';
+import type { Segment } from './shm';
+
+/** Why a request or a connection was turned away. */
+export type Violation =
+  | Exclude<keyof Limits, 'concurrency'>
+  | 'badFraming'
+  | 'plainHttp'
+  | 'reusedId'
+  | 'badParams'
+  | 'bodyLength'
+  | 'unknownRole'
+  | 'peerDenied'
+  | 'noDescriptors'
+  | 'stopping';
+
+export type Notice = 'input' | 'drain' | 'abort' | 'violation' | 'stopped';
+
+export interface ServerOptions {
+  segment: Segment;
+  slot: number;
+  /** The server closes these when it retires or stops. */
+  listenerFds: number[];
+  handover: HandoverFds | undefined;
+  limits: Limits;
+  allowFrom: Cidr[];
+  authorizer: boolean;
+  filter: boolean;
+  showQuery: boolean;
+  /** `params` is the PARAMS stream as Latin-1. The rest is in `details`, until the next call. */
+  onRequest(ticket: number, params: string): void;
+  /** An `abort` with no cause means that the client left. */
+  onNotice(notice: Notice, ticket: number, cause: Violation | ''): void;
+}
+
+/** A string here is at most 65,536 code units long. */
+type Bytes = string | Uint8Array;
+
+/**
+ * A ticket is valid until `abandon`, or until `respond` or `end` has taken all its bytes. Those two
+ * and `write` return the bytes taken when that is all of them; otherwise -1 minus the bytes taken,
+ * and a `drain` notice follows. A `fieldCount` of -1 marks an HTTP/1.1 head.
+ */
+export interface Server {
+  /**
+   * The role; 1 for an empty body; the slot of this list of param names, or -1; 1 if the slot is
+   * new to them; then each value's start and end in `params`.
+   */
+  readonly details: Int32Array;
+  respond(ticket: number, status: number, fields: string, fieldCount: number, body: Bytes): number;
+  /** Returns whether a body is wanted. `length` is -1 when unknown. */
+  writeHead(
+    ticket: number,
+    status: number,
+    fields: string,
+    fieldCount: number,
+    length: number,
+  ): boolean;
+  write(ticket: number, bytes: Bytes): number;
+  end(ticket: number, bytes: Bytes): number;
+  /** False means that a `drain` notice follows. */
+  writeErrors(ticket: number, bytes: Uint8Array): boolean;
+  flush(ticket: number): void;
+  abandon(ticket: number): void;
+  /** What is unread; else whether the stream has ended. If not, an `input` notice follows. */
+  read(ticket: number, recordType: number): Buffer | boolean;
+  retire(): void;
+  stop(): void;
+  /** Frees everything. Not from within `onRequest` or `onNotice`, or their microtasks. */
+  close(): void;
+}
 
 /** Stands in for the workers of a pool that has none, holding their idle connections. */
 export interface Doorbell {
@@ -10,6 +81,9 @@ export interface Doorbell {
 }
 
 export interface TransportAddon {
+  createServer(options: ServerOptions): Server;
+  /** Parses a buffer of requests and returns how many there were, for the framing benchmark. */
+  parseOnly(requests: Buffer): number;
   /** Close-on-exec descriptors that the overseer keeps open and passes to every worker. */
   createHandover(): HandoverFds;
   /** Makes every worker look at the queues: a dead worker may have taken a wake-up with it. */

@@ -1,7 +1,33 @@
 #include "binding/exports.h"
+#include "binding/transport_doorbell.h"
+#include "binding/transport_parser.h"
+#include "binding/transport_server.h"
+#include "transport/handover.h"
 
 namespace blade::binding {
+namespace {
 
-void ExportTransport(Napi::Env, Napi::Object) {}
+Napi::Value CreateHandover(const Napi::CallbackInfo& info) {
+  const auto handover = transport::Handover::Create();
+  auto fds = Napi::Object::New(info.Env());
+  fds.Set("send", handover.send_fd);
+  fds.Set("receive", handover.receive_fd);
+  fds.Set("bell", handover.bell_fd);
+  return fds;
+}
+
+void RingBell(const Napi::CallbackInfo& info) {
+  transport::RingBell(info[0].As<Napi::Number>().Int32Value());
+}
+
+}  // namespace
+
+void ExportTransport(Napi::Env env, Napi::Object exports) {
+  exports.Set("createHandover", Napi::Function::New<CreateHandover>(env));
+  exports.Set("ringBell", Napi::Function::New<RingBell>(env));
+  exports.Set("parseOnly", Napi::Function::New<ParseOnly>(env));
+  exports.Set("Doorbell", DefineDoorbell(env));
+  exports.Set("createServer", Napi::Function::New<CreateServer>(env));
+}
 
 }  // namespace blade::binding

@@ -1,0 +1,45 @@
+export type HeaderValue = string | number | readonly (string | number)[];
+
+const HTTP_FORM = -1;
+
+/** A response's status and headers, as the text that the addon checks and frames. */
+export class Head {
+  /** `name\nvalue\n` for each, which the addon holds against `count`. */
+  fields = '';
+  count = 0;
+
+  constructor(public status: number) {}
+
+  /** Wraps the `HTTP/1.1 200 OK\r\n...` text of a ServerResponse, reason phrase and all. */
+  static fromHttp(status: number, text: string): Head {
+    const head = new Head(status);
+    head.fields = text;
+    head.count = HTTP_FORM;
+    return head;
+  }
+
+  /** An array repeats the header. */
+  add(name: string, value: HeaderValue): void {
+    if (typeof value === 'string' || typeof value === 'number') {
+      if (this.count === HTTP_FORM) return this.#addToHttp(`${name}: ${value}`);
+      this.fields += `${name}\n${value}\n`;
+      this.count++;
+    } else if (Array.isArray(value)) {
+      for (const each of value as HeaderValue[]) this.add(name, each);
+    } else {
+      // As node:http does for a boolean, a bigint or a URL.
+      this.add(name, String(value));
+    }
+  }
+
+  has(lowerCaseName: string): boolean {
+    const text = this.fields.toLowerCase();
+    if (this.count === HTTP_FORM) return text.includes(`\r\n${lowerCaseName}:`);
+    return text.split('\n').some((part, index) => index % 2 === 0 && part === lowerCaseName);
+  }
+
+  #addToHttp(line: string): void {
+    if (/[\r\n]/.test(line)) throw new TypeError('a response header holds a line break');
+    this.fields = `${this.fields.slice(0, -2)}${line}\r\n\r\n`;
+  }
+}

@@ -1,0 +1,147 @@
+import type { RequestSettings } from '../common/settings';
+import { native, type Notice, type Server, type ServerOptions, type Violation } from '../native';
+import { Exchange, type Host, type Role } from './exchange';
+import { AbortError, logFailure } from './failures';
+import type { Handler } from './handler';
+import { type Params, ParamsBuilder } from './params';
+import { applyPathRule, PATH_PARAMS } from './paths';
+import { LazyRequestContext } from './request-context';
+import { explain, ViolationLog } from './violations';
+
+export interface RequestServerOptions {
+  transport: Omit<ServerOptions, 'onRequest' | 'onNotice'>;
+  settings: RequestSettings;
+  handler: Handler;
+  /** The loader's. */
+  entries: Record<string, unknown>;
+  /** Milliseconds; 0 is off. */
+  requestTimeout: number;
+  /** The app has asked for this process to be replaced. */
+  onRetire(): void;
+}
+
+const [ROLE, BODYLESS] = [0, 1];
+const ROLES: Role[] = ['responder', 'responder', 'authorizer', 'filter'];
+
+function proxyRuleFor({ trustProxy }: RequestSettings) {
+  if (trustProxy.length === 0) return undefined;
+  const { createProxyRule }: typeof import('./trust-proxy') = require('./trust-proxy');
+  return createProxyRule(trustProxy);
+}
+
+/** Makes exchanges of what the addon's server reports, and gives them to a handler. */
+export class RequestServer implements Host {
+  readonly server: Server;
+  readonly settings: RequestSettings;
+  /** Resolves after `leave`, once every request and `after` callback has ended. */
+  readonly done: Promise<void>;
+
+  readonly #options: RequestServerOptions;
+  readonly #entries: Record<string, unknown> | undefined;
+  readonly #builder: ParamsBuilder;
+  readonly #proxyRule: ((params: Params) => string | undefined) | undefined;
+  readonly #violations: ViolationLog;
+  readonly #exchanges: (Exchange | undefined)[] = [];
+  #runningAfter = 0;
+  #stopped = false;
+  #left = false;
+  #resolveDone = (): void => {};
+
+  constructor(options: RequestServerOptions) {
+    this.#options = options;
+    this.settings = options.settings;
+    const entryNames = Object.keys(options.entries);
+    this.#entries = entryNames.length > 0 ? options.entries : undefined;
+    this.#builder = new ParamsBuilder([...PATH_PARAMS, ...entryNames, 'blade']);
+    this.#proxyRule = proxyRuleFor(options.settings);
+    this.#violations = new ViolationLog(options.transport.limits);
+    this.done = new Promise((resolve) => (this.#resolveDone = resolve));
+    this.server = native.createServer({
+      ...options.transport,
+      onRequest: (ticket, params) => this.#onRequest(ticket, params),
+      onNotice: (notice, ticket, cause) => this.#onNotice(notice, ticket, cause),
+    });
+  }
+
+  /** `retire` gives the connections to the other workers; `stop` closes them. */
+  leave(how: 'retire' | 'stop'): void {
+    if (!this.#stopped) this.server[how]();
+  }
+
+  release(ticket: number): void {
+    this.#exchanges[ticket] = undefined;
+  }
+
+  runAfter(callback: () => unknown, request: Exchange): void {
+    this.#runningAfter++;
+    process.nextTick(() => {
+      const failed = (error: unknown): void => {
+        logFailure('an after() callback failed', request.describe(), error);
+        this.#endAfter();
+      };
+      try {
+        const result = callback();
+        if (result instanceof Promise) result.then(() => this.#endAfter(), failed);
+        else this.#endAfter();
+      } catch (error) {
+        failed(error);
+      }
+    });
+  }
+
+  retire(): void {
+    this.#options.onRetire();
+  }
+
+  #endAfter(): void {
+    if (--this.#runningAfter === 0 && this.#stopped) this.#leave();
+  }
+
+  #leave(): void {
+    if (this.#left) return;
+    this.#left = true;
+    // The addon is still on the stack.
+    setImmediate(() => {
+      this.server.close();
+      this.#resolveDone();
+    });
+  }
+
+  #onRequest(ticket: number, text: string): void {
+    const { details } = this.server;
+    const params = this.#builder.build(text, details);
+    const prefix = this.#proxyRule?.(params);
+    const url = applyPathRule(params, this.settings);
+    if (prefix) params.SCRIPT_NAME = prefix + params.SCRIPT_NAME;
+    if (this.#entries) Object.assign(params, this.#entries);
+
+    const role = ROLES[details[ROLE] ?? 0] ?? 'responder';
+    const exchange = new Exchange(this, ticket, text, params, url, role, details[BODYLESS] === 1);
+    exchange.env.blade = new LazyRequestContext(exchange);
+    this.#exchanges[ticket] = exchange;
+    const { handler, requestTimeout } = this.#options;
+    if (requestTimeout > 0) exchange.limitTime(requestTimeout);
+    try {
+      handler.handle(exchange);
+    } catch (error) {
+      exchange.fail(error);
+    }
+  }
+
+  #onNotice(notice: Notice, ticket: number, cause: Violation | ''): void {
+    const exchange = this.#exchanges[ticket];
+    if (notice === 'input') exchange?.noticeInput();
+    else if (notice === 'drain') exchange?.noticeDrain();
+    else if (notice === 'abort') exchange?.noticeAbort(this.#abortReason(cause));
+    else if (notice === 'violation' && cause) this.#violations.report(cause);
+    else if (notice === 'stopped') {
+      this.#stopped = true;
+      if (this.#runningAfter === 0) this.#leave();
+    }
+  }
+
+  #abortReason(cause: Violation | ''): Error {
+    const { limits } = this.#options.transport;
+    return new AbortError(cause ? `the server ${explain(cause, limits)}` : 'the client left');
+  }
+}

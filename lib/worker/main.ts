@@ -1,0 +1,40 @@
+import { startHeartbeat } from '../child/heartbeat';
+import { type Child, runChild } from '../child/join-pool';
+import type { WorkerAssignment } from '../common/messages';
+import { createHandler, loadApplication } from '../interfaces/detect';
+import type { Handler } from '../interfaces/handler';
+import { runLoader } from '../loader/run-loader';
+import { native, type Segment } from '../native';
+import { serve } from './serve';
+
+async function observed(
+  handler: Handler,
+  child: Child<WorkerAssignment>,
+  segment: Segment,
+): Promise<Handler> {
+  const { accessLog, slowAfter, statusPath, pingPath } = child.assignment.settings;
+  if (!accessLog && !slowAfter && !statusPath && !pingPath) return handler;
+  const { observe }: typeof import('./observe') = require('./observe');
+  return (await observe(handler, child, segment)).handler;
+}
+
+runChild('worker', async (child) => {
+  const { settings, segmentFd, slot, generation, index } = child.assignment;
+  const segment = new native.Segment(segmentFd);
+  startHeartbeat(segment, slot, settings);
+
+  const loaded = await runLoader({
+    settings,
+    segment,
+    slot,
+    generation,
+    workerIndex: index,
+    loadApplication: () => loadApplication(settings),
+  });
+  const handler = await observed(await createHandler(loaded.app, settings), child, segment);
+  child.send({ type: 'loaded', auxiliaries: [...loaded.auxiliaries.keys()] });
+
+  await serve(child, segment, handler, loaded.env);
+  await handler.close?.();
+  child.exit(0);
+});

@@ -1,0 +1,65 @@
+import type { Child } from '../child/join-pool';
+import type { WorkerAssignment } from '../common/messages';
+import type { Handler } from '../interfaces/handler';
+import { RequestServer } from '../interfaces/request-server';
+import type { Segment } from '../native';
+
+function counted(handler: Handler, limit: number, onLimit: () => void): Handler {
+  if (limit === 0) return handler;
+  let requests = 0;
+  return {
+    handle(exchange) {
+      if (++requests === limit) onLimit();
+      handler.handle(exchange);
+    },
+  };
+}
+
+/** Serves from the overseer's `serve` until its `retire` or `stop` has been carried out. */
+export function serve(
+  child: Child<WorkerAssignment>,
+  segment: Segment,
+  handler: Handler,
+  entries: Record<string, unknown>,
+): Promise<void> {
+  const { settings, slot, listeners, handover, maxRequests } = child.assignment;
+
+  let askedToRecycle = false;
+  const recycle = (cause: 'max-requests' | 'retire'): void => {
+    if (!askedToRecycle) child.send({ type: 'recycle', cause });
+    askedToRecycle = true;
+  };
+
+  const start = (): RequestServer =>
+    new RequestServer({
+      transport: {
+        segment,
+        slot,
+        listenerFds: listeners.map(({ fd }) => fd),
+        handover,
+        limits: settings,
+        allowFrom: settings.allowFrom,
+        authorizer: settings.role.includes('authorizer'),
+        filter: settings.role.includes('filter'),
+        showQuery: settings.showQuery,
+      },
+      settings,
+      handler: counted(handler, maxRequests, () => recycle('max-requests')),
+      entries,
+      requestTimeout: settings.requestTimeout,
+      onRetire: () => recycle('retire'),
+    });
+
+  return new Promise((resolve) => {
+    let server: RequestServer | undefined;
+    child.onMessage(({ type }) => {
+      if (type === 'serve') {
+        server = start();
+        child.send({ type: 'serving' });
+      } else {
+        server?.leave(type);
+        resolve(server?.done);
+      }
+    });
+  });
+}

@@ -1,0 +1,50 @@
+#include "binding/transport_doorbell.h"
+
+#include <optional>
+
+#include "binding/shm_values.h"
+#include "binding/transport_values.h"
+#include "transport/doorbell.h"
+
+namespace blade::binding {
+namespace {
+
+class DoorbellObject : public Napi::ObjectWrap<DoorbellObject> {
+ public:
+  explicit DoorbellObject(const Napi::CallbackInfo& info) : ObjectWrap(info) {
+    TranslateErrors(info.Env(), [&] {
+      doorbell_.emplace(LoopOf(info.Env()), FdsOf(info[0]), HandoverOf(info[1]));
+    });
+  }
+
+  void Arm(const Napi::CallbackInfo& info) {
+    if (!doorbell_) return;
+    on_demand_ = Napi::Persistent(info[0].As<Napi::Function>());
+    doorbell_->Arm([this] {
+      const Napi::HandleScope scope(Env());
+      CallFromLoop(Env(), on_demand_.Value(), {});
+    });
+  }
+
+  void Disarm(const Napi::CallbackInfo& /*info*/) {
+    if (doorbell_) doorbell_->Disarm();
+  }
+
+  void Close(const Napi::CallbackInfo& /*info*/) { doorbell_.reset(); }
+
+ private:
+  Napi::FunctionReference on_demand_;
+  std::optional<transport::Doorbell> doorbell_;
+};
+
+}  // namespace
+
+Napi::Function DefineDoorbell(Napi::Env env) {
+  using Self = DoorbellObject;
+  return Self::DefineClass(env, "Doorbell",
+                           {Self::InstanceMethod<&Self::Arm>("arm"),
+                            Self::InstanceMethod<&Self::Disarm>("disarm"),
+                            Self::InstanceMethod<&Self::Close>("close")});
+}
+
+}  // namespace blade::binding

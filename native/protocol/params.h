@@ -1,0 +1,70 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace blade::protocol {
+
+struct Param {
+  std::string_view name;
+  std::string_view value;
+};
+
+// Walks a block of name-value pairs.
+class ParamReader {
+ public:
+  explicit ParamReader(std::string_view block) : rest_(block) {}
+
+  // False at the end of the block, and at a pair that overruns it.
+  bool Next(Param& param) {
+    if (rest_.empty()) return false;
+    size_t name = 0;
+    size_t value = 0;
+    malformed_ = !ReadLength(name) || !ReadLength(value) || name + value > rest_.size();
+    if (malformed_) return false;
+    param = {{rest_.data(), name}, {rest_.data() + name, value}};
+    rest_.remove_prefix(name + value);
+    return true;
+  }
+
+  bool malformed() const { return malformed_; }
+
+ private:
+  bool ReadLength(size_t& length) {
+    if (rest_.empty()) return false;
+    const auto byte = [&](size_t at) -> size_t { return static_cast<uint8_t>(rest_[at]); };
+    if (byte(0) < 0x80) {
+      length = byte(0);
+      rest_.remove_prefix(1);
+      return true;
+    }
+    if (rest_.size() < 4) return false;
+    length = (byte(0) & 0x7f) << 24 | byte(1) << 16 | byte(2) << 8 | byte(3);
+    rest_.remove_prefix(4);
+    return true;
+  }
+
+  std::string_view rest_;
+  bool malformed_ = false;
+};
+
+void AppendParam(std::string& block, std::string_view name, std::string_view value);
+
+// Nothing but digits; a number too large to hold comes back as the largest.
+std::optional<uint64_t> ParseDecimal(std::string_view text);
+
+// What the addon itself needs from a request's params. The views point into the block.
+struct ParamSummary {
+  size_t count = 0;
+  std::string_view method;
+  std::string_view uri;
+  // Unset when missing, empty or -1, which is how web servers say that they do not know.
+  std::optional<uint64_t> content_length;
+};
+
+// Nothing for a malformed block.
+std::optional<ParamSummary> Summarize(std::string_view block);
+
+}  // namespace blade::protocol

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+namespace blade::protocol {
+
+// Why a request or a connection was turned away.
+enum class Violation : uint8_t {
+  kBadFraming,
+  kPlainHttp,
+  kReusedId,
+  kBadParams,
+  kBodyLength,
+  kUnknownRole,
+  kMaxParams,
+  kMaxParamCount,
+  kMaxBody,
+  kMaxMultiplexed,
+  kMaxConnections,
+  kMaxBuffered,
+  kReadTimeout,
+  kWriteTimeout,
+  kPeerDenied,
+  kNoDescriptors,
+  kStopping,
+};
+
+struct ViolationInfo {
+  std::string_view name;  // As JavaScript knows it.
+  int status;             // For a request that can still be answered.
+};
+
+constexpr ViolationInfo Describe(Violation violation) {
+  switch (violation) {
+    case Violation::kBadFraming:
+      return {"badFraming", 400};
+    case Violation::kPlainHttp:
+      return {"plainHttp", 400};
+    case Violation::kReusedId:
+      return {"reusedId", 400};
+    case Violation::kBadParams:
+      return {"badParams", 400};
+    case Violation::kBodyLength:
+      return {"bodyLength", 400};
+    case Violation::kUnknownRole:
+      return {"unknownRole", 400};
+    case Violation::kMaxParams:
+      return {"maxParams", 431};
+    case Violation::kMaxParamCount:
+      return {"maxParamCount", 431};
+    case Violation::kMaxBody:
+      return {"maxBody", 413};
+    case Violation::kMaxMultiplexed:
+      return {"maxMultiplexed", 503};
+    case Violation::kMaxConnections:
+      return {"maxConnections", 503};
+    case Violation::kMaxBuffered:
+      return {"maxBuffered", 503};
+    case Violation::kReadTimeout:
+      return {"readTimeout", 408};
+    case Violation::kWriteTimeout:
+      return {"writeTimeout", 408};
+    case Violation::kPeerDenied:
+      return {"peerDenied", 403};
+    case Violation::kNoDescriptors:
+      return {"noDescriptors", 503};
+    case Violation::kStopping:
+      return {"stopping", 503};
+  }
+  __builtin_unreachable();
+}
+
+}  // namespace blade::protocol

@@ -1,0 +1,110 @@
+#include "transport/connection.h"
+
+#include <sys/epoll.h>
+#include <sys/socket.h>
+
+#include <array>
+
+#include "base/clock.h"
+#include "transport/handover.h"
+
+namespace blade::transport {
+namespace {
+
+constexpr int kSendFlags = MSG_DONTWAIT | MSG_NOSIGNAL;
+
+// Non-blocking calls never sleep, so they are never interrupted either.
+ssize_t Send(int fd, std::span<const std::string_view> parts) {
+  if (parts.size() == 1) return send(fd, parts[0].data(), parts[0].size(), kSendFlags);
+  std::array<iovec, protocol::Sink::kMaxParts> vectors{};
+  for (size_t i = 0; i < parts.size(); ++i) {
+    vectors[i] = {const_cast<char*>(parts[i].data()), parts[i].size()};
+  }
+  msghdr message{};
+  message.msg_iov = vectors.data();
+  message.msg_iovlen = parts.size();
+  return sendmsg(fd, &message, kSendFlags);
+}
+
+}  // namespace
+
+void Connection::Read(std::span<char> buffer, uint64_t now) {
+  const ssize_t size = recv(fd(), buffer.data(), buffer.size(), MSG_DONTWAIT);
+  if (size > 0) {
+    is_new = false;
+    last_read = now;
+    board_.CountBytesIn(size);
+    Feed({buffer.data(), static_cast<size_t>(size)}, now);
+  } else if (size == 0) {
+    input_ended_ = true;
+    EndInput();
+    OnPeerShutdown();
+  } else if (errno != EAGAIN) {
+    failed_ = true;
+  }
+}
+
+size_t Connection::Take(std::span<const std::string_view> parts) {
+  if (full_ || failed_) return 0;
+  size_t offered = 0;
+  for (const std::string_view part : parts) offered += part.size();
+  const ssize_t result = Send(fd(), parts);
+  failed_ = result < 0 && errno != EAGAIN;
+  const size_t sent = result < 0 ? 0 : result;
+  board_.CountBytesOut(sent);
+  if (sent < offered) {
+    full_ = true;
+    full_since_ = MonotonicNow();
+  }
+  return sent;
+}
+
+void Connection::OnPeerShutdown() {
+  if (std::exchange(peer_shut_down_, true) || requests().empty()) return;
+  // TCP tells a close from a half-close only when we write: the first answers with a reset. An
+  // empty STDERR record is the least that can be written.
+  outbox().AppendRecord(protocol::RecordType::kStderr, requests().front()->id, {});
+}
+
+void Connection::PrepareReset() {
+  const linger at_once{.l_onoff = 1, .l_linger = 0};
+  setsockopt(fd(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+}
+
+bool Connection::FinishClosing() {
+  if (!outbox().empty()) return false;
+  if (input_ended_ || !PeerIsSending()) return true;
+  // Closing on unread input would reset the connection, and the peer would lose the reply.
+  if (!std::exchange(output_ended_, true)) shutdown(fd(), SHUT_WR);
+  return false;
+}
+
+bool Connection::WantsInput(size_t high_water) const {
+  if (input_ended_ || waiting || holding()) return false;
+  bool queued_is_full = false;
+  bool running_awaits_input = false;
+  for (const auto& request : requests()) {
+    const bool is_full = request->AwaitsInput() && request->Unread() >= high_water;
+    if (request->ticket && is_full) return false;
+    queued_is_full |= is_full && request->params_ended;
+    running_awaits_input |= request->ticket && request->AwaitsInput();
+  }
+  // A request that waits for a place must not starve the one that holds it.
+  return !queued_is_full || running_awaits_input;
+}
+
+uint32_t Connection::WantedEvents(size_t high_water) const {
+  const uint32_t output = full_ ? uint32_t{EPOLLOUT} : 0;
+  if (WantsInput(high_water)) return output | EPOLLIN;
+  return peer_shut_down_ ? output : output | EPOLLRDHUP;
+}
+
+bool Connection::IsIdle() const {
+  return IsPortable() && unparsed().empty() && !PeerIsSending() && !waiting;
+}
+
+bool Connection::CanMove() const {
+  return IsPortable() && unparsed().size() <= Handover::kMaxCarried && !surplus && !failed_;
+}
+
+}  // namespace blade::transport

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "transport/handover.h"
+#include "transport/loop_handles.h"
+
+namespace blade::transport {
+
+// Stands in for the workers of a pool that has none. It reads no request: it keeps their idle
+// connections open and says when one of those, or a listener, needs a worker.
+class Doorbell {
+ public:
+  Doorbell(uv_loop_t* loop, std::vector<int> listener_fds, Handover handover);
+
+  // `on_demand` is called once.
+  void Arm(std::function<void()> on_demand);
+  // Puts the connections back in the hand-over queue, as fast as workers empty it.
+  void Disarm();
+
+ private:
+  struct Parked {
+    Fd socket;
+    std::string carried;
+  };
+
+  void Watch(int fd, bool watch);
+  void OnEvents();
+  bool ParkArrivals();
+  void GiveBack();
+
+  std::vector<int> listener_fds_;
+  Handover handover_;
+  Fd epoll_;
+  std::map<int, Parked> parked_;
+  std::function<void()> on_demand_;
+  ReadWatch events_;
+  Timer retry_;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "base/fd.h"
+
+namespace blade::transport {
+
+// The pool's queue of connections in transit: one socket pair that every worker can write and
+// read. The overseer keeps it open, so what is in it outlives the sender. It owns no descriptor.
+struct Handover {
+  // The most unparsed input that can travel with a connection.
+  static constexpr size_t kMaxCarried = size_t{64} * 1024;
+
+  struct Arrival {
+    Fd socket;
+    std::string_view carried;
+  };
+
+  // The caller keeps the descriptors open for the life of the pool.
+  static Handover Create();
+
+  // False when the queue is full. Otherwise the caller must stop watching `socket` and close it.
+  bool Send(int socket, std::string_view carried) const;
+  // Nothing, with errno set, when the queue is empty or this process has no descriptor to spare.
+  // `buffer` holds more than kMaxCarried.
+  std::optional<Arrival> Receive(std::span<char> buffer) const;
+
+  int send_fd = -1;
+  int receive_fd = -1;
+  int bell_fd = -1;
+};
+
+// Wakes every worker that has room, to look at the listeners and the queue.
+void RingBell(int bell_fd);
+
+}  // namespace blade::transport

@@ -1,0 +1,131 @@
+#include "transport/intake.h"
+
+#include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+
+#include <algorithm>
+
+namespace blade::transport {
+namespace {
+
+constexpr uint64_t kRestMs = 100;
+constexpr uint64_t kStandBackMs = 2;
+
+void Prepare(int listener) {
+  // mod_fcgid and spawn-fcgi pass a blocking socket.
+  Checked(fcntl(listener, F_SETFL, Checked(fcntl(listener, F_GETFL), "fcntl") | O_NONBLOCK),
+          "fcntl");
+  // Accepted sockets inherit this. It fails, harmlessly, on a UNIX socket.
+  const int on = 1;
+  setsockopt(listener, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+}
+
+}  // namespace
+
+Intake::Intake(uv_loop_t* loop, Config config, Callbacks callbacks)
+    : filter_(std::move(config.filter)),
+      handover_(config.handover),
+      callbacks_(std::move(callbacks)),
+      resting_(loop, [this] { Apply(); }),
+      standing_back_(loop, [this] { Apply(); }) {
+  const auto watch = [&](int fd) {
+    watches_.push_back(std::make_unique<SharedWatch>(
+        loop, fd, EPOLLEXCLUSIVE, [this, source = sources()] { callbacks_.on_waiting(source); }));
+  };
+  for (const int fd : config.listener_fds) {
+    listeners_.emplace_back(fd);
+    Prepare(fd);
+    watch(fd);
+  }
+  if (!handover_) return;
+  watch(handover_->receive_fd);
+  bell_.emplace(loop, handover_->bell_fd, EPOLLET, [this] {
+    for (size_t source = 0; source < sources(); ++source) callbacks_.on_waiting(source);
+  });
+  bell_->Enable(true);
+}
+
+void Intake::SetOpen(bool open) {
+  if (open == open_) return;
+  open_ = open;
+  // A worker with room for one request serves the source that it watched first. They take turns.
+  if (open) ++first_source_;
+  Apply();
+}
+
+void Intake::Apply() {
+  for (size_t i = 0; i < sources(); ++i) {
+    const size_t source = (first_source_ + i) % sources();
+    const bool usable = IsHandover(source) ? !standing_back_.active() : bool{listeners_[source]};
+    watches_[source]->Enable(open_ && usable && !resting_.active());
+  }
+}
+
+std::optional<Intake::Arrival> Intake::Take(size_t source, std::span<char> buffer) {
+  if (resting_.active()) return std::nullopt;
+  if (!IsHandover(source)) {
+    return listeners_[source] ? Accept(listeners_[source].get()) : std::nullopt;
+  }
+  if (!handover_ || (open_ && standing_back_.active())) return std::nullopt;
+  if (auto arrival = handover_->Receive(buffer)) {
+    return Arrival{std::move(arrival->socket), arrival->carried, true};
+  }
+  OnFailure(errno);
+  return std::nullopt;
+}
+
+std::optional<Intake::Arrival> Intake::Accept(int listener) {
+  sockaddr_storage peer{};
+  socklen_t size = sizeof peer;
+  // Every read and write says MSG_DONTWAIT, so the socket's own mode does not matter.
+  Fd socket(accept4(listener, reinterpret_cast<sockaddr*>(&peer), &size, SOCK_CLOEXEC));
+  if (!socket) {
+    OnFailure(errno);
+    return std::nullopt;
+  }
+  if (!filter_.Allows(peer)) {
+    callbacks_.on_violation(protocol::Violation::kPeerDenied);
+    return std::nullopt;
+  }
+  return Arrival{std::move(socket), {}, false};
+}
+
+void Intake::OnFailure(int error) {
+  if (error == EAGAIN || error == EINTR || error == ECONNABORTED) return;
+  if (error == EMFILE || error == ENFILE) {
+    callbacks_.on_violation(protocol::Violation::kNoDescriptors);
+  }
+  // The source stays readable, so watching it now would be a busy loop.
+  resting_.Arm(kRestMs);
+  Apply();
+  if (handover_) RingBell(handover_->bell_fd);
+}
+
+void Intake::GoToBack() {
+  for (const auto& watch : watches_) watch->Enable(false);
+  Apply();
+}
+
+void Intake::StandBack() {
+  standing_back_.Arm(kStandBackMs);
+  Apply();
+}
+
+bool Intake::HasWaiting() const {
+  std::vector<pollfd> fds;
+  fds.reserve(sources());
+  for (const Fd& listener : listeners_) fds.push_back({listener.get(), POLLIN, 0});
+  if (handover_) fds.push_back({handover_->receive_fd, POLLIN, 0});
+  return poll(fds.data(), fds.size(), 0) > 0;
+}
+
+void Intake::CloseListeners() {
+  for (size_t source = 0; source < listeners_.size(); ++source) {
+    watches_[source]->Enable(false);
+    listeners_[source].Reset();
+  }
+}
+
+}  // namespace blade::transport

@@ -1,0 +1,65 @@
+#include "transport/jobs.h"
+
+#include <algorithm>
+
+#include "base/clock.h"
+
+namespace blade::transport {
+namespace {
+
+constexpr size_t kMaxMethod = 16;
+constexpr int kHighestCountedStatus = 599;
+
+}  // namespace
+
+Job& Jobs::Start(Connection& connection, protocol::Request& request) {
+  if (free_.empty()) {
+    free_.push_back(&jobs_.emplace_back());
+    free_.back()->ticket = jobs_.size() - 1;
+  }
+  Job& job = *free_.back();
+  free_.pop_back();
+
+  job.serial = ++serial_;
+  job.connection = &connection;
+  job.request = &request;
+  job.status = 0;
+  job.wants_input = job.wants_drain = false;
+  job.started = request.begun;
+  request.ticket = job.ticket;
+
+  std::string_view path = request.summary.uri;
+  if (!show_query_) path = path.substr(0, path.find('?'));
+  job.method_size = request.summary.method.copy(job.label.data(), kMaxMethod);
+  job.path_size = path.copy(&job.label[kMaxMethod], job.label.size() - kMaxMethod);
+
+  job.older = newest_;
+  job.newer = nullptr;
+  (newest_ != nullptr ? newest_->newer : oldest_) = &job;
+  newest_ = &job;
+  if (oldest_ == &job) PublishOldest();
+  board_.SetInFlight(++size_);
+  return job;
+}
+
+Job* Jobs::Find(uint32_t ticket) {
+  return ticket < jobs_.size() && jobs_[ticket].serial != 0 ? &jobs_[ticket] : nullptr;
+}
+
+void Jobs::Finish(Job& job) {
+  board_.CountRequest(std::min(job.status, kHighestCountedStatus), MonotonicNow() - job.started);
+  (job.older != nullptr ? job.older->newer : oldest_) = job.newer;
+  (job.newer != nullptr ? job.newer->older : newest_) = job.older;
+  if (job.older == nullptr && oldest_ != nullptr) PublishOldest();
+  board_.SetInFlight(--size_);
+  job.serial = 0;
+  free_.push_back(&job);
+}
+
+void Jobs::PublishOldest() {
+  const Job& job = *oldest_;
+  board_.SetOldest({job.label.data(), job.method_size}, {&job.label[kMaxMethod], job.path_size},
+                   job.started, job.serial);
+}
+
+}  // namespace blade::transport

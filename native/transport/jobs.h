@@ -1,0 +1,55 @@
+#pragma once
+
+#include <array>
+#include <deque>
+#include <vector>
+
+#include "transport/connection.h"
+
+namespace blade::transport {
+
+// A request that the app has been given. It can outlive its connection, since a handler runs on
+// after its client has left.
+struct Job {
+  uint32_t ticket = 0;
+  uint64_t serial = 0;  // 0 while the job is free.
+  // Both null once the request is lost.
+  Connection* connection = nullptr;
+  protocol::Request* request = nullptr;
+  int status = 0;
+  bool wants_input = false;
+  bool wants_drain = false;
+
+  uint64_t started = 0;
+  Job* older = nullptr;
+  Job* newer = nullptr;
+  // The method, then the path.
+  std::array<char, 272> label{};
+  uint16_t method_size = 0;
+  uint16_t path_size = 0;
+};
+
+// The requests in flight, by ticket and by age, as the scoreboard shows them.
+class Jobs {
+ public:
+  Jobs(shm::WorkerBoard& board, bool show_query) : board_(board), show_query_(show_query) {}
+
+  size_t size() const { return size_; }
+  Job& Start(Connection& connection, protocol::Request& request);
+  Job* Find(uint32_t ticket);
+  void Finish(Job& job);
+
+ private:
+  void PublishOldest();
+
+  shm::WorkerBoard& board_;
+  bool show_query_;
+  std::deque<Job> jobs_;
+  std::vector<Job*> free_;
+  Job* oldest_ = nullptr;
+  Job* newest_ = nullptr;
+  size_t size_ = 0;
+  uint64_t serial_ = 0;
+};
+
+}  // namespace blade::transport

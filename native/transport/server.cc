@@ -1,0 +1,224 @@
+// The part of Server that reads connections and calls the app.
+
+#include "transport/server.h"
+
+#include <array>
+
+#include "base/clock.h"
+
+namespace blade::transport {
+
+using protocol::Request;
+using protocol::Session;
+using protocol::Violation;
+
+namespace {
+
+constexpr size_t kReadSize = size_t{256} * 1024;
+constexpr size_t kEventsPerTurn = 64;
+// After this many steps, timers and other I/O get their turn.
+constexpr size_t kStepsPerPump = 256;
+
+}  // namespace
+
+Server::Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app)
+    : rules_(config.rules),
+      max_buffered_(config.max_buffered),
+      read_timeout_(config.read_timeout),
+      write_timeout_(config.write_timeout),
+      handover_(config.intake.handover),
+      app_(app),
+      board_(segment, config.slot),
+      peers_(board_, config.slot),
+      connections_(rules_, *this, board_),
+      jobs_(board_, config.show_query),
+      read_buffer_(kReadSize),
+      intake_(loop, std::move(config.intake),
+              {.on_waiting = [this](size_t source) { OnSourceWaiting(source); },
+               .on_violation = [this](Violation violation) { OnViolation(violation); }}),
+      events_(loop, connections_.epoll_fd(), [this] { OnEvents(); }),
+      pump_(loop,
+            [this] {
+              Lock lock(mutex_);
+              pump_.Stop();
+              Pump(lock);
+            }),
+      before_poll_(loop,
+                   [this] {
+                     const Lock lock(mutex_);
+                     NoteProgress();
+                   }),
+      deadlines_(loop, [this] { CheckDeadlines(); }),
+      wind_down_(loop, [this] { OnWindDownTick(); }) {
+  UpdateIntake();
+  if (handover_) steward_.emplace(connections_.epoll_fd(), peers_, [this] { return Rescue(); });
+}
+
+void Server::OnEvents() {
+  Lock lock(mutex_);
+  std::array<epoll_event, kEventsPerTurn> events;  // NOLINT(*-member-init): filled by Poll.
+  // Each is read only when its turn comes, so that the steward can still take the later ones.
+  for (const epoll_event& event : connections_.Poll(events)) {
+    if (Connection* connection = connections_.Find(event.data.u64)) {
+      OnEvent(lock, *connection, event.events);
+    }
+  }
+}
+
+void Server::OnEvent(Lock& lock, Connection& connection, uint32_t events) {
+  if ((events & EPOLLOUT) != 0) connection.OnWritable();
+  if ((events & EPOLLIN) != 0 && connection.WantsInput(HighWater())) {
+    if (HasRoom() || !connection.IsIdle()) return Receive(lock, connection);
+    if (!MoveAway(connection)) {
+      Defer(connection);
+      Settle(connection);
+    }
+  } else if ((events & (EPOLLHUP | EPOLLERR)) != 0) {
+    Close(connection, std::nullopt);
+  } else {
+    if ((events & EPOLLRDHUP) != 0) connection.OnPeerShutdown();
+    Settle(connection);
+  }
+  Pump(lock);
+}
+
+void Server::Receive(Lock& lock, Connection& connection) {
+  const ConnectionId id = connection.id();
+  ReadFrom(connection);
+  // With a request to run, settling can wait: the reply usually leaves nothing to watch for.
+  if (connection.requests().empty()) {
+    Settle(connection);
+    return Pump(lock);
+  }
+  Pump(lock);
+  if (Connection* survivor = connections_.Find(id)) {
+    Settle(*survivor);
+    SchedulePump();
+  }
+}
+
+void Server::Pump(Lock& lock) {
+  for (size_t step = 0; DeliverNext(lock) || ResumeNext(); ++step) {
+    if (step == kStepsPerPump) {
+      pump_.Start();
+      break;
+    }
+  }
+  UpdateIntake();
+}
+
+bool Server::DeliverNext(Lock& lock) {
+  if (connections_.buffered() > max_buffered_) ShedMemory();
+  if (!notices_.empty()) {
+    const QueuedNotice queued = notices_.front();
+    notices_.pop_front();
+    const Job* job = jobs_.Find(queued.notice.ticket);
+    if (queued.job_serial == 0 || (job != nullptr && job->serial == queued.job_serial)) {
+      CallApp(lock, [&] { app_.OnNotice(queued.notice); });
+    }
+    return true;
+  }
+  if (ready_.empty() || jobs_.size() >= rules_.concurrency) return false;
+  const Ready ready = ready_.front();
+  ready_.pop_front();
+  Connection* connection = connections_.Find(ready.connection);
+  Request* request = connection != nullptr ? connection->Find(ready.request_id) : nullptr;
+  if (request != nullptr && request->params_ended && !request->ticket) {
+    const uint32_t ticket = jobs_.Start(*connection, *request).ticket;
+    CallApp(lock, [&] { app_.OnRequest(ticket, *request); });
+  }
+  return true;
+}
+
+template <typename Call>
+void Server::CallApp(Lock& lock, Call call) {
+  NoteProgress();
+  in_app_ = true;
+  lock.unlock();
+  call();
+  lock.lock();
+  in_app_ = false;
+}
+
+// For work that turns up outside a pump, as when a timer of the app's ends a request.
+void Server::SchedulePump() {
+  if (in_app_) return;
+  const bool can_start = !ready_.empty() && jobs_.size() < rules_.concurrency;
+  if (!notices_.empty() || can_start || (!waiting_.empty() && HasRoom()) ||
+      connections_.buffered() > max_buffered_) {
+    pump_.Start();
+  } else {
+    UpdateIntake();
+  }
+}
+
+// Sends what is pending, then does what the connection's state asks for. It may be gone after.
+void Server::Settle(Connection& connection) {
+  connection.Flush();
+  if (connection.failed() || connection.state() == Session::State::kBroken) {
+    if (!connection.failed()) connection.PrepareReset();
+    return Close(connection, std::nullopt);
+  }
+  if (connection.state() == Session::State::kClosing && connection.FinishClosing()) {
+    return Close(connection, std::nullopt);
+  }
+  if (mode_ != Mode::kServing && Dismiss(connection)) return;
+  if (connection.holding() && !connection.full()) {
+    if (!HasRoom() && MoveAway(connection)) return;
+    if (mode_ != Mode::kRetiring) Defer(connection);
+  }
+
+  if (!connection.full()) {
+    for (const auto& request : connection.requests()) {
+      Job* job = request->ticket ? jobs_.Find(*request->ticket) : nullptr;
+      if (job != nullptr && std::exchange(job->wants_drain, false)) {
+        Notify(*job, Notice::Kind::kDrain);
+      }
+    }
+  }
+
+  connections_.Recount(connection);
+  const uint32_t events = connection.WantedEvents(HighWater());
+  if ((events & ~connection.watched_events.value_or(EPOLLIN) & EPOLLIN) != 0) {
+    connection.reading_since = MonotonicNow();
+  }
+  if (!connections_.Watch(connection, events)) return Close(connection, std::nullopt);
+  if (!connection.IsIdle() || connection.surplus) ArmDeadlines();
+}
+
+void Server::Close(Connection& connection, std::optional<Violation> cause) {
+  connection.Break(cause);
+  connections_.Remove(connection);
+}
+
+void Server::Notify(const Job& job, Notice::Kind kind, std::optional<Violation> cause) {
+  notices_.push_back({{kind, job.ticket, cause}, job.serial});
+}
+
+void Server::OnReady(Session& session, Request& request) {
+  ready_.push_back({static_cast<Connection&>(session).id(), request.id});
+}
+
+void Server::OnInput(Request& request) {
+  Job* job = request.ticket ? jobs_.Find(*request.ticket) : nullptr;
+  if (job != nullptr && std::exchange(job->wants_input, false)) Notify(*job, Notice::Kind::kInput);
+}
+
+void Server::OnLost(Request& request, std::optional<Violation> cause) {
+  if (!request.ticket) {
+    if (request.status != 0) board_.CountRequest(request.status, MonotonicNow() - request.begun);
+    return;
+  }
+  Job& job = JobOf(*request.ticket);
+  job.status = request.status;
+  job.connection = nullptr;
+  job.request = nullptr;
+  Notify(job, Notice::Kind::kAbort, cause);
+}
+
+void Server::OnViolation(Violation violation) {
+  board_.CountProtocolError();
+  notices_.push_back({{Notice::Kind::kViolation, 0, violation}, 0});
+}
+
+}  // namespace blade::transport

@@ -1,0 +1,178 @@
+#pragma once
+
+#include <deque>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "transport/connection_table.h"
+#include "transport/intake.h"
+#include "transport/jobs.h"
+#include "transport/peers.h"
+#include "transport/steward.h"
+
+namespace blade::transport {
+
+struct Notice {
+  enum class Kind : uint8_t { kInput, kDrain, kAbort, kViolation, kStopped };
+
+  Kind kind;
+  uint32_t ticket = 0;
+  std::optional<protocol::Violation> cause{};
+};
+
+// The code that answers requests. It may call the server from either method.
+class App {
+ public:
+  // `request` is valid until the app first calls the server.
+  virtual void OnRequest(uint32_t ticket, const protocol::Request& request) = 0;
+  virtual void OnNotice(const Notice& notice) = 0;
+
+ protected:
+  ~App() = default;
+};
+
+// One worker's FastCGI server, on the event loop.
+//
+// Parsing and writing only queue what they find; Pump() then calls the app, holding no pointer to a
+// connection and not the lock. The lock is shared with the steward alone.
+class Server final : private protocol::Host {
+ public:
+  struct Config {
+    protocol::Rules rules;
+    Intake::Config intake;
+    size_t max_buffered = 0;
+    // Nanoseconds; 0 is off.
+    uint64_t read_timeout = 0;
+    uint64_t write_timeout = 0;
+    bool show_query = false;
+    uint32_t slot = 0;
+  };
+
+  Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app);
+
+  // server_lifecycle.cc. Both end in a kStopped notice.
+  // Takes no more requests, and gives every connection to the other workers.
+  void Retire();
+  // Serves what has already reached the pool, and closes every connection.
+  void Stop();
+
+  // server_replies.cc: the app's side. A ticket is the app's until it ends or abandons the request.
+  // Once a request is lost, its output is taken and dropped.
+
+  // Returns whether a body is wanted. Throws BadReply.
+  bool WriteHead(uint32_t ticket, const protocol::Head& head);
+  // Returns how much it took; after less than all, a kDrain notice follows. Small pieces wait for
+  // Flush or for the last one. Throws BadReply.
+  size_t WriteBody(uint32_t ticket, std::string_view bytes, bool last);
+  // False means that a kDrain notice follows.
+  bool WriteErrors(uint32_t ticket, std::string_view bytes);
+  void Flush(uint32_t ticket);
+  void Abandon(uint32_t ticket);
+
+  struct Input {
+    std::string bytes;
+    bool ended = false;
+  };
+  // All that is unread of STDIN or DATA. Unless it has ended, a kInput notice follows when there
+  // is more.
+  Input Read(uint32_t ticket, protocol::RecordType stream);
+
+ private:
+  enum class Mode : uint8_t { kServing, kRetiring, kStopping, kStopped };
+  using Lock = std::unique_lock<std::mutex>;
+
+  struct Ready {
+    ConnectionId connection;
+    uint16_t request_id;
+  };
+  struct QueuedNotice {
+    Notice notice;
+    uint64_t job_serial;  // 0 for a notice that is about no job.
+  };
+
+  // server.cc: reading, and calling the app.
+  void OnEvents();
+  void OnEvent(Lock& lock, Connection& connection, uint32_t events);
+  void Receive(Lock& lock, Connection& connection);
+  void Pump(Lock& lock);
+  bool DeliverNext(Lock& lock);
+  template <typename Call>
+  void CallApp(Lock& lock, Call call);
+  void SchedulePump();
+  void Settle(Connection& connection);
+  void Close(Connection& connection, std::optional<protocol::Violation> cause);
+  void Notify(const Job& job, Notice::Kind kind, std::optional<protocol::Violation> cause = {});
+  void OnReady(protocol::Session& session, protocol::Request& request) override;
+  void OnInput(protocol::Request& request) override;
+  void OnLost(protocol::Request& request, std::optional<protocol::Violation> cause) override;
+  void OnViolation(protocol::Violation violation) override;
+
+  // server_dispatch.cc: which worker serves what, and when.
+  Admission Admit(protocol::Session& session, size_t unparsed) override;
+  bool HasRoom() const { return jobs_.size() + ready_.size() < rules_.concurrency; }
+  bool CanTakeConnection() const;
+  void OnSourceWaiting(size_t source);
+  Connection* TakeConnection(size_t source);
+  void UpdateIntake();
+  bool MoveAway(Connection& connection);
+  void Defer(Connection& connection);
+  bool ResumeNext();
+  bool Rebalance(Connection& connection);
+  bool Rescue();
+  void NoteProgress();
+
+  // server_limits.cc
+  bool IsShortOfMemory() const { return connections_.buffered() > max_buffered_ / 2; }
+  size_t HighWater() const;
+  void ReadFrom(Connection& connection);
+  void ArmDeadlines();
+  void CheckDeadlines();
+  void Expire(Connection& connection, uint64_t now);
+  void ShedMemory();
+
+  // server_lifecycle.cc
+  bool Dismiss(Connection& connection);
+  void OnWindDownTick();
+
+  // server_replies.cc
+  Job& JobOf(uint32_t ticket);
+  void Finish(Job& job);
+
+  const protocol::Rules rules_;
+  const size_t max_buffered_;
+  const uint64_t read_timeout_;
+  const uint64_t write_timeout_;
+  const std::optional<Handover> handover_;
+  App& app_;
+
+  std::mutex mutex_;
+  shm::WorkerBoard board_;
+  Peers peers_;
+  ConnectionTable connections_;
+  Jobs jobs_;
+  std::deque<Ready> ready_;
+  std::deque<QueuedNotice> notices_;
+  // Connections with a request that waits for room, oldest first.
+  std::deque<ConnectionId> waiting_;
+  std::vector<char> read_buffer_;
+
+  Mode mode_ = Mode::kServing;
+  bool in_app_ = false;
+  bool marked_blocked_ = false;
+  uint32_t taken_in_a_row_ = 0;
+  uint32_t resumed_in_a_row_ = 0;
+  uint64_t stop_grace_end_ = 0;
+  uint64_t deadlines_due_ = 0;
+
+  Intake intake_;
+  ReadWatch events_;
+  Idle pump_;
+  BeforePoll before_poll_;
+  Timer deadlines_;
+  Timer wind_down_;
+  // Last, so that its thread ends first.
+  std::optional<Steward> steward_;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,100 @@
+// The part of Server that the app calls.
+
+#include <stdexcept>
+
+#include "transport/server.h"
+
+namespace blade::transport {
+
+Job& Server::JobOf(uint32_t ticket) {
+  Job* job = jobs_.Find(ticket);
+  if (job == nullptr) throw std::logic_error("no request has that ticket");
+  return *job;
+}
+
+bool Server::WriteHead(uint32_t ticket, const protocol::Head& head) {
+  const Lock lock(mutex_);
+  Job& job = JobOf(ticket);
+  if (job.request == nullptr) return false;
+  job.connection->WriteHead(*job.request, head);
+  job.status = head.status;
+  return job.request->reply.wanted;
+}
+
+size_t Server::WriteBody(uint32_t ticket, std::string_view bytes, bool last) {
+  const Lock lock(mutex_);
+  Job& job = JobOf(ticket);
+  Connection* connection = job.connection;
+  size_t taken = bytes.size();
+  if (connection != nullptr) {
+    taken = connection->WriteBody(*job.request, {bytes, last, IsShortOfMemory()}, *connection);
+  }
+  if (taken < bytes.size()) {
+    job.wants_drain = true;
+    Settle(*connection);
+    SchedulePump();
+  } else if (last) {
+    Finish(job);
+  }
+  return taken;
+}
+
+bool Server::WriteErrors(uint32_t ticket, std::string_view bytes) {
+  const Lock lock(mutex_);
+  Job& job = JobOf(ticket);
+  if (job.request == nullptr) return true;
+  Connection& connection = *job.connection;
+  connection.WriteErrors(*job.request, bytes);
+  connection.Flush();
+  const bool full = connection.full();
+  job.wants_drain |= full;
+  Settle(connection);
+  SchedulePump();
+  return !full;
+}
+
+void Server::Flush(uint32_t ticket) {
+  const Lock lock(mutex_);
+  if (Connection* connection = JobOf(ticket).connection) Settle(*connection);
+  SchedulePump();
+}
+
+void Server::Abandon(uint32_t ticket) {
+  const Lock lock(mutex_);
+  Job& job = JobOf(ticket);
+  if (job.request != nullptr) job.connection->Abandon(*job.request);
+  Finish(job);
+}
+
+// The session has already freed the request.
+void Server::Finish(Job& job) {
+  Connection* connection = job.connection;
+  // Counted before it is sent, so that whoever has the reply finds it in the statistics.
+  jobs_.Finish(job);
+  if (connection != nullptr) {
+    connection->Flush();
+    if (!Rebalance(*connection)) Settle(*connection);
+  }
+  SchedulePump();
+}
+
+Server::Input Server::Read(uint32_t ticket, protocol::RecordType stream) {
+  const Lock lock(mutex_);
+  Job& job = JobOf(ticket);
+  if (job.request == nullptr) return {};
+  protocol::Request& request = *job.request;
+  const bool is_data = stream == protocol::RecordType::kData;
+  protocol::InputStream& source = is_data ? request.data : request.body;
+  const bool exists = is_data ? request.role == protocol::Role::kFilter
+                              : request.role != protocol::Role::kAuthorizer;
+  Input input{.bytes = {}, .ended = source.ended || !exists};
+  input.bytes.swap(source.unread);
+  if (!input.ended) {
+    job.wants_input = true;
+    Settle(*job.connection);
+    SchedulePump();
+  }
+  return input;
+}
+
+}  // namespace blade::transport
