@@ -22,7 +22,7 @@ const MAX_JOINED = 64 * 1024;
 export function envHandler(app: Application): Handler {
   return {
     handle(exchange) {
-      const result: unknown = app(exchange.env as Env);
+      const result: unknown = app(exchange.env as unknown as Env);
       if (Array.isArray(result)) return sendWhole(exchange, result);
       Promise.resolve(result).then(
         (settled) => send(exchange, settled),
