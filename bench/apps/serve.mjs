@@ -5,7 +5,11 @@ import { createServer } from 'node:http';
 const [how, appPath, socket, workers] = process.argv.slice(2);
 
 async function serverFor(app) {
-  if (how === 'fastcgi') return (await import('node-fastcgi')).default.createServer(app);
+  if (how === 'fastcgi') {
+    // It looks this flag up by a name that its parser lacks, and so would close every connection.
+    (await import('fastcgi-stream')).default.records.BeginRequest.flags.KEEP_CONN = 1;
+    return (await import('node-fastcgi')).default.createServer(app);
+  }
   const server = app.fetch
     ? (await import('@hono/node-server')).createAdaptorServer(app)
     : createServer(app);

@@ -1,7 +1,7 @@
 // @ts-check
 import { HELLO } from '../apps/workloads.mjs';
 import { startLoad } from '../loadgen/index.mjs';
-import { ON_LOAD_CORE } from './machine.mjs';
+import { HAS_TWO_CORES, ON_LOAD_CORE } from './machine.mjs';
 import { alternate } from './rounds.mjs';
 import { appPath } from './servers.mjs';
 import { cpuSeconds, family, pss, sum } from './usage.mjs';
@@ -45,7 +45,8 @@ export const sendLoad = async (server, args, prefix) =>
 export async function measureLoad(server, args, prefix) {
   const pids = family(server.pid);
   const before = cpuSeconds(pids);
-  const report = await sendLoad(server, args, prefix);
+  const hasOwnCore = prefix === undefined && !server.proxied && HAS_TWO_CORES;
+  const report = await sendLoad(server, hasOwnCore ? [...args, '--spin'] : args, prefix);
   const used = cpuSeconds(pids) - before;
   return {
     [RATE]: report.perSecond,

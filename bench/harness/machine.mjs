@@ -13,6 +13,8 @@ function allowedCores() {
 
 const cores = allowedCores();
 
+export const HAS_TWO_CORES = cores.length > 1;
+
 /** Command prefixes that pin a program to a core. */
 export const ON_LOAD_CORE = ['taskset', '-c', String(cores[0])];
 export const ON_SERVER_CORE = ['taskset', '-c', String(cores.at(-1))];

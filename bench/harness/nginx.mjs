@@ -68,5 +68,5 @@ http {
     config,
   ]);
   await nginx.waitUntil(() => accepts(socket));
-  return { ...server, socket, protocol: 'http' };
+  return { ...server, socket, protocol: 'http', proxied: true };
 }

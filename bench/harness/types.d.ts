@@ -49,6 +49,7 @@ export interface Server {
   /** Where the load goes: to nginx, if that stands in front. */
   socket: string;
   protocol: 'fastcgi' | 'http';
+  proxied?: boolean;
   /** A process that serves one connection at a time would starve all but one kept connection. */
   serial?: boolean;
   stop(): Promise<unknown>;

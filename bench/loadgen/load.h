@@ -151,7 +151,7 @@ class Load {
 
   void Wait() {
     uint64_t wait = kSweepPeriod;
-    if (!fresh_.empty() || (!Starting() && free_.size() == connections_.size()))
+    if (options_.spin || !fresh_.empty() || (!Starting() && free_.size() == connections_.size()))
       wait = 0;
     else if (!free_.empty() && Starting())
       wait = std::min(wait, std::max(DueTime(), now_) - now_);

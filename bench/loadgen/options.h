@@ -20,6 +20,7 @@ prints a JSON report. TERM or INT ends the run early. Exits 1 if a request faile
 
   --http              speak HTTP/1.1
   --keep              keep connections; otherwise each request has its own
+  --spin              never sleep, so that no reply has to wake this process; it needs a core
   --connections N     requests in flight at most (16)
   --duration SECONDS  start no request after this long (5)
   --requests N        start no more requests than this (1e9)
@@ -63,6 +64,7 @@ struct Options {
   std::string address;
   bool http = false;
   bool keep = false;
+  bool spin = false;
   uint64_t connections = 16;
   uint64_t duration = 5 * blade::kSecond;
   uint64_t requests = 1'000'000'000;
@@ -98,6 +100,8 @@ class OptionParser {
       options_.http = true;
     else if (flag_ == "--keep")
       options_.keep = true;
+    else if (flag_ == "--spin")
+      options_.spin = true;
     else if (flag_ == "--connections")
       options_.connections = Count(0, 1e6);
     else if (flag_ == "--duration")

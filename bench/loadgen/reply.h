@@ -29,6 +29,8 @@ class Reply {
 
   void Feed(std::string_view bytes) {
     while (!bytes.empty() && error_.empty()) {
+      // node-fastcgi ends its error stream after the request, which is late but harmless.
+      if (state_.ended && bytes == std::string_view("\1\7\0\1\0\0\0\0", 8)) return;
       if (state_.ended) return Fail("bytes after the reply");
       if (http_)
         FeedHttp(bytes);

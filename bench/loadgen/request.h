@@ -34,6 +34,7 @@ inline Pairs Headers(const KindOptions& kind) {
       {"Accept", "text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8"},
       {"Accept-Language", "en-US,en;q=0.5"},
       {"Accept-Encoding", "gzip, deflate, br, zstd"},
+      {"Connection", "keep-alive"},
       {"Cookie", "session=6f1c0e5ab2d94c7f8a3e5d1b9c0f7a24; theme=dark"},
       {"Upgrade-Insecure-Requests", "1"},
   };
@@ -124,10 +125,12 @@ inline std::string EncodeFastCgi(const KindOptions& kind, bool keep) {
 
 inline std::string EncodeHttp(const KindOptions& kind, bool keep) {
   std::string out = (kind.body ? "POST " : "GET ") + kind.uri + " HTTP/1.1\r\n";
-  for (const auto& [name, value] : Headers(kind)) {
+  Pairs headers = Headers(kind);
+  if (!keep) Override(headers, {{"Connection", "close"}});
+  for (const auto& [name, value] : headers) {
     out.append(name).append(": ").append(value).append("\r\n");
   }
-  return out + (keep ? "\r\n" : "Connection: close\r\n\r\n") + kind.body.value_or("");
+  return out + "\r\n" + kind.body.value_or("");
 }
 
 inline std::string Encode(const KindOptions& kind, bool http, bool keep) {

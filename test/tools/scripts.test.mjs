@@ -9,8 +9,7 @@ import { runProgram, startProcess } from '../support/processes.mjs';
 
 test('npm start serves the example at the URL that it prints', async (t) => {
   const started = startProcess(t, process.execPath, [inRoot('scripts/start.mjs')]);
-  await started.waitForLog(/\bready\b/);
-  const [, url] = await started.waitForLog(/Open (http:\S+)/);
+  const [, url] = await started.waitForLog(/\bready\b.*?(http:\/\/[\d.:]+)/);
   assert.equal((await fetch(url)).status, 200);
   assert.deepEqual(await started.stop('SIGINT'), { code: 0, signal: null });
 });
