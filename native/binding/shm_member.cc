@@ -134,7 +134,7 @@ class Member {
 };
 
 template <auto Method>
-Napi::Value Call(Info info) {
+Napi::Value CallMember(Info info) {
   return TranslateErrors(info.Env(), [&]() -> Napi::Value {
     Member& member = *static_cast<Member*>(info.Data());
     if constexpr (std::is_void_v<decltype((member.*Method)(info))>) {
@@ -154,7 +154,7 @@ class Exporter {
 
   template <auto Method>
   void Add(const char* name) {
-    Set(name, Napi::Function::New<Call<Method>>(object_.Env(), name, member_.get()));
+    Set(name, Napi::Function::New<CallMember<Method>>(object_.Env(), name, member_.get()));
   }
 
   Napi::Object object() const { return object_; }

@@ -2,6 +2,7 @@
 // What every script needs: where things are, and how to run a program.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -52,3 +53,16 @@ export function run(program, args, options) {
 /** Like `run`, but returns what the program printed. @type {typeof run} */
 export const capture = (program, args, options) =>
   run(program, args, { stdio: ['ignore', 'pipe', 2], maxBuffer: 2 ** 28, ...options });
+
+/**
+ * Runs a command once for each item, which stands for `{}` in it, on every core.
+ * @param {string[]} items
+ * @param {string[]} command
+ */
+export function runForEach(items, command) {
+  const input = items.join('\n');
+  run('xargs', [`-P${availableParallelism()}`, '-I{}', ...command], {
+    input,
+    stdio: ['pipe', 2, 2],
+  });
+}

@@ -1,10 +1,9 @@
 // @ts-check
 // Runs every linter, or those named: npm run lint -- [--fix] [NAME]...
 import { existsSync, readFileSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { addonFlags, addonSources, writeUnit } from '../lib/addon.mjs';
 import { main } from '../lib/main.mjs';
-import { capture, inRoot, run, tool } from '../lib/project.mjs';
+import { capture, inRoot, run, runForEach, tool } from '../lib/project.mjs';
 import { buildLibrary, installPackages } from '../lib/setup.mjs';
 import { importFaults } from './imports.mjs';
 
@@ -31,14 +30,7 @@ function clangTidy() {
   const addon = writeUnit('.cache/lint/addon.cc', addonSources());
   const others = matching(/^(bench|test)\/.*\.cc$/);
   const flags = [...addonFlags(), '-I.', '-Itest/native'];
-  run(
-    'xargs',
-    [`-P${availableParallelism()}`, '-I{}', 'clang-tidy', '--quiet', '{}', '--', ...flags],
-    {
-      input: [addon, ...others].join('\n'),
-      stdio: ['pipe', 2, 2],
-    },
-  );
+  runForEach([addon, ...others], ['clang-tidy', '--quiet', '{}', '--', ...flags]);
 }
 
 /** @type {Record<string, () => unknown>} */

@@ -1,10 +1,10 @@
 // @ts-check
-// Builds prebuilds/linux-ARCH/bladefcgi.node for both processors, or for those named.
+// Builds prebuilds/linux-ARCH/bladefcgi.node for both processors, or for the one named.
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { addonFlags, addonSources, writeUnit } from '../lib/addon.mjs';
 import { main } from '../lib/main.mjs';
-import { filesUnder, findProgram, inRoot, run } from '../lib/project.mjs';
+import { filesUnder, findProgram, inRoot, run, runForEach } from '../lib/project.mjs';
 import { installPackages } from '../lib/setup.mjs';
 import { makeIfStale } from '../lib/stamp.mjs';
 import { makeOldLibrary } from './old-glibc.mjs';
@@ -54,10 +54,11 @@ function build(arch, output) {
 
 await main(() => {
   installPackages('.');
-  const named = process.argv.slice(2);
-  const inputs = ['binding.gyp', ...filesUnder('native'), ...filesUnder('scripts/prebuild')];
-  for (const arch of named.length > 0 ? named : Object.keys(TRIPLES)) {
-    const output = `prebuilds/linux-${arch}/bladefcgi.node`;
-    makeIfStale(output, inputs, () => build(arch, output));
+  const [arch] = process.argv.slice(2);
+  if (arch === undefined) {
+    return runForEach(Object.keys(TRIPLES), [process.execPath, 'scripts/prebuild/index.mjs', '{}']);
   }
+  const inputs = ['binding.gyp', ...filesUnder('native'), ...filesUnder('scripts/prebuild')];
+  const output = `prebuilds/linux-${arch}/bladefcgi.node`;
+  makeIfStale(output, inputs, () => build(arch, output));
 });
