@@ -15,7 +15,7 @@ async function observed(
   const { accessLog, slowAfter, statusPath, pingPath } = child.assignment.settings;
   if (!accessLog && !slowAfter && !statusPath && !pingPath) return handler;
   const { observe }: typeof import('./observe') = require('./observe');
-  return (await observe(handler, child, segment)).handler;
+  return observe(handler, child, segment);
 }
 
 runChild('worker', async (child) => {

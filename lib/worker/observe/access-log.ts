@@ -23,7 +23,7 @@ function field(value: unknown, unsafe = ENDS_A_WORD): string | undefined {
 /** Read before the app runs, which may change `env`. */
 function describeRequest(exchange: Exchange, showQuery: boolean) {
   const { env } = exchange;
-  const referer = exchange.param('HTTP_REFERER') ?? '';
+  const referer = String(env.HTTP_REFERER ?? '');
   return {
     remote: field(env.REMOTE_ADDR),
     user: field(env.REMOTE_USER),
@@ -49,6 +49,7 @@ export class AccessLog {
   constructor(settings: Settings, send: (lines: string) => void) {
     this.#settings = settings;
     this.#send = send;
+    process.on('exit', () => this.#flush());
   }
 
   watch(exchange: Exchange): void {
@@ -57,12 +58,12 @@ export class AccessLog {
     exchange.after(() => {
       const ms = performance.now() - started;
       this.#batch += this.#format(request, exchange.status || CLIENT_LEFT, exchange.bytesSent, ms);
-      if (this.#batch.length >= BATCH_CHARACTERS) this.flush();
-      else this.#timer ??= setTimeout(() => this.flush(), BATCH_MS).unref();
+      if (this.#batch.length >= BATCH_CHARACTERS) this.#flush();
+      else this.#timer ??= setTimeout(() => this.#flush(), BATCH_MS).unref();
     });
   }
 
-  flush(): void {
+  #flush(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     if (this.#batch) this.#send(this.#batch);

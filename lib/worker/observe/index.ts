@@ -13,7 +13,7 @@ export async function observe(
   app: Handler,
   { assignment, send }: Child<WorkerAssignment>,
   segment: Segment,
-): Promise<{ handler: Handler; flush(): void }> {
+): Promise<Handler> {
   const { settings } = assignment;
   const accessLog = settings.accessLog
     ? new AccessLog(settings, (lines) => send({ type: 'access', lines }))
@@ -23,10 +23,7 @@ export async function observe(
   const answerFpmPage =
     settings.statusPath || settings.pingPath ? createFpmPages(assignment, segment) : undefined;
 
-  const flush = (): void => accessLog?.flush();
-  process.on('exit', flush);
-
-  const handler: Handler = {
+  return {
     handle(exchange) {
       accessLog?.watch(exchange);
       if (answerFpmPage?.(exchange)) return;
@@ -35,5 +32,4 @@ export async function observe(
     },
     close: async () => app.close?.(),
   };
-  return { handler, flush };
 }

@@ -8,7 +8,7 @@ export function withoutQuery(uri: string): string {
 
 /** The path and query as the client sent them, or else as the CGI variables spell them. */
 export function requestTarget(exchange: Exchange, showQuery: boolean): string {
-  const uri = exchange.param('REQUEST_URI');
+  const uri = exchange.env.REQUEST_URI as string | undefined;
   if (uri) return showQuery ? uri : withoutQuery(uri);
   const path = (exchange.param('SCRIPT_NAME') ?? '') + (exchange.param('PATH_INFO') ?? '');
   const query = showQuery && exchange.param('QUERY_STRING');
@@ -16,4 +16,4 @@ export function requestTarget(exchange: Exchange, showQuery: boolean): string {
 }
 
 export const requestMethod = (exchange: Exchange): string =>
-  exchange.param('REQUEST_METHOD') || 'GET';
+  (exchange.env.REQUEST_METHOD as string | undefined) || 'GET';
