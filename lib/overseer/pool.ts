@@ -67,6 +67,8 @@ export class Pool {
     const { next, members } = this.state;
     for (const member of members) {
       if (isWorker(member) && member.generation === next?.number) {
+        // One failure is reported for all, even those that have timed out too.
+        member.killedFor = 'unwanted';
         this.#perform({ type: 'kill', member, cause: 'unwanted' });
       }
     }

@@ -148,8 +148,9 @@ describe('starting', { concurrency: 2 }, () => {
       appendFileSync('/dev/stdout', [typeof process.send, typeof gc, fds].join(' ') + '\\n');`;
     const args = ['--node-arg=--expose-gc'];
     const pool = await startApp(t, { source: appSource('v1', prelude), args });
-    // The fourth is the directory that ls reads.
-    await pool.waitForLog(/undefined function 0,1,2,3\n/);
+    // Whatever started the tests may itself have left a descriptor open.
+    const usual = (await runProgram('ls', ['/proc/self/fd'])).stdout.trim().split('\n');
+    assert.equal((await pool.waitForLog(/undefined function (.*)\n/))[1], usual.join());
   });
 
   test('check loads the app beside a running pool, and touches nothing', async (t) => {
