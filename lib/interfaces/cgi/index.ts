@@ -1,0 +1,99 @@
+// bladefcgi/cgi: a single process that takes one request at a time, with no overseer.
+import { listen, type OpenListener } from '../../sockets/listen';
+import { acceptRequests } from '../accept-requests';
+import type { Exchange } from '../exchange';
+import { Head } from '../head';
+import { type AcceptOptions, addressOf, listenOptionsOf } from './listen-options';
+import { plainRequest } from './plain-request';
+import { type CgiRequest, endOutput, whenWritten } from './request';
+import { ScriptOutput } from './script-output';
+
+export type { AcceptOptions, CgiRequest };
+
+/** mod_fcgid stops a script with TERM; USR1 is libfcgi's signal for the same. */
+const STOP_SIGNALS = ['SIGTERM', 'SIGUSR1'];
+
+/** Whether `accept(options)` would serve FastCGI, rather than one plain CGI request. */
+export function isFastCGI(options: AcceptOptions = {}): boolean {
+  return addressOf(options) !== undefined;
+}
+
+/** Yields requests one at a time, and ends each reply when the loop comes round or is left. */
+export async function* accept(options: AcceptOptions = {}): AsyncGenerator<CgiRequest, void> {
+  const address = addressOf(options);
+  const requests = address ? serve(listen(address, listenOptionsOf(options))) : [plainRequest()];
+  for await (const request of requests) {
+    try {
+      yield request;
+    } finally {
+      await request.finish();
+    }
+  }
+}
+
+async function* serve(listener: OpenListener): AsyncGenerator<CgiRequest, void> {
+  const waiting: Exchange[] = [];
+  let wake = (): void => {};
+  let left = false;
+  const server = acceptRequests(listener.fd, (exchange) => {
+    if (left) return turnAway(exchange);
+    waiting.push(exchange);
+    wake();
+  });
+
+  let stopping: Promise<void> | undefined;
+  let stopped = false;
+  const lastCall = (): void => {
+    stopping ??= server.stop().then(() => {
+      stopped = true;
+      wake();
+    });
+  };
+  for (const signal of STOP_SIGNALS) process.once(signal, lastCall);
+
+  try {
+    // A request that was accepted before the last call is still served.
+    while (!stopped) {
+      const exchange = waiting.shift();
+      if (exchange) yield fastCgiRequest(exchange, lastCall);
+      else await new Promise<void>((resolve) => (wake = resolve));
+    }
+  } finally {
+    left = true;
+    lastCall();
+    waiting.splice(0).forEach(turnAway);
+    await stopping;
+    for (const signal of STOP_SIGNALS) process.off(signal, lastCall);
+    listener.close();
+  }
+}
+
+function turnAway(exchange: Exchange): void {
+  const head = new Head(503);
+  head.add('Content-Type', 'text/plain');
+  exchange.respond(head, 'Service Unavailable\n');
+}
+
+function fastCgiRequest(exchange: Exchange, lastCall: () => void): CgiRequest {
+  const { blade, ...env } = exchange.env;
+  const output = new ScriptOutput(exchange);
+  return {
+    env: env as Record<string, string>,
+    get input() {
+      return blade.input;
+    },
+    output,
+    get error() {
+      return blade.errors;
+    },
+    isFastCGI: true,
+    async flush() {
+      await whenWritten(output);
+      output.sendHeld();
+      // Writes leave at the end of the tick, and the script may block as soon as this resolves.
+      await new Promise(setImmediate);
+    },
+    finish: () => endOutput(output),
+    lastCall,
+  };
+}

@@ -1,0 +1,46 @@
+import { parseAddress } from '../../common/address';
+import { UsageError } from '../../common/errors';
+import type { Address } from '../../common/settings';
+import { isListeningSocket, type ListenOptions } from '../../sockets/listen';
+
+export interface AcceptOptions {
+  /** A path, `PORT`, `HOST:PORT` or `fd:N`. Else a listener on fd 0, else `FCGI_SOCKET_PATH`. */
+  socket?: string | number;
+  /** The socket file's mode. Else `FCGI_SOCKET_PERM`, in octal, else 0o660. */
+  mode?: number;
+  /** Else `FCGI_LISTEN_QUEUE`, else 16384. */
+  backlog?: number;
+}
+
+/** Undefined when the script is to run as plain CGI. */
+export function addressOf({ socket }: AcceptOptions): Address | undefined {
+  const launched = isListeningSocket(0);
+  // A web server that runs the script as CGI is waiting for its output, whatever the options say.
+  if (!launched && process.env.GATEWAY_INTERFACE) return undefined;
+  if (socket !== undefined) return parseAddress(String(socket));
+  if (launched) return { kind: 'fd', fd: 0 };
+  return process.env.FCGI_SOCKET_PATH ? parseAddress(process.env.FCGI_SOCKET_PATH) : undefined;
+}
+
+function fromEnvironment(name: string, form: RegExp, radix: number, what: string): number | undefined {
+  const text = process.env[name];
+  if (!text) return undefined;
+  if (form.test(text)) return Number.parseInt(text, radix);
+  throw new UsageError(`${name} must be ${what}, not ${JSON.stringify(text)}`);
+}
+
+function checked(name: string, value: number | undefined, min: number, max: number): number | undefined {
+  if (value === undefined || (Number.isInteger(value) && value >= min && value <= max)) return value;
+  throw new UsageError(`the ${name} option must be a whole number from ${min} to ${max}`);
+}
+
+export function listenOptionsOf({ mode, backlog }: AcceptOptions): ListenOptions {
+  return {
+    mode:
+      checked('mode', mode, 0, 0o777) ??
+      fromEnvironment('FCGI_SOCKET_PERM', /^0?[0-7]{3}$/, 8, 'an octal mode such as 0660'),
+    backlog:
+      checked('backlog', backlog, 1, 2 ** 31 - 1) ??
+      fromEnvironment('FCGI_LISTEN_QUEUE', /^[1-9]\d{0,8}$/, 10, 'a positive whole number'),
+  };
+}
