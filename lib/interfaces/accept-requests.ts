@@ -1,4 +1,5 @@
 import { defaultLimits } from '../common/default-limits';
+import type { Cidr } from '../common/settings';
 import { native } from '../native';
 import type { Exchange } from './exchange';
 import { RequestServer } from './request-server';
@@ -7,6 +8,7 @@ import { RequestServer } from './request-server';
 export function acceptRequests(
   listenerFd: number,
   handle: (exchange: Exchange) => void,
+  allowFrom: Cidr[] = [],
 ): { stop(): Promise<void> } {
   const segment = new native.Segment();
   const server = new RequestServer({
@@ -16,7 +18,7 @@ export function acceptRequests(
       listenerFds: [listenerFd],
       handover: undefined,
       limits: { ...defaultLimits, concurrency: 1 },
-      allowFrom: [],
+      allowFrom,
       authorizer: false,
       filter: false,
       showQuery: false,

@@ -29,7 +29,7 @@ async function gateway(t, { app, args }) {
 }
 
 /** Under root, Apache runs the pool as a user who may not be able to read this checkout. */
-function copyPackage(dir) {
+export function copyPackage(dir) {
   const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json')));
   const modules = [...Object.keys(dependencies), 'mime-db'].map((name) => `node_modules/${name}`);
   for (const path of ['package.json', 'bin', 'dist', 'build/Release/bladefcgi.node', ...modules]) {

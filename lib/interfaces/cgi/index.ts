@@ -1,9 +1,10 @@
 // bladefcgi/cgi: a single process that takes one request at a time, with no overseer.
-import { listen, type OpenListener } from '../../sockets/listen';
+import type { Address } from '../../common/settings';
+import { listen } from '../../sockets/listen';
 import { acceptRequests } from '../accept-requests';
 import type { Exchange } from '../exchange';
 import { Head } from '../head';
-import { type AcceptOptions, addressOf, listenOptionsOf } from './listen-options';
+import { type AcceptOptions, addressOf, allowedPeers, listenOptionsOf } from './listen-options';
 import { plainRequest } from './plain-request';
 import { type CgiRequest, endOutput, whenWritten } from './request';
 import { ScriptOutput } from './script-output';
@@ -21,7 +22,7 @@ export function isFastCGI(options: AcceptOptions = {}): boolean {
 /** Yields requests one at a time, and ends each reply when the loop comes round or is left. */
 export async function* accept(options: AcceptOptions = {}): AsyncGenerator<CgiRequest, void> {
   const address = addressOf(options);
-  const requests = address ? serve(listen(address, listenOptionsOf(options))) : [plainRequest()];
+  const requests = address ? serve(address, options) : [plainRequest()];
   for await (const request of requests) {
     try {
       yield request;
@@ -31,20 +32,25 @@ export async function* accept(options: AcceptOptions = {}): AsyncGenerator<CgiRe
   }
 }
 
-async function* serve(listener: OpenListener): AsyncGenerator<CgiRequest, void> {
+async function* serve(address: Address, options: AcceptOptions): AsyncGenerator<CgiRequest, void> {
+  const peers = allowedPeers();
+  const listener = listen(address, listenOptionsOf(options));
   const waiting: Exchange[] = [];
   let wake = (): void => {};
   let left = false;
-  const server = acceptRequests(listener.fd, (exchange) => {
+  const receive = (exchange: Exchange): void => {
     if (left) return turnAway(exchange);
     waiting.push(exchange);
     wake();
-  });
+  };
+  const server = acceptRequests(listener.fd, receive, peers);
 
   let stopping: Promise<void> | undefined;
   let stopped = false;
   const lastCall = (): void => {
-    stopping ??= server.stop().then(() => {
+    if (stopping) return;
+    listener.unlink();
+    stopping = server.stop().then(() => {
       stopped = true;
       wake();
     });
@@ -64,7 +70,6 @@ async function* serve(listener: OpenListener): AsyncGenerator<CgiRequest, void> 
     waiting.splice(0).forEach(turnAway);
     await stopping;
     for (const signal of STOP_SIGNALS) process.off(signal, lastCall);
-    listener.close();
   }
 }
 
@@ -76,6 +81,12 @@ function turnAway(exchange: Exchange): void {
 
 function fastCgiRequest(exchange: Exchange, lastCall: () => void): CgiRequest {
   const { blade, ...env } = exchange.env;
+  // A script has no mount: it lives wherever the web server has put it.
+  for (const name of ['SCRIPT_NAME', 'PATH_INFO']) {
+    const sent = exchange.param(name);
+    if (sent === undefined) delete env[name];
+    else env[name] = Buffer.from(sent, 'latin1').toString();
+  }
   const output = new ScriptOutput(exchange);
   return {
     env: env as Record<string, string>,

@@ -1,6 +1,7 @@
+import { isIP } from 'node:net';
 import { parseAddress } from '../../common/address';
 import { UsageError } from '../../common/errors';
-import type { Address } from '../../common/settings';
+import type { Address, Cidr } from '../../common/settings';
 import { isListeningSocket, type ListenOptions } from '../../sockets/listen';
 
 export interface AcceptOptions {
@@ -32,6 +33,16 @@ function fromEnvironment(name: string, form: RegExp, radix: number, what: string
 function checked(name: string, value: number | undefined, min: number, max: number): number | undefined {
   if (value === undefined || (Number.isInteger(value) && value >= min && value <= max)) return value;
   throw new UsageError(`the ${name} option must be a whole number from ${min} to ${max}`);
+}
+
+/** The TCP peers that the specification's FCGI_WEB_SERVER_ADDRS lets in. Empty means any. */
+export function allowedPeers(): Cidr[] {
+  const addresses = process.env.FCGI_WEB_SERVER_ADDRS?.match(/[^\s,]+/g) ?? [];
+  return addresses.map((address) => {
+    if (isIP(address) === 4) return { address, prefix: 32, family: 'ipv4' };
+    if (isIP(address) === 6) return { address, prefix: 128, family: 'ipv6' };
+    throw new UsageError(`FCGI_WEB_SERVER_ADDRS holds ${JSON.stringify(address)}, which is no IP address`);
+  });
 }
 
 export function listenOptionsOf({ mode, backlog }: AcceptOptions): ListenOptions {

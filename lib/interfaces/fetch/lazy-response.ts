@@ -60,7 +60,7 @@ export class LazyResponse {
 
   constructor(body?: BodyInit | FileBody, init?: ResponseInit) {
     const plain = plainBody(body);
-    const status = init?.status ?? 200;
+    const status = init?.status === undefined ? 200 : init.status;
     const simple = plain !== undefined && !init?.statusText && isPlainStatus(status, plain);
     const list = simple ? headerList(init?.headers) : undefined;
     if (plain === undefined || !list) {

@@ -28,8 +28,7 @@ export class AppProcess {
     const deadline = performance.now() + atMost;
     for (let idle = 0; idle < idleFor && performance.now() < deadline && !done?.();) {
       await new Promise((resolve) => setTimeout(resolve, POLL_INTERVAL));
-      // The timer that has just fired is still listed.
-      idle = pendingWork() - 1 > this.#ourWork ? 0 : idle + POLL_INTERVAL;
+      idle = pendingWork() > this.#ourWork ? 0 : idle + POLL_INTERVAL;
     }
   }
 

@@ -68,7 +68,11 @@ export class Connection extends ClientSocket {
   dispatch(): void {
     const { req, res, server, exchange } = this;
     server._connections++;
-    exchange.onAbort(() => this.destroy());
+    exchange.onAbort(() => {
+      // Even after `end()`, the client has not had the whole reply.
+      this.ended = false;
+      this.destroy();
+    });
     res.on('finish', Connection.onFinish);
     if (server.timeout) this.setTimeout(server.timeout);
     if (requestStart.hasSubscribers) requestStart.publish(this.diagnostics());
@@ -102,7 +106,7 @@ export class Connection extends ClientSocket {
     exchange.readInput({
       data: (chunk) => {
         this.timer?.refresh();
-        return req.push(chunk) || this.ended;
+        return req.push(chunk);
       },
       end: () => {
         req.complete = true;

@@ -1,0 +1,99 @@
+import assert from 'node:assert/strict';
+import { PassThrough } from 'node:stream';
+import { test } from 'node:test';
+import { Client } from '../../dist/client/index.js';
+import { startPool } from '../support/pool.mjs';
+
+test('the fetch interface', async (t) => {
+  const pool = await startPool(t, { app: new URL('fixtures/fetch-app.mjs', import.meta.url) });
+  const workers = pool.workers();
+  const open = (path, options) => new Client(pool.socket).request(path, options);
+
+  for (const check of ['response', 'clone', 'readTwice', 'subclass', 'asInit', 'passToFetch']) {
+    await t.test(`lazy objects act as real ones: ${check}`, async () => {
+      const from = pool.log().length;
+      const reply = await pool.request(`/checks/${check}`, {
+        headers: { 'x-given': 'yes' },
+        body: 'é',
+      });
+      if (reply.status !== 200) await pool.waitForLog(/Error/, { from });
+      assert.equal(reply.status, 200, pool.log().slice(from));
+    });
+  }
+
+  await t.test('gives the URL that a real Request would have', async () => {
+    const cases = [
+      [{ REQUEST_URI: '/url/a%2Fb?c=d' }, 'http://localhost/url/a%2Fb?c=d'],
+      [{ REQUEST_URI: '/x/%2E./url/"?\'' }, 'http://localhost/url/%22?%27'],
+      [{ REQUEST_URI: Buffer.from('/url/é') }, 'http://localhost/url/%C3%A9'],
+      [
+        { HTTP_HOST: 'Example.ORG:443', HTTPS: 'on', REQUEST_SCHEME: 'https' },
+        'https://example.org/url',
+      ],
+      [{ HTTP_HOST: undefined, SERVER_NAME: '::1', SERVER_PORT: '81' }, 'http://[::1]:81/url'],
+    ];
+    for (const [params, url] of cases) {
+      assert.deepEqual((await pool.request('/url', { params })).json(), [url, 'GET', '127.0.0.1']);
+    }
+    for (const host of ['example.org/echo?', 'a b', '[', 'user@example.org']) {
+      assert.equal((await pool.request('/url', { headers: { host } })).status, 400, host);
+    }
+  });
+
+  await t.test('passes on what fetch() returned, without its stale encoding', async () => {
+    const reply = await pool.request('/proxy', { body: 'é' });
+    assert.deepEqual([reply.text, reply.headers['content-encoding']], ['POST added é', undefined]);
+  });
+
+  await t.test('streams both ways at once', async () => {
+    const body = new PassThrough();
+    body.write('one');
+    const reply = await open('/echo', { body });
+    const chunks = reply.body[Symbol.asyncIterator]();
+    assert.equal(String((await chunks.next()).value), 'one');
+    body.end('two');
+    assert.equal(String((await chunks.next()).value), 'two');
+    assert.equal((await chunks.next()).done, true);
+    assert.equal(reply.headers['content-length'], undefined);
+
+    const large = Buffer.alloc(5_000_000, 'abcdefg');
+    assert.ok((await pool.request('/echo', { body: large })).body.equals(large));
+  });
+
+  await t.test("finds a real Response's length", async () => {
+    assert.equal((await pool.request('/early')).headers['content-length'], '2');
+  });
+
+  await t.test('keeps several Set-Cookie apart', async () => {
+    assert.deepEqual((await pool.request('/cookies')).headers['set-cookie'], ['a=1', 'b=2']);
+  });
+
+  await t.test('aborts the signal and cancels the body when the client leaves', async () => {
+    (await open('/endless')).body.destroy();
+    await pool.waitForLog(/signal aborted/);
+    await pool.waitForLog(/source cancelled/);
+  });
+
+  await t.test('cancels the body of a reply to HEAD', async () => {
+    const from = pool.log().length;
+    assert.equal((await pool.request('/endless', { method: 'HEAD' })).text, '');
+    await pool.waitForLog(/source cancelled/, { from });
+  });
+
+  await t.test('fails without telling the client why', async () => {
+    const logs = {
+      '/reject': /rejected secret/,
+      '/nothing': /must return a Response/,
+      '/split': /response header holds/,
+    };
+    for (const [path, line] of Object.entries(logs)) {
+      const reply = await pool.request(path);
+      assert.equal(reply.status, 500);
+      assert.doesNotMatch(reply.text + reply.rawHeaders, /secret/);
+      await pool.waitForLog(line);
+    }
+    await assert.rejects(pool.request('/failLate'));
+    assert.equal((await pool.request('/url', { headers: { upgrade: 'websocket' } })).status, 501);
+    assert.deepEqual(pool.workers(), workers);
+  });
+});

@@ -1,0 +1,4 @@
+import express from 'express4';
+import { buildApp } from './express-routes.mjs';
+
+export default buildApp(express);
