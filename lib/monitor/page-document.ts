@@ -14,18 +14,18 @@ function bundleScript(): string {
     const linked = source.replace(/require\("(\.[^"]+)"\)/g, (_, relative: string) => {
       const imported = join(dirname(path), relative);
       paths.add(imported);
-      return `load("${imported}")`;
+      return `require("${imported}")`;
     });
     modules.push(`"${path}"(exports) {\n${linked}\n}`);
   }
   return `
 const modules = {${modules.join(',\n')}};
 const loaded = {};
-function load(path) {
+function require(path) {
   if (!loaded[path]) modules[path]((loaded[path] = {}));
   return loaded[path];
 }
-load("${ENTRY}");
+require("${ENTRY}");
 `;
 }
 

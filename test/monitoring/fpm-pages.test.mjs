@@ -35,7 +35,7 @@ function layout(page) {
     .replace(/\d\d\/[A-Z][a-z]{2}\/\d{4}(:\d\d){3} [+-]\d{4}/g, 'DATE')
     .replace(/(script(?:": *"|:"|: +|>))[^"<\n]+/g, '$1-')
     .replace(/<td>[^<]*app\.mjs</, '<td>-<')
-    .replace(/\/status(\?[a-z&;#\d]*)?(?=["<\n])/g, '/status')
+    .replace(/\/status(\?[a-z=&;#\d]*)?(?=["<\n])/g, '/status')
     .replace(/\d+\.\d\d\b/g, 'DECIMAL')
     .replace(/\d+/g, 'N');
 }

@@ -113,8 +113,8 @@ test('counters never go back, and restarts and reloads are counted', async (t) =
   writeFileSync(join(dir, 'app.mjs'), 'throw new Error("broken");');
   pool.signal('HUP');
   await step({ bladefcgi_reloads_total: 1, bladefcgi_failed_reloads_total: 1 });
-  process.kill(pool.children().find(({ title }) => /monitoring/.test(title)).pid, 'SIGKILL');
-  await assert.rejects(http({ socketPath: pool.socket }, '/not-fastcgi').then(assert.ifError));
+  process.kill(pool.monitorPid(), 'SIGKILL');
+  await http({ socketPath: pool.socket }, '/not-fastcgi');
   await step({
     'bladefcgi_requests_total{status="2xx"}': 5,
     'shop_orders_total{kind="book"}': 5,

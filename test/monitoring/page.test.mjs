@@ -12,6 +12,7 @@ test('the live page', needs('chromium'), async (t) => {
   });
   defer(t, () => browser.close());
   const page = await browser.newPage();
+  page.setDefaultTimeout(15_000);
   const [problems, fetched] = [[], new Set()];
   page.on('pageerror', (error) => problems.push(error));
   page.on('console', (message) => problems.push(message.text()));

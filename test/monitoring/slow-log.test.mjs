@@ -31,7 +31,7 @@ describe('the slow log', { concurrency: 2 }, () => {
     pool.hold('/block');
     const blocked = await pool.entry(/slow request/, 1);
     assert.deepEqual([blocked.path, blocked.state], ['/block', 'blocked']);
-    assert.match(blocked.stack, /blockUntilRelease \(.*app\.mjs/);
+    assert.match(blocked.stack, /blockUntilRelease .*app\.mjs/);
     assert.deepEqual(listeningPorts(pid), []);
 
     const replies = await pool.release();

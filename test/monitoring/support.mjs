@@ -39,12 +39,16 @@ export async function startMonitored(t, args = [], options = {}) {
   const sockets = ['--stats', './stats.sock', '--control', 'control.sock'];
   const all = ['--loader', LOADER, '--metrics', '127.0.0.1:0', ...sockets, ...args];
   const pool = await startApp(t, all, options);
-  const port = await pool.waitUntil(() => listeningPorts(pool.pid)[0]);
+  const isMonitor = ({ title }) => title.endsWith(': monitoring');
+  const monitorPid = () => pool.children().find(isMonitor).pid;
+  // A FastCGI port would come before it.
+  const port = await pool.waitUntil(() => monitorPid() && listeningPorts(pool.pid).at(-1));
   const get = (path, httpOptions) => http({ host: '127.0.0.1', port }, path, httpOptions);
   const status = async () => (await get('/status')).json();
   return {
     ...pool,
     port,
+    monitorPid,
     get,
     status,
     stats: () => text(connect(join(pool.dir, 'stats.sock'))),
