@@ -61,7 +61,7 @@ export function renderFrame(
   intervals: Interval[],
   width: number,
 ): { fixed: Line[]; scrolling: Line[] } {
-  const { rate, latency, queue, ...plain } = figures(status, intervals.at(-1));
+  const { rate, latency, queue, ...plain } = figures(status, intervals);
   const trend = (read: (interval: Interval) => number): string =>
     sparkline(intervals.map(read), width - SPARKLINE_START);
   const title = [`bladefcgi ${status.app}`, status.state, ...poolFacts(status)].join(' | ');

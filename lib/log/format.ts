@@ -4,6 +4,8 @@ import { printable, printableJson } from './escape';
 
 export interface LogSource {
   role: string;
+  /** Which one of that role, such as `worker 3`. */
+  name?: string;
   pid: number;
 }
 
@@ -18,8 +20,8 @@ export interface LogFormat {
 
 const isoTime = (time: number): string => new Date(time).toISOString();
 
-function prefix(time: number, tag: string, { role, pid }: LogSource): string {
-  return `${isoTime(time)} ${tag} ${printable(role)}[${pid}]:`;
+function prefix(time: number, tag: string, { role, name = role, pid }: LogSource): string {
+  return `${isoTime(time)} ${tag} ${printable(name)}[${pid}]:`;
 }
 
 function textFields(fields: LogFields): string {
@@ -48,16 +50,16 @@ const text: LogFormat = {
 };
 
 const json: LogFormat = {
-  record({ role, pid }, { time, level, message, fields }) {
-    const entry: LogFields = { time: isoTime(time), level, role, pid, message };
+  record({ role, name: process = role, pid }, { time, level, message, fields }) {
+    const entry: LogFields = { time: isoTime(time), level, role, process, pid, message };
     for (const [name, value] of Object.entries(fields ?? {})) {
       // A field about another process, such as its pid, must not hide who is speaking.
       entry[name in entry ? `subject_${name}` : name] = value;
     }
     return `${printableJson(entry)}\n`;
   },
-  output: ({ role, pid }, time, stream, message) =>
-    `${printableJson({ time: isoTime(time), level: 'info', role, pid, stream, message })}\n`,
+  output: ({ role, name: process = role, pid }, time, stream, message) =>
+    `${printableJson({ time: isoTime(time), level: 'info', role, process, pid, stream, message })}\n`,
 };
 
 export const logFormats: Record<Settings['logFormat'], LogFormat> = { text, json };

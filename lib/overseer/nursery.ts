@@ -48,14 +48,14 @@ export class Nursery {
       allowance: 1 - Math.random() * MAX_JITTER,
       auxiliaries: [],
     };
-    const role = seatName(seat);
+    const source = { role: seat.role, name: seatName(seat) };
     const handle = spawnChild({
-      title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : role}`,
+      title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : source.name}`,
       identity: this.identity,
       assign: (pass) => this.#assign(member, pass),
-      onOutput: (stream, name, pid) => this.logs.capture(stream, { role, pid }, name),
+      onOutput: (stream, name, pid) => this.logs.capture(stream, { ...source, pid }, name),
       onMessage: (message) => {
-        if (message.type === 'log') this.logs.write({ role, pid: handle.pid }, message.record);
+        if (message.type === 'log') this.logs.write({ ...source, pid: handle.pid }, message.record);
         else if (message.type === 'access') this.logs.access(message.lines);
         else events.onMessage(child, message);
       },

@@ -8,7 +8,7 @@ import { PoolLog } from '../../dist/log/index.js';
 import { defer, runCli, tempDir, waitFor } from '../support/pool.mjs';
 import { APP, ODD_TEXT, jsonLines, startApp } from './support.mjs';
 
-const ENTRY = /^\d{4}-\d\d-\d\dT[\d:.]{12}Z (debug|info|warn|error|stdout|stderr) \w+\[\d+\]: /;
+const ENTRY = /^\d{4}-\d\d-\d\dT[\d:.]{12}Z (debug|info|warn|error|stdout|stderr) [\w ]+\[\d+\]: /;
 const CONTROL = /(?![\t\n])\p{Cc}/u;
 const odd = encodeURIComponent(ODD_TEXT);
 const read = (pool, name) => readFileSync(join(pool.dir, name), 'utf8');
@@ -26,8 +26,8 @@ describe('logs', { concurrency: 2 }, () => {
     assert.doesNotMatch(pool.log(), CONTROL);
     const printed = lines.filter((line) => line.includes('xxx'));
     assert.equal(printed.length, 20);
-    for (const line of printed) assert.ok(/ stdout worker\[(\d+)\]: \1 x{200000}$/.test(line));
-    assert.match(pool.log(), / stderr worker\[\d+\]: <img .*\\u001b\[2J/);
+    for (const line of printed) assert.ok(/ stdout worker \d\[(\d+)\]: \1 x{200000}$/.test(line));
+    assert.match(pool.log(), / stderr worker \d\[\d+\]: <img .*\\u001b\[2J/);
   });
 
   test('JSON: every line parses, and the access log can share the stream', async (t) => {
@@ -41,7 +41,10 @@ describe('logs', { concurrency: 2 }, () => {
     for (const entry of entries) assert.ok(Date.parse(entry.time) && entry.role && entry.pid);
     assert.doesNotMatch(pool.log(), CONTROL);
     const output = entries.find(({ stream }) => stream === 'stdout');
-    assert.deepEqual([output.role, output.pid, output.message], ['worker', pid, 'a\x1bb']);
+    assert.deepEqual(
+      [output.role, output.process, output.pid, output.message],
+      ['worker', 'worker 0', pid, 'a\x1bb'],
+    );
     assert.match(entries.find(({ level }) => level === 'error').stack, /forged/);
     const access = entries.find((entry) => entry.status === 500 && 'durationMs' in entry);
     assert.deepEqual([access.path, access.agent], [`/throw/${odd}`, 'a %22b%22']);

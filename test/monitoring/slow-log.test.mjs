@@ -30,7 +30,7 @@ describe('the slow log', { concurrency: 2 }, () => {
     // Not the worker's oldest request, which is all that the scoreboard knows of.
     pool.hold('/block');
     const blocked = await pool.entry(/slow request/, 1);
-    assert.deepEqual([blocked.path, blocked.state], ['/block', 'blocked']);
+    assert.deepEqual([blocked.path, blocked.state], ['/block', 'blocking']);
     assert.match(blocked.stack, /blockUntilRelease .*app\.mjs/);
     assert.deepEqual(listeningPorts(pid), []);
 
@@ -58,10 +58,21 @@ describe('the slow log', { concurrency: 2 }, () => {
     const pool = await startWatched(t);
     pool.hold('/exec');
     const { state, stack } = await pool.entry(/slow request/);
-    assert.equal(state, 'blocked');
+    assert.equal(state, 'blocking');
     assert.match(stack, /native call/);
     await pool.release();
     assert.match((await pool.entry(/has returned/)).stack, /runShell .*app\.mjs/);
+  });
+
+  test('tells the request that blocks from one that is held up by it', async (t) => {
+    const pool = await startWatched(t, ['--slow-after', '1s']);
+    pool.hold('/announce');
+    await pool.entry(/^waiting$/);
+    pool.hold('/block');
+    await pool.entry(/slow request/, 1);
+    const states = pool.entries(/slow request/).map(({ path, state }) => `${path} ${state}`);
+    // On a loaded machine the first may become slow before the second arrives.
+    assert.match(states.toSorted().join(), /^\/announce (blocked|waiting),\/block blocking$/);
   });
 
   test('finds a block that belongs to no request', async (t) => {
@@ -88,7 +99,7 @@ describe('the slow log', { concurrency: 2 }, () => {
 test('of the two threads, only one gets to report a request', () => {
   const main = RequestTable.create(2);
   const watchdog = new RequestTable(main.memory);
-  const request = (started) => ({ method: 'GET', path: `/a b/${started}`, started });
+  const request = (started) => ({ method: 'GET', path: `/a b/${started}`, started, running: true });
   const rows = [10, 20, 30].map((started) => main.add(request(started)));
   assert.equal(rows[2], undefined);
   assert.deepEqual(watchdog.takeOlderThan(15), { requests: [request(10)], nextStart: 20 });

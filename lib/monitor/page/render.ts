@@ -69,7 +69,7 @@ export function render(status: PoolStatus, intervals: Interval[]): void {
   show('facts', ...poolFacts(status).map((fact) => html('span', '', printable(fact))));
   renderState(status.state);
 
-  const { rate, latency, queue, ...plain } = figures(status, intervals.at(-1));
+  const { rate, latency, queue, ...plain } = figures(status, intervals);
   show(
     'charts',
     card(rate, renderChart(RATE, intervals)),

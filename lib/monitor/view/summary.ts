@@ -28,7 +28,8 @@ export function poolFacts(status: PoolStatus): string[] {
   ];
 }
 
-export function figures(status: PoolStatus, latest: Interval | undefined) {
+export function figures(status: PoolStatus, intervals: Interval[]) {
+  const latest = intervals.at(-1);
   const { totals, workers, restarts, failedReloads } = status;
   const activities = workers.map(activityOf);
   const errors = formatCount(totals.byStatusClass[5] ?? 0);
@@ -49,8 +50,9 @@ export function figures(status: PoolStatus, latest: Interval | undefined) {
     queue: {
       label: 'Listen queue',
       value: formatCount(queue),
-      detail: `peak ${formatCount(Math.max(queue, status.maxListenQueue))}`,
-      alarming: queue > 0,
+      detail: `peak ${formatCount(Math.max(queue, status.maxListenQueue, ...intervals.map((i) => i.queue)))}`,
+      // One reading may catch a connection in passing.
+      alarming: queue > 0 && (intervals.at(-2)?.queue ?? 0) > 0,
     },
     inFlight: {
       label: 'In flight',

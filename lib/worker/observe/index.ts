@@ -18,8 +18,8 @@ export async function observe(
   const accessLog = settings.accessLog
     ? new AccessLog(settings, (lines) => send({ type: 'access', lines }))
     : undefined;
-  const watchForSlowness =
-    settings.slowAfter > 0 ? await loadSlowLog().startSlowLog(assignment, segment) : undefined;
+  const handleWatched =
+    settings.slowAfter > 0 ? await loadSlowLog().startSlowLog(assignment, segment, app) : undefined;
   const answerFpmPage =
     settings.statusPath || settings.pingPath ? createFpmPages(assignment, segment) : undefined;
 
@@ -27,8 +27,8 @@ export async function observe(
     handle(exchange) {
       accessLog?.watch(exchange);
       if (answerFpmPage?.(exchange)) return;
-      watchForSlowness?.(exchange);
-      app.handle(exchange);
+      if (handleWatched) handleWatched(exchange);
+      else app.handle(exchange);
     },
     close: async () => app.close?.(),
   };

@@ -3,10 +3,12 @@ export interface SlowRequest {
   method: string;
   path: string;
   started: number;
+  /** The app's handler was called for it and has not returned, so the event loop is in its hands. */
+  running: boolean;
 }
 
 const LINE_BYTES = 512;
-const ROW_BYTES = 8 + 4 + 4 + LINE_BYTES;
+const ROW_BYTES = 8 + 4 + 2 + 2 + LINE_BYTES;
 const UNWATCHED = 0;
 const LAST_TICKET = 2 ** 31 - 1;
 
@@ -21,7 +23,8 @@ export class RequestTable {
   readonly memory: SharedArrayBuffer;
   readonly #started: Float64Array;
   readonly #tickets: Int32Array;
-  readonly #lengths: Int32Array;
+  readonly #lengths: Uint16Array;
+  readonly #running: Uint16Array;
   readonly #lines: Buffer;
   readonly #freeRows: number[] = [];
   #rowsUsed = 0;
@@ -36,20 +39,27 @@ export class RequestTable {
     this.memory = memory;
     this.#started = new Float64Array(memory, 0, rows);
     this.#tickets = new Int32Array(memory, rows * 8, rows);
-    this.#lengths = new Int32Array(memory, rows * 12, rows);
+    this.#lengths = new Uint16Array(memory, rows * 12, rows);
+    this.#running = new Uint16Array(memory, rows * 14, rows);
     this.#lines = Buffer.from(memory, rows * 16);
   }
 
   /** Main thread. Gives the request's row, unless the table is full. */
-  add({ method, path, started }: SlowRequest): number | undefined {
+  add({ method, path, started, running }: SlowRequest): number | undefined {
     if (this.#freeRows.length === 0 && this.#rowsUsed === this.#tickets.length) return undefined;
     const row = this.#freeRows.pop() ?? this.#rowsUsed++;
     const line = `${method} ${path}`;
     this.#started[row] = started;
+    this.#running[row] = Number(running);
     this.#lengths[row] = this.#lines.write(line, row * LINE_BYTES, LINE_BYTES, 'latin1');
     this.#lastTicket = (this.#lastTicket % LAST_TICKET) + 1;
     Atomics.store(this.#tickets, row, this.#lastTicket);
     return row;
+  }
+
+  /** Main thread. */
+  markReturned(row: number): void {
+    this.#running[row] = 0;
   }
 
   /** Main thread. Says whether the request is still unreported. */
@@ -72,10 +82,11 @@ export class RequestTable {
       }
       const start = row * LINE_BYTES;
       const line = this.#lines.toString('latin1', start, start + (this.#lengths[row] ?? 0));
+      const running = this.#running[row] === 1;
       // An unchanged ticket shows that the row was not reused while it was being read.
       if (Atomics.compareExchange(this.#tickets, row, ticket, UNWATCHED) !== ticket) continue;
       const [method = '', ...path] = line.split(' ');
-      requests.push({ method, path: path.join(' '), started });
+      requests.push({ method, path: path.join(' '), started, running });
     }
     return { requests, nextStart };
   }

@@ -10,7 +10,7 @@ export function reportSlowRequest(
   segment: Segment,
   slot: number,
   { method, path, started }: SlowRequest,
-  finding: LogFields & { state: 'waiting' | 'blocked' | 'finished' },
+  finding: LogFields & { state: 'waiting' | 'blocking' | 'blocked' | 'finished' },
 ): void {
   segment.countSlowRequest(slot);
   log.warn('slow request', {

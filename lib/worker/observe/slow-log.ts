@@ -5,6 +5,7 @@ import { describeError } from '../../common/errors';
 import { log } from '../../common/log';
 import type { WorkerAssignment } from '../../common/messages';
 import type { Exchange } from '../../interfaces/exchange';
+import type { Handler } from '../../interfaces/handler';
 import type { Segment } from '../../native';
 import { requestMethod, requestTarget } from './request-line';
 import { RequestTable, sharedNow } from './request-table';
@@ -31,10 +32,11 @@ async function startWatchdog(workerData: WatchdogData): Promise<void> {
   thread.unref();
 }
 
-/** Gives the function that puts a request under watch. */
+/** Gives the function that passes a request to the app, under watch. */
 export async function startSlowLog(
   { settings, segmentFd, slot }: WorkerAssignment,
   segment: Segment,
+  app: Handler,
 ): Promise<(exchange: Exchange) => void> {
   const { slowAfter, showQuery } = settings;
   // Twice the limit, as a row is freed a moment after its request gives up its place.
@@ -43,7 +45,7 @@ export async function startSlowLog(
 
   return (exchange) => {
     const path = requestTarget(exchange, showQuery);
-    const request = { method: requestMethod(exchange), path, started: sharedNow() };
+    const request = { method: requestMethod(exchange), path, started: sharedNow(), running: true };
     const row = table.add(request);
     exchange.after(() => {
       const unreported = row === undefined || table.remove(row);
@@ -51,5 +53,10 @@ export async function startSlowLog(
         reportSlowRequest(segment, slot, request, { state: 'finished' });
       }
     });
+    try {
+      app.handle(exchange);
+    } finally {
+      if (row !== undefined) table.markReturned(row);
+    }
   };
 }

@@ -73,8 +73,10 @@ async function inspect(requests: SlowRequest[], now: number): Promise<void> {
   const pending = (ping ??= sendPing(now));
   if (requests.length > 0) {
     const block = await findBlock(pending);
-    const finding = { state: block ? 'blocked' : 'waiting', ...block } as const;
-    for (const request of requests) reportSlowRequest(segment, slot, request, finding);
+    for (const request of requests) {
+      const state = block ? (request.running ? 'blocking' : 'blocked') : 'waiting';
+      reportSlowRequest(segment, slot, request, { state, ...block });
+    }
   } else if (!pending.explained && now - pending.sentAt >= slowAfter) {
     // By a timer, say, or by a request that was logged while it was only waiting.
     const block = await findBlock(pending);
