@@ -1,5 +1,6 @@
 // @ts-check
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { loadavg } from 'node:os';
 import { dirname } from 'node:path';
 import { parseArgs } from 'node:util';
 import { main } from '../scripts/lib/main.mjs';
@@ -121,6 +122,8 @@ await main(async () => {
   }
   const options = readOptions();
   if (options.help) return console.log(USAGE);
+  const [load = 0] = loadavg();
+  if (load > 1) console.error(`The load average is ${load}: figures from a busy machine mislead.`);
   prepare();
 
   /** @type {Record<string, Result>} */

@@ -99,7 +99,10 @@ class Reply {
       while (state_.part == Part::kHead && !content.empty()) FeedLine(content);
       FeedBody(content);
     } else if (header[1] == kEndRequest) {
-      if (content.find_first_not_of('\0') != std::string_view::npos) Fail("END_REQUEST not 0");
+      // Its two statuses come before three reserved bytes, which php-fpm leaves unset.
+      const size_t nonzero = content.find_first_not_of('\0');
+      const bool is_status = nonzero < content.size() && content.size() - nonzero + state_.left > 3;
+      if (is_status) Fail("END_REQUEST not 0");
     } else if (header[1] != kStderr) {
       Fail("unexpected record type");
     }

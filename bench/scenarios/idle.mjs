@@ -13,7 +13,8 @@ export default async function idle(context) {
   const bare = launch(context, [process.execPath, '-e', 'setTimeout(() => {}, 3.6e6)']);
   const pool = await bladefcgi(context, { workers: 4 });
   await sendLoad(pool, [...HELLO_REQUEST, '--requests', 100]);
-  await sleep(2000 * context.seconds);
+  // V8 tidies a new process's heap once, about 8 s after it starts.
+  await sleep(24_000 * context.seconds);
 
   const pids = family(pool.pid);
   const [before, seconds] = [cpuSeconds(pids), 10 * context.seconds];

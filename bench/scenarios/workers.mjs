@@ -18,7 +18,7 @@ export default async function workers(context) {
     // Each of the 16 has its own code to compile.
     tables.push(
       await compare(context, title, [few, many], args, {
-        warmUp: keep.length > 0 ? 2 : 6,
+        warmUp: keep.length > 0 ? 4 : 10,
         prefix: [],
       }),
     );

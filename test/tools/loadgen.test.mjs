@@ -23,6 +23,7 @@ function record(type, content, id = 1) {
 }
 const END = record(3, Buffer.alloc(8));
 const reply = (text) => Buffer.concat([record(6, text), record(6, ''), END]);
+const endingWith = (end) => Buffer.concat([record(6, 'A: b\r\n\r\nright'), record(3, end)]);
 
 for (const [bytes, error] of [
   [reply('Status: 200 OK\r\n\r\nright'), undefined],
@@ -34,6 +35,8 @@ for (const [bytes, error] of [
   [record(6, 'A: b\r\n\r\nright'), "closed before the reply's end"],
   [record(6, 'A: b\r\n\r\nright', 2), 'bad record header'],
   [END, 'no head'],
+  [endingWith([0, 0, 0, 0, 2, 0, 0, 0]), 'END_REQUEST not 0'],
+  [endingWith([0, 0, 0, 0, 0, 9, 9, 9]), undefined],
 ]) {
   test(`a FastCGI reply sent byte by byte: ${error ?? 'accepted'}`, async (t) => {
     const server = createServer(async (connection) => {
