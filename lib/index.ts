@@ -17,3 +17,13 @@ export type {
   Semaphore,
   SemaphoreOptions,
 } from './loader/types';
+export type {
+  Application,
+  DelayedResponse,
+  Env,
+  Respond,
+  ResponseBody,
+  ResponseHeaders,
+  ResponseWriter,
+  Result,
+} from './interfaces/env-types';
