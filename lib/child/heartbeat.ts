@@ -1,7 +1,7 @@
 import type { Settings } from '../common/settings';
 import type { Segment } from '../native';
 
-/** How often a child reports, and the overseer looks: as seldom as the settings allow. */
+/** How often a child reports: as seldom as the settings allow. */
 export function heartbeatPeriod(settings: Pick<Settings, 'pm' | 'stallTimeout'>): number {
   const usual = settings.pm === 'static' ? 1000 : 500;
   return Math.max(25, Math.min(usual, (settings.stallTimeout || Infinity) / 4));

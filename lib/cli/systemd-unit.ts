@@ -4,7 +4,7 @@ import type { Command } from 'commander';
 import { UsageError } from '../common/errors';
 import type { Settings } from '../common/settings';
 import { environmentSource, type Source } from '../config/sources';
-import { BIN, sourceFlags } from './pool-command';
+import { binPath, sourceFlags } from './pool-command';
 import { addPoolOptions, commandSettings, commandSource } from './pool-options';
 
 /** systemd's own limits must not strike before the pool's. */
@@ -23,7 +23,7 @@ function word(text: string): string {
 }
 
 function commandLine(...args: string[]): string {
-  const words = [BIN, ...args].map((arg) => word(arg.replaceAll('$', '$$$$')));
+  const words = [binPath(), ...args].map((arg) => word(arg.replaceAll('$', '$$$$')));
   return [word(process.execPath), ...words].join(' ');
 }
 

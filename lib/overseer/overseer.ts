@@ -1,4 +1,3 @@
-import { heartbeatPeriod } from '../child/heartbeat';
 import { describeError } from '../common/errors';
 import { log, setLogDestination } from '../common/log';
 import type { Settings } from '../common/settings';
@@ -12,7 +11,7 @@ import { holdPidFile } from './pid-file';
 import { Pool } from './pool';
 import { pinRelease } from './release';
 import { Rollouts, type Reread } from './rollouts';
-import { Scaler } from './scaler';
+import { samplePeriod, Scaler } from './scaler';
 import { obeySignals } from './signals';
 import { PoolSockets, type Addresses } from './sockets';
 import { isWorker, type StopMode } from './state';
@@ -160,7 +159,7 @@ export class Overseer {
     }
 
     clearInterval(this.#ticker);
-    this.#ticker = setInterval(() => this.#tick(), heartbeatPeriod(settings));
+    this.#ticker = setInterval(() => this.#tick(), samplePeriod(settings));
 
     const watched = ({ watch, app, loader }: Settings) => watch && `${app}\0${loader}`;
     if (this.#unwatch && watched(previous) === watched(settings)) return;

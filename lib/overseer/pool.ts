@@ -29,7 +29,7 @@ export class Pool {
   readonly state: PoolState<Child>;
   /** Set by whatever ends the pool badly. */
   failed = false;
-  #pending: NodeJS.Immediate | undefined;
+  #pending = false;
   #alarm: NodeJS.Timeout | undefined;
 
   constructor(
@@ -50,7 +50,8 @@ export class Pool {
 
   /** Events only change the state and call this; all of one turn's are then looked at together. */
   changed(): void {
-    this.#pending ??= setImmediate(() => this.#reconcile());
+    if (!this.#pending) setImmediate(() => this.#reconcile());
+    this.#pending = true;
   }
 
   /** A stop can only become more urgent. */
@@ -82,7 +83,7 @@ export class Pool {
       plan = reconcile(this.state, performance.now());
       for (const action of plan.actions) this.#perform(action);
     } while (plan.actions.length > 0);
-    this.#pending = undefined;
+    this.#pending = false;
 
     clearTimeout(this.#alarm);
     if (plan.wakeAt < Infinity) {

@@ -23,6 +23,6 @@ export function pinRelease(settings: Settings): Settings {
     ...settings,
     app: resolveOrRefuse(app, 'the app'),
     loader: loader && resolveOrRefuse(loader, 'the loader'),
-    directory: existsSync(directory) ? realpathSync(directory) : '/',
+    directory: existsSync(directory) ? realpathSync(directory) : directory,
   };
 }

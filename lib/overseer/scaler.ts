@@ -8,6 +8,11 @@ import { allowedSize, resize, type Trend } from './sizing';
 import type { PoolSockets } from './sockets';
 import { isWorker } from './state';
 
+/** Waking up is most of what an idle overseer costs, so it looks less often where it can. */
+export function samplePeriod(settings: Settings): number {
+  return heartbeatPeriod(settings) * (settings.pm === 'static' && !settings.maxMemory ? 2 : 1);
+}
+
 /** Reads the scoreboard and the listen queues, and keeps the pool's size in step with them. */
 export class Scaler {
   /** TTINs less TTOUs. They last until a reload changes `--workers`. */
@@ -50,7 +55,7 @@ export class Scaler {
     const { segment } = this.nursery;
     const now = performance.now();
     // If the overseer was held up, so perhaps was the whole container: silence then proves nothing.
-    const onTime = now - this.#sampledAt < 2 * heartbeatPeriod(state.current.settings);
+    const onTime = now - this.#sampledAt < 1.5 * samplePeriod(state.current.settings);
     this.#sampledAt = now;
 
     let active = 0;

@@ -1,19 +1,20 @@
 import { spawn } from 'node:child_process';
-import { closeSync, fchownSync } from 'node:fs';
+import { closeSync, existsSync, fchownSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { ORDERS_FD, REPORTS_FD } from '../child/channel';
 import { readLines } from '../common/lines';
 import type { Assignment, ChildMessage, Order, OverseerMessage } from '../common/messages';
 import { native } from '../native';
 import type { Identity } from './accounts';
+import { findInstallation } from './installation';
 
 const ENTRY_POINTS: Record<Assignment['role'], string> = {
-  worker: '../worker/main.js',
-  auxiliary: '../auxiliary/main.js',
-  monitoring: '../monitor/main.js',
-  gateway: '../gateway/main.js',
+  worker: 'worker/main.js',
+  auxiliary: 'auxiliary/main.js',
+  monitoring: 'monitor/main.js',
+  gateway: 'gateway/main.js',
 };
 
 /** What systemd says to the overseer alone. */
@@ -64,11 +65,14 @@ function start(launch: Launch, assignment: Assignment, output: number[], passed:
   const { uid, gid, env } = launch.identity;
   const inherited = Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name));
   const flags = role === 'worker' || role === 'auxiliary' ? settings.nodeArg : [];
-  return spawn(process.execPath, [...flags, join(__dirname, ENTRY_POINTS[role])], {
+  const program = join(findInstallation(settings.app), ENTRY_POINTS[role]);
+  // The pool may have been started in a release that has since been pruned.
+  const cwd = [settings.directory, dirname(settings.app)].find(existsSync) ?? '/';
+  return spawn(process.execPath, [...flags, program], {
     // A title can be no longer than the arguments that it overwrites.
     argv0: launch.title,
-    cwd: settings.directory,
-    env: { ...Object.fromEntries(inherited), ...env, PWD: settings.directory },
+    cwd,
+    env: { ...Object.fromEntries(inherited), ...env, PWD: cwd },
     // Its own process group, so that a terminal's Ctrl-C reaches only the overseer.
     detached: true,
     stdio: ['ignore', ...output, 'pipe', 'pipe', ...passed],

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -165,6 +165,15 @@ describe('as a service', { concurrency: 2 }, () => {
     await waitFor(() => !existsSync(`/proc/${pid}`));
     process.kill(init.pid, 'SIGTERM');
     assert.equal((await container.exited).code, 0);
+  });
+
+  test('config systemd names the command through a `current` symlink', async (t) => {
+    const current = join(tempDir(t), 'current');
+    symlinkSync(join(BIN, '../..'), current);
+    const options = { cwd: current, env: { PWD: current } };
+    const { stdout } = await runCli(['config', 'systemd', 'app.js'], options);
+    assert.ok(stdout.includes(` ${current}/bin/bladefcgi.js `), stdout);
+    assert.ok(stdout.includes(`\nWorkingDirectory=${current}\n`), stdout);
   });
 
   test('serve() runs a pool from code, and lets the process end', async (t) => {

@@ -1,5 +1,14 @@
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync, readdirSync, rmSync, statSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  statSync,
+} from 'node:fs';
+import Module from 'node:module';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { BIN, needs, runCli, startCli, waitFor } from '../support/pool.mjs';
@@ -151,6 +160,35 @@ describe('starting', { concurrency: 2 }, () => {
     // Whatever started the tests may itself have left a descriptor open.
     const usual = (await runProgram('ls', ['/proc/self/fd'])).stdout.trim().split('\n');
     assert.equal((await pool.waitForLog(/undefined function (.*)\n/))[1], usual.join());
+  });
+
+  test('a port that other hosts can reach draws a warning, unless --allow-from guards it', async (t) => {
+    const warned = async (...args) => {
+      const pool = await startApp(t, { args });
+      await pool.stop();
+      return pool.log().includes('set --allow-from');
+    };
+    assert.equal(await warned('-l', '0.0.0.0:0'), true);
+    assert.equal(await warned('-l', '0.0.0.0:0', '--allow-from', '127.0.0.1'), false);
+    assert.equal(await warned('-l', '0'), false);
+  });
+
+  test('where Node has a compile cache, it is used only if it is private', async (t) => {
+    const cached = async (mode) => {
+      const cwd = appDirectory(t);
+      const cache = join(cwd, `bladefcgi-compile-cache-${process.getuid()}`);
+      mkdirSync(cache);
+      chmodSync(cache, mode);
+      const env = {
+        TMPDIR: cwd,
+        NODE_COMPILE_CACHE: undefined,
+        NODE_DISABLE_COMPILE_CACHE: undefined,
+      };
+      assert.equal((await runCli(['check', 'app.mjs'], { cwd, env })).code, 0);
+      return readdirSync(cache).length > 0;
+    };
+    assert.equal(await cached(0o700), 'enableCompileCache' in Module);
+    assert.equal(await cached(0o777), false);
   });
 
   test('check loads the app beside a running pool, and touches nothing', async (t) => {

@@ -3,7 +3,7 @@ import { UsageError } from '../../common/errors';
 import type { Settings } from '../../common/settings';
 import { environmentSource } from '../../config/sources';
 import { address } from '../../config/values';
-import { BIN, sourceFlags } from '../pool-command';
+import { binPath, sourceFlags } from '../pool-command';
 import { addPoolOptions, commandSettings, commandSource } from '../pool-options';
 import { apache, apacheFcgid } from './apache';
 import { caddy } from './caddy';
@@ -65,7 +65,7 @@ function fcgidCommand(command: Command, settings: Settings, flags: Flags): strin
   }
   const source = { ...environmentSource(settings.directory), ...commandSource(command) };
   const pool = [...sourceFlags(source), ...(source.workers ? [] : ['--workers=1']), settings.app];
-  return ['/usr/bin/env', '-C', settings.directory, process.execPath, BIN, ...pool];
+  return ['/usr/bin/env', '-C', settings.directory, process.execPath, binPath(), ...pool];
 }
 
 function configure(server: WebServer, command: Command): Lines {
