@@ -41,10 +41,10 @@ class DoorbellObject : public Napi::ObjectWrap<DoorbellObject> {
 
 Napi::Function DefineDoorbell(Napi::Env env) {
   using Self = DoorbellObject;
-  return Self::DefineClass(env, "Doorbell",
-                           {Self::InstanceMethod<&Self::Arm>("arm"),
-                            Self::InstanceMethod<&Self::Disarm>("disarm"),
-                            Self::InstanceMethod<&Self::Close>("close")});
+  return Self::DefineClass(
+      env, "Doorbell",
+      {Self::InstanceMethod<&Self::Arm>("arm"), Self::InstanceMethod<&Self::Disarm>("disarm"),
+       Self::InstanceMethod<&Self::Close>("close")});
 }
 
 }  // namespace blade::binding

@@ -27,7 +27,6 @@ class SharedWatch {
   SharedWatch& operator=(const SharedWatch&) = delete;
   ~SharedWatch() { Enable(false); }
 
-
   // Enabling puts this process last in the line for wake-ups.
   void Enable(bool enable) {
     if (enable == enabled_) return;

@@ -17,10 +17,12 @@ test('--concurrency holds for new, kept and multiplexed connections', async (t) 
   const pool = await startApp(t, ['--concurrency', '2']);
   const [shared, ...kept] = await openKept(pool, 4);
   const fresh = await times(3, () => pool.open());
-  const replies = [...kept, ...fresh].map((wire) => wire.ask('/hold?go'));
-  replies.push(...[1, 2, 3].map((id) => shared.ask('/hold?go', { id })));
-  await pool.whenHeld('go');
-  pool.release('go');
+  const replies = [1, 2].map((id) => shared.ask(`/hold?${id}`, { id }));
+  await Promise.all(['1', '2'].map(pool.whenHeld));
+  const others = [shared, ...kept, ...fresh];
+  await Promise.all(others.map((wire) => wire.send(request('/hold?1', { id: 3 }))));
+  replies.push(...others.map((wire) => wire.reply(3)));
+  ['1', '2'].forEach(pool.release);
   for (const reply of await Promise.all(replies)) assert.equal(reply.status, 200);
   assert.equal((await pool.state()).mostRunning, 2);
 });

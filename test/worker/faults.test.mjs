@@ -31,8 +31,9 @@ test("an app's children inherit none of the pool's descriptors", async (t) => {
   await times(4, async () => (await pool.open()).ask('/pid'));
   pool.signal('HUP');
   await pool.waitForLog(/reloaded/);
-  // 3 is the directory that ls reads.
-  assert.deepEqual((await pool.request('/child-descriptors')).json(), ['0', '1', '2', '3', '']);
+  // Whatever ran the tests may have left descriptors of its own open.
+  const usual = execFileSync('ls', ['/proc/self/fd']).toString().split('\n');
+  assert.deepEqual((await pool.request('/child-descriptors')).json(), usual);
 });
 
 const DEATHS = {
