@@ -15,6 +15,10 @@ runChild('auxiliary', async (child) => {
   const { settings, segmentFd, slot, name } = child.assignment;
   const segment = new native.Segment(segmentFd);
   startHeartbeat(segment, slot, settings);
+  const stopping = new AbortController();
+  child.onMessage(({ type }) => {
+    if (type === 'retire' || type === 'stop') stopping.abort();
+  });
 
   const { auxiliaries } = await runLoader({
     settings,
@@ -32,14 +36,11 @@ runChild('auxiliary', async (child) => {
     );
   }
 
-  const stopping = new AbortController();
-  child.onMessage(({ type }) => {
-    if (type === 'retire' || type === 'stop') stopping.abort();
-  });
   child.send({ type: 'loaded', auxiliaries: [] });
 
   try {
-    await run(stopping.signal);
+    // A function that only listens for the abort would miss one that came while the loader ran.
+    if (!stopping.signal.aborted) await run(stopping.signal);
   } catch (error) {
     if (!isAbort(error, stopping.signal)) throw error;
   }

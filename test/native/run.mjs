@@ -27,6 +27,9 @@ const sourcesIn = (directory) =>
     .filter((name) => name.endsWith('.cc'))
     .map((name) => `${directory}/${name}`);
 
+// Optimizing the tests themselves would take longer than running them.
+const optimize = (source) => (source.startsWith('test/') ? '-O0' : '-O1');
+
 function build({ suite, sanitizers }) {
   const out = `build/native-tests/${suite}-${sanitizers.replace(',', '-')}`;
   const sources = [
@@ -36,11 +39,12 @@ function build({ suite, sanitizers }) {
   ];
   const objects = sources.map((source) => `${out}/${source.replaceAll('/', '-')}.o`);
   const makefile = [
-    `FLAGS = -std=gnu++20 -O1 -g1 -pthread -fsanitize=${sanitizers} -fno-sanitize-recover=all \\`,
+    `FLAGS = -std=gnu++20 -g1 -pthread -fsanitize=${sanitizers} -fno-sanitize-recover=all \\`,
     '  -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS -Wall -Wextra -Inative -Itest/native',
     `${out}/tests: ${objects.join(' ')}\n\t$(CXX) $(FLAGS) -o $@ $^`,
     ...objects.map(
-      (object, i) => `${object}: ${sources[i]}\n\t$(CXX) $(FLAGS) -MMD -MP -c -o $@ $<`,
+      (object, i) =>
+        `${object}: ${sources[i]}\n\t$(CXX) $(FLAGS) ${optimize(sources[i])} -MMD -MP -c -o $@ $<`,
     ),
     `-include ${out}/*.d\n`,
   ];
