@@ -23,7 +23,7 @@ Ringer::Ringer(Napi::Function on_ring, std::shared_ptr<shm::Segment> segment, ui
   auto owned = std::make_unique<Listening>();
   Listening& listening = *owned;
   listening.segment = std::move(segment);
-  call_ = Napi::TypedThreadSafeFunction<>::New(
+  call_ = Call::New(
       on_ring.Env(), on_ring, "bladefcgi:bell", kQueueSize, 1, nullptr,
       [](Napi::Env, Listening* done, std::nullptr_t*) { delete done; }, owned.release());
   KeepAlive(on_ring.Env(), false);
@@ -31,6 +31,14 @@ Ringer::Ringer(Napi::Function on_ring, std::shared_ptr<shm::Segment> segment, ui
     // Node forbids any use of the function once it has answered that it is closing.
     if (open) open = call.NonBlockingCall() != napi_closing;
   });
+}
+
+void Ringer::Deliver(Napi::Env env, Napi::Function on_ring, std::nullptr_t*, void*) {
+  if (env == nullptr) return;
+  // Through the C API, as the wrapper aborts the process when the thread is being terminated.
+  napi_value receiver = nullptr;
+  napi_get_undefined(env, &receiver);
+  napi_call_function(env, receiver, on_ring, 0, nullptr, nullptr);
 }
 
 void Ringer::KeepAlive(Napi::Env env, bool keep) const {

@@ -17,7 +17,10 @@ class Ringer {
   void KeepAlive(Napi::Env env, bool keep) const;
 
  private:
-  Napi::TypedThreadSafeFunction<> call_;
+  static void Deliver(Napi::Env env, Napi::Function on_ring, std::nullptr_t*, void*);
+  using Call = Napi::TypedThreadSafeFunction<std::nullptr_t, void, Deliver>;
+
+  Call call_;
 };
 
 }  // namespace blade::binding

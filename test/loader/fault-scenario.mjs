@@ -30,7 +30,7 @@ function work(blade, kept, { permits, blocking, jobs }) {
   ].map((name) => blade.newAtomicInt64(name));
   const mine = 1n << BigInt(4 * kept.slot);
   const total = (bits) => [...bits.toString(16)].reduce((sum, digit) => sum + Number(digit), 0);
-  const nextTurn = () => new Promise(setImmediate);
+  const pause = (milliseconds) => new Promise((done) => setTimeout(done, milliseconds));
 
   async function lane() {
     for (let round = 0; ; round++) {
@@ -45,7 +45,7 @@ function work(blade, kept, { permits, blocking, jobs }) {
         waiting.fetchAdd(-mine);
       }
       if (total(held.fetchAdd(mine)) >= permits) overdrawn.incr();
-      if (round % 20 === 0) await nextTurn();
+      if (round % 50 === 0) await pause(1);
       held.fetchAdd(-mine);
       semaphore.release();
       rounds.incr();
@@ -59,7 +59,7 @@ function work(blade, kept, { permits, blocking, jobs }) {
     const results = [];
     const job = async () => {
       onceSteps.incr();
-      await new Promise((done) => setTimeout(done, 10));
+      await pause(20);
       return Buffer.alloc(200_000, `${process.pid} ${Math.random()} `);
     };
     for (let i = 0; i < jobs; i++) {

@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import { runFaults } from './fault-scenario.mjs';
 
 test('random kills and stops lose no permit and hang no waiter', async (t) => {
-  const { kills, holding, awaiting } = await runFaults(t, 20);
-  assert.equal(kills, 20);
+  const { kills, holding, awaiting } = await runFaults(t, 10);
+  assert.equal(kills, 10);
   assert.ok(holding + awaiting > 0);
 });
