@@ -26,5 +26,6 @@ set_target_properties(bladefcgi PROPERTIES
 target_include_directories(bladefcgi PRIVATE native)
 target_include_directories(bladefcgi SYSTEM PRIVATE ${CMAKE_JS_INC} "${UV_HEADERS}")
 target_compile_definitions(bladefcgi PRIVATE
-  NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS NODE_ADDON_API_DISABLE_DEPRECATED _FILE_OFFSET_BITS=64)
+  NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS NODE_ADDON_API_DISABLE_DEPRECATED
+  NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS _FILE_OFFSET_BITS=64)
 target_compile_options(bladefcgi PRIVATE -fno-rtti -Wall -Wextra)

@@ -10,7 +10,6 @@ export interface LoaderRun {
   segment: Segment;
   /** The slot also decides the generation whose `once` results this process shares. */
   slot: number;
-  generation?: number;
   workerIndex: number | undefined;
   loadApplication: () => Promise<unknown>;
   /** For a process that serves nothing: APP is loaded only if the loader asks for it. */

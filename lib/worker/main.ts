@@ -19,7 +19,7 @@ async function observed(
 }
 
 runChild('worker', async (child) => {
-  const { settings, segmentFd, slot, generation, index } = child.assignment;
+  const { settings, segmentFd, slot, index } = child.assignment;
   const segment = new native.Segment(segmentFd);
   startHeartbeat(segment, slot, settings);
 
@@ -27,7 +27,6 @@ runChild('worker', async (child) => {
     settings,
     segment,
     slot,
-    generation,
     workerIndex: index,
     loadApplication: () => loadApplication(settings),
   });
