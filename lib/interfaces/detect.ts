@@ -28,6 +28,14 @@ let appProcess: AppProcess | undefined;
 
 /** What APP exports or, failing that, the HTTP server on which it calls listen(). */
 export async function loadApplication(settings: AppSettings): Promise<unknown> {
+  // Next.js sets a title of its own, and operators find the pool's processes by theirs.
+  const { title } = process;
+  const app = await findApplication(settings);
+  process.title = title;
+  return app;
+}
+
+async function findApplication(settings: AppSettings): Promise<unknown> {
   const listens = (capture ??= new ListenCapture());
   appProcess ??= new AppProcess();
   // Before the app loads, as it may keep or extend `fetch` and `Request`.
@@ -40,11 +48,10 @@ export async function loadApplication(settings: AppSettings): Promise<unknown> {
   if (kind) return exported;
 
   if (settings.interface === undefined || settings.interface === 'node') {
-    const bootTime = settings.bootTimeout * SHARE_OF_BOOT_TIMEOUT || Infinity;
     await appProcess.wait({
       done: () => listens.server !== undefined,
       idleFor: IDLE_BEFORE_LISTEN,
-      atMost: bootTime - process.uptime() * 1000,
+      atMost: timeToListen(exported, settings),
     });
     if (listens.server) return listens.server;
   }
@@ -52,6 +59,15 @@ export async function loadApplication(settings: AppSettings): Promise<unknown> {
   // A loader may make its app out of any export.
   if (settings.loader !== undefined) return exported;
   throw notAnApp(`${settings.app} exports`, exported, settings.interface);
+}
+
+/** A module that exports something else is waited for only if it has loaded node:http. */
+function timeToListen(exported: unknown, { bootTimeout, loader }: AppSettings): number {
+  const { moduleLoadList } = process as { moduleLoadList?: string[] };
+  const exportsNothing = typeof (exported ?? {}) === 'object' && Object.keys(exported ?? {}).length === 0;
+  if (!exportsNothing && loader !== undefined) return 0;
+  if (!exportsNothing && moduleLoadList?.includes('NativeModule http') === false) return 0;
+  return (bootTimeout * SHARE_OF_BOOT_TIMEOUT || Infinity) - process.uptime() * 1000;
 }
 
 /** Each adapter is loaded only for an app that needs it. */

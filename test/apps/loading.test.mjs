@@ -88,9 +88,10 @@ const BROKEN = {
   ],
   'a syntax error in CommonJS': [{ 'app.cjs': '\nlet x = = 1' }, /app\.cjs:2\n.*let x = = 1/g],
   'an export that is no app': [
-    { 'app.cjs': 'exports.app = 1' },
+    { 'app.cjs': 'exports.app = 1; setInterval(() => {}, 1000)' },
     /exports an object with app, and no HTTP server/g,
   ],
+  'an empty module': [{ 'app.mjs': '' }, /exports nothing by default/g],
   'an export that does not fit --interface': [
     { 'app.mjs': 'export default { fetch() {} }' },
     /--interface env needs a function/g,

@@ -1,6 +1,5 @@
 // The same apps and requests under node:http behind proxy_pass, and under the pool behind
 // fastcgi_pass. `normalise` holds every difference that is allowed; docs/apps.md lists them.
-import './install.mjs';
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
