@@ -64,7 +64,8 @@ async function findApplication(settings: AppSettings): Promise<unknown> {
 /** A module that exports something else is waited for only if it has loaded node:http. */
 function timeToListen(exported: unknown, { bootTimeout, loader }: AppSettings): number {
   const { moduleLoadList } = process as { moduleLoadList?: string[] };
-  const exportsNothing = typeof (exported ?? {}) === 'object' && Object.keys(exported ?? {}).length === 0;
+  const exportsNothing =
+    typeof (exported ?? {}) === 'object' && Object.keys(exported ?? {}).length === 0;
   if (!exportsNothing && loader !== undefined) return 0;
   if (!exportsNothing && moduleLoadList?.includes('NativeModule http') === false) return 0;
   return (bootTimeout * SHARE_OF_BOOT_TIMEOUT || Infinity) - process.uptime() * 1000;

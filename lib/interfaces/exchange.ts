@@ -80,6 +80,11 @@ export class Exchange {
     return this.#state !== 'open' || this.#abortReason !== undefined;
   }
 
+  /** The reply is out, or the request is otherwise over. */
+  get released(): boolean {
+    return this.#state === 'released';
+  }
+
   /** Of the body. */
   get bytesSent(): number {
     return this.#wholeBodyBytes + (this.#output?.bytesSent ?? 0);

@@ -15,7 +15,7 @@ export function refuseWebSocket(exchange: Exchange): boolean {
     log.warn(
       'a WebSocket cannot cross FastCGI, so its handshake gets 501; have the web server proxy ' +
         'that path to an HTTP server, as docs/apps.md shows',
-      { path: exchange.url.split('?', 1)[0] },
+      exchange.describe(),
     );
   }
   const head = new Head(501);

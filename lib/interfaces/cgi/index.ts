@@ -3,7 +3,7 @@ import type { Address } from '../../common/settings';
 import { listen } from '../../sockets/listen';
 import { acceptRequests } from '../accept-requests';
 import type { Exchange } from '../exchange';
-import { Head } from '../head';
+import { plainReply } from '../failures';
 import { type AcceptOptions, addressOf, allowedPeers, listenOptionsOf } from './listen-options';
 import { plainRequest } from './plain-request';
 import { type CgiRequest, endOutput, whenWritten } from './request';
@@ -74,9 +74,7 @@ async function* serve(address: Address, options: AcceptOptions): AsyncGenerator<
 }
 
 function turnAway(exchange: Exchange): void {
-  const head = new Head(503);
-  head.add('Content-Type', 'text/plain');
-  exchange.respond(head, 'Service Unavailable\n');
+  exchange.respond(...plainReply(503));
 }
 
 function fastCgiRequest(exchange: Exchange, lastCall: () => void): CgiRequest {

@@ -73,7 +73,6 @@ export class Connection extends ClientSocket {
       this.ended = false;
       this.destroy();
     });
-    res.on('finish', Connection.onFinish);
     if (server.timeout) this.setTimeout(server.timeout);
     if (requestStart.hasSubscribers) requestStart.publish(this.diagnostics());
     try {
@@ -152,18 +151,10 @@ export class Connection extends ClientSocket {
   private take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
     if (this.destroyed) return false;
     if (callback) this.callbacks.push(callback);
-    if (!this.flushScheduled) {
-      this.flushScheduled = true;
-      process.nextTick(Connection.flush, this);
-    }
+    this.flushSoon();
     this.timer?.refresh();
     this.writableLength += chunk.length;
-    try {
-      return this.reply.write(chunk);
-    } catch (error) {
-      this.fail(error);
-      return false;
-    }
+    return this.reply.write(chunk);
   }
 
   private static finish(this: Response): void {
@@ -174,6 +165,7 @@ export class Connection extends ClientSocket {
 
   private endReply(): void {
     this.ended = true;
+    this.flushSoon();
     this.takeRestOfBody();
     try {
       this.reply.end(this.req.method === 'HEAD');
@@ -192,40 +184,47 @@ export class Connection extends ClientSocket {
     }
   }
 
-  private static flush(connection: Connection): void {
-    connection.flushScheduled = false;
-    if (connection.destroyed && !connection.ended) return;
-    const { callbacks, writableLength, exchange } = connection;
-    connection.callbacks = [];
-    const written = (): void => connection.written(callbacks, writableLength);
-    try {
-      if (!connection.ended) connection.reply.start();
-    } catch (error) {
-      return connection.fail(error);
-    }
-    if (connection.ended) exchange.after(written);
-    else exchange.whenDrained(written);
+  private flushSoon(): void {
+    if (this.flushScheduled) return;
+    this.flushScheduled = true;
+    process.nextTick(Connection.flush, this);
   }
 
-  private written(callbacks: WriteCallback[], length: number): void {
+  private static flush(connection: Connection): void {
+    connection.flushScheduled = false;
+    const { callbacks, writableLength, exchange, ended } = connection;
+    if (connection.destroyed && !ended) return;
+    connection.callbacks = [];
+    // A small reply is out by now, and needs no further tick.
+    if (ended && exchange.released && connection.req.complete) {
+      return connection.written(callbacks, writableLength, true);
+    }
+    const written = (): void => connection.written(callbacks, writableLength, ended);
+    if (ended) return exchange.after(written);
+    connection.reply.start();
+    exchange.whenDrained(written);
+  }
+
+  /** The last callback of a response emits its `finish`. */
+  private written(callbacks: WriteCallback[], length: number, last: boolean): void {
     const { res } = this;
-    this.writableLength -= length;
     const error = this.destroyed && !this.ended ? aborted() : undefined;
+    if (!error) this.writableLength -= length;
     for (const callback of callbacks) callback(error);
-    if (res.writableNeedDrain && !this.destroyed && this.writableLength === 0) {
+    if (last) {
+      if (!error) this.finished();
+    } else if (res.writableNeedDrain && !this.destroyed && this.writableLength === 0) {
       res[kNeedDrain] = false;
       res.emit('drain');
     }
   }
 
-  private static onFinish(this: Response): void {
-    const connection = connectionOf(this);
-    if (responseFinish.hasSubscribers) responseFinish.publish(connection.diagnostics());
-    clearTimeout(connection.timer);
-    connection.discardBody();
-    connection._httpMessage = null;
-    this.socket = null;
-    process.nextTick(Connection.release, connection);
+  private finished(): void {
+    if (responseFinish.hasSubscribers) responseFinish.publish(this.diagnostics());
+    if (this.timer) clearTimeout(this.timer);
+    this.discardBody();
+    this._httpMessage = this.res.socket = null;
+    this.release();
   }
 
   private discardBody(): void {
@@ -235,7 +234,7 @@ export class Connection extends ClientSocket {
       // The rest of the body will not come, and its reader must not take it for whole.
       req.destroy(aborted());
     } else if (watched || req.listenerCount('end') > 0 || req.listenerCount('close') > 0) {
-      if (!req._consuming && req.readableFlowing === null) req._dump();
+      if (!req._consuming && !req.readableFlowing) req._dump();
     } else {
       const state = req._readableState;
       state.endEmitted = state.destroyed = state.closed = state.closeEmitted = true;
@@ -246,14 +245,14 @@ export class Connection extends ClientSocket {
     if (error && this.listenerCount('error') > 0) this.emit('error', error);
     if (!this.ended) this.req.destroy(aborted());
     for (const callback of this.callbacks.splice(0)) callback(aborted());
-    Connection.release(this);
+    this.release();
     this.emit('close', error !== undefined);
   }
 
-  private static release(connection: Connection): void {
-    if (connection.released) return;
-    connection.released = true;
-    const { res, server } = connection;
+  private release(): void {
+    if (this.released) return;
+    this.released = true;
+    const { res, server } = this;
     res.destroyed = res._closed = true;
     res.emit('close');
     server._connections--;
