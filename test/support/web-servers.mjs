@@ -9,6 +9,14 @@ import { reserveAddress } from './ports.mjs';
 import { startProcess } from './processes.mjs';
 import { http, openHttp } from './requests.mjs';
 
+export const SERVER_PROGRAMS = {
+  nginx: 'nginx',
+  apache: 'apache2',
+  lighttpd: 'lighttpd',
+  haproxy: 'haproxy',
+  caddy: 'caddy',
+};
+
 export const apacheModule = (name) => `/usr/lib/apache2/modules/mod_${name}.so`;
 
 const isRoot = process.getuid() === 0;
@@ -16,7 +24,6 @@ const isRoot = process.getuid() === 0;
 // Each gives what a distribution's main file would, and the arguments that run it with the site's.
 const MAIN_FILES = {
   nginx: (dir, site) => ({
-    program: 'nginx',
     args: (main) => ['-p', dir, '-e', 'stderr', '-c', main],
     text: `daemon off; pid nginx.pid; error_log stderr warn;
       events { worker_connections 4096; }
@@ -35,7 +42,6 @@ const MAIN_FILES = {
       name,
     ]);
     return {
-      program: 'apache2',
       args: (main) => ['-DFOREGROUND', '-f', main],
       text: [
         `ServerRoot ${dir}\nServerName localhost\nDocumentRoot ${dir}`,
@@ -50,7 +56,6 @@ const MAIN_FILES = {
   },
 
   lighttpd: (dir, site) => ({
-    program: 'lighttpd',
     args: (main) => ['-D', '-f', main],
     text: `server.document-root = "${dir}"
       server.bind = "${dir}/main.sock"
@@ -59,7 +64,6 @@ const MAIN_FILES = {
   }),
 
   haproxy: (dir, site) => ({
-    program: 'haproxy',
     args: (main) => ['-db', '-f', main, '-f', site],
     text: `global
       maxconn 400
@@ -68,7 +72,6 @@ const MAIN_FILES = {
   }),
 
   caddy: (dir, site) => ({
-    program: 'caddy',
     args: (main) => ['run', '--adapter', 'caddyfile', '--config', main],
     env: { HOME: dir, XDG_CONFIG_HOME: dir, XDG_DATA_HOME: dir },
     stopSignal: 'SIGQUIT',
@@ -94,12 +97,12 @@ export async function startWebServer(t, name, makeSite) {
     join(dir, file),
   );
   const site = await makeSite({ ...where, dir });
-  const { program, args, text, ...options } = MAIN_FILES[name](dir, sitePath, site);
+  const { args, text, ...options } = MAIN_FILES[name](dir, sitePath, site);
   writeFileSync(sitePath, site);
   writeFileSync(mainPath, text);
 
   // Apache signals its whole process group when it stops.
-  const server = startProcess(t, program, args(mainPath), { cwd: dir, detached: true, ...options });
+  const server = startProcess(t, SERVER_PROGRAMS[name], args(mainPath), { cwd: dir, detached: true, ...options });
   await server.waitUntil(() => accepts(where), `${name} to listen`);
   const target = { host: where.host, port: where.port };
   return {

@@ -112,7 +112,7 @@ export const requestChecks = {
     assert.equal((await echo(server, `${mount}/`, { body: 'x', headers })).env.CONTENT_TYPE, 'a/b');
   },
 
-  async 'a chunked upload arrives whole'({ server, mount, name }) {
+  async 'a chunked upload arrives whole'({ server, mount }) {
     for (const size of [100, 300_000]) {
       const body = [randomBytes(size), randomBytes(size)];
       const seen = await echo(server, `${mount}/upload`, { body });

@@ -10,7 +10,7 @@ import { fileURLToPath } from 'node:url';
 import { needs, startCli, tempDir, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { startLoad } from '../support/post-load.mjs';
-import { generateConfig, startWebServer } from '../support/web-servers.mjs';
+import { SERVER_PROGRAMS, generateConfig, startWebServer } from '../support/web-servers.mjs';
 
 const EXAMPLE = fileURLToPath(new URL('../../examples/two-hosts', import.meta.url));
 const HOSTS = ['192.0.2.11:9000', '192.0.2.12:9000'];
@@ -61,13 +61,7 @@ test("the example's haproxy.cfg is what the command prints", async () => {
   assert.equal(read('haproxy.cfg'), await balancerConfig('haproxy', HOSTS));
 });
 
-for (const [name, program] of Object.entries({
-  haproxy: 'haproxy',
-  nginx: 'nginx',
-  apache: 'apache2',
-  lighttpd: 'lighttpd',
-  caddy: 'caddy',
-})) {
+for (const [name, program] of Object.entries(SERVER_PROGRAMS)) {
   test(`no GET through ${name} is lost when one of two pools stops`, needs(program), async (t) => {
     const { hosts, balancer } = await startCluster(t, name);
     const load = startLoad(t, balancer, { method: 'GET', connections: 8 });

@@ -1,0 +1,54 @@
+import assert from 'node:assert/strict';
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { needs, runCli, tempDir } from '../support/pool.mjs';
+import { SERVER_PROGRAMS, startSite } from '../support/web-servers.mjs';
+
+const app = new URL('fixtures/conformance-app.mjs', import.meta.url);
+
+for (const [name, program] of Object.entries(SERVER_PROGRAMS)) {
+  test(`paths and names stay text for ${name}`, needs(program), async (t) => {
+    const odd = `a "b' ;c.(é+`;
+    const dir = join(tempDir(t), odd);
+    mkdirSync(dir);
+    const { server } = await startSite(t, name, {
+      app,
+      dir,
+      args: ['--mount', `/${odd}`],
+      configArgs: ['--server-name', 'app.test'],
+    });
+    const get = (path) => server.request(encodeURI(path), { headers: { host: 'app.test:8080' } });
+
+    const reply = await get(`/${odd}/x`);
+    assert.equal(reply.status, 200, server.site + server.log());
+    assert.equal(reply.json().env.PATH_INFO, '/x');
+    assert.doesNotMatch((await get(`/${odd.replace('.', '-')}/x`)).text, /PATH_INFO/);
+  });
+}
+
+test('config refuses what it cannot write, and prints nothing', async () => {
+  const listen = ['--listen', '/run/app.sock'];
+  const accel = ['--sendfile', 'x-accel-redirect', '--sendfile-map'];
+  for (const [args, cause] of [
+    [['nginx'], /give --listen or --upstream/],
+    [['nginx', '--listen', '0'], /a fixed port/],
+    [['nginx', '--upstream', '/run/a\nb.sock'], /not a line of text/],
+    [['nginx', ...listen, '--server-name', 'a; return 200'], /takes a host name/],
+    [['nginx', ...listen, ...accel, '/srv/$host=/files'], /cannot hold the "\$"/],
+    [['nginx', ...listen, '--sendfile', 'x-sendfile'], /use --sendfile x-accel-redirect/],
+    [['apache', '--listen', '/run/${HOME}.sock'], /cannot hold the "\$"/],
+    [['apache', ...listen, '--sendfile', 'x-sendfile'], /give --sendfile-map/],
+    [['apache', ...listen, '--public', '/run/http.sock'], /needs a TCP address/],
+    [['apache', ...listen, '--fcgid'], /leave --listen and --upstream out/],
+    [['lighttpd', '--listen', '/run/a\\'], /cannot hold the "\\\\"/],
+    [['haproxy', '--listen', '/run/a,b'], /cannot hold the ","/],
+    [['haproxy', ...listen, '--sendfile', 'x-sendfile'], /leave --sendfile out/],
+    [['caddy', ...listen, '--mount', '/{env.HOME}'], /cannot hold the "{"/],
+    [['iis', ...listen], /unknown command 'iis'/],
+  ]) {
+    const { code, stdout, stderr } = await runCli(['config', ...args, 'app.js']);
+    assert.deepEqual([code, stdout], [2, ''], args.join(' '));
+    assert.match(stderr, cause);
+  }
+});
