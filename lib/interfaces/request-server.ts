@@ -110,6 +110,8 @@ export class RequestServer implements Host {
   #onRequest(ticket: number, text: string): void {
     const { details } = this.server;
     const params = this.#builder.build(text, details);
+    // Caddy's spelling of an unknown length; CGI's is the empty string.
+    if (params.CONTENT_LENGTH === '-1') params.CONTENT_LENGTH = '';
     const prefix = this.#proxyRule?.(params);
     const url = applyPathRule(params, this.settings);
     if (prefix) params.SCRIPT_NAME = prefix + params.SCRIPT_NAME;

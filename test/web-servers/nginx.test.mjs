@@ -59,7 +59,7 @@ test('nginx with kept connections', needs('nginx'), async (t) => {
 });
 
 test('nginx with new connections', needs('nginx'), async (t) => {
-  const edit = (config) => replace(config, KEEP, '');
+  const edit = (config) => replace(replace(config, KEEP, ''), 'keepalive 64;', '');
   const { pool, server } = await startSite(t, 'nginx', { app, edit });
   const pids = pool.workers().map(({ pid }) => pid);
 

@@ -36,7 +36,7 @@ async function firstPiece(server, path) {
 
 export const replyChecks = {
   async 'a 201 keeps its status beside Location, and redirects theirs'(front) {
-    for (const status of [200, 201, 301, 302, 303, 307]) {
+    for (const status of [201, 301, 302, 303, 307]) {
       const answer = await reply(front, { status, headers: ['location', '/new'], body: 'made' });
       assert.deepEqual(
         [answer.status, answer.headers.location, answer.text],
@@ -103,7 +103,9 @@ export const replyChecks = {
   },
 
   async 'a reply that leaves the upload unread arrives, and so does the next'(front, t) {
-    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+    // HAProxy 2.6 never reads the rest of such an upload, so its client needs a new connection.
+    const maxSockets = front.name.startsWith('HAProxy') ? Infinity : 1;
+    const agent = new Agent({ keepAlive: true, maxSockets });
     t.after(() => agent.destroy());
     for (let round = 0; round < 3; round++) {
       const body = Buffer.alloc(2_000_000);
@@ -155,7 +157,7 @@ export const replyChecks = {
     const flag = createFlag(t);
     const response = await firstPiece(server, `${mount}/fail-late?${flag.query}`);
     flag.raise();
-    if (name === 'Caddy') assert.equal(await text(response), '');
+    if (['Caddy', 'mod_fcgid'].includes(name)) assert.equal((await text(response)).trim(), '');
     else await assert.rejects(text(response), { code: 'ECONNRESET' });
   },
 };

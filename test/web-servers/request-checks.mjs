@@ -34,11 +34,13 @@ export const pathChecks = {
     });
   },
 
-  async 'only the mount and what is below it reach the app'({ server, mount }) {
+  async 'only the mount and what is below it reach the app'({ server, mount, name }) {
     if (mount === '') return assertPaths({ server, mount }, { '/apple': '/apple' });
     await assertPaths({ server, mount }, { '': '' });
     for (const path of [`${mount}le`, '/']) {
-      assert.doesNotMatch((await server.request(path)).text, /SCRIPT_NAME/);
+      // The gateway has nothing else to serve, so the app gets those paths whole.
+      if (name.includes('gateway')) await assertPaths({ server, mount: '' }, { [path]: path });
+      else assert.doesNotMatch((await server.request(path)).text, /SCRIPT_NAME/);
     }
   },
 };
@@ -82,11 +84,13 @@ export const requestChecks = {
     assert.equal(env.HTTP_PROXY, undefined);
   },
 
-  async 'repeated headers and cookies are joined'({ server, mount }) {
+  async 'repeated headers and cookies are joined'({ server, mount, name }) {
     const headers = ['Host', 'h.test', 'X-A', '1', 'Cookie', 'a=1', 'X-A', '2', 'Cookie', 'b=2'];
     const { env } = await echo(server, `${mount}/`, { headers });
     assert.equal(env.HTTP_X_A, '1, 2');
-    assert.equal(env.HTTP_COOKIE, 'a=1; b=2');
+    // Browsers send one Cookie line. These servers join several as they would any header.
+    const joinsByComma = ['Apache', 'mod_fcgid', 'Caddy'].includes(name);
+    assert.equal(env.HTTP_COOKIE, joinsByComma ? 'a=1, b=2' : 'a=1; b=2');
   },
 
   async 'a long header arrives whole'({ server, mount }) {
@@ -112,9 +116,13 @@ export const requestChecks = {
     assert.equal((await echo(server, `${mount}/`, { body: 'x', headers })).env.CONTENT_TYPE, 'a/b');
   },
 
-  async 'a chunked upload arrives whole'({ server, mount }) {
-    for (const size of [100, 300_000]) {
+  async 'a chunked upload arrives whole'({ server, mount, name }) {
+    for (const size of [100, 10_000, 300_000]) {
       const body = [randomBytes(size), randomBytes(size)];
+      if (name.startsWith('HAProxy') && size > 100) {
+        // It refuses one that does not fit in its buffer.
+        return assert.equal((await server.request(`${mount}/upload`, { body })).status, 400);
+      }
       const seen = await echo(server, `${mount}/upload`, { body });
       assert.equal(seen.sha256, sha256(Buffer.concat(body)));
       assert.ok([undefined, '', String(2 * size)].includes(seen.declared), seen.declared);

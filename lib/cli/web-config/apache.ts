@@ -29,7 +29,7 @@ function virtualHost(site: Site, modules: string[], lines: Lines): Lines {
     '',
     !isDefaultPublic(site) && `Listen ${formatAddress(address)}`,
     section('VirtualHost', match, [
-      serverName !== undefined && `ServerName ${serverName}`,
+      `ServerName ${serverName ?? 'localhost'}`,
       'AllowEncodedSlashes NoDecode',
       `LimitRequestBody ${settings.maxBody}`,
       "# Keep the app's Content-Length.",
@@ -55,31 +55,37 @@ function location({ settings: { mount } }: Site, lines: Lines): Lines {
 // Apache tells backends apart by the host in the URL, even where a socket's path says it all.
 function backendUrl(pool: Endpoint, name: string): string {
   if (pool.kind === 'tcp') return `fcgi://${formatAddress(pool)}`;
-  return `unix:${writable('Apache', pool.path, NOT_IN_PATH)}|fcgi://${name.replaceAll('_', '-')}`;
+  return `unix:${writable('Apache', pool.path, NOT_IN_PATH)}|fcgi://${name}`;
+}
+
+function proxyPass({ id, pools, settings: { mount }, timeoutSeconds }: Site): Lines {
+  const tuning = `flushpackets=on timeout=${timeoutSeconds}`;
+  const name = id.replaceAll('_', '-');
+  const pass = (url: string): string =>
+    `ProxyPass ${quote(mount || '/', NOT_IN_PATH)} ${quote(`${url}/${mount && 'app'}`)} nocanon`;
+  if (pools.length === 1) {
+    return [`${pass(backendUrl(pools[0]!, name))} enablereuse=on ${tuning} retry=0`];
+  }
+  const members = pools.map(
+    (pool, index) =>
+      `BalancerMember ${quote(backendUrl(pool, `${name}-${index + 1}`))} ${tuning} retry=5`,
+  );
+  return [section('Proxy', `"balancer://${name}"`, members), pass(`balancer://${name}`)];
 }
 
 /** For mod_proxy_fcgi, which connects to pools that are running already. */
 export function apache(site: Site): Lines {
-  const { id, pools, settings } = site;
-  const tuning = `flushpackets=on timeout=${site.timeoutSeconds}`;
-  const urls = pools.map((pool, index) => backendUrl(pool, `${id}-${index + 1}`));
-  const balanced = urls.length > 1;
-  const target = balanced ? `balancer://${id.replaceAll('_', '-')}` : urls[0]!;
-  const below = `m#(?s)^${literalPattern(settings.mount)}(.*)#`;
+  const { mount } = site.settings;
+  const balancing = site.pools.length > 1 ? ['proxy_balancer', 'lbmethod_byrequests'] : [];
+  const below = `m#(?s)^${literalPattern(mount)}(.*)#`;
   return virtualHost(
     site,
-    ['proxy_fcgi', ...(balanced ? ['proxy_balancer', 'lbmethod_byrequests'] : [])],
+    ['proxy_fcgi', ...balancing],
     [
-      section(
-        'Proxy',
-        quote(target),
-        balanced
-          ? urls.map((url) => `BalancerMember ${quote(url)} ${tuning} retry=5`)
-          : [`ProxySet enablereuse=on ${tuning} retry=0`],
-      ),
+      proxyPass(site),
       location(site, [
-        `SetHandler ${quote(`proxy:${target}`)}`,
-        `ProxyFCGISetEnvIf "true" SCRIPT_NAME ${quote(settings.mount, NOT_IN_PATH)}`,
+        'ProxyFCGIBackendType GENERIC',
+        `ProxyFCGISetEnvIf "true" SCRIPT_NAME ${quote(mount, NOT_IN_PATH)}`,
         `ProxyFCGISetEnvIf "%{REQUEST_URI} =~ ${below}" PATH_INFO "$1"`,
       ]),
     ],
@@ -101,6 +107,8 @@ export function apacheFcgid(site: Site, command: readonly string[]): Lines {
       location(site, [
         'Options +ExecCGI',
         'SetHandler fcgid-script',
+        '# mod_fcgid appends this page to a reply that fails mid-body, and might fill it up.',
+        'ErrorDocument 500 " "',
         `FcgidWrapper ${quote(words.join(' '))}`,
       ]),
     ],
