@@ -60,7 +60,8 @@ size_t Connection::Take(std::span<const std::string_view> parts) {
 }
 
 void Connection::OnPeerShutdown() {
-  if (std::exchange(peer_shut_down_, true) || requests().empty()) return;
+  peer_shut_down_ = true;
+  if (requests().empty() || std::exchange(probed_, true)) return;
   // TCP tells a close from a half-close only when we write: the first answers with a reset. An
   // empty STDERR record is the least that can be written.
   outbox().AppendRecord(protocol::RecordType::kStderr, requests().front()->id, {});

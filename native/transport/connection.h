@@ -62,6 +62,7 @@ class Connection final : public protocol::Session, public protocol::Sink {
   bool full_ = false;
   bool failed_ = false;
   bool peer_shut_down_ = false;
+  bool probed_ = false;
   bool input_ended_ = false;
   bool output_ended_ = false;
 };
