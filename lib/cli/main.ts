@@ -1,6 +1,8 @@
+import { existsSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { disableDebuggerSignal } from '../child/debugger-signal';
-import { describeError, exitStatusOf } from '../common/errors';
+import { describeError, exitStatusOf, UsageError } from '../common/errors';
+import { suggest } from '../config/suggest';
 import { register as registerControl } from './control';
 import { addPoolOptions } from './pool-options';
 import { register as registerRequest } from './request';
@@ -13,8 +15,8 @@ const TERM_WIDTH = 30;
 
 const EPILOGUE = `
 ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.
-A DURATION reads 500ms, 30s or 5m, and a SIZE 64k or 512M; 0 turns a time-out off.
---max-body is also BLADEFCGI_MAX_BODY, or max-body in the --config file, and so on.
+A DURATION reads 500ms, 30s or 5m, and 0 is off. A SIZE reads 64k or 512M.
+Each option is also a variable (BLADEFCGI_MAX_BODY) and a key (max-body).
 
 Signals: TERM stops gracefully, INT now, QUIT at once; HUP and USR2 reload;
 USR1 reopens the logs; TTIN and TTOU add and remove a worker.
@@ -25,6 +27,18 @@ Examples:
 
 /** Required late, so that help and the commands that only talk to a pool work without the addon. */
 const run = () => require('./run') as typeof import('./run');
+
+/** It would otherwise be taken for the app. */
+function refuseMistypedCommand({ args: [first = ''], commands }: Command): void {
+  const hint =
+    /^[a-z]+$/.test(first) &&
+    suggest(
+      first,
+      commands.map((command) => command.name()),
+    );
+  if (hint && !existsSync(first))
+    throw new UsageError(`there is no command or app "${first}"${hint}`);
+}
 
 function createProgram(): Command {
   const { version } = require('../../package.json') as { version: string };
@@ -39,6 +53,7 @@ function createProgram(): Command {
     .addHelpText('after', EPILOGUE);
 
   addPoolOptions(program).action(async () => {
+    refuseMistypedCommand(program);
     const status = await run().runPool(program);
     // One more turn answers `bladefcgi stop`. A natural exit would drop the signal handlers first.
     setImmediate(() => process.exit(status));

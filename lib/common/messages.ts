@@ -61,7 +61,10 @@ export type OverseerMessage =
   | { type: 'serve' }
   /** Finish what is in flight and exit 0. A worker hands its connections to the others. */
   | { type: 'retire' }
-  /** As `retire`, but the pool ends: a worker serves what is queued and closes its connections. */
+  /**
+   * As `retire`, but the pool ends: a worker serves what is queued and closes its connections.
+   * The monitoring process only closes its FastCGI listeners, and answers until it is killed.
+   */
   | { type: 'stop' };
 
 /** All that the overseer writes to a child. `runChild` deals with `assign` itself. */

@@ -181,8 +181,11 @@ export class Pool {
       else this.#enter(child, 'serving');
     } else if (message.type === 'serving' && stage === 'opening') this.#enter(child, 'serving');
     else if (message.type === 'leaving' && stage === 'leaving') child.stage = 'draining';
-    else if (message.type === 'failed') child.error ??= message.error;
-    else if (message.type === 'recycle' && !this.state.stop) this.#wear(child, message.cause);
+    else if (message.type === 'failed') {
+      child.error ??= message.error;
+      // It is about to exit, and must not complete its generation meanwhile.
+      if (stage === 'loaded') child.stage = 'booting';
+    } else if (message.type === 'recycle' && !this.state.stop) this.#wear(child, message.cause);
     this.changed();
   }
 

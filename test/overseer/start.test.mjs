@@ -48,6 +48,7 @@ describe('starting', { concurrency: 2 }, () => {
       [['app.mjs', '1', 'absent/a.sock'], /there is no directory .*absent/],
       [['-l', 'fd:1', 'app.mjs'], /fd:1: it is not a listening socket/],
       [['--user', 'no-such-user', 'app.mjs', '1', 'a.sock'], /there is no user "no-such-user"/],
+      [['relaod'], /did you mean "reload"/],
       [['reload'], /give --control/],
     ];
     for (const [args, pattern] of cases) {
