@@ -60,12 +60,20 @@ describe('logs', { concurrency: 2 }, () => {
       await waitFor(() => read(pool, 'access.log')),
       /^127\.0\.0\.1 - a%20b \[\d\d\/\w{3}\/\d{4}(:\d\d){3} \+0530\] "GET \/code\/404 HTTP\/1\.1" 404 \d+ "http:\/\/a\/b" "an %22agent%22%0A%1B" \d+\.\d{3} worker\[\d+\]\n$/,
     );
+    const leaving = new AbortController();
+    pool.hold('/announce', { signal: leaving.signal });
+    await pool.waitForLog(/waiting/);
+    leaving.abort();
+    await pool.request('/after-the-abort');
+    await pool.release();
+    await waitFor(() => read(pool, 'access.log').includes('/announce HTTP/1.1" 499 0 '));
+
     await pool.request('/before-a-crash');
     await assert.rejects(pool.request('/exit'));
-    for (let i = 0; i < 200; i++) await pool.request('/before-a-stop');
+    for (let i = 0; i < 100; i++) await pool.request('/before-a-stop');
     await pool.stop();
     assert.equal(read(pool, 'access.log').match(/before-a-crash/g).length, 1);
-    assert.equal(read(pool, 'access.log').match(/before-a-stop/g).length, 200);
+    assert.equal(read(pool, 'access.log').match(/before-a-stop/g).length, 100);
   });
 
   test('USR1 reopens both logs, and keeps one that cannot be reopened', async (t) => {

@@ -20,6 +20,7 @@ export interface WatchdogData {
 const PING_PATIENCE_MS = 25;
 const STACK_PATIENCE_MS = 500;
 const MIN_SLEEP_MS = 5;
+const MAX_SLEEP_MS = 60_000;
 /** Timers count whole milliseconds, so they can fire early. */
 const TIMER_SLACK_MS = 2;
 
@@ -91,7 +92,7 @@ async function watch(): Promise<never> {
     const { requests, nextStart } = table.takeOlderThan(now - slowAfter);
     await inspect(requests, now);
     // No request that starts from now on can be due any sooner.
-    const due = Math.min(nextStart, now) + slowAfter;
+    const due = Math.min(Math.min(nextStart, now) + slowAfter, now + MAX_SLEEP_MS);
     await sleep(Math.max(MIN_SLEEP_MS, due - sharedNow() + TIMER_SLACK_MS));
   }
 }
