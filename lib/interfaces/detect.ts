@@ -3,7 +3,7 @@ import type { Settings } from '../common/settings';
 import { loadModule } from '../loader/load-module';
 import { envHandler } from './env';
 import type { FetchApp } from './fetch';
-import { acceptLazyRequests } from './fetch/accept-lazy-requests';
+import { wrapFetch } from './fetch/accept-lazy-requests';
 import type { Handler } from './handler';
 import { hasMethods, isFrameworkApp, type NodeApp } from './node/app-kinds';
 import { AppProcess } from './node/app-process';
@@ -38,11 +38,11 @@ export async function loadApplication(settings: AppSettings): Promise<unknown> {
 async function findApplication(settings: AppSettings): Promise<unknown> {
   const listens = (capture ??= new ListenCapture());
   appProcess ??= new AppProcess();
-  // Before the app loads, as it may keep or extend `fetch` and `Request`.
-  const restoreGlobals = acceptLazyRequests();
+  // Before the app loads, as it may keep `fetch` for later.
+  const restoreFetch = wrapFetch();
   const exported = await loadModule(settings.app);
   const kind = interfaceOf(exported, settings.interface);
-  if (kind !== 'fetch') restoreGlobals();
+  if (kind !== 'fetch') restoreFetch();
   if (kind === 'env') listens.release();
   else if (kind) listens.restrictTo(exported);
   if (kind) return exported;
@@ -63,12 +63,16 @@ async function findApplication(settings: AppSettings): Promise<unknown> {
 
 /** A module that exports something else is waited for only if it has loaded node:http. */
 function timeToListen(exported: unknown, { bootTimeout, loader }: AppSettings): number {
-  const { moduleLoadList } = process as { moduleLoadList?: string[] };
   const exportsNothing =
     typeof (exported ?? {}) === 'object' && Object.keys(exported ?? {}).length === 0;
   if (!exportsNothing && loader !== undefined) return 0;
-  if (!exportsNothing && moduleLoadList?.includes('NativeModule http') === false) return 0;
+  if (!exportsNothing && !mayBeLoaded('http')) return 0;
   return (bootTimeout * SHARE_OF_BOOT_TIMEOUT || Infinity) - process.uptime() * 1000;
+}
+
+function mayBeLoaded(builtin: string): boolean {
+  const { moduleLoadList } = process as { moduleLoadList?: string[] };
+  return moduleLoadList?.includes(`NativeModule ${builtin}`) ?? true;
 }
 
 /** Each adapter is loaded only for an app that needs it. */
@@ -81,8 +85,9 @@ export async function createHandler(app: unknown, settings: AppSettings): Promis
       return nodeHandler(app as NodeApp, capture?.server, appProcess);
     }
     case 'fetch': {
+      const appSawRequest = mayBeLoaded('internal/deps/undici/undici');
       const { fetchHandler }: typeof import('./fetch') = require('./fetch');
-      return fetchHandler(app as FetchApp);
+      return fetchHandler(app as FetchApp, appSawRequest);
     }
     default:
       throw notAnApp(`the app from ${settings.loader ?? settings.app} is`, app, settings.interface);

@@ -4,11 +4,14 @@ import { test } from 'node:test';
 import { Client } from '../../dist/client/index.js';
 import { startPool } from '../support/pool.mjs';
 
+const app = new URL('fixtures/fetch-app.mjs', import.meta.url);
+
 test('the fetch interface', async (t) => {
-  const pool = await startPool(t, { app: new URL('fixtures/fetch-app.mjs', import.meta.url) });
+  const pool = await startPool(t, { app });
   const workers = pool.workers();
   const open = (path, options) => new Client(pool.socket).request(path, options);
 
+  assert.equal((await pool.request('/className')).text, 'LazyRequest');
   for (const check of ['response', 'clone', 'readTwice', 'subclass', 'asInit', 'passToFetch']) {
     await t.test(`lazy objects act as real ones: ${check}`, async () => {
       const from = pool.log().length;
@@ -61,7 +64,7 @@ test('the fetch interface', async (t) => {
   });
 
   await t.test("finds a real Response's length", async () => {
-    assert.equal((await pool.request('/early')).headers['content-length'], '2');
+    assert.equal((await pool.request('/real')).headers['content-length'], '2');
   });
 
   await t.test('keeps several Set-Cookie apart', async () => {
@@ -96,4 +99,10 @@ test('the fetch interface', async (t) => {
     assert.equal((await pool.request('/url', { headers: { upgrade: 'websocket' } })).status, 501);
     assert.deepEqual(pool.workers(), workers);
   });
+});
+
+test('a subclass of Request made while the app loads takes the request', async (t) => {
+  const pool = await startPool(t, { app, env: { EXTEND_EARLY: '1' } });
+  assert.equal((await pool.request('/checks/subclass', { body: 'é' })).status, 200, pool.log());
+  assert.equal((await pool.request('/url', { method: 'TRACE' })).json()[1], 'TRACE');
 });

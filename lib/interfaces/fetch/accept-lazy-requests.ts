@@ -1,4 +1,4 @@
-// Touching `Request` loads Node's whole fetch implementation, so nothing here does until asked.
+// From Node 24 on, fetch() and Request read a request's private fields, which a lazy one lacks.
 
 /** The method by which a lazy request gives the real Request that it stands for. */
 export const TO_NATIVE = Symbol('toNative');
@@ -7,44 +7,26 @@ type Lazy = { [TO_NATIVE]?(): Request } | null | undefined;
 
 const unwrap = (args: unknown[]): unknown[] => args.map((arg) => (arg as Lazy)?.[TO_NATIVE]?.() ?? arg);
 
-let installed = false;
+let fetchProxy: typeof fetch | undefined;
 
-/**
- * Makes the global `fetch` and `Request` take lazy requests, which lack the private fields that the
- * real ones look for. The result undoes it.
- */
-export function acceptLazyRequests(): () => void {
-  const requestProperty = Object.getOwnPropertyDescriptor(globalThis, 'Request');
-  if (installed || !requestProperty) return () => {};
-  installed = true;
-
-  const nativeFetch = globalThis.fetch;
-  const fetchProxy = new Proxy(nativeFetch, {
+/** Makes the global `fetch` take lazy requests, without loading it. The result undoes that. */
+export function wrapFetch(): () => void {
+  const original = globalThis.fetch;
+  if (!original || original === fetchProxy) return () => {};
+  globalThis.fetch = fetchProxy = new Proxy(original, {
     apply: (target, self, args) => Reflect.apply(target, self, unwrap(args)),
   });
-  globalThis.fetch = fetchProxy;
-
-  let requestProxy: typeof Request | undefined;
-  const restoreRequest = (): unknown => Object.defineProperty(globalThis, 'Request', requestProperty);
-  const set = (value: unknown): void => {
-    Object.defineProperty(globalThis, 'Request', { value, writable: true, configurable: true });
-  };
-  const get = (): typeof Request => {
-    restoreRequest();
-    requestProxy = new Proxy(Request, {
-      construct: (target, args, newTarget) =>
-        Reflect.construct(target, unwrap(args), newTarget === requestProxy ? target : newTarget),
-    });
-    set(requestProxy);
-    return requestProxy;
-  };
-  Object.defineProperty(globalThis, 'Request', { get, set, configurable: true });
-
   return () => {
-    installed = false;
-    // What the app has replaced in the meantime stays.
-    if (globalThis.fetch === fetchProxy) globalThis.fetch = nativeFetch;
-    const now = Object.getOwnPropertyDescriptor(globalThis, 'Request');
-    if (now?.get === get || (requestProxy && now?.value === requestProxy)) restoreRequest();
+    // What the app has put there in the meantime stays.
+    if (globalThis.fetch === fetchProxy) globalThis.fetch = original;
   };
+}
+
+/** `Request`, taking lazy requests. Merely looking at that global loads Node's fetch. */
+export function wrappedRequest(): typeof Request {
+  const proxy: typeof Request = new Proxy(Request, {
+    construct: (target, args, newTarget) =>
+      Reflect.construct(target, unwrap(args), newTarget === proxy ? target : newTarget),
+  });
+  return proxy;
 }

@@ -1,8 +1,8 @@
 import type { Exchange } from '../exchange';
 import type { Handler } from '../handler';
 import { refuseWebSocket } from '../refuse-websocket';
-import { acceptLazyRequests } from './accept-lazy-requests';
-import { LazyRequest } from './lazy-request';
+import { TO_NATIVE, wrapFetch, wrappedRequest } from './accept-lazy-requests';
+import { FOOLS_NATIVE_REQUEST, LazyRequest } from './lazy-request';
 import { LazyResponse } from './lazy-response';
 import { sendResponse } from './send-response';
 
@@ -11,19 +11,24 @@ type Fetch = (request: Request, env: Exchange['env']) => unknown;
 /** A bare function needs `--interface fetch`. */
 export type FetchApp = { fetch: Fetch } | Fetch;
 
-export function fetchHandler(app: FetchApp): Handler {
+function setGlobal(name: string, value: unknown): void {
+  Object.defineProperty(globalThis, name, { value, writable: true, configurable: true });
+}
+
+/** `appSawRequest`: the app may have kept or extended Node's own Request while it loaded. */
+export function fetchHandler(app: FetchApp, appSawRequest: boolean): Handler {
   const target = 'fetch' in app ? app : { fetch: app };
-  acceptLazyRequests();
-  Object.defineProperty(globalThis, 'Response', {
-    value: LazyResponse,
-    writable: true,
-    configurable: true,
-  });
+  const needsRealRequests = appSawRequest && !FOOLS_NATIVE_REQUEST;
+  wrapFetch();
+  setGlobal('Request', wrappedRequest());
+  setGlobal('Response', LazyResponse);
 
   return {
     handle(exchange) {
       if (refuseWebSocket(exchange)) return;
-      const result = target.fetch(new LazyRequest(exchange) as unknown as Request, exchange.env);
+      const lazy = new LazyRequest(exchange);
+      const request = needsRealRequests ? lazy[TO_NATIVE]() : (lazy as unknown as Request);
+      const result = target.fetch(request, exchange.env);
       if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') {
         return sendResponse(exchange, result);
       }

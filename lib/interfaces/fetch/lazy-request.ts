@@ -4,7 +4,9 @@ import { TO_NATIVE } from './accept-lazy-requests';
 import { requestUrl } from './request-url';
 import { forwardFields, NativeHeaders, NativeRequest, standInFor } from './stand-in';
 
-const FORBIDDEN_METHODS = new Set(['CONNECT', 'TRACE', 'TRACK']);
+/** A real Request refuses these. */
+const FORBIDDEN_METHODS = /^(?:CONNECT|TRACE|TRACK)$/i;
+const BODYLESS_METHODS = /^(?:GET|HEAD|CONNECT|TRACE|TRACK)$/i;
 const COMMON_NAME = /^[a-z\d-]+$/;
 const decoder = new TextDecoder();
 
@@ -91,12 +93,14 @@ export class LazyRequest {
   [TO_NATIVE](): Request {
     if (this.#native) return this.#native;
     const list = requestHeaders(this.#exchange);
+    const forbidden = FORBIDDEN_METHODS.test(this.#method);
     const native = new NativeRequest(this.#url, {
-      method: FORBIDDEN_METHODS.has(this.#method.toUpperCase()) ? 'POST' : this.#method,
+      method: forbidden ? 'GET' : this.#method,
       signal: this.signal,
       body: this.#hasBody ? (this.#readDirectly ? '' : bodyStream(this.#exchange)) : null,
       duplex: 'half',
     });
+    if (forbidden) Object.defineProperty(native, 'method', { value: this.#method });
     if (this.#readDirectly) {
       native.headers.delete('content-type');
       void native.arrayBuffer();
@@ -108,7 +112,7 @@ export class LazyRequest {
   }
 
   get #hasBody(): boolean {
-    return !/^(?:GET|HEAD)$/i.test(this.#method);
+    return !BODYLESS_METHODS.test(this.#method);
   }
 
   get #canReadDirectly(): boolean {
@@ -122,7 +126,13 @@ export class LazyRequest {
 }
 
 standInFor(NativeRequest, LazyRequest, (lazy) => lazy[TO_NATIVE]());
-forwardFields(new NativeRequest('http://localhost/'), LazyRequest, (lazy) => lazy[TO_NATIVE]());
+const sample = new NativeRequest('http://localhost/');
+forwardFields(sample, LazyRequest, (lazy) => lazy[TO_NATIVE]());
+
+/** Whether Node's own constructor takes a lazy request, as it does before Node 24. */
+export const FOOLS_NATIVE_REQUEST = Object.getOwnPropertySymbols(sample).some(
+  (key) => key.description === 'state',
+);
 
 /** Takes nothing from the exchange until it is read, and then one chunk for each read. */
 function bodyStream(exchange: Exchange): ReadableStream<Uint8Array> {
