@@ -22,7 +22,7 @@ Segment::Segment()
           static_cast<int>(syscall(SYS_memfd_create, "bladefcgi", MFD_CLOEXEC | MFD_ALLOW_SEALING)),
           "memfd_create")),
       fd_(created_.get()) {
-  Checked(ftruncate(fd_, sizeof(Layout)), "ftruncate");
+  Checked(ftruncate(fd_, sizeof(Layout)), "cannot size the shared memory (is ulimit -f set?)");
   // A child that truncated the file would end all the others with SIGBUS.
   Checked(fcntl(fd_, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_SEAL), "fcntl");
   Map();
@@ -45,7 +45,7 @@ Segment::~Segment() { munmap(layout_, sizeof(Layout)); }
 
 void Segment::Map() {
   void* memory = mmap(nullptr, sizeof(Layout), PROT_READ | PROT_WRITE, MAP_SHARED, fd_, 0);
-  if (memory == MAP_FAILED) Checked(-1, "mmap");
+  if (memory == MAP_FAILED) Checked(-1, "cannot map the shared memory (is ulimit -v set?)");
   // A core dump would otherwise make every untouched page real.
   madvise(memory, sizeof(Layout), MADV_DONTDUMP);
   layout_ = static_cast<Layout*>(memory);
