@@ -118,6 +118,7 @@ export class RequestServer implements Host {
     if (this.#entries) Object.assign(params, this.#entries);
 
     const role = ROLES[details[ROLE] ?? 0] ?? 'responder';
+    if (role !== 'responder') params.FCGI_ROLE = role.toUpperCase();
     const exchange = new Exchange(this, ticket, text, params, url, role, details[BODYLESS] === 1);
     exchange.env.blade = new LazyRequestContext(exchange);
     this.#exchanges[ticket] = exchange;

@@ -147,6 +147,8 @@ void Session::OnBegin(const RecordReader::Piece& piece, std::optional<Violation>
 
   if (!Serves(request.role)) {
     host_.OnViolation(Violation::kUnknownRole);
+    // lighttpd ignores the refusal, and takes an Authorizer's silence for permission.
+    if (request.role == Role::kAuthorizer) WriteHead(request, {500, "", 0, 0});
     End(request, EndStatus::kUnknownRole);
   } else if (refusal) {
     Refuse(request, *refusal);

@@ -45,6 +45,11 @@ void Session::WriteHead(Request& request, const Head& head) {
   std::string text;
   text.reserve(head.fields.size() * 5 / 4 + 96);
   request.reply = protocol::WriteHead(head, request.is_head, text);
+  if (request.role == Role::kAuthorizer) {
+    // Status goes first here: lighttpd drops what an Authorizer says before it has refused.
+    const auto status_line = text.begin() + static_cast<ptrdiff_t>(text.rfind("\nStatus: ") + 1);
+    std::rotate(text.begin(), status_line, text.end() - 2);
+  }
   request.status = head.status;
   outbox_.AppendStream(RecordType::kStdout, request.id, text);
 }

@@ -5,6 +5,8 @@ import { startSite } from '../support/web-servers.mjs';
 
 const source = `export default async (env) => {
   if (env.FCGI_ROLE !== 'AUTHORIZER') return [200, {}, env.APP_USER + ':' + await env.blade.body()];
+  if (env.PATH_INFO === '/throw') throw new Error('no verdict');
+  if (env.PATH_INFO === '/die') process.kill(process.pid, 'SIGKILL');
   if (env.HTTP_AUTHORIZATION === 'Bearer right') return [200, { 'Variable-APP_USER': 'u1' }, ''];
   return [401, { 'www-authenticate': 'Bearer' }, 'no entry'];
 };`;
@@ -25,6 +27,12 @@ test('lighttpd asks the app as Authorizer', needs('lighttpd'), async (t) => {
     const reply = await server.request('/x', { headers, body: 'posted' });
     assert.equal(reply.text, 'u1:posted');
     assert.doesNotMatch(String(reply.rawHeaders), /variable/i);
+  });
+
+  await t.test('and lets nobody in when the app throws or dies', async () => {
+    for (const path of ['/throw', '/die']) {
+      assert.ok((await server.request(path, { headers })).status >= 500, path);
+    }
   });
 });
 

@@ -103,15 +103,15 @@ export const replyChecks = {
   },
 
   async 'a reply that leaves the upload unread arrives, and so does the next'(front, t) {
-    // HAProxy 2.6 never reads the rest of such an upload, so its client needs a new connection.
-    const maxSockets = front.name.startsWith('HAProxy') ? Infinity : 1;
-    const agent = new Agent({ keepAlive: true, maxSockets });
+    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
     t.after(() => agent.destroy());
     for (let round = 0; round < 3; round++) {
       const body = Buffer.alloc(2_000_000);
       const answer = await reply(front, { status: 403, body: 'early' }, { body, agent });
       assert.deepEqual([answer.status, answer.text], [403, 'early']);
       assert.equal((await reply(front, { body: 'next' })).text, 'next');
+      // HAProxy 2.6 never reads the rest of such an upload, so that connection is of no more use.
+      if (front.name.startsWith('HAProxy')) break;
     }
   },
 

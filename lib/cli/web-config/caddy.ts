@@ -29,13 +29,13 @@ function bind({ public: address }: Site): Lines {
 function fileHandlers({ settings }: Site): Lines {
   if (settings.sendfile === undefined) return [];
   return settings.sendfileMap.map(({ directory, uri }, index) => [
-    `@file${index} header X-Accel-Redirect ${quote(`${withSlash(encodeURI(uri))}*`)}`,
+    `@file${index} header X-Accel-Redirect ${quote(`${withSlash(uri)}*`)}`,
     braces(`handle_response @file${index}`, [
       braces('route', [
         braces('copy_response_headers', ['exclude X-Accel-Redirect Content-Length Status']),
         `root * ${quote(directory)}`,
         'method GET',
-        'rewrite * {rp.header.X-Accel-Redirect}',
+        'uri path_regexp (?s)^.*$ {rp.header.X-Accel-Redirect}',
         `uri strip_prefix ${quote(withSlash(uri).slice(0, -1), NOT_IN_MATCHER)}`,
         'file_server',
       ]),
