@@ -148,7 +148,7 @@ export class Connection extends ClientSocket {
     return connectionOf(this).take(encoded ? Buffer.from(data, encoding) : data, callback);
   }
 
-  private take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
+  take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
     if (this.destroyed) return false;
     if (callback) this.callbacks.push(callback);
     this.flushSoon();
@@ -163,7 +163,7 @@ export class Connection extends ClientSocket {
     responseMethods._finish.call(this);
   }
 
-  private endReply(): void {
+  endReply(): void {
     this.ended = true;
     this.flushSoon();
     this.takeRestOfBody();
