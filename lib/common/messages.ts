@@ -69,8 +69,7 @@ export type OverseerMessage =
 
 /** All that the overseer writes to a child. `runChild` deals with `assign` itself. */
 export type Order =
-  | { type: 'assign'; assignment: Assignment; title: string; fds: number[] }
-  | OverseerMessage;
+  { type: 'assign'; assignment: Assignment; title: string; fds: number[] } | OverseerMessage;
 
 export type ChildMessage =
   /** Booted. A worker names the auxiliary processes that its loader asked for, and awaits `serve`. */
