@@ -1,5 +1,5 @@
 # The addon for cmake-js: npm run build:cmake. It matches binding.gyp.
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.19)
 project(bladefcgi LANGUAGES CXX)
 
 if(NOT CMAKE_JS_VERSION)
@@ -11,6 +11,11 @@ find_program(NODE_PROGRAM node REQUIRED)
 get_filename_component(NODE_PROGRAM "${NODE_PROGRAM}" REALPATH)
 get_filename_component(NODE_PREFIX "${NODE_PROGRAM}/../.." ABSOLUTE)
 find_path(UV_HEADERS uv.h HINTS "${NODE_PREFIX}/include/node" PATH_SUFFIXES node REQUIRED)
+
+file(READ binding.gyp GYP)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS binding.gyp)
+string(JSON DEFINES GET "${GYP}" targets 0 defines)
+string(REGEX MATCHALL "[A-Za-z0-9_=]+" DEFINES "${DEFINES}")
 
 file(GLOB SOURCES CONFIGURE_DEPENDS native/*/*.cc)
 add_library(bladefcgi MODULE ${SOURCES})
@@ -25,7 +30,5 @@ set_target_properties(bladefcgi PROPERTIES
   UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(bladefcgi PRIVATE native)
 target_include_directories(bladefcgi SYSTEM PRIVATE ${CMAKE_JS_INC} "${UV_HEADERS}")
-target_compile_definitions(bladefcgi PRIVATE
-  NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS NODE_ADDON_API_DISABLE_DEPRECATED
-  NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS _FILE_OFFSET_BITS=64)
+target_compile_definitions(bladefcgi PRIVATE ${DEFINES} _FILE_OFFSET_BITS=64)
 target_compile_options(bladefcgi PRIVATE -fno-rtti -Wall -Wextra)

@@ -1,15 +1,40 @@
 {
+  "variables": {
+    "one_unit%": "<!(test -f lib/native.ts && echo 0 || echo 1)"
+  },
   "targets": [
     {
       "target_name": "bladefcgi",
-      "sources": [
-        "<!@(ls native/*/*.cc)"
-      ],
       "include_dirs": ["native", "<!(node -p \"require('node-addon-api').include_dir\")"],
-      "defines": ["NAPI_VERSION=8", "NAPI_CPP_EXCEPTIONS", "NODE_ADDON_API_DISABLE_DEPRECATED", "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"],
+      "defines": [
+        "NAPI_VERSION=8",
+        "NAPI_CPP_EXCEPTIONS",
+        "NODE_ADDON_API_DISABLE_DEPRECATED",
+        "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"
+      ],
       "cflags!": ["-fno-exceptions"],
       "cflags_cc!": ["-fno-exceptions", "-std=gnu++17"],
-      "cflags_cc": ["-std=gnu++20", "-fvisibility=hidden", "-fvisibility-inlines-hidden", "-Wall", "-Wextra"]
+      "cflags_cc": [
+        "-std=gnu++20",
+        "-fvisibility=hidden",
+        "-fvisibility-inlines-hidden",
+        "-Wall",
+        "-Wextra"
+      ],
+      "conditions": [
+        [
+          "one_unit==1",
+          {
+            "sources": ["native/binding/addon.cc"],
+            "cflags_cc": [
+              "<!@(cd native && ls */*.cc | sed '/^binding.addon.cc$/d; s/^/-include/')"
+            ]
+          },
+          {
+            "sources": ["<!@(ls native/*/*.cc)"]
+          }
+        ]
+      ]
     }
   ]
 }
