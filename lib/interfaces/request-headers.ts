@@ -63,8 +63,9 @@ function addFraming(headers: string[], exchange: Exchange): void {
     // Most web servers make up a length of 0 for a GET.
     if (length !== '0' || expectsBody) headers.push('content-length', length);
   } else if (!exchange.bodyless) {
-    const announced = env.HTTP_TRANSFER_ENCODING !== undefined || length === '-1';
-    if (announced || (expectsBody && env.CONTENT_TYPE))
-      headers.push('transfer-encoding', 'chunked');
+    const hasBody =
+      env.HTTP_TRANSFER_ENCODING !== undefined ||
+      (expectsBody && (env.CONTENT_TYPE || exchange.param('CONTENT_LENGTH') === '-1'));
+    if (hasBody) headers.push('transfer-encoding', 'chunked');
   }
 }

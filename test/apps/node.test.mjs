@@ -158,7 +158,7 @@ test('a stop runs SIGTERM handlers after the requests in flight, and waits for t
       }).listen(0);
       process.on('SIGTERM', () => server.close(() => setTimeout(() => {
         console.log('cleaned up');
-        process.exit(0);
+        process.exit(143);
       }, 200)));`,
   });
   const body = new PassThrough();

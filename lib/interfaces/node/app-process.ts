@@ -1,4 +1,6 @@
 const POLL_INTERVAL = 10;
+/** 128 + SIGTERM: how Next.js and others report a clean stop. */
+const TERMINATED = 143;
 
 /** Standard output and error are opened on first use, and would then count as the app's work. */
 function pendingWork(): number {
@@ -41,6 +43,9 @@ export class AppProcess {
 
   /** Runs the app's SIGTERM handlers, since a worker is told to stop by a message. False if none. */
   async terminate(): Promise<boolean> {
+    process.once('exit', (code) => {
+      if (code === TERMINATED) process.exitCode = 0;
+    });
     if (this.#signalled) return true;
     const handlers = process.listeners('SIGTERM').filter((fn) => !this.#ourHandlers.includes(fn));
     await Promise.all(handlers.map(async (handler) => handler.call(process, 'SIGTERM')));
