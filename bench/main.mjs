@@ -76,11 +76,8 @@ async function runScenario(name, seconds, rounds) {
   const interrupt = () => scope.close().finally(() => process.exit(130));
   process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
   try {
-    return {
-      ...(await scenario({ seconds, rounds, scope, notes })),
-      notes: [...notes],
-      conditions,
-    };
+    const { length, ...outcome } = await scenario({ seconds, rounds, scope, notes });
+    return { ...outcome, notes: [...notes], conditions: conditions(length) };
   } catch (error) {
     if (error instanceof Missing)
       return { tables: [], targets: [], notes: [error.message], conditions: conditions() };

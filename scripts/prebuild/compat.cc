@@ -20,7 +20,6 @@ long memfd_create(const char* name, unsigned flags) {
   return syscall(SYS_memfd_create, name, flags);
 }
 
-
 // std::_Sp_make_shared_tag::_S_eq, which only code from GCC 7 or older needs to be true.
 bool _ZNSt19_Sp_make_shared_tag5_S_eqERKSt9type_info(const void*) { return false; }
 

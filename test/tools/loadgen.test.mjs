@@ -1,13 +1,16 @@
 // The benchmarks mean something only if the load generator notices a wrong reply.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createServer as createHttpServer } from 'node:http';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { startLoad } from '../../bench/loadgen/index.mjs';
-import { defer, startPool, tempDir } from '../support/pool.mjs';
+import { inRoot } from '../../scripts/lib/project.mjs';
+import { defer, needs, startPool, tempDir } from '../support/pool.mjs';
+import { runProgram } from '../support/processes.mjs';
 
 const load = (...args) => startLoad(args).report;
 
@@ -96,4 +99,25 @@ test('a pool gets the params and the body that were asked for', async (t) => {
 test('bad usage is named', async () => {
   await assert.rejects(load('a.sock', '--duration', 'long'), /--duration cannot be long/);
   await assert.rejects(load('a.sock', '--speed'), /unknown option --speed/);
+});
+
+// In this file, so that two tests never build the load generator at once.
+test('a short run writes its figures and the chart', needs('php-fpm8.2', 'taskset'), async (t) => {
+  const out = tempDir(t);
+  const args = [
+    inRoot('bench/main.mjs'),
+    'hello',
+    '--seconds',
+    '0.1',
+    '--rounds',
+    '1',
+    '--out',
+    out,
+  ];
+  const { code, stdout, stderr } = await runProgram(process.execPath, args, { timeout: 300_000 });
+  assert.equal(code, 0, stderr);
+  assert.match(stdout, /New connections, against php-fpm +\| +[\d.]+×/);
+  const { hello } = JSON.parse(readFileSync(join(out, 'results.json'), 'utf8'));
+  for (const { rows } of hello.tables) assert.ok(rows.bladefcgi['requests/s'].median > 0);
+  assert.match(readFileSync(join(out, 'throughput.svg'), 'utf8'), /<rect class="ours"/);
 });
