@@ -27,3 +27,4 @@ export type {
   ResponseWriter,
   Result,
 } from './interfaces/env-types';
+export type { RequestContext } from './interfaces/request-context';

@@ -8,7 +8,9 @@ import { steady } from './steady.mjs';
 const runs = { steady, kills, hostile, linear };
 const [name = 'steady', size] = process.argv.slice(2);
 if (!Object.hasOwn(runs, name) || (size !== undefined && !/^[1-9]\d*$/.test(size))) {
-  console.error('Usage: npm run bench -- soak [steady [REQUESTS] | kills [COUNT] | hostile | linear]');
+  console.error(
+    'Usage: npm run bench -- soak [steady [REQUESTS] | kills [COUNT] | hostile | linear]',
+  );
   process.exit(2);
 }
 

@@ -48,7 +48,14 @@ export async function linear(scope) {
     const small = await measure(scope, repeats, make(size));
     const large = await measure(scope, repeats, make(size * 10));
     const ratio = Number((large.ms / small.ms).toFixed(1));
-    rows[name] = { size, cpuMs: small.ms, at10x: large.ms, ratio, growthMb: small.mb, mbAt10x: large.mb };
+    rows[name] = {
+      size,
+      cpuMs: small.ms,
+      at10x: large.ms,
+      ratio,
+      growthMb: small.mb,
+      mbAt10x: large.mb,
+    };
   }
   console.table(rows);
   for (const [name, { ratio }] of Object.entries(rows)) assert.ok(ratio <= ALLOWED_RATIO, name);

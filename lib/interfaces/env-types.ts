@@ -16,8 +16,7 @@ export type Env<Entries = unknown> = CgiParams & Entries & { blade: RequestConte
 
 /** An object, in which an array repeats the header, or a flat `[name, value, ...]` list. */
 export type ResponseHeaders =
-  | Readonly<Record<string, HeaderValue | undefined>>
-  | readonly HeaderValue[];
+  Readonly<Record<string, HeaderValue | undefined>> | readonly HeaderValue[];
 
 export type ResponseBody =
   | Chunk

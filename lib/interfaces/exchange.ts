@@ -5,7 +5,7 @@ import { AbortError, isAbort, logFailure, plainReply, statusOf } from './failure
 import type { Head } from './head';
 import { DATA, Input, type InputSink, replyEndedFirst, STDIN } from './input';
 import { type Chunk, forAddon, Output } from './output';
-import { type Params, parsePairs } from './params';
+import { findParam, type Params, parsePairs } from './params';
 import type { RequestContext } from './request-context';
 
 export type { Chunk, InputSink };
@@ -96,7 +96,7 @@ export class Exchange {
 
   /** As sent; the last, if it is repeated. */
   param(name: string): string | undefined {
-    return this.pairs.findLast((pair) => pair[0] === name)?.[1];
+    return findParam(this.#params, name);
   }
 
   /** Names the request in a log line. The query may hold secrets. */
@@ -240,6 +240,7 @@ export class Exchange {
   /** Answers 504 unless the head is sent in time. */
   limitTime(milliseconds: number): void {
     this.#timer = setTimeout(() => {
+      if (this.#abortReason) return this.destroy();
       if (this.headSent) return;
       log.warn(`no response within --request-timeout (${milliseconds} ms)`, this.describe());
       this.respond(...plainReply(504));
@@ -265,11 +266,13 @@ export class Exchange {
     for (const waiter of output.takeWaiters()) waiter();
   }
 
-  noticeAbort(reason: Error): void {
+  noticeAbort(reason: Error, status: number): void {
+    const wasAnswering = this.headSent;
+    this.status = status;
     this.#timer ??= setTimeout(() => this.destroy(), ABANDONED_AFTER).unref();
     this.#abort(reason);
     // With the head out, the handler has had its say, and only its body was still to come.
-    if (this.headSent) this.destroy();
+    if (wasAnswering) this.destroy();
   }
 
   #open(recordType: number, sink: InputSink): Input {

@@ -1,7 +1,7 @@
 export type Params = Record<string, string>;
 
-/** The pairs in a PARAMS stream that the addon has checked, read as Latin-1. */
-export function parsePairs(text: string): [string, string][] {
+/** Walks a PARAMS stream that the addon has checked, read as Latin-1. */
+function walk(text: string, visit: (nameAt: number, valueAt: number, end: number) => void): void {
   let at = 0;
   const readLength = (): number => {
     let length = text.charCodeAt(at++);
@@ -10,13 +10,29 @@ export function parsePairs(text: string): [string, string][] {
     for (const end = at + 3; at < end; at++) length = (length << 8) | text.charCodeAt(at);
     return length;
   };
-  const pairs: [string, string][] = [];
   while (at < text.length) {
     const nameLength = readLength();
     const valueLength = readLength();
-    pairs.push([text.slice(at, (at += nameLength)), text.slice(at, (at += valueLength))]);
+    visit(at, (at += nameLength), (at += valueLength));
   }
+}
+
+export function parsePairs(text: string): [string, string][] {
+  const pairs: [string, string][] = [];
+  walk(text, (nameAt, valueAt, end) => {
+    pairs.push([text.slice(nameAt, valueAt), text.slice(valueAt, end)]);
+  });
   return pairs;
+}
+
+/** The last value of that name. */
+export function findParam(text: string, name: string): string | undefined {
+  let value: string | undefined;
+  walk(text, (nameAt, valueAt, end) => {
+    if (valueAt - nameAt !== name.length || !text.startsWith(name, nameAt)) return;
+    value = text.slice(valueAt, end);
+  });
+  return value;
 }
 
 /** What joins the repeats of a param; for one that is no header, the last wins. */

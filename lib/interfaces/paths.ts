@@ -19,7 +19,10 @@ function decodePath(path: string): string {
 }
 
 const encodePath = (bytes: string): string =>
-  bytes.replace(UNSAFE_IN_PATH, (byte) => `%${Buffer.from(byte, 'latin1').toString('hex').toUpperCase()}`);
+  bytes.replace(
+    UNSAFE_IN_PATH,
+    (byte) => `%${Buffer.from(byte, 'latin1').toString('hex').toUpperCase()}`,
+  );
 
 /** What follows the mount in an undecoded path, however the client spelled the mount's segments. */
 function belowMount(path: string, mount: string): string | undefined {

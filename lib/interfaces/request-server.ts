@@ -59,7 +59,7 @@ export class RequestServer implements Host {
     this.server = native.createServer({
       ...options.transport,
       onRequest: (ticket, params) => this.#onRequest(ticket, params),
-      onNotice: (notice, ticket, cause) => this.#onNotice(notice, ticket, cause),
+      onNotice: (...notice) => this.#onNotice(...notice),
     });
   }
 
@@ -131,11 +131,11 @@ export class RequestServer implements Host {
     }
   }
 
-  #onNotice(notice: Notice, ticket: number, cause: Violation | ''): void {
+  #onNotice(notice: Notice, ticket: number, cause: Violation | '', status: number): void {
     const exchange = this.#exchanges[ticket];
     if (notice === 'input') exchange?.noticeInput();
     else if (notice === 'drain') exchange?.noticeDrain();
-    else if (notice === 'abort') exchange?.noticeAbort(this.#abortReason(cause));
+    else if (notice === 'abort') exchange?.noticeAbort(this.#abortReason(cause), status);
     else if (notice === 'violation' && cause) this.#violations.report(cause);
     else if (notice === 'stopped') {
       this.#stopped = true;

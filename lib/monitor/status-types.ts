@@ -18,14 +18,22 @@ export interface ProcessStatus {
   load: number;
 }
 
+/** In its method and path, all but visible ASCII is percent-encoded. */
+export interface RequestStatus {
+  method: string;
+  path: string;
+  ageMs: number;
+}
+
 export interface WorkerStatus extends ProcessStatus {
   /** The scoreboard character. */
   status: string;
   served: number;
   inFlight: number;
   connections: number;
-  /** In its method and path, all but visible ASCII is percent-encoded. */
-  oldest: { method: string; path: string; ageMs: number } | null;
+  oldest: RequestStatus | null;
+  /** The request whose handler holds the event loop, where that is known. */
+  blocking: RequestStatus | null;
 }
 
 export interface AuxiliaryStatus extends ProcessStatus {

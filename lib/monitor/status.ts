@@ -34,21 +34,22 @@ function processStatus(snapshot: ProcessSnapshot): ProcessStatus {
   };
 }
 
+function requestStatus(request: ProcessSnapshot['oldest']): WorkerStatus['oldest'] {
+  if (!request) return null;
+  const { method, path, ageMs } = request;
+  return { method: percentEncode(method), path: percentEncode(path), ageMs: Math.round(ageMs) };
+}
+
 function workerStatus(snapshot: ProcessSnapshot): WorkerStatus {
-  const { served, inFlight, connections, oldest } = snapshot;
+  const { served, inFlight, connections, oldest, blocking } = snapshot;
   return {
     ...processStatus(snapshot),
     status: String.fromCharCode(snapshot.status),
     served,
     inFlight,
     connections,
-    oldest: oldest
-      ? {
-          method: percentEncode(oldest.method),
-          path: percentEncode(oldest.path),
-          ageMs: Math.round(oldest.ageMs),
-        }
-      : null,
+    oldest: requestStatus(oldest),
+    blocking: requestStatus(blocking),
   };
 }
 

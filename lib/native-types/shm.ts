@@ -4,7 +4,7 @@ export type PoolState = 'booting' | 'serving' | 'reloading' | 'stopping';
 export type RestartCause =
   'crash' | 'stall' | 'reload' | 'max-requests' | 'max-memory' | 'max-age' | 'retire';
 
-export interface OldestRequest {
+export interface ShownRequest {
   method: string;
   /** Latin-1 bytes as sent, cut to the slot's room; the query only with `--show-query`. */
   path: string;
@@ -29,7 +29,9 @@ export interface ProcessSnapshot {
   served: number;
   inFlight: number;
   connections: number;
-  oldest: OldestRequest | undefined;
+  oldest: ShownRequest | undefined;
+  /** The request whose handler has not given the event loop back since it was called. */
+  blocking: ShownRequest | undefined;
   /** Since the last `heartbeat`, or since the slot was claimed. */
   heartbeatAgeMs: number;
   rssBytes: number;

@@ -30,8 +30,8 @@ export interface ServerOptions {
   showQuery: boolean;
   /** `params` is the PARAMS stream as Latin-1. The rest is in `details`, until the next call. */
   onRequest(ticket: number, params: string): void;
-  /** An `abort` with no cause means that the client left. */
-  onNotice(notice: Notice, ticket: number, cause: Violation | ''): void;
+  /** An `abort` with no cause means that the client left. `status` is 0 if none was sent. */
+  onNotice(notice: Notice, ticket: number, cause: Violation | '', status: number): void;
 }
 
 /** A string here is at most 65,536 code units long. */
@@ -74,8 +74,8 @@ export interface Server {
 /** Stands in for the workers of a pool that has none, holding their idle connections. */
 export interface Doorbell {
   /** Starts holding connections. `onDemand` is called once, when a request is waiting. */
-  arm(onDemand: () => void): void;
-  /** Gives the connections back. Call it once a worker serves. */
+  arm(listenerFds: number[], onDemand: () => void): void;
+  /** Gives the connections back, as fast as workers take them. `close` cuts that short. */
   disarm(): void;
   close(): void;
 }
@@ -88,5 +88,5 @@ export interface TransportAddon {
   createHandover(): HandoverFds;
   /** Makes every worker look at the queues: a dead worker may have taken a wake-up with it. */
   ringBell(bellFd: number): void;
-  Doorbell: new (listenerFds: number[], handover: HandoverFds) => Doorbell;
+  Doorbell: new (handover: HandoverFds) => Doorbell;
 }

@@ -61,7 +61,7 @@ export class Nursery {
       },
       onExit: (ending, clean) => {
         if (child.slot !== undefined) {
-          child.request = this.#oldestRequest(child.slot);
+          child.request = this.#requestIn(child.slot);
           this.segment.releaseSlot(child.slot);
         }
         native.ringBell(this.handover.bell);
@@ -73,9 +73,10 @@ export class Nursery {
     return child;
   }
 
-  #oldestRequest(slot: number): string | undefined {
-    const oldest = this.segment.process(slot)?.oldest;
-    return oldest && `${percentEncode(oldest.method)} ${percentEncode(oldest.path)}`;
+  #requestIn(slot: number): string | undefined {
+    const snapshot = this.segment.process(slot);
+    const request = snapshot?.blocking ?? snapshot?.oldest;
+    return request && `${percentEncode(request.method)} ${percentEncode(request.path)}`;
   }
 
   close(): void {

@@ -174,7 +174,7 @@ export class Overseer {
 
     const replaced = this.#sockets.restore();
     if (replaced.length === 0) return;
-    this.#scaler.dropDoorbell();
+    this.#scaler.disarmDoorbell();
     for (const listener of replaced) listener.close();
     // Children get their listeners when they start.
     for (const child of this.#pool.state.members) {
@@ -184,7 +184,7 @@ export class Overseer {
 
   /** Before the workers drain the queues, so that nothing joins them afterwards. */
   #turnAway(mode: StopMode): void {
-    this.#scaler.dropDoorbell();
+    this.#scaler.disarmDoorbell();
     this.#sockets.closeFrontDoors();
     if (this.#pool.state.current.number > 0) log.info('stopping', { mode });
   }

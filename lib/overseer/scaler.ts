@@ -20,6 +20,7 @@ export class Scaler {
   #trend: Trend = { queued: false, requests: 0, neededAt: performance.now(), atCeiling: false };
   #sampledAt = performance.now();
   #doorbell: Doorbell | undefined;
+  #armed = false;
 
   constructor(
     private readonly pool: Pool,
@@ -87,18 +88,19 @@ export class Scaler {
   tendDoorbell(): void {
     const { size, current, members, stop } = this.pool.state;
     const serving = members.some((child) => isWorker(child) && child.stage === 'serving');
-    if (stop || (size > 0 && serving)) this.dropDoorbell();
-    else if (size === 0 && current.number > 0 && !this.#doorbell) {
+    if (stop || (size > 0 && serving)) this.disarmDoorbell();
+    else if (size === 0 && current.number > 0 && !this.#armed) {
       const fds = this.sockets.fastcgi.map(({ fd }) => fd);
-      this.#doorbell = new native.Doorbell(fds, this.nursery.handover);
-      this.#doorbell.arm(() => this.#setSize(1));
+      this.#doorbell ??= new native.Doorbell(this.nursery.handover);
+      this.#doorbell.arm(fds, () => this.#setSize(1));
+      this.#armed = true;
     }
+    if (stop) this.#doorbell?.close();
   }
 
-  dropDoorbell(): void {
-    this.#doorbell?.disarm();
-    this.#doorbell?.close();
-    this.#doorbell = undefined;
+  disarmDoorbell(): void {
+    if (this.#armed) this.#doorbell?.disarm();
+    this.#armed = false;
   }
 
   #setSize(wanted: number): void {
@@ -106,7 +108,7 @@ export class Scaler {
     state.size = allowedSize(wanted, state.current.settings, this.#extra);
     this.#trend.neededAt = performance.now();
     // It rings only once, and the worker that it rang for may never have served.
-    if (state.size === 0) this.dropDoorbell();
+    if (state.size === 0) this.disarmDoorbell();
     this.nursery.segment.updatePool({ size: state.size });
     this.pool.changed();
   }

@@ -68,6 +68,7 @@ Napi::Value Describe(Napi::Env env, uint32_t slot, const shm::ProcessSnapshot& p
   object.Set("inFlight", process.in_flight);
   object.Set("connections", process.connections);
   object.Set("oldest", Describe(env, process.oldest));
+  object.Set("blocking", Describe(env, process.blocking));
   object.Set("heartbeatAgeMs", MillisecondsSince(process.heartbeat));
   object.Set("rssBytes", process.rss_bytes);
   object.Set("cpuMs", process.cpu_ms);

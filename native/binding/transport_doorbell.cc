@@ -12,15 +12,14 @@ namespace {
 class DoorbellObject : public Napi::ObjectWrap<DoorbellObject> {
  public:
   explicit DoorbellObject(const Napi::CallbackInfo& info) : ObjectWrap(info) {
-    TranslateErrors(info.Env(), [&] {
-      doorbell_.emplace(LoopOf(info.Env()), FdsOf(info[0]), HandoverOf(info[1]));
-    });
+    TranslateErrors(info.Env(),
+                    [&] { doorbell_.emplace(LoopOf(info.Env()), HandoverOf(info[0])); });
   }
 
   void Arm(const Napi::CallbackInfo& info) {
     if (!doorbell_) return;
-    on_demand_ = Napi::Persistent(info[0].As<Napi::Function>());
-    doorbell_->Arm([this] {
+    on_demand_ = Napi::Persistent(info[1].As<Napi::Function>());
+    doorbell_->Arm(FdsOf(info[0]), [this] {
       const Napi::HandleScope scope(Env());
       CallFromLoop(Env(), on_demand_.Value(), {});
     });

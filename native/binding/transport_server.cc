@@ -100,7 +100,8 @@ class ServerBinding final : transport::App {
     const std::string_view cause = notice.cause ? protocol::Describe(*notice.cause).name : "";
     CallFromLoop(env_, on_notice_.Value(),
                  {Napi::String::New(env_, kNoticeNames[static_cast<size_t>(notice.kind)]),
-                  Number(notice.ticket), Napi::String::New(env_, cause.data(), cause.size())});
+                  Number(notice.ticket), Napi::String::New(env_, cause.data(), cause.size()),
+                  Number(notice.status)});
   }
 
   napi_value Number(int64_t number) const {

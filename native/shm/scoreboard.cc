@@ -20,14 +20,14 @@ std::string ReadText(const SlotText<Room>& from) {
   return text;
 }
 
-std::optional<RequestSnapshot> ReadOldest(const OldestRequest& oldest) {
+std::optional<RequestSnapshot> ReadRequest(const ShownRequest& shown) {
   for (int attempt = 0; attempt < kReadAttempts; ++attempt) {
-    const uint64_t version = oldest.version.Get();
-    const uint64_t started = oldest.started.Get();
+    const uint64_t version = shown.version.Get();
+    const uint64_t started = shown.started.Get();
     if (started == 0) break;
-    RequestSnapshot request{ReadText(oldest.method), ReadText(oldest.path), started,
-                            oldest.serial.Get()};
-    if (version % 2 == 0 && oldest.version.Get() == version) return request;
+    RequestSnapshot request{ReadText(shown.method), ReadText(shown.path), started,
+                            shown.serial.Get()};
+    if (version % 2 == 0 && shown.version.Get() == version) return request;
   }
   return std::nullopt;
 }
@@ -69,6 +69,7 @@ void Scoreboard::Free(uint32_t number) {
   slot.connections.Set(0);
   slot.own_status.Set(0);
   slot.oldest.started.Set(0);
+  slot.blocking.started.Set(0);
 }
 
 Slot& Scoreboard::At(uint32_t slot) const {
@@ -102,7 +103,8 @@ std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
       .served = slot.counters.requests.Get() - tenant.requests_before.Get(),
       .in_flight = in_flight,
       .connections = slot.connections.Get(),
-      .oldest = ReadOldest(slot.oldest),
+      .oldest = ReadRequest(slot.oldest),
+      .blocking = ReadRequest(slot.blocking),
       .heartbeat = slot.heartbeat.Get(),
       .rss_bytes = slot.rss_bytes.Get(),
       .cpu_ms = slot.cpu_ms.Get(),

@@ -26,6 +26,7 @@ struct ProcessSnapshot {
   uint32_t in_flight;
   uint32_t connections;
   std::optional<RequestSnapshot> oldest;
+  std::optional<RequestSnapshot> blocking;
   uint64_t heartbeat;
   double rss_bytes;
   double cpu_ms;

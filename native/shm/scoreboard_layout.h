@@ -68,7 +68,7 @@ struct SlotText {
   std::array<Cell<uint64_t>, Room / sizeof(uint64_t)> words;
 };
 
-struct OldestRequest {
+struct ShownRequest {
   Cell<uint64_t> version;  // Odd while the rest is being written.
   Cell<uint64_t> started;  // 0 when there is none.
   Cell<uint64_t> serial;
@@ -83,11 +83,12 @@ struct Slot {
   Cell<uint32_t> connections;
   Cell<uint32_t> own_status;  // 0, or kOwnStatus plus the app's octet.
   SlotCounters counters;
-  OldestRequest oldest;
+  ShownRequest oldest;
   Cell<uint64_t> heartbeat;
   Cell<double> rss_bytes;
   Cell<double> cpu_ms;
   Cell<double> load;
+  ShownRequest blocking;
 };
 
 inline constexpr uint32_t kOwnStatus = 0x100;

@@ -23,6 +23,18 @@ void WriteText(SlotText<Room>& to, std::string_view text) {
   to.words[at / sizeof rest].Set(rest);
 }
 
+void WriteRequest(ShownRequest& to, std::string_view method, std::string_view path,
+                  uint64_t started, uint64_t serial) {
+  // An earlier tenant may have died halfway and left the version odd.
+  const uint64_t writing = to.version.Get() | 1;
+  to.version.Set(writing);
+  to.started.Set(started);
+  to.serial.Set(serial);
+  WriteText(to.method, method);
+  WriteText(to.path, path);
+  to.version.Set(writing + 1);
+}
+
 }  // namespace
 
 WorkerBoard::WorkerBoard(Segment& segment, uint32_t slot)
@@ -37,16 +49,15 @@ void WorkerBoard::SetInFlight(uint32_t requests) {
 
 void WorkerBoard::SetOldest(std::string_view method, std::string_view path, uint64_t started,
                             uint64_t serial) {
-  OldestRequest& oldest = own_.oldest;
-  // An earlier tenant may have died halfway and left the version odd.
-  const uint64_t writing = oldest.version.Get() | 1;
-  oldest.version.Set(writing);
-  oldest.started.Set(started);
-  oldest.serial.Set(serial);
-  WriteText(oldest.method, method);
-  WriteText(oldest.path, path);
-  oldest.version.Set(writing + 1);
+  WriteRequest(own_.oldest, method, path, started, serial);
 }
+
+void WorkerBoard::SetBlocking(std::string_view method, std::string_view path, uint64_t started,
+                              uint64_t serial) {
+  WriteRequest(own_.blocking, method, path, started, serial);
+}
+
+void WorkerBoard::ClearBlocking() { own_.blocking.started.Set(0); }
 
 void WorkerBoard::SetConnections(uint32_t connections) { own_.connections.Set(connections); }
 

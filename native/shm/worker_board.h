@@ -18,6 +18,10 @@ class WorkerBoard {
   // At 0 this also clears the oldest request and the app's status character.
   void SetInFlight(uint32_t requests);
   void SetOldest(std::string_view method, std::string_view path, uint64_t started, uint64_t serial);
+  // The request whose handler holds the event loop.
+  void SetBlocking(std::string_view method, std::string_view path, uint64_t started,
+                   uint64_t serial);
+  void ClearBlocking();
   void SetConnections(uint32_t connections);
 
   // `status` is 0 for a request that ended with none sent.

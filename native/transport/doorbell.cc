@@ -12,9 +12,8 @@ constexpr uint64_t kRetryMs = 2;
 
 }  // namespace
 
-Doorbell::Doorbell(uv_loop_t* loop, std::vector<int> listener_fds, Handover handover)
-    : listener_fds_(std::move(listener_fds)),
-      handover_(handover),
+Doorbell::Doorbell(uv_loop_t* loop, Handover handover)
+    : handover_(handover),
       epoll_(Checked(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")),
       events_(loop, epoll_.get(), [this] { OnEvents(); }),
       retry_(loop, [this] { GiveBack(); }) {
@@ -28,7 +27,8 @@ void Doorbell::Watch(int fd, bool watch) {
   if (watch) epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, fd, &event);
 }
 
-void Doorbell::Arm(std::function<void()> on_demand) {
+void Doorbell::Arm(std::vector<int> listener_fds, std::function<void()> on_demand) {
+  listener_fds_ = std::move(listener_fds);
   on_demand_ = std::move(on_demand);
   retry_.Stop();
   for (const int fd : listener_fds_) Watch(fd, true);
@@ -38,7 +38,7 @@ void Doorbell::Arm(std::function<void()> on_demand) {
 
 void Doorbell::Disarm() {
   on_demand_ = nullptr;
-  for (const int fd : listener_fds_) Watch(fd, false);
+  for (const int fd : std::exchange(listener_fds_, {})) Watch(fd, false);
   for (const auto& [fd, parked] : parked_) Watch(fd, false);
   Watch(handover_.receive_fd, false);
   GiveBack();

@@ -15,10 +15,10 @@ namespace blade::transport {
 // connections open and says when one of those, or a listener, needs a worker.
 class Doorbell {
  public:
-  Doorbell(uv_loop_t* loop, std::vector<int> listener_fds, Handover handover);
+  Doorbell(uv_loop_t* loop, Handover handover);
 
   // `on_demand` is called once.
-  void Arm(std::function<void()> on_demand);
+  void Arm(std::vector<int> listener_fds, std::function<void()> on_demand);
   // Puts the connections back in the hand-over queue, as fast as workers empty it.
   void Disarm();
 

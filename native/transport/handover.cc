@@ -10,8 +10,9 @@
 namespace blade::transport {
 namespace {
 
-// The kernel caps this at twice net.core.wmem_max.
-constexpr int kQueueBytes = 8 * 1024 * 1024;
+// The most that Linux allows by default. It holds some 550 connections; senders retry when it is
+// full.
+constexpr int kQueueBytes = 208 * 1024;
 
 struct alignas(cmsghdr) OneDescriptor {
   std::array<char, CMSG_SPACE(sizeof(int))> bytes{};

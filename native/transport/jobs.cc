@@ -1,17 +1,8 @@
 #include "transport/jobs.h"
 
-#include <algorithm>
-
 #include "base/clock.h"
 
 namespace blade::transport {
-namespace {
-
-constexpr size_t kMaxMethod = 16;
-constexpr int kHighestCountedStatus = 599;
-
-}  // namespace
-
 Job& Jobs::Start(Connection& connection, protocol::Request& request) {
   if (free_.empty()) {
     free_.push_back(&jobs_.emplace_back());
@@ -30,8 +21,8 @@ Job& Jobs::Start(Connection& connection, protocol::Request& request) {
 
   std::string_view path = request.summary.uri;
   if (!show_query_) path = path.substr(0, path.find('?'));
-  job.method_size = request.summary.method.copy(job.label.data(), kMaxMethod);
-  job.path_size = path.copy(&job.label[kMaxMethod], job.label.size() - kMaxMethod);
+  job.method_size = request.summary.method.copy(job.label.data(), Job::kMaxMethod);
+  job.path_size = path.copy(&job.label[Job::kMaxMethod], job.label.size() - Job::kMaxMethod);
 
   job.older = newest_;
   job.newer = nullptr;
@@ -47,7 +38,7 @@ Job* Jobs::Find(uint32_t ticket) {
 }
 
 void Jobs::Finish(Job& job) {
-  board_.CountRequest(std::min(job.status, kHighestCountedStatus), MonotonicNow() - job.started);
+  board_.CountRequest(job.status, MonotonicNow() - job.started);
   (job.older != nullptr ? job.older->newer : oldest_) = job.newer;
   (job.newer != nullptr ? job.newer->older : newest_) = job.older;
   if (job.older == nullptr && oldest_ != nullptr) PublishOldest();
@@ -58,8 +49,11 @@ void Jobs::Finish(Job& job) {
 
 void Jobs::PublishOldest() {
   const Job& job = *oldest_;
-  board_.SetOldest({job.label.data(), job.method_size}, {&job.label[kMaxMethod], job.path_size},
-                   job.started, job.serial);
+  board_.SetOldest(job.method(), job.path(), job.started, job.serial);
+}
+
+void Jobs::PublishBlocking(const Job& job) {
+  board_.SetBlocking(job.method(), job.path(), job.started, job.serial);
 }
 
 }  // namespace blade::transport

@@ -11,6 +11,8 @@ namespace blade::transport {
 // A request that the app has been given. It can outlive its connection, since a handler runs on
 // after its client has left.
 struct Job {
+  static constexpr size_t kMaxMethod = 16;
+
   uint32_t ticket = 0;
   uint64_t serial = 0;  // 0 while the job is free.
   // Both null once the request is lost.
@@ -27,6 +29,9 @@ struct Job {
   std::array<char, 272> label{};
   uint16_t method_size = 0;
   uint16_t path_size = 0;
+
+  std::string_view method() const { return {label.data(), method_size}; }
+  std::string_view path() const { return {&label[kMaxMethod], path_size}; }
 };
 
 // The requests in flight, by ticket and by age, as the scoreboard shows them.
@@ -38,6 +43,7 @@ class Jobs {
   Job& Start(Connection& connection, protocol::Request& request);
   Job* Find(uint32_t ticket);
   void Finish(Job& job);
+  void PublishBlocking(const Job& job);
 
  private:
   void PublishOldest();

@@ -114,7 +114,7 @@ bool Server::DeliverNext(Lock& lock) {
     notices_.pop_front();
     const Job* job = jobs_.Find(queued.notice.ticket);
     if (queued.job_serial == 0 || (job != nullptr && job->serial == queued.job_serial)) {
-      CallApp(lock, [&] { app_.OnNotice(queued.notice); });
+      CallApp(lock, queued.job_serial == 0 ? nullptr : job, [&] { app_.OnNotice(queued.notice); });
     }
     return true;
   }
@@ -124,16 +124,18 @@ bool Server::DeliverNext(Lock& lock) {
   Connection* connection = connections_.Find(ready.connection);
   Request* request = connection != nullptr ? connection->Find(ready.request_id) : nullptr;
   if (request != nullptr && request->params_ended && !request->ticket) {
-    const uint32_t ticket = jobs_.Start(*connection, *request).ticket;
-    CallApp(lock, [&] { app_.OnRequest(ticket, *request); });
+    const Job& job = jobs_.Start(*connection, *request);
+    CallApp(lock, &job, [&] { app_.OnRequest(job.ticket, *request); });
   }
   return true;
 }
 
 template <typename Call>
-void Server::CallApp(Lock& lock, Call call) {
+void Server::CallApp(Lock& lock, const Job* job, Call call) {
   NoteProgress();
+  if (steward_) steward_->Rouse();
   in_app_ = true;
+  job_in_app_ = job;
   lock.unlock();
   call();
   lock.lock();
@@ -192,7 +194,7 @@ void Server::Close(Connection& connection, std::optional<Violation> cause) {
 }
 
 void Server::Notify(const Job& job, Notice::Kind kind, std::optional<Violation> cause) {
-  notices_.push_back({{kind, job.ticket, cause}, job.serial});
+  notices_.push_back({{kind, job.ticket, cause, job.status}, job.serial});
 }
 
 void Server::OnReady(Session& session, Request& request) {

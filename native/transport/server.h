@@ -19,6 +19,7 @@ struct Notice {
   Kind kind;
   uint32_t ticket = 0;
   std::optional<protocol::Violation> cause{};
+  int status = 0;  // What the client was last told, if anything.
 };
 
 // The code that answers requests. It may call the server from either method.
@@ -98,7 +99,7 @@ class Server final : private protocol::Host {
   void Pump(Lock& lock);
   bool DeliverNext(Lock& lock);
   template <typename Call>
-  void CallApp(Lock& lock, Call call);
+  void CallApp(Lock& lock, const Job* job, Call call);
   void SchedulePump();
   void Settle(Connection& connection);
   void Close(Connection& connection, std::optional<protocol::Violation> cause);
@@ -159,6 +160,7 @@ class Server final : private protocol::Host {
 
   Mode mode_ = Mode::kServing;
   bool in_app_ = false;
+  const Job* job_in_app_ = nullptr;
   bool marked_blocked_ = false;
   uint32_t taken_in_a_row_ = 0;
   uint32_t resumed_in_a_row_ = 0;

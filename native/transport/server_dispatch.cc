@@ -127,7 +127,7 @@ bool Server::Rebalance(Connection& connection) {
 // Runs on the steward's thread, while the loop is not turning. It touches nothing of libuv's.
 bool Server::Rescue() {
   const Lock lock(mutex_, std::try_to_lock);
-  if (!lock || !handover_ || mode_ == Mode::kStopping) return false;
+  if (!lock || !handover_) return false;
   std::array<epoll_event, 256> events{};
   bool moved = false;
   for (const epoll_event& event : connections_.Poll(events)) {
@@ -138,13 +138,18 @@ bool Server::Rescue() {
     marked_blocked_ = true;
     board_.SetAvailable(false);
   }
+  if (in_app_ && job_in_app_ != nullptr && job_in_app_->serial != 0) {
+    jobs_.PublishBlocking(*job_in_app_);
+  }
   if (intake_.open() && peers_.AnyAvailable() && intake_.HasWaiting()) RingBell(handover_->bell_fd);
   return moved;
 }
 
 void Server::NoteProgress() {
   if (steward_) steward_->NoteProgress();
-  if (std::exchange(marked_blocked_, false)) board_.SetAvailable(intake_.open());
+  if (!std::exchange(marked_blocked_, false)) return;
+  board_.SetAvailable(intake_.open());
+  board_.ClearBlocking();
 }
 
 }  // namespace blade::transport

@@ -12,7 +12,7 @@ namespace {
 constexpr int kPatienceMs = 2;
 constexpr int kLoneWorkerMs = 50;
 // The listeners are not watched, as every steward would wake for every connection.
-constexpr int kParkedMs = 500;
+constexpr int kParkedMs = 5000;
 
 }  // namespace
 
@@ -20,7 +20,7 @@ Steward::Steward(int epoll_fd, const Peers& peers, std::function<bool()> rescue)
     : epoll_fd_(epoll_fd),
       peers_(peers),
       rescue_(std::move(rescue)),
-      stop_(Checked(eventfd(0, EFD_CLOEXEC), "eventfd")) {
+      wake_(Checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd")) {
   const auto run = [](void* steward) { static_cast<Steward*>(steward)->Run(); };
   if (const int error = uv_thread_create(&thread_, run, this)) {
     throw std::system_error(-error, std::generic_category(), "uv_thread_create");
@@ -28,30 +28,35 @@ Steward::Steward(int epoll_fd, const Peers& peers, std::function<bool()> rescue)
 }
 
 Steward::~Steward() {
-  eventfd_write(stop_.get(), 1);
+  stopping_ = true;
+  Wake();
   uv_thread_join(&thread_);
 }
 
 void Steward::Run() {
-  while (true) {
+  while (!stopping_) {
     const uint64_t seen = turn();
-    const bool has_peers = peers_.AnyServing();
-    if (!Sleep(has_peers ? kPatienceMs : kLoneWorkerMs)) return;
-    if (turn() != seen) continue;
+    const bool woken = Sleep(peers_.AnyServing() ? kPatienceMs : kLoneWorkerMs);
+    if (woken || turn() != seen) continue;
     // The loop is asleep or blocked. Either way there is nothing to do until a connection stirs,
     // and once it is known to be blocked, no reason to wait before moving that one.
-    bool is_blocked = has_peers && rescue_();
+    bool is_blocked = rescue_();
     do {
-      if (!Sleep(kParkedMs, epoll_fd_)) return;
+      parked_ = true;
+      if (turn() == seen && !stopping_) Sleep(kParkedMs, epoll_fd_);
+      parked_ = false;
       is_blocked = is_blocked && turn() == seen && rescue_();
     } while (is_blocked);
   }
 }
 
+void Steward::Wake() const { eventfd_write(wake_.get(), 1); }
+
 bool Steward::Sleep(int milliseconds, int fd) const {
-  std::array<pollfd, 2> fds{{{stop_.get(), POLLIN, 0}, {fd, POLLIN, 0}}};
+  std::array<pollfd, 2> fds{{{wake_.get(), POLLIN, 0}, {fd, POLLIN, 0}}};
   poll(fds.data(), fds.size(), milliseconds);
-  return fds[0].revents == 0;
+  eventfd_t count = 0;
+  return fds[0].revents != 0 && eventfd_read(wake_.get(), &count) == 0;
 }
 
 }  // namespace blade::transport

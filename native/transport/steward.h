@@ -23,18 +23,25 @@ class Steward {
 
   // From the loop's thread only.
   void NoteProgress() { turn_.store(turn() + 1, std::memory_order_relaxed); }
+  // The app is about to be called, so the steward should be watching.
+  void Rouse() {
+    if (parked_.load(std::memory_order_relaxed) && parked_.exchange(false)) Wake();
+  }
 
  private:
   uint64_t turn() const { return turn_.load(std::memory_order_relaxed); }
   void Run();
-  // Returns early when `fd` is readable, and false when the steward must stop.
+  void Wake() const;
+  // Ends early when `fd` is readable, and at Wake, for which it returns true.
   bool Sleep(int milliseconds, int fd = -1) const;
 
   int epoll_fd_;
   const Peers& peers_;
   std::function<bool()> rescue_;
   std::atomic<uint64_t> turn_ = 0;
-  Fd stop_;
+  std::atomic<bool> parked_ = false;
+  std::atomic<bool> stopping_ = false;
+  Fd wake_;
   uv_thread_t thread_{};
 };
 

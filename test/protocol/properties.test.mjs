@@ -69,7 +69,10 @@ test('the codec', async (t) => {
 
   await t.test('frames a reply of any size', async () => {
     const nearALimit = fc
-      .tuple(fc.constantFrom(8192, 32768, 65535, 2 * 65535, 16 * 65535), fc.integer({ min: -70, max: 9 }))
+      .tuple(
+        fc.constantFrom(8192, 32768, 65535, 2 * 65535, 16 * 65535),
+        fc.integer({ min: -70, max: 9 }),
+      )
       .map(([limit, offset]) => limit + offset);
     const property = fc.asyncProperty(fc.oneof(fc.nat(2_000_000), nearALimit), async (size) => {
       const reply = await wire.ask(`/bytes?${size}`);

@@ -102,7 +102,11 @@ export async function startWebServer(t, name, makeSite) {
   writeFileSync(mainPath, text);
 
   // Apache signals its whole process group when it stops.
-  const server = startProcess(t, SERVER_PROGRAMS[name], args(mainPath), { cwd: dir, detached: true, ...options });
+  const server = startProcess(t, SERVER_PROGRAMS[name], args(mainPath), {
+    cwd: dir,
+    detached: true,
+    ...options,
+  });
   await server.waitUntil(() => accepts(where), `${name} to listen`);
   const target = { host: where.host, port: where.port };
   return {

@@ -45,7 +45,11 @@ export function head(uri, { id = 1, params = {}, method = 'GET', ...options } = 
   const all = Array.isArray(params)
     ? params
     : { REQUEST_METHOD: method, REQUEST_URI: uri, ...params };
-  return Buffer.concat([begin(id, options), ...records(PARAMS, id, pairs(all)), record(PARAMS, id)]);
+  return Buffer.concat([
+    begin(id, options),
+    ...records(PARAMS, id, pairs(all)),
+    record(PARAMS, id),
+  ]);
 }
 
 export function request(uri, { id = 1, body = '', ...options } = {}) {

@@ -63,7 +63,10 @@ test('requests on the kept connections of a blocked worker go to another', async
   const pool = await startApp(t, ['--workers', '2']);
   const [spinner, ...kept] = await openKept(pool, 40);
   // The second round blocks the worker to which the first has moved every connection.
-  for (const [name, wire] of [['first', spinner], ['second', kept.pop()]]) {
+  for (const [name, wire] of [
+    ['first', spinner],
+    ['second', kept.pop()],
+  ]) {
     const spinning = wire.ask(`/spin?${name}`);
     const blocked = await pool.whenHeld(name);
     assert.ok(!(await Promise.all(kept.map(pidOn))).includes(blocked));
@@ -126,7 +129,16 @@ test('an ondemand pool with no worker keeps its idle connections open', async (t
   const pool = await startApp(t, ['--pm', 'ondemand', '--idle-timeout', '200ms']);
   const wires = await openKept(pool, 700);
   await waitFor(() => pool.workers().length === 0);
+  await pidOn(wires[0]);
   for (const pid of await Promise.all(wires.map(pidOn))) assert.ok(pid > 0);
+});
+
+test('a stall kill names the request that blocks, not an older bystander', async (t) => {
+  const pool = await startApp(t, ['--stall-timeout', '1s']);
+  await (await pool.open()).send(request('/hold?bystander'));
+  await pool.whenHeld('bystander');
+  await (await pool.open()).send(request('/spin?never'));
+  await pool.waitForLog(/stall-timeout.*GET \/spin/);
 });
 
 test('a stop serves the listen queue and what kept connections have sent', async (t) => {

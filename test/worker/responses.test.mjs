@@ -31,7 +31,10 @@ test('an env app', async (t) => {
     await t.test(`answers with a body of the form ${form}`, async () => {
       const length = KNOWN.includes(form) ? '6' : undefined;
       const get = await wire.ask(`/${form}`);
-      assert.deepEqual([get.status, get.text, get.headers['content-length']], [200, 'héllo', length]);
+      assert.deepEqual(
+        [get.status, get.text, get.headers['content-length']],
+        [200, 'héllo', length],
+      );
       const head = await wire.ask(`/${form}`, { method: 'HEAD' });
       assert.deepEqual([head.lines, head.text], [get.lines, '']);
     });
@@ -41,7 +44,10 @@ test('an env app', async (t) => {
     for (const form of ['long-string', 'long-array', 'eager-writer']) {
       const reply = await wire.ask(`/${form}`);
       assert.ok(reply.text === 'é'.repeat(1_000_000), form);
-      assert.equal(reply.headers['content-length'], form === 'eager-writer' ? undefined : '2000000');
+      assert.equal(
+        reply.headers['content-length'],
+        form === 'eager-writer' ? undefined : '2000000',
+      );
     }
   });
 

@@ -1,5 +1,5 @@
 import { printable } from '../../log/escape';
-import type { PoolStatus, ProcessStatus, WorkerStatus } from '../status-types';
+import type { RequestStatus, PoolStatus, ProcessStatus, WorkerStatus } from '../status-types';
 import { formatBytes, formatCount, formatDuration, formatPercent } from './units';
 import { activityOf } from './workers';
 
@@ -45,6 +45,12 @@ const memory: Source<ProcessStatus> = {
   cell: (p) => formatBytes(p.rssBytes),
 };
 
+/** For a blocked worker, the culprit says more than an older bystander. */
+function withRequest(worker: WorkerStatus, format: (request: RequestStatus) => string): string {
+  const request = (worker.blocked && worker.blocking) || worker.oldest;
+  return request ? format(request) : '';
+}
+
 function workerTable({ workers, time }: PoolStatus): Table {
   const minor = { kind: 'number', minor: true } as const;
   const columns: Source<WorkerStatus>[] = [
@@ -63,12 +69,12 @@ function workerTable({ workers, time }: PoolStatus): Table {
     {
       heading: 'Age',
       kind: 'number',
-      cell: (w) => (w.oldest ? formatDuration(w.oldest.ageMs) : ''),
+      cell: (w) => withRequest(w, ({ ageMs }) => formatDuration(ageMs)),
     },
     {
       heading: 'Oldest request',
       kind: 'text',
-      cell: ({ oldest }) => (oldest ? `${oldest.method} ${oldest.path}` : ''),
+      cell: (w) => withRequest(w, ({ method, path }) => `${method} ${path}`),
     },
   ];
   return tabulate('Workers', workers, columns, (w) => w.blocked);
