@@ -1,22 +1,32 @@
 import { test } from 'node:test';
 import { needs } from '../support/pool.mjs';
 import { FRONTS } from './fronts.mjs';
+import { nodeChecks, MAX_BODY } from './node-checks.mjs';
 import { replyChecks } from './reply-checks.mjs';
 import { pathChecks, requestChecks } from './request-checks.mjs';
 
-const app = new URL('fixtures/conformance-app.mjs', import.meta.url);
-const everything = { ...pathChecks, ...requestChecks, ...replyChecks };
+const envApp = {
+  app: new URL('fixtures/conformance-app.mjs', import.meta.url),
+  args: [],
+  checks: { ...pathChecks, ...requestChecks, ...replyChecks },
+};
+
+const nodeApp = {
+  app: new URL('fixtures/node-app.mjs', import.meta.url),
+  args: ['--path-source', 'cgi', '--max-body', String(MAX_BODY)],
+  checks: { ...pathChecks, ...nodeChecks },
+};
 
 const LAYOUTS = [
-  { title: 'at the root', mount: '', args: [], checks: everything },
-  { title: 'at a sub-path', mount: '/app', args: [], checks: everything },
-  { title: 'at the root, by its paths', mount: '', args: ['--path-source', 'cgi'] },
-  { title: 'at a sub-path, by its paths', mount: '/app', args: ['--path-source', 'cgi'] },
+  { title: 'an env app at the root', mount: '', ...envApp },
+  { title: 'an env app at a sub-path', mount: '/app', ...envApp },
+  { title: "a node app at the root, by the server's paths", mount: '', ...nodeApp },
+  { title: "a node app at a sub-path, by the server's paths", mount: '/app', ...nodeApp },
 ];
 
 for (const { name, programs, start } of FRONTS) {
-  for (const { title, mount, args, checks = pathChecks } of LAYOUTS) {
-    test(`${name}, ${title}`, needs(...programs), async (t) => {
+  for (const { title, mount, app, args, checks } of LAYOUTS) {
+    test(`${name}: ${title}`, needs(...programs), async (t) => {
       const server = await start(t, { app, args: mount ? [...args, '--mount', mount] : args });
       for (const [description, check] of Object.entries(checks)) {
         await t.test(description, { timeout: 40_000 }, (step) =>

@@ -1,6 +1,7 @@
 // What the app must see, whichever server is in front. Each check gets `{ server, mount, name }`.
 import assert from 'node:assert/strict';
 import { createHash, randomBytes } from 'node:crypto';
+import { PassThrough } from 'node:stream';
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
@@ -117,12 +118,15 @@ export const requestChecks = {
   },
 
   async 'a chunked upload arrives whole'({ server, mount, name }) {
-    for (const size of [100, 10_000, 300_000]) {
+    const mustFitBuffer = name.startsWith('HAProxy');
+    if (mustFitBuffer) {
+      // It is left open, since a write after the refusal would fail before the reply is read.
+      const body = new PassThrough();
+      body.write(Buffer.alloc(20_000));
+      assert.equal((await server.request(`${mount}/upload`, { body })).status, 400);
+    }
+    for (const size of mustFitBuffer ? [100, 5000] : [100, 300_000]) {
       const body = [randomBytes(size), randomBytes(size)];
-      if (name.startsWith('HAProxy') && size > 100) {
-        // It refuses one that does not fit in its buffer.
-        return assert.equal((await server.request(`${mount}/upload`, { body })).status, 400);
-      }
       const seen = await echo(server, `${mount}/upload`, { body });
       assert.equal(seen.sha256, sha256(Buffer.concat(body)));
       assert.ok([undefined, '', String(2 * size)].includes(seen.declared), seen.declared);

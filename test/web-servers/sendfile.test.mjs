@@ -14,6 +14,7 @@ const CASES = [
   { name: 'Caddy', method: 'x-accel-redirect' },
   { name: 'lighttpd', method: 'x-sendfile' },
   { name: 'Apache', method: 'x-sendfile', modules: [apacheModule('xsendfile')] },
+  { name: 'mod_fcgid', method: 'x-sendfile', modules: [apacheModule('xsendfile')] },
   { name: 'the --http gateway', method: 'x-accel-redirect' },
   { name: 'the --http gateway', method: 'x-sendfile' },
 ];

@@ -31,7 +31,6 @@ function virtualHost(site: Site, modules: string[], lines: Lines): Lines {
     section('VirtualHost', match, [
       `ServerName ${serverName ?? 'localhost'}`,
       'AllowEncodedSlashes NoDecode',
-      `LimitRequestBody ${settings.maxBody}`,
       "# Keep the app's Content-Length.",
       'SetEnv ap_trust_cgilike_cl 1',
       sendsFiles && [
@@ -82,6 +81,7 @@ export function apache(site: Site): Lines {
     site,
     ['proxy_fcgi', ...balancing],
     [
+      `LimitRequestBody ${site.settings.maxBody}`,
       proxyPass(site),
       location(site, [
         'ProxyFCGIBackendType GENERIC',
@@ -101,7 +101,10 @@ export function apacheFcgid(site: Site, command: readonly string[]): Lines {
     ['fcgid', 'alias'],
     [
       'FcgidOutputBufferSize 0',
-      `FcgidMaxRequestLen ${maxBody}`,
+      '# Past LimitRequestBody, mod_fcgid would call the app with an empty body. Past its own',
+      "# limit it answers 500, so that one leaves room for the pool's 413.",
+      'LimitRequestBody 0',
+      `FcgidMaxRequestLen ${2 * maxBody}`,
       `FcgidIOTimeout ${site.timeoutSeconds}`,
       `Alias ${quote(mount || '/', NOT_IN_PATH)} ${quote(mount === '' ? `${app}/` : app)}`,
       location(site, [

@@ -2,6 +2,9 @@ import { formatAddress } from '../../common/address';
 import type { Endpoint, Site } from './site';
 import { indent, literalPattern, writable, type Lines } from './text';
 
+/** A connection is served by one worker, so a busy site needs several however many it could take. */
+const MAX_SHARING = 8;
+
 /** Single quotes turn off escapes and variables alike. */
 function quote(text: string, reserved?: RegExp): string {
   return `'${writable('HAProxy', text, reserved).replaceAll("'", "'\\''")}'`;
@@ -28,6 +31,7 @@ export function haproxy(site: Site): Lines {
   const { id, pools, serverName, settings } = site;
   const { mount } = settings;
   const kept = pools.length === 1 || site.multiplex;
+  const sharing = Math.min(MAX_SHARING, settings.concurrency, settings.maxMultiplexed);
   const conditions = [
     serverName !== undefined && `{ req.hdr(host),field(1,:) -i ${serverName} }`,
     mount !== '' && `{ path,url_dec -m reg ${quote(`^${literalPattern(mount)}(/|$)`)} }`,
@@ -44,7 +48,7 @@ export function haproxy(site: Site): Lines {
       'set-param REMOTE_USER %[str()]',
       'log-stderr global',
       kept ? 'option keep-conn' : 'no option keep-conn',
-      site.multiplex && ['option mpxs-conns', 'option get-values'],
+      site.multiplex && ['option mpxs-conns', `option max-reqs ${sharing}`],
     ]),
     '',
     `frontend ${id}`,
