@@ -3,7 +3,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { delimiter, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
@@ -14,10 +14,18 @@ export const inRoot = (...parts) => join(root, ...parts);
 /** The program of a development dependency. @param {string} name */
 export const tool = (name) => inRoot('node_modules/.bin', name);
 
-/** Also looks where Debian keeps servers, which a user's PATH lacks. @param {string} name */
+/**
+ * The path of a program, or undefined. It also looks where Debian keeps servers, which a user's PATH
+ * lacks. An absolute name is any file, such as a server's module.
+ * @param {string} name
+ */
 export function findProgram(name) {
-  const directories = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
-  return directories.map((directory) => join(directory, name)).find(existsSync);
+  const directories = [
+    ...(process.env.PATH ?? '').split(delimiter),
+    '/usr/sbin',
+    '/usr/local/sbin',
+  ];
+  return (isAbsolute(name) ? [name] : directories.map((dir) => join(dir, name))).find(existsSync);
 }
 
 /**
