@@ -23,15 +23,26 @@ export function addressOf({ socket }: AcceptOptions): Address | undefined {
   return process.env.FCGI_SOCKET_PATH ? parseAddress(process.env.FCGI_SOCKET_PATH) : undefined;
 }
 
-function fromEnvironment(name: string, form: RegExp, radix: number, what: string): number | undefined {
+function fromEnvironment(
+  name: string,
+  form: RegExp,
+  radix: number,
+  what: string,
+): number | undefined {
   const text = process.env[name];
   if (!text) return undefined;
   if (form.test(text)) return Number.parseInt(text, radix);
   throw new UsageError(`${name} must be ${what}, not ${JSON.stringify(text)}`);
 }
 
-function checked(name: string, value: number | undefined, min: number, max: number): number | undefined {
-  if (value === undefined || (Number.isInteger(value) && value >= min && value <= max)) return value;
+function checked(
+  name: string,
+  value: number | undefined,
+  min: number,
+  max: number,
+): number | undefined {
+  if (value === undefined || (Number.isInteger(value) && value >= min && value <= max))
+    return value;
   throw new UsageError(`the ${name} option must be a whole number from ${min} to ${max}`);
 }
 
@@ -41,7 +52,9 @@ export function allowedPeers(): Cidr[] {
   return addresses.map((address) => {
     if (isIP(address) === 4) return { address, prefix: 32, family: 'ipv4' };
     if (isIP(address) === 6) return { address, prefix: 128, family: 'ipv6' };
-    throw new UsageError(`FCGI_WEB_SERVER_ADDRS holds ${JSON.stringify(address)}, which is no IP address`);
+    throw new UsageError(
+      `FCGI_WEB_SERVER_ADDRS holds ${JSON.stringify(address)}, which is no IP address`,
+    );
   });
 }
 

@@ -67,7 +67,8 @@ export class ScriptOutput extends Writable {
       const reply = this.#takeHeld();
       if (reply) this.#exchange.respond(reply.head, reply.body);
       else if (!this.#held) this.#exchange.end();
-      else throw new PlainError('the script ended its reply before the empty line after its headers');
+      else
+        throw new PlainError('the script ended its reply before the empty line after its headers');
     } catch (error) {
       return done(error as Error);
     }
@@ -88,7 +89,9 @@ export class ScriptOutput extends Writable {
     const end = END_OF_HEAD.exec(text);
     if (!end) {
       if (bytes.length <= BUFFER_SIZE) return undefined;
-      throw new PlainError(`the script wrote ${BUFFER_SIZE} bytes with no empty line after its headers`);
+      throw new PlainError(
+        `the script wrote ${BUFFER_SIZE} bytes with no empty line after its headers`,
+      );
     }
     this.#held = undefined;
     const body = bytes.subarray(end.index + end[0].length);

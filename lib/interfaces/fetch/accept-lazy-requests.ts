@@ -5,7 +5,8 @@ export const TO_NATIVE = Symbol('toNative');
 
 type Lazy = { [TO_NATIVE]?(): Request } | null | undefined;
 
-const unwrap = (args: unknown[]): unknown[] => args.map((arg) => (arg as Lazy)?.[TO_NATIVE]?.() ?? arg);
+const unwrap = (args: unknown[]): unknown[] =>
+  args.map((arg) => (arg as Lazy)?.[TO_NATIVE]?.() ?? arg);
 
 let fetchProxy: typeof fetch | undefined;
 

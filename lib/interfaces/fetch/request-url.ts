@@ -23,6 +23,9 @@ export function requestUrl({ env, url }: Exchange): string {
   const origin = originOf(env.blade.urlScheme, requestHost(env));
   if (PLAIN_TARGET.test(url) && !DOT_SEGMENT.test(url)) return origin + url;
   // Each character is one byte as sent, which the parser would take for a code point.
-  const escaped = url.replace(/[#\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+  const escaped = url.replace(
+    /[#\x80-\xff]/g,
+    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
   return new URL(`${origin}${url.startsWith('/') ? '' : '/'}${escaped}`).href;
 }

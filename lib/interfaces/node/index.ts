@@ -59,9 +59,13 @@ async function serverOf(app: NodeApp, listened: Server | undefined): Promise<Ser
 /** `emit` drops what listeners return, unless the emitter captures rejections. */
 function failOnRejection(server: AppServer): void {
   server[kCapture] = true;
-  Reflect.set(server, captureRejectionSymbol, (error: unknown, _event: unknown, ...args: unknown[]) => {
-    const connection = Connection.of(args[1]);
-    if (connection) connection.fail(error);
-    else void Promise.reject(error);
-  });
+  Reflect.set(
+    server,
+    captureRejectionSymbol,
+    (error: unknown, _event: unknown, ...args: unknown[]) => {
+      const connection = Connection.of(args[1]);
+      if (connection) connection.fail(error);
+      else void Promise.reject(error);
+    },
+  );
 }

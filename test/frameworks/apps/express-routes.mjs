@@ -7,7 +7,12 @@ import { describeUpload, FIRST_EVENT, LARGE, noteClosed, PUBLIC, SECRET } from '
 export function buildApp(express) {
   const app = express();
   app.set('env', 'production');
-  app.use(compression(), cookieParser(SECRET), express.json(), express.urlencoded({ extended: true }));
+  app.use(
+    compression(),
+    cookieParser(SECRET),
+    express.json(),
+    express.urlencoded({ extended: true }),
+  );
   app.use(session({ secret: SECRET, resave: false, saveUninitialized: false }));
   app.use(express.static(PUBLIC));
 

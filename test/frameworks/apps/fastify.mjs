@@ -20,7 +20,9 @@ app.post('/upload', async (request) => {
   return describeUpload(part.filename, await part.toBuffer());
 });
 app.get('/visits', async ({ session }) => (session.visits = (session.visits ?? 0) + 1));
-app.get('/cookies', (request, reply) => reply.cookie('a', '1').cookie('b', '2').redirect('/hello/you'));
+app.get('/cookies', (request, reply) =>
+  reply.cookie('a', '1').cookie('b', '2').redirect('/hello/you'),
+);
 app.get('/large', async () => LARGE);
 app.get('/client', async (request) => ({ ip: request.ip, secure: request.protocol === 'https' }));
 app.get('/events', (request, reply) => {

@@ -1,5 +1,20 @@
 import 'reflect-metadata';
-import { Body, Controller, Get, Header, Module, Param, Post, Query, Req, Res, Session, Sse, UploadedFile, UseInterceptors } from '@nestjs/common';
+import {
+  Body,
+  Controller,
+  Get,
+  Header,
+  Module,
+  Param,
+  Post,
+  Query,
+  Req,
+  Res,
+  Session,
+  Sse,
+  UploadedFile,
+  UseInterceptors,
+} from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FileInterceptor, type NestExpressApplication } from '@nestjs/platform-express';
 import compression from 'compression';

@@ -12,7 +12,8 @@ const STYLES = {
   latin1: (res, size) => res.end('é'.repeat(size), 'latin1'),
   hex: (res, size) => res.end('c3a9'.repeat(size), 'hex'),
   view: (res, size) => res.end(new Uint8Array(bytes(size + 3)).subarray(3)),
-  writeHead: (res, size) => res.writeHead(res.statusCode, 'Own Words', ['X-Late', '1']).end(bytes(size)),
+  writeHead: (res, size) =>
+    res.writeHead(res.statusCode, 'Own Words', ['X-Late', '1']).end(bytes(size)),
   length: (res, size) => res.setHeader('Content-Length', size).end(bytes(size)),
   chunked: (res, size) => res.setHeader('Transfer-Encoding', 'chunked').end(bytes(size)),
   pipeline: (res, size) => pipeline(Readable.from([bytes(size), 'é', bytes(size)]), res),
