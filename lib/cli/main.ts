@@ -75,6 +75,12 @@ function createProgram(): Command {
 
 export async function main(): Promise<void> {
   disableDebuggerSignal();
+  // A reader may leave early, as `head` does.
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code === 'EPIPE') return;
+    console.error('bladefcgi: cannot write to standard output: %s', error.message);
+    process.exitCode = 1;
+  });
   try {
     await createProgram().parseAsync();
   } catch (error) {

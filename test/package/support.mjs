@@ -27,6 +27,20 @@ export const QUICK_BUILD = { CXXFLAGS: '-O0' };
 export const attempt = (cwd, [program, ...args], env) =>
   runProgram(program, args, { cwd, timeout: 600_000, env: { ...OUTSIDE_NPM, ...QUIET, ...env } });
 
+/** As a terminal would, it gives the command a process group of its own. */
+export const startInTerminal = (t, cwd, [program, ...args], env) =>
+  startProcess(t, program, args, {
+    cwd,
+    detached: true,
+    env: { ...OUTSIDE_NPM, ...QUIET, ...env },
+  });
+
+/** Ctrl-C, which goes to the whole group: npx's shell does not pass a signal on. */
+export function interrupt(started) {
+  process.kill(-started.pid, 'SIGINT');
+  return started.exited;
+}
+
 /** Runs a command that must succeed, and returns its standard output. */
 export async function succeed(cwd, command, env) {
   const { code, stdout, stderr } = await attempt(cwd, command, env);
@@ -61,22 +75,16 @@ export function newProject(t) {
 }
 
 /** Starts the project's app with a command that stands for `bladefcgi`, and checks its replies. */
-export async function assertServes(t, cwd, [program, ...args], { env, arch = process.arch } = {}) {
+export async function assertServes(t, cwd, command, { env, arch = process.arch } = {}) {
   const socket = join(cwd, 'app.sock');
-  const pool = startProcess(
+  const pool = startInTerminal(
     t,
-    program,
-    [...args, '--loader', 'loader.mjs', 'app.mjs', '1', socket],
-    {
-      cwd,
-      detached: true,
-      env: { ...OUTSIDE_NPM, ...QUIET, ...env },
-    },
+    cwd,
+    [...command, '--loader', 'loader.mjs', 'app.mjs', '1', socket],
+    env,
   );
   await pool.waitForLog(/\bready\b/);
   assert.equal((await fastcgi(socket)).text, `${arch} 41`);
   assert.equal((await fastcgi(socket)).text, `${arch} 42`);
-  // To the whole group, as a terminal would: npx's shell does not pass a signal on.
-  process.kill(-pool.pid, 'SIGINT');
-  await pool.exited;
+  await interrupt(pool);
 }

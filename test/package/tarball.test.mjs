@@ -6,6 +6,7 @@ import { fetchNode } from '../../scripts/lib/nodes.mjs';
 import { inRoot, root, tool } from '../../scripts/lib/project.mjs';
 import { FLOOR, readSymbols, symbolsAboveFloor } from '../../scripts/prebuild/symbols.mjs';
 import { createScope, findProgram, needs, tempDir } from '../support/pool.mjs';
+import { followReadme } from './readme.mjs';
 import {
   QUICK_BUILD,
   assertServes,
@@ -91,6 +92,8 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
     assert.match(output, /build-addon\.mjs --if-needed/);
     assert.equal(existsSync(join(other, INSTALLED, 'build')), false);
   });
+
+  test("does what the README's commands say", (t) => followReadme(t, tarball, bare));
 
   test('serves under pnpm', async (t) => {
     const other = newProject(t);
