@@ -15,6 +15,7 @@ export function acceptRequests(
     transport: {
       segment,
       slot: segment.claimSlot('worker', 0, 1),
+      workersPerCore: 1,
       listenerFds: [listenerFd],
       handover: undefined,
       limits: { ...defaultLimits, concurrency: 1 },

@@ -116,6 +116,12 @@ export class Exchange {
     if (!this.closed) this.#body?.resume();
   }
 
+  /** Nobody will read the body, and a web server may send all of it before it reads the reply. */
+  ignoreInput(): void {
+    if (this.bodyless || this.#state === 'released' || (this.#body && !this.closed)) return;
+    this.#host.server.discardInput(this.#ticket);
+  }
+
   readData(sink: InputSink): void {
     // DATA comes behind STDIN, which must not stand in its way unread.
     if (!this.#body && !this.bodyless) this.env.blade.body();
@@ -144,6 +150,7 @@ export class Exchange {
     } else {
       this.#stream().keep(chunk, answer);
       this.#state = 'ending';
+      this.ignoreInput();
     }
   }
 
@@ -196,7 +203,8 @@ export class Exchange {
     if (this.#abortReason) return this.destroy();
     this.#settleInput();
     this.#state = 'ending';
-    if (this.#output?.drained !== false) this.#finish();
+    if (this.#output?.drained === false) this.ignoreInput();
+    else this.#finish();
   }
 
   /** A logged 500 or the error's own status; once the head is out, a visibly broken reply. */

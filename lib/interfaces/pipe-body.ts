@@ -49,6 +49,8 @@ export function pipeBody(exchange: Exchange, head: Head, body: object, length?: 
 
 async function pump(exchange: Exchange, head: Head, body: object, length?: number): Promise<void> {
   const source = sourceOf(body);
+  // A body of known length is a file or a list, which cannot turn to the request's own.
+  if (length !== undefined) exchange.ignoreInput();
   let open = true;
   const close = async (): Promise<void> => {
     if (!open) return;

@@ -42,6 +42,7 @@ export class RequestServer implements Host {
   readonly #proxyRule: ((params: Params) => string | undefined) | undefined;
   readonly #violations: ViolationLog;
   readonly #exchanges: (Exchange | undefined)[] = [];
+  readonly #listenerFds: number[];
   #runningAfter = 0;
   #stopped = false;
   #left = false;
@@ -50,6 +51,7 @@ export class RequestServer implements Host {
   constructor(options: RequestServerOptions) {
     this.#options = options;
     this.settings = options.settings;
+    this.#listenerFds = [...options.transport.listenerFds];
     const entryNames = Object.keys(options.entries);
     this.#entries = entryNames.length > 0 ? options.entries : undefined;
     this.#builder = new ParamsBuilder([...PATH_PARAMS, ...entryNames, 'blade']);
@@ -65,7 +67,13 @@ export class RequestServer implements Host {
 
   /** `retire` gives the connections to the other workers; `stop` closes them. */
   leave(how: 'retire' | 'stop'): void {
-    if (!this.#stopped) this.server[how]();
+    if (this.#stopped) return;
+    // The listeners are closed once the server has begun to leave.
+    const listeners = this.#listenerFds.splice(0);
+    if (how === 'retire') return this.server.retire();
+    this.server.stop(
+      listeners.reduce((sum, fd) => sum + (native.listenQueue(fd)?.waiting ?? 0), 0),
+    );
   }
 
   release(ticket: number): void {
@@ -131,12 +139,12 @@ export class RequestServer implements Host {
     }
   }
 
-  #onNotice(notice: Notice, ticket: number, cause: Violation | '', status: number): void {
+  #onNotice(notice: Notice, ticket: number, cause: Violation | '', number: number): void {
     const exchange = this.#exchanges[ticket];
     if (notice === 'input') exchange?.noticeInput();
     else if (notice === 'drain') exchange?.noticeDrain();
-    else if (notice === 'abort') exchange?.noticeAbort(this.#abortReason(cause), status);
-    else if (notice === 'violation' && cause) this.#violations.report(cause);
+    else if (notice === 'abort') exchange?.noticeAbort(this.#abortReason(cause), number);
+    else if (notice === 'violation' && cause) this.#violations.report(cause, number);
     else if (notice === 'stopped') {
       this.#stopped = true;
       if (this.#runningAfter === 0) this.#leave();

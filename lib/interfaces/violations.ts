@@ -38,10 +38,10 @@ export class ViolationLog {
 
   constructor(private readonly limits: Limits) {}
 
-  report(violation: Violation): void {
+  report(violation: Violation, times: number): void {
     const unlogged = this.#unlogged.get(violation);
-    if (unlogged === undefined) this.#write(violation, 1);
-    else this.#unlogged.set(violation, unlogged + 1);
+    if (unlogged === undefined) this.#write(violation, times);
+    else this.#unlogged.set(violation, unlogged + times);
   }
 
   #write(violation: Violation, times: number): void {

@@ -20,6 +20,8 @@ export type Notice = 'input' | 'drain' | 'abort' | 'violation' | 'stopped';
 export interface ServerOptions {
   segment: Segment;
   slot: number;
+  /** At the pool's largest, rounded up. */
+  workersPerCore: number;
   /** The server closes these when it retires or stops. */
   listenerFds: number[];
   handover: HandoverFds | undefined;
@@ -30,8 +32,11 @@ export interface ServerOptions {
   showQuery: boolean;
   /** `params` is the PARAMS stream as Latin-1. The rest is in `details`, until the next call. */
   onRequest(ticket: number, params: string): void;
-  /** An `abort` with no cause means that the client left. `status` is 0 if none was sent. */
-  onNotice(notice: Notice, ticket: number, cause: Violation | '', status: number): void;
+  /**
+   * An `abort` has the status that was sent, or 0, and no cause if the client left.
+   * A `violation` has a count.
+   */
+  onNotice(notice: Notice, ticket: number, cause: Violation | '', number: number): void;
 }
 
 /** A string here is at most 65,536 code units long. */
@@ -65,8 +70,10 @@ export interface Server {
   abandon(ticket: number): void;
   /** What is unread; else whether the stream has ended. If not, an `input` notice follows. */
   read(ticket: number, recordType: number): Buffer | boolean;
+  discardInput(ticket: number): void;
   retire(): void;
-  stop(): void;
+  /** `queued` is how many connections the listeners hold, for the workers to share. */
+  stop(queued: number): void;
   /** Frees everything. Not from within `onRequest` or `onNotice`, or their microtasks. */
   close(): void;
 }

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import type { Child } from '../child/join-pool';
 import type { WorkerAssignment } from '../common/messages';
 import type { Handler } from '../interfaces/handler';
@@ -35,6 +36,7 @@ export function serve(
       transport: {
         segment,
         slot,
+        workersPerCore: Math.ceil(settings.workers / availableParallelism()),
         listenerFds: listeners.map(({ fd }) => fd),
         handover,
         limits: settings,

@@ -24,6 +24,7 @@ transport::Server::Config ServerConfigOf(Napi::Object options) {
   config.read_timeout = limit("readTimeout") * kMillisecond;
   config.write_timeout = limit("writeTimeout") * kMillisecond;
   config.show_query = options.Get("showQuery").ToBoolean();
+  config.workers_per_core = Uint32Of(options.Get("workersPerCore"));
   config.slot = Uint32Of(options.Get("slot"));
 
   config.intake.listener_fds = FdsOf(options.Get("listenerFds"));

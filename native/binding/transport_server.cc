@@ -52,6 +52,7 @@ class ServerBinding final : transport::App {
     Add<&ServerBinding::Flush>(object, "flush");
     Add<&ServerBinding::Abandon>(object, "abandon");
     Add<&ServerBinding::Read>(object, "read");
+    Add<&ServerBinding::DiscardInput>(object, "discardInput");
     Add<&ServerBinding::Retire>(object, "retire");
     Add<&ServerBinding::Stop>(object, "stop");
     Add<&ServerBinding::Close>(object, "close");
@@ -101,7 +102,7 @@ class ServerBinding final : transport::App {
     CallFromLoop(env_, on_notice_.Value(),
                  {Napi::String::New(env_, kNoticeNames[static_cast<size_t>(notice.kind)]),
                   Number(notice.ticket), Napi::String::New(env_, cause.data(), cause.size()),
-                  Number(notice.status)});
+                  Number(notice.number)});
   }
 
   napi_value Number(int64_t number) const {
@@ -182,13 +183,18 @@ class ServerBinding final : transport::App {
     return Napi::Buffer<char>::Copy(env_, input.bytes.data(), input.bytes.size());
   }
 
+  napi_value DiscardInput(const Arguments& arguments) {
+    server_->DiscardInput(Ticket(arguments));
+    return nullptr;
+  }
+
   napi_value Retire(const Arguments& /*arguments*/) {
     server_->Retire();
     return nullptr;
   }
 
-  napi_value Stop(const Arguments& /*arguments*/) {
-    server_->Stop();
+  napi_value Stop(const Arguments& arguments) {
+    server_->Stop(Integer(arguments[0]));
     return nullptr;
   }
 

@@ -50,6 +50,9 @@ inline Header DecodeHeader(const char* bytes) {
 
 using HeaderBytes = std::array<char, kHeaderSize>;
 
+// No FastCGI version is 0. nginx takes a plain close for the end of a reply, but not this.
+inline constexpr HeaderBytes kPoison{};
+
 // Padding is optional and no web server gains from it, so we send none.
 inline HeaderBytes EncodeHeader(RecordType type, uint16_t id, size_t length) {
   return {kVersion,

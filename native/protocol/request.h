@@ -25,6 +25,7 @@ struct Request {
   bool params_ended = false;
   bool is_head = false;
   bool wrote_errors = false;
+  bool discards_input = false;
 
   // The host's name for the request, once the app has it.
   std::optional<uint32_t> ticket;

@@ -5,6 +5,8 @@
 namespace blade::protocol {
 
 void Session::Break(std::optional<Violation> cause) {
+  const auto is_answering = [](const auto& request) { return request->status != 0; };
+  if (cause && std::ranges::any_of(requests_, is_answering)) outbox_.AppendRaw(View(kPoison));
   for (const auto& request : requests_) host_.OnLost(*request, cause);
   Forget();
   std::string().swap(unparsed_);

@@ -182,6 +182,7 @@ void Session::OnStream(Request& request, InputStream& stream, const RecordReader
   if (request.role == Role::kAuthorizer) return;
   stream.received += piece.content.size();
   if (const auto violation = CheckInput(request)) return Refuse(request, *violation);
+  if (request.discards_input) return;
   stream.unread.append(piece.content);
   host_.OnInput(request);
 }

@@ -13,9 +13,6 @@ namespace {
 constexpr size_t kCopyLimit = size_t{32} * 1024;
 constexpr size_t kFrugalLimit = size_t{8} * 1024;
 
-// No FastCGI version is 0. nginx takes a plain close for the end of the reply, but not this.
-constexpr HeaderBytes kPoison{};
-
 // The records that end a request: each stream's empty record, then END_REQUEST.
 class Trailer {
  public:

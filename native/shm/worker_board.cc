@@ -81,6 +81,8 @@ void WorkerBoard::CountAccepted() { own_.counters.accepted.Add(1); }
 void WorkerBoard::CountHandedOver() { own_.counters.handed_over.Add(1); }
 void WorkerBoard::CountProtocolError() { own_.counters.protocol_errors.Add(1); }
 
+bool WorkerBoard::IsDraining() const { return own_.tenant.state.Get() == ProcessState::kDraining; }
+
 void WorkerBoard::SetAvailable(bool available) { own_.available.Set(available ? 1 : 0); }
 
 uint32_t WorkerBoard::SlotsInUse() const { return board_.slots_in_use.Get(); }

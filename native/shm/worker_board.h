@@ -35,6 +35,9 @@ class WorkerBoard {
   // Whether this worker would take a new request now.
   void SetAvailable(bool available);
 
+  // The overseer has told this worker to leave.
+  bool IsDraining() const;
+
   struct Peer {
     bool serving;  // A worker in the serving state, other than this one.
     bool available;

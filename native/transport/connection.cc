@@ -4,6 +4,7 @@
 #include <sys/socket.h>
 
 #include <array>
+#include <climits>
 
 #include "base/clock.h"
 #include "transport/handover.h"
@@ -68,6 +69,12 @@ void Connection::OnPeerShutdown() {
 }
 
 void Connection::PrepareReset() {
+  // A UNIX socket has no reset, so the record that spoils the reply must fit in.
+  if (std::exchange(full_, false)) {
+    const int largest = INT_MAX / 2;
+    setsockopt(fd(), SOL_SOCKET, SO_SNDBUF, &largest, sizeof largest);
+    Flush();
+  }
   const linger at_once{.l_onoff = 1, .l_linger = 0};
   setsockopt(fd(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
 }

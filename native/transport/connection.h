@@ -1,5 +1,8 @@
 #pragma once
 
+#include <sys/epoll.h>
+
+#include <algorithm>
 #include <span>
 
 #include "base/fd.h"
@@ -40,6 +43,9 @@ class Connection final : public protocol::Session, public protocol::Sink {
   // Whether more input should be read, given how much one request may have unread.
   bool WantsInput(size_t high_water) const;
   uint32_t WantedEvents(size_t high_water) const;
+  bool is_watched_for_input() const { return (watched_events.value_or(0) & EPOLLIN) != 0; }
+  // Since when the peer could have sent something, and has not.
+  uint64_t quiet_since() const { return std::max(last_read, reading_since); }
   bool IsIdle() const;
   bool CanMove() const;
 

@@ -10,16 +10,20 @@
 namespace blade::transport {
 namespace {
 
-constexpr uint64_t kRestMs = 100;
+constexpr int kKeepAliveSeconds = 120;
+constexpr uint64_t kRestAfterFailureMs = 100;
 constexpr uint64_t kStandBackMs = 2;
 
 void Prepare(int listener) {
   // mod_fcgid and spawn-fcgi pass a blocking socket.
   Checked(fcntl(listener, F_SETFL, Checked(fcntl(listener, F_GETFL), "fcntl") | O_NONBLOCK),
           "fcntl");
-  // Accepted sockets inherit this. It fails, harmlessly, on a UNIX socket.
+  // Accepted sockets inherit these. They mean nothing to a UNIX socket.
   const int on = 1;
   setsockopt(listener, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  // Idle connections are never timed out, so only this finds those whose host has vanished.
+  setsockopt(listener, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
+  setsockopt(listener, IPPROTO_TCP, TCP_KEEPIDLE, &kKeepAliveSeconds, sizeof kKeepAliveSeconds);
 }
 
 }  // namespace
@@ -98,13 +102,17 @@ void Intake::OnFailure(int error) {
     callbacks_.on_violation(protocol::Violation::kNoDescriptors);
   }
   // The source stays readable, so watching it now would be a busy loop.
-  resting_.Arm(kRestMs);
-  Apply();
+  Rest(kRestAfterFailureMs);
   if (handover_) RingBell(handover_->bell_fd);
 }
 
 void Intake::GoToBack() {
   for (const auto& watch : watches_) watch->Enable(false);
+  Apply();
+}
+
+void Intake::Rest(uint64_t milliseconds) {
+  resting_.Arm(milliseconds);
   Apply();
 }
 

@@ -42,6 +42,8 @@ class Intake {
   std::optional<Arrival> Take(size_t source, std::span<char> buffer);
   // Lets the other workers be woken first from now on.
   void GoToBack();
+  // Leaves every source to the others for that long.
+  void Rest(uint64_t milliseconds);
   // Leaves the hand-over queue to the others for a moment, having just put something in it.
   void StandBack();
   // Whether any source has a connection waiting. Any thread may ask, under the owner's lock.

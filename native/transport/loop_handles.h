@@ -58,7 +58,10 @@ class Timer : public LoopHandle<uv_timer_t> {
 
   // Fires once. A timer that is already running keeps its time.
   void Arm(uint64_t milliseconds) {
-    if (!active()) uv_timer_start(handle(), Fire, milliseconds, 0);
+    if (active()) return;
+    // The loop's clock stands still while a handler runs.
+    uv_update_time(handle()->loop);
+    uv_timer_start(handle(), Fire, milliseconds, 0);
   }
   void Stop() { uv_timer_stop(handle()); }
 };

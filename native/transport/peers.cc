@@ -2,15 +2,15 @@
 
 #include <algorithm>
 #include <limits>
-#include <utility>
 
 #include "base/clock.h"
 
 namespace blade::transport {
 namespace {
 
-// A window lasts until both have passed, so that its counts mean something.
-constexpr uint64_t kWindow = 25 * kMillisecond;
+constexpr uint64_t kSheddingWindow = 25 * kMillisecond;
+constexpr uint64_t kRestingWindow = 200 * kMillisecond;
+// Fewer requests than this say nothing of a worker's share.
 constexpr uint64_t kWindowRequests = 24;
 
 }  // namespace
@@ -31,19 +31,26 @@ bool Peers::AnyAvailable() const {
 }
 
 bool Peers::ShouldShed(uint64_t now) {
-  if (++kept_requests_ < kWindowRequests || now < window_end_) return false;
+  if (++kept_requests_ < kWindowRequests || now < shedding_.expires) return false;
   kept_requests_ = 0;
-  window_end_ = now + kWindow;
+  const bool is_ahead = IsAheadSince(shedding_, 0);
+  Renew(shedding_, now + kSheddingWindow);
+  return is_ahead;
+}
 
+bool Peers::ShouldRest(uint64_t now) {
+  if (now >= resting_.expires) Renew(resting_, now + kRestingWindow);
+  return IsAheadSince(resting_, kWindowRequests);
+}
+
+bool Peers::IsAheadSince(const Baseline& baseline, uint64_t slack) const {
   uint64_t own = 0;
   uint64_t least = std::numeric_limits<uint64_t>::max();
   uint64_t others_total = 0;
   uint64_t others = 0;
-  counts_at_window_start_.resize(board_.SlotsInUse());
-  for (uint32_t slot = 0; slot < counts_at_window_start_.size(); ++slot) {
+  for (uint32_t slot = 0; slot < baseline.counts.size(); ++slot) {
     const auto peer = board_.ReadPeer(slot);
-    const uint64_t served =
-        peer.requests - std::exchange(counts_at_window_start_[slot], peer.requests);
+    const uint64_t served = peer.requests - baseline.counts[slot];
     if (slot == own_slot_) {
       own = served;
     } else if (peer.serving && peer.available) {
@@ -52,7 +59,15 @@ bool Peers::ShouldShed(uint64_t now) {
       ++others;
     }
   }
-  return others > 0 && own * others > others_total && own > least + least / 4;
+  return others > 0 && own * others > others_total && own > least + least / 4 + slack;
+}
+
+void Peers::Renew(Baseline& baseline, uint64_t expires) const {
+  baseline.expires = expires;
+  baseline.counts.resize(board_.SlotsInUse());
+  for (uint32_t slot = 0; slot < baseline.counts.size(); ++slot) {
+    baseline.counts[slot] = board_.ReadPeer(slot).requests;
+  }
 }
 
 }  // namespace blade::transport

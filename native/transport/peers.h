@@ -18,13 +18,24 @@ class Peers {
   // Call it as each request on a kept connection ends. True, now and then, while this worker
   // serves clearly more than its share: that connection should then go to another.
   bool ShouldShed(uint64_t now);
+  // True while it has lately served clearly more than its share: it should then accept less.
+  bool ShouldRest(uint64_t now);
 
  private:
+  // Each slot's count of requests at some moment.
+  struct Baseline {
+    std::vector<uint64_t> counts;
+    uint64_t expires = 0;
+  };
+
+  bool IsAheadSince(const Baseline& baseline, uint64_t slack) const;
+  void Renew(Baseline& baseline, uint64_t expires) const;
+
   const shm::WorkerBoard& board_;
   uint32_t own_slot_;
-  uint64_t window_end_ = 0;
   uint64_t kept_requests_ = 0;
-  std::vector<uint64_t> counts_at_window_start_;
+  Baseline shedding_;
+  Baseline resting_;
 };
 
 }  // namespace blade::transport

@@ -2,6 +2,9 @@
 
 #include "transport/server.h"
 
+#include <sched.h>
+
+#include <algorithm>
 #include <array>
 
 #include "base/clock.h"
@@ -18,6 +21,13 @@ constexpr size_t kReadSize = size_t{256} * 1024;
 constexpr size_t kEventsPerTurn = 64;
 // After this many steps, timers and other I/O get their turn.
 constexpr size_t kStepsPerPump = 256;
+
+// With more workers than cores one is always asleep, and each request would wake it, and it would
+// push the sender off its core. Under SCHED_BATCH it waits its turn, and finds several requests.
+void StopPreempting() {
+  const sched_param none{};
+  if (sched_getscheduler(0) == SCHED_OTHER) sched_setscheduler(0, SCHED_BATCH, &none);
+}
 
 }  // namespace
 
@@ -51,7 +61,11 @@ Server::Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app)
       deadlines_(loop, [this] { CheckDeadlines(); }),
       wind_down_(loop, [this] { OnWindDownTick(); }) {
   UpdateIntake();
-  if (handover_) steward_.emplace(connections_.epoll_fd(), peers_, [this] { return Rescue(); });
+  if (handover_) {
+    steward_.emplace(connections_.epoll_fd(), peers_, config.workers_per_core,
+                     [this] { return Rescue(); });
+  }
+  if (config.workers_per_core > 1) StopPreempting();
 }
 
 void Server::OnEvents() {
@@ -121,12 +135,8 @@ bool Server::DeliverNext(Lock& lock) {
   if (ready_.empty() || jobs_.size() >= rules_.concurrency) return false;
   const Ready ready = ready_.front();
   ready_.pop_front();
-  Connection* connection = connections_.Find(ready.connection);
-  Request* request = connection != nullptr ? connection->Find(ready.request_id) : nullptr;
-  if (request != nullptr && request->params_ended && !request->ticket) {
-    const Job& job = jobs_.Start(*connection, *request);
-    CallApp(lock, &job, [&] { app_.OnRequest(job.ticket, *request); });
-  }
+  const Job& job = jobs_.Start(*ready.connection, *ready.request);
+  CallApp(lock, &job, [&] { app_.OnRequest(job.ticket, *ready.request); });
   return true;
 }
 
@@ -170,17 +180,19 @@ void Server::Settle(Connection& connection) {
     if (mode_ != Mode::kRetiring) Defer(connection);
   }
 
+  uint32_t events = connection.WantedEvents(HighWater());
   if (!connection.full()) {
     for (const auto& request : connection.requests()) {
       Job* job = request->ticket ? jobs_.Find(*request->ticket) : nullptr;
       if (job != nullptr && std::exchange(job->wants_drain, false)) {
         Notify(*job, Notice::Kind::kDrain);
+        // It will most likely fill the socket again, so the watch may as well stay.
+        events |= EPOLLOUT;
       }
     }
   }
 
   connections_.Recount(connection);
-  const uint32_t events = connection.WantedEvents(HighWater());
   if ((events & ~connection.watched_events.value_or(EPOLLIN) & EPOLLIN) != 0) {
     connection.reading_since = MonotonicNow();
   }
@@ -198,7 +210,7 @@ void Server::Notify(const Job& job, Notice::Kind kind, std::optional<Violation> 
 }
 
 void Server::OnReady(Session& session, Request& request) {
-  ready_.push_back({static_cast<Connection&>(session).id(), request.id});
+  ready_.push_back({&static_cast<Connection&>(session), &request});
 }
 
 void Server::OnInput(Request& request) {
@@ -208,6 +220,7 @@ void Server::OnInput(Request& request) {
 
 void Server::OnLost(Request& request, std::optional<Violation> cause) {
   if (!request.ticket) {
+    std::erase_if(ready_, [&](const Ready& ready) { return ready.request == &request; });
     if (request.status != 0) board_.CountRequest(request.status, MonotonicNow() - request.begun);
     return;
   }
@@ -220,7 +233,15 @@ void Server::OnLost(Request& request, std::optional<Violation> cause) {
 
 void Server::OnViolation(Violation violation) {
   board_.CountProtocolError();
-  notices_.push_back({{Notice::Kind::kViolation, 0, violation}, 0});
+  // One notice stands for all of its kind, or a peer could fill the queue faster than it empties.
+  const auto pending = std::ranges::find_if(notices_, [&](const QueuedNotice& queued) {
+    return queued.notice.kind == Notice::Kind::kViolation && queued.notice.cause == violation;
+  });
+  if (pending != notices_.end()) {
+    ++pending->notice.number;
+  } else {
+    notices_.push_back({{Notice::Kind::kViolation, 0, violation, 1}, 0});
+  }
 }
 
 }  // namespace blade::transport

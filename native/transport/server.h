@@ -19,7 +19,8 @@ struct Notice {
   Kind kind;
   uint32_t ticket = 0;
   std::optional<protocol::Violation> cause{};
-  int status = 0;  // What the client was last told, if anything.
+  // For kAbort, the status that the client was told, or 0. For kViolation, how often it happened.
+  int64_t number = 0;
 };
 
 // The code that answers requests. It may call the server from either method.
@@ -48,6 +49,7 @@ class Server final : private protocol::Host {
     uint64_t write_timeout = 0;
     bool show_query = false;
     uint32_t slot = 0;
+    uint32_t workers_per_core = 1;
   };
 
   Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app);
@@ -55,8 +57,9 @@ class Server final : private protocol::Host {
   // server_lifecycle.cc. Both end in a kStopped notice.
   // Takes no more requests, and gives every connection to the other workers.
   void Retire();
-  // Serves what has already reached the pool, and closes every connection.
-  void Stop();
+  // Serves what has already reached the pool, and closes every connection. `queued` is how many
+  // the listeners hold.
+  void Stop(size_t queued);
 
   // server_replies.cc: the app's side. A ticket is the app's until it ends or abandons the request.
   // Once a request is lost, its output is taken and dropped.
@@ -78,14 +81,16 @@ class Server final : private protocol::Host {
   // All that is unread of STDIN or DATA. Unless it has ended, a kInput notice follows when there
   // is more.
   Input Read(uint32_t ticket, protocol::RecordType stream);
+  // A peer may send all its input before it reads, so input that nobody wants must not stop it.
+  void DiscardInput(uint32_t ticket);
 
  private:
   enum class Mode : uint8_t { kServing, kRetiring, kStopping, kStopped };
   using Lock = std::unique_lock<std::mutex>;
 
   struct Ready {
-    ConnectionId connection;
-    uint16_t request_id;
+    Connection* connection;
+    protocol::Request* request;
   };
   struct QueuedNotice {
     Notice notice;
@@ -114,6 +119,7 @@ class Server final : private protocol::Host {
   bool HasRoom() const { return jobs_.size() + ready_.size() < rules_.concurrency; }
   bool CanTakeConnection() const;
   void OnSourceWaiting(size_t source);
+  void YieldToPeers();
   Connection* TakeConnection(size_t source);
   void UpdateIntake();
   bool MoveAway(Connection& connection);
@@ -133,6 +139,7 @@ class Server final : private protocol::Host {
   void ShedMemory();
 
   // server_lifecycle.cc
+  void FinishTaking();
   bool Dismiss(Connection& connection);
   void OnWindDownTick();
 
@@ -164,6 +171,8 @@ class Server final : private protocol::Host {
   bool marked_blocked_ = false;
   uint32_t taken_in_a_row_ = 0;
   uint32_t resumed_in_a_row_ = 0;
+  // While stopping: how many more connections to take, each when there is room for it.
+  std::optional<size_t> still_to_take_;
   uint64_t stop_grace_end_ = 0;
   uint64_t deadlines_due_ = 0;
 

@@ -40,7 +40,10 @@ Server::Admission Server::Admit(Session& session, size_t unparsed) {
 }
 
 bool Server::CanTakeConnection() const {
-  return mode_ == Mode::kServing && HasRoom() &&
+  // The scoreboard tells of a retirement before the event loop can.
+  const bool wants_more =
+      mode_ == Mode::kServing ? !board_.IsDraining() : still_to_take_.value_or(0) > 0;
+  return wants_more && HasRoom() &&
          connections_.size() < rules_.max_connections + kSurplusConnections;
 }
 
@@ -48,10 +51,25 @@ void Server::OnSourceWaiting(size_t source) {
   Lock lock(mutex_);
   for (uint32_t taken = 0; taken < kTakenPerTurn && CanTakeConnection(); ++taken) {
     Connection* connection = TakeConnection(source);
-    if (connection == nullptr) break;
+    if (connection == nullptr) {
+      YieldToPeers();
+      break;
+    }
     Receive(lock, *connection);
   }
   Pump(lock);
+}
+
+// With nobody left waiting, makes sure that the next connections go to others.
+void Server::YieldToPeers() {
+  if (taken_in_a_row_ < kTakenBeforeYielding) return;
+  taken_in_a_row_ = 0;
+  if (mode_ != Mode::kServing || !peers_.AnyServing()) return;
+  if (peers_.ShouldRest(MonotonicNow())) {
+    intake_.Rest(1);
+  } else {
+    intake_.GoToBack();
+  }
 }
 
 Connection* Server::TakeConnection(size_t source) {
@@ -61,14 +79,13 @@ Connection* Server::TakeConnection(size_t source) {
   Connection& connection = connections_.Add(std::move(arrival->socket), now);
   if (arrival->handed_over) {
     connection.Feed(arrival->carried, now);
+    if (peers_.AnyServing()) intake_.GoToBack();
   } else {
     board_.CountAccepted();
+    ++taken_in_a_row_;
+    if (still_to_take_.value_or(0) > 0) --*still_to_take_;
     connection.is_new = true;
     connection.surplus = connections_.size() > rules_.max_connections;
-  }
-  if (arrival->handed_over || ++taken_in_a_row_ == kTakenBeforeYielding) {
-    taken_in_a_row_ = 0;
-    if (peers_.AnyServing()) intake_.GoToBack();
   }
   return &connection;
 }
@@ -77,6 +94,7 @@ void Server::UpdateIntake() {
   const bool open = CanTakeConnection();
   if (open == intake_.open()) return;
   intake_.SetOpen(open);
+  taken_in_a_row_ = 0;
   board_.SetAvailable(open);
   // The kernel may have woken this worker alone for a connection that it will now not take.
   if (!open && handover_ && peers_.AnyAvailable() && intake_.HasWaiting()) {

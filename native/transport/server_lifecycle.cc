@@ -7,7 +7,7 @@ namespace blade::transport {
 namespace {
 
 constexpr uint64_t kTickMs = 5;
-// At a stop, how long a peer has to send the request that it connected for.
+// At a stop, how long a peer has to send the request that it connected for, or more of one.
 constexpr uint64_t kStopGrace = kSecond;
 
 }  // namespace
@@ -21,23 +21,32 @@ void Server::Retire() {
   wind_down_.Arm(0);
 }
 
-void Server::Stop() {
+void Server::Stop(size_t queued) {
   const Lock lock(mutex_);
   if (mode_ == Mode::kStopping || mode_ == Mode::kStopped) return;
   mode_ = Mode::kStopping;
   stop_grace_end_ = MonotonicNow() + kStopGrace;
+  still_to_take_ = queued;
+  // A request may have arrived that is not read yet.
+  connections_.ForEach([&](Connection& connection) {
+    if (connection.IsIdle()) Defer(connection);
+  });
+  FinishTaking();
+  wind_down_.Arm(0);
+}
+
+// Closes the listeners once the workers have shared out what was queued at the stop.
+void Server::FinishTaking() {
+  if (!still_to_take_ || (*still_to_take_ > 0 && intake_.HasWaiting())) return;
+  still_to_take_.reset();
   UpdateIntake();
   // Whatever is still queued when the last worker closes its listener would be reset.
-  for (size_t source = 0; source < intake_.sources(); ++source) {
-    while (connections_.size() < rules_.max_connections && TakeConnection(source) != nullptr) {
+  for (size_t round = 0; round < rules_.max_connections && intake_.HasWaiting(); ++round) {
+    for (size_t source = 0; source < intake_.sources(); ++source) {
+      if (Connection* arrival = TakeConnection(source)) Defer(*arrival);
     }
   }
   intake_.CloseListeners();
-  connections_.ForEach([&](Connection& connection) {
-    // A request may have arrived that is not read yet.
-    if (connection.IsIdle()) Defer(connection);
-  });
-  wind_down_.Arm(0);
 }
 
 // Lets go of a connection that this worker no longer owes anything. Returns whether it did.
@@ -45,7 +54,10 @@ bool Server::Dismiss(Connection& connection) {
   if (mode_ == Mode::kRetiring) return MoveAway(connection);
   if (!connection.IsPortable() || connection.waiting || connection.holding()) return false;
   const bool may_send_more = connection.is_new || connection.PeerIsSending();
-  if (may_send_more && MonotonicNow() < stop_grace_end_) return false;
+  if (may_send_more && (!connection.is_watched_for_input() ||
+                        MonotonicNow() < connection.quiet_since() + kStopGrace)) {
+    return false;
+  }
   Close(connection, std::nullopt);
   return true;
 }
@@ -53,11 +65,12 @@ bool Server::Dismiss(Connection& connection) {
 // Retries what a full hand-over queue, or a grace period, has put off.
 void Server::OnWindDownTick() {
   Lock lock(mutex_);
+  FinishTaking();
   connections_.ForEach([&](Connection& connection) {
     if (connection.holding() && !connection.waiting) ReadFrom(connection);
     Settle(connection);
   });
-  if (connections_.size() == 0 && jobs_.size() == 0) {
+  if (!still_to_take_ && connections_.size() == 0 && jobs_.size() == 0) {
     mode_ = Mode::kStopped;
     events_.Unref();
     deadlines_.Stop();

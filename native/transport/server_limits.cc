@@ -63,10 +63,10 @@ void Server::CheckDeadlines() {
 void Server::Expire(Connection& connection, uint64_t now) {
   if (write_timeout_ != 0 && connection.full() && now > connection.full_since() + write_timeout_) {
     OnViolation(Violation::kWriteTimeout);
-    connection.PrepareReset();
-    return Close(connection, Violation::kWriteTimeout);
+    connection.Break(Violation::kWriteTimeout);
+    return Settle(connection);
   }
-  if (read_timeout_ != 0 && connection.WantsInput(HighWater())) {
+  if (read_timeout_ != 0 && connection.is_watched_for_input()) {
     const auto is_late = [&](uint64_t since) {
       return now > std::max(since, connection.reading_since) + read_timeout_;
     };

@@ -97,4 +97,15 @@ Server::Input Server::Read(uint32_t ticket, protocol::RecordType stream) {
   return input;
 }
 
+void Server::DiscardInput(uint32_t ticket) {
+  const Lock lock(mutex_);
+  Job& job = JobOf(ticket);
+  if (job.request == nullptr) return;
+  job.request->discards_input = true;
+  std::string().swap(job.request->body.unread);
+  std::string().swap(job.request->data.unread);
+  Settle(*job.connection);
+  SchedulePump();
+}
+
 }  // namespace blade::transport

@@ -1,26 +1,37 @@
 #include "transport/steward.h"
 
 #include <poll.h>
+#include <pthread.h>
 #include <sys/eventfd.h>
 
+#include <algorithm>
 #include <array>
+
+#include "base/clock.h"
 
 namespace blade::transport {
 namespace {
 
 // How long the loop may stand still before its waiting requests are taken away.
 constexpr int kPatienceMs = 2;
+constexpr int kMostPatienceMs = 25;
+constexpr int kWaitForACoreMs = 12;
 constexpr int kLoneWorkerMs = 50;
 // The listeners are not watched, as every steward would wake for every connection.
 constexpr int kParkedMs = 5000;
 
 }  // namespace
 
-Steward::Steward(int epoll_fd, const Peers& peers, std::function<bool()> rescue)
+Steward::Steward(int epoll_fd, const Peers& peers, uint32_t workers_per_core,
+                 std::function<bool()> rescue)
     : epoll_fd_(epoll_fd),
       peers_(peers),
+      // Many stewards on one core must not take much of it between them.
+      patience_ms_(
+          static_cast<int>(std::min<uint32_t>(kPatienceMs * workers_per_core, kMostPatienceMs))),
       rescue_(std::move(rescue)),
       wake_(Checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd")) {
+  pthread_getcpuclockid(pthread_self(), &loop_cpu_clock_);
   const auto run = [](void* steward) { static_cast<Steward*>(steward)->Run(); };
   if (const int error = uv_thread_create(&thread_, run, this)) {
     throw std::system_error(-error, std::generic_category(), "uv_thread_create");
@@ -36,8 +47,8 @@ Steward::~Steward() {
 void Steward::Run() {
   while (!stopping_) {
     const uint64_t seen = turn();
-    const bool woken = Sleep(peers_.AnyServing() ? kPatienceMs : kLoneWorkerMs);
-    if (woken || turn() != seen) continue;
+    const bool woken = Sleep(peers_.AnyServing() ? patience_ms_ : kLoneWorkerMs);
+    if (woken || !StaysStill(seen)) continue;
     // The loop is asleep or blocked. Either way there is nothing to do until a connection stirs,
     // and once it is known to be blocked, no reason to wait before moving that one.
     bool is_blocked = rescue_();
@@ -48,6 +59,16 @@ void Steward::Run() {
       is_blocked = is_blocked && turn() == seen && rescue_();
     } while (is_blocked);
   }
+}
+
+// A loop that burns CPU without turning is blocked. One that burns none may only be waiting for a
+// core, and taking its connections for that would pile them all on its neighbour.
+bool Steward::StaysStill(uint64_t seen) const {
+  if (turn() != seen) return false;
+  const uint64_t cpu_before = ReadClock(loop_cpu_clock_);
+  if (Sleep(1) || turn() != seen) return false;
+  if (ReadClock(loop_cpu_clock_) - cpu_before > kMillisecond / 2) return true;
+  return !Sleep(kWaitForACoreMs) && turn() == seen;
 }
 
 void Steward::Wake() const { eventfd_write(wake_.get(), 1); }

@@ -16,7 +16,8 @@ namespace blade::transport {
 class Steward {
  public:
   // `rescue` runs on the steward's thread, and returns whether it moved anything.
-  Steward(int epoll_fd, const Peers& peers, std::function<bool()> rescue);
+  Steward(int epoll_fd, const Peers& peers, uint32_t workers_per_core,
+          std::function<bool()> rescue);
   Steward(const Steward&) = delete;
   Steward& operator=(const Steward&) = delete;
   ~Steward();
@@ -31,12 +32,15 @@ class Steward {
  private:
   uint64_t turn() const { return turn_.load(std::memory_order_relaxed); }
   void Run();
+  bool StaysStill(uint64_t seen) const;
   void Wake() const;
   // Ends early when `fd` is readable, and at Wake, for which it returns true.
   bool Sleep(int milliseconds, int fd = -1) const;
 
   int epoll_fd_;
   const Peers& peers_;
+  int patience_ms_;
+  clockid_t loop_cpu_clock_ = CLOCK_MONOTONIC;
   std::function<bool()> rescue_;
   std::atomic<uint64_t> turn_ = 0;
   std::atomic<bool> parked_ = false;

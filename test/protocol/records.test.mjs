@@ -101,6 +101,17 @@ for (const transport of ['UNIX', 'TCP']) {
       });
     }
 
+    await t.test(
+      'a large early reply does not wait for ever on a peer that sends first',
+      async () => {
+        const wire = await open();
+        wire.socket.pause();
+        await wire.send(request('/bytes?20000000', { body: Buffer.alloc(2e7) }));
+        wire.socket.resume();
+        assert.equal((await wire.reply()).body.length, 2e7);
+      },
+    );
+
     await t.test('a reply that fails midway gets no END_REQUEST, and spares others', async () => {
       const wire = await open();
       const from = pool.log().length;

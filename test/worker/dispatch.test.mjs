@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { waitFor } from '../support/pool.mjs';
-import { isAlive } from '../support/processes.mjs';
-import { STDIN, head, record, records, request } from '../support/wire.mjs';
+import { isAlive, listeningPorts } from '../support/processes.mjs';
+import { STDIN, head, openWire, record, records, request } from '../support/wire.mjs';
 import { startApp, times } from './support.mjs';
 
 const pidOn = async (wire) => (await wire.ask('/pid')).json();
@@ -156,6 +156,32 @@ test('a stop serves the listen queue and what kept connections have sent', async
   }
   await idle.whenClosed();
   assert.equal((await pool.exited).code, 0);
+});
+
+test('at a stop the workers share the listen queue, past a peer that is denied', async (t) => {
+  const pool = await startApp(t, [
+    ...['--workers', '2', '--concurrency', '1'],
+    ...['--listen', '127.0.0.1:0', '--allow-from', '127.0.0.1'],
+  ]);
+  const tcp = { host: '127.0.0.1', port: listeningPorts(pool.pid)[0] };
+  const send = async (uri, options) => {
+    const wire = await openWire(t, tcp, options);
+    await wire.send(request(uri));
+    return wire;
+  };
+  const wires = [];
+  for (const name of ['a', 'b']) {
+    wires.push(await send(`/hold?${name}`));
+    await pool.whenHeld(name);
+  }
+  await send('/pid', { localAddress: '127.0.0.2' });
+  wires.push(await send('/hold?c'), await send('/hold?d'));
+  pool.signal('TERM');
+  await pool.waitForLog(/stopping/);
+  ['a', 'b'].forEach(pool.release);
+  assert.notEqual(await pool.whenHeld('c'), await pool.whenHeld('d'));
+  ['c', 'd'].forEach(pool.release);
+  for (const wire of wires) assert.equal((await wire.reply()).status, 200);
 });
 
 test('--request-timeout answers 504 and aborts the signal, and the worker goes on', async (t) => {

@@ -41,6 +41,16 @@ test('a request over a limit', async (t) => {
     assert.ok(pool.log().match(/--max-body/g).length <= 2);
   });
 
+  await t.test('may come by the thousand, and its neighbour is still served', async () => {
+    const refused = Array(20_000).fill(begin(2, { role: 9 }));
+    const aborted = Array(20_000).fill(
+      Buffer.concat([head('/pid', { id: 3 }), record(fcgi.ABORT, 3)]),
+    );
+    const flooded = await pool.open();
+    await flooded.send(begin(1), ...refused, ...aborted, record(PARAMS, 1), record(STDIN, 1));
+    assert.equal((await flooded.reply(1)).status, 200);
+  });
+
   await t.test('is refused though the app is already reading it', async () => {
     await wire.send(head('/echo', withLength(10)), record(STDIN, 1, 'short'));
     await wire.ask('/pid', { id: 2 });
@@ -113,6 +123,9 @@ test('a peer that stalls', async (t) => {
     await pool.waitForLog(/--write-timeout \(300 ms\)/);
     await waitFor(async () => (await pool.state()).closed === 1);
     assert.ok((await pool.state()).produced < 8e6, 'the source was read no faster than sent');
+    wire.socket.resume();
+    await wire.whenClosed();
+    assert.deepEqual(wire.garbage(), Buffer.alloc(8), 'the reply ends in an invalid record');
   });
 
   await t.test('is not one that is idle, or that we keep waiting', async () => {
