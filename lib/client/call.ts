@@ -16,10 +16,10 @@ export type Body = Chunk | Iterable<Chunk> | AsyncIterable<Chunk>;
 
 export interface SendOptions {
   /** FCGI_STDIN. It is read no faster than the server takes it. */
-  body?: Body | undefined;
+  body?: Body | null | undefined;
   role?: 'responder' | 'authorizer' | 'filter' | undefined;
   /** FCGI_DATA, for the Filter role. */
-  data?: Body | undefined;
+  data?: Body | null | undefined;
   /** Aborts the request, before or after the head of the reply. */
   signal?: AbortSignal | undefined;
   /** Receives FCGI_STDERR, which is otherwise dropped. */
@@ -97,13 +97,13 @@ export class Call implements Receiver {
 
   async #upload(): Promise<void> {
     const { body, data, role } = this.#plan.options;
-    const streams: [type: number, source: Body | undefined][] = [[RecordType.stdin, body]];
+    const streams: [type: number, source: SendOptions['body']][] = [[RecordType.stdin, body]];
     if (role === 'filter') streams.push([RecordType.data, data]);
 
     // A request with no body leaves in one write.
     let held = [this.#plan.opening];
     for (const [type, source] of streams) {
-      if (source !== undefined) {
+      if (source !== undefined && source !== null) {
         void this.#connection.write(Buffer.concat(held));
         held = [];
         await this.#uploadStream(type, source);

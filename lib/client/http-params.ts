@@ -1,3 +1,4 @@
+import { percentDecode } from '../common/http-text';
 import type { Param } from './records';
 
 export interface HttpHead {
@@ -9,12 +10,6 @@ export interface HttpHead {
 }
 
 const latin1 = (text: string): Buffer => Buffer.from(text, 'latin1');
-
-function percentDecode(text: string): string {
-  return text.replace(/%([\da-f]{2})/gi, (_, hex: string) =>
-    String.fromCharCode(parseInt(hex, 16)),
-  );
-}
 
 /** The CGI variables (RFC 3875) that follow from an HTTP request's head alone. */
 export function httpParams({ method, uri, headers }: HttpHead, mount = ''): Param[] {

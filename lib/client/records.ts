@@ -9,7 +9,6 @@ export const RecordType = {
   data: 8,
   getValues: 9,
   getValuesResult: 10,
-  unknownType: 11,
 } as const;
 
 /** A name and its value. Strings are sent as UTF-8. */

@@ -1,3 +1,5 @@
+import { splitCgiHead } from '../common/http-text';
+
 export interface ReplyHead {
   status: number;
   statusText: string;
@@ -8,7 +10,6 @@ export interface ReplyHead {
 }
 
 const MAX_HEAD = 1024 * 1024;
-const BLANK_LINE = /(?:^|\r?\n)\r?\n/;
 const HEADER_LINE = /^([!#$%&'*+.^`|~\w-]+):(.*)$/s;
 
 /** Collects the CGI head (RFC 3875, section 6) from the start of a reply. */
@@ -19,24 +20,21 @@ export class HeadReader {
   read(chunk: Buffer): { head: ReplyHead; rest: Buffer } | undefined {
     const before = this.#text.length;
     this.#text += chunk.toString('latin1');
-    const blank = BLANK_LINE.exec(this.#text);
-    if (!blank) {
+    const whole = splitCgiHead(this.#text);
+    if (!whole) {
       if (this.#text.length > MAX_HEAD) throw new Error("the reply's head is over 1 MiB");
       return undefined;
     }
-    return {
-      head: parseHead(this.#text.slice(0, blank.index)),
-      rest: chunk.subarray(blank.index + blank[0].length - before),
-    };
+    return { head: parseHead(whole.lines), rest: chunk.subarray(whole.bodyAt - before) };
   }
 }
 
-function parseHead(text: string): ReplyHead {
+function parseHead(lines: string[]): ReplyHead {
   const headers: ReplyHead['headers'] = Object.create(null);
   const rawHeaders: string[] = [];
   let statusLine: string | undefined;
 
-  for (const line of text === '' ? [] : text.split(/\r?\n/)) {
+  for (const line of lines) {
     const [, name, padded = ''] = HEADER_LINE.exec(line) ?? [];
     if (name === undefined) throw new Error(`the reply has a bad header line: ${excerpt(line)}`);
     // Not trim(), which would also take 0xA0 off the end of a UTF-8 value.

@@ -25,10 +25,10 @@ const DEFAULTS: Param[] = [
 export function requestParams(uri: string, options: RequestOptions): Param[] {
   const { body, data, headers = {}, params = {} } = options;
   const fromHttp = httpParams({
-    method: options.method ?? (body === undefined ? 'GET' : 'POST'),
+    method: options.method ?? (body === undefined || body === null ? 'GET' : 'POST'),
     uri: uri.replace(/[^!-~]+/g, encodeURIComponent),
     headers: Object.entries(headers).flatMap(([name, values]) =>
-      [values].flat().map((value) => [name, String(value)] as const),
+      [values].flat().map((value) => checkedHeader(name, String(value))),
     ),
   });
   const fallbacks = [
@@ -43,6 +43,12 @@ export function requestParams(uri: string, options: RequestOptions): Param[] {
       value === undefined ? [] : [[name, value]],
     ),
   ];
+}
+
+/** As in node:http, each character is sent as one byte. */
+function checkedHeader(name: string, value: string): [string, string] {
+  if (!/[\u0100-\uffff]/.test(value)) return [name, value];
+  throw new TypeError(`the header ${JSON.stringify(name)} holds a character above U+00FF`);
 }
 
 function lengthParam(name: string, source: SendOptions['body']): Param[] {

@@ -1,7 +1,7 @@
-import { isIP } from 'node:net';
 import { parseAddress } from '../common/address';
 import { UsageError } from '../common/errors';
 import type { Address, Cidr } from '../common/settings';
+import { CIDR_FORM, MODE_FORM, parseCidr, parseMode } from '../common/socket-access';
 import { resolvePath } from './paths';
 import { suggest } from './suggest';
 
@@ -107,23 +107,12 @@ export const address: Kind<Address> = {
 export const mode: Kind<number> = {
   placeholder: 'MODE',
   format: (value) => `0${value.toString(8)}`,
-  parse(given) {
-    const digits = /^(?:0o?)?([0-7]{3})$/.exec(given.trim())?.[1];
-    return digits ? parseInt(digits, 8) : refuse(given, 'an octal mode such as 0660');
-  },
+  parse: (given) => parseMode(given) ?? refuse(given, MODE_FORM),
 };
 
 export const cidr: Kind<Cidr> = {
   placeholder: 'CIDR',
-  parse(given) {
-    const [, host = '', digits] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(given.trim()) ?? [];
-    const bits = isIP(host) === 4 ? 32 : 128;
-    const prefix = Number(digits ?? bits);
-    if (!isIP(host) || prefix > bits) {
-      refuse(given, 'an IP address, or a network such as 10.0.0.0/8');
-    }
-    return { address: host, prefix, family: bits === 32 ? 'ipv4' : 'ipv6' };
-  },
+  parse: (given) => parseCidr(given) ?? refuse(given, CIDR_FORM),
 };
 
 export const uriPath: Kind<string> = {

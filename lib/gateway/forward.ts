@@ -2,6 +2,7 @@ import { STATUS_CODES, type IncomingMessage, type ServerResponse } from 'node:ht
 import { PassThrough } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Client, Reply } from '../client';
+import { asksForWebSocket } from '../common/http-text';
 import { log } from '../common/log';
 import type { RequestSettings } from '../common/settings';
 import { gatewayParams } from './gateway-params';
@@ -63,9 +64,7 @@ export async function forward(
   request: IncomingMessage,
   response: ServerResponse,
 ): Promise<void> {
-  if (/\bwebsocket\b/i.test(request.headers.upgrade ?? '')) {
-    return answer(response, 501, NO_WEBSOCKETS);
-  }
+  if (asksForWebSocket(request.headers.upgrade)) return answer(response, 501, NO_WEBSOCKETS);
   const left = new AbortController();
   response.on('close', () => response.writableFinished || left.abort());
   try {

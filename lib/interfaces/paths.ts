@@ -1,3 +1,4 @@
+import { percentDecode } from '../common/http-text';
 import type { RequestSettings } from '../common/settings';
 import type { Params } from './params';
 
@@ -12,10 +13,7 @@ const asUtf8 = (bytes: string): string => Buffer.from(bytes, 'latin1').toString(
 
 /** Never throws: a stray percent sign stays, and bytes that are not UTF-8 become U+FFFD. */
 function decodePath(path: string): string {
-  if (!ENCODED.test(path)) return path;
-  return asUtf8(
-    path.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16))),
-  );
+  return ENCODED.test(path) ? asUtf8(percentDecode(path)) : path;
 }
 
 const encodePath = (bytes: string): string =>

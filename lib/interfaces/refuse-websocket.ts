@@ -1,3 +1,4 @@
+import { asksForWebSocket } from '../common/http-text';
 import { log } from '../common/log';
 import type { Exchange } from './exchange';
 import { Head } from './head';
@@ -6,8 +7,7 @@ let warned = false;
 
 /** Answers a WebSocket handshake, which the app could only leave hanging. False for other requests. */
 export function refuseWebSocket(exchange: Exchange): boolean {
-  const upgrade = exchange.env.HTTP_UPGRADE;
-  if (typeof upgrade !== 'string' || !/\bwebsocket\b/i.test(upgrade)) return false;
+  if (!asksForWebSocket(exchange.env.HTTP_UPGRADE)) return false;
   // An authorizer only decides; the handshake itself goes elsewhere.
   if (exchange.role === 'authorizer') return false;
   if (!warned) {

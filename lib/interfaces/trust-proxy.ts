@@ -1,7 +1,6 @@
 import { BlockList, isIP } from 'node:net';
 import type { Cidr } from '../common/settings';
-
-type Params = Record<string, string>;
+import type { Params } from './params';
 
 const HOST = /^(\[[\da-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?$/i;
 const PORT = /^\d{1,5}$/;

@@ -106,6 +106,16 @@ test('params replace or remove the usual ones, and send() adds none', async (t) 
   assert.deepEqual(decodePairs(server.stream('params')), [['A', '1']]);
 });
 
+test('a null body is no body, and a header has one byte for each character', async (t) => {
+  const server = await answering(t, reply('\r\n'));
+  await fastcgi(server.path, '/', { body: null, headers: { a: '\xc3\xa9' } });
+  const sent = Object.fromEntries(decodePairs(server.stream('params')));
+  assert.deepEqual(
+    [sent.REQUEST_METHOD, sent.CONTENT_LENGTH, sent.HTTP_A],
+    ['GET', undefined, 'é'],
+  );
+});
+
 test('the Filter role sends DATA after STDIN', async (t) => {
   const server = await scripted(t, (socket) => socket.end(reply('\r\n')), 'data');
   await fastcgi(server.path, '/', { role: 'filter', body: ['i', '', 'n'], data: 'file' });
@@ -198,5 +208,6 @@ test('bad arguments are refused before anything is sent', async () => {
   const client = new Client('/nonexistent/server.sock');
   await assert.rejects(client.request('/', { role: 'proxy' }), /unknown role: proxy/);
   await assert.rejects(client.send([['A', 1]]), /expected a string or a Uint8Array/);
+  await assert.rejects(client.request('/', { headers: { a: '€' } }), /"a" holds .* U\+00FF/);
   await assert.rejects(client.request('/'), { code: 'ENOENT' });
 });

@@ -1,7 +1,7 @@
-import { isIP } from 'node:net';
 import { parseAddress } from '../../common/address';
 import { UsageError } from '../../common/errors';
 import type { Address, Cidr } from '../../common/settings';
+import { CIDR_FORM, MODE_FORM, parseCidr, parseMode } from '../../common/socket-access';
 import { isListeningSocket, type ListenOptions } from '../../sockets/listen';
 
 export interface AcceptOptions {
@@ -23,17 +23,21 @@ export function addressOf({ socket }: AcceptOptions): Address | undefined {
   return process.env.FCGI_SOCKET_PATH ? parseAddress(process.env.FCGI_SOCKET_PATH) : undefined;
 }
 
+function refuse(name: string, text: string, form: string): never {
+  throw new UsageError(`${name} must be ${form}, not ${JSON.stringify(text)}`);
+}
+
 function fromEnvironment(
   name: string,
-  form: RegExp,
-  radix: number,
-  what: string,
+  parse: (text: string) => number | undefined,
+  form: string,
 ): number | undefined {
   const text = process.env[name];
-  if (!text) return undefined;
-  if (form.test(text)) return Number.parseInt(text, radix);
-  throw new UsageError(`${name} must be ${what}, not ${JSON.stringify(text)}`);
+  return text ? (parse(text) ?? refuse(name, text, form)) : undefined;
 }
+
+const parseBacklog = (text: string): number | undefined =>
+  /^[1-9]\d{0,8}$/.test(text) ? Number(text) : undefined;
 
 function checked(
   name: string,
@@ -49,22 +53,17 @@ function checked(
 /** The TCP peers that the specification's FCGI_WEB_SERVER_ADDRS lets in. Empty means any. */
 export function allowedPeers(): Cidr[] {
   const addresses = process.env.FCGI_WEB_SERVER_ADDRS?.match(/[^\s,]+/g) ?? [];
-  return addresses.map((address) => {
-    if (isIP(address) === 4) return { address, prefix: 32, family: 'ipv4' };
-    if (isIP(address) === 6) return { address, prefix: 128, family: 'ipv6' };
-    throw new UsageError(
-      `FCGI_WEB_SERVER_ADDRS holds ${JSON.stringify(address)}, which is no IP address`,
-    );
-  });
+  return addresses.map(
+    (text) => parseCidr(text) ?? refuse('each of FCGI_WEB_SERVER_ADDRS', text, CIDR_FORM),
+  );
 }
 
 export function listenOptionsOf({ mode, backlog }: AcceptOptions): ListenOptions {
   return {
     mode:
-      checked('mode', mode, 0, 0o777) ??
-      fromEnvironment('FCGI_SOCKET_PERM', /^0?[0-7]{3}$/, 8, 'an octal mode such as 0660'),
+      checked('mode', mode, 0, 0o777) ?? fromEnvironment('FCGI_SOCKET_PERM', parseMode, MODE_FORM),
     backlog:
       checked('backlog', backlog, 1, 2 ** 31 - 1) ??
-      fromEnvironment('FCGI_LISTEN_QUEUE', /^[1-9]\d{0,8}$/, 10, 'a positive whole number'),
+      fromEnvironment('FCGI_LISTEN_QUEUE', parseBacklog, 'a positive whole number'),
   };
 }

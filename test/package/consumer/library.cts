@@ -9,6 +9,8 @@ export async function statusOfOwnPool(): Promise<number> {
   return status;
 }
 
+export const bodies: client.Body[] = ['text', [new Uint8Array(1)]];
+
 export async function methodOfFirstRequest(): Promise<string | undefined> {
   for await (const request of cgi.accept()) return request.env.REQUEST_METHOD;
   return undefined;
