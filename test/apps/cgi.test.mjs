@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { cpSync, existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
@@ -13,6 +14,7 @@ import { apacheModule, startWebServer } from '../support/web-servers.mjs';
 import { copyPackage } from '../web-servers/fronts.mjs';
 
 const SCRIPT = fileURLToPath(new URL('fixtures/cgi-script.mjs', import.meta.url));
+const LEFT = /pipeline: ERR_STREAM_PREMATURE_CLOSE, aborted: true/;
 
 async function startScript(t, makeEnv = (socket) => ({ FCGI_SOCKET_PATH: socket }), launcher) {
   const socket = join(tempDir(t), 'script.sock');
@@ -68,6 +70,18 @@ test('the accept loop', async (t) => {
     await script.waitForLog(/wrote \\?"hello\\?" among its headers/);
   });
 
+  await t.test('closes the output when the client leaves, and goes on', async () => {
+    const leave = async (uri, options) =>
+      (await new Client(script.socket).request(uri, options)).body.destroy();
+    for (const method of ['GET', 'HEAD']) {
+      const from = script.log().length;
+      await leave('/?endless', { method });
+      await script.waitForLog(LEFT, { from });
+    }
+    await leave('/?drain');
+    assert.equal((await script.request('/')).status, 200);
+  });
+
   await t.test('flushes, and finishes the request in hand on TERM', async () => {
     const body = new PassThrough();
     const reply = await new Client(script.socket).request('/?flush', { body });
@@ -92,7 +106,7 @@ test('the socket is set by options, else by the FCGI_* variables', async (t) => 
   const modeOf = ({ socket }) => statSync(socket).mode & 0o777;
   const byVariables = await startScript(t, (socket) => ({
     FCGI_SOCKET_PATH: socket,
-    FCGI_SOCKET_PERM: '0604',
+    FCGI_SOCKET_PERM: '0o604',
   }));
   const byOptions = await startScript(t, (socket) => ({
     ACCEPT_OPTIONS: JSON.stringify({ socket, mode: 0o600, backlog: 5 }),
@@ -132,6 +146,15 @@ test('the same script runs once as plain CGI', async (t) => {
     [code, stdout],
     [0, 'Content-Type: application/json\r\n\r\n{"fast":false,"count":1,"body":"abc"}'],
   );
+});
+
+test('a plain CGI script learns that its client has left', async (t) => {
+  const env = { GATEWAY_INTERFACE: 'CGI/1.1', QUERY_STRING: 'endless' };
+  const script = startProcess(t, process.execPath, [SCRIPT], { env });
+  await once(script.child.stdout, 'data');
+  script.child.stdout.destroy();
+  assert.deepEqual(await script.exited, { code: 0, signal: null });
+  assert.match(script.stderr(), LEFT);
 });
 
 test(
@@ -174,5 +197,6 @@ test('FCGI_WEB_SERVER_ADDRS keeps other TCP peers out', async (t) => {
     return fastcgi(String(await script.waitUntil(() => listeningPorts(script.pid)[0])));
   };
   assert.equal((await request('192.0.2.1, 127.0.0.1')).status, 200);
+  assert.equal((await request('127.0.0.0/8')).status, 200);
   await assert.rejects(request('192.0.2.1'));
 });

@@ -95,6 +95,9 @@ function fastCgiRequest(exchange: Exchange, lastCall: () => void): CgiRequest {
     get error() {
       return blade.errors;
     },
+    get signal() {
+      return blade.signal;
+    },
     isFastCGI: true,
     async flush() {
       await whenWritten(output);

@@ -1,4 +1,6 @@
-import { Readable, Writable } from 'node:stream';
+import { Readable } from 'node:stream';
+import { AbortError } from '../failures';
+import { ReplyOutput } from './reply-output';
 import { type CgiRequest, endOutput, whenWritten } from './request';
 
 /** RFC 3875 lets the server keep standard input open past the body. */
@@ -23,16 +25,21 @@ export function plainRequest(): CgiRequest {
   // It holds the client's Proxy header, which HTTP libraries would take for a setting.
   if (process.env.REQUEST_METHOD !== undefined) delete process.env.HTTP_PROXY;
 
-  const output = new Writable({
+  const output = new ReplyOutput({
     write: (chunk, _encoding, done) => void process.stdout.write(chunk, () => done()),
   });
-  // A client that has left shows as EPIPE.
-  process.stdout.on('error', () => {});
+  const left = new AbortController();
+  // A client that has left shows as EPIPE, at the next write.
+  process.stdout.on('error', () => {
+    output.abandon();
+    left.abort(new AbortError('the client left'));
+  });
   return {
     env: { ...process.env } as Record<string, string>,
     input: Readable.from(readBody(bodyLength(process.env)), { objectMode: false }),
     output,
     error: process.stderr,
+    signal: left.signal,
     isFastCGI: false,
     flush: () => whenWritten(output),
     finish: () => endOutput(output),

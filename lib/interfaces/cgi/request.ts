@@ -11,6 +11,8 @@ export interface CgiRequest {
   readonly output: Writable;
   /** Goes to the web server's error log. */
   readonly error: Writable;
+  /** Aborts when the client leaves, which also closes `output`. */
+  readonly signal: AbortSignal;
   /** False when the script is running as plain CGI. */
   readonly isFastCGI: boolean;
   /** Sends what has been written so far. */

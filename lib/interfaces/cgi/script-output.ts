@@ -1,16 +1,16 @@
-import { Writable } from 'node:stream';
 import { PlainError } from '../../common/errors';
+import { splitCgiHead } from '../../common/http-text';
 import type { Exchange } from '../exchange';
 import { Head } from '../head';
+import { ReplyOutput } from './reply-output';
 
 /** Output is held up to this size, so that a small reply leaves whole and with its length. */
 const BUFFER_SIZE = 64 * 1024;
-const END_OF_HEAD = /(?:^|\r?\n)\r?\n/;
 
 type Done = (error?: Error | null) => void;
 
-function parseHead(text: string): Head {
-  const fields = (text === '' ? [] : text.split(/\r?\n/)).map((line) => {
+function parseHead(lines: string[]): Head {
+  const fields = lines.map((line) => {
     const colon = line.indexOf(':');
     if (colon > 0) return [line.slice(0, colon), line.slice(colon + 1).trim()] as const;
     throw new PlainError(`the script wrote ${JSON.stringify(line.slice(0, 80))} among its headers`);
@@ -24,10 +24,11 @@ function parseHead(text: string): Head {
 }
 
 /** Turns the CGI response that a script writes into an exchange's reply. */
-export class ScriptOutput extends Writable {
+export class ScriptOutput extends ReplyOutput {
   readonly #exchange: Exchange;
   #held: Buffer[] | undefined = [];
   #heldSize = 0;
+  #bodyWanted = true;
   #ended = false;
 
   constructor(exchange: Exchange) {
@@ -35,6 +36,7 @@ export class ScriptOutput extends Writable {
     this.#exchange = exchange;
     // The exchange logs the error, and the loop goes on.
     this.on('error', () => {});
+    exchange.onAbort(() => this.abandon());
   }
 
   /** Starts the reply if its head is complete. */
@@ -42,7 +44,7 @@ export class ScriptOutput extends Writable {
     try {
       const reply = this.#takeHeld();
       if (!reply) return;
-      this.#exchange.start(reply.head);
+      this.#bodyWanted = this.#exchange.start(reply.head);
       this.#exchange.write(reply.body);
     } catch (error) {
       this.destroy(error as Error);
@@ -50,6 +52,8 @@ export class ScriptOutput extends Writable {
   }
 
   override _write(chunk: Buffer, _encoding: BufferEncoding, done: Done): void {
+    // Nothing else slows a script whose body is dropped, and it must still hear the client leave.
+    if (!this.#bodyWanted) return void setImmediate(done);
     if (!this.#held) {
       if (this.#exchange.write(chunk) || this.#exchange.closed) done();
       else this.#exchange.whenDrained(() => done());
@@ -85,16 +89,14 @@ export class ScriptOutput extends Writable {
   #takeHeld(): { head: Head; body: Buffer } | undefined {
     if (!this.#held) return undefined;
     const bytes = Buffer.concat(this.#held);
-    const text = bytes.toString('latin1', 0, BUFFER_SIZE);
-    const end = END_OF_HEAD.exec(text);
-    if (!end) {
+    const whole = splitCgiHead(bytes.toString('latin1', 0, BUFFER_SIZE));
+    if (!whole) {
       if (bytes.length <= BUFFER_SIZE) return undefined;
       throw new PlainError(
         `the script wrote ${BUFFER_SIZE} bytes with no empty line after its headers`,
       );
     }
     this.#held = undefined;
-    const body = bytes.subarray(end.index + end[0].length);
-    return { head: parseHead(text.slice(0, end.index)), body };
+    return { head: parseHead(whole.lines), body: bytes.subarray(whole.bodyAt) };
   }
 }
