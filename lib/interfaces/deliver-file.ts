@@ -1,5 +1,5 @@
 // The work behind file(), apart so that only a worker that sends files loads the table of types.
-import { constants, open, realpath } from 'node:fs/promises';
+import { constants, open, realpath, stat } from 'node:fs/promises';
 import { extname, join, relative } from 'node:path';
 import { contentType } from 'mime-types';
 import { PlainError } from '../common/errors';
@@ -27,6 +27,7 @@ export async function deliverFile(exchange: Exchange, head: Head, body: FileBody
   if (sendfile) {
     const mapped = sendfile === 'x-accel-redirect' || sendfileMap.length > 0;
     const target = mapped ? await mapPath(body.path, sendfileMap, sendfile) : body.path;
+    if (!(await stat(body.path).catch(missingAs404)).isFile()) throw notFound();
     // Web servers answer 200 for a file that they send, whatever the app said.
     if (head.status === 200 && offload(head, sendfile, target)) return exchange.respond(head, '');
   }

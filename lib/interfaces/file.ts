@@ -35,8 +35,10 @@ export function file(path: string | URL, options: FileOptions = {}): FileBody {
     path: resolve(path instanceof URL ? fileURLToPath(path) : path),
     type: options.type,
     sendTo: (response) => endWithFile(response, body),
-    // For middleware that reads a Response's body.
-    [Symbol.asyncIterator]: () => createReadStream(body.path)[Symbol.asyncIterator](),
+    // For middleware that reads a Response's body. The file is opened only by the first read.
+    async *[Symbol.asyncIterator]() {
+      yield* createReadStream(body.path);
+    },
   };
   return body;
 }

@@ -1,8 +1,11 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { PassThrough } from 'node:stream';
 import { test } from 'node:test';
+import zlib from 'node:zlib';
 import { Client } from '../../dist/client/index.js';
-import { startPool } from '../support/pool.mjs';
+import { defer, startPool } from '../support/pool.mjs';
 
 const app = new URL('fixtures/fetch-app.mjs', import.meta.url);
 
@@ -105,4 +108,30 @@ test('a subclass of Request made while the app loads takes the request', async (
   const pool = await startPool(t, { app, env: { EXTEND_EARLY: '1' } });
   assert.equal((await pool.request('/checks/subclass', { body: 'é' })).status, 200, pool.log());
   assert.equal((await pool.request('/url', { method: 'TRACE' })).json()[1], 'TRACE');
+});
+
+test('a Content-Encoding is dropped exactly when fetch() has decoded the body', async (t) => {
+  const plain = Buffer.from('text');
+  const bodies = {
+    'gzip, BR': zlib.brotliCompressSync(zlib.gzipSync(plain)),
+    'gzip, other': zlib.gzipSync(plain),
+    'x-br': zlib.brotliCompressSync(plain),
+    zstd: zlib.zstdCompressSync?.(plain) ?? Buffer.from('opaque'),
+  };
+  const upstream = createServer(({ headers: { coding } }, res) =>
+    res.writeHead(200, { 'content-encoding': coding, connection: 'close' }).end(bodies[coding]),
+  );
+  await once(upstream.listen(0, '127.0.0.1'), 'listening');
+  defer(t, () => upstream.close());
+  const pool = await startPool(t, {
+    source: `export default {
+      fetch: (request, env) =>
+        fetch('http://127.0.0.1:${upstream.address().port}', { headers: { coding: env.HTTP_CODING } }),
+    }`,
+  });
+  for (const [coding, encoded] of Object.entries(bodies)) {
+    const { headers, body } = await pool.request('/', { headers: { coding } });
+    const expected = body.equals(plain) ? [undefined, plain] : [coding, encoded];
+    assert.deepEqual([headers['content-encoding'], body], expected, coding);
+  }
 });

@@ -26,6 +26,14 @@ const APPS = {
   fetch: `${PRELUDE} {
     fetch: (request, env) => new Response(asked(env), { status: status(env), headers: { 'x-own': '1' } }),
   }`,
+  'rewrapping fetch': `${PRELUDE} {
+    fetch(request, env) {
+      const init = { status: status(env), statusText: 'Fine', headers: [['x-own', '1']] };
+      const inner = new Response(asked(env), init);
+      const outer = new Response(inner.body, inner);
+      return outer.body && outer;
+    },
+  }`,
 };
 
 function makeFiles(t) {
@@ -91,7 +99,9 @@ for (const [name, source] of Object.entries(APPS)) {
     const pool = await startPool(t, { dir, source, args });
     const { headers, text } = await pool.request(uri(ODD_NAME));
     assert.deepEqual([headers['x-accel-redirect'], text], ['/inner/a%20b%3F%2541%C3%A9.txt', '']);
-    assert.equal((await pool.request(uri('public/missing'))).status, 404);
+    for (const path of ['public/missing', 'public', 'public/fifo']) {
+      assert.equal((await pool.request(uri(path))).status, 404, path);
+    }
 
     const own = await pool.request(uri('public/a.css'), { headers: { 'x-status': 410 } });
     assert.deepEqual([own.status, own.text], [410, 'é']);
@@ -109,6 +119,28 @@ for (const [name, source] of Object.entries(APPS)) {
     await pool.waitForLog(/outside every --sendfile-map/);
   });
 }
+
+test('--sendfile with no map hands over only regular files', async (t) => {
+  const args = ['--sendfile', 'x-sendfile'];
+  const pool = await startPool(t, { dir: makeFiles(t), source: APPS.env, args });
+  const { headers } = await pool.request(uri('public/a.css'));
+  assert.equal(headers['x-sendfile'], join(pool.dir, 'public/a.css'));
+  for (const path of ['missing', 'public']) {
+    assert.equal((await pool.request(uri(path))).status, 404, path);
+  }
+});
+
+test('a file that middleware transforms is an ordinary stream', async (t) => {
+  const source = `${PRELUDE} {
+    fetch: (request, env) => new Response(new Response(asked(env)).body.pipeThrough(new TransformStream())),
+  }`;
+  const pool = await startPool(t, { dir: makeFiles(t), source });
+  const workers = pool.workers();
+  await assert.rejects(async () => assert.equal((await pool.request(uri('missing'))).status, 200));
+  const { headers, text } = await pool.request(uri('public/a.css'));
+  assert.deepEqual([headers['content-type'], text], [undefined, 'é']);
+  assert.deepEqual(pool.workers(), workers);
+});
 
 for (const [server, method, target] of [
   ['nginx', 'x-accel-redirect', '/inner'],

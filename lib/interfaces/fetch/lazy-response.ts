@@ -16,13 +16,23 @@ export interface PlainResponse {
 const TEXT = 'text/plain;charset=UTF-8';
 const NULL_BODY_STATUSES = new Set([204, 205, 304]);
 
+/** The streams that stand for files, as middleware rewraps one by `new Response(old.body, old)`. */
+const fileStreams = new WeakMap<object, { file: FileBody; owner: Response }>();
+
+function unreadFile(stream: unknown): FileBody | undefined {
+  const found = fileStreams.get(stream as object);
+  return found && !found.owner.bodyUsed && !(stream as ReadableStream).locked
+    ? found.file
+    : undefined;
+}
+
 /** Undefined for a body that only a real Response can take. Bytes are copied, as it would. */
 function plainBody(body: unknown): PlainBody | undefined {
   if (typeof body === 'string') return body;
   if (body === null || body === undefined) return null;
   if (body instanceof Uint8Array) return Buffer.from(body);
   if (body instanceof ArrayBuffer) return Buffer.from(new Uint8Array(body));
-  return isFileBody(body) ? body : undefined;
+  return isFileBody(body) ? body : unreadFile(body);
 }
 
 /** Undefined for a form whose checking is better left to real Headers. */
@@ -57,6 +67,7 @@ export class LazyResponse {
   #headerList: HeaderList = [];
   #headers: Headers | undefined;
   #native: Response | undefined;
+  #statusText = '';
 
   constructor(body?: BodyInit | FileBody, init?: ResponseInit) {
     const plain = plainBody(body);
@@ -64,9 +75,14 @@ export class LazyResponse {
     const simple = plain !== undefined && !init?.statusText && isPlainStatus(status, plain);
     const list = simple ? headerList(init?.headers) : undefined;
     if (plain === undefined || !list) {
-      this.#native = new NativeResponse(body, init);
-      this.#status = this.#native.status;
-      this.#headers = this.#native.headers;
+      // A file stays one, and the real Response only checks the rest.
+      const isFile = isFileBody(plain);
+      const native = new NativeResponse(isFile ? new Uint8Array() : body, init);
+      if (isFile) this.#body = plain;
+      else this.#native = native;
+      this.#status = native.status;
+      this.#statusText = native.statusText;
+      this.#headers = native.headers;
       return;
     }
     if (typeof plain === 'string') addType(list, TEXT);
@@ -102,7 +118,10 @@ export class LazyResponse {
 
   static plain(response: unknown): PlainResponse | undefined {
     const isLazy = typeof response === 'object' && response !== null && #native in response;
-    if (!isLazy || response.#native) return undefined;
+    if (!isLazy) return undefined;
+    if (response.#native && !(isFileBody(response.#body) && unreadFile(response.#native.body))) {
+      return undefined;
+    }
     const headers = response.#headers ?? response.#headerList;
     return { status: response.#status, headers, body: response.#body };
   }
@@ -114,7 +133,7 @@ export class LazyResponse {
     return this.#status >= 200 && this.#status < 300;
   }
   get statusText(): string {
-    return this.#native?.statusText ?? '';
+    return this.#statusText;
   }
   get headers(): Headers {
     return (this.#headers ??= new NativeHeaders(this.#headerList));
@@ -130,11 +149,17 @@ export class LazyResponse {
   }
 
   static {
-    const toNative = (lazy: LazyResponse): Response =>
-      (lazy.#native ??= new NativeResponse(lazy.#body, {
+    const toNative = (lazy: LazyResponse): Response => {
+      if (lazy.#native) return lazy.#native;
+      const body = lazy.#body;
+      const owner = new NativeResponse(body, {
         status: lazy.#status,
+        statusText: lazy.#statusText,
         headers: lazy.headers,
-      }));
+      });
+      if (isFileBody(body) && owner.body) fileStreams.set(owner.body, { file: body, owner });
+      return (lazy.#native = owner);
+    };
     standInFor(NativeResponse, LazyResponse, toNative);
     forwardFields(new NativeResponse(), LazyResponse, toNative);
     Object.defineProperty(LazyResponse, 'name', { value: 'Response' });

@@ -7,7 +7,10 @@ import { LazyResponse } from './lazy-response';
 import { NativeResponse } from './stand-in';
 
 const READ_AHEAD_LIMIT = 64 * 1024;
-const DECODED_BY_FETCH = /^(?:x-)?(?:gzip|deflate|br)$/i;
+const DECODED_BY_FETCH = new Set(['gzip', 'x-gzip', 'deflate', 'br']);
+const [UNDICI_MAJOR = 0, UNDICI_MINOR = 0] = (process.versions.undici ?? '').split('.').map(Number);
+// zlib had zstd before fetch() used it.
+if (UNDICI_MAJOR > 7 || (UNDICI_MAJOR === 7 && UNDICI_MINOR >= 11)) DECODED_BY_FETCH.add('zstd');
 
 function headOf(status: number, headers: Iterable<[string, string]>): Head {
   const head = new Head(status);
@@ -43,11 +46,15 @@ function sendNoBody(exchange: Exchange, head: Head): void {
   exchange.end();
 }
 
+/** One coding that `fetch()` does not know makes it leave the whole body as it came. */
+function wasDecoded(headers: Headers): boolean {
+  const codings = headers.get('content-encoding')?.toLowerCase().split(',');
+  return codings?.every((coding) => DECODED_BY_FETCH.has(coding.trim())) ?? false;
+}
+
 /** `fetch()` decodes a body but keeps the headers that describe the encoded one. */
 function headersToSend({ headers, type }: Response): Iterable<[string, string]> {
-  if (type === 'default' || !DECODED_BY_FETCH.test(headers.get('content-encoding') ?? '')) {
-    return headers;
-  }
+  if (type === 'default' || !wasDecoded(headers)) return headers;
   return [...headers].filter(([name]) => name !== 'content-encoding' && name !== 'content-length');
 }
 
