@@ -48,11 +48,21 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
 
   test('holds both addons, the sources of the addon, and nothing that users do not need', () => {
     const wanted =
-      /^(package\.json|README\.md|LICENSE|binding\.gyp|bin\/bladefcgi\.js|scripts\/build-addon\.mjs|dist\/.*\.(js|d\.ts)|native\/.*\.(cc|h))$/;
+      /^(package\.json|README\.md|LICENSE|binding\.gyp|bin\/bladefcgi\.js|scripts\/build-addon\.mjs|(docs|examples)\/.*|dist\/.*\.(js|d\.ts)|native\/.*\.(cc|h))$/;
     assert.deepEqual(files.filter((path) => !wanted.test(path)).toSorted(), [
       'prebuilds/linux-arm64/bladefcgi.node',
       'prebuilds/linux-x64/bladefcgi.node',
     ]);
+  });
+
+  test("holds what the README's links lead to", () => {
+    const readme = readFileSync(join(project, INSTALLED, 'README.md'), 'utf8');
+    const targets = [...readme.matchAll(/\]\(([\w./-]+)[#)]/g)].map(([, path]) => path);
+    assert.ok(targets.includes('docs/apps.md'));
+    assert.deepEqual(
+      targets.filter((path) => !files.includes(path)),
+      [],
+    );
   });
 
   test("its addons need no more than the stated glibc and libstdc++, and export only Node-API's entry points", () => {
