@@ -1,11 +1,12 @@
 import { PlainError } from '../common/errors';
+import { log } from '../common/log';
 import type { Settings } from '../common/settings';
 import { loadModule } from '../loader/load-module';
 import { envHandler } from './env';
 import type { FetchApp } from './fetch';
 import { wrapFetch } from './fetch/accept-lazy-requests';
 import type { Handler } from './handler';
-import { hasMethods, isFrameworkApp, type NodeApp } from './node/app-kinds';
+import { hasMethods, isFrameworkApp, type NodeApp, serves } from './node/app-kinds';
 import { AppProcess } from './node/app-process';
 import { ListenCapture } from './node/capture-listen';
 
@@ -20,6 +21,8 @@ const EXPECTED: Record<Interface, string> = {
 
 /** How long an app that has neither exported nor listened may look idle before it is given up. */
 const IDLE_BEFORE_LISTEN = 1500;
+/** An exported app can be served without its listen(), so it is given less. */
+const LATE_LISTEN = { idleFor: 250, atMost: 10_000 };
 /** Giving up a little before the overseer does leaves the clearer message. */
 const SHARE_OF_BOOT_TIMEOUT = 0.8;
 
@@ -45,15 +48,19 @@ async function findApplication(settings: AppSettings): Promise<unknown> {
   if (kind !== 'fetch') restoreFetch();
   if (kind === 'env') listens.release();
   else if (kind) listens.restrictTo(exported);
-  if (kind) return exported;
+  if (kind === 'node') await waitForSetUp(exported, listens, appProcess, settings);
+  if (kind) {
+    warnOfIdleServer(exported, listens, kind);
+    return exported;
+  }
 
   if (settings.interface === undefined || settings.interface === 'node') {
     await appProcess.wait({
-      done: () => listens.server !== undefined,
+      done: () => listens.first !== undefined,
       idleFor: IDLE_BEFORE_LISTEN,
       atMost: timeToListen(exported, settings),
     });
-    if (listens.server) return listens.server;
+    if (listens.first) return listens.first.server;
   }
   listens.release();
   // A loader may make its app out of any export.
@@ -61,13 +68,50 @@ async function findApplication(settings: AppSettings): Promise<unknown> {
   throw notAnApp(`${settings.app} exports`, exported, settings.interface);
 }
 
+/** An app that exports itself at once may add its routes later, and then listen. */
+async function waitForSetUp(
+  app: unknown,
+  listens: ListenCapture,
+  work: AppProcess,
+  settings: AppSettings,
+): Promise<void> {
+  if (listens.serverOf(app)) return;
+  const {
+    plannedListens,
+  }: typeof import('./node/planned-listens') = require('./node/planned-listens');
+  const planned = plannedListens(settings.app);
+  const inTime = await work.wait({
+    done: () => listens.count >= planned || listens.serverOf(app) !== undefined,
+    idleFor: LATE_LISTEN.idleFor,
+    atMost: Math.min(LATE_LISTEN.atMost, bootTimeLeft(settings)),
+  });
+  if (inTime) return;
+  log.warn(
+    'the app has not reached its listen() call, and is served as it stands; export a promise of ' +
+      'the app if its set-up is slow, or put the call under require.main === module if it never runs',
+  );
+}
+
+function warnOfIdleServer(app: unknown, { first }: ListenCapture, kind: Interface): void {
+  if (!first?.server.listening || serves(first.server, app)) return;
+  log.warn(
+    'the export is served, so an HTTP server that the app started while loading opens no port and ' +
+      `gets no requests; to serve it instead, ${kind === 'fetch' ? 'give --interface node' : 'export it'}; ` +
+      'if it has another purpose, start it in an auxiliary process',
+    { address: first.options.path ?? first.options.port },
+  );
+}
+
+const bootTimeLeft = ({ bootTimeout }: AppSettings): number =>
+  (bootTimeout * SHARE_OF_BOOT_TIMEOUT || Infinity) - process.uptime() * 1000;
+
 /** A module that exports something else is waited for only if it has loaded node:http. */
-function timeToListen(exported: unknown, { bootTimeout, loader }: AppSettings): number {
+function timeToListen(exported: unknown, settings: AppSettings): number {
   const exportsNothing =
     typeof (exported ?? {}) === 'object' && Object.keys(exported ?? {}).length === 0;
-  if (!exportsNothing && loader !== undefined) return 0;
+  if (!exportsNothing && settings.loader !== undefined) return 0;
   if (!exportsNothing && !mayBeLoaded('http')) return 0;
-  return (bootTimeout * SHARE_OF_BOOT_TIMEOUT || Infinity) - process.uptime() * 1000;
+  return bootTimeLeft(settings);
 }
 
 function mayBeLoaded(builtin: string): boolean {
@@ -77,12 +121,14 @@ function mayBeLoaded(builtin: string): boolean {
 
 /** Each adapter is loaded only for an app that needs it. */
 export async function createHandler(app: unknown, settings: AppSettings): Promise<Handler> {
+  const listened = capture?.serverOf(app);
+  capture?.endStartUp();
   switch (interfaceOf(app, settings.interface)) {
     case 'env':
       return envHandler(app as Parameters<typeof envHandler>[0]);
     case 'node': {
       const { nodeHandler }: typeof import('./node') = require('./node');
-      return nodeHandler(app as NodeApp, capture?.server, appProcess);
+      return nodeHandler(app as NodeApp, listened, appProcess);
     }
     case 'fetch': {
       const appSawRequest = mayBeLoaded('internal/deps/undici/undici');

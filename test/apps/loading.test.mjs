@@ -49,6 +49,26 @@ const WORKING = {
       })`,
     },
   ],
+  'an exported app only once it has listened': [
+    {
+      'app.cjs': `let text = 'too early';
+        module.exports = (req, res) => res.end(text);
+        setTimeout(() => {
+          text = 'ok';
+          require('node:http').createServer(module.exports).listen(0);
+        }, 700)`,
+    },
+  ],
+  "an exported app's server whose listeners were wrapped, as socket.io does": [
+    {
+      'app.cjs': `module.exports = (req, res) => res.end(req.wrapped ? 'ok' : 'bare');
+        const server = require('node:http').createServer(module.exports);
+        const [inner] = server.listeners('request');
+        server.removeAllListeners('request');
+        server.on('request', (req, res) => inner(Object.assign(req, { wrapped: true }), res));
+        server.listen(0)`,
+    },
+  ],
   '--interface node': [
     { 'app.mjs': `export default (...args) => args[1].end('ok')` },
     ['--interface', 'node'],
@@ -68,6 +88,7 @@ for (const [name, [files, args]] of Object.entries(WORKING)) {
     const pool = await start(t, files, { args });
     assert.equal((await pool.request('/')).text, 'ok');
     assert.deepEqual(listeningPorts(pool.workers()[0].pid), []);
+    assert.doesNotMatch(pool.log(), /opens no port|as it stands/);
   });
 }
 
@@ -126,6 +147,35 @@ test('an exported app that listens later opens no port, but another server does'
   await pool.request('/');
   const [port, ...more] = listeningPorts(pool.workers()[0].pid);
   assert.deepEqual([(await http({ host: '127.0.0.1', port })).text, more], ['other', []]);
+});
+
+const BUSY_APP = `module.exports = (req, res) => res.end('ok'); setInterval(() => {}, 1000);`;
+
+// A wait would end with the warning.
+for (const [name, rest] of Object.entries({
+  'has no listen()': '\n// server.listen(0)',
+  'listens only as the main module': `if (require.main === module) ${SERVER}.listen(0)`,
+})) {
+  test(`an exported app with work pending is not waited for if it ${name}`, async (t) => {
+    const pool = await start(t, { 'app.cjs': BUSY_APP + rest });
+    assert.equal((await pool.request('/')).text, 'ok');
+    assert.doesNotMatch(pool.log(), /as it stands/);
+  });
+}
+
+test('an exported app whose listen() never comes is served, with a warning', async (t) => {
+  const files = { 'app.cjs': `${BUSY_APP} if (process.env.UNSET) ${SERVER}.listen(0)` };
+  const pool = await start(t, files, { args: ['--boot-timeout', '4s'] });
+  await pool.waitForLog(/has not reached its listen\(\) call/);
+  assert.equal((await pool.request('/')).text, 'ok');
+});
+
+test("a server that is not the exported app's and opens no port is warned of", async (t) => {
+  const pool = await start(t, {
+    'app.cjs': `${SERVER}.listen(9464); module.exports = (req, res) => res.end('export')`,
+  });
+  await pool.waitForLog(/opens no port and gets no requests.*9464/);
+  assert.equal((await pool.request('/')).text, 'export');
 });
 
 test("an env app's own HTTP server gets its port", async (t) => {

@@ -5,6 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { Client } from '../../dist/client/index.js';
 import { startPool, waitFor } from '../support/pool.mjs';
+import { head, openWire } from '../support/wire.mjs';
 
 const app = new URL('fixtures/node-app.mjs', import.meta.url);
 
@@ -72,6 +73,21 @@ test('the node interface', async (t) => {
     (await open('/traceAbort')).body.destroy();
     await pool.waitForLog(/traceAbort: req aborted, res close, req ECONNRESET, req close\./);
   });
+
+  await t.test(
+    'ends a request with no body as usual when the reply overtakes its end',
+    async () => {
+      const wire = await openWire(t, pool.socket);
+      await wire.send(head('/app/traceWhole?early', { params: { CONTENT_LENGTH: '0' } }));
+      const [line] = await pool.waitForLog(/traceWhole\?early: .*/);
+      assert.match(line, /: res finish, res close, req end, req close\./);
+
+      const params = { CONTENT_LENGTH: '3' };
+      await wire.send(head('/app/traceWhole?cut', { id: 2, method: 'POST', params }));
+      await pool.waitForLog(/traceWhole\?cut: .*req aborted.*req ECONNRESET/);
+      wire.socket.destroy();
+    },
+  );
 
   await t.test('never passes a body that the reply cut short for a whole one', async () => {
     const body = new PassThrough();

@@ -40,15 +40,20 @@ const CASES = {
   'NestJS, exported': nest('export default await create();'),
   'NestJS, listening': nest('create().then((app) => app.enableShutdownHooks().listen(0));'),
   'Hono, exported': exported('hono.mjs'),
+  'Hono, exported and listening, with --interface node': {
+    ...listening(
+      'hono.mjs',
+      `import { serve } ${from('@hono/node-server')};
+      const server = serve({ fetch: app.fetch, port: 0 });
+      process.on('SIGTERM', () => server.close(() => console.log('shutdown hook ran')));
+      export default app;`,
+    ),
+    args: ['--interface', 'node'],
+    hook: true,
+  },
   'Hono, listening': listening(
     'hono.mjs',
     `import { serve } ${from('@hono/node-server')}; serve({ fetch: app.fetch, port: 0 });`,
-  ),
-  'Hono, exported and listening': listening(
-    'hono.mjs',
-    `import { serve } ${from('@hono/node-server')};
-    serve({ fetch: app.fetch, port: 0 });
-    export default app;`,
   ),
 };
 
@@ -148,3 +153,36 @@ for (const [name, { hook = false, ...options }] of Object.entries(CASES)) {
     assert.equal(pool.log().match(/shutdown hook ran/g)?.length, hook ? 1 : undefined);
   });
 }
+
+test('Hono, exported and listening, gets the fetch interface and a hint', async (t) => {
+  const code = `import { serve } ${from('@hono/node-server')};
+    serve({ fetch: app.fetch, port: 0 });
+    export default app;`;
+  const pool = await startPool(t, listening('hono.mjs', code));
+  await pool.waitForLog(/to serve it instead, give --interface node/);
+  for (const [what, check] of Object.entries(CHECKS)) await t.test(what, () => check(pool));
+});
+
+test('an exported Fastify app may register plugins until it listens', async (t) => {
+  const pool = await startPool(t, {
+    source: `import Fastify ${from('fastify')};
+      const app = Fastify();
+      setTimeout(() => {
+        app.register(async (scope) => scope.get('/', async () => 'late'));
+        app.listen({ port: 0 });
+      }, 500);
+      export default app;`,
+  });
+  assert.equal((await pool.request('/')).text, 'late');
+  assert.deepEqual(listeningPorts(pool.workers()[0].pid), []);
+});
+
+test('Express without trust proxy believes only the proxy that --trust-proxy names', async (t) => {
+  const args = ['--trust-proxy', '192.0.2.1'];
+  const pool = await startPool(t, { ...exported('express5.mjs'), args });
+  const headers = { 'x-forwarded-for': '203.0.113.9', 'x-forwarded-proto': 'https' };
+  const seenFrom = async (REMOTE_ADDR) =>
+    (await pool.request('/client', { headers, params: { REMOTE_ADDR } })).json();
+  assert.deepEqual(await seenFrom('192.0.2.1'), { ip: '203.0.113.9', secure: true });
+  assert.deepEqual(await seenFrom('192.0.2.2'), { ip: '192.0.2.2', secure: false });
+});

@@ -5,6 +5,7 @@ import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { defer, startPool } from '../support/pool.mjs';
+import { reserveAddress } from '../support/ports.mjs';
 import { listeningPorts, runProgram } from '../support/processes.mjs';
 
 const HERE = fileURLToPath(new URL('.', import.meta.url));
@@ -41,11 +42,29 @@ async function servesPageAndRoute(t, app) {
   assert.doesNotMatch(pool.log(), /error|warn.*worker/i);
 }
 
+/** Next.js fetches the page that an action redirects to from its own port. */
+async function reachesItselfThroughHttp(t, app) {
+  const { host, port, address } = await reserveAddress(t);
+  const runAction = async (args) => {
+    const pool = await startPool(t, { app, args, env: { ...env, HOSTNAME: host, PORT: port } });
+    const [, id] = /\$ACTION_ID_(\w+)/.exec((await pool.request('/')).text);
+    const headers = { 'next-action': id, origin: 'http://localhost', 'content-type': 'text/plain' };
+    const { text } = await pool.request('/', { headers, body: '[]' });
+    await pool.stop();
+    return [text.includes('Hello, Grace'), pool.log().includes('ECONNREFUSED')];
+  };
+  assert.deepEqual(await runAction([]), [false, true]);
+  assert.deepEqual(await runAction(['--http', address]), [true, false]);
+}
+
 test('a production build of Next.js', { timeout: 300_000 }, async (t) => {
   const dir = await build(t);
   const standalone = join(dir, '.next/standalone/apps', basename(dir));
   cpSync(join(dir, '.next/static'), join(standalone, '.next/static'), { recursive: true });
   await t.test('standalone', (t) => servesPageAndRoute(t, join(standalone, 'server.js')));
+  await t.test('a Server Action that redirects needs --http', (t) =>
+    reachesItselfThroughHttp(t, join(standalone, 'server.js')),
+  );
   await t.test('with a custom server', (t) =>
     servesPageAndRoute(t, join(dir, 'custom-server.mjs')),
   );

@@ -1,4 +1,5 @@
 // Recognises Node apps by their shape, so that an app of another kind never loads node:http.
+import { EventEmitter } from 'node:events';
 import type { RequestListener, Server } from 'node:http';
 import { Server as NetServer } from 'node:net';
 
@@ -41,11 +42,28 @@ export const isNest = (value: unknown): value is NestApp =>
 export const isFrameworkApp = (value: unknown): value is Exclude<NodeApp, RequestListener> =>
   isHttpServer(value) || isKoa(value) || isFastify(value) || isNest(value);
 
+type Listener = Parameters<EventEmitter['on']>[1];
+
+const givenListeners = new WeakMap<NetServer, Set<Function>>();
+
+/** socket.io and its like take a server's request listeners off, and call them from their own. */
+export function rememberRequestListeners(): void {
+  for (const method of ['on', 'addListener'] as const) {
+    NetServer.prototype[method] = function (this: NetServer, event: string, listener: Listener) {
+      EventEmitter.prototype[method].call(this, event, listener);
+      if (event === 'request') {
+        givenListeners.set(this, (givenListeners.get(this) ?? new Set<Function>()).add(listener));
+      }
+      return this;
+    };
+  }
+}
+
 /** Whether the requests of `server` go to `app`. */
 export function serves(server: Server, app: unknown): boolean {
   if (isFastify(app)) return server === app.server;
   if (isNest(app)) return server === app.getHttpServer();
-  const listeners = server.listeners('request');
+  const listeners = [...server.listeners('request'), ...(givenListeners.get(server) ?? [])];
   // Koa makes a new closure for each server, so only its name is left to go by.
   if (isKoa(app)) return listeners.some((listener) => listener.name === 'handleRequest');
   return server === app || listeners.some((listener) => listener === app);

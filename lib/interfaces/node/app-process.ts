@@ -25,13 +25,15 @@ export class AppProcess {
   readonly #ourHandlers = process.listeners('SIGTERM');
   #signalled = false;
 
-  /** Resolves when plain Node would exit for lack of work, or as the limits say. */
-  async wait({ idleFor, atMost, done }: WaitLimits): Promise<void> {
+  /** Resolves when plain Node would exit for lack of work, or as the limits say. False if time ran out. */
+  async wait({ idleFor, atMost, done }: WaitLimits): Promise<boolean> {
     const deadline = performance.now() + atMost;
-    for (let idle = 0; idle < idleFor && performance.now() < deadline && !done?.();) {
+    for (let idle = 0; idle < idleFor && !done?.();) {
+      if (performance.now() >= deadline) return false;
       await new Promise((resolve) => setTimeout(resolve, POLL_INTERVAL));
       idle = pendingWork() > this.#ourWork ? 0 : idle + POLL_INTERVAL;
     }
+    return true;
   }
 
   /** A real SIGTERM, sent to a whole cgroup say, reaches the app's handlers by itself. */

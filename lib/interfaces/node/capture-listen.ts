@@ -3,7 +3,7 @@
 import type { Server } from 'node:http';
 import { type AddressInfo, type ListenOptions, Server as NetServer } from 'node:net';
 import { log } from '../../common/log';
-import { isHttpServer, serves } from './app-kinds';
+import { isHttpServer, rememberRequestListeners, serves } from './app-kinds';
 
 type Listen = (this: NetServer, ...args: unknown[]) => NetServer;
 
@@ -34,12 +34,21 @@ function listenOptions([first, second]: unknown[]): ListenOptions {
   };
 }
 
+interface Listened {
+  server: Server;
+  options: ListenOptions;
+}
+
 export class ListenCapture {
-  #first: { server: Server; options: ListenOptions } | undefined;
-  #wanted: (server: Server) => boolean = () => true;
+  /** The calls that opened no port. */
+  readonly #taken: Listened[] = [];
+  /** Every HTTP server that has called listen() during start-up, taken or not. */
+  #started: Server[] | undefined = [];
+  #wanted: (server: Server) => boolean = () => this.#taken.length === 0;
   readonly #listen = NetServer.prototype.listen as Listen;
 
   constructor() {
+    rememberRequestListeners();
     const listen = this.#listen;
     const capture = (server: NetServer, args: unknown[]): boolean => this.#capture(server, args);
     NetServer.prototype.listen = function (this: NetServer, ...args: unknown[]) {
@@ -47,31 +56,47 @@ export class ListenCapture {
     };
   }
 
-  get server(): Server | undefined {
-    return this.#first?.server;
+  get first(): Listened | undefined {
+    return this.#taken[0];
   }
 
-  /** The app is known, so a server that comes later is taken only if it is the app's own. */
+  get count(): number {
+    return this.#started?.length ?? 0;
+  }
+
+  serverOf(app: unknown): Server | undefined {
+    const taken = this.#taken.map(({ server }) => server);
+    return [...taken, ...(this.#started ?? [])].find((server) => serves(server, app));
+  }
+
+  /** An app may start any number of servers while it runs, and those must not be kept. */
+  endStartUp(): void {
+    this.#started = undefined;
+  }
+
+  /** The app is known, so a server that comes later is taken only if it is the app's first. */
   restrictTo(app: unknown): void {
-    this.#wanted = (server) => serves(server, app);
+    this.#wanted = (server) =>
+      serves(server, app) && !this.#taken.some((taken) => serves(taken.server, app));
   }
 
   /** The app has no use for an HTTP server, so one that it started serves some other purpose. */
   release(): void {
     this.#wanted = () => false;
-    if (!this.#first) return;
-    const { server, options } = this.#first;
-    this.#first = undefined;
-    if (!server.listening) return;
-    (server as unknown as ServerInternals)._handle = null;
-    this.#listen.call(server, options);
+    const [first] = this.#taken.splice(0);
+    if (!first?.server.listening) return;
+    (first.server as unknown as ServerInternals)._handle = null;
+    this.#listen.call(first.server, first.options);
   }
 
   #capture(server: NetServer, args: unknown[]): boolean {
     if (!isHttpServer(server) || server.listening) return false;
     const options = listenOptions(args);
-    if (!(this.#first ? this.#isTwin(server, options) : this.#wanted(server))) return false;
-    this.#first ??= { server, options };
+    if (!this.#taken.some((taken) => areTwins(taken, { server, options }))) {
+      this.#started?.push(server);
+      if (!this.#wanted(server)) return false;
+      this.#taken.push({ server, options });
+    }
     log.debug("the app's listen() opens no port", { address: options.path ?? options.port });
     const callback = args.at(-1);
     if (typeof callback === 'function') server.once('listening', callback as () => void);
@@ -79,11 +104,10 @@ export class ListenCapture {
     process.nextTick(() => server.listening && server.emit('listening'));
     return true;
   }
+}
 
-  /** For `localhost`, Fastify starts one more server on the same port for each further address. */
-  #isTwin(server: Server, options: ListenOptions): boolean {
-    const first = this.#first;
-    if (!first || Number(first.options.port ?? 0) !== Number(options.port ?? 0)) return false;
-    return first.server.listeners('request').some((listener) => serves(server, listener));
-  }
+/** For `localhost`, Fastify starts one more server on the same port for each further address. */
+function areTwins(first: Listened, second: Listened): boolean {
+  if (Number(first.options.port ?? 0) !== Number(second.options.port ?? 0)) return false;
+  return first.server.listeners('request').some((listener) => serves(second.server, listener));
 }

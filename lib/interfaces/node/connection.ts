@@ -6,6 +6,7 @@ import {
   type AppServer,
   kNeedDrain,
   kUniqueHeaders,
+  type Request,
   type Response,
   responseMethods,
   type WriteCallback,
@@ -22,6 +23,11 @@ const CONNECTION = Symbol('connection');
 
 const connectionOf = (res: Response): Connection => res[CONNECTION] as Connection;
 const aborted = (): Error => Object.assign(new Error('aborted'), { code: 'ECONNRESET' });
+
+function hasBody({ headers, readableDidRead, readableLength }: Request): boolean {
+  const announced = 'transfer-encoding' in headers || Number(headers['content-length']) > 0;
+  return announced || readableDidRead || readableLength > 0;
+}
 
 /** One request's IncomingMessage and ServerResponse, driven as node:http's server drives them. */
 export class Connection extends ClientSocket {
@@ -230,6 +236,11 @@ export class Connection extends ClientSocket {
   private discardBody(): void {
     const { req } = this;
     const watched = req.readableFlowing !== null || req._consuming;
+    // The reply has only overtaken the record that ends an empty body.
+    if (!req.complete && !hasBody(req)) {
+      req.complete = true;
+      req.push(null);
+    }
     if (!req.complete) {
       // The rest of the body will not come, and its reader must not take it for whole.
       req.destroy(aborted());

@@ -2,7 +2,7 @@ import { captureRejectionSymbol } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { Handler } from '../handler';
 import { refuseWebSocket } from '../refuse-websocket';
-import { isFastify, isHttpServer, isKoa, isNest, type NodeApp, serves } from './app-kinds';
+import { isFastify, isHttpServer, isKoa, isNest, type NodeApp } from './app-kinds';
 import type { AppProcess } from './app-process';
 import { pretendToListen } from './capture-listen';
 import { Connection } from './connection';
@@ -12,7 +12,7 @@ import { messageClasses } from './message-classes';
 /** For what SIGTERM handlers start and do not return, such as closing a database pool. */
 const SHUTDOWN_GRACE = { idleFor: 50, atMost: 5000 };
 
-/** `listened` is the server, if any, on which the app called listen(). */
+/** `listened` is the server, if any, that has the app as its handler and has called listen(). */
 export async function nodeHandler(
   app: NodeApp,
   listened: Server | undefined,
@@ -52,8 +52,7 @@ async function serverOf(app: NodeApp, listened: Server | undefined): Promise<Ser
     return app.getHttpServer();
   }
   if (isHttpServer(app)) return app;
-  if (listened && serves(listened, app)) return listened;
-  return createServer(isKoa(app) ? app.callback() : app);
+  return listened ?? createServer(isKoa(app) ? app.callback() : app);
 }
 
 /** `emit` drops what listeners return, unless the emitter captures rejections. */

@@ -1,4 +1,15 @@
+import { redirect } from 'next/navigation';
+
+async function greet() {
+  'use server';
+  redirect('/?name=Grace');
+}
+
 export default async function Page({ searchParams }) {
   const { name } = await searchParams;
-  return <h1>{`Hello, ${name}`}</h1>;
+  return (
+    <form action={greet}>
+      <h1>{`Hello, ${name}`}</h1>
+    </form>
+  );
 }
