@@ -10,10 +10,18 @@ namespace blade::shm {
 namespace {
 
 // A metric's key is its name, a space and its shape. This is its value.
-enum MetricField { kHelp, kDeclaredAt, kDeclaredBy, kMetricFields };
+enum MetricField {
+  kHelp,
+  kDeclaredAt,
+  kDeclaredBy,
+  kLoadedIn,  // The last generation that declared it before it was the pool's, if it ever was.
+  kServedIn,  // The last one that declared it and is known to have become the pool's.
+  kMetricFields
+};
 // A series' key is its metric's number, a space and its labels. Its value is a header, the counts
 // and the sum. The header is the metric's number, and this bit if processes have shares in the sum.
 constexpr uint64_t kHasShares = uint64_t{1} << 32;
+constexpr size_t kLeastSeriesWords = 2;
 
 constexpr uint64_t kNoHelp = kForever;
 
@@ -68,15 +76,20 @@ uint32_t AppMetrics::Declare(std::string_view name, std::string_view shape, std:
   const std::span<Word> value = metrics_.Value(*metric);
   if (text) value[kHelp] = *text;
   value[kDeclaredAt] = MonotonicNow();
-  value[kDeclaredBy] = TenantId(segment_.scoreboard(), slot);
+  const ScoreboardLayout& board = segment_.scoreboard();
+  value[kDeclaredBy] = TenantId(board, slot);
+  const uint64_t own = board.slots[slot].tenant.generation.Get();
+  const uint64_t current = board.pool.generation.Get();
+  if (own == current || value[kLoadedIn] == current) value[kServedIn] = current;
+  if (own > current) value[kLoadedIn] = own;
   return *metric;
 }
 
 std::optional<Series> AppMetrics::Open(uint32_t metric, std::string_view labels, uint32_t buckets,
                                        std::optional<uint32_t> owner) {
   const std::optional<uint32_t> record =
-      series_.FindOrAdd(std::to_string(metric).append(" ").append(labels), size_t{buckets} + 2,
-                        metric | (owner ? kHasShares : 0));
+      series_.FindOrAdd(std::to_string(metric).append(" ").append(labels),
+                        buckets + kLeastSeriesWords, metric | (owner ? kHasShares : 0));
   if (!record) return std::nullopt;
   return Series(series_.Value(*record).subspan(1),
                 owner ? &layout_.shares.at(*owner)[*record] : nullptr);
@@ -84,56 +97,57 @@ std::optional<Series> AppMetrics::Open(uint32_t metric, std::string_view labels,
 
 std::vector<MetricSnapshot> AppMetrics::Read() const {
   // Series first: the metric of each is then among those counted.
-  const uint32_t series_count = series_.Size();
-  const uint32_t metric_count = metrics_.Size();
+  const std::vector<Directory::Record> all_series = series_.Records(kLeastSeriesWords);
+  const std::vector<Directory::Record> metrics = metrics_.Records(kMetricFields);
 
-  std::unordered_map<std::string_view, uint32_t> chosen;
-  for (uint32_t metric = 0; metric < metric_count; ++metric) {
-    uint32_t& best = chosen.emplace(SplitKey(metrics_.Key(metric)).first, metric).first->second;
-    if (Precedence(metric) > Precedence(best)) best = metric;
+  std::unordered_map<std::string_view, const Directory::Record*> chosen;
+  for (const Directory::Record& metric : metrics) {
+    const Directory::Record*& best =
+        chosen.emplace(SplitKey(metric.key).first, &metric).first->second;
+    if (Precedence(metric.value) > Precedence(best->value)) best = &metric;
   }
 
   std::vector<MetricSnapshot> snapshots;
-  std::vector<std::optional<size_t>> position(metric_count);
-  for (uint32_t metric = 0; metric < metric_count; ++metric) {
-    const auto [name, shape] = SplitKey(metrics_.Key(metric));
-    if (chosen[name] != metric) continue;
-    const uint64_t help = metrics_.Value(metric)[kHelp];
-    position[metric] = snapshots.size();
-    snapshots.push_back(
-        {name, shape, help == kNoHelp ? name : help_texts_.Key(static_cast<uint32_t>(help)), {}});
+  std::unordered_map<uint32_t, size_t> position;
+  for (const Directory::Record& metric : metrics) {
+    const auto [name, shape] = SplitKey(metric.key);
+    if (chosen[name] != &metric) continue;
+    const std::optional<Directory::Record> help = help_texts_.Find(metric.value[kHelp]);
+    position[metric.number] = snapshots.size();
+    snapshots.push_back({name, shape, help ? help->key : name, {}});
   }
-  for (uint32_t record = 0; record < series_count; ++record) {
-    const std::optional<size_t> at = position[static_cast<uint32_t>(series_.Value(record)[0])];
-    if (at) snapshots[*at].series.push_back(ReadSeries(record));
+  for (const Directory::Record& series : all_series) {
+    const auto at = position.find(static_cast<uint32_t>(series.value[0]));
+    if (at != position.end()) snapshots[at->second].series.push_back(ReadSeries(series));
   }
   return snapshots;
 }
 
 void AppMetrics::Vacate(uint32_t slot) {
-  for (uint32_t record = 0, end = series_.Size(); record < end; ++record) {
-    if ((series_.Value(record)[0] & kHasShares) != 0) layout_.shares[slot][record].Set(0);
+  for (const Directory::Record& series : series_.Records(kLeastSeriesWords)) {
+    if ((series.value[0] & kHasShares) != 0) layout_.shares[slot][series.number].Set(0);
   }
 }
 
-std::pair<bool, uint64_t> AppMetrics::Precedence(uint32_t metric) const {
+std::tuple<bool, bool, uint64_t> AppMetrics::Precedence(std::span<Word> metric) const {
   const ScoreboardLayout& board = segment_.scoreboard();
-  const std::span<Word> value = metrics_.Value(metric);
-  const uint64_t declarer = value[kDeclaredBy];
+  const uint64_t current = board.pool.generation.Get();
+  const uint64_t declarer = metric[kDeclaredBy];
   const auto slot = static_cast<uint32_t>(declarer);
-  return {TenantId(board, slot) == declarer &&
-              board.slots[slot].tenant.state.Get() != ProcessState::kFree,
-          value[kDeclaredAt]};
+  const bool declarer_runs = slot < kMaxSlots && TenantId(board, slot) == declarer &&
+                             board.slots[slot].tenant.state.Get() != ProcessState::kFree;
+  return {metric[kLoadedIn] == current || metric[kServedIn] == current, declarer_runs,
+          metric[kDeclaredAt]};
 }
 
-SeriesSnapshot AppMetrics::ReadSeries(uint32_t record) const {
-  const std::span<Word> value = series_.Value(record);
-  SeriesSnapshot series{SplitKey(series_.Key(record)).second,
+SeriesSnapshot AppMetrics::ReadSeries(const Directory::Record& record) const {
+  const std::span<Word> value = record.value;
+  SeriesSnapshot series{SplitKey(record.key).second,
                         {value.begin() + 1, value.end() - 1},
                         std::bit_cast<double>(value.back().load())};
   if ((value[0] & kHasShares) == 0) return series;
-  for (uint32_t slot = 0, end = segment_.scoreboard().slots_in_use.Get(); slot < end; ++slot) {
-    series.sum += layout_.shares[slot][record].Get();
+  for (uint32_t slot = 0, end = segment_.scoreboard().SlotsInUse(); slot < end; ++slot) {
+    series.sum += layout_.shares[slot][record.number].Get();
   }
   return series;
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <tuple>
 #include <vector>
 
 #include "shm/segment.h"
@@ -47,15 +48,16 @@ class AppMetrics {
   std::optional<Series> Open(uint32_t metric, std::string_view labels, uint32_t buckets,
                              std::optional<uint32_t> owner);
 
-  // One for each name: the shape last declared by a process that still runs, or else by any.
+  // One for each name: the shape that the pool's generation declared. Failing that, the one last
+  // declared by a process that still runs, or else by any.
   std::vector<MetricSnapshot> Read() const;
 
   // The overseer: takes a dead process's shares out of the totals.
   void Vacate(uint32_t slot);
 
  private:
-  std::pair<bool, uint64_t> Precedence(uint32_t metric) const;
-  SeriesSnapshot ReadSeries(uint32_t record) const;
+  std::tuple<bool, bool, uint64_t> Precedence(std::span<Word> metric) const;
+  SeriesSnapshot ReadSeries(const Directory::Record& record) const;
 
   const Segment& segment_;
   MetricsLayout& layout_;

@@ -4,6 +4,7 @@
 #include <span>
 #include <string_view>
 #include <unordered_map>
+#include <vector>
 
 #include "shm/scoreboard_layout.h"
 
@@ -37,9 +38,18 @@ class Directory {
   // record's value is `first_word` and then zeroes.
   std::optional<uint32_t> FindOrAdd(std::string_view key, size_t value_words, uint64_t first_word);
 
-  uint32_t Size() const;
-  std::string_view Key(uint32_t record) const;
-  std::span<Word> Value(uint32_t record) const;
+  struct Record {
+    uint32_t number;
+    std::string_view key;
+    std::span<Word> value;
+  };
+
+  // Nothing unless the record exists and lies within the heap.
+  std::optional<Record> Find(uint64_t number) const;
+  // Those that can be found and have at least `value_words`.
+  std::vector<Record> Records(size_t value_words) const;
+  // For a number from FindOrAdd. Throws if the record has been damaged since.
+  std::span<Word> Value(uint32_t number) const;
 
  private:
   std::optional<RecordPlace> Draft(std::string_view key, size_t value_words, uint64_t first_word);
@@ -49,6 +59,7 @@ class Directory {
   std::span<Word> heap_;
 
   std::unordered_map<std::string_view, uint32_t> known_;
+  uint32_t records_seen_ = 0;
   // Room that this process has reserved and not yet published: a draft that lost a race is reused.
   uint64_t spare_line_ = 0;
   uint64_t spare_lines_ = 0;

@@ -15,7 +15,8 @@ constexpr char kAtomic = 'a';
 Semaphore NamedObjects::OpenSemaphore(std::string_view name, uint32_t initial, uint32_t slot,
                                       bool reclaim) {
   if (initial > kMaxPermits) throw std::out_of_range("too many permits");
-  return SemaphoreAt(Open(kSemaphore, name, initial), slot, reclaim);
+  const uint32_t record = Open(kSemaphore, name, initial);
+  return SemaphoreAt(record, directory_.Value(record)[0], slot, reclaim);
 }
 
 Word& NamedObjects::OpenAtomic(std::string_view name, int64_t initial) {
@@ -24,18 +25,17 @@ Word& NamedObjects::OpenAtomic(std::string_view name, int64_t initial) {
 
 std::vector<std::pair<std::string_view, Semaphore>> NamedObjects::Semaphores(uint32_t slot) const {
   std::vector<std::pair<std::string_view, Semaphore>> found;
-  for (uint32_t record = 0, end = directory_.Size(); record < end; ++record) {
-    const std::string_view key = directory_.Key(record);
-    if (key[0] == kSemaphore) found.emplace_back(key.substr(1), SemaphoreAt(record, slot, true));
+  for (const auto& [record, key, value] : directory_.Records(1)) {
+    if (!key.starts_with(kSemaphore)) continue;
+    found.emplace_back(key.substr(1), SemaphoreAt(record, value[0], slot, true));
   }
   return found;
 }
 
 std::vector<std::pair<std::string_view, int64_t>> NamedObjects::Atomics() const {
   std::vector<std::pair<std::string_view, int64_t>> found;
-  for (uint32_t record = 0, end = directory_.Size(); record < end; ++record) {
-    const std::string_view key = directory_.Key(record);
-    if (key[0] == kAtomic) found.emplace_back(key.substr(1), directory_.Value(record)[0].load());
+  for (const auto& [record, key, value] : directory_.Records(1)) {
+    if (key.starts_with(kAtomic)) found.emplace_back(key.substr(1), value[0].load());
   }
   return found;
 }
@@ -48,9 +48,9 @@ uint32_t NamedObjects::Open(char kind, std::string_view name, uint64_t initial) 
                           " semaphores and atomics, counting those of earlier reloads");
 }
 
-Semaphore NamedObjects::SemaphoreAt(uint32_t record, uint32_t slot, bool reclaim) const {
-  return {segment_, directory_.Value(record)[0], segment_.shared().objects.rooms[record], slot,
-          reclaim};
+Semaphore NamedObjects::SemaphoreAt(uint32_t record, Word& state, uint32_t slot,
+                                    bool reclaim) const {
+  return {segment_, state, segment_.shared().objects.rooms[record], slot, reclaim};
 }
 
 }  // namespace blade::shm

@@ -22,7 +22,7 @@ class NamedObjects {
 
  private:
   uint32_t Open(char kind, std::string_view name, uint64_t initial);
-  Semaphore SemaphoreAt(uint32_t record, uint32_t slot, bool reclaim) const;
+  Semaphore SemaphoreAt(uint32_t record, Word& state, uint32_t slot, bool reclaim) const;
 
   const Segment& segment_;
   Directory directory_;

@@ -20,9 +20,11 @@ static_assert(Segment::MappedBytes() <= kResultRoom);
 
 uint64_t ResultsStart(uint32_t area_number) { return area_number * kResultRoom; }
 
+bool IsArea(uint32_t number) { return number >= 1 && number <= kMaxGenerations; }
+
 uint32_t AreaNumberOf(const Segment& segment, uint32_t slot) {
   const uint32_t number = segment.shared().once.area_of_slot.at(slot).Get();
-  if (number != 0) return number;
+  if (IsArea(number)) return number;
   throw std::length_error("once() is out of room: processes of more than " +
                           std::to_string(kMaxGenerations) + " reloads are still running");
 }
@@ -48,6 +50,10 @@ void Clear(const Segment& segment, uint32_t area_number) {
   area.bytes_used = 0;
   area.directory.lines_used = 0;
   for (auto& place : area.directory.places) place = RecordPlace{};
+}
+
+void RingAll(const Segment& segment, const SlotSet& slots) {
+  slots.ForEach([&](uint32_t slot) { segment.shared().bells[slot].Ring(); });
 }
 
 }  // namespace
@@ -91,7 +97,7 @@ void Once::Finish(uint32_t job, std::span<const char> result) {
   value[kOffset] = offset;
   value[kSize] = result.size();
   value[kRunner] = kFinished;
-  RingWaiters(job);
+  RingAll(segment_, area_.waiting[job]);
 }
 
 size_t Once::ResultSize(uint32_t job) const { return jobs_.Value(job)[kSize]; }
@@ -100,47 +106,46 @@ void Once::ReadResult(uint32_t job, std::span<char> into) const {
   Transfer(pread, segment_.fd(), into, jobs_.Value(job)[kOffset]);
 }
 
-void Once::RingWaiters(uint32_t job) const {
-  area_.waiting[job].ForEach([&](uint32_t slot) { segment_.shared().bells[slot].Ring(); });
-}
-
 void Once::Admit(const Segment& segment, uint32_t slot, uint32_t generation) {
   OnceLayout& layout = segment.shared().once;
   std::optional<uint32_t> chosen;
   for (uint32_t area = 0; area < kMaxGenerations; ++area) {
-    const bool lent = layout.lent[area].Get();
+    const bool lent = layout.lent[area].Get() != 0;
     if (lent ? layout.generation[area].Get() == generation : !chosen) chosen = area;
   }
   if (!chosen) return;
-  layout.lent[*chosen].Set(true);
+  layout.lent[*chosen].Set(1);
   layout.generation[*chosen].Set(generation);
   layout.area_of_slot[slot].Set(*chosen + 1);
 }
 
 void Once::Vacate(const Segment& segment, uint32_t slot) {
-  Cell<uint32_t>& area_number = segment.shared().once.area_of_slot[slot];
-  if (area_number.Get() == 0) return;
-  const Once dead(segment, slot);
-  for (uint32_t job = 0, end = dead.jobs_.Size(); job < end; ++job) {
-    dead.area_.waiting[job].Erase(slot);
+  OnceLayout& layout = segment.shared().once;
+  const uint32_t area_number = layout.area_of_slot[slot].Get();
+  layout.area_of_slot[slot].Set(0);
+  if (!IsArea(area_number)) return;
+  OnceArea& area = layout.areas[area_number - 1];
+  for (const Directory::Record& job : Directory(area.directory).Records(kFields)) {
+    area.waiting[job.number].Erase(slot);
     uint64_t runner = slot + 1;
-    dead.jobs_.Value(job)[kRunner].compare_exchange_strong(runner, kUnclaimed);
+    job.value[kRunner].compare_exchange_strong(runner, kUnclaimed);
     // Also for a finished job: the runner may have died before it rang.
-    dead.RingWaiters(job);
+    RingAll(segment, area.waiting[job.number]);
   }
-  area_number.Set(0);
 }
 
 void Once::Collect(const Segment& segment) {
   OnceLayout& layout = segment.shared().once;
   std::bitset<kMaxGenerations + 1> occupied;
-  for (const Cell<uint32_t>& area_number : layout.area_of_slot) occupied[area_number.Get()] = true;
+  for (const Cell<uint32_t>& cell : layout.area_of_slot) {
+    if (const uint32_t number = cell.Get(); IsArea(number)) occupied[number] = true;
+  }
   const uint64_t current = segment.scoreboard().pool.generation.Get();
   for (uint32_t area = 0; area < kMaxGenerations; ++area) {
-    if (!layout.lent[area].Get() || occupied[area + 1]) continue;
+    if (layout.lent[area].Get() == 0 || occupied[area + 1]) continue;
     if (layout.generation[area].Get() == current) continue;
     Clear(segment, area + 1);
-    layout.lent[area].Set(false);
+    layout.lent[area].Set(0);
   }
 }
 

@@ -30,8 +30,6 @@ class Once {
   static void Collect(const Segment& segment);
 
  private:
-  void RingWaiters(uint32_t job) const;
-
   const Segment& segment_;
   uint32_t slot_;
   uint32_t area_number_;

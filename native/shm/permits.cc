@@ -12,7 +12,7 @@ constexpr int kTakeShift = 31;
 constexpr int kSlotShift = 32;
 constexpr int kEntryShift = 44;
 constexpr uint64_t kSlotMask = 0xfff;
-static_assert(kMaxSlots <= kSlotMask);
+static_assert(kMaxSlots == kSlotMask, "every slot fits a receipt, and any receipt names a slot");
 
 // A ledger: permits held (32), then the number of its last entry (32).
 constexpr int kLedgerEntryShift = 32;

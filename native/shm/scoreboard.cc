@@ -90,10 +90,13 @@ std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
   const Tenant& tenant = slot.tenant;
   const uint32_t tenure = tenant.tenure.Get();
   const ProcessState state = tenant.state.Get();
-  if (state == ProcessState::kFree) return std::nullopt;
+  const Role role = tenant.role.Get();
+  if (state == ProcessState::kFree || state > ProcessState::kDraining || role > Role::kAuxiliary) {
+    return std::nullopt;
+  }
   const uint32_t in_flight = slot.in_flight.Get();
   ProcessSnapshot process{
-      .role = tenant.role.Get(),
+      .role = role,
       .state = state,
       .index = tenant.index.Get(),
       .pid = tenant.pid.Get(),

@@ -57,7 +57,7 @@ class Scoreboard {
 
   // Throws for a slot that cannot exist.
   Slot& At(uint32_t slot) const;
-  uint32_t SlotsInUse() const { return board_.slots_in_use.Get(); }
+  uint32_t SlotsInUse() const { return board_.SlotsInUse(); }
   void Heartbeat(uint32_t slot, double rss_bytes, double cpu_ms, double load);
 
   std::optional<ProcessSnapshot> Read(uint32_t slot) const;

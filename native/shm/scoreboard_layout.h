@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cstddef>
@@ -104,10 +105,13 @@ struct alignas(kCacheLine) PoolBoard {
   Cell<uint64_t> max_listen_queue;
   Cell<uint64_t> max_active_workers;
   Cell<uint64_t> ceiling_reached;
+  Cell<uint64_t> failed_starts;
   std::array<Cell<uint64_t>, kRestartCauses> restarts;
 };
 
 struct ScoreboardLayout {
+  uint32_t SlotsInUse() const { return std::min(slots_in_use.Get(), kMaxSlots); }
+
   PoolBoard pool;
   alignas(kCacheLine) Cell<uint32_t> slots_in_use;
   std::array<Slot, kMaxSlots> slots;

@@ -8,6 +8,9 @@ namespace blade::shm {
 
 // The memory that a pool shares: an anonymous file that children inherit. All zeroes is the valid
 // first state of everything in it, so a page costs nothing until it is used.
+//
+// Any child can write anywhere in it, and the overseer may be root. So whatever is read from it as
+// an index or a length is loaded once and checked, and a record that fails the check is skipped.
 class Segment {
  public:
   // Creates a segment.

@@ -36,7 +36,7 @@ Semaphore::Turn Semaphore::TakeTurn(uint64_t ticket, uint32_t waiters) {
   const uint32_t rings = segment_.shared().bells[slot_].Rings();
   const bool rung = std::exchange(rings_seen_, rings) != rings;
   const uint64_t called = seat.called.exchange(0);
-  seat.watching = false;
+  seat.watching = 0;
   seat.waiters = waiters;
   seat.ticket = ticket;
   const bool was_queued = std::exchange(queued_, true);
@@ -53,7 +53,7 @@ Semaphore::Turn Semaphore::TakeTurn(uint64_t ticket, uint32_t waiters) {
   }
   // Watching on after a ring spares the far end of a busy queue a wake-up for each release.
   if (Available() == 0 && !(was_queued && rung)) return Turn::kSleep;
-  seat.watching = true;
+  seat.watching = 1;
   return Turn::kWatch;
 }
 
@@ -123,7 +123,7 @@ void Semaphore::CallWaiters(Ring ring) {
   if (uncalled == 0) return;
   for (const Waiter& waiter : Queue()) {
     Seat& seat = room_.seats[waiter.slot];
-    bool wake = ring == Ring::kEveryCalled && (uncalled > 0 || !seat.watching);
+    bool wake = ring == Ring::kEveryCalled && (uncalled > 0 || seat.watching == 0);
     if (uncalled > 0) {
       uint64_t never = 0;
       if (seat.called.compare_exchange_strong(never, MonotonicNow())) wake = true;

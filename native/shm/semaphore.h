@@ -51,7 +51,7 @@ class Semaphore {
   };
   enum class Ring { kEveryCalled, kNewlyCalled };
 
-  bool HasQueue() const { return !room_.waiting.Empty(segment_.scoreboard().slots_in_use.Get()); }
+  bool HasQueue() const { return !room_.waiting.Empty(segment_.scoreboard().SlotsInUse()); }
   std::vector<Waiter> Queue() const;
   bool TakeBehind(uint64_t ticket);
   void CallWaiters(Ring ring);

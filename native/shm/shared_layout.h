@@ -22,7 +22,7 @@ struct Seat {
   Word called;  // When a permit was set aside for it; 0 once it has looked.
   std::atomic<uint32_t> waiters;
   std::atomic<uint16_t> extra_patience_ms;
-  std::atomic<bool> watching;  // It will look again soon without being rung.
+  std::atomic<uint8_t> watching;  // It will look again soon without being rung.
 };
 
 struct WaitingRoom {
@@ -54,7 +54,7 @@ struct OnceArea {
 // The overseer lends out the areas. They are numbered from 1 here, so that 0 is none.
 struct OnceLayout {
   std::array<Cell<uint32_t>, kMaxSlots> area_of_slot;
-  std::array<Cell<bool>, kMaxGenerations> lent;
+  std::array<Cell<uint8_t>, kMaxGenerations> lent;
   std::array<Cell<uint32_t>, kMaxGenerations> generation;
   std::array<OnceArea, kMaxGenerations> areas;
 };

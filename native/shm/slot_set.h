@@ -12,7 +12,7 @@ class SlotSet {
   void Insert(uint32_t slot) { words_[slot / kBits] |= Bit(slot); }
   void Erase(uint32_t slot) { words_[slot / kBits] &= ~Bit(slot); }
 
-  // No slot is at or past `end`.
+  // No slot is at or past `end`, which is at most kMaxSlots.
   bool Empty(uint32_t end) const {
     for (uint32_t first = 0; first < end; first += kBits) {
       if (words_[first / kBits] != 0) return false;
@@ -24,7 +24,8 @@ class SlotSet {
   void ForEach(const Visit& visit) const {
     for (uint32_t first = 0; first < kMaxSlots; first += kBits) {
       for (uint64_t rest = words_[first / kBits]; rest != 0; rest &= rest - 1) {
-        visit(first + static_cast<uint32_t>(std::countr_zero(rest)));
+        const uint32_t slot = first + static_cast<uint32_t>(std::countr_zero(rest));
+        if (slot < kMaxSlots) visit(slot);
       }
     }
   }

@@ -85,7 +85,7 @@ bool WorkerBoard::IsDraining() const { return own_.tenant.state.Get() == Process
 
 void WorkerBoard::SetAvailable(bool available) { own_.available.Set(available ? 1 : 0); }
 
-uint32_t WorkerBoard::SlotsInUse() const { return board_.slots_in_use.Get(); }
+uint32_t WorkerBoard::SlotsInUse() const { return board_.SlotsInUse(); }
 
 WorkerBoard::Peer WorkerBoard::ReadPeer(uint32_t slot) const {
   const Slot& peer = board_.slots[slot];

@@ -39,4 +39,21 @@ TEST(ShapeOfAFailedReloadGivesWayAgain) {
   CHECK_EQ(metrics.Read()[0].shape, "old");
 }
 
+TEST(ShapeOfThePoolsGenerationWinsWhenEveryDeclarerIsDead) {
+  const Segment segment;
+  AppMetrics metrics(segment);
+  const auto load = [&](uint32_t generation, std::string_view shape, bool succeeds) {
+    const uint32_t slot = NewWorker(segment, generation);
+    metrics.Declare("m", shape, "", slot);
+    if (succeeds) segment.scoreboard().pool.generation.Set(generation);
+    ReleaseSlot(segment, slot);
+    return metrics.Read()[0].shape;
+  };
+  CHECK_EQ(load(1, "a", true), "a");
+  CHECK_EQ(load(2, "b", false), "a");
+  CHECK_EQ(load(3, "b", true), "b");
+  CHECK_EQ(load(4, "b", false), "b");
+  CHECK_EQ(load(5, "a", false), "b");
+}
+
 }  // namespace blade::shm

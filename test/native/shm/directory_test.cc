@@ -23,10 +23,10 @@ TEST(RacingCreatorsAgreeOnEveryRecord) {
     }
   }
   const Directory directory(*layout);
-  CHECK_EQ(directory.Size(), kNames);
+  CHECK_EQ(directory.Records(1).size(), kNames);
   for (uint32_t i = 0; i < kNames; ++i) {
     for (const auto& mine : found) CHECK(mine[i] == i);
-    CHECK_EQ(directory.Key(i), std::to_string(i));
+    CHECK_EQ(directory.Find(i)->key, std::to_string(i));
     CHECK_EQ(directory.Value(i)[0].load(), i);
   }
 }
