@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type * as Toml from 'smol-toml' with { 'resolution-mode': 'import' };
 import { UsageError } from '../common/errors';
@@ -18,6 +18,8 @@ function encodingOf([first, second]: Buffer): string {
 function decode(path: string): string {
   let bytes: Buffer;
   try {
+    // It is read more than once, and a pipe would be empty the second time.
+    if (!statSync(path).isFile()) throw new Error('it is not a regular file');
     bytes = readFileSync(path);
   } catch (error) {
     throw new UsageError(`cannot read the config file ${path}: ${(error as Error).message}`);

@@ -1,8 +1,12 @@
-import { closeSync, constants, fstatSync, openSync } from 'node:fs';
+import { closeSync, constants, fstatSync, lstatSync, openSync } from 'node:fs';
+import { readlinkSync, statfsSync } from 'node:fs';
+import { dirname, isAbsolute } from 'node:path';
 import { isatty } from 'node:tty';
 
-const { O_APPEND, O_CREAT, O_NOCTTY, O_NONBLOCK, O_WRONLY } = constants;
+const { O_APPEND, O_CREAT, O_NOCTTY, O_NOFOLLOW, O_NONBLOCK, O_WRONLY } = constants;
 const WRITE_WITHOUT_WAITING = O_WRONLY | O_APPEND | O_NONBLOCK | O_NOCTTY;
+const MAX_LINKS = 40;
+const PROC_SUPER_MAGIC = 0x9fa0;
 
 export const STANDARD_ERROR = '/dev/stderr';
 const STANDARD_STREAMS = new Map<string, 1 | 2>([
@@ -38,8 +42,31 @@ function openStandardStream(path: string, fd: 1 | 2): Target {
   return describe(path, fd, false);
 }
 
+const openFile = (path: string, flags = 0): number =>
+  openSync(path, WRITE_WITHOUT_WAITING | O_CREAT | flags, 0o640);
+
+/** Whoever can write to the log's directory could otherwise have root append to any file. */
+function openThroughRootsLinks(given: string): number {
+  let path = given;
+  for (let links = 0; links < MAX_LINKS; links++) {
+    const link = lstatSync(path, { bigint: true, throwIfNoEntry: false });
+    if (!link?.isSymbolicLink()) return openFile(path, O_NOFOLLOW);
+    if (link.uid !== 0n) throw new Error(`${path} is a symbolic link that root does not own`);
+    // The text of a link such as /proc/1/fd/1 need not be a path.
+    if (statfsSync(dirname(path)).type === PROC_SUPER_MAGIC) return openFile(path);
+
+    const text = readlinkSync(path);
+    const after = lstatSync(path, { bigint: true });
+    // The text may be that of a link that was put in its place meanwhile.
+    if (after.ino !== link.ino || after.ctimeNs !== link.ctimeNs) continue;
+    path = isAbsolute(text) ? text : `${dirname(path)}/${text}`;
+  }
+  throw new Error(`${given} leads through too many symbolic links`);
+}
+
 export function openTarget(path: string): Target {
   const standard = STANDARD_STREAMS.get(path);
   if (standard) return openStandardStream(path, standard);
-  return describe(path, openSync(path, WRITE_WITHOUT_WAITING | O_CREAT, 0o640), true);
+  const fd = process.geteuid?.() === 0 ? openThroughRootsLinks(path) : openFile(path);
+  return describe(path, fd, true);
 }

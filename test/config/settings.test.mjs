@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
@@ -165,6 +166,12 @@ test('a mistake in a file is named with the file and the key', (t) => {
     assertRefused(() => read({ config: configFile(t, content) }), pattern);
   }
   assertRefused(() => read({ config: 'absent.toml' }), /config file \/srv\/absent\.toml/);
+});
+
+test('a config file that is a pipe is refused', (t) => {
+  const config = join(tempDir(t), 'pool.toml');
+  execFileSync('mkfifo', [config]);
+  assertRefused(() => read({ config }), /pool\.toml: it is not a regular file/);
 });
 
 test('a reload keeps, and names, what needs a restart', () => {

@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { constants, existsSync, mkdirSync, openSync, readFileSync, renameSync } from 'node:fs';
+import { lchownSync, symlinkSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { PoolLog } from '../../dist/log/index.js';
-import { defer, runCli, tempDir, waitFor } from '../support/pool.mjs';
+import { defer, needsRoot, runCli, tempDir, waitFor } from '../support/pool.mjs';
 import { APP, ODD_TEXT, jsonLines, startApp } from './support.mjs';
 
 const ENTRY = /^\d{4}-\d\d-\d\dT[\d:.]{12}Z (debug|info|warn|error|stdout|stderr) [\w ]+\[\d+\]: /;
@@ -93,6 +94,34 @@ describe('logs', { concurrency: 2 }, () => {
     mkdirSync(join(pool.dir, 'main.log'));
     pool.signal('USR1');
     await waitFor(() => /cannot open a log.*EISDIR/.test(read(pool, 'main.log.2')));
+  });
+
+  test("as root, a log's link is followed only if it is root's", needsRoot, async (t) => {
+    const dir = tempDir(t);
+    const at = (name) => join(dir, name);
+    symlinkSync('real.log', at('main.log'));
+    symlinkSync('/dev/null', at('access.log'));
+    const files = ['--log-file', 'main.log', '--access-log', 'access.log'];
+    const pool = await startApp(t, files, { dir, ready: false });
+    await waitFor(() => read(pool, 'real.log').includes('ready'));
+
+    renameSync(at('real.log'), at('old.log'));
+    symlinkSync('elsewhere', at('real.log'));
+    lchownSync(at('real.log'), 65534, 65534);
+    pool.signal('USR1');
+    await waitFor(() =>
+      /real\.log is a symbolic link that root does not/.test(read(pool, 'old.log')),
+    );
+    assert.equal(existsSync(at('elsewhere')), false);
+  });
+
+  test('--log-level hides the entries below it, but not what the app prints', async (t) => {
+    const pool = await startApp(t, ['--log-level', 'error'], { ready: false });
+    await waitFor(() => pool.request('/echo/printed'));
+    await pool.request('/throw/thrown');
+    await pool.stop();
+    const tags = pool.log().match(/(?<=^\S+Z )\w+/gm);
+    assert.deepEqual(tags.toSorted(), ['error', 'stderr', 'stdout']);
   });
 
   const mishaps = {

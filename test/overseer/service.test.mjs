@@ -6,12 +6,10 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, test } from 'node:test';
 import { serve } from '../../dist/index.js';
-import { BIN, defer, needs, runCli, tempDir, waitFor } from '../support/pool.mjs';
+import { BIN, defer, needs, needsRoot, runCli, tempDir, waitFor } from '../support/pool.mjs';
 import { childrenOf, isAlive, runProgram, startProcess } from '../support/processes.mjs';
 import { fastcgi } from '../support/requests.mjs';
 import { appDirectory, appSource, readIfThere, startApp } from './support.mjs';
-
-const needsRoot = process.getuid() === 0 ? {} : { skip: 'not root' };
 
 describe('as a service', { concurrency: 2 }, () => {
   test('a stale pid file is taken over, a second pool is refused, and a stop removes it', async (t) => {

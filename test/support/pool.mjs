@@ -6,7 +6,7 @@ import { childrenOf, runProgram, startProcess } from './processes.mjs';
 import { fastcgi } from './requests.mjs';
 
 export { createScope, defer, tempDir } from './cleanup.mjs';
-export { findProgram, needs } from './programs.mjs';
+export { findProgram, needs, needsRoot } from './programs.mjs';
 export { waitFor } from './wait.mjs';
 
 export const BIN = fileURLToPath(new URL('../../bin/bladefcgi.js', import.meta.url));

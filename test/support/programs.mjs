@@ -7,3 +7,5 @@ export function needs(...names) {
   const absent = names.filter((name) => !findProgram(name));
   return absent.length > 0 ? { skip: `not installed: ${absent.join(', ')}` } : {};
 }
+
+export const needsRoot = process.getuid() === 0 ? {} : { skip: 'not root' };
