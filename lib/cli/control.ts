@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { PlainError } from '../common/errors';
+import { printable } from '../log/escape';
 import { askControl } from '../overseer/control-client';
 import { addControlOptions, controlPath } from './pool-options';
 
@@ -20,6 +21,7 @@ export function register(program: Command): void {
   });
 
   add('status', "print the pool's status as JSON", async (path) => {
-    console.log(JSON.stringify(await askControl(path, 'status'), undefined, 2));
+    const json = JSON.stringify(await askControl(path, 'status'), undefined, 2);
+    console.log(json.split('\n').map(printable).join('\n'));
   });
 }

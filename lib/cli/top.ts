@@ -5,6 +5,7 @@ import { printable } from '../log/escape';
 import type { PoolStatus } from '../monitor/status';
 import { History } from '../monitor/view/history';
 import { askControl } from '../overseer/control-client';
+import { addControlOptions, controlPath } from './pool-options';
 import { renderFrame, type Line } from './top-frame';
 import { Screen } from './top-screen';
 
@@ -108,12 +109,10 @@ async function printOnce(read: () => Promise<PoolStatus>): Promise<void> {
 }
 
 export function register(program: Command): void {
-  program
-    .command('top')
-    .description("watch a running pool's workers and requests")
-    .requiredOption('--control <PATH>', "the pool's control socket")
-    .action(({ control }: { control: string }) => {
-      const interactive = process.stdout.isTTY && process.env.TERM !== 'dumb';
-      return (interactive ? runLive : printOnce)(() => askControl(control, 'status'));
-    });
+  const command = program.command('top').description("watch a running pool's workers and requests");
+  addControlOptions(command).action(() => {
+    const path = controlPath(command);
+    const interactive = process.stdout.isTTY && process.env.TERM !== 'dumb';
+    return (interactive ? runLive : printOnce)(() => askControl(path, 'status'));
+  });
 }
