@@ -1,6 +1,7 @@
 export { serve, type RunningPool, type ServeOptions } from './config/serve';
 export { file, type FileBody, type FileOptions } from './interfaces/file';
-export type { PoolStatus } from './monitor/status';
+export type { PoolStatus } from './monitor/status-types';
+export type { Addresses } from './overseer/sockets';
 export type {
   AcquireOptions,
   AtomicInt64,
@@ -26,5 +27,6 @@ export type {
   ResponseHeaders,
   ResponseWriter,
   Result,
+  WholeResponse,
 } from './interfaces/env-types';
 export type { RequestContext } from './interfaces/request-context';

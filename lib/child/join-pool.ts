@@ -44,13 +44,17 @@ function handleSignals(): void {
   disableDebuggerSignal();
   // These are for the overseer, but reach every process that is signalled by name or by cgroup.
   for (const signal of ['SIGHUP', 'SIGUSR2', 'SIGTTIN', 'SIGTTOU']) process.on(signal, () => {});
-  process.on('SIGTERM', () => send({ type: 'recycle', cause: 'retire' }));
+  process.on('SIGTERM', () => send({ type: 'signalled' }));
 }
 
 function handleUncaughtErrors(): void {
-  process.on('uncaughtException', (error) => {
-    // An app with a handler of its own has chosen to carry on, as it could under plain Node.
-    if (process.listenerCount('uncaughtException') === 1) fail(error);
+  // Not a handler: Sentry's, for one, exits only if there is no other.
+  process.on('uncaughtExceptionMonitor', (error) => {
+    // An app with a handler of its own decides for itself, as under plain Node.
+    const handled =
+      process.listenerCount('uncaughtException') > 0 ||
+      process.hasUncaughtExceptionCaptureCallback();
+    if (!handled) fail(error);
   });
 }
 

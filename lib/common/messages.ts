@@ -82,6 +82,8 @@ export type ChildMessage =
   | { type: 'failed'; error: string }
   /** The worker asks to be replaced, and serves on until it is told to retire. */
   | { type: 'recycle'; cause: 'max-requests' | 'retire' }
+  /** It got SIGTERM: as `recycle`, but the app's own handler may exit before it is told to. */
+  | { type: 'signalled' }
   | { type: 'log'; record: LogRecord }
   /** Whole, formatted lines for the access log. */
   | { type: 'access'; lines: string };

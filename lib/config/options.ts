@@ -30,7 +30,7 @@ const sockets = {
     restart,
     alias: 'FCGI_LISTEN_QUEUE',
   }),
-  allowFrom: list(cidr, 'TCP peers that may connect', {
+  allowFrom: list(cidr, 'FastCGI peers that may connect over TCP', {
     alias: 'FCGI_WEB_SERVER_ADDRS',
     shown: 'all',
   }),

@@ -40,7 +40,11 @@ function trafficMetrics({ totals, workers, listeners }: PoolStatus): string[] {
     gauge('connections', 'Open FastCGI connections.', sumOf(workers, 'connections')),
     counter('connections_accepted', 'FastCGI connections accepted.', totals.accepted),
     counter('connections_handed_over', 'Connections moved between workers.', totals.handedOver),
-    counter('protocol_errors', 'Breaches of the FastCGI protocol.', totals.protocolErrors),
+    counter(
+      'protocol_errors',
+      'Refusals: broken FastCGI, limits, time-outs and denied peers.',
+      totals.protocolErrors,
+    ),
     gauge('listen_queue', 'Connections waiting to be accepted.', by('listener', queues)),
     gauge('listen_backlog', 'Room in the listen queue.', by('listener', backlogs)),
   ];

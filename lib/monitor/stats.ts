@@ -21,7 +21,7 @@ function scoreboard(processes: ProcessSnapshot[], size: number): Buffer {
 }
 
 /** BladePSGI's statistics. */
-export function renderStats(segment: Segment): Buffer {
+function renderStats(segment: Segment): Buffer {
   const { startedAt, size } = segment.pool();
   const objects = [
     ...segment.semaphores().map(({ name, available }) => `sem ${printable(name)}: ${available}\n`),

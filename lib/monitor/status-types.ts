@@ -1,12 +1,11 @@
 // The JSON of `/status` and `bladefcgi status`. The live page reads it too, so nothing here may
 // depend on Node.
-import type { PoolSnapshot, ProcessState, Totals } from '../native-types/shm';
 
 export interface ProcessStatus {
   index: number;
   pid: number;
   generation: number;
-  state: ProcessState;
+  state: 'booting' | 'serving' | 'draining';
   /** Epoch milliseconds. */
   startedAt: number;
   /** Its event loop has missed its heartbeats, so memory, CPU and load are out of date. */
@@ -48,14 +47,46 @@ export interface ListenerStatus {
   backlog: number | null;
 }
 
-export interface PoolStatus extends PoolSnapshot {
+/** Sums over every process that the pool has had. None ever goes back. */
+export interface TotalsStatus {
+  requests: number;
+  /** 1xx to 5xx at 1 to 5; at 0, requests that ended with no status sent. */
+  byStatusClass: number[];
+  /** Not cumulative. `counts` has one more entry than `boundsSeconds`. */
+  duration: { boundsSeconds: number[]; counts: number[]; sumSeconds: number };
+  bytesIn: number;
+  bytesOut: number;
+  accepted: number;
+  handedOver: number;
+  /** Every refusal: broken FastCGI, limits, time-outs and denied peers. */
+  protocolErrors: number;
+  slowRequests: number;
+}
+
+export interface PoolStatus {
   app: string;
   pm: 'static' | 'dynamic' | 'ondemand';
   /** When this was read, in epoch milliseconds. */
   time: number;
   ready: boolean;
+  /** Epoch milliseconds. */
+  startedAt: number;
+  state: 'booting' | 'serving' | 'reloading' | 'stopping';
+  generation: number;
+  /** How many workers the pool means to have now. */
+  size: number;
+  reloads: number;
+  failedReloads: number;
+  restarts: Record<
+    'crash' | 'stall' | 'reload' | 'max-requests' | 'max-memory' | 'max-age' | 'retire',
+    number
+  >;
+  maxListenQueue: number;
+  maxActiveWorkers: number;
+  /** How often the pool wanted to grow past `--workers`. */
+  ceilingReached: number;
   listeners: ListenerStatus[];
-  totals: Totals;
+  totals: TotalsStatus;
   /** By index; a worker comes before its replacement. */
   workers: WorkerStatus[];
   auxiliaries: AuxiliaryStatus[];

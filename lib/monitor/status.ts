@@ -72,7 +72,7 @@ function listenerStatus({ fd, address }: Listener): ListenerStatus {
   };
 }
 
-/** Whether a request sent now would be served. An on-demand pool at rest starts a worker for it. */
+/** Whether a request sent now would be served. An on-demand pool starts a worker for it, if it can. */
 export function isReady(
   pool: PoolSnapshot,
   processes: ProcessSnapshot[],
@@ -80,7 +80,7 @@ export function isReady(
 ): boolean {
   if (pool.state === 'booting' || pool.state === 'stopping') return false;
   return (
-    pm === 'ondemand' ||
+    (pm === 'ondemand' && (pool.size === 0 || pool.failedStarts === 0)) ||
     processes.some(({ role, state }) => role === 'worker' && state === 'serving')
   );
 }
@@ -100,7 +100,16 @@ export function readStatus(
     pm: settings.pm,
     time: Date.now(),
     ready: isReady(pool, processes, settings.pm),
-    ...pool,
+    startedAt: pool.startedAt,
+    state: pool.state,
+    generation: pool.generation,
+    size: pool.size,
+    reloads: pool.reloads,
+    failedReloads: pool.failedReloads,
+    restarts: pool.restarts,
+    maxListenQueue: pool.maxListenQueue,
+    maxActiveWorkers: pool.maxActiveWorkers,
+    ceilingReached: pool.ceilingReached,
     listeners: listeners.map(listenerStatus),
     totals: segment.totals(),
     workers: processes.filter(({ role }) => role === 'worker').map(workerStatus),

@@ -32,7 +32,7 @@ export interface ProcessSnapshot {
   oldest: ShownRequest | undefined;
   /** The request whose handler has not given the event loop back since it was called. */
   blocking: ShownRequest | undefined;
-  /** Since the last `heartbeat`, or since the slot was claimed. */
+  /** Since the last heartbeat, or since the slot was claimed. */
   heartbeatAgeMs: number;
   rssBytes: number;
   cpuMs: number;
@@ -40,12 +40,10 @@ export interface ProcessSnapshot {
   load: number;
 }
 
-/** Sums over every process that the pool has had. None ever goes back. */
+/** Sums over every process that the pool has had, each as in the pool's status. */
 export interface Totals {
   requests: number;
-  /** 1xx to 5xx at 1 to 5; at 0, requests that ended with no status sent. */
   byStatusClass: number[];
-  /** Not cumulative. `counts` has one more entry than `boundsSeconds`. */
   duration: { boundsSeconds: number[]; counts: number[]; sumSeconds: number };
   bytesIn: number;
   bytesOut: number;
@@ -70,6 +68,8 @@ export interface PoolSnapshot {
   maxActiveWorkers: number;
   /** How often the pool wanted to grow past `--workers`. */
   ceilingReached: number;
+  /** Workers that have failed to start since one last began to serve. A reload's do not count. */
+  failedStarts: number;
 }
 
 export interface Segment {
@@ -83,7 +83,6 @@ export interface Segment {
   updatePool(change: Partial<Omit<PoolSnapshot, 'startedAt'>>): void;
 
   /** The slot's own process. */
-  heartbeat(slot: number, rssBytes: number, cpuMs: number, load: number): void;
   setStatus(slot: number, octet: number): void;
   countSlowRequest(slot: number): void;
 
@@ -163,6 +162,8 @@ export interface Member {
 
 export interface ShmAddon {
   joinSegment(segment: Segment, slot: number): Member;
+  /** Beats now and every `periodMs` for as long as the event loop turns, without keeping it alive. */
+  startHeartbeat(segment: Segment, slot: number, periodMs: number): void;
   /** Maps the segment behind `fd`, or creates a new one. */
   Segment: new (fd?: number) => Segment;
 }

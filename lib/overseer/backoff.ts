@@ -18,5 +18,5 @@ export function backOff(
   const failures = wasHealthy ? 1 : (previous?.failures ?? 0) + 1;
   const ceiling = served && seat.role !== 'auxiliary' ? MAX_DELAY_AFTER_SERVING_MS : MAX_DELAY_MS;
   const delay = failures === 1 ? 0 : Math.min(ceiling, FIRST_DELAY_MS * 2 ** (failures - 2));
-  return { failures, until: now + delay };
+  return { failures, until: now + delay, failedToStart: !served };
 }

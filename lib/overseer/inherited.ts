@@ -6,7 +6,7 @@ import { isListeningSocket } from '../sockets/listen';
 const FIRST_SYSTEMD_FD = 3;
 
 /** The descriptors that systemd passed to this very process. */
-export function systemdFds(): number[] {
+function systemdFds(): number[] {
   const { LISTEN_PID, LISTEN_FDS } = process.env;
   const length = Number(LISTEN_PID) === process.pid ? Number(LISTEN_FDS) : 0;
   return Array.from({ length }, (_, i) => FIRST_SYSTEMD_FD + i);

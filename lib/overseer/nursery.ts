@@ -15,6 +15,8 @@ export interface Child extends Member {
   slot?: number;
   /** What it said before it exited 1. */
   error?: string;
+  /** Someone sent it SIGTERM. */
+  signalled?: boolean;
   /** The request that it was serving when it died. */
   request?: string | undefined;
   /** The auxiliary processes that its loader asked for. */

@@ -78,6 +78,7 @@ export class Overseer {
     this.#pool = new Pool(settings, this.#nursery, {
       committed: () => this.#adopt(this.#pool.state.current.settings),
       lost: (child, cause) => this.#rollouts.failsOn(child, cause),
+      hasQueue: () => this.#sockets.waiting() > 0,
       stopping: (mode) => this.#turnAway(mode),
       reconciled: () => this.#follow(),
     });
@@ -139,6 +140,7 @@ export class Overseer {
     const { listen, ...services } = this.addresses;
     log.info('ready', { workers: this.#pool.state.size, listen: listen.join(' '), ...services });
     this.#sockets.warnIfExposed(this.#settings);
+    this.#sockets.warnIfHttpExposed();
   }
 
   /** Takes up the current generation's settings. */
@@ -180,11 +182,13 @@ export class Overseer {
     for (const child of this.#pool.state.members) {
       if (isWorker(child) || child.slot === undefined) child.worn ??= 'reload';
     }
+    this.#pool.changed();
   }
 
   /** Before the workers drain the queues, so that nothing joins them afterwards. */
   #turnAway(mode: StopMode): void {
     this.#scaler.disarmDoorbell();
+    this.#nursery.segment.updatePool({ state: 'stopping' });
     this.#sockets.closeFrontDoors();
     if (this.#pool.state.current.number > 0) log.info('stopping', { mode });
   }

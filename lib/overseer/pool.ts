@@ -7,7 +7,7 @@ import { backOff } from './backoff';
 import type { Child, Nursery } from './nursery';
 import { obituary } from './obituary';
 import type { Action } from './plan';
-import { lastWorker, reconcile } from './reconcile';
+import { isUnattended, lastWorker, reconcile } from './reconcile';
 import { isWorker, seatName, type PoolState, type Stage, type StopMode } from './state';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
@@ -18,6 +18,8 @@ export interface PoolEvents {
   committed(): void;
   /** A child died unasked. Returns true if that failed a start or reload, and has been reported. */
   lost(child: Child, cause: string): boolean;
+  /** Whether connections wait in a listen queue. */
+  hasQueue(): boolean;
   /** A stop has been asked for, and no child has been told yet. */
   stopping(mode: StopMode): void;
   /** The state is as the policy wants it, for now. */
@@ -58,7 +60,13 @@ export class Pool {
   stop(mode: StopMode): void {
     const { state } = this;
     if (state.stop && URGENCY[mode] <= URGENCY[state.stop.mode]) return;
-    if (!state.stop) this.events.stopping(mode);
+    if (!state.stop) {
+      // Now, as a queue goes with the last descriptor of its listener.
+      if (mode === 'graceful' && !this.failed && isUnattended(state) && this.events.hasQueue()) {
+        this.#perform({ type: 'spawn', seat: { role: 'worker', index: 0 }, generation: 'current' });
+      }
+      this.events.stopping(mode);
+    }
     state.stop = { mode, at: performance.now(), lastWorker: lastWorker(state) };
     this.changed();
   }
@@ -152,7 +160,7 @@ export class Pool {
   }
 
   #wear(child: Child, cause: RestartCause): void {
-    if (child.worn || child.told) return;
+    if (child.worn || child.told || this.state.stop) return;
     child.worn = cause;
     log.info(`recycling ${seatName(child.seat)}`, { child: child.handle.pid, cause });
   }
@@ -167,10 +175,17 @@ export class Pool {
   /** Workers hand connections only to peers whose slots say that they serve. */
   #enter(child: Child, stage: Stage): void {
     child.stage = stage;
-    if (stage === 'serving') child.servingAt = performance.now();
+    if (stage === 'serving') this.#noteStart(child);
     if (child.slot === undefined) return;
     const state = stage === 'serving' ? stage : 'draining';
     this.nursery.segment.updateSlot(child.slot, { state });
+  }
+
+  #noteStart(child: Child): void {
+    child.servingAt = performance.now();
+    const backoff = this.state.backoff.get(seatName(child.seat));
+    if (backoff) backoff.failedToStart = false;
+    if (isWorker(child)) this.nursery.segment.updatePool({ failedStarts: 0 });
   }
 
   #hear(child: Child, message: ChildMessage): void {
@@ -185,18 +200,22 @@ export class Pool {
       child.error ??= message.error;
       // It is about to exit, and must not complete its generation meanwhile.
       if (stage === 'loaded') child.stage = 'booting';
-    } else if (message.type === 'recycle' && !this.state.stop) this.#wear(child, message.cause);
+    } else if (message.type === 'recycle') this.#wear(child, message.cause);
+    else if (message.type === 'signalled') {
+      child.signalled = true;
+      this.#wear(child, 'retire');
+    }
     this.changed();
   }
 
   #bury(child: Child, ending: string, clean: boolean): void {
     const { state } = this;
-    const { seat, told, killedFor, worn } = child;
+    const { seat, told, killedFor, signalled } = child;
     state.members.splice(state.members.indexOf(child), 1);
     this.changed();
 
     // An app's own SIGTERM handler may exit before the overseer has told it to.
-    const asked = told !== undefined || (worn === 'retire' && child.servingAt !== undefined);
+    const asked = told !== undefined || (signalled && child.servingAt !== undefined);
     if (killedFor === 'unwanted' || told?.order === 'interrupt' || (asked && clean)) {
       return log.debug(`${seatName(seat)} ${ending}`, { child: child.handle.pid });
     }
@@ -211,6 +230,10 @@ export class Pool {
     const now = performance.now();
     const backoff = backOff(state.backoff.get(seatName(seat)), child, now);
     state.backoff.set(seatName(seat), backoff);
+    if (backoff.failedToStart && isWorker(child)) {
+      const { segment } = this.nursery;
+      segment.updatePool({ failedStarts: segment.pool().failedStarts + 1 });
+    }
     const respawnMs = settings.onCrash === 'respawn' ? Math.round(backoff.until - now) : undefined;
     log.error(message, { ...fields, respawnMs });
     if (settings.onCrash === 'shutdown') {

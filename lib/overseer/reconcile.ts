@@ -100,15 +100,18 @@ function hasBackedOff<M extends Member>(plan: Plan<M>, state: PoolState<M>, seat
 
 /** Gives a function that starts a child, if `--start-delay` and the boot limit allow. */
 function pacedSpawner<M extends Member>(plan: Plan<M>, state: PoolState<M>, living: M[]) {
-  let booting = living.filter((member) => isWorker(member) && member.stage === 'booting').length;
+  const starting = living.filter((member) => isWorker(member) && member.stage === 'booting');
+  let booting = starting.length;
+  // A reload that hangs must not keep the serving generation from mending itself.
+  let spareTurn = starting.every(({ generation }) => generation === state.next?.number);
   let lastSpawnAt = state.lastWorkerSpawnAt;
   const { startDelay } = (state.next ?? state.current).settings;
   return (seat: Seat, generation: 'current' | 'next'): void => {
     if (seat.role === 'worker') {
-      // A reload that hangs must not keep the serving generation from mending itself.
-      const limit = state.bootLimit + (state.next && generation === 'current' ? 1 : 0);
-      if (booting >= limit || !plan.reached(lastSpawnAt + startDelay)) return;
+      const hasRoom = booting < state.bootLimit || (spareTurn && generation === 'current');
+      if (!hasRoom || !plan.reached(lastSpawnAt + startDelay)) return;
       booting++;
+      if (generation === 'current') spareTurn = false;
       lastSpawnAt = plan.now;
     }
     plan.add({ type: 'spawn', seat, generation });
@@ -127,11 +130,17 @@ const planSeats: Step = (plan, state, living) => {
     living.filter((m) => m.seat.role !== 'auxiliary' && !m.told && !isLoading(m)),
   );
   const workers = workerSeats(current.number > 0 ? state.size : 0);
+  // These can want a turn for ever, so they go after the reload that may be their cure.
+  const wornOrFailing: Seat[] = [];
   let anyServing = false;
   for (const seat of [...serviceSeats(current.settings), ...workers]) {
     const held = holders.get(seatName(seat)) ?? [];
     holders.delete(seatName(seat));
-    if (!held.some(isFresh) && hasBackedOff(plan, state, seat)) spawn(seat, 'current');
+    if (!held.some(isFresh) && hasBackedOff(plan, state, seat)) {
+      const failing = state.backoff.get(seatName(seat))?.failedToStart;
+      if (held.length > 0 || failing) wornOrFailing.push(seat);
+      else spawn(seat, 'current');
+    }
 
     const newestServing = held.findLast(({ stage }) => stage === 'serving');
     if (newestServing && seat.role === 'worker') anyServing = true;
@@ -157,6 +166,7 @@ const planSeats: Step = (plan, state, living) => {
   for (const seat of workerSeats(next?.size ?? 0)) {
     if (!loading.has(seatName(seat))) spawn(seat, 'next');
   }
+  for (const seat of wornOrFailing) spawn(seat, 'current');
 };
 
 /** An auxiliary's seat stays empty until its last holder has been reaped. */
@@ -205,9 +215,18 @@ const planStop: Step = (plan, { stop, current }, living) => {
   }
 };
 
+const committedWorkers = <M extends Member>({ members, current }: PoolState<M>): M[] =>
+  members.filter((member) => isWorker(member) && member.generation <= current.number);
+
+/** Whether the pool has served, but now has no worker that accepts or is about to. */
+export function isUnattended(state: PoolState): boolean {
+  const attends = (member: Member) => isOpen(member) || isUnopened(member);
+  return state.current.number > 0 && !committedWorkers(state).some(attends);
+}
+
 /** With no worker open, a graceful stop lets one finish booting to serve what is queued. */
-export function lastWorker<M extends Member>({ members, current }: PoolState<M>): M | undefined {
-  const workers = members.filter((m) => isWorker(m) && m.generation <= current.number);
+export function lastWorker<M extends Member>(state: PoolState<M>): M | undefined {
+  const workers = committedWorkers(state);
   return workers.some(isOpen) ? undefined : workers.find(isUnopened);
 }
 

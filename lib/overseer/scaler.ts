@@ -6,11 +6,19 @@ import type { Nursery } from './nursery';
 import type { Pool } from './pool';
 import { allowedSize, resize, type Trend } from './sizing';
 import type { PoolSockets } from './sockets';
-import { isWorker } from './state';
+import { isWorker, type Member } from './state';
 
 /** Waking up is most of what an idle overseer costs, so it looks less often where it can. */
 export function samplePeriod(settings: Settings): number {
   return heartbeatPeriod(settings) * (settings.pm === 'static' && !settings.maxMemory ? 2 : 1);
+}
+
+/** Whether nothing that was just read of it can matter to the pool's policy. */
+function isUneventful({ stage, vitals, settings }: Member): boolean {
+  const silence = vitals?.heartbeatAgeMs ?? 0;
+  return (
+    stage === 'serving' && silence <= (settings.stallTimeout || Infinity) && !settings.maxMemory
+  );
 }
 
 /** Reads the scoreboard and the listen queues, and keeps the pool's size in step with them. */
@@ -65,19 +73,20 @@ export class Scaler {
       if (vitals?.inFlight) active++;
       if (vitals) child.vitals = onTime ? vitals : { ...vitals, heartbeatAgeMs: 0 };
     }
-    this.pool.changed();
+    if (!state.members.every(isUneventful)) this.pool.changed();
     if (state.stop) return;
 
     const waiting = this.sockets.waiting();
+    const { maxListenQueue, maxActiveWorkers, ceilingReached } = segment.pool();
+    if (waiting > maxListenQueue) segment.updatePool({ maxListenQueue: waiting });
+    if (active > maxActiveWorkers) segment.updatePool({ maxActiveWorkers: active });
+    if (state.current.settings.pm === 'static') return;
+
     const { requests } = segment.totals();
     const { size, trend } = resize(state, this.#extra, this.#trend, { now, waiting, requests });
-    const { maxListenQueue, maxActiveWorkers, ceilingReached } = segment.pool();
-    const reached = state.current.settings.pm !== 'static' && trend.atCeiling;
-    segment.updatePool({
-      maxListenQueue: Math.max(maxListenQueue, waiting),
-      maxActiveWorkers: Math.max(maxActiveWorkers, active),
-      ceilingReached: ceilingReached + (reached && !this.#trend.atCeiling ? 1 : 0),
-    });
+    if (trend.atCeiling && !this.#trend.atCeiling) {
+      segment.updatePool({ ceilingReached: ceilingReached + 1 });
+    }
     this.#trend = trend;
     if (size === state.size) return;
     log.info(size > state.size ? 'growing the pool' : 'shrinking the pool', { workers: size });

@@ -108,6 +108,14 @@ export class PoolSockets {
     }
   }
 
+  warnIfHttpExposed(): void {
+    const address = this.service('http')?.address;
+    if (address?.kind !== 'tcp' || isLoopback(address.host)) return;
+    log.warn('whoever can reach this port can use the app; --allow-from does not guard --http', {
+      http: formatAddress(address),
+    });
+  }
+
   /** Makes deleted socket files again, and gives the listeners that children must let go of. */
   restore(): OpenListener[] {
     return [...this.#fastcgi, ...this.#services.values()].flatMap((kept) => kept.restore() ?? []);

@@ -9,6 +9,7 @@ import type { Assignment, ChildMessage, Order, OverseerMessage } from '../common
 import { native } from '../native';
 import type { Identity } from './accounts';
 import { findInstallation } from './installation';
+import { parseMessage } from './parse-message';
 
 const ENTRY_POINTS: Record<Assignment['role'], string> = {
   worker: 'worker/main.js',
@@ -50,14 +51,6 @@ function outputPipe({ uid }: Identity): { read: number; write: number } {
     // Without CAP_CHOWN, only that reopening fails.
   }
   return pipe;
-}
-
-function parseMessage(line: string): ChildMessage | undefined {
-  try {
-    return JSON.parse(line) ?? undefined;
-  } catch {
-    return undefined; // The app wrote to a descriptor that is not its own.
-  }
 }
 
 function start(launch: Launch, assignment: Assignment, output: number[], passed: number[]) {

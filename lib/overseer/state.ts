@@ -49,6 +49,8 @@ export type StopMode = 'graceful' | 'interrupt' | 'kill';
 export interface Backoff {
   failures: number;
   until: number;
+  /** Its last holder never served, and none has since. */
+  failedToStart: boolean;
 }
 
 /** All that the pool's policy looks at. */

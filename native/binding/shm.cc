@@ -1,4 +1,5 @@
 #include "binding/exports.h"
+#include "binding/shm_heartbeat.h"
 #include "binding/shm_member.h"
 #include "binding/shm_segment.h"
 
@@ -7,6 +8,7 @@ namespace blade::binding {
 void ExportShm(Napi::Env env, Napi::Object exports) {
   exports.Set("Segment", DefineSegment(env));
   exports.Set("joinSegment", Napi::Function::New<JoinSegment>(env));
+  exports.Set("startHeartbeat", Napi::Function::New<StartHeartbeat>(env));
 }
 
 }  // namespace blade::binding

@@ -26,6 +26,7 @@ constexpr std::pair<const char*, shm::Cell<uint64_t> PoolBoard::*> kPoolNumbers[
     {"maxListenQueue", &PoolBoard::max_listen_queue},
     {"maxActiveWorkers", &PoolBoard::max_active_workers},
     {"ceilingReached", &PoolBoard::ceiling_reached},
+    {"failedStarts", &PoolBoard::failed_starts},
 };
 
 template <typename T>
@@ -118,12 +119,6 @@ Napi::Value UpdatePool(shm::Segment& segment, const Napi::CallbackInfo& info) {
   return {};
 }
 
-Napi::Value Heartbeat(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  Scoreboard(segment).Heartbeat(Uint32Of(info[0]), DoubleOf(info[1]), DoubleOf(info[2]),
-                                DoubleOf(info[3]));
-  return {};
-}
-
 Napi::Value SetStatus(shm::Segment& segment, const Napi::CallbackInfo& info) {
   SlotOf(segment, info[0]).own_status.Set(shm::kOwnStatus | Uint32Of(info[1]));
   return {};
@@ -138,7 +133,8 @@ Napi::Value Pool(shm::Segment& segment, const Napi::CallbackInfo& info) {
   const PoolBoard& pool = segment.scoreboard().pool;
   Napi::Object object = Napi::Object::New(info.Env());
   object.Set("startedAt", pool.started_epoch_ms.Get());
-  object.Set("state", kPoolStates.at(pool.state.Get()));
+  const uint64_t state = pool.state.Get();
+  object.Set("state", kPoolStates[state < kPoolStates.size() ? state : 0]);
   for (const auto& [name, cell] : kPoolNumbers) object.Set(name, (pool.*cell).Get());
   Napi::Object restarts = Napi::Object::New(info.Env());
   for (size_t i = 0; i < kRestartCauses.size(); ++i) {

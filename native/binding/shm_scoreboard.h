@@ -11,7 +11,6 @@ Napi::Value ClaimSlot(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value UpdateSlot(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value ReleaseSlot(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value UpdatePool(shm::Segment& segment, const Napi::CallbackInfo& info);
-Napi::Value Heartbeat(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value SetStatus(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value CountSlowRequest(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value Pool(shm::Segment& segment, const Napi::CallbackInfo& info);

@@ -47,7 +47,6 @@ Napi::Function DefineSegment(Napi::Env env) {
           SegmentObject::Method<scoreboard::UpdateSlot>("updateSlot"),
           SegmentObject::Method<scoreboard::ReleaseSlot>("releaseSlot"),
           SegmentObject::Method<scoreboard::UpdatePool>("updatePool"),
-          SegmentObject::Method<scoreboard::Heartbeat>("heartbeat"),
           SegmentObject::Method<scoreboard::SetStatus>("setStatus"),
           SegmentObject::Method<scoreboard::CountSlowRequest>("countSlowRequest"),
           SegmentObject::Method<scoreboard::Pool>("pool"),

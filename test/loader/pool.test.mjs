@@ -48,6 +48,29 @@ test('shared objects outlive crashes and reloads, and once() runs again only for
   await waitFor(async () => String(await pool.call('state')) === '11,12,2');
 });
 
+test('a worker that dies inside once() fails the reload, and the next one runs it again', async (t) => {
+  const pool = await startWithLoader(
+    t,
+    `async (blade) => {
+      const doomed = blade.newAtomicInt64('doomed');
+      const run = await blade.once('migrate', () => {
+        if (doomed.load()) process.kill(process.pid, 'SIGKILL');
+        return doomed.store(1n), process.pid;
+      });
+      return { env: { run: () => run, spare: () => void doomed.store(0n) } };
+    }`,
+    { args: ['--workers', 2] },
+  );
+  const first = await pool.call('run');
+  pool.signal('HUP');
+  await pool.waitForLog(/reload failed.*\n.*was killed by SIGKILL while starting/);
+  assert.equal(await pool.call('run'), first);
+  await pool.call('spare');
+  pool.signal('HUP');
+  await pool.waitForLog(/reloaded/);
+  assert.notEqual(await pool.call('run'), first);
+});
+
 test('a loader may wrap the app, and knows which process it is in', async (t) => {
   const pool = await startWithLoader(
     t,

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
@@ -80,4 +80,59 @@ test('/readyz fails while the pool boots and stops, and /healthz never does', as
   await pool.waitUntil(async () => (await pool.status()).listeners.length === 0);
   assert.equal((await pool.release())[0].status, 200);
   assert.equal((await pool.exited).code, 0);
+});
+
+test('on demand, /readyz fails only while the workers that are wanted cannot start', async (t) => {
+  const source = `
+    import { existsSync } from 'node:fs';
+    if (existsSync('broken')) throw new Error('broken');
+    export { default } from ${JSON.stringify(APP)};`;
+  const args = ['--pm=ondemand', '--idle-timeout=100ms'];
+  const pool = await startMonitored(t, args, { app: undefined, source });
+  const readiness = async () => (await pool.get('/readyz')).status;
+  await pool.waitUntil(async () => (await pool.status()).workers.length === 0);
+  assert.equal(await readiness(), 200);
+
+  writeFileSync(join(pool.dir, 'broken'), '');
+  const reply = pool.request('/');
+  await pool.waitForLog(/failed to start/);
+  assert.equal(await readiness(), 503);
+  rmSync(join(pool.dir, 'broken'));
+  assert.equal((await reply).status, 200);
+  await pool.waitUntil(async () => (await readiness()) === 200);
+});
+
+test('the commands find the pool in any way, and print names as text', async (t) => {
+  const name = 'left\u202eright\u2028';
+  const pool = await startMonitored(t, [], { env: { ODD_NAME: name } });
+  writeFileSync(join(pool.dir, 'pool.toml'), 'control = "control.sock"');
+  const env = { BLADEFCGI_CONTROL: 'control.sock' };
+  const [status, ...tops] = await Promise.all([
+    runCli(['status'], { cwd: pool.dir, env }),
+    runCli(['top'], { cwd: pool.dir, env }),
+    runCli(['top', '--config', join(pool.dir, 'pool.toml')]),
+  ]);
+  assert.equal(JSON.parse(status.stdout).semaphores.at(-1).name, name);
+  assert.doesNotMatch(status.stdout, /[\u202e\u2028]/);
+  for (const { stdout } of tops) assert.match(stdout, /db_slots/);
+});
+
+test("the heartbeat follows a worker's load and memory", async (t) => {
+  const source = `
+    const kept = [];
+    let timer;
+    export default ({ PATH_INFO: path }) => {
+      if (path === '/rest') clearInterval(timer);
+      else {
+        kept.push(Buffer.alloc(50e6, 1));
+        timer = setInterval(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20));
+      }
+      return [200, {}, ''];
+    };`;
+  const pool = await startMonitored(t, ['--pm=dynamic'], { app: undefined, source });
+  const { rssBytes: before } = await pool.findWorker(() => true);
+  await pool.request('/work');
+  await pool.findWorker((w) => !w.blocked && w.load > 0.8 && w.rssBytes > before + 45e6);
+  await pool.request('/rest');
+  await pool.findWorker(({ load }) => load < 0.1);
 });

@@ -126,6 +126,24 @@ describe('reload', () => {
     assert.deepEqual(decide(state), ['spawn worker 1 current']);
   });
 
+  test('with --start-delay it goes after empty seats, and before worn and failing ones', () => {
+    const turn = (members, more) =>
+      decide(pool(members, { next: 2, options: { startDelay: 1 }, ...more }));
+    const worn = worker(0, 'serving', { worn: 'max-requests' });
+    const backoff = new Map([['worker 1', { until: NOW, failedToStart: true }]]);
+    assert.deepEqual(turn([worn]), ['spawn worker 1 current']);
+    assert.deepEqual(turn([worn], { backoff }), ['spawn worker 0 next']);
+    const loading = [second(0, 'booting'), second(1, 'booting')];
+    assert.deepEqual(turn([worn, ...loading], { backoff }), ['spawn worker 0 current']);
+  });
+
+  test('replacements for worn workers cannot keep the boot limit full', () => {
+    const worn = [0, 1].map((index) => worker(index, 'serving', { worn: 'max-requests' }));
+    assert.deepEqual(decide(pool([...worn, worker(0, 'booting')], { next: 2, bootLimit: 1 })), []);
+    const expected = ['spawn worker 0 next', 'spawn worker 0 current'];
+    assert.deepEqual(decide(pool(worn, { next: 2, bootLimit: 1 })), expected);
+  });
+
   test('it is over when the old workers have answered, or are blocked', () => {
     const told = { order: 'retire', at: NOW };
     const old = (stage) =>
@@ -207,7 +225,8 @@ test('back-off doubles up to a ceiling, and a healthy run resets it', () => {
   };
   assert.deepEqual(delays(worker(0, 'booting')), [0, 100, 200, 400, 800, 1600, 3200, 6400, 10_000]);
   assert.equal(delays(worker(0, 'serving', { servingAt: NOW })).at(-1), 1000);
-  assert.deepEqual(backOff({ failures: 9 }, serving[0], NOW), { failures: 1, until: NOW });
+  const afresh = { failures: 1, until: NOW, failedToStart: false };
+  assert.deepEqual(backOff({ failures: 9 }, serving[0], NOW), afresh);
 });
 
 describe('sizing', () => {

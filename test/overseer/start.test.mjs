@@ -174,6 +174,15 @@ describe('starting', { concurrency: 2 }, () => {
     assert.equal(await warned('-l', '0'), false);
   });
 
+  test('--http on such a port draws one even with --allow-from', async (t) => {
+    const warned = async (address) => {
+      const pool = await startApp(t, { args: ['--http', address, '--allow-from', '127.0.0.1'] });
+      await pool.stop();
+      return pool.log().includes('--allow-from does not guard --http');
+    };
+    assert.deepEqual([await warned('0.0.0.0:0'), await warned('0')], [true, false]);
+  });
+
   test('where Node has a compile cache, it is used only if it is private', async (t) => {
     const cached = async (mode) => {
       const cwd = appDirectory(t);

@@ -56,6 +56,18 @@ describe('stopping', { concurrency: 2 }, () => {
     assert.doesNotMatch(pool.log(), /warn|error/i);
   });
 
+  test('TERM starts a worker for the queue, if the only one is waiting to respawn', async (t) => {
+    const pool = await startApp(t);
+    pool.deploy('v2', `if (!existsSync('mended')) throw new Error('broken');`);
+    await assert.rejects(pool.ask('/exit'));
+    const reply = pool.ask();
+    await pool.waitForLog(/respawnMs=800/);
+    pool.write('mended');
+    pool.signal('TERM');
+    assert.equal((await reply).version, 'v2');
+    assert.equal((await pool.exited).code, 0);
+  });
+
   test('TERM during the start is a clean stop', async (t) => {
     const pool = await startApp(t, { source: appSource('v1', GATE), ready: false });
     await pool.waitForLog(/at the gate/);

@@ -6,7 +6,7 @@ import { describe, test } from 'node:test';
 import { Client } from '../../dist/client/index.js';
 import { defer, tempDir } from '../support/pool.mjs';
 import { assertNoDescriptorLeak } from '../support/processes.mjs';
-import { countOf, GATE, startApp } from './support.mjs';
+import { appSource, countOf, GATE, startApp } from './support.mjs';
 
 describe('recycling', { concurrency: 2 }, () => {
   const triggers = [
@@ -37,6 +37,21 @@ describe('recycling', { concurrency: 2 }, () => {
     });
   });
 
+  test("an exit before the order to go is excused only in the app's SIGTERM handler", async (t) => {
+    const source = appSource('v1', `process.on('SIGTERM', () => process.exit(0));`).replace(
+      'blade.retire();',
+      'blade.retire(), process.exit(0);',
+    );
+    const pool = await startApp(t, { source });
+    const { pid } = await pool.ask();
+    process.kill(pid, 'SIGTERM');
+    await pool.waitUntil(async () => (await pool.status()).workers.every((w) => w.pid !== pid));
+    assert.equal((await pool.status()).restarts.crash, 0);
+    await assert.rejects(pool.ask('/retire'));
+    await pool.waitForLog(/error.*worker 0 exited with status 0/);
+    assert.equal((await pool.status()).restarts.crash, 1);
+  });
+
   test('a worker stays while its replacements fail to start', async (t) => {
     const pool = await startApp(t);
     pool.deploy('v2', `throw new Error('broken');`);
@@ -57,6 +72,49 @@ describe('crashes', { concurrency: 2 }, () => {
     assert.equal(countOf(pool.log(), /worker 0 exited with status 3.*GET \/exit/), 1);
     assert.equal(countOf(pool.log(), /worker 0 crashed.*\n.*Error: nobody caught this/), 1);
     assert.equal((await pool.status()).restarts.crash, 3);
+  });
+
+  test('a handler that exits only if it is the only one, as Sentry has, does exit', async (t) => {
+    const prelude = `process.on('uncaughtException', () => {
+      if (process.listenerCount('uncaughtException') === 1) process.exit(7);
+    });`;
+    const pool = await startApp(t, { source: appSource('v1', prelude) });
+    await assert.rejects(pool.ask('/throw'));
+    await pool.waitForLog(/worker 0 exited with status 7/);
+  });
+
+  for (const hook of [
+    `on('uncaughtException', carryOn)`,
+    'setUncaughtExceptionCaptureCallback(carryOn)',
+  ]) {
+    test(`an app carries on with process.${hook}`, async (t) => {
+      const prelude = `const carryOn = () => console.log('carrying on');
+        process.${hook};
+        process.on('SIGWINCH', () => { throw new Error('uncaught'); });`;
+      const pool = await startApp(t, { source: appSource('v1', prelude) });
+      const { pid } = await pool.ask();
+      process.kill(pid, 'SIGWINCH');
+      await pool.waitForLog(/carrying on/);
+      assert.equal((await pool.ask()).pid, pid);
+    });
+  }
+
+  test("what an app writes to the overseer's channel is ignored unless it is a message", async (t) => {
+    const record = { time: 0, level: 'error', message: 'stray' };
+    const faults = [{ time: 1e99 }, { level: 'loud' }, { message: 1 }, { fields: null }];
+    const strays = [
+      ...['log', 'access', 'loaded', 'failed', 'recycle', 'constructor'].map((type) => ({ type })),
+      ...[...faults, { fields: { a: { toString: 1 } } }, { message: 'sound' }].map((fault) => ({
+        type: 'log',
+        record: { ...record, ...fault },
+      })),
+    ];
+    const lines = ['{', 'null', ...strays.map((stray) => JSON.stringify(stray)), ''].join('\n');
+    const prelude = `(await import('node:fs')).writeSync(4, ${JSON.stringify(lines)});`;
+    const pool = await startApp(t, { source: appSource('v1', prelude) });
+    assert.equal((await pool.ask()).version, 'v1');
+    assert.match(pool.log(), /sound/);
+    assert.doesNotMatch(pool.log(), /stray|recycling/);
   });
 
   test('a stalled worker is killed, and its request is logged', async (t) => {
@@ -113,6 +171,30 @@ describe('sizing', { concurrency: 2 }, () => {
     pool.write('release');
     assert.notEqual((await reply).pid, pid);
     await pool.waitForWorkers(1);
+  });
+
+  test('--min-workers is where a pool starts, and as far as it shrinks', async (t) => {
+    const pool = await startApp(t, { args: ['--pm=dynamic', '-n3', '--min-workers=2', ...quick] });
+    assert.equal(pool.workers().length, 2);
+    // Two samples of an idle pool are past --idle-timeout.
+    await pool.waitUntil(async () => {
+      const { time, startedAt } = await pool.status();
+      return time - startedAt > 1600;
+    });
+    assert.equal((await pool.status()).size, 2);
+  });
+
+  test('--start-delay spaces the starts, which --log-level debug shows', async (t) => {
+    const pool = await startApp(t, { args: ['-n3', '--start-delay=200ms', '--log-level=debug'] });
+    const starts = (await pool.status()).workers.map(({ startedAt }) => startedAt);
+    assert.ok(starts[1] - starts[0] >= 195 && starts[2] - starts[1] >= 195, String(starts));
+    assert.equal(countOf(pool.log(), /debug .* started worker \d/), 3);
+  });
+
+  test('a reload with --start-delay ends, though workers keep wearing', async (t) => {
+    const pool = await startApp(t, { args: ['-n2', '--start-delay=400ms', '--max-age=1ms'] });
+    pool.deploy('v2');
+    assert.deepEqual(await pool.reload(), { generation: 2 });
   });
 
   test('ondemand rests with no worker, and wakes for a new or a kept connection', async (t) => {

@@ -10,6 +10,8 @@ export async function statusOfOwnPool(): Promise<number> {
 }
 
 export const bodies: client.Body[] = ['text', [new Uint8Array(1)]];
+export const listenOf = ({ listen }: bladefcgi.Addresses): string[] => listen;
+export const empty: bladefcgi.WholeResponse = [204, {}, ''];
 
 export async function methodOfFirstRequest(): Promise<string | undefined> {
   for await (const request of cgi.accept()) return request.env.REQUEST_METHOD;

@@ -1,0 +1,9 @@
+#pragma once
+
+#include <napi.h>
+
+namespace blade::binding {
+
+void StartHeartbeat(const Napi::CallbackInfo& info);
+
+}  // namespace blade::binding
