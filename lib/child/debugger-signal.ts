@@ -1,10 +1,16 @@
-/** Takes SIGUSR1 from Node, which would answer it by opening a debugger port to every local user. */
-export function disableDebuggerSignal(): void {
+/**
+ * Takes SIGUSR1 from Node, which would answer it by opening a debugger port to every local user.
+ * A caller that can rule out an open port saves the memory of loading the inspector.
+ */
+export function disableDebuggerSignal(mayHavePort = (): boolean => true): void {
   process.on('SIGUSR1', () => {});
 
   // The signal may have come while Node was starting.
   const flags = [...process.execArgv, process.env.NODE_OPTIONS].join(' ');
-  if (!process.features.inspector || flags.includes('--inspect')) return;
+  if (!process.features.inspector || flags.includes('--inspect') || !mayHavePort()) return;
   const inspector = require('node:inspector') as typeof import('node:inspector');
-  if (inspector.url() !== undefined) inspector.close();
+  if (inspector.url() === undefined) return;
+  inspector.close();
+  // Node acts on the signal twice: at once, and when its event loop first turns.
+  setImmediate(() => inspector.close());
 }

@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { describeError } from '../common/errors';
 import { readLines } from '../common/lines';
@@ -40,8 +41,17 @@ function send(message: ChildMessage): void {
   if (message.type === 'loaded') saveCompileCache();
 }
 
+function mayListenOnTcp(): boolean {
+  try {
+    const fds = readdirSync('/proc/self/fd').map(Number);
+    return fds.some((fd) => native.listenerAddress(fd)?.kind === 'tcp');
+  } catch {
+    return true;
+  }
+}
+
 function handleSignals(): void {
-  disableDebuggerSignal();
+  disableDebuggerSignal(mayListenOnTcp);
   // These are for the overseer, but reach every process that is signalled by name or by cgroup.
   for (const signal of ['SIGHUP', 'SIGUSR2', 'SIGTTIN', 'SIGTTOU']) process.on(signal, () => {});
   process.on('SIGTERM', () => send({ type: 'signalled' }));

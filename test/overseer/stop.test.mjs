@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, test } from 'node:test';
-import { runCli } from '../support/pool.mjs';
+import { runCli, tempDir } from '../support/pool.mjs';
 import { listeningPorts } from '../support/processes.mjs';
 import { fastcgi, http } from '../support/requests.mjs';
 import { appSource, GATE, startApp } from './support.mjs';
@@ -72,6 +74,23 @@ describe('stopping', { concurrency: 2 }, () => {
     const pool = await startApp(t, { source: appSource('v1', GATE), ready: false });
     await pool.waitForLog(/at the gate/);
     assert.equal((await pool.stop()).code, 0);
+  });
+
+  test('a debugger that USR1 opened while a child was starting is closed', async (t) => {
+    const dir = tempDir(t);
+    const preload = `process.debugPort = 0;
+      process.kill(process.pid, 'SIGUSR1');
+      while (!require('node:inspector').url());`;
+    writeFileSync(join(dir, 'preload.cjs'), preload);
+    const pool = await startApp(t, { dir, args: ['--node-arg=--require=./preload.cjs'] });
+    await pool.waitForLog(/Debugger listening/);
+    assert.deepEqual(listeningPorts(pool.workers()[0].pid), []);
+  });
+
+  test('a worker with no TCP port does not load the inspector', async (t) => {
+    const prelude = `console.log('inspector', process.moduleLoadList.includes('NativeModule inspector'));`;
+    const pool = await startApp(t, { source: appSource('v1', prelude) });
+    assert.equal((await pool.waitForLog(/inspector (\w+)/))[1], 'false');
   });
 
   test('USR1 opens no debugger, and HUP ends no child', async (t) => {
