@@ -9,7 +9,7 @@ export const defaultLimits: Limits = {
   maxParamCount: 2048,
   maxMultiplexed: 256,
   maxConnections: 16384,
-  maxBuffered: 32 * MIB,
+  maxBuffered: 24 * MIB,
   readTimeout: 60_000,
   writeTimeout: 60_000,
 };

@@ -18,6 +18,8 @@ export interface Host {
   readonly settings: RequestSettings;
   /** The addon has forgotten this ticket. */
   release(ticket: number): void;
+  /** Whether the reply that has just ended is still leaving. If so, `noticeFlushed` follows. */
+  awaitFlush(request: Exchange): boolean;
   /** Runs one of the app's `after` callbacks, which must end before the process does. */
   runAfter(callback: () => unknown, request: Exchange): void;
   retire(): void;
@@ -43,6 +45,7 @@ export class Exchange {
   #wholeBodyBytes = 0;
   #bodyWanted = true;
   #flushScheduled = false;
+  #leaving = false;
   #timer: NodeJS.Timeout | undefined;
   #body: Input | undefined;
   #data: Input | undefined;
@@ -146,6 +149,7 @@ export class Exchange {
     this.status = head.status;
     if (answer >= 0) {
       this.#wholeBodyBytes = answer;
+      this.#leaving = this.#host.awaitFlush(this);
       this.#release();
     } else {
       this.#stream().keep(chunk, answer);
@@ -237,7 +241,7 @@ export class Exchange {
 
   /** Once the reply is out, or the request is otherwise over. */
   after(callback: () => unknown): void {
-    if (this.#state === 'released') this.#host.runAfter(callback, this);
+    if (this.#state === 'released' && !this.#leaving) this.#host.runAfter(callback, this);
     else (this.#after ??= []).push(callback);
   }
 
@@ -272,6 +276,11 @@ export class Exchange {
     if (this.#state === 'ending') return this.#finish();
     this.#flushSoon();
     for (const waiter of output.takeWaiters()) waiter();
+  }
+
+  noticeFlushed(): void {
+    this.#leaving = false;
+    if (this.#after) for (const callback of this.#after) this.#host.runAfter(callback, this);
   }
 
   noticeAbort(reason: Error, status: number): void {
@@ -314,6 +323,7 @@ export class Exchange {
       this.#state = 'open';
       return this.fail(error);
     }
+    this.#leaving = this.#host.awaitFlush(this);
     this.#release();
   }
 
@@ -335,7 +345,7 @@ export class Exchange {
     this.#state = 'released';
     if (this.#timer) clearTimeout(this.#timer);
     if (this.#output) this.#dropOutput();
-    if (this.#after) for (const callback of this.#after) this.#host.runAfter(callback, this);
+    if (!this.#leaving) this.noticeFlushed();
     this.#host.release(this.#ticket);
   }
 }

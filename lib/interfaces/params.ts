@@ -57,7 +57,7 @@ function buildSlowly(text: string): Params {
 
 type Build = (text: string, details: Int32Array) => Params;
 
-const [SHAPE, SHAPE_IS_NEW, OFFSETS] = [2, 3, 4];
+const [SHAPE, SHAPE_IS_NEW, OFFSETS] = [2, 3, 5];
 /** Compiling costs as much as some hundred requests, so a list of names must first earn it. */
 const USES_BEFORE_COMPILING = 100;
 /** No other text of a client's reaches the compiler. */

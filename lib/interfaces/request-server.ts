@@ -20,7 +20,7 @@ export interface RequestServerOptions {
   onRetire(): void;
 }
 
-const [ROLE, BODYLESS] = [0, 1];
+const [ROLE, BODYLESS, UNSENT] = [0, 1, 4];
 const ROLES: Role[] = ['responder', 'responder', 'authorizer', 'filter'];
 
 function proxyRuleFor({ trustProxy }: RequestSettings) {
@@ -43,6 +43,8 @@ export class RequestServer implements Host {
   readonly #violations: ViolationLog;
   readonly #exchanges: (Exchange | undefined)[] = [];
   readonly #listenerFds: number[];
+  /** Ended requests whose last bytes wait for a socket, by the ticket of their `flushed` notice. */
+  readonly #unsent = new Map<number, Exchange[]>();
   #runningAfter = 0;
   #stopped = false;
   #left = false;
@@ -78,6 +80,13 @@ export class RequestServer implements Host {
 
   release(ticket: number): void {
     this.#exchanges[ticket] = undefined;
+  }
+
+  awaitFlush(request: Exchange): boolean {
+    const ticket = this.server.details[UNSENT] ?? -1;
+    if (ticket < 0) return false;
+    this.#unsent.set(ticket, [...(this.#unsent.get(ticket) ?? []), request]);
+    return true;
   }
 
   runAfter(callback: () => unknown, request: Exchange): void {
@@ -145,7 +154,10 @@ export class RequestServer implements Host {
     else if (notice === 'drain') exchange?.noticeDrain();
     else if (notice === 'abort') exchange?.noticeAbort(this.#abortReason(cause), number);
     else if (notice === 'violation' && cause) this.#violations.report(cause, number);
-    else if (notice === 'stopped') {
+    else if (notice === 'flushed') {
+      for (const request of this.#unsent.get(ticket) ?? []) request.noticeFlushed();
+      this.#unsent.delete(ticket);
+    } else if (notice === 'stopped') {
       this.#stopped = true;
       if (this.#runningAfter === 0) this.#leave();
     }

@@ -15,7 +15,7 @@ export type Violation =
   | 'noDescriptors'
   | 'stopping';
 
-export type Notice = 'input' | 'drain' | 'abort' | 'violation' | 'stopped';
+export type Notice = 'input' | 'drain' | 'abort' | 'violation' | 'flushed' | 'stopped';
 
 export interface ServerOptions {
   segment: Segment;
@@ -50,7 +50,8 @@ type Bytes = string | Uint8Array;
 export interface Server {
   /**
    * The role; 1 for an empty body; the slot of this list of param names, or -1; 1 if the slot is
-   * new to them; then each value's start and end in `params`.
+   * new to them; then, for a reply that has just ended, -1 if it has all left, or else the ticket of
+   * the `flushed` notice that follows; then each value's start and end in `params`.
    */
   readonly details: Int32Array;
   respond(ticket: number, status: number, fields: string, fieldCount: number, body: Bytes): number;

@@ -19,10 +19,10 @@ using protocol::ShapeCache;
 using transport::Notice;
 
 // The array in which a request's details cross, as lib/native-types/transport.ts lays it out.
-enum Detail : uint8_t { kRole, kBodyless, kShape, kShapeIsNew, kOffsets };
+enum Detail : uint8_t { kRole, kBodyless, kShape, kShapeIsNew, kUnsent, kOffsets };
 constexpr size_t kDetailCount = kOffsets + ShapeCache::Offsets::extent;
 
-constexpr std::array kNoticeNames{"input", "drain", "abort", "violation", "stopped"};
+constexpr std::array kNoticeNames{"input", "drain", "abort", "violation", "flushed", "stopped"};
 
 // Joins a Server to JavaScript. Its methods are plain functions that carry `this` as their data, as
 // unwrapping an object on each call would cost more than most of them do.
@@ -137,6 +137,7 @@ class ServerBinding final : transport::App {
 
   napi_value Send(uint32_t ticket, std::string_view body, bool last) {
     const auto taken = static_cast<int64_t>(server_->WriteBody(ticket, body, last));
+    details_[kUnsent] = server_->unsent_reply();
     return Number(std::cmp_equal(taken, body.size()) ? taken : -1 - taken);
   }
 

@@ -52,9 +52,10 @@ class Connection final : public protocol::Session, public protocol::Sink {
   // The server's own notes.
   uint64_t last_read;
   uint64_t reading_since = 0;
-  bool is_new = false;   // Accepted, and nothing read yet.
-  bool waiting = false;  // In the server's line for a place under the concurrency limit.
-  bool surplus = false;  // Over the connection limit: it gets a 503.
+  bool is_new = false;            // Accepted, and nothing read yet.
+  bool waiting = false;           // In the server's line for a place under the concurrency limit.
+  bool has_unsent_reply = false;  // One that the app has ended, and wants to hear of.
+  bool surplus = false;           // Over the connection limit: it gets a 503.
 
   // The table's.
   std::optional<uint32_t> watched_events;

@@ -167,6 +167,7 @@ void Server::SchedulePump() {
 // Sends what is pending, then does what the connection's state asks for. It may be gone after.
 void Server::Settle(Connection& connection) {
   connection.Flush();
+  if (connection.outbox().empty()) NotifyFlushed(connection);
   if (connection.failed() || connection.state() == Session::State::kBroken) {
     if (!connection.failed()) connection.PrepareReset();
     return Close(connection, std::nullopt);
@@ -202,7 +203,13 @@ void Server::Settle(Connection& connection) {
 
 void Server::Close(Connection& connection, std::optional<Violation> cause) {
   connection.Break(cause);
+  NotifyFlushed(connection);
   connections_.Remove(connection);
+}
+
+void Server::NotifyFlushed(Connection& connection) {
+  if (!std::exchange(connection.has_unsent_reply, false)) return;
+  notices_.push_back({{Notice::Kind::kFlushed, static_cast<uint32_t>(connection.fd())}, 0});
 }
 
 void Server::Notify(const Job& job, Notice::Kind kind, std::optional<Violation> cause) {

@@ -14,7 +14,7 @@
 namespace blade::transport {
 
 struct Notice {
-  enum class Kind : uint8_t { kInput, kDrain, kAbort, kViolation, kStopped };
+  enum class Kind : uint8_t { kInput, kDrain, kAbort, kViolation, kFlushed, kStopped };
 
   Kind kind;
   uint32_t ticket = 0;
@@ -69,6 +69,9 @@ class Server final : private protocol::Host {
   // Returns how much it took; after less than all, a kDrain notice follows. Small pieces wait for
   // Flush or for the last one. Throws BadReply.
   size_t WriteBody(uint32_t ticket, std::string_view bytes, bool last);
+  // For a reply that has just ended: -1 if all of it has left, or else a number that a kFlushed
+  // notice will bring as its ticket.
+  int unsent_reply() const { return unsent_reply_; }
   // False means that a kDrain notice follows.
   bool WriteErrors(uint32_t ticket, std::string_view bytes);
   void Flush(uint32_t ticket);
@@ -108,6 +111,7 @@ class Server final : private protocol::Host {
   void SchedulePump();
   void Settle(Connection& connection);
   void Close(Connection& connection, std::optional<protocol::Violation> cause);
+  void NotifyFlushed(Connection& connection);
   void Notify(const Job& job, Notice::Kind kind, std::optional<protocol::Violation> cause = {});
   void OnReady(protocol::Session& session, protocol::Request& request) override;
   void OnInput(protocol::Request& request) override;
@@ -166,6 +170,7 @@ class Server final : private protocol::Host {
   std::vector<char> read_buffer_;
 
   Mode mode_ = Mode::kServing;
+  int unsent_reply_ = -1;
   bool in_app_ = false;
   const Job* job_in_app_ = nullptr;
   bool marked_blocked_ = false;

@@ -71,9 +71,14 @@ void Server::Finish(Job& job) {
   Connection* connection = job.connection;
   // Counted before it is sent, so that whoever has the reply finds it in the statistics.
   jobs_.Finish(job);
+  unsent_reply_ = -1;
   if (connection != nullptr) {
     connection->Flush();
-    if (!Rebalance(*connection)) Settle(*connection);
+    if (!connection->outbox().empty()) {
+      connection->has_unsent_reply = true;
+      unsent_reply_ = connection->fd();
+    }
+    if (connection->has_unsent_reply || !Rebalance(*connection)) Settle(*connection);
   }
   SchedulePump();
 }
