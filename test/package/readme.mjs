@@ -17,7 +17,7 @@ export async function followReadme(t, tarball, env) {
   writeFileSync(join(dir, 'app.mjs'), app);
 
   const trial = startInTerminal(t, dir, shell(tryIt.replace('8080', '0')), env);
-  const [url] = await trial.waitForLog(/http:\/\/127\.0\.0\.1:\d+\//);
+  const [url] = await trial.waitForLog(/http:\/\/127\.0\.0\.1:\d+/);
   assert.equal(await (await fetch(url)).text(), 'Hello from /\n');
   await interrupt(trial);
 

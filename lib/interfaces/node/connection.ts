@@ -24,9 +24,11 @@ const CONNECTION = Symbol('connection');
 const connectionOf = (res: Response): Connection => res[CONNECTION] as Connection;
 const aborted = (): Error => Object.assign(new Error('aborted'), { code: 'ECONNRESET' });
 
-function hasBody({ headers, readableDidRead, readableLength }: Request): boolean {
+function mayHaveBody({ method, headers, readableDidRead, readableLength }: Request): boolean {
   const announced = 'transfer-encoding' in headers || Number(headers['content-length']) > 0;
-  return announced || readableDidRead || readableLength > 0;
+  // A FastCGI client may stream a body that no header announces.
+  const unsaid = method !== 'GET' && method !== 'HEAD' && !('content-length' in headers);
+  return announced || unsaid || readableDidRead || readableLength > 0;
 }
 
 /** One request's IncomingMessage and ServerResponse, driven as node:http's server drives them. */
@@ -237,7 +239,7 @@ export class Connection extends ClientSocket {
     const { req } = this;
     const watched = req.readableFlowing !== null || req._consuming;
     // The reply has only overtaken the record that ends an empty body.
-    if (!req.complete && !hasBody(req)) {
+    if (!req.complete && !mayHaveBody(req)) {
       req.complete = true;
       req.push(null);
     }
