@@ -1,7 +1,4 @@
 {
-  "variables": {
-    "one_unit%": "<!(test -f lib/native.ts && echo 0 || echo 1)"
-  },
   "targets": [
     {
       "target_name": "bladefcgi",
@@ -21,20 +18,8 @@
         "-Wall",
         "-Wextra"
       ],
-      "conditions": [
-        [
-          "one_unit==1",
-          {
-            "sources": ["native/binding/addon.cc"],
-            "cflags_cc": [
-              "<!@(cd native && ls */*.cc | sed '/^binding.addon.cc$/d; s/^/-include/')"
-            ]
-          },
-          {
-            "sources": ["<!@(ls native/*/*.cc)"]
-          }
-        ]
-      ]
+      "sources": ["native/binding/addon.cc"],
+      "cflags_cc+": ["<!@(cd native && ls */*.cc | sed '/^binding.addon.cc$/d; s/^/-include/')"]
     }
   ]
 }

@@ -1,5 +1,5 @@
 // A loader whose app times the shared objects inside a real worker.
-import { timeAsync, timeSync } from './time.mjs';
+import { timeRepeated, timeSync } from './time.mjs';
 
 export default (blade) => {
   const counter = blade.newAtomicInt64('counter', 0);
@@ -9,22 +9,24 @@ export default (blade) => {
     if (!slots.tryAcquire()) throw new Error('the permit was lost');
     slots.release();
   };
-  const awaitedPair = async () => {
-    await slots.acquire();
-    slots.release();
+  const awaitedPairs = async (times) => {
+    for (let i = 0; i < times; i++) {
+      await slots.acquire();
+      slots.release();
+    }
   };
 
   const routes = {
     '/time': async (seconds) => ({
       increment: await timeSync(seconds, increment),
       pair: await timeSync(seconds, pair),
-      awaitedPair: await timeAsync(seconds, awaitedPair),
+      awaitedPair: await timeRepeated(seconds, awaitedPairs),
     }),
     '/repeat': async (times) => {
       for (let i = 0; i < times; i += 3) {
         increment();
         pair();
-        await awaitedPair();
+        await awaitedPairs(1);
       }
       return slots.value();
     },

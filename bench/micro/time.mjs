@@ -26,13 +26,21 @@ function time(seconds, operations, options) {
 export const timeSync = (seconds, work, operations = 1) =>
   time(seconds, operations, { fn: () => work() });
 
-/** @param {number} seconds @param {() => Promise<unknown>} work */
+/**
+ * Many at a time, so that the package's own cost for a deferred call does not count.
+ * @param {number} seconds
+ * @param {(times: number) => Promise<unknown>} repeat
+ */
+export function timeRepeated(seconds, repeat, times = 1000) {
+  const fn = (/** @type {Benchmark.Deferred} */ deferred) =>
+    repeat(times).then(() => deferred.resolve());
+  return time(seconds, times, { defer: true, fn });
+}
+
+/** For work beside which one more promise is nothing. @param {number} seconds @param {() => Promise<unknown>} work */
 export function timeAsync(seconds, work) {
-  // In batches, so that the package's own cost for a deferred call does not count.
-  const operations = 100;
-  const batch = async () => {
-    for (let i = 0; i < operations; i++) await work();
+  const repeat = async (/** @type {number} */ times) => {
+    for (let i = 0; i < times; i++) await work();
   };
-  const fn = (/** @type {Benchmark.Deferred} */ deferred) => batch().then(() => deferred.resolve());
-  return time(seconds, operations, { defer: true, fn });
+  return timeRepeated(seconds, repeat, 100);
 }

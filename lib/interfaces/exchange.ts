@@ -22,6 +22,7 @@ export interface Host {
   awaitFlush(request: Exchange): boolean;
   /** Runs one of the app's `after` callbacks, which must end before the process does. */
   runAfter(callback: () => unknown, request: Exchange): void;
+  endBatch(): void;
   retire(): void;
 }
 
@@ -239,10 +240,18 @@ export class Exchange {
     else (this.#onAbort ??= []).push(callback);
   }
 
-  /** Once the reply is out, or the request is otherwise over. */
+  /** Once the reply is out or in a batch, or the request is otherwise over. */
   after(callback: () => unknown): void {
     if (this.#state === 'released' && !this.#leaving) this.#host.runAfter(callback, this);
     else (this.#after ??= []).push(callback);
+  }
+
+  /** For work that the reply must not wait behind. */
+  afterSent(callback: () => unknown): void {
+    this.after(() => {
+      this.#host.endBatch();
+      return callback();
+    });
   }
 
   retire(): void {

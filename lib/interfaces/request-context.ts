@@ -33,7 +33,7 @@ interface Source {
   resumeData(): void;
   writeErrors(bytes: Uint8Array, done: () => void): void;
   onAbort(callback: (reason: Error) => void): void;
-  after(callback: () => unknown): void;
+  afterSent(callback: () => unknown): void;
   retire(): void;
 }
 
@@ -119,7 +119,7 @@ export class LazyRequestContext implements RequestContext {
   }
 
   after(callback: () => unknown): void {
-    this.#source.after(callback);
+    this.#source.afterSent(callback);
   }
 
   retire(): void {

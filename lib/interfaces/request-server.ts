@@ -65,6 +65,7 @@ export class RequestServer implements Host {
       onRequest: (ticket, params) => this.#onRequest(ticket, params),
       onNotice: (...notice) => this.#onNotice(...notice),
     });
+    process.prependListener('exit', this.server.evacuate);
   }
 
   /** `retire` gives the connections to the other workers; `stop` closes them. */
@@ -106,6 +107,10 @@ export class RequestServer implements Host {
     });
   }
 
+  endBatch(): void {
+    if (!this.#stopped) this.server.endBatch();
+  }
+
   retire(): void {
     this.#options.onRetire();
   }
@@ -119,6 +124,7 @@ export class RequestServer implements Host {
     this.#left = true;
     // The addon is still on the stack.
     setImmediate(() => {
+      process.off('exit', this.server.evacuate);
       this.server.close();
       this.#resolveDone();
     });

@@ -1,5 +1,5 @@
 import { log } from '../common/log';
-import type { Member } from '../native';
+import type { Member, Permits } from '../native';
 import { checkFunction, checkKeys, refuse } from './arguments';
 import type { Bell } from './bell';
 import type { AcquireOptions, Semaphore, SemaphoreOptions } from './types';
@@ -27,6 +27,7 @@ export class SharedSemaphore implements Semaphore {
   readonly #bell: Bell;
   readonly #name: string;
   readonly #id: number;
+  readonly #permits: Permits;
   readonly #waiters = new WaitQueue<Waiter>();
   #watch: NodeJS.Timeout | undefined;
   #warned = false;
@@ -48,10 +49,11 @@ export class SharedSemaphore implements Semaphore {
     this.#bell = bell;
     this.#name = name;
     this.#id = member.openSemaphore(name, initial, reclaim);
+    this.#permits = member.permitsOf(this.#id);
   }
 
   tryAcquire(): boolean {
-    return this.#waiters.size === 0 && this.#member.tryAcquire(this.#id);
+    return this.#waiters.size === 0 && this.#permits.take() !== false;
   }
 
   acquire(options?: AcquireOptions): Promise<void> {
@@ -71,7 +73,7 @@ export class SharedSemaphore implements Semaphore {
   }
 
   release(): void {
-    if (!this.#member.release(this.#id) && !this.#warned) {
+    if (this.#permits.give() === false && !this.#warned) {
       this.#warned = true;
       log.warn(
         'a semaphore was released by a process that held no permit, which adds one; ' +

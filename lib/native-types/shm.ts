@@ -119,10 +119,7 @@ export interface Member {
   keepAlive(keep: boolean): void;
 
   openSemaphore(name: string, initial: number, reclaim: boolean): number;
-  /** For a process that is not in the queue. */
-  tryAcquire(semaphore: number): boolean;
-  /** False if permits are reclaimed and this process held none. One is added all the same. */
-  release(semaphore: number): boolean;
+  permitsOf(semaphore: number): Permits;
   available(semaphore: number): number;
   newTicket(): number;
   /**
@@ -166,4 +163,12 @@ export interface ShmAddon {
   startHeartbeat(segment: Segment, slot: number, periodMs: number): void;
   /** Maps the segment behind `fd`, or creates a new one. */
   Segment: new (fd?: number) => Segment;
+}
+
+/** The two hot calls of one semaphore. */
+export interface Permits {
+  /** For a process that is not in the queue. False if it got none. */
+  take(): false | undefined;
+  /** False if permits are reclaimed and this process held none. One is added all the same. */
+  give(): false | undefined;
 }

@@ -75,6 +75,10 @@ export interface Server {
   retire(): void;
   /** `queued` is how many connections the listeners hold, for the workers to share. */
   stop(queued: number): void;
+  /** Sends the replies that have ended and wait for the rest of their batch. */
+  endBatch(): void;
+  /** For a process that is exiting: does that, and gives its idle connections to the pool. */
+  evacuate(): void;
   /** Frees everything. Not from within `onRequest` or `onNotice`, or their microtasks. */
   close(): void;
 }

@@ -1,7 +1,9 @@
 #include "binding/shm_member.h"
 
 #include <cmath>
+#include <deque>
 
+#include "binding/shm_exporter.h"
 #include "binding/shm_ringer.h"
 #include "binding/shm_segment.h"
 #include "binding/shm_values.h"
@@ -30,14 +32,14 @@ Napi::BigInt Signed(Info info, uint64_t word) {
   return Napi::BigInt::New(info.Env(), static_cast<int64_t>(word));
 }
 
-template <typename Handle>
-size_t Append(std::vector<Handle>& handles, const Handle& handle) {
+template <typename Handles>
+size_t Append(Handles& handles, const typename Handles::value_type& handle) {
   handles.push_back(handle);
   return handles.size() - 1;
 }
 
 // The objects that one process has opened. JavaScript names each by its position here.
-class Member {
+class Member : public std::enable_shared_from_this<Member> {
  public:
   Member(std::shared_ptr<shm::Segment> segment, uint32_t slot)
       : segment_(std::move(segment)), slot_(slot), objects_(*segment_), metrics_(*segment_) {
@@ -51,8 +53,12 @@ class Member {
     return Append(semaphores_, objects_.OpenSemaphore(StringOf(info[0]), Uint32Of(info[1]), slot_,
                                                       info[2].ToBoolean()));
   }
-  bool TryAcquire(Info info) { return SemaphoreOf(info).TryAcquire(); }
-  bool Release(Info info) { return SemaphoreOf(info).Release(); }
+  Napi::Object PermitsOf(Info info) {
+    Exporter<shm::Semaphore> exporter(info.Env(), {shared_from_this(), &SemaphoreOf(info)});
+    exporter.AddBare<&shm::Semaphore::TryAcquire>("take");
+    exporter.AddBare<&shm::Semaphore::Release>("give");
+    return exporter.object();
+  }
   uint32_t Available(Info info) { return SemaphoreOf(info).Available(); }
   // In microseconds, which a double holds exactly.
   uint64_t NewTicket(Info) { return MonotonicNow() / kMicrosecond; }
@@ -128,46 +134,9 @@ class Member {
   shm::AppMetrics metrics_;
   std::optional<shm::Once> once_;
   std::optional<Ringer> ringer_;
-  std::vector<shm::Semaphore> semaphores_;
+  std::deque<shm::Semaphore> semaphores_;  // They never move.
   std::vector<shm::Word*> atomics_;
   std::vector<shm::Series> series_;
-};
-
-template <auto Method>
-Napi::Value CallMember(Info info) {
-  return TranslateErrors(info.Env(), [&]() -> Napi::Value {
-    Member& member = *static_cast<Member*>(info.Data());
-    if constexpr (std::is_void_v<decltype((member.*Method)(info))>) {
-      (member.*Method)(info);
-      return {};
-    } else {
-      return Napi::Value::From(info.Env(), (member.*Method)(info));
-    }
-  });
-}
-
-// Functions that carry their Member are much cheaper to call than methods that must unwrap it.
-class Exporter {
- public:
-  Exporter(Napi::Env env, std::shared_ptr<Member> member)
-      : object_(Napi::Object::New(env)), member_(std::move(member)) {}
-
-  template <auto Method>
-  void Add(const char* name) {
-    Set(name, Napi::Function::New<CallMember<Method>>(object_.Env(), name, member_.get()));
-  }
-
-  Napi::Object object() const { return object_; }
-
- private:
-  void Set(const char* name, Napi::Function function) {
-    function.AddFinalizer([](Napi::Env, std::shared_ptr<Member>* owner) { delete owner; },
-                          new std::shared_ptr<Member>(member_));
-    object_.Set(name, function);
-  }
-
-  Napi::Object object_;
-  std::shared_ptr<Member> member_;
 };
 
 }  // namespace
@@ -179,8 +148,7 @@ Napi::Value JoinSegment(Info info) {
   exporter.Add<&Member::Listen>("listen");
   exporter.Add<&Member::KeepAlive>("keepAlive");
   exporter.Add<&Member::OpenSemaphore>("openSemaphore");
-  exporter.Add<&Member::TryAcquire>("tryAcquire");
-  exporter.Add<&Member::Release>("release");
+  exporter.Add<&Member::PermitsOf>("permitsOf");
   exporter.Add<&Member::Available>("available");
   exporter.Add<&Member::NewTicket>("newTicket");
   exporter.Add<&Member::TakeTurn>("takeTurn");

@@ -55,6 +55,8 @@ class ServerBinding final : transport::App {
     Add<&ServerBinding::DiscardInput>(object, "discardInput");
     Add<&ServerBinding::Retire>(object, "retire");
     Add<&ServerBinding::Stop>(object, "stop");
+    Add<&ServerBinding::EndBatch>(object, "endBatch");
+    Add<&ServerBinding::Evacuate>(object, "evacuate");
     Add<&ServerBinding::Close>(object, "close");
     return object;
   }
@@ -196,6 +198,16 @@ class ServerBinding final : transport::App {
 
   napi_value Stop(const Arguments& arguments) {
     server_->Stop(Integer(arguments[0]));
+    return nullptr;
+  }
+
+  napi_value EndBatch(const Arguments& /*arguments*/) {
+    server_->EndBatch();
+    return nullptr;
+  }
+
+  napi_value Evacuate(const Arguments& /*arguments*/) {
+    server_->Evacuate();
     return nullptr;
   }
 

@@ -22,7 +22,7 @@ class ParamReader {
     if (rest_.empty()) return false;
     size_t name = 0;
     size_t value = 0;
-    malformed_ = !ReadLength(name) || !ReadLength(value) || name + value > rest_.size();
+    malformed_ = !ReadLengths(name, value) || name + value > rest_.size();
     if (malformed_) return false;
     param = {{rest_.data(), name}, {rest_.data() + name, value}};
     rest_.remove_prefix(name + value);
@@ -32,9 +32,20 @@ class ParamReader {
   bool malformed() const { return malformed_; }
 
  private:
+  size_t byte(size_t at) const { return static_cast<uint8_t>(rest_[at]); }
+
+  bool ReadLengths(size_t& name, size_t& value) {
+    if (rest_.size() < 2 || (byte(0) | byte(1)) >= 0x80) [[unlikely]] {
+      return ReadLength(name) && ReadLength(value);
+    }
+    name = byte(0);
+    value = byte(1);
+    rest_.remove_prefix(2);
+    return true;
+  }
+
   bool ReadLength(size_t& length) {
     if (rest_.empty()) return false;
-    const auto byte = [&](size_t at) -> size_t { return static_cast<uint8_t>(rest_[at]); };
     if (byte(0) < 0x80) {
       length = byte(0);
       rest_.remove_prefix(1);

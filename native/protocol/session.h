@@ -62,6 +62,8 @@ class Session {
 
   // `now` only stamps requests, for the owner's time-outs.
   void Feed(std::string_view input, uint64_t now);
+  // Keeps input for the next Feed, and is holding until then.
+  void Stash(std::string_view input);
   // The peer is gone, or must be: every request is lost.
   void Break(std::optional<Violation> cause);
   // The peer will send no more. Requests that have all their input may still be answered.

@@ -58,6 +58,11 @@ void Session::Feed(std::string_view input, uint64_t now) {
   }
 }
 
+void Session::Stash(std::string_view input) {
+  unparsed_.append(input);
+  holding_ = true;
+}
+
 void Session::Parse(std::string_view& input, uint64_t now) {
   while (state_ != State::kBroken) {
     reader_.SkipPadding(input);

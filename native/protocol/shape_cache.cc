@@ -5,9 +5,25 @@
 #include "protocol/params.h"
 
 namespace blade::protocol {
+namespace {
+
+constexpr size_t kWideCopy = 32;
+
+// A copy of a fixed size is two instructions. `to` has room for it, and its excess is overwritten.
+void CopyName(char* to, std::string_view name, std::string_view block) {
+  const auto readable = static_cast<size_t>(block.data() + block.size() - name.data());
+  if (name.size() <= kWideCopy && readable >= kWideCopy) [[likely]] {
+    std::memcpy(to, name.data(), kWideCopy);
+  } else {
+    std::memcpy(to, name.data(), name.size());
+  }
+}
+
+}  // namespace
 
 std::optional<ShapeCache::Match> ShapeCache::Find(std::string_view block, Offsets offsets) {
-  std::array<char, kMaxKey> key_bytes;  // NOLINT(*-member-init): only what is written is read.
+  // NOLINTNEXTLINE(*-member-init): only what is written is read.
+  std::array<char, kMaxKey + kWideCopy> key_bytes;
   size_t key_size = 0;
   size_t filled = 0;
   uint32_t hash = 0;
@@ -18,7 +34,7 @@ std::optional<ShapeCache::Match> ShapeCache::Find(std::string_view block, Offset
       return std::nullopt;
     }
     key_bytes[key_size] = static_cast<char>(size);
-    std::memcpy(&key_bytes[key_size + 1], param.name.data(), size);
+    CopyName(&key_bytes[key_size + 1], param.name, block);
     key_size += size + 1;
     // A cheap hash will do: the whole key is compared, and a clash only costs time.
     const auto last = static_cast<uint8_t>(param.name.back());

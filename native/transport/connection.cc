@@ -29,12 +29,25 @@ ssize_t Send(int fd, std::span<const std::string_view> parts) {
 
 }  // namespace
 
-void Connection::Read(std::span<char> buffer, uint64_t now) {
+ssize_t Connection::Receive(std::span<char> buffer, uint64_t now) {
   const ssize_t size = recv(fd(), buffer.data(), buffer.size(), MSG_DONTWAIT);
   if (size > 0) {
     is_new = false;
     last_read = now;
     board_.CountBytesIn(size);
+  }
+  return size;
+}
+
+bool Connection::ReadAhead(std::span<char> buffer, uint64_t now) {
+  const ssize_t size = Receive(buffer, now);
+  if (size > 0) Stash({buffer.data(), static_cast<size_t>(size)});
+  return size > 0;
+}
+
+void Connection::Read(std::span<char> buffer, uint64_t now) {
+  const ssize_t size = Receive(buffer, now);
+  if (size > 0) {
     Feed({buffer.data(), static_cast<size_t>(size)}, now);
   } else if (size == 0) {
     input_ended_ = true;

@@ -26,6 +26,8 @@ class Connection final : public protocol::Session, public protocol::Sink {
 
   // One read into `buffer`, fed to the session.
   void Read(std::span<char> buffer, uint64_t now);
+  // One read, which the session keeps unparsed. False if there was nothing to keep.
+  bool ReadAhead(std::span<char> buffer, uint64_t now);
   size_t Take(std::span<const std::string_view> parts) override;
   void Flush() { outbox().Flush(*this); }
   void OnWritable() { full_ = false; }
@@ -55,6 +57,7 @@ class Connection final : public protocol::Session, public protocol::Sink {
   bool is_new = false;            // Accepted, and nothing read yet.
   bool waiting = false;           // In the server's line for a place under the concurrency limit.
   bool has_unsent_reply = false;  // One that the app has ended, and wants to hear of.
+  bool held = false;              // Its reply waits for the rest of a batch.
   bool surplus = false;           // Over the connection limit: it gets a 503.
 
   // The table's.
@@ -62,6 +65,8 @@ class Connection final : public protocol::Session, public protocol::Sink {
   size_t counted_bytes = 0;
 
  private:
+  ssize_t Receive(std::span<char> buffer, uint64_t now);
+
   ConnectionId id_;
   Fd socket_;
   shm::WorkerBoard& board_;

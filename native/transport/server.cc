@@ -62,7 +62,7 @@ Server::Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app)
       wind_down_(loop, [this] { OnWindDownTick(); }) {
   UpdateIntake();
   if (handover_) {
-    steward_.emplace(connections_.epoll_fd(), peers_, config.workers_per_core,
+    steward_.emplace(connections_.epoll_fd(), peers_, config.workers_per_core, mutex_,
                      [this] { return Rescue(); });
   }
   if (config.workers_per_core > 1) StopPreempting();
@@ -71,11 +71,10 @@ Server::Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app)
 void Server::OnEvents() {
   Lock lock(mutex_);
   std::array<epoll_event, kEventsPerTurn> events;  // NOLINT(*-member-init): filled by Poll.
-  // Each is read only when its turn comes, so that the steward can still take the later ones.
-  for (const epoll_event& event : connections_.Poll(events)) {
-    if (Connection* connection = connections_.Find(event.data.u64)) {
-      OnEvent(lock, *connection, event.events);
-    }
+  for (auto rest = connections_.Poll(events); !rest.empty();) {
+    const size_t count = std::min(rest.size(), Batch::kMostConnections);
+    ServeTogether(lock, rest.first(count));
+    rest = rest.subspan(count);
   }
 }
 
@@ -88,7 +87,7 @@ void Server::OnEvent(Lock& lock, Connection& connection, uint32_t events) {
       Settle(connection);
     }
   } else if ((events & (EPOLLHUP | EPOLLERR)) != 0) {
-    Close(connection, std::nullopt);
+    Close(connection);
   } else {
     if ((events & EPOLLRDHUP) != 0) connection.OnPeerShutdown();
     Settle(connection);
@@ -105,7 +104,7 @@ void Server::Receive(Lock& lock, Connection& connection) {
     return Pump(lock);
   }
   Pump(lock);
-  if (Connection* survivor = connections_.Find(id)) {
+  if (Connection* survivor = connections_.Find(id); survivor != nullptr && !survivor->held) {
     Settle(*survivor);
     SchedulePump();
   }
@@ -150,6 +149,8 @@ void Server::CallApp(Lock& lock, const Job* job, Call call) {
   call();
   lock.lock();
   in_app_ = false;
+  batch_.NoteStep();
+  if (!batch_.open()) SendHeld();
 }
 
 // For work that turns up outside a pump, as when a timer of the app's ends a request.
@@ -170,10 +171,10 @@ void Server::Settle(Connection& connection) {
   if (connection.outbox().empty()) NotifyFlushed(connection);
   if (connection.failed() || connection.state() == Session::State::kBroken) {
     if (!connection.failed()) connection.PrepareReset();
-    return Close(connection, std::nullopt);
+    return Close(connection);
   }
   if (connection.state() == Session::State::kClosing && connection.FinishClosing()) {
-    return Close(connection, std::nullopt);
+    return Close(connection);
   }
   if (mode_ != Mode::kServing && Dismiss(connection)) return;
   if (connection.holding() && !connection.full()) {
@@ -197,12 +198,12 @@ void Server::Settle(Connection& connection) {
   if ((events & ~connection.watched_events.value_or(EPOLLIN) & EPOLLIN) != 0) {
     connection.reading_since = MonotonicNow();
   }
-  if (!connections_.Watch(connection, events)) return Close(connection, std::nullopt);
+  if (!connections_.Watch(connection, events)) return Close(connection);
   if (!connection.IsIdle() || connection.surplus) ArmDeadlines();
 }
 
-void Server::Close(Connection& connection, std::optional<Violation> cause) {
-  connection.Break(cause);
+void Server::Close(Connection& connection) {
+  connection.Break(std::nullopt);
   NotifyFlushed(connection);
   connections_.Remove(connection);
 }

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "transport/batch.h"
 #include "transport/connection_table.h"
 #include "transport/intake.h"
 #include "transport/jobs.h"
@@ -54,12 +55,17 @@ class Server final : private protocol::Host {
 
   Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app);
 
-  // server_lifecycle.cc. Both end in a kStopped notice.
+  // server_lifecycle.cc. The first two end in a kStopped notice.
   // Takes no more requests, and gives every connection to the other workers.
   void Retire();
   // Serves what has already reached the pool, and closes every connection. `queued` is how many
   // the listeners hold.
   void Stop(size_t queued);
+  // The process is about to exit unplanned: saves what can be saved without the event loop.
+  void Evacuate();
+
+  // server_batch.cc. Sends the replies that wait for the rest of their batch.
+  void EndBatch();
 
   // server_replies.cc: the app's side. A ticket is the app's until it ends or abandons the request.
   // Once a request is lost, its output is taken and dropped.
@@ -69,8 +75,8 @@ class Server final : private protocol::Host {
   // Returns how much it took; after less than all, a kDrain notice follows. Small pieces wait for
   // Flush or for the last one. Throws BadReply.
   size_t WriteBody(uint32_t ticket, std::string_view bytes, bool last);
-  // For a reply that has just ended: -1 if all of it has left, or else a number that a kFlushed
-  // notice will bring as its ticket.
+  // For a reply that has just ended: -1 if all of it has left or is in a batch, or else a number
+  // that a kFlushed notice will bring as its ticket.
   int unsent_reply() const { return unsent_reply_; }
   // False means that a kDrain notice follows.
   bool WriteErrors(uint32_t ticket, std::string_view bytes);
@@ -110,7 +116,7 @@ class Server final : private protocol::Host {
   void CallApp(Lock& lock, const Job* job, Call call);
   void SchedulePump();
   void Settle(Connection& connection);
-  void Close(Connection& connection, std::optional<protocol::Violation> cause);
+  void Close(Connection& connection);
   void NotifyFlushed(Connection& connection);
   void Notify(const Job& job, Notice::Kind kind, std::optional<protocol::Violation> cause = {});
   void OnReady(protocol::Session& session, protocol::Request& request) override;
@@ -118,9 +124,18 @@ class Server final : private protocol::Host {
   void OnLost(protocol::Request& request, std::optional<protocol::Violation> cause) override;
   void OnViolation(protocol::Violation violation) override;
 
+  // server_batch.cc
+  void ServeTogether(Lock& lock, std::span<epoll_event> events);
+  void ReadAhead(std::span<epoll_event> events);
+  bool Hold(Connection& connection);
+  void FlushHeld();
+  bool SendHeld();
+
   // server_dispatch.cc: which worker serves what, and when.
   Admission Admit(protocol::Session& session, size_t unparsed) override;
-  bool HasRoom() const { return jobs_.size() + ready_.size() < rules_.concurrency; }
+  bool HasRoom(size_t promised = 0) const {
+    return jobs_.size() + ready_.size() + promised < rules_.concurrency;
+  }
   bool CanTakeConnection() const;
   void OnSourceWaiting(size_t source);
   void YieldToPeers();
@@ -136,6 +151,7 @@ class Server final : private protocol::Host {
   // server_limits.cc
   bool IsShortOfMemory() const { return connections_.buffered() > max_buffered_ / 2; }
   size_t HighWater() const;
+  size_t ReadSize() const;
   void ReadFrom(Connection& connection);
   void ArmDeadlines();
   void CheckDeadlines();
@@ -163,6 +179,7 @@ class Server final : private protocol::Host {
   Peers peers_;
   ConnectionTable connections_;
   Jobs jobs_;
+  Batch batch_;
   std::deque<Ready> ready_;
   std::deque<QueuedNotice> notices_;
   // Connections with a request that waits for room, oldest first.

@@ -1,5 +1,6 @@
 // The part of Server that decides which worker serves a request, and when.
 
+#include <algorithm>
 #include <array>
 
 #include "base/clock.h"
@@ -142,16 +143,20 @@ bool Server::Rebalance(Connection& connection) {
   return true;
 }
 
-// Runs on the steward's thread, while the loop is not turning. It touches nothing of libuv's.
+// Runs on the steward's thread, under the lock, while the loop is not turning. It touches nothing
+// of libuv's.
 bool Server::Rescue() {
-  const Lock lock(mutex_, std::try_to_lock);
-  if (!lock || !handover_) return false;
-  std::array<epoll_event, 256> events{};
+  if (!handover_) return false;
+  batch_.Close();
+  FlushHeld();
   bool moved = false;
-  for (const epoll_event& event : connections_.Poll(events)) {
-    Connection* connection = connections_.Find(event.data.u64);
+  const auto move = [&](ConnectionId id) {
+    Connection* connection = connections_.Find(id);
     moved |= connection != nullptr && MoveAway(*connection);
-  }
+  };
+  std::for_each(batch_.read_ahead.rbegin(), batch_.read_ahead.rend(), move);
+  std::array<epoll_event, 256> events{};
+  for (const epoll_event& event : connections_.Poll(events)) move(event.data.u64);
   if (moved || in_app_) {
     marked_blocked_ = true;
     board_.SetAvailable(false);

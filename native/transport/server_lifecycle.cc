@@ -35,6 +35,16 @@ void Server::Stop(size_t queued) {
   wind_down_.Arm(0);
 }
 
+void Server::Evacuate() {
+  const Lock lock(mutex_);
+  batch_.Close();
+  FlushHeld();
+  if (!handover_ || mode_ == Mode::kStopping) return;
+  connections_.ForEach([&](Connection& connection) {
+    if (connection.CanMove()) connections_.Move(connection, *handover_);
+  });
+}
+
 // Closes the listeners once the workers have shared out what was queued at the stop.
 void Server::FinishTaking() {
   if (!still_to_take_ || (*still_to_take_ > 0 && intake_.HasWaiting())) return;
@@ -58,7 +68,7 @@ bool Server::Dismiss(Connection& connection) {
                         MonotonicNow() < connection.quiet_since() + kStopGrace)) {
     return false;
   }
-  Close(connection, std::nullopt);
+  Close(connection);
   return true;
 }
 

@@ -31,12 +31,15 @@ void RefuseWhere(Connection& connection, Violation violation, Condition conditio
 // How much of a body may be unread before its connection is left alone.
 size_t Server::HighWater() const { return IsShortOfMemory() ? 1 : kHighWater; }
 
+size_t Server::ReadSize() const {
+  const size_t most = IsShortOfMemory() ? kFrugalReadSize : read_buffer_.size();
+  return std::clamp<size_t>(max_buffered_ / 8, 1, most);
+}
+
 void Server::ReadFrom(Connection& connection) {
   const uint64_t now = MonotonicNow();
   if (connection.holding()) return connection.Feed({}, now);
-  const size_t frugal = std::min(kFrugalReadSize, max_buffered_ / 8);
-  const size_t size = IsShortOfMemory() ? frugal : std::min(read_buffer_.size(), max_buffered_ / 8);
-  connection.Read({read_buffer_.data(), std::max<size_t>(size, 1)}, now);
+  connection.Read({read_buffer_.data(), ReadSize()}, now);
 }
 
 void Server::ArmDeadlines() {
@@ -74,7 +77,7 @@ void Server::Expire(Connection& connection, uint64_t now) {
       // A kept connection whose peer gave up a body that we no longer needed is simply idle.
       if (!connection.CanMove() || !connection.unparsed().empty()) {
         OnViolation(Violation::kReadTimeout);
-        return Close(connection, Violation::kReadTimeout);
+        return Close(connection);
       }
       connection.StopDraining();
     }

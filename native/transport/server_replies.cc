@@ -72,7 +72,7 @@ void Server::Finish(Job& job) {
   // Counted before it is sent, so that whoever has the reply finds it in the statistics.
   jobs_.Finish(job);
   unsent_reply_ = -1;
-  if (connection != nullptr) {
+  if (connection != nullptr && !Hold(*connection)) {
     connection->Flush();
     if (!connection->outbox().empty()) {
       connection->has_unsent_reply = true;

@@ -22,13 +22,14 @@ constexpr int kParkedMs = 5000;
 
 }  // namespace
 
-Steward::Steward(int epoll_fd, const Peers& peers, uint32_t workers_per_core,
+Steward::Steward(int epoll_fd, const Peers& peers, uint32_t workers_per_core, std::mutex& mutex,
                  std::function<bool()> rescue)
     : epoll_fd_(epoll_fd),
       peers_(peers),
       // Many stewards on one core must not take much of it between them.
       patience_ms_(
           static_cast<int>(std::min<uint32_t>(kPatienceMs * workers_per_core, kMostPatienceMs))),
+      mutex_(mutex),
       rescue_(std::move(rescue)),
       wake_(Checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd")) {
   pthread_getcpuclockid(pthread_self(), &loop_cpu_clock_);
@@ -51,12 +52,12 @@ void Steward::Run() {
     if (woken || !StaysStill(seen)) continue;
     // The loop is asleep or blocked. Either way there is nothing to do until a connection stirs,
     // and once it is known to be blocked, no reason to wait before moving that one.
-    bool is_blocked = rescue_();
+    bool is_blocked = Rescue(seen);
     do {
       parked_ = true;
       if (turn() == seen && !stopping_) Sleep(kParkedMs, epoll_fd_);
       parked_ = false;
-      is_blocked = is_blocked && turn() == seen && rescue_();
+      is_blocked = is_blocked && turn() == seen && Rescue(seen);
     } while (is_blocked);
   }
 }
@@ -69,6 +70,11 @@ bool Steward::StaysStill(uint64_t seen) const {
   if (Sleep(1) || turn() != seen) return false;
   if (ReadClock(loop_cpu_clock_) - cpu_before > kMillisecond / 2) return true;
   return !Sleep(kWaitForACoreMs) && turn() == seen;
+}
+
+bool Steward::Rescue(uint64_t seen) {
+  const std::scoped_lock lock(mutex_);
+  return turn() == seen && rescue_();
 }
 
 void Steward::Wake() const { eventfd_write(wake_.get(), 1); }

@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <functional>
+#include <mutex>
 
 #include "base/fd.h"
 #include "transport/peers.h"
@@ -15,8 +16,8 @@ namespace blade::transport {
 // worker does.
 class Steward {
  public:
-  // `rescue` runs on the steward's thread, and returns whether it moved anything.
-  Steward(int epoll_fd, const Peers& peers, uint32_t workers_per_core,
+  // `rescue` runs on the steward's thread, holding `mutex`, and returns whether it moved anything.
+  Steward(int epoll_fd, const Peers& peers, uint32_t workers_per_core, std::mutex& mutex,
           std::function<bool()> rescue);
   Steward(const Steward&) = delete;
   Steward& operator=(const Steward&) = delete;
@@ -33,6 +34,7 @@ class Steward {
   uint64_t turn() const { return turn_.load(std::memory_order_relaxed); }
   void Run();
   bool StaysStill(uint64_t seen) const;
+  bool Rescue(uint64_t seen);
   void Wake() const;
   // Ends early when `fd` is readable, and at Wake, for which it returns true.
   bool Sleep(int milliseconds, int fd = -1) const;
@@ -41,6 +43,7 @@ class Steward {
   const Peers& peers_;
   int patience_ms_;
   clockid_t loop_cpu_clock_ = CLOCK_MONOTONIC;
+  std::mutex& mutex_;
   std::function<bool()> rescue_;
   std::atomic<uint64_t> turn_ = 0;
   std::atomic<bool> parked_ = false;

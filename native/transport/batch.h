@@ -1,0 +1,61 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "base/clock.h"
+#include "transport/connection.h"
+
+namespace blade::transport {
+
+// Requests that are waiting at the same moment are all read, then all run, then all answered: code
+// runs much faster with no system call in between. This keeps the lists, and says when to stop.
+class Batch {
+ public:
+  static constexpr size_t kMostConnections = 16;
+  // Of one connection's input or output. More gains little, and --max-buffered does not count it.
+  static constexpr size_t kMostBytes = size_t{16} * 1024;
+
+  // Starts timing the app. The batch opens unless the app has lately been slow.
+  void Begin(uint64_t now) {
+    begun_ = last_step_ = now;
+    timing_ = true;
+    open_ = now >= resume_at_;
+  }
+  // From now on, replies leave as they end.
+  void Close() { open_ = false; }
+  void End() { timing_ = open_ = false; }
+  bool open() const { return open_; }
+  uint64_t begun() const { return begun_; }
+
+  // The app has returned.
+  void NoteStep() {
+    if (!timing_) return;
+    const uint64_t now = MonotonicNow();
+    const uint64_t took = now - std::exchange(last_step_, now);
+    if (took > kSlowStep) {
+      resume_at_ = std::max(resume_at_, now + std::min(took * kPauseFactor, kLongestPause));
+    }
+    if (now - begun_ > kLongestHold) Close();
+  }
+
+  // Connections whose request has been read and not yet parsed, the next one last.
+  std::vector<ConnectionId> read_ahead;
+  // Connections whose reply has ended and not yet been sent.
+  std::vector<ConnectionId> held;
+
+ private:
+  static constexpr uint64_t kLongestHold = kMillisecond / 2;
+  // Beside this much work the gain is nothing, and a neighbour's wait is something.
+  static constexpr uint64_t kSlowStep = kMillisecond / 4;
+  static constexpr uint64_t kPauseFactor = 16;
+  static constexpr uint64_t kLongestPause = 10 * kSecond;
+
+  uint64_t begun_ = 0;
+  uint64_t last_step_ = 0;
+  uint64_t resume_at_ = 0;
+  bool timing_ = false;
+  bool open_ = false;
+};
+
+}  // namespace blade::transport
