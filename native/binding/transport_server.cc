@@ -8,6 +8,7 @@
 #include "binding/shm_segment.h"
 #include "binding/shm_values.h"
 #include "binding/transport_config.h"
+#include "binding/transport_heap_anchor.h"
 #include "binding/transport_text.h"
 #include "binding/transport_values.h"
 #include "protocol/shape_cache.h"
@@ -37,7 +38,8 @@ class ServerBinding final : transport::App {
         on_request_(Napi::Persistent(options.Get("onRequest").As<Napi::Function>())),
         on_notice_(Napi::Persistent(options.Get("onNotice").As<Napi::Function>())),
         details_array_(Napi::Persistent(Napi::Int32Array::New(env_, kDetailCount))),
-        details_(details_array_.Value().Data()) {
+        details_(details_array_.Value().Data()),
+        anchor_(LoopOf(env_)) {
     server_.emplace(LoopOf(env_), ServerConfigOf(options), *segment_, static_cast<App&>(*this));
   }
 
@@ -183,7 +185,9 @@ class ServerBinding final : transport::App {
     const auto stream = static_cast<protocol::RecordType>(Integer(arguments[1]));
     const auto input = server_->Read(Ticket(arguments), stream);
     if (input.bytes.empty()) return Napi::Boolean::New(env_, input.ended);
-    return Napi::Buffer<char>::Copy(env_, input.bytes.data(), input.bytes.size());
+    const auto buffer = Napi::Buffer<char>::Copy(env_, input.bytes.data(), input.bytes.size());
+    anchor_.Offer(buffer, input.bytes.size());
+    return buffer;
   }
 
   napi_value DiscardInput(const Arguments& arguments) {
@@ -222,6 +226,7 @@ class ServerBinding final : transport::App {
   Napi::FunctionReference on_notice_;
   Napi::Reference<Napi::Int32Array> details_array_;
   int32_t* details_;
+  HeapAnchor anchor_;
   ShapeCache shapes_;
   ReplyBytes bytes_;
   std::optional<transport::Server> server_;

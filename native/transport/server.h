@@ -84,7 +84,7 @@ class Server final : private protocol::Host {
   void Abandon(uint32_t ticket);
 
   struct Input {
-    std::string bytes;
+    std::string_view bytes;  // Until the app next calls the server, or returns.
     bool ended = false;
   };
   // All that is unread of STDIN or DATA. Unless it has ended, a kInput notice follows when there
@@ -153,6 +153,7 @@ class Server final : private protocol::Host {
   size_t HighWater() const;
   size_t ReadSize() const;
   void ReadFrom(Connection& connection);
+  std::string* AwaitedInput(Connection& connection);
   void ArmDeadlines();
   void CheckDeadlines();
   void Expire(Connection& connection, uint64_t now);
@@ -185,6 +186,8 @@ class Server final : private protocol::Host {
   // Connections with a request that waits for room, oldest first.
   std::deque<ConnectionId> waiting_;
   std::vector<char> read_buffer_;
+  // What the app last read. Its memory is still in the cache, so the next input goes there too.
+  std::string last_input_;
 
   Mode mode_ = Mode::kServing;
   int unsent_reply_ = -1;

@@ -93,7 +93,11 @@ Server::Input Server::Read(uint32_t ticket, protocol::RecordType stream) {
   const bool exists = is_data ? request.role == protocol::Role::kFilter
                               : request.role != protocol::Role::kAuthorizer;
   Input input{.bytes = {}, .ended = source.ended || !exists};
-  input.bytes.swap(source.unread);
+  if (!source.unread.empty()) {
+    last_input_.swap(source.unread);
+    input.bytes = last_input_;
+  }
+  std::string().swap(source.unread);
   if (!input.ended) {
     job.wants_input = true;
     Settle(*job.connection);
