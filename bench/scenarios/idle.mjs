@@ -13,13 +13,19 @@ export default async function idle(context) {
   const bare = launch(context, [process.execPath, '-e', 'setTimeout(() => {}, 3.6e6)']);
   const pool = await bladefcgi(context, { workers: 4 });
   await sendLoad(pool, [...HELLO_REQUEST, '--requests', 100]);
-  // V8 tidies a new process's heap once, about 8 s after it starts.
-  await sleep(24_000 * context.seconds);
-
   const pids = family(pool.pid);
+  // V8 compacts a new process's heap when it falls quiet: 8 s after its start, and some again at 17 s.
+  const [atReady, settling] = [cpuSeconds(pids), 38 * context.seconds];
+  await sleep(1000 * settling);
+
   const [before, seconds] = [cpuSeconds(pids), 10 * context.seconds];
   await sleep(1000 * seconds);
   const busy = (100 * (cpuSeconds(pids) - before)) / seconds;
+
+  const once = Math.round(1000 * (before - atReady));
+  context.notes.add(
+    `In its first ${settling} s, which are not counted, the pool used ${once} ms of CPU.`,
+  );
 
   const worker = { name: `${US} worker`, pid: firstWorker(pool.pid) };
   const node = { name: 'bare node', pid: bare.pid };
@@ -33,6 +39,7 @@ export default async function idle(context) {
   const extra = median(table, worker.name, 'RSS MB') - median(table, node.name, 'RSS MB');
   return {
     tables: [table],
+    length: `${seconds} s at rest`,
     targets: [
       { name: "An idle worker's RSS above bare node's", value: extra, unit: ' MB', atMost: 10 },
       { name: 'CPU of an idle pool of 4 workers', value: busy, unit: '% of a core', atMost: 0.5 },

@@ -1,4 +1,5 @@
 // @ts-check
+import Module from 'node:module';
 import { waitFor } from '../../test/support/wait.mjs';
 import { HELLO_REQUEST, beginLoad, sendLoad } from '../harness/load.mjs';
 import { alternate } from '../harness/rounds.mjs';
@@ -7,6 +8,10 @@ import { family } from '../harness/usage.mjs';
 
 /** @import { Context, Outcome, Server } from '../harness/types.js' */
 
+const APPS = [
+  { label: 'env', app: 'env', peerLabel: '(req, res)', peerApp: 'handler' },
+  { label: 'Express', app: 'express', peerLabel: 'Express', peerApp: 'express' },
+];
 const ONE_REQUEST = [...HELLO_REQUEST, '--requests', 1];
 
 /** From the start of the command to the first right reply. @param {() => Promise<Server>} start */
@@ -32,15 +37,20 @@ async function measure(start) {
 
 /** @param {Context} context @returns {Promise<Outcome>} */
 export default async function startup(context) {
-  const contestants = [
-    { name: `${US}, env`, start: () => bladefcgi(context, { workers: 1 }) },
-    { name: 'node:cluster, (req, res)', start: () => nodeCluster(context, { workers: 1 }) },
-    { name: `${US}, Express`, start: () => bladefcgi(context, { workers: 1, app: 'express' }) },
-    {
-      name: 'node:cluster, Express',
-      start: () => nodeCluster(context, { workers: 1, app: 'express' }),
-    },
-  ];
+  const hasCache = 'enableCompileCache' in Module;
+  if (!hasCache) context.notes.add('This Node has no compile cache: it came with version 22.');
+  const contestants = APPS.flatMap(({ label, app, peerLabel, peerApp }) => {
+    const ours = (/** @type {string} */ name, env = {}) => ({
+      name,
+      start: () => bladefcgi(context, { workers: 1, app, env }),
+    });
+    const uncached = ours(`${US}, ${label}, no compile cache`, { NODE_DISABLE_COMPILE_CACHE: '1' });
+    const peer = {
+      name: `node:cluster, ${peerLabel}`,
+      start: () => nodeCluster(context, { workers: 1, app: peerApp }),
+    };
+    return [ours(`${US}, ${label}`), ...(hasCache ? [uncached] : []), peer];
+  });
   const table = await alternate(
     context,
     'Time to the first reply, with one worker',

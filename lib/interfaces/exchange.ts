@@ -3,7 +3,8 @@ import type { RequestSettings } from '../common/settings';
 import type { Server } from '../native';
 import { AbortError, isAbort, logFailure, plainReply, statusOf } from './failures';
 import type { Head } from './head';
-import { DATA, Input, type InputSink, replyEndedFirst, STDIN } from './input';
+import { type InputSink, replyEndedFirst } from './input';
+import { type InputName, Inputs } from './inputs';
 import { type Chunk, forAddon, Output } from './output';
 import { findParam, type Params, parsePairs } from './params';
 import type { RequestContext } from './request-context';
@@ -48,8 +49,7 @@ export class Exchange {
   #flushScheduled = false;
   #leaving = false;
   #timer: NodeJS.Timeout | undefined;
-  #body: Input | undefined;
-  #data: Input | undefined;
+  #inputs: Inputs | undefined;
   #output: Output | undefined;
   #onAbort: ((reason: Error) => void)[] | undefined;
   #after: (() => unknown)[] | undefined;
@@ -112,34 +112,34 @@ export class Exchange {
   /** The body has one consumer. The sink may be called at once. */
   readInput(sink: InputSink): void {
     if (this.bodyless) return sink.end();
-    if (this.#body) throw new Error('the request body is already being read');
-    (this.#body = this.#open(STDIN, sink)).pull();
+    if (this.#inputs?.body) throw new Error('the request body is already being read');
+    this.#open('body', sink);
   }
 
   resumeInput(): void {
-    if (!this.closed) this.#body?.resume();
+    if (!this.closed) this.#inputs?.body?.resume();
   }
 
   /** Nobody will read the body, and a web server may send all of it before it reads the reply. */
   ignoreInput(): void {
-    if (this.bodyless || this.#state === 'released' || (this.#body && !this.closed)) return;
+    if (this.bodyless || this.#state === 'released' || (this.#inputs?.body && !this.closed)) return;
     this.#host.server.discardInput(this.#ticket);
   }
 
   readData(sink: InputSink): void {
     // DATA comes behind STDIN, which must not stand in its way unread.
-    if (!this.#body && !this.bodyless) this.env.blade.body();
-    (this.#data = this.#open(DATA, sink)).pull();
+    if (!this.#inputs?.body && !this.bodyless) this.env.blade.body();
+    this.#open('data', sink);
   }
 
   resumeData(): void {
-    if (!this.closed) this.#data?.resume();
+    if (!this.closed) this.#inputs?.data?.resume();
   }
 
   /** A whole reply, with its Content-Length. */
   respond(head: Head, body: Chunk): void {
     if (this.closed) return this.end();
-    this.#settleInput();
+    this.#inputs?.settle();
     const chunk = forAddon(body);
     let answer: number;
     try {
@@ -206,7 +206,7 @@ export class Exchange {
   end(): void {
     if (this.#state !== 'open') return;
     if (this.#abortReason) return this.destroy();
-    this.#settleInput();
+    this.#inputs?.settle();
     this.#state = 'ending';
     if (this.#output?.drained === false) this.ignoreInput();
     else this.#finish();
@@ -270,8 +270,7 @@ export class Exchange {
   }
 
   noticeInput(): void {
-    this.#body?.pull();
-    this.#data?.pull();
+    this.#inputs?.pull();
   }
 
   noticeDrain(): void {
@@ -301,15 +300,9 @@ export class Exchange {
     if (wasAnswering) this.destroy();
   }
 
-  #open(recordType: number, sink: InputSink): Input {
-    const input = new Input(this.#host.server, this.#ticket, recordType, sink);
-    if (this.closed) input.fail(this.#abortReason ?? replyEndedFirst());
-    return input;
-  }
-
-  #settleInput(): void {
-    this.#body?.settle();
-    this.#data?.settle();
+  #open(name: InputName, sink: InputSink): void {
+    const failure = this.closed ? (this.#abortReason ?? replyEndedFirst()) : undefined;
+    (this.#inputs ??= new Inputs(this.#host.server, this.#ticket)).open(name, sink, failure);
   }
 
   #stream(): Output {
@@ -341,8 +334,7 @@ export class Exchange {
     this.#abortReason = reason;
     this.#dropOutput();
     for (const callback of this.#onAbort?.splice(0) ?? []) callback(reason);
-    this.#body?.fail(reason);
-    this.#data?.fail(reason);
+    this.#inputs?.fail(reason);
   }
 
   #dropOutput(): void {

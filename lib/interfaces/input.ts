@@ -8,9 +8,6 @@ export interface InputSink {
   error(error: Error): void;
 }
 
-export const STDIN = 5;
-export const DATA = 8;
-
 /** Moves one input stream of a request from the addon to its one consumer. */
 export class Input {
   #sink: InputSink | undefined;

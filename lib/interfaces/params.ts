@@ -1,3 +1,5 @@
+import { Detail } from './details';
+
 export type Params = Record<string, string>;
 
 /** Walks a PARAMS stream that the addon has checked, read as Latin-1. */
@@ -57,7 +59,6 @@ function buildSlowly(text: string): Params {
 
 type Build = (text: string, details: Int32Array) => Params;
 
-const [SHAPE, SHAPE_IS_NEW, OFFSETS] = [2, 3, 5];
 /** Compiling costs as much as some hundred requests, so a list of names must first earn it. */
 const USES_BEFORE_COMPILING = 100;
 /** No other text of a client's reaches the compiler. */
@@ -68,7 +69,8 @@ function compile(names: string[], laterKeys: string[]): Build {
   if (!names.every((name) => PLAIN_NAME.test(name))) return buildSlowly;
   const values = new Map<string, string>();
   names.forEach((name, index) => {
-    const value = `t.substring(d[${OFFSETS + 2 * index}], d[${OFFSETS + 2 * index + 1}])`;
+    const at = Detail.Offsets + 2 * index;
+    const value = `t.substring(d[${at}], d[${at + 1}])`;
     const separator = values.has(name) ? separatorOf(name) : undefined;
     values.set(name, separator ? `${values.get(name)} + '${separator}' + ${value}` : value);
   });
@@ -92,10 +94,10 @@ export class ParamsBuilder {
   constructor(private readonly laterKeys: string[]) {}
 
   build(text: string, details: Int32Array): Params {
-    const slot = details[SHAPE] ?? -1;
+    const slot = details[Detail.Shape] ?? -1;
     if (slot < 0) return buildSlowly(text);
     let shape = this.#shapes[slot];
-    if (shape === undefined || details[SHAPE_IS_NEW]) {
+    if (shape === undefined || details[Detail.ShapeIsNew]) {
       shape = this.#shapes[slot] = { uses: 0, build: buildSlowly };
     }
     if (shape.uses < USES_BEFORE_COMPILING && ++shape.uses === USES_BEFORE_COMPILING) {

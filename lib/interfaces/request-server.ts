@@ -1,5 +1,6 @@
 import type { RequestSettings } from '../common/settings';
 import { native, type Notice, type Server, type ServerOptions, type Violation } from '../native';
+import { Detail } from './details';
 import { Exchange, type Host, type Role } from './exchange';
 import { AbortError, logFailure } from './failures';
 import type { Handler } from './handler';
@@ -20,7 +21,6 @@ export interface RequestServerOptions {
   onRetire(): void;
 }
 
-const [ROLE, BODYLESS, UNSENT] = [0, 1, 4];
 const ROLES: Role[] = ['responder', 'responder', 'authorizer', 'filter'];
 
 function proxyRuleFor({ trustProxy }: RequestSettings) {
@@ -84,7 +84,7 @@ export class RequestServer implements Host {
   }
 
   awaitFlush(request: Exchange): boolean {
-    const ticket = this.server.details[UNSENT] ?? -1;
+    const ticket = this.server.details[Detail.Unsent] ?? -1;
     if (ticket < 0) return false;
     this.#unsent.set(ticket, [...(this.#unsent.get(ticket) ?? []), request]);
     return true;
@@ -140,9 +140,10 @@ export class RequestServer implements Host {
     if (prefix) params.SCRIPT_NAME = prefix + params.SCRIPT_NAME;
     if (this.#entries) Object.assign(params, this.#entries);
 
-    const role = ROLES[details[ROLE] ?? 0] ?? 'responder';
+    const role = ROLES[details[Detail.Role] ?? 0] ?? 'responder';
     if (role !== 'responder') params.FCGI_ROLE = role.toUpperCase();
-    const exchange = new Exchange(this, ticket, text, params, url, role, details[BODYLESS] === 1);
+    const bodyless = details[Detail.Bodyless] === 1;
+    const exchange = new Exchange(this, ticket, text, params, url, role, bodyless);
     exchange.env.blade = new LazyRequestContext(exchange);
     this.#exchanges[ticket] = exchange;
     const { handler, requestTimeout } = this.#options;

@@ -48,11 +48,7 @@ type Bytes = string | Uint8Array;
  * and a `drain` notice follows. A `fieldCount` of -1 marks an HTTP/1.1 head.
  */
 export interface Server {
-  /**
-   * The role; 1 for an empty body; the slot of this list of param names, or -1; 1 if the slot is
-   * new to them; then, for a reply that has just ended, -1 if it has all left, or else the ticket of
-   * the `flushed` notice that follows; then each value's start and end in `params`.
-   */
+  /** Numbers that cross with no call. lib/interfaces/details.ts names them. */
   readonly details: Int32Array;
   respond(ticket: number, status: number, fields: string, fieldCount: number, body: Bytes): number;
   /** Returns whether a body is wanted. `length` is -1 when unknown. */

@@ -19,7 +19,7 @@ namespace {
 using protocol::ShapeCache;
 using transport::Notice;
 
-// The array in which a request's details cross, as lib/native-types/transport.ts lays it out.
+// The array in which a request's details cross, as lib/interfaces/details.ts lays it out.
 enum Detail : uint8_t { kRole, kBodyless, kShape, kShapeIsNew, kUnsent, kOffsets };
 constexpr size_t kDetailCount = kOffsets + ShapeCache::Offsets::extent;
 

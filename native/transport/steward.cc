@@ -16,7 +16,8 @@ namespace {
 constexpr int kPatienceMs = 2;
 constexpr int kMostPatienceMs = 25;
 constexpr int kWaitForACoreMs = 12;
-constexpr int kLoneWorkerMs = 50;
+// With nobody to move requests to, only the replies of a batch depend on the steward.
+constexpr int kLoneWorkerMs = 20;
 // The listeners are not watched, as every steward would wake for every connection.
 constexpr int kParkedMs = 5000;
 

@@ -18,13 +18,15 @@ function statOf(pid) {
   const stat = readProc(pid, 'stat');
   const [state, parent] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
   const alive = stat !== '' && state !== 'Z' && state !== 'X';
-  return { alive, parent: Number(parent) };
+  return { alive, stopped: state === 'T', parent: Number(parent) };
 }
 
 const allPids = () => readdirSync('/proc').map(Number).filter(Boolean);
 
 /** False for a zombie too. */
 export const isAlive = (pid) => statOf(pid).alive;
+
+export const isStopped = (pid) => statOf(pid).stopped;
 
 export const titleOf = (pid) => readProc(pid, 'cmdline').replaceAll('\0', ' ').trim();
 
