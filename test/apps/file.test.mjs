@@ -7,6 +7,7 @@ import { test } from 'node:test';
 import { Client } from '../../dist/client/index.js';
 import { needs, startPool, tempDir } from '../support/pool.mjs';
 import { assertNoDescriptorLeak } from '../support/processes.mjs';
+import { openWire, request } from '../support/wire.mjs';
 import { startSite } from '../support/web-servers.mjs';
 
 const LARGE = randomBytes(3_000_000);
@@ -166,3 +167,12 @@ for (const [server, method, target] of [
     assert.equal((await site.server.request(uri('public/é.txt'))).text, 'accent');
   });
 }
+
+test('a file reaches a peer that sends all of an unwanted upload before it reads', async (t) => {
+  const pool = await startPool(t, { dir: makeFiles(t), source: APPS.env });
+  const wire = await openWire(t, pool.socket);
+  wire.socket.pause();
+  await wire.send(request(uri('public/large.png'), { method: 'POST', body: LARGE }));
+  wire.socket.resume();
+  assert.ok((await wire.reply()).body.equals(LARGE));
+});

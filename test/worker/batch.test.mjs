@@ -63,18 +63,20 @@ test('a handler that blocks does not keep the replies of its batch', async (t) =
   for (const wire of wires.slice(1)) assert.equal((await wire.reply()).json(), pid);
 });
 
-test('requests read ahead of a handler that blocks go to another worker, whole', async (t) => {
-  const { pool, wires, pid, thaw, freezeInBatch } = await startWorker(t, 3);
-  const body = 'x'.repeat(40_000);
-  await freezeInBatch(request('/echo', { body }));
-  pool.signal('TTIN');
-  assert.notEqual((await pool.request('/pid')).json(), pid);
-  thaw('/spin');
-  assert.equal((await wires[2].reply()).json().body, body);
-  assert.notEqual(await pidOn(wires[2]), pid);
-  pool.release('gate');
-  assert.equal((await wires[1].reply()).json(), pid);
-});
+for (const [how, size] of Object.entries({ wholly: 100, partly: 40_000 })) {
+  test(`a request read ${how} ahead of a handler that blocks goes to another worker`, async (t) => {
+    const { pool, wires, pid, thaw, freezeInBatch } = await startWorker(t, 3);
+    const body = 'x'.repeat(size);
+    await freezeInBatch(request('/echo', { body }));
+    pool.signal('TTIN');
+    assert.notEqual((await pool.request('/pid')).json(), pid);
+    thaw('/spin');
+    assert.equal((await wires[2].reply()).json().body, body);
+    assert.notEqual(await pidOn(wires[2]), pid);
+    pool.release('gate');
+    assert.equal((await wires[1].reply()).json(), pid);
+  });
+}
 
 test('a handler that exits costs no other request of its batch, and no idle connection', async (t) => {
   const { wires, pid, thaw, freezeInBatch } = await startWorker(t, 4);

@@ -3,8 +3,8 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { waitFor } from '../support/pool.mjs';
-import { descriptorsOf, isAlive } from '../support/processes.mjs';
-import { request } from '../support/wire.mjs';
+import { descriptorsOf, isAlive, listeningPorts } from '../support/processes.mjs';
+import { openWire, request } from '../support/wire.mjs';
 import { startApp, times } from './support.mjs';
 
 const sleepsOf = (pid) =>
@@ -68,4 +68,16 @@ test('connections in the hand-over queue outlive the worker that sent them', asy
   for (const pid of victims) process.kill(pid, 'SIGKILL');
   for (const reply of replies) assert.equal((await reply).status, 200);
   await first.whenClosed();
+});
+
+test('an idle TCP connection is probed, in case its host has vanished', async (t) => {
+  const pool = await startApp(t, ['--listen', '127.0.0.1:0']);
+  const [port] = listeningPorts(pool.pid);
+  const wire = await openWire(t, { host: '127.0.0.1', port });
+  await wire.ask('/pid');
+  const hex = (number) => number.toString(16).toUpperCase().padStart(4, '0');
+  // In /proc/net/tcp, timer 02 is the keep-alive's. It counts hundredths of a second.
+  const row = new RegExp(`:${hex(port)} \\w+:${hex(wire.socket.localPort)} 01 \\S+ 02:(\\w+)`);
+  const [, left] = await waitFor(() => row.exec(readFileSync('/proc/net/tcp', 'latin1')));
+  assert.ok(parseInt(left, 16) <= 120 * 100);
 });
