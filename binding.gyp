@@ -18,6 +18,7 @@
         "-Wall",
         "-Wextra"
       ],
+      "ldflags": ["-Wl,-z,nodelete"],
       "sources": ["native/binding/addon.cc"],
       "cflags_cc+": ["<!@(cd native && ls */*.cc | sed '/^binding.addon.cc$/d; s/^/-include/')"]
     }

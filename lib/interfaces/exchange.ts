@@ -48,6 +48,7 @@ export class Exchange {
   #bodyWanted = true;
   #flushScheduled = false;
   #leaving = false;
+  #sendsAtOnce = false;
   #timer: NodeJS.Timeout | undefined;
   #inputs: Inputs | undefined;
   #output: Output | undefined;
@@ -141,6 +142,7 @@ export class Exchange {
     if (this.closed) return this.end();
     this.#inputs?.settle();
     const chunk = forAddon(body);
+    if (this.#sendsAtOnce) this.#host.endBatch();
     let answer: number;
     try {
       answer = this.#host.server.respond(this.#ticket, head.status, head.fields, head.count, chunk);
@@ -248,10 +250,9 @@ export class Exchange {
 
   /** For work that the reply must not wait behind. */
   afterSent(callback: () => unknown): void {
-    this.after(() => {
-      this.#host.endBatch();
-      return callback();
-    });
+    if (this.#state === 'released') this.#host.endBatch();
+    this.#sendsAtOnce = true;
+    this.after(callback);
   }
 
   retire(): void {
@@ -319,6 +320,7 @@ export class Exchange {
   }
 
   #finish(): void {
+    if (this.#sendsAtOnce) this.#host.endBatch();
     try {
       this.#host.server.end(this.#ticket, '');
     } catch (error) {

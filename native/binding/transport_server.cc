@@ -38,8 +38,7 @@ class ServerBinding final : transport::App {
         on_request_(Napi::Persistent(options.Get("onRequest").As<Napi::Function>())),
         on_notice_(Napi::Persistent(options.Get("onNotice").As<Napi::Function>())),
         details_array_(Napi::Persistent(Napi::Int32Array::New(env_, kDetailCount))),
-        details_(details_array_.Value().Data()),
-        anchor_(LoopOf(env_)) {
+        details_(details_array_.Value().Data()) {
     server_.emplace(LoopOf(env_), ServerConfigOf(options), *segment_, static_cast<App&>(*this));
   }
 
@@ -226,7 +225,7 @@ class ServerBinding final : transport::App {
   Napi::FunctionReference on_notice_;
   Napi::Reference<Napi::Int32Array> details_array_;
   int32_t* details_;
-  HeapAnchor anchor_;
+  HeapAnchor anchor_{LoopOf(env_)};
   ShapeCache shapes_;
   ReplyBytes bytes_;
   std::optional<transport::Server> server_;

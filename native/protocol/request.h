@@ -15,6 +15,11 @@ struct InputStream {
   std::string unread;
   uint64_t received = 0;
   bool ended = false;
+
+  // The host may have lent `unread` far more than has come, which must not count against the peer.
+  void FreeSpareRoom() {
+    if (unread.capacity() > 2 * unread.size() + 1024) unread.shrink_to_fit();
+  }
 };
 
 // One request, from BEGIN_REQUEST to END_REQUEST. It never moves, as `summary` points into it.

@@ -125,7 +125,8 @@ bool Connection::IsIdle() const {
 }
 
 bool Connection::CanMove() const {
-  return IsPortable() && unparsed().size() <= Handover::kMaxCarried && !surplus && !failed_;
+  return IsPortable() && unparsed().size() <= Handover::kMaxCarried && !surplus && !failed_ &&
+         !has_unsent_reply;
 }
 
 }  // namespace blade::transport

@@ -49,6 +49,7 @@ bool ConnectionTable::Watch(Connection& connection, uint32_t events) {
 }
 
 void ConnectionTable::Recount(Connection& connection) {
+  for (const auto& request : connection.requests()) request->body.FreeSpareRoom();
   const size_t bytes = connection.IsIdle() ? 0 : connection.Footprint();
   buffered_ += bytes - std::exchange(connection.counted_bytes, bytes);
 }

@@ -10,6 +10,7 @@
 namespace blade::transport {
 
 // Owns a libuv handle and its callback. libuv frees handles a turn late, so both live on the heap.
+// In a worker thread that is after Node has unloaded its addons, so this one is linked `nodelete`.
 template <typename Handle>
 class LoopHandle {
  public:

@@ -145,7 +145,7 @@ class Server final : private protocol::Host {
   void Defer(Connection& connection);
   bool ResumeNext();
   bool Rebalance(Connection& connection);
-  bool Rescue();
+  Steward::Rescued Rescue();
   void NoteProgress();
 
   // server_limits.cc

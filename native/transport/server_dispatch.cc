@@ -145,8 +145,9 @@ bool Server::Rebalance(Connection& connection) {
 
 // Runs on the steward's thread, under the lock, while the loop is not turning. It touches nothing
 // of libuv's.
-bool Server::Rescue() {
-  if (!handover_) return false;
+Steward::Rescued Server::Rescue() {
+  using enum Steward::Rescued;
+  if (!handover_) return kNothing;
   batch_.Close();
   FlushHeld();
   bool moved = false;
@@ -165,7 +166,9 @@ bool Server::Rescue() {
     jobs_.PublishBlocking(*job_in_app_);
   }
   if (intake_.open() && peers_.AnyAvailable() && intake_.HasWaiting()) RingBell(handover_->bell_fd);
-  return moved;
+  const auto remains = [&](ConnectionId id) { return connections_.Find(id) != nullptr; };
+  if (std::ranges::any_of(batch_.read_ahead, remains)) return kUnfinished;
+  return moved ? kSomething : kNothing;
 }
 
 void Server::NoteProgress() {

@@ -40,9 +40,14 @@ void Server::Evacuate() {
   batch_.Close();
   FlushHeld();
   if (!handover_ || mode_ == Mode::kStopping) return;
-  connections_.ForEach([&](Connection& connection) {
+  const auto move = [&](Connection& connection) {
     if (connection.CanMove()) connections_.Move(connection, *handover_);
+  };
+  // The queue may not hold them all, so those with a request go first.
+  connections_.ForEach([&](Connection& connection) {
+    if (connection.holding() || connection.waiting) move(connection);
   });
+  connections_.ForEach(move);
 }
 
 // Closes the listeners once the workers have shared out what was queued at the stop.

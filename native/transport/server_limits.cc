@@ -44,16 +44,15 @@ void Server::ReadFrom(Connection& connection) {
     unread->swap(last_input_);
   }
   connection.Read({read_buffer_.data(), ReadSize()}, now);
-  // Room that is not used would count against the peer.
-  if (std::string* unread = AwaitedInput(connection)) unread->swap(last_input_);
 }
 
-// The empty body of a connection's only request, if the app will take what arrives at once.
+// The empty body of a connection's only request, if the app is waiting for it.
 std::string* Server::AwaitedInput(Connection& connection) {
   if (connection.requests().size() != 1) return nullptr;
   Request& request = *connection.requests().front();
   const bool awaited = request.ticket && JobOf(*request.ticket).wants_input;
-  return awaited && request.body.unread.empty() ? &request.body.unread : nullptr;
+  return awaited && !request.body.ended && request.body.unread.empty() ? &request.body.unread
+                                                                       : nullptr;
 }
 
 void Server::ArmDeadlines() {

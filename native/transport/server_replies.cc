@@ -78,7 +78,7 @@ void Server::Finish(Job& job) {
       connection->has_unsent_reply = true;
       unsent_reply_ = connection->fd();
     }
-    if (connection->has_unsent_reply || !Rebalance(*connection)) Settle(*connection);
+    if (!Rebalance(*connection)) Settle(*connection);
   }
   SchedulePump();
 }

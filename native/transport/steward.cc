@@ -24,7 +24,7 @@ constexpr int kParkedMs = 5000;
 }  // namespace
 
 Steward::Steward(int epoll_fd, const Peers& peers, uint32_t workers_per_core, std::mutex& mutex,
-                 std::function<bool()> rescue)
+                 std::function<Rescued()> rescue)
     : epoll_fd_(epoll_fd),
       peers_(peers),
       // Many stewards on one core must not take much of it between them.
@@ -53,13 +53,15 @@ void Steward::Run() {
     if (woken || !StaysStill(seen)) continue;
     // The loop is asleep or blocked. Either way there is nothing to do until a connection stirs,
     // and once it is known to be blocked, no reason to wait before moving that one.
-    bool is_blocked = Rescue(seen);
-    do {
+    Rescued rescued = Rescue(seen);
+    while (rescued != Rescued::kUnfinished) {
       parked_ = true;
       if (turn() == seen && !stopping_) Sleep(kParkedMs, epoll_fd_);
       parked_ = false;
-      is_blocked = is_blocked && turn() == seen && Rescue(seen);
-    } while (is_blocked);
+      if (rescued == Rescued::kNothing || turn() != seen) break;
+      rescued = Rescue(seen);
+      if (rescued == Rescued::kNothing) break;
+    }
   }
 }
 
@@ -73,9 +75,9 @@ bool Steward::StaysStill(uint64_t seen) const {
   return !Sleep(kWaitForACoreMs) && turn() == seen;
 }
 
-bool Steward::Rescue(uint64_t seen) {
+Steward::Rescued Steward::Rescue(uint64_t seen) {
   const std::scoped_lock lock(mutex_);
-  return turn() == seen && rescue_();
+  return turn() == seen ? rescue_() : Rescued::kNothing;
 }
 
 void Steward::Wake() const { eventfd_write(wake_.get(), 1); }

@@ -16,25 +16,29 @@ namespace blade::transport {
 // worker does.
 class Steward {
  public:
-  // `rescue` runs on the steward's thread, holding `mutex`, and returns whether it moved anything.
+  // kUnfinished: requests are left that have been read, so their sockets will not call again.
+  enum class Rescued : uint8_t { kNothing, kSomething, kUnfinished };
+
+  // `rescue` runs on the steward's thread, holding `mutex`.
   Steward(int epoll_fd, const Peers& peers, uint32_t workers_per_core, std::mutex& mutex,
-          std::function<bool()> rescue);
+          std::function<Rescued()> rescue);
   Steward(const Steward&) = delete;
   Steward& operator=(const Steward&) = delete;
   ~Steward();
 
-  // From the loop's thread only.
-  void NoteProgress() { turn_.store(turn() + 1, std::memory_order_relaxed); }
+  // From the loop's thread only. It writes `turn_` and reads `parked_`, and the steward does the
+  // reverse, so one sees the other.
+  void NoteProgress() { turn_ = turn() + 1; }
   // The app is about to be called, so the steward should be watching.
   void Rouse() {
-    if (parked_.load(std::memory_order_relaxed) && parked_.exchange(false)) Wake();
+    if (parked_ && parked_.exchange(false)) Wake();
   }
 
  private:
-  uint64_t turn() const { return turn_.load(std::memory_order_relaxed); }
+  uint64_t turn() const { return turn_; }
   void Run();
   bool StaysStill(uint64_t seen) const;
-  bool Rescue(uint64_t seen);
+  Rescued Rescue(uint64_t seen);
   void Wake() const;
   // Ends early when `fd` is readable, and at Wake, for which it returns true.
   bool Sleep(int milliseconds, int fd = -1) const;
@@ -44,7 +48,7 @@ class Steward {
   int patience_ms_;
   clockid_t loop_cpu_clock_ = CLOCK_MONOTONIC;
   std::mutex& mutex_;
-  std::function<bool()> rescue_;
+  std::function<Rescued()> rescue_;
   std::atomic<uint64_t> turn_ = 0;
   std::atomic<bool> parked_ = false;
   std::atomic<bool> stopping_ = false;

@@ -37,7 +37,7 @@ function build(arch, output) {
   );
   run(compiler, [
     ...[...HARDENING, '-O2', '-fPIC', '-shared', '-s', '-nodefaultlibs', '-o', output],
-    `-Wl,--gc-sections,--as-needed,--version-script=${exports}`,
+    `-Wl,-z,nodelete,--gc-sections,--as-needed,--version-script=${exports}`,
     ...[`${unit}.o`, 'scripts/prebuild/compat.cc', '-lstdc++', '-lgcc_s', '-lgcc', ...glibc],
     ...[
       '-lc_nonshared',

@@ -200,3 +200,16 @@ test('FCGI_WEB_SERVER_ADDRS keeps other TCP peers out', async (t) => {
   assert.equal((await request('127.0.0.0/8')).status, 200);
   await assert.rejects(request('192.0.2.1'));
 });
+
+for (const ending of ['break', 'terminate']) {
+  test(`a thread that has served can end by ${ending}, and its process exits cleanly`, async (t) => {
+    const socket = join(tempDir(t), 'thread.sock');
+    const program = fileURLToPath(new URL('fixtures/cgi-thread.cjs', import.meta.url));
+    const script = startProcess(t, process.execPath, [program, ending], {
+      env: { FCGI_SOCKET_PATH: socket },
+    });
+    await script.waitUntil(() => new Client(socket).getValues());
+    assert.equal((await fastcgi(socket)).text, 'from a thread');
+    assert.deepEqual(await script.exited, { code: 0, signal: null });
+  });
+}

@@ -68,9 +68,10 @@ for (const [how, size] of Object.entries({ wholly: 100, partly: 40_000 })) {
     const { pool, wires, pid, thaw, freezeInBatch } = await startWorker(t, 3);
     const body = 'x'.repeat(size);
     await freezeInBatch(request('/echo', { body }));
-    pool.signal('TTIN');
-    assert.notEqual((await pool.request('/pid')).json(), pid);
     thaw('/spin');
+    // The steward has now looked once, and found nobody to give it to.
+    await wires[0].reply();
+    pool.signal('TTIN');
     assert.equal((await wires[2].reply()).json().body, body);
     assert.notEqual(await pidOn(wires[2]), pid);
     pool.release('gate');
@@ -89,16 +90,14 @@ test('a handler that exits costs no other request of its batch, and no idle conn
   await exiting.whenClosed();
 });
 
-test('after() waits for a reply that is in a batch', async (t) => {
-  const { wires, pid, thaw, sendTogether, whenFrozen } = await startWorker(t, 2);
-  for (let warmUp = 100; warmUp < 3000; warmUp *= 2) {
-    for (let i = 0; i < warmUp; i++) await pidOn(wires[0]);
-    await sendTogether([request('/freeze-after'), request('/pid')]);
-    await whenFrozen();
-    assert.equal(wires[0].partial().status, 200);
-    thaw('/pid');
-    for (const wire of wires) assert.equal((await wire.reply()).json(), pid);
-  }
+test('after() runs only once its reply, and those before it in the batch, have left', async (t) => {
+  const { wires, pid, thaw, whenFrozen, freezeInBatch } = await startWorker(t, 3);
+  await freezeInBatch();
+  thaw('/freeze-after');
+  await whenFrozen();
+  for (const wire of wires.slice(0, 2)) assert.equal(wire.partial().status, 200);
+  thaw('/pid');
+  for (const wire of wires) assert.equal((await wire.reply()).json(), pid);
 });
 
 test('what is read ahead may be any part of any request', async (t) => {

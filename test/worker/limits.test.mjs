@@ -158,3 +158,23 @@ test('at --max-buffered', async (t) => {
     assert.equal((await modest.reply()).status, 200);
   });
 });
+
+test('a paused upload is charged for what it has sent, and does not slow the others', async (t) => {
+  const pool = await startApp(t, ['--stop-timeout', '100ms']);
+  const flowing = await pool.open();
+  const upload = async () =>
+    (await flowing.ask('/largest-piece', { body: Buffer.alloc(1e6) })).json();
+  for (let i = 0; i < 120; i++) {
+    const paused = await pool.open();
+    await paused.send(
+      head('/read-a-little'),
+      record(STDIN, 1, Buffer.alloc(65_000)),
+      record(STDIN, 1, Buffer.alloc(1000)),
+    );
+    await pool.request('/pid');
+    await upload();
+    await paused.send(record(STDIN, 1, 'z'));
+    await flowing.ask('/pid');
+  }
+  assert.ok((await upload()) > 8192);
+});
