@@ -13,6 +13,8 @@ namespace blade::transport {
 namespace {
 
 constexpr int kSendFlags = MSG_DONTWAIT | MSG_NOSIGNAL;
+// The kernel doubles it.
+constexpr int kWideSendBuffer = 256 * 1024;
 
 // Non-blocking calls never sleep, so they are never interrupted either.
 ssize_t Send(int fd, std::span<const std::string_view> parts) {
@@ -25,6 +27,18 @@ ssize_t Send(int fd, std::span<const std::string_view> parts) {
   message.msg_iov = vectors.data();
   message.msg_iovlen = parts.size();
   return sendmsg(fd, &message, kSendFlags);
+}
+
+// TCP grows its own buffer. A UNIX socket does not, and each refill costs both sides a wake-up.
+void WidenSendBuffer(int fd) {
+  const auto option = [&](int name) {
+    int value = 0;
+    socklen_t size = sizeof value;
+    getsockopt(fd, SOL_SOCKET, name, &value, &size);
+    return value;
+  };
+  if (option(SO_DOMAIN) != AF_UNIX || option(SO_SNDBUF) >= kWideSendBuffer) return;
+  setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &kWideSendBuffer, sizeof kWideSendBuffer);
 }
 
 }  // namespace
@@ -68,7 +82,7 @@ size_t Connection::Take(std::span<const std::string_view> parts) {
   board_.CountBytesOut(sent);
   if (sent < offered) {
     full_ = true;
-    full_since_ = MonotonicNow();
+    if (std::exchange(full_since_, MonotonicNow()) == 0) WidenSendBuffer(fd());
   }
   return sent;
 }
