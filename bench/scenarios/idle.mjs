@@ -23,9 +23,6 @@ export default async function idle(context) {
   const busy = (100 * (cpuSeconds(pids) - before)) / seconds;
 
   const once = Math.round(1000 * (before - atReady));
-  context.notes.add(
-    `In its first ${settling} s, which are not counted, the pool used ${once} ms of CPU.`,
-  );
 
   const worker = { name: `${US} worker`, pid: firstWorker(pool.pid) };
   const node = { name: 'bare node', pid: bare.pid };
@@ -39,6 +36,7 @@ export default async function idle(context) {
   const extra = median(table, worker.name, 'RSS MB') - median(table, node.name, 'RSS MB');
   return {
     tables: [table],
+    text: `In the ${settling} s before it was measured, the pool used ${once} ms of CPU.`,
     length: `${seconds} s at rest`,
     targets: [
       { name: "An idle worker's RSS above bare node's", value: extra, unit: ' MB', atMost: 10 },

@@ -38,7 +38,7 @@ async function measure(start) {
 /** @param {Context} context @returns {Promise<Outcome>} */
 export default async function startup(context) {
   const hasCache = 'enableCompileCache' in Module;
-  if (!hasCache) context.notes.add('This Node has no compile cache: it came with version 22.');
+  if (!hasCache) context.notes.add('the compile cache, which came with Node 22');
   const contestants = APPS.flatMap(({ label, app, peerLabel, peerApp }) => {
     const ours = (/** @type {string} */ name, env = {}) => ({
       name,

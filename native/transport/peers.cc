@@ -9,6 +9,8 @@ namespace blade::transport {
 namespace {
 
 constexpr uint64_t kSheddingWindow = 25 * kMillisecond;
+// A worker that has taken every connection must give away many.
+constexpr uint64_t kSheddingAgainWindow = 5 * kMillisecond;
 constexpr uint64_t kRestingWindow = 200 * kMillisecond;
 // Fewer requests than this say nothing of a worker's share.
 constexpr uint64_t kWindowRequests = 24;
@@ -34,7 +36,7 @@ bool Peers::ShouldShed(uint64_t now) {
   if (++kept_requests_ < kWindowRequests || now < shedding_.expires) return false;
   kept_requests_ = 0;
   const bool is_ahead = IsAheadSince(shedding_, 0);
-  Renew(shedding_, now + kSheddingWindow);
+  Renew(shedding_, now + (is_ahead ? kSheddingAgainWindow : kSheddingWindow));
   return is_ahead;
 }
 
