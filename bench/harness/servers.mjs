@@ -21,6 +21,7 @@ import { ON_SERVER_CORE } from './machine.mjs';
  */
 
 export const US = 'bladefcgi';
+export const NO_OP = 'no-op loop (C)';
 
 /** @param {string} name */
 export const appPath = (name) => inRoot('bench/apps', name);
@@ -77,6 +78,16 @@ export async function libfcgi(context) {
   const [source, program] = ['bench/apps/hello.c', '.cache/bench/hello'];
   makeIfStale(program, [source], () => run('gcc', ['-O2', source, '-lfcgi', '-o', program]));
   return start(context, { name: 'libfcgi (C)', protocol: 'fastcgi', serial: true }, (socket) => [
+    inRoot(program),
+    socket,
+  ]);
+}
+
+/** @param {Context} context */
+export function noOpLoop(context) {
+  const [source, program] = ['bench/apps/no-op.c', '.cache/bench/no-op'];
+  makeIfStale(program, [source], () => run('gcc', ['-O2', source, '-o', program]));
+  return start(context, { name: NO_OP, protocol: 'fastcgi' }, (socket) => [
     inRoot(program),
     socket,
   ]);

@@ -1,6 +1,6 @@
 // @ts-check
 import { RATE } from '../harness/load.mjs';
-import { US } from '../harness/servers.mjs';
+import { NO_OP, US } from '../harness/servers.mjs';
 import { formatNumber } from './text.mjs';
 
 /** @import { Result } from '../harness/types.js' */
@@ -24,7 +24,9 @@ export function drawChart({ tables, conditions }) {
   const panels = tables.map(({ title, rows }) => ({
     title,
     bars: Object.entries(rows)
-      .flatMap(([name, { [RATE]: figure }]) => (figure ? [{ name, ...figure }] : []))
+      .flatMap(([name, { [RATE]: figure }]) =>
+        figure && name !== NO_OP ? [{ name, ...figure }] : [],
+      )
       .toSorted((a, b) => b.median - a.median),
   }));
   const top = Math.max(...panels.flatMap(({ bars }) => bars.map(({ max }) => max)));

@@ -2,7 +2,15 @@
 import { startAll } from '../harness/launch.mjs';
 import { HELLO_REQUEST, RATE, compare } from '../harness/load.mjs';
 import { median, ratio } from '../harness/rounds.mjs';
-import { US, bladefcgi, libfcgi, nodeFastcgi, phpFpm, plack } from '../harness/servers.mjs';
+import {
+  US,
+  bladefcgi,
+  libfcgi,
+  noOpLoop,
+  nodeFastcgi,
+  phpFpm,
+  plack,
+} from '../harness/servers.mjs';
 
 /** @import { Context, Outcome } from "../harness/types.js" */
 
@@ -10,7 +18,12 @@ import { US, bladefcgi, libfcgi, nodeFastcgi, phpFpm, plack } from '../harness/s
 export default async function hello(context) {
   const servers = await startAll(context, [bladefcgi, libfcgi, phpFpm, plack, nodeFastcgi]);
   const fresh = await compare(context, 'New connections', servers, HELLO_REQUEST, { warmUp: 2 });
-  const kept = await compare(context, 'Kept connections', servers, ['--keep', ...HELLO_REQUEST]);
+  const kept = await compare(
+    context,
+    'Kept connections',
+    [...servers, await noOpLoop(context)],
+    ['--keep', ...HELLO_REQUEST],
+  );
 
   // A serial peer gets only one kept connection, so it is credited with its better way.
   const best = (/** @type {string} */ peer) =>

@@ -50,7 +50,10 @@ void Run(std::string_view script, std::string_view input) {
     socket.room = size_t{choice} * choice;
     const std::string_view piece = input.substr(0, choice % 61 + 1);
     input.remove_prefix(piece.size());
-    session.Feed(piece, step);
+    // As for a batch, which reads ahead only on an idle connection.
+    const bool stashed = choice % 3 == 0 && session.IsPortable() && session.unparsed().empty();
+    if (stashed) session.Stash(piece);
+    session.Feed(stashed ? std::string_view() : piece, step);
     CheckBounds(session);
     if (session.requests().empty()) continue;
     Request& request = *session.requests()[choice % session.requests().size()];
