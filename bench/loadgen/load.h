@@ -95,7 +95,10 @@ class Load {
            started_ % options_.rate * blade::kSecond / options_.rate;
   }
 
-  bool Due() const { return Starting() && DueTime() <= now_ && fresh_.size() < kMostStartsPerTurn; }
+  bool Due() const {
+    return Starting() && DueTime() <= now_ && fresh_.size() < kMostStartsPerTurn &&
+           connections_.size() - free_.size() < options_.most_in_flight;
+  }
 
   // A fixed pseudo-random order, so that every server meets the same sequence.
   Kind& PickKind() {

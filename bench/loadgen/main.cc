@@ -61,6 +61,8 @@ Options IdleOptions(Options options) {
   options.connections = options.requests = options.idle;
   options.duration = 60 * blade::kSecond;
   options.keep = true;
+  // The server may pause, as its table of descriptors grows, and its backlog must not overflow.
+  options.most_in_flight = 256;
   options.rate = 0;
   options.kinds.resize(1);
   return options;

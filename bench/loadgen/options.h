@@ -66,6 +66,7 @@ struct Options {
   bool keep = false;
   bool spin = false;
   uint64_t connections = 16;
+  uint64_t most_in_flight = UINT64_MAX;
   uint64_t duration = 5 * blade::kSecond;
   uint64_t requests = 1'000'000'000;
   uint64_t rate = 0;

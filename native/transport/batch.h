@@ -39,6 +39,13 @@ class Batch {
     if (now - begun_ > kLongestHold) Close();
   }
 
+  void NoteCrowd() { crowded_until_ = begun_ + kCrowdLasts; }
+  // Under load, looking again at once is cheaper than a turn of the loop, and the rest of the loop
+  // can wait a moment.
+  bool ExpectsMore(uint64_t turn_begun) const {
+    return turn_begun < crowded_until_ && MonotonicNow() - turn_begun < kLongestTurn;
+  }
+
   // Connections whose request has been read and not yet parsed, the next one last.
   std::vector<ConnectionId> read_ahead;
   // Connections whose reply has ended and not yet been sent.
@@ -50,7 +57,10 @@ class Batch {
   static constexpr uint64_t kSlowStep = kMillisecond / 4;
   static constexpr uint64_t kPauseFactor = 16;
   static constexpr uint64_t kLongestPause = 10 * kSecond;
+  static constexpr uint64_t kCrowdLasts = kMillisecond;
+  static constexpr uint64_t kLongestTurn = kMillisecond / 4;
 
+  uint64_t crowded_until_ = 0;
   uint64_t begun_ = 0;
   uint64_t last_step_ = 0;
   uint64_t resume_at_ = 0;

@@ -71,10 +71,12 @@ Server::Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app)
 void Server::OnEvents() {
   Lock lock(mutex_);
   std::array<epoll_event, kEventsPerTurn> events;  // NOLINT(*-member-init): filled by Poll.
+  const uint64_t turn_begun = MonotonicNow();
   for (auto rest = connections_.Poll(events); !rest.empty();) {
     const size_t count = std::min(rest.size(), Batch::kMostConnections);
     ServeTogether(lock, rest.first(count));
     rest = rest.subspan(count);
+    if (rest.empty() && batch_.ExpectsMore(turn_begun)) rest = connections_.Poll(events);
   }
 }
 

@@ -9,7 +9,10 @@ namespace blade::transport {
 void Server::ServeTogether(Lock& lock, std::span<epoll_event> events) {
   // Only a steward can free a batch from a handler that blocks.
   if (steward_ && mode_ == Mode::kServing && !IsShortOfMemory()) batch_.Begin(MonotonicNow());
-  if (batch_.open() && events.size() > 1) ReadAhead(events);
+  if (batch_.open() && events.size() > 1) {
+    batch_.NoteCrowd();
+    ReadAhead(events);
+  }
   while (!batch_.read_ahead.empty()) {
     Connection* connection = connections_.Find(batch_.read_ahead.back());
     batch_.read_ahead.pop_back();
