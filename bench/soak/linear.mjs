@@ -1,4 +1,4 @@
-// What a request costs at a large size, and at ten times that, all below the default limits.
+// What a request costs at a large size, and at ten times that.
 import assert from 'node:assert/strict';
 import { openWire, request } from '../../test/support/wire.mjs';
 import { cpuSeconds, firstWorker, peakRss, rss } from '../harness/usage.mjs';
@@ -8,10 +8,13 @@ import { startSoakPool } from './pool.mjs';
 const ALLOWED_RATIO = 20;
 const range = (count) => Array.from({ length: count }, (_, i) => i);
 const withParams = (list) => [request('/', { params: Object.fromEntries(list) })];
+const oneLongParam = (size) => withParams([['HTTP_A', 'a'.repeat(size)]]);
 
 /** Each is a size, how often to repeat it, and the requests that are sent at once. */
 const CASES = {
-  'bytes of params': [80_000, 1000, (size) => withParams([['HTTP_A', 'a'.repeat(size)]])],
+  // V8 maps new pages for each string over 128 kB: a step in the cost, so each side is measured.
+  'bytes of params': [10_000, 1000, oneLongParam],
+  'bytes of params, past the step': [200_000, 300, oneLongParam],
   'count of params': [200, 1000, (size) => withParams(range(size).map((i) => [`HTTP_${i}`, 'v']))],
   'repeats of one header': [
     200,
@@ -28,7 +31,7 @@ const CASES = {
 };
 
 async function measure(scope, repeats, requests) {
-  const pool = await startSoakPool(scope);
+  const pool = await startSoakPool(scope, '--max-params', '4M');
   const worker = firstWorker(pool.pid);
   const wire = await openWire(scope, pool.socket);
   const before = { cpu: cpuSeconds([worker]), mb: rss(worker) };
