@@ -42,7 +42,9 @@ async function reload(pool, count) {
 }
 
 export async function steady(scope, requests = 10_000_000) {
-  const pool = await startSoakPool(scope, '--workers', WORKERS);
+  // V8 doubles its young generation when it sees fit, up to 32 MB, which would look like a leak.
+  const youngGeneration = '--node-arg=--max-semi-space-size=4';
+  const pool = await startSoakPool(scope, '--workers', WORKERS, youngGeneration);
   const samples = [];
   // The first half reloads, to show the overseer and the segment; the second keeps its workers.
   for (let round = 0; round < ROUNDS; round++) {
