@@ -71,27 +71,28 @@ export const nodeFastcgi = nodePeer('fastcgi', 'node-fastcgi');
 /** @param {string} program @param {string[]} args @param {string} [input] */
 const succeeds = (program, args, input) => spawnSync(program, args, { input }).status === 0;
 
+/**
+ * Builds one of bench/apps/*.c, and gives the command that serves a socket with it.
+ * @param {string} name
+ * @param {string[]} libraries
+ */
+function compiled(name, ...libraries) {
+  const [source, program] = [`bench/apps/${name}.c`, `.cache/bench/${name}`];
+  makeIfStale(program, [source], () => run('gcc', ['-O2', source, ...libraries, '-o', program]));
+  return (/** @type {string} */ socket) => [inRoot(program), socket];
+}
+
 /** @param {Context} context */
 export async function libfcgi(context) {
   if (!succeeds('gcc', ['-E', '-'], '#include <fcgiapp.h>'))
     throw new Missing('libfcgi', 'libfcgi-dev');
-  const [source, program] = ['bench/apps/hello.c', '.cache/bench/hello'];
-  makeIfStale(program, [source], () => run('gcc', ['-O2', source, '-lfcgi', '-o', program]));
-  return start(context, { name: 'libfcgi (C)', protocol: 'fastcgi', serial: true }, (socket) => [
-    inRoot(program),
-    socket,
-  ]);
+  const command = compiled('hello', '-lfcgi');
+  return start(context, { name: 'libfcgi (C)', protocol: 'fastcgi', serial: true }, command);
 }
 
 /** @param {Context} context */
-export function noOpLoop(context) {
-  const [source, program] = ['bench/apps/no-op.c', '.cache/bench/no-op'];
-  makeIfStale(program, [source], () => run('gcc', ['-O2', source, '-o', program]));
-  return start(context, { name: NO_OP, protocol: 'fastcgi' }, (socket) => [
-    inRoot(program),
-    socket,
-  ]);
-}
+export const noOpLoop = (context) =>
+  start(context, { name: NO_OP, protocol: 'fastcgi' }, compiled('no-op'));
 
 /** @param {Context} context */
 export async function phpFpm(context) {

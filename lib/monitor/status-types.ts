@@ -1,5 +1,6 @@
 // The JSON of `/status` and `bladefcgi status`. The live page reads it too, so nothing here may
 // depend on Node.
+import type { Totals } from '../common/totals';
 
 export interface ProcessStatus {
   index: number;
@@ -47,22 +48,6 @@ export interface ListenerStatus {
   backlog: number | null;
 }
 
-/** Sums over every process that the pool has had. None ever goes back. */
-export interface TotalsStatus {
-  requests: number;
-  /** 1xx to 5xx at 1 to 5; at 0, requests that ended with no status sent. */
-  byStatusClass: number[];
-  /** Not cumulative. `counts` has one more entry than `boundsSeconds`. */
-  duration: { boundsSeconds: number[]; counts: number[]; sumSeconds: number };
-  bytesIn: number;
-  bytesOut: number;
-  accepted: number;
-  handedOver: number;
-  /** Every refusal: broken FastCGI, limits, time-outs and denied peers. */
-  protocolErrors: number;
-  slowRequests: number;
-}
-
 export interface PoolStatus {
   app: string;
   pm: 'static' | 'dynamic' | 'ondemand';
@@ -86,7 +71,7 @@ export interface PoolStatus {
   /** How often the pool wanted to grow past `--workers`. */
   ceilingReached: number;
   listeners: ListenerStatus[];
-  totals: TotalsStatus;
+  totals: Totals;
   /** By index; a worker comes before its replacement. */
   workers: WorkerStatus[];
   auxiliaries: AuxiliaryStatus[];

@@ -1,3 +1,5 @@
+import type { Totals } from '../common/totals';
+
 export type ProcessState = 'booting' | 'serving' | 'draining';
 export type PoolState = 'booting' | 'serving' | 'reloading' | 'stopping';
 
@@ -38,19 +40,6 @@ export interface ProcessSnapshot {
   cpuMs: number;
   /** The share of the last heartbeat period that the event loop was busy, 0 to 1. */
   load: number;
-}
-
-/** Sums over every process that the pool has had, each as in the pool's status. */
-export interface Totals {
-  requests: number;
-  byStatusClass: number[];
-  duration: { boundsSeconds: number[]; counts: number[]; sumSeconds: number };
-  bytesIn: number;
-  bytesOut: number;
-  accepted: number;
-  handedOver: number;
-  protocolErrors: number;
-  slowRequests: number;
 }
 
 /** The part of the segment that the overseer writes. */

@@ -129,6 +129,7 @@ class Server final : private protocol::Host {
   void ReadAhead(std::span<epoll_event> events);
   bool Hold(Connection& connection);
   void FlushHeld();
+  void CutBatchShort();
   bool SendHeld();
 
   // server_dispatch.cc: which worker serves what, and when.

@@ -56,11 +56,16 @@ bool Server::Hold(Connection& connection) {
   return true;
 }
 
-// Any thread may call this, under the lock.
 void Server::FlushHeld() {
   for (const ConnectionId id : batch_.held) {
     if (Connection* connection = connections_.Find(id)) connection->Flush();
   }
+}
+
+// Any thread may call this, under the lock: the loop settles those connections later.
+void Server::CutBatchShort() {
+  batch_.Close();
+  FlushHeld();
 }
 
 // Returns whether anything was held.
@@ -79,8 +84,7 @@ bool Server::SendHeld() {
 
 void Server::EndBatch() {
   const Lock lock(mutex_);
-  batch_.Close();
-  FlushHeld();
+  CutBatchShort();
 }
 
 }  // namespace blade::transport

@@ -148,8 +148,7 @@ bool Server::Rebalance(Connection& connection) {
 Steward::Rescued Server::Rescue() {
   using enum Steward::Rescued;
   if (!handover_) return kNothing;
-  batch_.Close();
-  FlushHeld();
+  CutBatchShort();
   bool moved = false;
   const auto move = [&](ConnectionId id) {
     Connection* connection = connections_.Find(id);

@@ -37,8 +37,7 @@ void Server::Stop(size_t queued) {
 
 void Server::Evacuate() {
   const Lock lock(mutex_);
-  batch_.Close();
-  FlushHeld();
+  CutBatchShort();
   if (!handover_ || mode_ == Mode::kStopping) return;
   const auto move = [&](Connection& connection) {
     if (connection.CanMove()) connections_.Move(connection, *handover_);

@@ -54,15 +54,19 @@ void Steward::Run() {
     // The loop is asleep or blocked. Either way there is nothing to do until a connection stirs,
     // and once it is known to be blocked, no reason to wait before moving that one.
     Rescued rescued = Rescue(seen);
-    while (rescued != Rescued::kUnfinished) {
-      parked_ = true;
-      if (turn() == seen && !stopping_) Sleep(kParkedMs, epoll_fd_);
-      parked_ = false;
-      if (rescued == Rescued::kNothing || turn() != seen) break;
+    if (rescued == Rescued::kNothing) Park(seen);
+    while (rescued == Rescued::kSomething) {
+      Park(seen);
+      if (turn() != seen) break;
       rescued = Rescue(seen);
-      if (rescued == Rescued::kNothing) break;
     }
   }
+}
+
+void Steward::Park(uint64_t seen) {
+  parked_ = true;
+  if (turn() == seen && !stopping_) Sleep(kParkedMs, epoll_fd_);
+  parked_ = false;
 }
 
 // A loop that burns CPU without turning is blocked. One that burns none may only be waiting for a

@@ -37,6 +37,7 @@ class Steward {
  private:
   uint64_t turn() const { return turn_; }
   void Run();
+  void Park(uint64_t seen);
   bool StaysStill(uint64_t seen) const;
   Rescued Rescue(uint64_t seen);
   void Wake() const;

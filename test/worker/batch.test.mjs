@@ -7,9 +7,7 @@ import { setImmediate as turn } from 'node:timers/promises';
 import { defer, waitFor } from '../support/pool.mjs';
 import { isAlive, isStopped } from '../support/processes.mjs';
 import { STDIN, head, record, request } from '../support/wire.mjs';
-import { startApp, times } from './support.mjs';
-
-const pidOn = async (wire) => (await wire.ask('/pid')).json();
+import { pidOn, startApp, times } from './support.mjs';
 
 /** One worker, and kept connections to it. */
 async function startWorker(t, connections, args) {

@@ -3,9 +3,8 @@ import { test } from 'node:test';
 import { waitFor } from '../support/pool.mjs';
 import { isAlive, listeningPorts } from '../support/processes.mjs';
 import { STDIN, head, openWire, record, records, request } from '../support/wire.mjs';
-import { startApp, times } from './support.mjs';
+import { pidOn, startApp, times } from './support.mjs';
 
-const pidOn = async (wire) => (await wire.ask('/pid')).json();
 const openKept = (pool, count) =>
   times(count, async () => {
     const wire = await pool.open();

@@ -19,3 +19,5 @@ export async function startApp(t, args = [], options = {}) {
 }
 
 export const times = (count, make) => Promise.all(Array.from({ length: count }, (_, i) => make(i)));
+
+export const pidOn = async (wire) => (await wire.ask('/pid')).json();
