@@ -112,7 +112,8 @@ export class Pool {
           onExit: (from, ending, clean) => this.#bury(from, ending, clean),
         });
         state.members.push(child);
-        if (isWorker(child)) state.lastWorkerSpawnAt = now;
+        // Read anew: the time that a spawn takes must not come off --start-delay.
+        if (isWorker(child)) state.lastWorkerSpawnAt = performance.now();
         return log.debug(`started ${seatName(child.seat)}`, { child: child.handle.pid });
       }
       case 'commit':
