@@ -73,7 +73,7 @@ export function runChild<Role extends Assignment['role']>(
   role: Role,
   main: (child: Child<AssignmentOf<Role>>) => Promise<void>,
 ): void {
-  native.dieWithParent();
+  native.dieWithParent(ORDERS_FD);
   handleSignals();
   handleUncaughtErrors();
   enableCompileCache();
@@ -85,7 +85,7 @@ export function runChild<Role extends Assignment['role']>(
     if (listeners.length === 0) return;
     for (const message of unread.splice(0)) {
       for (const listener of listeners) listener(message);
-      if (message.type !== 'serve') setImmediate(send, { type: 'leaving' });
+      if (message.type !== 'prepare') setImmediate(send, { type: 'leaving' });
     }
   };
   const onMessage: Child['onMessage'] = (listener) => {
@@ -97,7 +97,8 @@ export function runChild<Role extends Assignment['role']>(
     if (order.type === 'assign') {
       if (order.assignment.role !== role) throw new Error(`this program is the pool's ${role}`);
       process.title = order.title;
-      for (const fd of [ORDERS_FD, REPORTS_FD, ...order.fds]) native.setCloseOnExec(fd);
+      for (const fd of [ORDERS_FD, REPORTS_FD]) native.setCloseOnExec(fd);
+      native.unpackDescriptors(order.fds);
       await main({ assignment: order.assignment as AssignmentOf<Role>, send, onMessage, exit });
     } else {
       unread.push(order);
@@ -107,6 +108,5 @@ export function runChild<Role extends Assignment['role']>(
 
   const orders = new Socket({ fd: ORDERS_FD, readable: true, writable: false });
   readLines(orders, (line) => void obey(JSON.parse(line) as Order).catch(fail));
-  // For an overseer that died before `dieWithParent`.
-  orders.on('error', () => {}).on('close', () => process.kill(process.pid, 'SIGKILL'));
+  orders.on('error', () => {});
 }

@@ -1,6 +1,8 @@
+import { readdirSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { dirname } from 'node:path';
 import type { Command } from 'commander';
+import { isLoopback, isWildcard } from '../common/address';
 import { UsageError } from '../common/errors';
 import type { Settings } from '../common/settings';
 import { environmentSource, type Source } from '../config/sources';
@@ -9,6 +11,10 @@ import { addPoolOptions, commandSettings, commandSource } from './pool-options';
 
 /** systemd's own limits must not strike before the pool's. */
 const MARGIN_SECONDS = 10;
+
+/** The directories below /run of the system, and of the servers that a pool stands beside. */
+const FOREIGN_DIRECTORY =
+  /^(php[\d.]*(-fpm)?|nginx|apache2|httpd|lighttpd|haproxy|caddy|uwsgi|lock|shm|systemd|user(\/.*)?)$/;
 
 /** systemd expands `%` in nearly every value. */
 function literal(text: string): string {
@@ -27,15 +33,40 @@ function commandLine(...args: string[]): string {
   return [word(process.execPath), ...words].join(' ');
 }
 
-/** /run is emptied at boot, so systemd must make the directories that the pool uses there. */
+/** Whether a directory below /run belongs to something else, or is shared with it. */
+function isForeign(name: string, ownPaths: string[]): boolean {
+  if (FOREIGN_DIRECTORY.test(name)) return true;
+  const isOwn = (entry: string) => ownPaths.some((path) => path.endsWith(`/run/${name}/${entry}`));
+  try {
+    return !readdirSync(`/run/${name}`).every(isOwn);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code !== 'ENOENT';
+  }
+}
+
+/**
+ * /run is emptied at boot, so systemd must make the directories that the pool uses there. It gives
+ * a RuntimeDirectory, with all that is in it, to the service's user, so that is for the pool's own.
+ */
 function runtimeDirectories(settings: Settings): string[] {
   const { listen, http, stats, metrics, control, pidFile } = settings;
   const sockets = [...listen, http, stats, metrics].map((at) => at?.kind === 'unix' && at.path);
-  const directories = [...sockets, control, pidFile].flatMap((path) => {
-    const [, name] = /^(?:\/var)?\/run\/([\w@./-]+)$/.exec(dirname(path || '')) ?? [];
-    return name ?? [];
-  });
-  return [...new Set(directories)];
+  const paths = [...sockets, control, pidFile].filter((path) => typeof path === 'string');
+  const names = paths.flatMap((path) => /^(?:\/var)?\/run\/([\w@./-]+)$/.exec(dirname(path))?.[1] ?? []);
+  return [...new Set(names)].flatMap((name) =>
+    isForeign(name, paths)
+      ? [`ExecStartPre=+/bin/mkdir -p /run/${name}`]
+      : [`RuntimeDirectory=${name}`, 'RuntimeDirectoryPreserve=yes'],
+  );
+}
+
+/** An address that is neither loopback nor a wildcard exists only once the network is up. */
+function ordering({ listen, http, stats, metrics }: Settings): string[] {
+  const needsNetwork = [...listen, http, stats, metrics].some(
+    (at) => at?.kind === 'tcp' && !isLoopback(at.host) && !isWildcard(at.host),
+  );
+  if (!needsNetwork) return ['After=network.target'];
+  return ['Wants=network-online.target', 'After=network-online.target'];
 }
 
 function account({ user }: Settings): string {
@@ -53,7 +84,9 @@ function unit(settings: Settings, source: Source): string {
   const lines = [
     '[Unit]',
     `Description=${literal(`${settings.appAsGiven} under bladefcgi`)}`,
-    'After=network.target',
+    ...ordering(settings),
+    '# Never give up: the app may only be waiting for its database.',
+    'StartLimitIntervalSec=0',
     listen.length === 0 &&
       !http &&
       '# With no --listen, a .socket unit of the same name must listen.',
@@ -67,10 +100,7 @@ function unit(settings: Settings, source: Source): string {
     `ExecStart=${start}`,
     !control && '# With --control, `systemctl reload` would wait, and fail with the new code.',
     `ExecReload=${control ? commandLine('reload', `--control=${control}`) : '/bin/sh -c "kill -HUP $MAINPID"'}`,
-    ...runtimeDirectories(settings).flatMap((name) => [
-      `RuntimeDirectory=${name}`,
-      'RuntimeDirectoryPreserve=yes',
-    ]),
+    ...runtimeDirectories(settings),
     '# Only the overseer gets TERM, and it drains the others.',
     'KillMode=mixed',
     '# A worker that the kernel kills for memory is replaced by the pool.',
@@ -79,6 +109,7 @@ function unit(settings: Settings, source: Source): string {
     `TimeoutStopSec=${seconds(settings.stopTimeout)}`,
     'WatchdogSec=30',
     'Restart=on-failure',
+    'RestartSec=2',
     'RestartPreventExitStatus=2',
     '',
     '[Install]',

@@ -57,8 +57,8 @@ export type Assignment =
   WorkerAssignment | AuxiliaryAssignment | MonitorAssignment | GatewayAssignment;
 
 export type OverseerMessage =
-  /** To a worker that has loaded the app: start accepting. */
-  | { type: 'serve' }
+  /** To a worker that has loaded the app: be ready to accept as soon as your slot says `serving`. */
+  | { type: 'prepare' }
   /** Finish what is in flight and exit 0. A worker hands its connections to the others. */
   | { type: 'retire' }
   /**
@@ -72,10 +72,10 @@ export type Order =
   { type: 'assign'; assignment: Assignment; title: string; fds: number[] } | OverseerMessage;
 
 export type ChildMessage =
-  /** Booted. A worker names the auxiliary processes that its loader asked for, and awaits `serve`. */
+  /** Booted. A worker names the auxiliary processes that its loader asked for, and awaits `prepare`. */
   | { type: 'loaded'; auxiliaries: string[] }
-  /** A worker's answer to `serve`. */
-  | { type: 'serving' }
+  /** A worker's answer to `prepare`. */
+  | { type: 'prepared' }
   /** `runChild`'s answer to `retire` or `stop`, once the child has acted on it. */
   | { type: 'leaving' }
   /** Why this child is about to exit 1, at boot or later. The child logs nothing itself. */

@@ -70,6 +70,17 @@ export const size = (min: number, max = Number.MAX_SAFE_INTEGER): Kind<number> =
   },
 });
 
+/** No process fits in less than a megabyte, so a small number with no unit has lost its unit. */
+export const processSize: Kind<number> = {
+  ...size(0),
+  parse(given, base) {
+    const bytes = size(0).parse(given, base);
+    const number = given.trim();
+    if (bytes === 0 || bytes >= 1024 ** 2 || /[a-z]$/i.test(number)) return bytes;
+    throw new UsageError(`${number} means bytes, and no process is so small; did you mean ${number}M?`);
+  },
+};
+
 export const choice = <const T extends string>(...names: T[]): Kind<T> => ({
   placeholder: names.join('|'),
   parse: (given) =>

@@ -20,7 +20,7 @@ runChild('gateway', async (child) => {
   await once(server.listen({ fd: httpFd, backlog: settings.backlog }), 'listening');
 
   child.onMessage(({ type }) => {
-    if (type === 'serve' || leaving) return;
+    if (type === 'prepare' || leaving) return;
     leaving = true;
     server.close(() => child.exit(0));
   });

@@ -11,10 +11,12 @@ export function acceptRequests(
   allowFrom: Cidr[] = [],
 ): { stop(): Promise<void> } {
   const segment = new native.Segment();
+  const slot = segment.claimSlot('worker', 0, 1);
+  segment.updateSlot(slot, { state: 'serving' });
   const server = new RequestServer({
     transport: {
       segment,
-      slot: segment.claimSlot('worker', 0, 1),
+      slot,
       workersPerCore: 1,
       listenerFds: [listenerFd],
       handover: undefined,

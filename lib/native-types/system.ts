@@ -28,11 +28,15 @@ export interface SystemAddon {
 
   setCloseOnExec(fd: number): void;
   createPipe(): { read: number; write: number };
+  /** A socket that holds `fds`, for a child to inherit in their place. */
+  packDescriptors(fds: number[]): number;
+  /** Turns the copies of that socket at `places` into the descriptors that it holds, in order. */
+  unpackDescriptors(places: number[]): void;
   /** An exclusive lock that lasts until `fd` is closed. False if another process has it. */
   tryLock(fd: number): boolean;
 
-  /** Has the kernel kill this process when its parent dies. */
-  dieWithParent(): void;
+  /** Kills this process and its group when the parent's end of the socket `lifeline` closes. */
+  dieWithParent(lifeline: number): void;
   /** Reaps dead children up to the first of `own`, whose statuses are libuv's to collect. */
   reapOrphans(own: number[]): void;
   /** By name or number. */

@@ -94,7 +94,7 @@ export interface TransportAddon {
   parseOnly(requests: Buffer): number;
   /** Close-on-exec descriptors that the overseer keeps open and passes to every worker. */
   createHandover(): HandoverFds;
-  /** Makes every worker look at the queues: a dead worker may have taken a wake-up with it. */
+  /** Makes every worker look at its slot and at the queues. */
   ringBell(bellFd: number): void;
   Doorbell: new (handover: HandoverFds) => Doorbell;
 }

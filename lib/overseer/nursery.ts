@@ -66,13 +66,19 @@ export class Nursery {
           child.request = this.#requestIn(child.slot);
           this.segment.releaseSlot(child.slot);
         }
-        native.ringBell(this.handover.bell);
+        // It may have taken a wake-up with it.
+        this.wakeWorkers();
         events.onExit(child, ending, clean);
       },
     });
     const child: Child = Object.assign(member, { handle });
     if (child.slot !== undefined) this.segment.updateSlot(child.slot, { pid: handle.pid });
     return child;
+  }
+
+  /** Makes every worker look at its slot and at the queues. */
+  wakeWorkers(): void {
+    native.ringBell(this.handover.bell);
   }
 
   #requestIn(slot: number): string | undefined {

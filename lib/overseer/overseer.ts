@@ -97,6 +97,8 @@ export class Overseer {
 
   /** Resolves once only the new code takes requests. Rejects with the app's error. */
   reload(): Promise<void> {
+    // systemd waits for a RELOADING newer than its signal, though the reload fail at once or queue.
+    if (this.#announced === 'serving' || this.#announced === 'reloading') this.#announce('reloading');
     return this.#rollouts.reload();
   }
 
@@ -200,12 +202,14 @@ export class Overseer {
     this.#rollouts.advance();
 
     const state = stop ? 'stopping' : this.#rollouts.state;
-    if (state !== this.#announced) {
-      this.#announced = state;
-      this.#nursery.segment.updatePool({ state });
-      notifyState(state);
-    }
+    if (state !== this.#announced) this.#announce(state);
     if (stop && members.length === 0) this.#finish();
+  }
+
+  #announce(state: PoolState): void {
+    this.#announced = state;
+    this.#nursery.segment.updatePool({ state });
+    notifyState(state);
   }
 
   async #close(): Promise<number> {

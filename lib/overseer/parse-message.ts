@@ -20,7 +20,7 @@ function isLogRecord({ time, level, message, fields = {} }: Unchecked): boolean 
 
 const SHAPES: Record<ChildMessage['type'], (message: Unchecked) => boolean> = {
   loaded: ({ auxiliaries }) => Array.isArray(auxiliaries) && auxiliaries.every(isText),
-  serving: () => true,
+  prepared: () => true,
   leaving: () => true,
   signalled: () => true,
   failed: ({ error }) => isText(error),

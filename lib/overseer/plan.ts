@@ -5,7 +5,7 @@ export type Action<M extends Member> =
   | { type: 'spawn'; seat: Seat; generation: 'current' | 'next' }
   /** Make the next generation the current one. */
   | { type: 'commit' }
-  | { type: 'serve' | 'stop' | 'interrupt'; member: M }
+  | { type: 'prepare' | 'serve' | 'stop' | 'interrupt'; member: M }
   /** With no cause, nobody takes its place. */
   | { type: 'retire'; member: M; cause?: RestartCause }
   | { type: 'wear'; member: M; cause: RestartCause }

@@ -8,13 +8,13 @@ import type { Child, Nursery } from './nursery';
 import { obituary } from './obituary';
 import type { Action } from './plan';
 import { isUnattended, lastWorker, reconcile } from './reconcile';
-import { isWorker, seatName, type PoolState, type Stage, type StopMode } from './state';
+import { isUnopened, isWorker, seatName, type PoolState, type Stage, type StopMode } from './state';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const URGENCY: Record<StopMode, number> = { graceful: 0, interrupt: 1, kill: 2 };
 
 export interface PoolEvents {
-  /** The next generation has loaded, and is now the current one. */
+  /** The next generation is prepared, and is now the current one. */
   committed(): void;
   /** A child died unasked. Returns true if that failed a start or reload, and has been reported. */
   lost(child: Child, cause: string): boolean;
@@ -120,10 +120,13 @@ export class Pool {
         return this.#commit();
       case 'give-up':
         return this.#giveUp();
+      case 'prepare':
+        action.member.stage = 'preparing';
+        action.member.preparingAt = now;
+        return action.member.handle.send({ type: 'prepare' });
       case 'serve':
-        action.member.stage = 'opening';
-        action.member.openingAt = now;
-        return action.member.handle.send({ type: 'serve' });
+        this.#enter(action.member, 'serving');
+        return this.nursery.wakeWorkers();
       case 'wear':
         return this.#wear(action.member, action.cause);
       case 'retire':
@@ -163,7 +166,11 @@ export class Pool {
   #wear(child: Child, cause: RestartCause): void {
     if (child.worn || child.told || this.state.stop) return;
     child.worn = cause;
-    log.info(`recycling ${seatName(child.seat)}`, { child: child.handle.pid, cause });
+    const sizes = cause === 'max-memory' && {
+      rssBytes: child.vitals?.rssBytes,
+      limitBytes: child.settings.maxMemory,
+    };
+    log.info(`recycling ${seatName(child.seat)}`, { child: child.handle.pid, cause, ...sizes });
   }
 
   #dismiss(child: Child, order: 'retire' | 'stop' | 'interrupt', now: number): void {
@@ -173,7 +180,7 @@ export class Pool {
     else child.handle.send({ type: order });
   }
 
-  /** Workers hand connections only to peers whose slots say that they serve. */
+  /** A worker accepts, and is handed connections, only while its slot says that it serves. */
   #enter(child: Child, stage: Stage): void {
     child.stage = stage;
     if (stage === 'serving') this.#noteStart(child);
@@ -195,12 +202,12 @@ export class Pool {
       child.auxiliaries = message.auxiliaries;
       if (isWorker(child)) child.stage = 'loaded';
       else this.#enter(child, 'serving');
-    } else if (message.type === 'serving' && stage === 'opening') this.#enter(child, 'serving');
+    } else if (message.type === 'prepared' && stage === 'preparing') child.stage = 'prepared';
     else if (message.type === 'leaving' && stage === 'leaving') child.stage = 'draining';
     else if (message.type === 'failed') {
       child.error ??= message.error;
       // It is about to exit, and must not complete its generation meanwhile.
-      if (stage === 'loaded') child.stage = 'booting';
+      if (isUnopened(child)) child.stage = 'booting';
     } else if (message.type === 'recycle') this.#wear(child, message.cause);
     else if (message.type === 'signalled') {
       child.signalled = true;

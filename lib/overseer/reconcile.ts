@@ -37,9 +37,9 @@ function missedDeadline(
   { stop }: PoolState,
   member: Member,
 ): KillCause | undefined {
-  const { stage, spawnedAt, openingAt = spawnedAt, told, settings } = member;
-  if (stage === 'booting' || stage === 'opening') {
-    return plan.expired(openingAt, settings.bootTimeout) ? 'boot-timeout' : undefined;
+  const { stage, spawnedAt, preparingAt = spawnedAt, told, settings } = member;
+  if (stage === 'booting' || stage === 'preparing') {
+    return plan.expired(preparingAt, settings.bootTimeout) ? 'boot-timeout' : undefined;
   }
   if (isWorker(member) && isStalled(member, plan.now)) return 'stall-timeout';
   // The pool's own stop has one deadline for all.
@@ -68,10 +68,24 @@ const planWear: Step = (plan, { current }, living) => {
   }
 };
 
+/** Takes a worker that has loaded one step towards serving. */
+function planOpening<M extends Member>(plan: Plan<M>, member: M): void {
+  if (member.stage === 'loaded') plan.add({ type: 'prepare', member });
+  else if (member.stage === 'prepared') plan.add({ type: 'serve', member });
+}
+
+/**
+ * Once all have loaded, each must answer once more, which one that has since blocked does not. The
+ * commit then needs nothing of any worker, so a generation takes over whole or not at all.
+ */
 const planCommit: Step = (plan, { next }, living) => {
   if (!next) return;
-  const loaded = living.filter((m) => m.generation === next.number && m.stage === 'loaded');
-  if (loaded.length === next.size) plan.add({ type: 'commit' });
+  const loaded = living.filter(
+    (member) => isWorker(member) && member.generation === next.number && member.stage !== 'booting',
+  );
+  if (loaded.length < next.size) return;
+  if (loaded.every(({ stage }) => stage === 'prepared')) return plan.add({ type: 'commit' });
+  for (const member of loaded) if (member.stage === 'loaded') planOpening(plan, member);
 };
 
 function workerSeats(count: number): Seat[] {
@@ -133,6 +147,11 @@ const planSeats: Step = (plan, state, living) => {
   // These can want a turn for ever, so they go after the reload that may be their cure.
   const wornOrFailing: Seat[] = [];
   let anyServing = false;
+  const currentServes = living.some(
+    (member) => isWorker(member) && isOpen(member) && member.generation === current.number,
+  );
+  const isOutdated = (member: Member) =>
+    isWorker(member) && member.generation < current.number && currentServes;
   for (const seat of [...serviceSeats(current.settings), ...workers]) {
     const held = holders.get(seatName(seat)) ?? [];
     holders.delete(seatName(seat));
@@ -147,9 +166,9 @@ const planSeats: Step = (plan, state, living) => {
     for (const member of held) {
       if (isUnopened(member) && !isFresh(member)) {
         plan.add({ type: 'kill', member, cause: 'unwanted' });
-      } else if (member.stage === 'loaded') {
-        plan.add({ type: 'serve', member });
-      } else if (member.stage === 'serving' && member !== newestServing) {
+      } else if (isUnopened(member)) {
+        planOpening(plan, member);
+      } else if (isOpen(member) && (member !== newestServing || isOutdated(member))) {
         plan.add({ type: 'retire', member, cause: member.worn ?? 'reload' });
       }
     }
@@ -202,14 +221,14 @@ const planStop: Step = (plan, { stop, current }, living) => {
   const auxiliariesNeeded = living.some(isWorker) && !plan.expired(stop.at, stopTimeout / 2);
 
   for (const member of living) {
-    const { stage, told, seat } = member;
+    const { told, seat } = member;
     if (killAll || (graceful && isUnopened(member) && member !== stop.lastWorker)) {
       plan.add({ type: 'kill', member, cause: 'unwanted' });
     } else if (!graceful) {
       if (told?.order !== 'interrupt') plan.add({ type: 'interrupt', member });
-    } else if (stage === 'loaded') {
-      plan.add({ type: 'serve', member });
-    } else if (stage !== 'booting' && stage !== 'opening' && told?.order !== 'stop') {
+    } else if (isUnopened(member)) {
+      planOpening(plan, member);
+    } else if (told?.order !== 'stop') {
       if (seat.role !== 'auxiliary' || !auxiliariesNeeded) plan.add({ type: 'stop', member });
     }
   }
@@ -240,9 +259,9 @@ export function hasTakenOver(state: PoolState, now: number): boolean {
   if (workers.some((member) => member.generation < current.number && mayAccept(member))) {
     return false;
   }
-  const serving = bySeat(members.filter(({ stage }) => stage === 'serving'));
-  // Only the start waits for the services: one that keeps crashing must not hold up a deploy.
-  const services = current.number === 1 ? serviceSeats(current.settings) : [];
-  const seats = [...services, ...workerSeats(size)];
+  // Only the start waits for every seat: one that keeps crashing must not hold up a deploy.
+  if (current.number > 1) return true;
+  const serving = bySeat(members.filter(isOpen));
+  const seats = [...serviceSeats(current.settings), ...workerSeats(size)];
   return seats.every((seat) => serving.has(seatName(seat)));
 }

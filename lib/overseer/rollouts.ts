@@ -88,8 +88,10 @@ export class Rollouts {
   failsOn(child: Child, cause: string): boolean {
     if (!this.#running) return false;
     const { number } = this.#running;
+    // Past its commit a reload cannot fail: its code serves, and a death is a crash like any other.
+    const canFail = number === 1 || this.pool.state.next !== undefined;
     const fatal = isWorker(child)
-      ? child.generation === number && child.servingAt === undefined
+      ? canFail && child.generation === number && child.servingAt === undefined
       : number === 1 && child.seat.role !== 'auxiliary';
     if (fatal) this.#fail(cause);
     return fatal;

@@ -1,7 +1,7 @@
 import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { formatAddress } from '../common/address';
+import { formatAddress, isLoopback } from '../common/address';
 import { UsageError } from '../common/errors';
 import { log } from '../common/log';
 import type { Address, Settings } from '../common/settings';
@@ -52,10 +52,6 @@ export class KeptListener {
       return undefined;
     }
   }
-}
-
-function isLoopback(host: string): boolean {
-  return host === '::1' || /^(::ffff:)?127\./.test(host);
 }
 
 /** The listeners that the overseer holds for its children. It never accepts on them. */

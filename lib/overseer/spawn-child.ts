@@ -86,7 +86,15 @@ export function spawnChild(launch: Launch): ChildHandle {
     assignment = launch.assign((fd) => REPORTS_FD + passed.push(fd));
     while (pipes.length < 2) pipes.push(outputPipe(launch.identity));
     const output = pipes.map(({ write }) => write);
-    child = start(launch, assignment, output, passed).on('error', failed);
+    // From libuv 1.53, a spawn makes each descriptor that it passes blocking, for every process
+    // that has it. So the shared ones travel inside a socket, which holds their numbers meanwhile.
+    const parcel = native.packDescriptors(passed);
+    try {
+      const places = passed.map(() => parcel);
+      child = start(launch, assignment, output, places).on('error', failed);
+    } finally {
+      closeSync(parcel);
+    }
   } catch (error) {
     setImmediate(failed, error as Error);
   }
@@ -111,7 +119,17 @@ export function spawnChild(launch: Launch): ChildHandle {
 
   let reaped = false;
   let lastWords: NodeJS.Timeout;
+  const kill: ChildHandle['kill'] = (signal) => {
+    try {
+      // Long after it is reaped, the number may be another process's.
+      if (!reaped) process.kill(-pid, signal);
+    } catch {
+      // Nothing is left of its group.
+    }
+  };
   child.on('exit', () => {
+    // What the child spawned ends with it, unless that was detached into a group of its own.
+    kill('SIGKILL');
     reaped = true;
     orders.destroy();
     lastWords = setTimeout(() => reports.destroy(), LAST_WORDS_MS);
@@ -124,16 +142,5 @@ export function spawnChild(launch: Launch): ChildHandle {
   const send = (order: Order): void => void orders.write(`${JSON.stringify(order)}\n`);
   const fds = passed.map((_, i) => REPORTS_FD + 1 + i);
   send({ type: 'assign', assignment, title: launch.title, fds });
-  return {
-    pid,
-    send,
-    kill(signal) {
-      try {
-        // Once it is reaped, the number may be another process's.
-        if (!reaped) process.kill(-pid, signal);
-      } catch {
-        // It is already dead.
-      }
-    },
-  };
+  return { pid, send, kill };
 }

@@ -8,11 +8,11 @@ export type Seat =
   | { role: 'monitoring' | 'gateway' };
 
 /**
- * A child's life, in order. Only workers are `loaded` (awaiting `serve`) or `opening` (sent it).
+ * A child's life, in order. Only workers are `loaded`, `preparing` (told to) or `prepared`.
  * One that is `leaving` has been told to go, and one that is `draining` has answered.
  */
 export type Stage =
-  'booting' | 'loaded' | 'opening' | 'serving' | 'leaving' | 'draining' | 'killed';
+  'booting' | 'loaded' | 'preparing' | 'prepared' | 'serving' | 'leaving' | 'draining' | 'killed';
 
 export type KillCause = 'unwanted' | 'boot-timeout' | 'stall-timeout' | 'stop-timeout';
 
@@ -24,8 +24,8 @@ export interface Member {
   settings: Settings;
   stage: Stage;
   spawnedAt: number;
-  /** When it was told to serve, and when it began to. */
-  openingAt?: number;
+  /** When it was told to prepare, and when it was let serve. */
+  preparingAt?: number;
   servingAt?: number;
   /** The last order to go, and when the first was given. */
   told?: { order: 'retire' | 'stop' | 'interrupt'; at: number };
@@ -55,9 +55,9 @@ export interface Backoff {
 
 /** All that the pool's policy looks at. */
 export interface PoolState<M extends Member = Member> {
-  /** Number 0 until the first workers have loaded. */
+  /** Number 0 until the first workers are prepared. */
   current: Generation;
-  /** The generation that is loading. It serves nothing until all `size` of its workers are loaded. */
+  /** The generation that is loading. It serves nothing until all `size` of its workers are prepared. */
   next?: (Generation & { size: number }) | undefined;
   stop?: { mode: StopMode; at: number; lastWorker?: M | undefined };
   size: number;
@@ -79,6 +79,7 @@ export function seatName(seat: Seat): string {
 export const isWorker = ({ seat }: Member): boolean => seat.role === 'worker';
 
 /** It has never taken a request, so killing it loses none. */
-export const isUnopened = ({ stage }: Member): boolean => stage === 'booting' || stage === 'loaded';
+export const isUnopened = ({ stage }: Member): boolean =>
+  stage === 'booting' || stage === 'loaded' || stage === 'preparing' || stage === 'prepared';
 
-export const isOpen = ({ stage }: Member): boolean => stage === 'opening' || stage === 'serving';
+export const isOpen = ({ stage }: Member): boolean => stage === 'serving';

@@ -1,4 +1,5 @@
 import { closeSync, existsSync, lstatSync, rmSync } from 'node:fs';
+import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import { formatAddress } from '../common/address';
 import { PlainError, UsageError } from '../common/errors';
@@ -9,6 +10,7 @@ import { DEFAULT_BACKLOG, DEFAULT_SOCKET_MODE } from './defaults';
 
 /** sockaddr_un holds 108 bytes, and web servers want the last for a NUL. */
 const MAX_PATH_BYTES = 107;
+const { EADDRNOTAVAIL } = constants.errno;
 
 export interface ListenOptions {
   mode?: number | undefined;
@@ -85,7 +87,12 @@ export function listen(address: Address, options: ListenOptions = {}): OpenListe
     fd = open(address, options);
   } catch (error) {
     if (error instanceof PlainError) throw error;
-    throw new UsageError(`cannot listen on ${formatAddress(address)}: ${(error as Error).message}`);
+    const { message, errno } = error as NodeJS.ErrnoException;
+    // Early in a boot, a right address may not be up or resolve yet. A service manager tries again
+    // after status 1, and not after the 2 of a UsageError.
+    const mayPass = address.kind === 'tcp' && (errno ?? EADDRNOTAVAIL) === EADDRNOTAVAIL;
+    const Failure = mayPass ? PlainError : UsageError;
+    throw new Failure(`cannot listen on ${formatAddress(address)}: ${message}`);
   }
 
   const path = address.kind === 'unix' ? address.path : undefined;

@@ -16,7 +16,7 @@ function counted(handler: Handler, limit: number, onLimit: () => void): Handler 
   };
 }
 
-/** Serves from the overseer's `serve` until its `retire` or `stop` has been carried out. */
+/** Serves from the overseer's `prepare` until its `retire` or `stop` has been carried out. */
 export function serve(
   child: Child<WorkerAssignment>,
   segment: Segment,
@@ -55,9 +55,9 @@ export function serve(
   return new Promise((resolve) => {
     let server: RequestServer | undefined;
     child.onMessage(({ type }) => {
-      if (type === 'serve') {
+      if (type === 'prepare') {
         server = start();
-        child.send({ type: 'serving' });
+        child.send({ type: 'prepared' });
       } else {
         server?.leave(type);
         resolve(server?.done);

@@ -1,7 +1,9 @@
 #include <vector>
 
 #include "binding/exports.h"
+#include "binding/transport_values.h"
 #include "system/accounts.h"
+#include "system/descriptor_queue.h"
 #include "system/descriptors.h"
 #include "system/listen_queue.h"
 #include "system/processes.h"
@@ -13,6 +15,7 @@ namespace {
 using Call = const Napi::CallbackInfo&;
 
 int Int(Call call, size_t index) { return call[index].As<Napi::Number>().Int32Value(); }
+std::vector<int> Ints(Call call, size_t index) { return IntsOf(call[index]); }
 std::string Text(Call call, size_t index) { return call[index].As<Napi::String>(); }
 
 Napi::Value ListenUnix(Call call) {
@@ -58,7 +61,13 @@ Napi::Value ListenQueue(Call call) {
 
 void SendDatagram(Call call) { system::SendDatagram(Text(call, 0), Text(call, 1)); }
 void SetCloseOnExec(Call call) { system::SetCloseOnExec(Int(call, 0)); }
-void DieWithParent(Call /*call*/) { system::DieWithParent(); }
+void DieWithParent(Call call) { system::DieWithParent(Int(call, 0)); }
+void UnpackDescriptors(Call call) { system::UnpackDescriptors(Ints(call, 0)); }
+void ReapOrphans(Call call) { system::ReapOrphans(Ints(call, 0)); }
+
+Napi::Value PackDescriptors(Call call) {
+  return Napi::Number::New(call.Env(), system::PackDescriptors(Ints(call, 0)).Release());
+}
 
 Napi::Value CreatePipe(Call call) {
   system::Pipe pipe = system::CreatePipe();
@@ -70,13 +79,6 @@ Napi::Value CreatePipe(Call call) {
 
 Napi::Value TryLock(Call call) {
   return Napi::Boolean::New(call.Env(), system::TryLock(Int(call, 0)));
-}
-
-void ReapOrphans(Call call) {
-  const auto pids = call[0].As<Napi::Array>();
-  std::vector<pid_t> own(pids.Length());
-  for (uint32_t i = 0; i < own.size(); ++i) own[i] = pids.Get(i).As<Napi::Number>().Int32Value();
-  system::ReapOrphans(own);
 }
 
 Napi::Value FindUser(Call call) {
@@ -126,6 +128,8 @@ void ExportSystem(Napi::Env /*env*/, Napi::Object exports) {
   Export<SendDatagram>(exports, "sendDatagram");
   Export<SetCloseOnExec>(exports, "setCloseOnExec");
   Export<CreatePipe>(exports, "createPipe");
+  Export<PackDescriptors>(exports, "packDescriptors");
+  Export<UnpackDescriptors>(exports, "unpackDescriptors");
   Export<TryLock>(exports, "tryLock");
   Export<DieWithParent>(exports, "dieWithParent");
   Export<ReapOrphans>(exports, "reapOrphans");

@@ -27,7 +27,7 @@ transport::Server::Config ServerConfigOf(Napi::Object options) {
   config.workers_per_core = Uint32Of(options.Get("workersPerCore"));
   config.slot = Uint32Of(options.Get("slot"));
 
-  config.intake.listener_fds = FdsOf(options.Get("listenerFds"));
+  config.intake.listener_fds = IntsOf(options.Get("listenerFds"));
   if (options.Get("handover").IsObject()) {
     config.intake.handover = HandoverOf(options.Get("handover"));
   }

@@ -19,7 +19,7 @@ class DoorbellObject : public Napi::ObjectWrap<DoorbellObject> {
   void Arm(const Napi::CallbackInfo& info) {
     if (!doorbell_) return;
     on_demand_ = Napi::Persistent(info[1].As<Napi::Function>());
-    doorbell_->Arm(FdsOf(info[0]), [this] {
+    doorbell_->Arm(IntsOf(info[0]), [this] {
       const Napi::HandleScope scope(Env());
       CallFromLoop(Env(), on_demand_.Value(), {});
     });

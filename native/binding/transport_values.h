@@ -18,11 +18,11 @@ inline uv_loop_t* LoopOf(Napi::Env env) {
 
 inline int FdOf(Napi::Value value) { return value.As<Napi::Number>().Int32Value(); }
 
-inline std::vector<int> FdsOf(Napi::Value value) {
+inline std::vector<int> IntsOf(Napi::Value value) {
   const auto list = value.As<Napi::Array>();
-  std::vector<int> fds(list.Length());
-  for (uint32_t i = 0; i < fds.size(); ++i) fds[i] = FdOf(list[i]);
-  return fds;
+  std::vector<int> ints(list.Length());
+  for (uint32_t i = 0; i < ints.size(); ++i) ints[i] = FdOf(list[i]);
+  return ints;
 }
 
 inline transport::Handover HandoverOf(Napi::Value value) {

@@ -81,7 +81,7 @@ void WorkerBoard::CountAccepted() { own_.counters.accepted.Add(1); }
 void WorkerBoard::CountHandedOver() { own_.counters.handed_over.Add(1); }
 void WorkerBoard::CountProtocolError() { own_.counters.protocol_errors.Add(1); }
 
-bool WorkerBoard::IsDraining() const { return own_.tenant.state.Get() == ProcessState::kDraining; }
+bool WorkerBoard::IsServing() const { return own_.tenant.state.Get() == ProcessState::kServing; }
 
 void WorkerBoard::SetAvailable(bool available) { own_.available.Set(available ? 1 : 0); }
 

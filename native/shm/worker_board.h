@@ -35,8 +35,8 @@ class WorkerBoard {
   // Whether this worker would take a new request now.
   void SetAvailable(bool available);
 
-  // The overseer has told this worker to leave.
-  bool IsDraining() const;
+  // The overseer has let this worker serve, and has not told it to leave.
+  bool IsServing() const;
 
   struct Peer {
     bool serving;  // A worker in the serving state, other than this one.

@@ -33,7 +33,7 @@ void ConnectionTable::Remove(Connection& connection) {
 }
 
 bool ConnectionTable::Move(Connection& connection, const Handover& handover) {
-  if (!handover.Send(connection.fd(), connection.unparsed())) return false;
+  if (!handover.Send(connection.fd(), 0, connection.unparsed())) return false;
   board_.CountHandedOver();
   Remove(connection);
   return true;

@@ -25,10 +25,13 @@ class Doorbell {
  private:
   struct Parked {
     Fd socket;
+    uint64_t waiting_since;
     std::string carried;
   };
 
-  void Watch(int fd, bool watch);
+  void Watch(int fd);
+  void Unwatch(int fd);
+  void Demand();
   void OnEvents();
   bool ParkArrivals();
   void GiveBack();
@@ -40,6 +43,7 @@ class Doorbell {
   std::function<void()> on_demand_;
   ReadWatch events_;
   Timer retry_;
+  Timer demand_soon_;
 };
 
 }  // namespace blade::transport

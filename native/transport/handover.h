@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <span>
 #include <string_view>
@@ -13,9 +14,12 @@ namespace blade::transport {
 struct Handover {
   // The most unparsed input that can travel with a connection.
   static constexpr size_t kMaxCarried = size_t{64} * 1024;
+  static constexpr size_t kBufferSize = kMaxCarried + sizeof(uint64_t);
 
   struct Arrival {
     Fd socket;
+    // When its next request began to wait, or 0 if none is known to.
+    uint64_t waiting_since = 0;
     std::string_view carried;
   };
 
@@ -23,9 +27,9 @@ struct Handover {
   static Handover Create();
 
   // False when the queue is full. Otherwise the caller must stop watching `socket` and close it.
-  bool Send(int socket, std::string_view carried) const;
+  bool Send(int socket, uint64_t waiting_since, std::string_view carried) const;
   // Nothing, with errno set, when the queue is empty or this process has no descriptor to spare.
-  // `buffer` holds more than kMaxCarried.
+  // `buffer` holds at least kBufferSize.
   std::optional<Arrival> Receive(std::span<char> buffer) const;
 
   int send_fd = -1;

@@ -41,9 +41,9 @@ Server::Admission Server::Admit(Session& session, size_t unparsed) {
 }
 
 bool Server::CanTakeConnection() const {
-  // The scoreboard tells of a retirement before the event loop can.
+  // The overseer opens and retires workers through the scoreboard, so it need not wait for them.
   const bool wants_more =
-      mode_ == Mode::kServing ? !board_.IsDraining() : still_to_take_.value_or(0) > 0;
+      mode_ == Mode::kServing ? board_.IsServing() : still_to_take_.value_or(0) > 0;
   return wants_more && HasRoom() &&
          connections_.size() < rules_.max_connections + kSurplusConnections;
 }

@@ -91,8 +91,9 @@ describe('seats', () => {
     const worn = worker(0, 'serving', { worn: 'max-age' });
     const after = (...others) => decide(pool([worn, ...others], { size: 1 }));
     assert.deepEqual(after(), ['spawn worker 0 current']);
-    assert.deepEqual(after(worker(0, 'loaded')), ['serve worker 0 #1']);
-    assert.deepEqual(after(worker(0, 'opening')), []);
+    assert.deepEqual(after(worker(0, 'loaded')), ['prepare worker 0 #1']);
+    assert.deepEqual(after(worker(0, 'preparing')), []);
+    assert.deepEqual(after(worker(0, 'prepared')), ['serve worker 0 #1']);
     assert.deepEqual(after(worker(0, 'serving')), ['retire worker 0 #1 max-age']);
   });
 
@@ -102,22 +103,26 @@ describe('seats', () => {
     assert.deepEqual(wear({ maxAge: 105 }), []);
     assert.deepEqual(wear({ maxAge: 105 }, { allowance: 0.9 }), ['wear worker 0 #1 max-age']);
     const vitals = { ...IDLE, rssBytes: 101 };
-    assert.deepEqual(wear({ maxMemory: 100 }, { vitals }), ['wear worker 0 #1 max-memory']);
-    assert.deepEqual(wear({ maxMemory: 100 }, { vitals: { ...vitals, served: 0 } }), []);
+    assert.deepEqual(wear({ maxMemory: '100b' }, { vitals }), ['wear worker 0 #1 max-memory']);
+    assert.deepEqual(wear({ maxMemory: '100b' }, { vitals: { ...vitals, served: 0 } }), []);
   });
 });
 
 describe('reload', () => {
-  test('no new worker serves until all have loaded', () => {
-    const loading = (stage) =>
-      pool([...serving, second(0, 'loaded'), second(1, stage)], { next: 2 });
-    assert.deepEqual(decide(loading('booting')), []);
-    assert.deepEqual(decide(loading('loaded')), ['commit']);
+  test('no new worker serves until all have loaded, and then answered', () => {
+    const loading = (...stages) =>
+      decide(pool([...serving, ...stages.map((stage, i) => second(i, stage))], { next: 2 }));
+    assert.deepEqual(loading('loaded', 'booting'), []);
+    assert.deepEqual(loading('loaded', 'loaded'), ['prepare worker 0 #2', 'prepare worker 1 #2']);
+    assert.deepEqual(loading('prepared', 'preparing'), []);
+    assert.deepEqual(loading('prepared', 'prepared'), ['commit']);
   });
 
-  test('each old worker waits for the new one in its seat', () => {
-    const state = pool([...serving, second(0, 'serving'), second(1, 'opening')], { number: 2 });
-    assert.deepEqual(decide(state), ['retire worker 0 #1 reload']);
+  test('the old workers all leave once the new code serves, and not before', () => {
+    const after = (stage) =>
+      decide(pool([...serving, second(0, stage), second(1, 'booting')], { number: 2 }));
+    assert.deepEqual(after('prepared'), ['serve worker 0 #2']);
+    assert.deepEqual(after('serving'), ['retire worker 0 #1 reload', 'retire worker 1 #1 reload']);
   });
 
   test('one that hangs does not keep a crashed worker from being replaced', () => {
@@ -198,7 +203,8 @@ describe('stop', () => {
 
   test('with no worker open, one still starts to serve the queue', () => {
     assert.deepEqual(decide(stopping([worker(0, 'booting')])), []);
-    assert.deepEqual(decide(stopping([worker(0, 'loaded')])), ['serve worker 0 #1']);
+    assert.deepEqual(decide(stopping([worker(0, 'loaded')])), ['prepare worker 0 #1']);
+    assert.deepEqual(decide(stopping([worker(0, 'prepared')])), ['serve worker 0 #1']);
   });
 
   test('auxiliaries outlast the workers for up to half the time, and monitoring all', () => {

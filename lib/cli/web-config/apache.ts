@@ -1,6 +1,6 @@
-import { formatAddress } from '../../common/address';
+import { formatAddress, isWildcard } from '../../common/address';
 import { UsageError } from '../../common/errors';
-import { isDefaultPublic, isWildcard, type Endpoint, type Site } from './site';
+import { isDefaultPublic, type Endpoint, type Site } from './site';
 import { indent, literalPattern, writable, type Lines } from './text';
 
 const VARIABLE = /\$\{|\\/;

@@ -1,5 +1,5 @@
-import { formatAddress } from '../../common/address';
-import { isDefaultPublic, isWildcard, type Endpoint, type Site } from './site';
+import { formatAddress, isWildcard } from '../../common/address';
+import { isDefaultPublic, type Endpoint, type Site } from './site';
 import { braces, withSlash, writable, type Lines } from './text';
 
 const PLACEHOLDER = /[{}\\]/;

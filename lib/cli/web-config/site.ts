@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { parse } from 'node:path';
-import { formatAddress } from '../../common/address';
+import { formatAddress, isWildcard } from '../../common/address';
 import { UsageError } from '../../common/errors';
 import type { Address, Settings } from '../../common/settings';
 
@@ -64,10 +64,6 @@ function endpoint(address: Address): Endpoint {
 function viaLoopback(pool: Endpoint): Endpoint {
   if (pool.kind !== 'tcp' || !isWildcard(pool.host)) return pool;
   return { ...pool, host: pool.host === '::' ? '::1' : '127.0.0.1' };
-}
-
-export function isWildcard(host: string): boolean {
-  return host === '0.0.0.0' || host === '::';
 }
 
 /** Port 80 of every address, where a web server as installed listens already. */

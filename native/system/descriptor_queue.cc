@@ -1,0 +1,84 @@
+#include "system/descriptor_queue.h"
+
+#include <fcntl.h>
+#include <sys/socket.h>
+
+#include <array>
+#include <cstring>
+
+namespace blade::system {
+namespace {
+
+// This is the most that Linux allows by default, and holds some 550 descriptors.
+constexpr int kQueueBytes = 208 * 1024;
+
+struct alignas(cmsghdr) OneDescriptor {
+  std::array<char, CMSG_SPACE(sizeof(int))> bytes{};
+};
+
+msghdr Message(iovec& note, OneDescriptor& control) {
+  msghdr message{};
+  message.msg_iov = &note;
+  message.msg_iovlen = 1;
+  message.msg_control = control.bytes.data();
+  message.msg_controllen = control.bytes.size();
+  return message;
+}
+
+}  // namespace
+
+DescriptorQueue CreateDescriptorQueue() {
+  std::array<int, 2> pair{};
+  Checked(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0, pair.data()),
+          "socketpair");
+  setsockopt(pair[0], SOL_SOCKET, SO_SNDBUF, &kQueueBytes, sizeof kQueueBytes);
+  return {Fd(pair[0]), Fd(pair[1])};
+}
+
+bool SendDescriptor(int queue, int fd, std::string_view note) {
+  iovec part{const_cast<char*>(note.data()), note.size()};
+  OneDescriptor control;
+  msghdr message = Message(part, control);
+  cmsghdr* rights = CMSG_FIRSTHDR(&message);
+  rights->cmsg_level = SOL_SOCKET;
+  rights->cmsg_type = SCM_RIGHTS;
+  rights->cmsg_len = CMSG_LEN(sizeof fd);
+  std::memcpy(CMSG_DATA(rights), &fd, sizeof fd);
+  return sendmsg(queue, &message, MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
+}
+
+std::optional<ReceivedDescriptor> ReceiveDescriptor(int queue, std::span<char> buffer) {
+  // With no descriptor free, the kernel would close the one in the queue instead of delivering it.
+  if (!Fd(fcntl(queue, F_DUPFD_CLOEXEC, 0))) return std::nullopt;
+
+  iovec part{buffer.data(), buffer.size()};
+  OneDescriptor control;
+  msghdr message = Message(part, control);
+  const ssize_t size = recvmsg(queue, &message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
+  if (size < 0) return std::nullopt;
+  const cmsghdr* rights = CMSG_FIRSTHDR(&message);
+  if (size == 0 || rights == nullptr) {
+    // Another thread took the last descriptor after all.
+    errno = EMFILE;
+    return std::nullopt;
+  }
+  int fd = -1;
+  std::memcpy(&fd, CMSG_DATA(rights), sizeof fd);
+  return ReceivedDescriptor{Fd(fd), {buffer.data(), static_cast<size_t>(size)}};
+}
+
+Fd PackDescriptors(std::span<const int> fds) {
+  DescriptorQueue queue = CreateDescriptorQueue();
+  for (const int fd : fds) Checked(SendDescriptor(queue.send.get(), fd, "-") ? 0 : -1, "sendmsg");
+  return std::move(queue.receive);
+}
+
+void UnpackDescriptors(std::span<const int> places) {
+  std::array<char, 1> note{};
+  for (const int place : places) {
+    const auto received = ReceiveDescriptor(place, note);
+    Checked(received ? dup3(received->fd.get(), place, O_CLOEXEC) : -1, "unpacking a descriptor");
+  }
+}
+
+}  // namespace blade::system
