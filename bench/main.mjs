@@ -31,7 +31,7 @@ const SCENARIOS = [
   'shared',
 ];
 /** Too long for the default run. */
-const ON_REQUEST = ['deploy'];
+const ON_REQUEST = ['overload', 'deploy'];
 
 const USAGE = `Usage: npm run bench -- [SCENARIO]... [OPTION]...
        npm run bench -- soak [ITS OWN ARGUMENT]...

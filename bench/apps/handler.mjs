@@ -24,6 +24,10 @@ export default (req, res) => {
       );
     case '/spin':
       return reply(res, spin(Number(query)));
+    case '/wait-then-spin': {
+      const [waitMs, spinMs] = query.split(',').map(Number);
+      return setTimeout(() => reply(res, spin(spinMs)), waitMs);
+    }
     case '/pid':
       return reply(res, String(process.pid));
     default:

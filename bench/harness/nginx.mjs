@@ -43,7 +43,7 @@ export async function behindNginx(context, server) {
     `daemon off;
 master_process off;
 pid nginx.pid;
-events {}
+events { worker_connections 4096; }
 http {
   access_log off;
   client_max_body_size 0;

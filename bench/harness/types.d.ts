@@ -52,7 +52,7 @@ export interface Server {
   proxied?: boolean;
   /** A process that serves one connection at a time would starve all but one kept connection. */
   serial?: boolean;
-  stop(): Promise<unknown>;
+  stop(signal?: string): Promise<unknown>;
 }
 
 export type Args = (string | number)[];

@@ -45,14 +45,14 @@ class Load {
   // Returns how long it ran.
   uint64_t Run() {
     start_ = now_ = blade::MonotonicNow();
-    uint64_t next_sweep = now_ + kSweepPeriod;
+    uint64_t next_sweep = now_ + SweepPeriod();
     while (Starting() || free_.size() < connections_.size()) {
       ReadFresh();
       for (size_t n = free_.size(); n > 0 && Due(); --n) StartNext();
       Wait();
       if (now_ >= next_sweep) {
         FailOverdue();
-        next_sweep = now_ + kSweepPeriod;
+        next_sweep = now_ + SweepPeriod();
       }
     }
     return now_ - start_;
@@ -83,6 +83,9 @@ class Load {
     uint64_t since = 0;
     Reply reply;
   };
+
+  bool Leaves() const { return options_.leave_after != UINT64_MAX; }
+  uint64_t SweepPeriod() const { return std::min(kSweepPeriod, options_.leave_after / 200); }
 
   bool Starting() const {
     return started_ < options_.requests && now_ - start_ < options_.duration && interrupted_ == 0 &&
@@ -153,7 +156,7 @@ class Load {
   }
 
   void Wait() {
-    uint64_t wait = kSweepPeriod;
+    uint64_t wait = SweepPeriod();
     if (options_.spin || !fresh_.empty() || (!Starting() && free_.size() == connections_.size()))
       wait = 0;
     else if (!free_.empty() && Starting())
@@ -189,9 +192,7 @@ class Load {
     if (size < 0 && errno != EAGAIN) return Fail(connection, "send");
     if (size > 0) connection.unsent.remove_prefix(static_cast<size_t>(size));
     if (connection.unsent.empty() && connection.kind->options.abort != Abort::kNever) {
-      ++connection.kind->aborted;
-      Close(connection);
-      Free(connection);
+      Leave(connection);
     } else if (connection.watched != 0) {
       Watch(connection);
     }
@@ -215,17 +216,25 @@ class Load {
 
   void FailOverdue() {
     for (auto& connection : connections_) {
-      if (connection.kind == nullptr || now_ - connection.since < options_.timeout) continue;
+      const uint64_t patience = std::min(options_.timeout, options_.leave_after);
+      if (connection.kind == nullptr || now_ - connection.since < patience) continue;
       std::erase(fresh_, &connection);
       connection.reply.Fail("timed out");
-      Finish(connection);
+      Leaves() ? Leave(connection) : Finish(connection);
     }
+  }
+
+  void Leave(Connection& connection) {
+    ++connection.kind->aborted;
+    Close(connection);
+    Free(connection);
   }
 
   void Finish(Connection& connection) {
     Kind& kind = *connection.kind;
     Reply& reply = connection.reply;
     now_ = blade::MonotonicNow();
+    if (now_ - connection.since > options_.leave_after) return Leave(connection);
     if (reply.error().empty()) {
       ++succeeded_;
       kind.latency.Add(now_ - connection.since);
@@ -249,7 +258,7 @@ class Load {
 
   void Free(Connection& connection) {
     connection.kind = nullptr;
-    free_.push_back(&connection);
+    free_.insert(Leaves() && connection.fd ? free_.begin() : free_.end(), &connection);
   }
 
   Options options_;

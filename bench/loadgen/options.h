@@ -26,6 +26,8 @@ prints a JSON report. TERM or INT ends the run early. Exits 1 if a request faile
   --requests N        start no more requests than this (1e9)
   --rate N            start N requests a second, each timed from when it was due (as fast as can be)
   --timeout SECONDS   fail a request that takes longer (10)
+  --leave-after SECONDS  close a request's connection after this long, which is no failure. As in a
+                      web server's pool, the connection that was used last is then used next
   --idle N            first open N more connections, use each once, print "idle" on standard
                       error, and hold them to the end
 
@@ -71,6 +73,7 @@ struct Options {
   uint64_t requests = 1'000'000'000;
   uint64_t rate = 0;
   uint64_t timeout = 10 * blade::kSecond;
+  uint64_t leave_after = UINT64_MAX;
   uint64_t idle = 0;
   std::vector<KindOptions> kinds;
 };
@@ -113,6 +116,8 @@ class OptionParser {
       options_.rate = Count(1, 1e7);
     else if (flag_ == "--timeout")
       options_.timeout = Seconds();
+    else if (flag_ == "--leave-after")
+      options_.leave_after = Seconds();
     else if (flag_ == "--idle")
       options_.idle = Count(0, 1e6);
     else if (flag_ == "--kind")

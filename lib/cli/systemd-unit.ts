@@ -52,7 +52,9 @@ function runtimeDirectories(settings: Settings): string[] {
   const { listen, http, stats, metrics, control, pidFile } = settings;
   const sockets = [...listen, http, stats, metrics].map((at) => at?.kind === 'unix' && at.path);
   const paths = [...sockets, control, pidFile].filter((path) => typeof path === 'string');
-  const names = paths.flatMap((path) => /^(?:\/var)?\/run\/([\w@./-]+)$/.exec(dirname(path))?.[1] ?? []);
+  const names = paths.flatMap(
+    (path) => /^(?:\/var)?\/run\/([\w@./-]+)$/.exec(dirname(path))?.[1] ?? [],
+  );
   return [...new Set(names)].flatMap((name) =>
     isForeign(name, paths)
       ? [`ExecStartPre=+/bin/mkdir -p /run/${name}`]

@@ -12,4 +12,5 @@ export const defaultLimits: Limits = {
   maxBuffered: 24 * MIB,
   readTimeout: 60_000,
   writeTimeout: 60_000,
+  queueTimeout: 0,
 };

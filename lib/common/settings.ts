@@ -27,6 +27,8 @@ export interface Limits {
   readTimeout: number;
   /** For a peer that takes none of the reply. */
   writeTimeout: number;
+  /** For a request that waits to be begun. */
+  queueTimeout: number;
 }
 
 /** What decides how a request looks to the app, and how its reply leaves. */

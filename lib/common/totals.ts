@@ -13,5 +13,9 @@ export interface Totals {
   handedOver: number;
   /** Every refusal: broken FastCGI, limits, time-outs and denied peers. */
   protocolErrors: number;
+  /** Requests that the app never saw, because their clients had left. */
+  dropped: number;
+  /** Requests that got 503 without entering the app. */
+  refused: number;
   slowRequests: number;
 }

@@ -73,6 +73,11 @@ const sizing = {
 };
 
 const timeouts = {
+  queueTimeout: one(
+    duration,
+    defaultLimits.queueTimeout,
+    'answer 503 if a request has waited this long for a worker',
+  ),
   requestTimeout: one(duration, 0, 'answer 504 if the response has not begun by then'),
   stallTimeout: one(duration, 60 * SECOND, 'kill a worker whose event loop is blocked this long'),
   bootTimeout: one(duration, 60 * SECOND, 'time for a process to load the app'),

@@ -77,7 +77,9 @@ export const processSize: Kind<number> = {
     const bytes = size(0).parse(given, base);
     const number = given.trim();
     if (bytes === 0 || bytes >= 1024 ** 2 || /[a-z]$/i.test(number)) return bytes;
-    throw new UsageError(`${number} means bytes, and no process is so small; did you mean ${number}M?`);
+    throw new UsageError(
+      `${number} means bytes, and no process is so small; did you mean ${number}M?`,
+    );
   },
 };
 

@@ -16,11 +16,13 @@ function decodePath(path: string): string {
   return ENCODED.test(path) ? asUtf8(percentDecode(path)) : path;
 }
 
-const encodePath = (bytes: string): string =>
-  bytes.replace(
-    UNSAFE_IN_PATH,
-    (byte) => `%${Buffer.from(byte, 'latin1').toString('hex').toUpperCase()}`,
-  );
+export const encodeBytes = (bytes: string, unsafe: RegExp): string =>
+  bytes.replace(unsafe, (byte) => `%${Buffer.from(byte, 'latin1').toString('hex').toUpperCase()}`);
+
+const encodePath = (bytes: string): string => encodeBytes(bytes, UNSAFE_IN_PATH);
+
+export const withoutOrigin = (uri: string): string =>
+  uri[0] === '/' ? uri : uri.replace(ABSOLUTE_FORM, '');
 
 /** What follows the mount in an undecoded path, however the client spelled the mount's segments. */
 function belowMount(path: string, mount: string): string | undefined {
@@ -45,7 +47,7 @@ function split(params: Params, path: string, mount: string): string {
 }
 
 function fromUri(params: Params, requestUri: string, mount: string): string {
-  const uri = requestUri[0] === '/' ? requestUri : requestUri.replace(ABSOLUTE_FORM, '');
+  const uri = withoutOrigin(requestUri);
   const queryAt = uri.indexOf('?');
   const path = queryAt < 0 ? uri : uri.slice(0, queryAt);
   const rest = split(params, path || '/', mount);

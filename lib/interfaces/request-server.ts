@@ -7,6 +7,7 @@ import type { Handler } from './handler';
 import { type Params, ParamsBuilder } from './params';
 import { applyPathRule, PATH_PARAMS } from './paths';
 import { LazyRequestContext } from './request-context';
+import { followRouting, lostParamsError } from './routing';
 import { explain, ViolationLog } from './violations';
 
 export interface RequestServerOptions {
@@ -135,6 +136,9 @@ export class RequestServer implements Host {
     const params = this.#builder.build(text, details);
     // Caddy's spelling of an unknown length; CGI's is the empty string.
     if (params.CONTENT_LENGTH === '-1') params.CONTENT_LENGTH = '';
+    const bodyless = details[Detail.Bodyless] === 1;
+    const lostParams = lostParamsError(params);
+    followRouting(params, bodyless, this.settings.pathSource === 'uri');
     const prefix = this.#proxyRule?.(params);
     const url = applyPathRule(params, this.settings);
     if (prefix) params.SCRIPT_NAME = prefix + params.SCRIPT_NAME;
@@ -142,10 +146,10 @@ export class RequestServer implements Host {
 
     const role = ROLES[details[Detail.Role] ?? 0] ?? 'responder';
     if (role !== 'responder') params.FCGI_ROLE = role.toUpperCase();
-    const bodyless = details[Detail.Bodyless] === 1;
     const exchange = new Exchange(this, ticket, text, params, url, role, bodyless);
     exchange.env.blade = new LazyRequestContext(exchange);
     this.#exchanges[ticket] = exchange;
+    if (lostParams) return exchange.fail(lostParams);
     const { handler, requestTimeout } = this.#options;
     if (requestTimeout > 0) exchange.limitTime(requestTimeout);
     try {

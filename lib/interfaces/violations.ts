@@ -22,7 +22,18 @@ export function explain(violation: Violation, limits: Limits): string {
     maxConnections: `answered 503 on a connection past --max-connections (${limits.maxConnections})`,
     maxBuffered: `turned away the requests that held the most memory, at --max-buffered (${limits.maxBuffered} bytes)`,
     readTimeout: `gave up on a request left unfinished for --read-timeout (${limits.readTimeout} ms)`,
-    writeTimeout: `closed a connection that read nothing for --write-timeout (${limits.writeTimeout} ms)`,
+    writeTimeout:
+      `closed a connection that read nothing for --write-timeout (${limits.writeTimeout} ms); ` +
+      'nginx stops reading while a slow client works through its temporary file, which ' +
+      '"fastcgi_max_temp_file_size 0;" or "fastcgi_buffering off;" prevents',
+    queueTimeout: `answered 503 to a request that had waited for --queue-timeout (${limits.queueTimeout} ms)`,
+    blockingUpload: `answered 503 to a waiting upload that had held up its multiplexed connection for --read-timeout (${limits.readTimeout} ms)`,
+    brokenNeighbour:
+      'reset a multiplexed connection with requests still open, as nothing else can tell the ' +
+      'web server that one of its replies has failed',
+    noWatches:
+      'the kernel has no room to watch another socket: raise fs.epoll.max_user_watches, or ' +
+      'free memory',
     peerDenied: 'closed a connection from an address outside --allow-from',
     noDescriptors:
       'out of file descriptors, so not accepting for a moment: raise the limit (ulimit -n, ' +

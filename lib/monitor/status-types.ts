@@ -30,6 +30,8 @@ export interface WorkerStatus extends ProcessStatus {
   status: string;
   served: number;
   inFlight: number;
+  /** Requests that it has taken from the kernel and not yet begun. */
+  waiting: number;
   connections: number;
   oldest: RequestStatus | null;
   /** The request whose handler holds the event loop, where that is known. */

@@ -41,12 +41,13 @@ function requestStatus(request: ProcessSnapshot['oldest']): WorkerStatus['oldest
 }
 
 function workerStatus(snapshot: ProcessSnapshot): WorkerStatus {
-  const { served, inFlight, connections, oldest, blocking } = snapshot;
+  const { served, inFlight, waiting, connections, oldest, blocking } = snapshot;
   return {
     ...processStatus(snapshot),
     status: String.fromCharCode(snapshot.status),
     served,
     inFlight,
+    waiting,
     connections,
     oldest: requestStatus(oldest),
     blocking: requestStatus(blocking),

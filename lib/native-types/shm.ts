@@ -30,6 +30,7 @@ export interface ProcessSnapshot {
   /** By this process. */
   served: number;
   inFlight: number;
+  waiting: number;
   connections: number;
   oldest: ShownRequest | undefined;
   /** The request whose handler has not given the event loop back since it was called. */

@@ -13,6 +13,9 @@ export type Violation =
   | 'unknownRole'
   | 'peerDenied'
   | 'noDescriptors'
+  | 'noWatches'
+  | 'blockingUpload'
+  | 'brokenNeighbour'
   | 'stopping';
 
 export type Notice = 'input' | 'drain' | 'abort' | 'violation' | 'flushed' | 'stopped';
@@ -45,7 +48,7 @@ type Bytes = string | Uint8Array;
 /**
  * A ticket is valid until `abandon`, or until `respond` or `end` has taken all its bytes. Those two
  * and `write` return the bytes taken when that is all of them; otherwise -1 minus the bytes taken,
- * and a `drain` notice follows. A `fieldCount` of -1 marks an HTTP/1.1 head.
+ * and a `drain` or `abort` notice follows. A `fieldCount` of -1 marks an HTTP/1.1 head.
  */
 export interface Server {
   /** Numbers that cross with no call. lib/interfaces/details.ts names them. */
@@ -61,7 +64,7 @@ export interface Server {
   ): boolean;
   write(ticket: number, bytes: Bytes): number;
   end(ticket: number, bytes: Bytes): number;
-  /** False means that a `drain` notice follows. */
+  /** False means that a `drain` or `abort` notice follows. */
   writeErrors(ticket: number, bytes: Uint8Array): boolean;
   flush(ticket: number): void;
   abandon(ticket: number): void;
@@ -96,5 +99,7 @@ export interface TransportAddon {
   createHandover(): HandoverFds;
   /** Makes every worker look at its slot and at the queues. */
   ringBell(bellFd: number): void;
+  /** Whether this libuv lets a connection wake one idle worker, rather than all of them. */
+  wakesOneWorker(): boolean;
   Doorbell: new (handover: HandoverFds) => Doorbell;
 }

@@ -98,7 +98,8 @@ export class Overseer {
   /** Resolves once only the new code takes requests. Rejects with the app's error. */
   reload(): Promise<void> {
     // systemd waits for a RELOADING newer than its signal, though the reload fail at once or queue.
-    if (this.#announced === 'serving' || this.#announced === 'reloading') this.#announce('reloading');
+    if (this.#announced === 'serving' || this.#announced === 'reloading')
+      this.#announce('reloading');
     return this.#rollouts.reload();
   }
 

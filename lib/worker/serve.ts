@@ -1,9 +1,10 @@
 import { availableParallelism } from 'node:os';
 import type { Child } from '../child/join-pool';
+import { log } from '../common/log';
 import type { WorkerAssignment } from '../common/messages';
 import type { Handler } from '../interfaces/handler';
 import { RequestServer } from '../interfaces/request-server';
-import type { Segment } from '../native';
+import { native, type Segment } from '../native';
 
 function counted(handler: Handler, limit: number, onLimit: () => void): Handler {
   if (limit === 0) return handler;
@@ -23,7 +24,7 @@ export function serve(
   handler: Handler,
   entries: Record<string, unknown>,
 ): Promise<void> {
-  const { settings, slot, listeners, handover, maxRequests } = child.assignment;
+  const { settings, slot, index, listeners, handover, maxRequests } = child.assignment;
 
   let askedToRecycle = false;
   const recycle = (cause: 'max-requests' | 'retire'): void => {
@@ -57,6 +58,9 @@ export function serve(
     child.onMessage(({ type }) => {
       if (type === 'prepare') {
         server = start();
+        if (index === 0 && !native.wakesOneWorker()) {
+          log.warn(`on libuv ${process.versions.uv}, each new connection wakes every idle worker`);
+        }
         child.send({ type: 'prepared' });
       } else {
         server?.leave(type);

@@ -67,6 +67,7 @@ Napi::Value Describe(Napi::Env env, uint32_t slot, const shm::ProcessSnapshot& p
   object.Set("status", process.status);
   object.Set("served", process.served);
   object.Set("inFlight", process.in_flight);
+  object.Set("waiting", process.waiting);
   object.Set("connections", process.connections);
   object.Set("oldest", Describe(env, process.oldest));
   object.Set("blocking", Describe(env, process.blocking));
@@ -180,6 +181,8 @@ Napi::Value Totals(shm::Segment& segment, const Napi::CallbackInfo& info) {
   object.Set("accepted", totals.accepted);
   object.Set("handedOver", totals.handed_over);
   object.Set("protocolErrors", totals.protocol_errors);
+  object.Set("dropped", totals.dropped);
+  object.Set("refused", totals.refused);
   object.Set("slowRequests", totals.slow_requests);
   return object;
 }

@@ -1,8 +1,10 @@
 #include "binding/exports.h"
+#include "binding/shm_values.h"
 #include "binding/transport_doorbell.h"
 #include "binding/transport_parser.h"
 #include "binding/transport_server.h"
 #include "transport/handover.h"
+#include "transport/shared_watch.h"
 
 namespace blade::binding {
 namespace {
@@ -20,11 +22,17 @@ void RingBell(const Napi::CallbackInfo& info) {
   transport::RingBell(info[0].As<Napi::Number>().Int32Value());
 }
 
+Napi::Value WakesOneWorker(const Napi::CallbackInfo& info) {
+  return TranslateErrors(
+      info.Env(), [&] { return Napi::Boolean::New(info.Env(), transport::CanShareLoopEpoll()); });
+}
+
 }  // namespace
 
 void ExportTransport(Napi::Env env, Napi::Object exports) {
   exports.Set("createHandover", Napi::Function::New<CreateHandover>(env));
   exports.Set("ringBell", Napi::Function::New<RingBell>(env));
+  exports.Set("wakesOneWorker", Napi::Function::New<WakesOneWorker>(env));
   exports.Set("parseOnly", Napi::Function::New<ParseOnly>(env));
   exports.Set("Doorbell", DefineDoorbell(env));
   exports.Set("createServer", Napi::Function::New<CreateServer>(env));

@@ -1,5 +1,7 @@
 #include "binding/transport_config.h"
 
+#include <algorithm>
+
 #include "base/clock.h"
 #include "binding/shm_values.h"
 #include "binding/transport_values.h"
@@ -23,6 +25,8 @@ transport::Server::Config ServerConfigOf(Napi::Object options) {
   config.max_buffered = limit("maxBuffered");
   config.read_timeout = limit("readTimeout") * kMillisecond;
   config.write_timeout = limit("writeTimeout") * kMillisecond;
+  config.queue_timeout = limit("queueTimeout") * kMillisecond;
+  config.rules.retry_after = std::max<uint64_t>(1, (config.queue_timeout + kSecond - 1) / kSecond);
   config.show_query = options.Get("showQuery").ToBoolean();
   config.workers_per_core = Uint32Of(options.Get("workersPerCore"));
   config.slot = Uint32Of(options.Get("slot"));

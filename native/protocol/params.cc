@@ -1,5 +1,7 @@
 #include "protocol/params.h"
 
+#include <algorithm>
+#include <array>
 #include <limits>
 
 namespace blade::protocol {
@@ -12,6 +14,12 @@ void AppendLength(std::string& block, size_t length) {
     block += static_cast<char>(length >> 8);
   }
   block += static_cast<char>(length);
+}
+
+bool IsKnownServer(std::string_view software) {
+  constexpr std::array<std::string_view, 6> kNames{"nginx",   "Apache", "lighttpd",
+                                                   "HAProxy", "Caddy",  "bladefcgi"};
+  return std::ranges::any_of(kNames, [&](auto name) { return software.starts_with(name); });
 }
 
 }  // namespace
@@ -36,6 +44,8 @@ std::optional<uint64_t> ParseDecimal(std::string_view text) {
 std::optional<ParamSummary> Summarize(std::string_view block) {
   ParamSummary summary;
   std::string_view script_name;
+  std::string_view software;
+  std::string_view site;
   ParamReader reader(block);
   for (Param param; reader.Next(param); ++summary.count) {
     if (param.name == "REQUEST_METHOD") {
@@ -46,10 +56,18 @@ std::optional<ParamSummary> Summarize(std::string_view block) {
       script_name = param.value;
     } else if (param.name == "CONTENT_LENGTH") {
       summary.content_length = ParseDecimal(param.value);
+    } else if (param.name == "SERVER_SOFTWARE") {
+      software = param.value;
+    } else if (param.name == "BLADEFCGI_SITE") {
+      site = param.value;
     }
   }
   if (reader.malformed()) return std::nullopt;
   if (summary.uri.empty()) summary.uri = script_name;
+  summary.from_known_server = IsKnownServer(software);
+  const bool is_caddy_get = software.starts_with("Caddy") && summary.method == "GET";
+  summary.may_lack_body = site == "nginx-subrequest" ||
+                          (summary.content_length > 0U && (site == "nginx" || is_caddy_get));
   return summary;
 }
 

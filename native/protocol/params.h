@@ -73,6 +73,11 @@ struct ParamSummary {
   std::string_view uri;
   // Unset when missing, empty or -1, which is how web servers say that they do not know.
   std::optional<uint64_t> content_length;
+  // One of the web servers that are known to send nothing after a request's last record.
+  bool from_known_server = false;
+  // The visitor's body is announced in nginx's subrequests and error pages and in Caddy's
+  // forward_auth, which do not carry it. In these cases an empty STDIN is no upload that broke off.
+  bool may_lack_body = false;
 };
 
 // Nothing for a malformed block.

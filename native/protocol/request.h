@@ -34,6 +34,8 @@ struct Request {
 
   // The host's name for the request, once the app has it.
   std::optional<uint32_t> ticket;
+  // The host's: when it began to wait for its turn. It is 0 until the request is ready.
+  uint64_t waiting_since = 0;
   uint64_t begun = 0;
   uint64_t last_input = 0;
 
@@ -46,6 +48,11 @@ struct Request {
   int status = 0;
   // Its length counts down as the body is written.
   BodyRule reply;
+
+  // It is ready, and the app has not been given it yet.
+  bool IsWaiting() const { return waiting_since != 0 && !ticket; }
+  // It changes nothing, so it is of use only to a client that reads the reply.
+  bool IsSafe() const { return is_head || summary.method == "GET"; }
 
   bool AwaitsInput() const {
     // The specification gives an Authorizer no STDIN, though some web servers send an empty one.

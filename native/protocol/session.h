@@ -21,6 +21,8 @@ struct Rules {
   // For GET_VALUES.
   size_t max_connections = 0;
   size_t concurrency = 0;
+  // In seconds, for the Retry-After of a 503.
+  uint64_t retry_after = 1;
   bool authorizer = false;
   bool filter = false;
 };
@@ -37,7 +39,7 @@ class Host {
 
   // Asked before each BEGIN_REQUEST; `unparsed` counts it and the bytes behind it.
   virtual Admission Admit(Session& session, size_t unparsed) = 0;
-  // Its params are whole.
+  // Its params are whole, and it is known whether a body follows.
   virtual void OnReady(Session& session, Request& request) = 0;
   virtual void OnInput(Request& request) = 0;
   // The request is about to be freed, though the app has not finished it. With no cause, the client
@@ -84,6 +86,8 @@ class Session {
   void WriteErrors(Request& request, std::string_view bytes);
   // Ends a request so that the web server cannot take its reply for a whole one, and frees it.
   void Abandon(Request& request);
+  // Ends a request whose client has left, and frees it.
+  void Drop(Request& request);
   // Answers in the app's place, if it still can, and frees the request.
   void Refuse(Request& request, Violation violation);
 
@@ -97,6 +101,10 @@ class Session {
   bool AwaitsInput() const;
   // Part of a record, or of a request that has been answered, is still to come.
   bool PeerIsSending() const;
+  // The last request asked for a close, and its peer is not known to have sent all that it will.
+  bool may_send_more() const { return may_send_more_; }
+  // A reply has failed, which only a reset can tell the peer, and other requests hold that back.
+  bool AwaitsReset() const { return fate_ == State::kBroken && state_ != State::kBroken; }
   // All that there is to know is in unparsed(), so that another process could carry on.
   bool IsPortable() const;
   size_t Footprint() const;
@@ -114,6 +122,7 @@ class Session {
   void OnBegin(const RecordReader::Piece& piece, std::optional<Violation> refusal, uint64_t now);
   void OnParams(Request& request, const RecordReader::Piece& piece);
   void OnStream(Request& request, InputStream& stream, const RecordReader::Piece& piece);
+  void Offer(Request& request);
   std::optional<Violation> CheckInput(const Request& request) const;
   bool Serves(Role role) const;
   void Reject(Violation violation);
@@ -128,6 +137,7 @@ class Session {
   bool holding_ = false;
   bool has_begun_ = false;
   bool draining_input_ = false;
+  bool may_send_more_ = false;
   // What becomes of the connection once its last request is gone.
   State fate_ = State::kOpen;
   std::string unparsed_;

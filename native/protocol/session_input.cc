@@ -94,8 +94,7 @@ void Session::Parse(std::string_view& input, uint64_t now) {
     } else if (header.type == RecordType::kData && request->role == Role::kFilter) {
       OnStream(*request, request->data, *piece);
     } else if (header.type == RecordType::kAbortRequest) {
-      host_.OnLost(*request, std::nullopt);
-      End(*request, EndStatus::kComplete);
+      Drop(*request);
       draining_input_ = false;
     }
   }
@@ -176,7 +175,18 @@ void Session::OnParams(Request& request, const RecordReader::Piece& piece) {
   if (!summary) return Refuse(request, Violation::kBadParams);
   if (summary->count > rules_.max_param_count) return Refuse(request, Violation::kMaxParamCount);
   request.summary = *summary;
+  request.summary.may_lack_body &= request.role == Role::kResponder;
   request.is_head = summary->method == "HEAD";
+  Offer(request);
+}
+
+// Gives the host a request whose params are whole, once it is clear whether it has a body.
+void Session::Offer(Request& request) {
+  if (request.summary.may_lack_body && request.body.received == 0) {
+    if (!request.body.ended) return;
+    request.summary.content_length.reset();
+  }
+  request.summary.may_lack_body = false;
   if (const auto violation = CheckInput(request)) return Refuse(request, *violation);
   host_.OnReady(*this, request);
 }
@@ -186,6 +196,10 @@ void Session::OnStream(Request& request, InputStream& stream, const RecordReader
   stream.ended = piece.header.length == 0;
   if (request.role == Role::kAuthorizer) return;
   stream.received += piece.content.size();
+  if (request.summary.may_lack_body && &stream == &request.body) {
+    stream.unread.append(piece.content);
+    return Offer(request);
+  }
   if (const auto violation = CheckInput(request)) return Refuse(request, *violation);
   if (request.discards_input) return;
   stream.unread.append(piece.content);

@@ -87,6 +87,11 @@ void Session::Abandon(Request& request) {
   Remove(request);
 }
 
+void Session::Drop(Request& request) {
+  host_.OnLost(request, std::nullopt);
+  End(request, EndStatus::kComplete);
+}
+
 void Session::Refuse(Request& request, Violation violation) {
   host_.OnViolation(violation);
   if (request.status != 0) {
@@ -96,7 +101,10 @@ void Session::Refuse(Request& request, Violation violation) {
   // A real status, since Apache turns FCGI_OVERLOADED into an empty 200.
   const int status = Describe(violation).status;
   const std::string body = std::string(ReasonPhrase(status)) + "\n";
-  WriteHead(request, {status, "Content-Type\ntext/plain\n", 1, body.size()});
+  const bool may_retry = status == 503;
+  std::string fields = "Content-Type\ntext/plain\n";
+  if (may_retry) fields += "Retry-After\n" + std::to_string(rules_.retry_after) + "\n";
+  WriteHead(request, {status, fields, may_retry ? 2 : 1, body.size()});
   if (request.reply.wanted) outbox_.AppendStream(RecordType::kStdout, request.id, body);
   host_.OnLost(request, violation);
   End(request, EndStatus::kComplete);
@@ -109,6 +117,7 @@ void Session::End(Request& request, EndStatus status) {
 
 void Session::Remove(Request& request) {
   draining_input_ |= request.AwaitsInput() || !request.body.ended;
+  may_send_more_ = !request.keep_connection && !request.summary.from_known_server;
   if (!request.keep_connection && fate_ == State::kOpen) fate_ = State::kClosing;
   std::erase_if(requests_, [&](const auto& live) { return live.get() == &request; });
   if (!requests_.empty()) return;

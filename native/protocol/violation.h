@@ -24,6 +24,10 @@ enum class Violation : uint8_t {
   kPeerDenied,
   kNoDescriptors,
   kStopping,
+  kQueueTimeout,
+  kBlockingUpload,
+  kBrokenNeighbour,
+  kNoWatches,
 };
 
 struct ViolationInfo {
@@ -67,6 +71,14 @@ constexpr ViolationInfo Describe(Violation violation) {
       return {"noDescriptors", 503};
     case Violation::kStopping:
       return {"stopping", 503};
+    case Violation::kQueueTimeout:
+      return {"queueTimeout", 503};
+    case Violation::kBlockingUpload:
+      return {"blockingUpload", 503};
+    case Violation::kBrokenNeighbour:
+      return {"brokenNeighbour", 503};
+    case Violation::kNoWatches:
+      return {"noWatches", 503};
   }
   __builtin_unreachable();
 }

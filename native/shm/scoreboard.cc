@@ -66,6 +66,7 @@ void Scoreboard::Free(uint32_t number) {
   slot.tenant.state.Set(ProcessState::kFree);
   slot.available.Set(0);
   slot.in_flight.Set(0);
+  slot.waiting.Set(0);
   slot.connections.Set(0);
   slot.own_status.Set(0);
   slot.oldest.started.Set(0);
@@ -105,6 +106,7 @@ std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
       .status = ReadStatus(slot, in_flight),
       .served = slot.counters.requests.Get() - tenant.requests_before.Get(),
       .in_flight = in_flight,
+      .waiting = slot.waiting.Get(),
       .connections = slot.connections.Get(),
       .oldest = ReadRequest(slot.oldest),
       .blocking = ReadRequest(slot.blocking),
@@ -135,6 +137,8 @@ Totals Scoreboard::Sum() const {
     totals.accepted += counters.accepted.Get();
     totals.handed_over += counters.handed_over.Get();
     totals.protocol_errors += counters.protocol_errors.Get();
+    totals.dropped += counters.dropped.Get();
+    totals.refused += counters.refused.Get();
     totals.slow_requests += counters.slow_requests.load();
   }
   return totals;

@@ -24,6 +24,7 @@ struct ProcessSnapshot {
   uint8_t status;
   uint64_t served;
   uint32_t in_flight;
+  uint32_t waiting;
   uint32_t connections;
   std::optional<RequestSnapshot> oldest;
   std::optional<RequestSnapshot> blocking;
@@ -43,6 +44,8 @@ struct Totals {
   uint64_t accepted = 0;
   uint64_t handed_over = 0;
   uint64_t protocol_errors = 0;
+  uint64_t dropped = 0;
+  uint64_t refused = 0;
   uint64_t slow_requests = 0;
 };
 

@@ -60,6 +60,8 @@ struct SlotCounters {
   std::array<Cell<uint64_t>, kDurationBoundsMicroseconds.size() + 1> by_duration;
   Cell<uint64_t> handed_over;
   Cell<uint64_t> protocol_errors;
+  Cell<uint64_t> dropped;
+  Cell<uint64_t> refused;
   std::atomic<uint64_t> slow_requests;  // Counted from two threads.
 };
 
@@ -81,6 +83,7 @@ struct Slot {
   Tenant tenant;
   Cell<uint32_t> available;
   Cell<uint32_t> in_flight;
+  Cell<uint32_t> waiting;
   Cell<uint32_t> connections;
   Cell<uint32_t> own_status;  // 0, or kOwnStatus plus the app's octet.
   SlotCounters counters;

@@ -59,6 +59,7 @@ void WorkerBoard::SetBlocking(std::string_view method, std::string_view path, ui
 
 void WorkerBoard::ClearBlocking() { own_.blocking.started.Set(0); }
 
+void WorkerBoard::SetWaiting(uint32_t requests) { own_.waiting.Set(requests); }
 void WorkerBoard::SetConnections(uint32_t connections) { own_.connections.Set(connections); }
 
 void WorkerBoard::CountRequest(int status, uint64_t nanoseconds) {
@@ -80,6 +81,8 @@ void WorkerBoard::CountBytesOut(uint64_t bytes) { own_.counters.bytes_out.Add(by
 void WorkerBoard::CountAccepted() { own_.counters.accepted.Add(1); }
 void WorkerBoard::CountHandedOver() { own_.counters.handed_over.Add(1); }
 void WorkerBoard::CountProtocolError() { own_.counters.protocol_errors.Add(1); }
+void WorkerBoard::CountDropped() { own_.counters.dropped.Add(1); }
+void WorkerBoard::CountRefused() { own_.counters.refused.Add(1); }
 
 bool WorkerBoard::IsServing() const { return own_.tenant.state.Get() == ProcessState::kServing; }
 

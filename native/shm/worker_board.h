@@ -22,6 +22,7 @@ class WorkerBoard {
   void SetBlocking(std::string_view method, std::string_view path, uint64_t started,
                    uint64_t serial);
   void ClearBlocking();
+  void SetWaiting(uint32_t requests);
   void SetConnections(uint32_t connections);
 
   // `status` is 0 for a request that ended with none sent.
@@ -31,6 +32,9 @@ class WorkerBoard {
   void CountAccepted();
   void CountHandedOver();
   void CountProtocolError();
+  // These two are for requests that the app was never given.
+  void CountDropped();
+  void CountRefused();
 
   // Whether this worker would take a new request now.
   void SetAvailable(bool available);

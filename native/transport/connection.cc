@@ -1,5 +1,6 @@
 #include "transport/connection.h"
 
+#include <poll.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
 
@@ -17,7 +18,7 @@ constexpr int kSendFlags = MSG_DONTWAIT | MSG_NOSIGNAL;
 constexpr int kWideSendBuffer = 256 * 1024;
 
 // Non-blocking calls never sleep, so they are never interrupted either.
-ssize_t Send(int fd, std::span<const std::string_view> parts) {
+ssize_t SendParts(int fd, std::span<const std::string_view> parts) {
   if (parts.size() == 1) return send(fd, parts[0].data(), parts[0].size(), kSendFlags);
   std::array<iovec, protocol::Sink::kMaxParts> vectors{};
   for (size_t i = 0; i < parts.size(); ++i) {
@@ -59,24 +60,35 @@ bool Connection::ReadAhead(std::span<char> buffer, uint64_t now) {
   return size > 0;
 }
 
-void Connection::Read(std::span<char> buffer, uint64_t now) {
+bool Connection::Read(std::span<char> buffer, uint64_t now) {
   const ssize_t size = Receive(buffer, now);
   if (size > 0) {
     Feed({buffer.data(), static_cast<size_t>(size)}, now);
   } else if (size == 0) {
-    input_ended_ = true;
+    input_ended_ = peer_shut_down_ = true;
     EndInput();
-    OnPeerShutdown();
   } else if (errno != EAGAIN) {
     failed_ = true;
   }
+  return size > 0;
 }
 
 size_t Connection::Take(std::span<const std::string_view> parts) {
   if (full_ || failed_) return 0;
+  if (!sent_ahead_) return Send(parts);
+  std::array<std::string_view, kMaxParts> rest{};
+  std::ranges::copy(parts, rest.begin());
+  auto* first = std::ranges::find_if(rest, [](std::string_view part) { return !part.empty(); });
+  if (first == rest.end()) return 0;
+  first->remove_prefix(1);
+  sent_ahead_ = false;
+  return 1 + Send({rest.data(), parts.size()});
+}
+
+size_t Connection::Send(std::span<const std::string_view> parts) {
   size_t offered = 0;
   for (const std::string_view part : parts) offered += part.size();
-  const ssize_t result = Send(fd(), parts);
+  const ssize_t result = SendParts(fd(), parts);
   failed_ = result < 0 && errno != EAGAIN;
   const size_t sent = result < 0 ? 0 : result;
   board_.CountBytesOut(sent);
@@ -87,12 +99,40 @@ size_t Connection::Take(std::span<const std::string_view> parts) {
   return sent;
 }
 
-void Connection::OnPeerShutdown() {
-  peer_shut_down_ = true;
-  if (requests().empty() || std::exchange(probed_, true)) return;
-  // TCP tells a close from a half-close only when we write: the first answers with a reset. An
-  // empty STDERR record is the least that can be written.
-  outbox().AppendRecord(protocol::RecordType::kStderr, requests().front()->id, {});
+void Connection::Hear(uint32_t events, uint64_t now) {
+  heard_at = now;
+  peer_left_ |= (events & (EPOLLHUP | EPOLLERR)) != 0;
+  peer_shut_down_ |= peer_left_ || (events & EPOLLRDHUP) != 0;
+}
+
+bool Connection::Ask(uint64_t now, int listener) {
+  static_assert(POLLRDHUP == EPOLLRDHUP && POLLHUP == EPOLLHUP && POLLERR == EPOLLERR);
+  std::array<pollfd, 2> fds{{{fd(), POLLIN | POLLRDHUP, 0}, {listener, POLLIN, 0}}};
+  poll(fds.data(), fds.size(), 0);
+  Hear(fds[0].revents, now);
+  return (fds[listener < 0 ? 0 : 1].revents & POLLIN) != 0;
+}
+
+// TCP tells a close from a half-close only when we write: the first answers with a reset. Every
+// record starts with the same byte, so the next one's can go ahead and change nothing in the reply.
+void Connection::Probe() {
+  if (!peer_shut_down_ || peer_left_ || requests().empty() || !outbox().empty()) return;
+  if (full_ || std::exchange(probed_, true)) return;
+  const char version = protocol::kVersion;
+  const std::string_view first_byte(&version, 1);
+  sent_ahead_ = Send({&first_byte, 1}) == 1;
+  // From a peer on this host, the answer is there already.
+  Ask(MonotonicNow());
+}
+
+std::vector<protocol::Request*> Connection::ListRequests() const {
+  std::vector<protocol::Request*> list;
+  for (const auto& request : requests()) list.push_back(request.get());
+  return list;
+}
+
+bool Connection::HasWaitingRequest() const {
+  return std::ranges::any_of(requests(), [](const auto& request) { return request->IsWaiting(); });
 }
 
 void Connection::PrepareReset() {
@@ -108,8 +148,8 @@ void Connection::PrepareReset() {
 
 bool Connection::FinishClosing() {
   if (!outbox().empty()) return false;
-  if (input_ended_ || !PeerIsSending()) return true;
-  // Closing on unread input would reset the connection, and the peer would lose the reply.
+  if (input_ended_ || !(PeerIsSending() || may_send_more())) return true;
+  // After a close, more input would reset the connection, and the peer would lose the reply.
   if (!std::exchange(output_ended_, true)) shutdown(fd(), SHUT_WR);
   return false;
 }
@@ -130,7 +170,7 @@ bool Connection::WantsInput(size_t high_water) const {
 
 uint32_t Connection::WantedEvents(size_t high_water) const {
   const uint32_t output = full_ ? uint32_t{EPOLLOUT} : 0;
-  if (WantsInput(high_water)) return output | EPOLLIN;
+  if (WantsInput(high_water)) return output | EPOLLIN | EPOLLRDHUP;
   return peer_shut_down_ ? output : output | EPOLLRDHUP;
 }
 
@@ -140,7 +180,7 @@ bool Connection::IsIdle() const {
 
 bool Connection::CanMove() const {
   return IsPortable() && unparsed().size() <= Handover::kMaxCarried && !surplus && !failed_ &&
-         !has_unsent_reply;
+         !has_unsent_reply && !sent_ahead_;
 }
 
 }  // namespace blade::transport

@@ -24,20 +24,32 @@ class Connection final : public protocol::Session, public protocol::Sink {
   ConnectionId id() const { return id_; }
   int fd() const { return socket_.get(); }
 
-  // One read into `buffer`, fed to the session.
-  void Read(std::span<char> buffer, uint64_t now);
+  // One read into `buffer`, fed to the session. Returns whether there was anything.
+  bool Read(std::span<char> buffer, uint64_t now);
   // One read, which the session keeps unparsed. False if there was nothing to keep.
   bool ReadAhead(std::span<char> buffer, uint64_t now);
   size_t Take(std::span<const std::string_view> parts) override;
   void Flush() { outbox().Flush(*this); }
   void OnWritable() { full_ = false; }
-  // The peer has shut its side. It may have left, or may be waiting for the reply.
-  void OnPeerShutdown();
+  // Takes note of what epoll or poll, at that time, said of the peer.
+  void Hear(uint32_t events, uint64_t now);
+  // Asks the kernel about the peer, and returns whether there is input. If `listener` is given,
+  // the same call finds whether that is readable, and returns this instead.
+  bool Ask(uint64_t now, int listener = -1);
+  // Finds out, once, whether a peer that has shut its side has left or awaits its reply.
+  void Probe();
   // Makes the close that follows a reset.
   void PrepareReset();
   // Closes our side, if the peer is still sending. Returns whether the socket can be closed.
   bool FinishClosing();
 
+  bool peer_shut_down() const { return peer_shut_down_; }
+  bool peer_left() const { return peer_left_; }
+  bool HasWaitingRequest() const;
+  // A copy, for a caller that ends some of them.
+  std::vector<protocol::Request*> ListRequests() const;
+  // It has a request that is neither parsed nor for this worker to begin yet.
+  bool HoldsRequest() const { return waiting || (holding() && requests().empty()); }
   // The socket has no room for more output.
   bool full() const { return full_; }
   bool failed() const { return failed_; }
@@ -54,17 +66,22 @@ class Connection final : public protocol::Session, public protocol::Sink {
   // The server's own notes.
   uint64_t last_read;
   uint64_t reading_since = 0;
+  uint64_t heard_at = 0;          // When the kernel last told us of the peer.
+  uint64_t waiting_since = 0;     // Of its next, unparsed request; 0 if none is known to wait.
+  uint64_t ending_since = 0;      // When it began to await a reset, or the peer's close.
   bool is_new = false;            // Accepted, and nothing read yet.
-  bool waiting = false;           // In the server's line for a place under the concurrency limit.
+  bool waiting = false;           // Its unparsed request is in the waiting line.
   bool has_unsent_reply = false;  // One that the app has ended, and wants to hear of.
   bool held = false;              // Its reply waits for the rest of a batch.
-  bool surplus = false;           // Over the connection limit: it gets a 503.
+  bool counted_as_left = false;
+  bool surplus = false;  // Over the connection limit: it gets a 503.
 
   // The table's.
   std::optional<uint32_t> watched_events;
   size_t counted_bytes = 0;
 
  private:
+  size_t Send(std::span<const std::string_view> parts);
   ssize_t Receive(std::span<char> buffer, uint64_t now);
 
   ConnectionId id_;
@@ -74,7 +91,9 @@ class Connection final : public protocol::Session, public protocol::Sink {
   bool full_ = false;
   bool failed_ = false;
   bool peer_shut_down_ = false;
+  bool peer_left_ = false;
   bool probed_ = false;
+  bool sent_ahead_ = false;
   bool input_ended_ = false;
   bool output_ended_ = false;
 };

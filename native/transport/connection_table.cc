@@ -9,11 +9,13 @@ ConnectionTable::ConnectionTable(const protocol::Rules& rules, protocol::Host& h
       board_(board),
       epoll_(Checked(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")) {}
 
-Connection& ConnectionTable::Add(Fd socket, uint64_t now) {
+Connection& ConnectionTable::Add(Fd socket, bool surplus, uint64_t now) {
   const auto fd = static_cast<uint32_t>(socket.get());
   if (fd >= by_fd_.size()) by_fd_.resize(fd + 1);
   const ConnectionId id = ConnectionId{++serial_} << 32 | fd;
   by_fd_[fd] = std::make_unique<Connection>(id, std::move(socket), rules_, host_, board_, now);
+  by_fd_[fd]->surplus = surplus;
+  if (surplus) ++surplus_;
   board_.SetConnections(++size_);
   return *by_fd_[fd];
 }
@@ -26,17 +28,11 @@ Connection* ConnectionTable::Find(ConnectionId id) const {
 void ConnectionTable::Remove(Connection& connection) {
   // A close alone leaves the watch in place while another process holds the socket, as the worker
   // that handed it over may still, or the one that gets it will.
-  if (connection.watched_events) epoll_ctl(epoll_fd(), EPOLL_CTL_DEL, connection.fd(), nullptr);
+  Unwatch(connection);
+  if (connection.surplus) --surplus_;
   buffered_ -= connection.counted_bytes;
   by_fd_[connection.fd()].reset();
   board_.SetConnections(--size_);
-}
-
-bool ConnectionTable::Move(Connection& connection, const Handover& handover) {
-  if (!handover.Send(connection.fd(), 0, connection.unparsed())) return false;
-  board_.CountHandedOver();
-  Remove(connection);
-  return true;
 }
 
 bool ConnectionTable::Watch(Connection& connection, uint32_t events) {
@@ -46,6 +42,11 @@ bool ConnectionTable::Watch(Connection& connection, uint32_t events) {
   if (epoll_ctl(epoll_fd(), operation, connection.fd(), &event) != 0) return false;
   connection.watched_events = events;
   return true;
+}
+
+void ConnectionTable::Unwatch(Connection& connection) {
+  if (connection.watched_events) epoll_ctl(epoll_fd(), EPOLL_CTL_DEL, connection.fd(), nullptr);
+  connection.watched_events.reset();
 }
 
 void ConnectionTable::Recount(Connection& connection) {

@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "transport/connection.h"
-#include "transport/handover.h"
 
 namespace blade::transport {
 
@@ -19,17 +18,19 @@ class ConnectionTable {
 
   int epoll_fd() const { return epoll_.get(); }
   size_t size() const { return size_; }
+  // Those within --max-connections, and those past it.
+  size_t regular() const { return size_ - surplus_; }
+  size_t surplus() const { return surplus_; }
   size_t buffered() const { return buffered_; }
 
   // It is not watched yet: most new connections are answered and closed without that.
-  Connection& Add(Fd socket, uint64_t now);
+  Connection& Add(Fd socket, bool surplus, uint64_t now);
   Connection* Find(ConnectionId id) const;
   void Remove(Connection& connection);
-  // Gives the connection to the pool and removes it, unless the queue is full.
-  bool Move(Connection& connection, const Handover& handover);
 
   // False when the kernel has no memory for the watch.
   bool Watch(Connection& connection, uint32_t events);
+  void Unwatch(Connection& connection);
   void Recount(Connection& connection);
   // Each event's `data.u64` is a ConnectionId.
   std::span<epoll_event> Poll(std::span<epoll_event> events) const;
@@ -49,6 +50,7 @@ class ConnectionTable {
   Fd epoll_;
   std::vector<std::unique_ptr<Connection>> by_fd_;
   size_t size_ = 0;
+  size_t surplus_ = 0;
   size_t buffered_ = 0;
   uint32_t serial_ = 0;
 };

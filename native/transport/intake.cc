@@ -7,12 +7,15 @@
 
 #include <algorithm>
 
+#include "base/clock.h"
+
 namespace blade::transport {
 namespace {
 
 constexpr int kKeepAliveSeconds = 120;
 constexpr uint64_t kRestAfterFailureMs = 100;
 constexpr uint64_t kStandBackMs = 2;
+constexpr uint64_t kCheckEvery = 4 * kMillisecond;
 
 void Prepare(int listener) {
   // mod_fcgid and spawn-fcgi pass a blocking socket.
@@ -26,17 +29,29 @@ void Prepare(int listener) {
   setsockopt(listener, IPPROTO_TCP, TCP_KEEPIDLE, &kKeepAliveSeconds, sizeof kKeepAliveSeconds);
 }
 
+void MustEnable(SharedWatch& watch) {
+  if (watch.Enable()) return;
+  const char* what = errno == ENOSPC
+                         ? "cannot watch the listeners (raise fs.epoll.max_user_watches): epoll_ctl"
+                         : "cannot watch the listeners: epoll_ctl";
+  Checked(-1, what);
+}
+
 }  // namespace
 
 Intake::Intake(uv_loop_t* loop, Config config, Callbacks callbacks)
     : filter_(std::move(config.filter)),
       handover_(config.handover),
       callbacks_(std::move(callbacks)),
-      resting_(loop, [this] { Apply(); }),
-      standing_back_(loop, [this] { Apply(); }) {
+      checked_until_(config.listener_fds.size() + 1),
+      resting_(loop, callbacks_.on_rested),
+      standing_back_(loop, callbacks_.on_rested) {
   const auto watch = [&](int fd) {
     watches_.push_back(std::make_unique<SharedWatch>(
         loop, fd, EPOLLEXCLUSIVE, [this, source = sources()] { callbacks_.on_waiting(source); }));
+    // A worker that could never accept must fail now, before it counts as prepared.
+    MustEnable(*watches_.back());
+    watches_.back()->Disable();
   };
   for (const int fd : config.listener_fds) {
     listeners_.emplace_back(fd);
@@ -48,7 +63,7 @@ Intake::Intake(uv_loop_t* loop, Config config, Callbacks callbacks)
   bell_.emplace(loop, handover_->bell_fd, EPOLLET, [this] {
     for (size_t source = 0; source < sources(); ++source) callbacks_.on_waiting(source);
   });
-  bell_->Enable(true);
+  MustEnable(*bell_);
 }
 
 void Intake::SetOpen(bool open) {
@@ -63,21 +78,29 @@ void Intake::Apply() {
   for (size_t i = 0; i < sources(); ++i) {
     const size_t source = (first_source_ + i) % sources();
     const bool usable = IsHandover(source) ? !standing_back_.active() : bool{listeners_[source]};
-    watches_[source]->Enable(open_ && usable && !resting_.active());
+    if (!open_ || !usable || resting_.active()) {
+      watches_[source]->Disable();
+    } else if (!watches_[source]->Enable()) {
+      callbacks_.on_violation(protocol::Violation::kNoWatches);
+      return Rest(kRestAfterFailureMs);
+    }
   }
 }
 
 std::optional<Intake::Arrival> Intake::Take(size_t source, std::span<char> buffer) {
-  if (resting_.active()) return std::nullopt;
-  if (!IsHandover(source)) {
-    return listeners_[source] ? Accept(listeners_[source].get()) : std::nullopt;
-  }
-  if (!handover_ || (open_ && standing_back_.active())) return std::nullopt;
-  if (auto arrival = handover_->Receive(buffer)) {
-    return Arrival{std::move(arrival->socket), arrival->carried, true};
-  }
-  OnFailure(errno);
-  return std::nullopt;
+  if (resting_.active() || (IsHandover(source) && open_ && standing_back_.active()))
+    return std::nullopt;
+  auto arrival = TakeRegardless(source, buffer);
+  if (!arrival) OnFailure(errno);
+  return arrival;
+}
+
+std::optional<Intake::Arrival> Intake::TakeRegardless(size_t source, std::span<char> buffer) {
+  errno = EAGAIN;
+  if (!IsHandover(source)) return listeners_[source] ? Accept(listener(source)) : std::nullopt;
+  auto arrival = handover_ ? handover_->Receive(buffer) : std::nullopt;
+  if (!arrival) return std::nullopt;
+  return Arrival{std::move(arrival->socket), arrival->waiting_since, arrival->carried, true};
 }
 
 std::optional<Intake::Arrival> Intake::Accept(int listener) {
@@ -85,15 +108,21 @@ std::optional<Intake::Arrival> Intake::Accept(int listener) {
   socklen_t size = sizeof peer;
   // Every read and write says MSG_DONTWAIT, so the socket's own mode does not matter.
   Fd socket(accept4(listener, reinterpret_cast<sockaddr*>(&peer), &size, SOCK_CLOEXEC));
-  if (!socket) {
-    OnFailure(errno);
-    return std::nullopt;
-  }
-  if (!filter_.Allows(peer)) {
-    callbacks_.on_violation(protocol::Violation::kPeerDenied);
-    return std::nullopt;
-  }
-  return Arrival{std::move(socket), {}, false};
+  if (!socket) return std::nullopt;
+  if (filter_.Allows(peer)) return Arrival{.socket = std::move(socket)};
+  callbacks_.on_violation(protocol::Violation::kPeerDenied);
+  socket.Reset();
+  errno = ECONNABORTED;
+  return std::nullopt;
+}
+
+bool Intake::ShouldCheck(size_t source, uint64_t now) {
+  uint64_t& until = checked_until_[source];
+  // Time that passed long ago must not pay for checks for ever.
+  until = std::max(until, now - std::min(now, kSecond));
+  if (until + kCheckEvery > now) return false;
+  until += kCheckEvery;
+  return true;
 }
 
 void Intake::OnFailure(int error) {
@@ -107,7 +136,7 @@ void Intake::OnFailure(int error) {
 }
 
 void Intake::GoToBack() {
-  for (const auto& watch : watches_) watch->Enable(false);
+  for (const auto& watch : watches_) watch->Disable();
   Apply();
 }
 
@@ -131,7 +160,7 @@ bool Intake::HasWaiting() const {
 
 void Intake::CloseListeners() {
   for (size_t source = 0; source < listeners_.size(); ++source) {
-    watches_[source]->Enable(false);
+    watches_[source]->Disable();
     listeners_[source].Reset();
   }
 }

@@ -25,12 +25,15 @@ class Intake {
   struct Callbacks {
     std::function<void(size_t source)> on_waiting;
     std::function<void(protocol::Violation)> on_violation;
+    // A pause has ended. The owner takes its lock, and calls Apply.
+    std::function<void()> on_rested;
   };
 
   struct Arrival {
     Fd socket;
-    std::string_view carried;
-    bool handed_over;
+    uint64_t waiting_since = 0;
+    std::string_view carried{};
+    bool handed_over = false;
   };
 
   Intake(uv_loop_t* loop, Config config, Callbacks callbacks);
@@ -40,6 +43,18 @@ class Intake {
   void SetOpen(bool open);
   // The next connection from that source. `buffer` holds what came with it.
   std::optional<Arrival> Take(size_t source, std::span<char> buffer);
+  // The same, open or not, and with no pause after a failure. Any thread may call it, under the
+  // owner's lock. Nothing, with errno set, if there is none to take.
+  std::optional<Arrival> TakeRegardless(size_t source, std::span<char> buffer);
+  // Whether the connection just accepted is one to check for a client that has left. Asking costs
+  // a system call, so it is done once for each few milliseconds since the listener was last empty:
+  // for every connection behind slow handlers, and for hardly any behind fast ones.
+  bool ShouldCheck(size_t source, uint64_t now);
+  void NoteEmpty(size_t source, uint64_t now) { checked_until_[source] = now; }
+  int listener(size_t source) const { return listeners_[source].get(); }
+  bool IsHandover(size_t source) const { return source >= listeners_.size(); }
+  // Makes the watches match the state.
+  void Apply();
   // Lets the other workers be woken first from now on.
   void GoToBack();
   // Leaves every source to the others for that long.
@@ -51,10 +66,8 @@ class Intake {
   void CloseListeners();
 
  private:
-  bool IsHandover(size_t source) const { return source >= listeners_.size(); }
   std::optional<Arrival> Accept(int listener);
   void OnFailure(int error);
-  void Apply();
 
   PeerFilter filter_;
   std::optional<Handover> handover_;
@@ -62,6 +75,7 @@ class Intake {
   std::vector<Fd> listeners_;
   // One for each listener, then the queue's.
   std::vector<std::unique_ptr<SharedWatch>> watches_;
+  std::vector<uint64_t> checked_until_;
   std::optional<SharedWatch> bell_;
   Timer resting_;
   Timer standing_back_;

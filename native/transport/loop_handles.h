@@ -87,6 +87,18 @@ class BeforePoll : public LoopHandle<uv_prepare_t> {
   }
 };
 
+// Runs on the loop's thread, soon after any thread has called Send.
+class Async : public LoopHandle<uv_async_t> {
+ public:
+  Async(uv_loop_t* loop, std::function<void()> callback)
+      : LoopHandle(std::move(callback),
+                   [=](auto* async) { return uv_async_init(loop, async, Fire); }) {
+    Unref();
+  }
+
+  void Send() { uv_async_send(handle()); }
+};
+
 // Runs while a descriptor is readable.
 class ReadWatch : public LoopHandle<uv_poll_t> {
  public:

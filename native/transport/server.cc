@@ -21,6 +21,14 @@ constexpr size_t kReadSize = size_t{256} * 1024;
 constexpr size_t kEventsPerTurn = 64;
 // After this many steps, timers and other I/O get their turn.
 constexpr size_t kStepsPerPump = 256;
+// The line is served for this long before the loop turns, and learns who has come and gone.
+constexpr uint64_t kLongestLineTurn = kMillisecond;
+
+// --queue-timeout is kept to within about a quarter of itself.
+int RoundPeriodMs(uint64_t queue_timeout) {
+  if (queue_timeout == 0) return 0;
+  return static_cast<int>(std::clamp<uint64_t>(queue_timeout / 8 / kMillisecond, 5, 250));
+}
 
 // With more workers than cores one is always asleep, and each request would wake it, and it would
 // push the sender off its core. Under SCHED_BATCH it waits its turn, and finds several requests.
@@ -36,34 +44,49 @@ Server::Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app)
       max_buffered_(config.max_buffered),
       read_timeout_(config.read_timeout),
       write_timeout_(config.write_timeout),
+      queue_timeout_(config.queue_timeout),
       handover_(config.intake.handover),
       app_(app),
+      loop_(loop),
       board_(segment, config.slot),
       peers_(board_, config.slot),
       connections_(rules_, *this, board_),
       jobs_(board_, config.show_query),
+      line_(board_),
       read_buffer_(kReadSize),
       intake_(loop, std::move(config.intake),
               {.on_waiting = [this](size_t source) { OnSourceWaiting(source); },
-               .on_violation = [this](Violation violation) { OnViolation(violation); }}),
+               .on_violation = [this](Violation violation) { OnViolation(violation); },
+               .on_rested =
+                   [this] {
+                     Lock lock(mutex_);
+                     intake_.Apply();
+                     Pump(lock);
+                   }}),
       events_(loop, connections_.epoll_fd(), [this] { OnEvents(); }),
-      pump_(loop,
-            [this] {
-              Lock lock(mutex_);
-              pump_.Stop();
-              Pump(lock);
-            }),
+      pump_(loop, [this] { OnPumpTurn(); }),
+      delayed_start_(loop, [this] { OnPumpTurn(); }),
+      after_round_(loop,
+                   [this] {
+                     Lock lock(mutex_);
+                     ArmDeadlines();
+                     Pump(lock);
+                   }),
       before_poll_(loop,
                    [this] {
                      const Lock lock(mutex_);
                      NoteProgress();
+                     if (!HasRoom()) ShareLine((line_.awaited().size() + 1) / 2);
                    }),
       deadlines_(loop, [this] { CheckDeadlines(); }),
       wind_down_(loop, [this] { OnWindDownTick(); }) {
+  const Lock lock(mutex_);
   UpdateIntake();
   if (handover_) {
     steward_.emplace(connections_.epoll_fd(), peers_, config.workers_per_core, mutex_,
-                     [this] { return Rescue(); });
+                     Steward::Duties{.rescue = [this] { return Rescue(); },
+                                     .round = [this] { RefuseOverdue(); },
+                                     .round_ms = RoundPeriodMs(queue_timeout_)});
   }
   if (config.workers_per_core > 1) StopPreempting();
 }
@@ -71,35 +94,43 @@ Server::Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app)
 void Server::OnEvents() {
   Lock lock(mutex_);
   std::array<epoll_event, kEventsPerTurn> events;  // NOLINT(*-member-init): filled by Poll.
-  const uint64_t turn_begun = MonotonicNow();
+  const uint64_t turn_begun = polled_at_ = MonotonicNow();
   for (auto rest = connections_.Poll(events); !rest.empty();) {
     const size_t count = std::min(rest.size(), Batch::kMostConnections);
     ServeTogether(lock, rest.first(count));
     rest = rest.subspan(count);
-    if (rest.empty() && batch_.ExpectsMore(turn_begun)) rest = connections_.Poll(events);
+    if (rest.empty() && batch_.ExpectsMore(turn_begun)) {
+      polled_at_ = MonotonicNow();
+      rest = connections_.Poll(events);
+    }
   }
 }
 
 void Server::OnEvent(Lock& lock, Connection& connection, uint32_t events) {
+  connection.Hear(events, polled_at_);
   if ((events & EPOLLOUT) != 0) connection.OnWritable();
   if ((events & EPOLLIN) != 0 && connection.WantsInput(HighWater())) {
-    if (HasRoom() || !connection.IsIdle()) return Receive(lock, connection);
-    if (!MoveAway(connection)) {
-      Defer(connection);
-      Settle(connection);
-    }
-  } else if ((events & (EPOLLHUP | EPOLLERR)) != 0) {
+    if (!connection.IsIdle() || MayStart(polled_at_)) return Receive(lock, connection);
+    const bool may_move = !HasRoom() && !connection.peer_shut_down();
+    connection.waiting_since = MonotonicNow();
+    if (!may_move || !MoveAway(connection)) LineUp(connection, true);
+  } else if (connection.HoldsRequest()) {
+    LineUp(connection, false);
+  } else if (connection.peer_left() && !connection.HasWaitingRequest()) {
     Close(connection);
   } else {
-    if ((events & EPOLLRDHUP) != 0) connection.OnPeerShutdown();
     Settle(connection);
   }
   Pump(lock);
 }
 
 void Server::Receive(Lock& lock, Connection& connection) {
-  const ConnectionId id = connection.id();
   ReadFrom(connection);
+  PumpAndSettle(lock, connection);
+}
+
+void Server::PumpAndSettle(Lock& lock, Connection& connection) {
+  const ConnectionId id = connection.id();
   // With a request to run, settling can wait: the reply usually leaves nothing to watch for.
   if (connection.requests().empty()) {
     Settle(connection);
@@ -113,13 +144,19 @@ void Server::Receive(Lock& lock, Connection& connection) {
 }
 
 void Server::Pump(Lock& lock) {
-  for (size_t step = 0; DeliverNext(lock) || ResumeNext(); ++step) {
-    if (step == kStepsPerPump) {
-      pump_.Start();
-      break;
-    }
-  }
+  size_t step = 0;
+  while (step < kStepsPerPump && DeliverNext(lock)) ++step;
+  if (step == kStepsPerPump) pump_.Start();
+  ScheduleLine();
   UpdateIntake();
+}
+
+void Server::OnPumpTurn() {
+  Lock lock(mutex_);
+  pump_.Stop();
+  const uint64_t end = MonotonicNow() + kLongestLineTurn;
+  while (ResumeNext(lock) && MonotonicNow() < end) continue;
+  Pump(lock);
 }
 
 bool Server::DeliverNext(Lock& lock) {
@@ -136,6 +173,10 @@ bool Server::DeliverNext(Lock& lock) {
   if (ready_.empty() || jobs_.size() >= rules_.concurrency) return false;
   const Ready ready = ready_.front();
   ready_.pop_front();
+  const uint64_t now = MonotonicNow();
+  if (!ShouldRun(*ready.connection, *ready.request, now)) return true;
+  line_.NoteStart();
+  limiter_.NoteStart(now, [this] { return uv_metrics_idle_time(loop_); });
   const Job& job = jobs_.Start(*ready.connection, *ready.request);
   CallApp(lock, &job, [&] { app_.OnRequest(job.ticket, *ready.request); });
   return true;
@@ -159,7 +200,7 @@ void Server::CallApp(Lock& lock, const Job* job, Call call) {
 void Server::SchedulePump() {
   if (in_app_) return;
   const bool can_start = !ready_.empty() && jobs_.size() < rules_.concurrency;
-  if (!notices_.empty() || can_start || (!waiting_.empty() && HasRoom()) ||
+  if (!notices_.empty() || can_start || (!line_.empty() && HasRoom()) ||
       connections_.buffered() > max_buffered_) {
     pump_.Start();
   } else {
@@ -169,7 +210,16 @@ void Server::SchedulePump() {
 
 // Sends what is pending, then does what the connection's state asks for. It may be gone after.
 void Server::Settle(Connection& connection) {
+  if (connection.peer_shut_down() && SortDeparted(connection)) return;
   connection.Flush();
+  // Parsing had stopped for a peer that did not read. It cannot wait for room, as an ABORT_REQUEST
+  // may be next.
+  while (connection.holding() && !connection.full() && !connection.failed() &&
+         !connection.requests().empty() && mode_ != Mode::kRetiring) {
+    connection.Feed({}, MonotonicNow());
+    connection.Flush();
+  }
+  connection.Probe();
   if (connection.outbox().empty()) NotifyFlushed(connection);
   if (connection.failed() || connection.state() == Session::State::kBroken) {
     if (!connection.failed()) connection.PrepareReset();
@@ -179,7 +229,8 @@ void Server::Settle(Connection& connection) {
     return Close(connection);
   }
   if (mode_ != Mode::kServing && Dismiss(connection)) return;
-  if (connection.holding() && !connection.full()) {
+  if (connection.holding() && !connection.full() && !connection.waiting) {
+    if (connection.waiting_since == 0) connection.waiting_since = connection.last_read;
     if (!HasRoom() && MoveAway(connection)) return;
     if (mode_ != Mode::kRetiring) Defer(connection);
   }
@@ -200,13 +251,19 @@ void Server::Settle(Connection& connection) {
   if ((events & ~connection.watched_events.value_or(EPOLLIN) & EPOLLIN) != 0) {
     connection.reading_since = MonotonicNow();
   }
-  if (!connections_.Watch(connection, events)) return Close(connection);
+  if (!connections_.Watch(connection, events)) {
+    OnViolation(Violation::kNoWatches);
+    return Close(connection);
+  }
+  const bool is_ending = connection.AwaitsReset() || connection.state() == Session::State::kClosing;
+  if (is_ending && connection.ending_since == 0) connection.ending_since = MonotonicNow();
   if (!connection.IsIdle() || connection.surplus) ArmDeadlines();
 }
 
 void Server::Close(Connection& connection) {
   connection.Break(std::nullopt);
   NotifyFlushed(connection);
+  LeaveLine(connection);
   connections_.Remove(connection);
 }
 
@@ -220,7 +277,15 @@ void Server::Notify(const Job& job, Notice::Kind kind, std::optional<Violation> 
 }
 
 void Server::OnReady(Session& session, Request& request) {
-  ready_.push_back({&static_cast<Connection&>(session), &request});
+  auto& connection = static_cast<Connection&>(session);
+  request.waiting_since = std::exchange(connection.waiting_since, 0);
+  if (request.waiting_since == 0) request.waiting_since = request.last_input;
+  if (turn_ == Turn::kToStart || (turn_ == Turn::kNone && MayStart(request.last_input))) {
+    turn_ = Turn::kNone;
+    ready_.push_back({&connection, &request});
+  } else {
+    request.waiting_since = line_.Add(request.waiting_since, {&connection, &request});
+  }
 }
 
 void Server::OnInput(Request& request) {
@@ -230,7 +295,15 @@ void Server::OnInput(Request& request) {
 
 void Server::OnLost(Request& request, std::optional<Violation> cause) {
   if (!request.ticket) {
-    std::erase_if(ready_, [&](const Ready& ready) { return ready.request == &request; });
+    const auto is_it = [&](const Ready& ready) { return ready.request == &request; };
+    if (request.IsWaiting() && std::erase_if(ready_, is_it) == 0)
+      line_.Remove(request.waiting_since, &request);
+    if (request.IsWaiting() && !cause) {
+      board_.CountDropped();
+      NoteDeparture();
+    }
+    if (request.status == 503) board_.CountRefused();
+    if (cause == Violation::kQueueTimeout) limiter_.NoteOverload(MonotonicNow());
     if (request.status != 0) board_.CountRequest(request.status, MonotonicNow() - request.begun);
     return;
   }

@@ -10,7 +10,9 @@
 #include "transport/intake.h"
 #include "transport/jobs.h"
 #include "transport/peers.h"
+#include "transport/start_limiter.h"
 #include "transport/steward.h"
+#include "transport/waiting_line.h"
 
 namespace blade::transport {
 
@@ -48,6 +50,7 @@ class Server final : private protocol::Host {
     // Nanoseconds; 0 is off.
     uint64_t read_timeout = 0;
     uint64_t write_timeout = 0;
+    uint64_t queue_timeout = 0;
     bool show_query = false;
     uint32_t slot = 0;
     uint32_t workers_per_core = 1;
@@ -68,7 +71,7 @@ class Server final : private protocol::Host {
   void EndBatch();
 
   // server_replies.cc: the app's side. A ticket is the app's until it ends or abandons the request.
-  // Once a request is lost, its output is taken and dropped.
+  // Once a request is lost, only the last piece of its body is taken, and a kAbort notice follows.
 
   // Returns whether a body is wanted. Throws BadReply.
   bool WriteHead(uint32_t ticket, const protocol::Head& head);
@@ -95,6 +98,8 @@ class Server final : private protocol::Host {
 
  private:
   enum class Mode : uint8_t { kServing, kRetiring, kStopping, kStopped };
+  // Why a connection that had to wait is being read.
+  enum class Turn : uint8_t { kNone, kToStart, kOnlyToLook };
   using Lock = std::unique_lock<std::mutex>;
 
   struct Ready {
@@ -111,6 +116,8 @@ class Server final : private protocol::Host {
   void OnEvent(Lock& lock, Connection& connection, uint32_t events);
   void Receive(Lock& lock, Connection& connection);
   void Pump(Lock& lock);
+  void PumpAndSettle(Lock& lock, Connection& connection);
+  void OnPumpTurn();
   bool DeliverNext(Lock& lock);
   template <typename Call>
   void CallApp(Lock& lock, const Job* job, Call call);
@@ -137,17 +144,38 @@ class Server final : private protocol::Host {
   bool HasRoom(size_t promised = 0) const {
     return jobs_.size() + ready_.size() + promised < rules_.concurrency;
   }
+  bool HasRoomForConnection() const;
   bool CanTakeConnection() const;
   void OnSourceWaiting(size_t source);
   void YieldToPeers();
   Connection* TakeConnection(size_t source);
+  Connection& Adopt(Intake::Arrival arrival);
   void UpdateIntake();
   bool MoveAway(Connection& connection);
-  void Defer(Connection& connection);
-  bool ResumeNext();
+  bool HandOver(Connection& connection);
   bool Rebalance(Connection& connection);
   Steward::Rescued Rescue();
   void NoteProgress();
+
+  // server_waiting.cc: requests that cannot begin at once.
+  bool MayStart(uint64_t now) const {
+    return HasRoom() && line_.awaited().empty() && !line_.NewestFirst(now) && StartDelay(now) == 0;
+  }
+  // With nothing in flight, the loop has no other work to save itself for.
+  uint64_t StartDelay(uint64_t now) const { return jobs_.size() == 0 ? 0 : limiter_.Delay(now); }
+  void ScheduleLine();
+  void NoteDeparture();
+  void Defer(Connection& connection);
+  void LeaveLine(Connection& connection);
+  void LineUp(Connection& connection, bool has_input);
+  void LineUpReady();
+  void ReadInTurn(Connection& connection, Turn turn);
+  bool ResumeNext(Lock& lock);
+  void Gather();
+  void ShareLine(size_t count);
+  bool ShouldRun(Connection& connection, protocol::Request& request, uint64_t now);
+  bool SortDeparted(Connection& connection);
+  void RefuseOverdue();
 
   // server_limits.cc
   bool IsShortOfMemory() const { return connections_.buffered() > max_buffered_ / 2; }
@@ -173,8 +201,10 @@ class Server final : private protocol::Host {
   const size_t max_buffered_;
   const uint64_t read_timeout_;
   const uint64_t write_timeout_;
+  const uint64_t queue_timeout_;
   const std::optional<Handover> handover_;
   App& app_;
+  uv_loop_t* const loop_;
 
   std::mutex mutex_;
   shm::WorkerBoard board_;
@@ -184,13 +214,18 @@ class Server final : private protocol::Host {
   Batch batch_;
   std::deque<Ready> ready_;
   std::deque<QueuedNotice> notices_;
-  // Connections with a request that waits for room, oldest first.
-  std::deque<ConnectionId> waiting_;
+  WaitingLine line_;
+  StartLimiter limiter_;
   std::vector<char> read_buffer_;
   // What the app last read. Its memory is still in the cache, so the next input goes there too.
   std::string last_input_;
 
   Mode mode_ = Mode::kServing;
+  Turn turn_ = Turn::kNone;
+  // When the events that are being served were read from the kernel.
+  uint64_t polled_at_ = 0;
+  // While the steward holds the lock for a round, libuv must be left alone.
+  bool in_round_ = false;
   int unsent_reply_ = -1;
   bool in_app_ = false;
   const Job* job_in_app_ = nullptr;
@@ -205,6 +240,8 @@ class Server final : private protocol::Host {
   Intake intake_;
   ReadWatch events_;
   Idle pump_;
+  Timer delayed_start_;
+  Async after_round_;
   BeforePoll before_poll_;
   Timer deadlines_;
   Timer wind_down_;

@@ -16,7 +16,7 @@ void Server::ServeTogether(Lock& lock, std::span<epoll_event> events) {
   while (!batch_.read_ahead.empty()) {
     Connection* connection = connections_.Find(batch_.read_ahead.back());
     batch_.read_ahead.pop_back();
-    if (connection != nullptr) Receive(lock, *connection);
+    if (connection != nullptr && !connection->waiting) Receive(lock, *connection);
   }
   for (const epoll_event& event : events) {
     if (event.events == 0) continue;
@@ -33,11 +33,13 @@ void Server::ServeTogether(Lock& lock, std::span<epoll_event> events) {
 // to another worker with their connection.
 void Server::ReadAhead(std::span<epoll_event> events) {
   const auto buffer = std::span(read_buffer_).first(std::min(ReadSize(), Batch::kMostBytes));
+  if (!MayStart(polled_at_)) return;
   for (epoll_event& event : events) {
     if (!HasRoom(batch_.read_ahead.size())) break;
     Connection* connection = connections_.Find(event.data.u64);
     if (event.events != EPOLLIN || connection == nullptr || !connection->IsIdle()) continue;
     if (!connection->ReadAhead(buffer, batch_.begun())) continue;
+    connection->Hear(event.events, polled_at_);
     batch_.read_ahead.push_back(connection->id());
     event.events = 0;
   }

@@ -31,32 +31,54 @@ Server::Admission Server::Admit(Session& session, size_t unparsed) {
     return {.refusal = Violation::kStopping};
   }
   // The rest of a neighbour's input lies behind this record.
-  if (connection.AwaitsInput()) return {};
+  if (connection.AwaitsInput() || turn_ == Turn::kOnlyToLook) return {};
   // A multiplexed connection under load is never idle, so its new requests are held back until it
   // is, and travel with it.
   const bool should_leave =
       mode_ == Mode::kRetiring && unparsed <= Handover::kMaxCarried &&
       (neighbours.empty() || MonotonicNow() - neighbours.front()->begun < kLongRequest);
-  return {.wait = should_leave || !HasRoom(), .refusal = std::nullopt};
+  // Unparsed, a request can still go to another worker. Beside others it cannot, and it must not
+  // stand in the way of their ABORT_REQUESTs.
+  const bool must_wait =
+      neighbours.empty() && turn_ != Turn::kToStart && !MayStart(connection.last_read);
+  return {.wait = should_leave || must_wait, .refusal = std::nullopt};
 }
+
+bool Server::HasRoomForConnection() const { return connections_.surplus() < kSurplusConnections; }
 
 bool Server::CanTakeConnection() const {
   // The overseer opens and retires workers through the scoreboard, so it need not wait for them.
   const bool wants_more =
       mode_ == Mode::kServing ? board_.IsServing() : still_to_take_.value_or(0) > 0;
-  return wants_more && HasRoom() &&
-         connections_.size() < rules_.max_connections + kSurplusConnections;
+  return wants_more && HasRoom() && HasRoomForConnection();
 }
 
 void Server::OnSourceWaiting(size_t source) {
   Lock lock(mutex_);
   for (uint32_t taken = 0; taken < kTakenPerTurn && CanTakeConnection(); ++taken) {
+    const uint64_t now = MonotonicNow();
+    if (line_.NewestFirst(now) && mode_ == Mode::kServing) {
+      Gather();
+      break;
+    }
     Connection* connection = TakeConnection(source);
-    if (connection == nullptr) {
+    if (connection != nullptr && !line_.awaited().empty()) {
+      LineUp(*connection, connection->Ask(now));
+      break;
+    }
+    bool more = connection != nullptr;
+    if (more && connection->is_new) {
+      const bool check = line_.ClientsLeave(now) || intake_.ShouldCheck(source, now);
+      // The same call spares a lone connection the accept that would find no other.
+      if (check) more = connection->Ask(now, intake_.listener(source));
+      connection->heard_at = now;
+    }
+    if (connection != nullptr) Receive(lock, *connection);
+    if (!more) {
+      intake_.NoteEmpty(source, now);
       YieldToPeers();
       break;
     }
-    Receive(lock, *connection);
   }
   Pump(lock);
 }
@@ -76,27 +98,31 @@ void Server::YieldToPeers() {
 Connection* Server::TakeConnection(size_t source) {
   auto arrival = intake_.Take(source, read_buffer_);
   if (!arrival) return nullptr;
-  const uint64_t now = MonotonicNow();
-  Connection& connection = connections_.Add(std::move(arrival->socket), now);
-  if (arrival->handed_over) {
-    connection.Feed(arrival->carried, now);
-    if (peers_.AnyServing()) intake_.GoToBack();
-  } else {
+  if (arrival->handed_over && peers_.AnyServing()) intake_.GoToBack();
+  return &Adopt(std::move(*arrival));
+}
+
+Connection& Server::Adopt(Intake::Arrival arrival) {
+  // The limit turns away only new connections. One that the pool has accepted is always served.
+  const bool surplus = !arrival.handed_over && connections_.regular() >= rules_.max_connections;
+  Connection& connection = connections_.Add(std::move(arrival.socket), surplus, MonotonicNow());
+  connection.waiting_since = arrival.waiting_since;
+  if (!arrival.carried.empty()) connection.Stash(arrival.carried);
+  if (!arrival.handed_over) {
     board_.CountAccepted();
     ++taken_in_a_row_;
     if (still_to_take_.value_or(0) > 0) --*still_to_take_;
     connection.is_new = true;
-    connection.surplus = connections_.size() > rules_.max_connections;
   }
-  return &connection;
+  return connection;
 }
 
 void Server::UpdateIntake() {
   const bool open = CanTakeConnection();
+  board_.SetAvailable(open && line_.awaited().empty());
   if (open == intake_.open()) return;
   intake_.SetOpen(open);
   taken_in_a_row_ = 0;
-  board_.SetAvailable(open);
   // The kernel may have woken this worker alone for a connection that it will now not take.
   if (!open && handover_ && peers_.AnyAvailable() && intake_.HasWaiting()) {
     RingBell(handover_->bell_fd);
@@ -106,32 +132,17 @@ void Server::UpdateIntake() {
 bool Server::MoveAway(Connection& connection) {
   if (!handover_ || mode_ == Mode::kStopping || !connection.CanMove()) return false;
   if (mode_ == Mode::kServing && !peers_.AnyServing()) return false;
-  return connections_.Move(connection, *handover_);
+  return HandOver(connection);
 }
 
-void Server::Defer(Connection& connection) {
-  if (!std::exchange(connection.waiting, true)) waiting_.push_back(connection.id());
-}
-
-bool Server::ResumeNext() {
-  if (waiting_.empty() || !HasRoom()) return false;
-  // Once in each round of the waiting line, new connections join it, or they would starve.
-  if (++resumed_in_a_row_ > waiting_.size()) {
-    resumed_in_a_row_ = 0;
-    for (size_t source = 0; source < intake_.sources() && CanTakeConnection(); ++source) {
-      if (Connection* arrival = TakeConnection(source)) {
-        Defer(*arrival);
-        Settle(*arrival);
-      }
-    }
-  }
-  Connection* connection = connections_.Find(waiting_.front());
-  waiting_.pop_front();
-  if (connection != nullptr) {
-    connection->waiting = false;
-    ReadFrom(*connection);
-    Settle(*connection);
-  }
+// Gives the connection to the pool, unless the queue is full.
+bool Server::HandOver(Connection& connection) {
+  if (!handover_ ||
+      !handover_->Send(connection.fd(), connection.waiting_since, connection.unparsed()))
+    return false;
+  board_.CountHandedOver();
+  LeaveLine(connection);
+  connections_.Remove(connection);
   return true;
 }
 
@@ -152,11 +163,14 @@ Steward::Rescued Server::Rescue() {
   bool moved = false;
   const auto move = [&](ConnectionId id) {
     Connection* connection = connections_.Find(id);
-    moved |= connection != nullptr && MoveAway(*connection);
+    if (connection == nullptr || connection->waiting || !connection->CanMove()) return;
+    if (connection->waiting_since == 0) connection->waiting_since = MonotonicNow();
+    moved |= MoveAway(*connection);
   };
   std::for_each(batch_.read_ahead.rbegin(), batch_.read_ahead.rend(), move);
   std::array<epoll_event, 256> events{};
   for (const epoll_event& event : connections_.Poll(events)) move(event.data.u64);
+  ShareLine((line_.awaited().size() + 1) / 2);
   if (moved || in_app_) {
     marked_blocked_ = true;
     board_.SetAvailable(false);
@@ -167,13 +181,14 @@ Steward::Rescued Server::Rescue() {
   if (intake_.open() && peers_.AnyAvailable() && intake_.HasWaiting()) RingBell(handover_->bell_fd);
   const auto remains = [&](ConnectionId id) { return connections_.Find(id) != nullptr; };
   if (std::ranges::any_of(batch_.read_ahead, remains)) return kUnfinished;
+  if (!line_.awaited().empty() && peers_.AnyServing()) return kUnfinished;
   return moved ? kSomething : kNothing;
 }
 
 void Server::NoteProgress() {
   if (steward_) steward_->NoteProgress();
   if (!std::exchange(marked_blocked_, false)) return;
-  board_.SetAvailable(intake_.open());
+  board_.SetAvailable(intake_.open() && line_.awaited().empty());
   board_.ClearBlocking();
 }
 

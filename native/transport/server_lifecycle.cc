@@ -40,7 +40,7 @@ void Server::Evacuate() {
   CutBatchShort();
   if (!handover_ || mode_ == Mode::kStopping) return;
   const auto move = [&](Connection& connection) {
-    if (connection.CanMove()) connections_.Move(connection, *handover_);
+    if (connection.CanMove()) HandOver(connection);
   };
   // The queue may not hold them all, so those with a request go first.
   connections_.ForEach([&](Connection& connection) {

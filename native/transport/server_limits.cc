@@ -16,14 +16,16 @@ namespace {
 constexpr size_t kHighWater = size_t{128} * 1024;
 constexpr size_t kFrugalReadSize = size_t{8} * 1024;
 
-// The requests are listed first, as refusing one changes the connection's list.
+// A peer gets this long to ask for its 503, or to close after a reply that asked it to.
+constexpr uint64_t kPartingTime = 2 * kSecond;
+// A failed reply waits this long for the other requests on its connection.
+constexpr uint64_t kNeighbourTime = 5 * kSecond;
+
 template <typename Condition>
 void RefuseWhere(Connection& connection, Violation violation, Condition condition) {
-  std::vector<Request*> chosen;
-  for (const auto& request : connection.requests()) {
-    if (condition(*request)) chosen.push_back(request.get());
+  for (Request* request : connection.ListRequests()) {
+    if (condition(*request)) connection.Refuse(*request, violation);
   }
-  for (Request* request : chosen) connection.Refuse(*request, violation);
 }
 
 }  // namespace
@@ -38,12 +40,16 @@ size_t Server::ReadSize() const {
 
 void Server::ReadFrom(Connection& connection) {
   const uint64_t now = MonotonicNow();
-  if (connection.holding()) return connection.Feed({}, now);
-  if (std::string* unread = AwaitedInput(connection)) {
-    last_input_.clear();
-    unread->swap(last_input_);
+  if (connection.holding()) {
+    connection.Feed({}, now);
+  } else {
+    if (std::string* unread = AwaitedInput(connection)) {
+      last_input_.clear();
+      unread->swap(last_input_);
+    }
+    connection.Read({read_buffer_.data(), ReadSize()}, now);
   }
-  connection.Read({read_buffer_.data(), ReadSize()}, now);
+  if (!connection.HoldsRequest()) connection.waiting_since = 0;
 }
 
 // The empty body of a connection's only request, if the app is waiting for it.
@@ -56,7 +62,7 @@ std::string* Server::AwaitedInput(Connection& connection) {
 }
 
 void Server::ArmDeadlines() {
-  if (deadlines_.active()) return;
+  if (in_round_ || deadlines_.active()) return;
   uint64_t period = kSecond;
   for (const uint64_t timeout : {read_timeout_, write_timeout_}) {
     if (timeout != 0) period = std::clamp(timeout / 4, kMillisecond, period);
@@ -82,6 +88,26 @@ void Server::Expire(Connection& connection, uint64_t now) {
     connection.Break(Violation::kWriteTimeout);
     return Settle(connection);
   }
+  if (connection.AwaitsReset() && now > connection.ending_since + kNeighbourTime) {
+    OnViolation(Violation::kBrokenNeighbour);
+    connection.Break(Violation::kBrokenNeighbour);
+    return Settle(connection);
+  }
+  const bool is_done =
+      connection.requests().empty() && connection.outbox().empty() && !connection.PeerIsSending();
+  const bool is_parting =
+      connection.surplus || connection.state() == protocol::Session::State::kClosing;
+  if (is_done && is_parting &&
+      now > std::max(connection.last_read, connection.ending_since) + kPartingTime) {
+    return Close(connection);
+  }
+  if (read_timeout_ != 0 && !connection.is_watched_for_input() &&
+      connection.requests().size() > 1) {
+    RefuseWhere(connection, Violation::kBlockingUpload, [&](const Request& request) {
+      return request.IsWaiting() && request.AwaitsInput() &&
+             now > request.last_input + read_timeout_;
+    });
+  }
   if (read_timeout_ != 0 && connection.is_watched_for_input()) {
     const auto is_late = [&](uint64_t since) {
       return now > std::max(since, connection.reading_since) + read_timeout_;
@@ -89,6 +115,7 @@ void Server::Expire(Connection& connection, uint64_t now) {
     if (connection.requests().empty() && !connection.full() && is_late(connection.last_read)) {
       // A kept connection whose peer gave up a body that we no longer needed is simply idle.
       if (!connection.CanMove() || !connection.unparsed().empty()) {
+        if (is_done && is_parting) return Close(connection);
         OnViolation(Violation::kReadTimeout);
         return Close(connection);
       }

@@ -25,6 +25,8 @@ size_t Server::WriteBody(uint32_t ticket, std::string_view bytes, bool last) {
   const Lock lock(mutex_);
   Job& job = JobOf(ticket);
   Connection* connection = job.connection;
+  // A writer that goes on for as long as it is let would never hear that its client has left.
+  if (connection == nullptr && !last) return 0;
   size_t taken = bytes.size();
   if (connection != nullptr) {
     taken = connection->WriteBody(*job.request, {bytes, last, IsShortOfMemory()}, *connection);
@@ -42,7 +44,7 @@ size_t Server::WriteBody(uint32_t ticket, std::string_view bytes, bool last) {
 bool Server::WriteErrors(uint32_t ticket, std::string_view bytes) {
   const Lock lock(mutex_);
   Job& job = JobOf(ticket);
-  if (job.request == nullptr) return true;
+  if (job.request == nullptr) return false;
   Connection& connection = *job.connection;
   connection.WriteErrors(*job.request, bytes);
   connection.Flush();
@@ -71,6 +73,7 @@ void Server::Finish(Job& job) {
   Connection* connection = job.connection;
   // Counted before it is sent, so that whoever has the reply finds it in the statistics.
   jobs_.Finish(job);
+  limiter_.NoteFinish();
   unsent_reply_ = -1;
   if (connection != nullptr && !Hold(*connection)) {
     connection->Flush();

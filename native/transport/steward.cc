@@ -24,14 +24,14 @@ constexpr int kParkedMs = 5000;
 }  // namespace
 
 Steward::Steward(int epoll_fd, const Peers& peers, uint32_t workers_per_core, std::mutex& mutex,
-                 std::function<Rescued()> rescue)
+                 Duties duties)
     : epoll_fd_(epoll_fd),
       peers_(peers),
       // Many stewards on one core must not take much of it between them.
       patience_ms_(
           static_cast<int>(std::min<uint32_t>(kPatienceMs * workers_per_core, kMostPatienceMs))),
       mutex_(mutex),
-      rescue_(std::move(rescue)),
+      duties_(std::move(duties)),
       wake_(Checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "eventfd")) {
   pthread_getcpuclockid(pthread_self(), &loop_cpu_clock_);
   const auto run = [](void* steward) { static_cast<Steward*>(steward)->Run(); };
@@ -48,6 +48,7 @@ Steward::~Steward() {
 
 void Steward::Run() {
   while (!stopping_) {
+    MakeRound();
     const uint64_t seen = turn();
     const bool woken = Sleep(peers_.AnyServing() ? patience_ms_ : kLoneWorkerMs);
     if (woken || !StaysStill(seen)) continue;
@@ -63,10 +64,19 @@ void Steward::Run() {
   }
 }
 
+void Steward::MakeRound() {
+  if (duties_.round_ms == 0 || MonotonicNow() < next_round_) return;
+  next_round_ = MonotonicNow() + duties_.round_ms * kMillisecond;
+  const std::scoped_lock lock(mutex_);
+  duties_.round();
+}
+
 void Steward::Park(uint64_t seen) {
   parked_ = true;
-  if (turn() == seen && !stopping_) Sleep(kParkedMs, epoll_fd_);
+  if (turn() == seen && !stopping_)
+    Sleep(duties_.round_ms > 0 ? duties_.round_ms : kParkedMs, epoll_fd_);
   parked_ = false;
+  MakeRound();
 }
 
 // A loop that burns CPU without turning is blocked. One that burns none may only be waiting for a
@@ -81,7 +91,7 @@ bool Steward::StaysStill(uint64_t seen) const {
 
 Steward::Rescued Steward::Rescue(uint64_t seen) {
   const std::scoped_lock lock(mutex_);
-  return turn() == seen ? rescue_() : Rescued::kNothing;
+  return turn() == seen ? duties_.rescue() : Rescued::kNothing;
 }
 
 void Steward::Wake() const { eventfd_write(wake_.get(), 1); }

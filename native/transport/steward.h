@@ -19,9 +19,16 @@ class Steward {
   // kUnfinished: requests are left that have been read, so their sockets will not call again.
   enum class Rescued : uint8_t { kNothing, kSomething, kUnfinished };
 
-  // `rescue` runs on the steward's thread, holding `mutex`.
+  // Both functions run on the steward's thread, which holds `mutex`.
+  struct Duties {
+    std::function<Rescued()> rescue;
+    // Runs every `round_ms`, whether or not the loop turns. 0 is never.
+    std::function<void()> round;
+    int round_ms = 0;
+  };
+
   Steward(int epoll_fd, const Peers& peers, uint32_t workers_per_core, std::mutex& mutex,
-          std::function<Rescued()> rescue);
+          Duties duties);
   Steward(const Steward&) = delete;
   Steward& operator=(const Steward&) = delete;
   ~Steward();
@@ -37,6 +44,7 @@ class Steward {
  private:
   uint64_t turn() const { return turn_; }
   void Run();
+  void MakeRound();
   void Park(uint64_t seen);
   bool StaysStill(uint64_t seen) const;
   Rescued Rescue(uint64_t seen);
@@ -49,7 +57,8 @@ class Steward {
   int patience_ms_;
   clockid_t loop_cpu_clock_ = CLOCK_MONOTONIC;
   std::mutex& mutex_;
-  std::function<Rescued()> rescue_;
+  Duties duties_;
+  uint64_t next_round_ = 0;
   std::atomic<uint64_t> turn_ = 0;
   std::atomic<bool> parked_ = false;
   std::atomic<bool> stopping_ = false;

@@ -26,7 +26,8 @@ function mirror() {
 function download() {
   const home = inRoot('.cache/sid');
   const archives = join(home, 'archives');
-  for (const part of ['lists', 'archives']) mkdirSync(join(home, part, 'partial'), { recursive: true });
+  for (const part of ['lists', 'archives'])
+    mkdirSync(join(home, part, 'partial'), { recursive: true });
   const key = '/usr/share/keyrings/debian-archive-keyring.gpg';
   writeFileSync(join(home, 'sources.list'), `deb [signed-by=${key}] ${mirror()} sid main\n`);
   // An empty status makes apt fetch every library, where it would count on this machine's.
@@ -74,7 +75,9 @@ export function unpackSid() {
   mkdirSync(bin);
   for (const program of [...PROGRAMS, 'bin/curl']) {
     const command = [loader, '--library-path', libraries, join(usr, program)].join(' ');
-    writeFileSync(join(bin, basename(program)), `#!/bin/sh\nexec ${command} "$@"\n`, { mode: 0o755 });
+    writeFileSync(join(bin, basename(program)), `#!/bin/sh\nexec ${command} "$@"\n`, {
+      mode: 0o755,
+    });
   }
 
   // Node's children are started by its own path, so it cannot go through such a script.

@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { Client } from '../../dist/client/index.js';
 import { startPool, waitFor } from '../support/pool.mjs';
-import { head, openWire } from '../support/wire.mjs';
+import { STDIN, head, openWire, record } from '../support/wire.mjs';
 
 const app = new URL('fixtures/node-app.mjs', import.meta.url);
 
@@ -188,4 +190,15 @@ test('a stop runs SIGTERM handlers after the requests in flight, and waits for t
   assert.equal((await reply).text, 'whole');
   assert.equal((await stopped).code, 0, pool.log());
   assert.match(pool.log(), /cleaned up/);
+});
+
+test('a writer that goes on for as long as it is let stops when its client has left', async (t) => {
+  const pool = await startPool(t, { app });
+  const wire = await openWire(t, pool.socket);
+  await wire.send(head('/rows'), record(STDIN, 1));
+  await pool.waitForLog(/about to write rows/);
+  wire.socket.destroy();
+  await wire.whenClosed();
+  writeFileSync(join(pool.dir, 'left'), '');
+  await pool.waitForLog(/the rows have ended/);
 });

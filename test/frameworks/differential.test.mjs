@@ -2,13 +2,11 @@
 // fastcgi_pass. `normalise` holds every difference that is allowed; docs/apps.md lists them.
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
-import { join } from 'node:path';
 import { test } from 'node:test';
-import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
-import { needs, tempDir } from '../support/pool.mjs';
-import { startProcess } from '../support/processes.mjs';
-import { startSite, startWebServer } from '../support/web-servers.mjs';
+import { needs } from '../support/pool.mjs';
+import { startBehindProxyPass } from '../support/reference.mjs';
+import { startSite } from '../support/web-servers.mjs';
 import { STYLE_NAMES } from './apps/plain.mjs';
 
 const SEED = Number(process.env.DIFFERENTIAL_SEED ?? 1);
@@ -104,28 +102,10 @@ function normalise({ status, headers, body }, other) {
   };
 }
 
-async function startReference(t, app) {
-  const socket = join(tempDir(t), 'http.sock');
-  const script = fileURLToPath(new URL('serve-http.mjs', import.meta.url));
-  await startProcess(t, process.execPath, [script, app.href, socket]).waitForLog(/listening/);
-  return startWebServer(
-    t,
-    'nginx',
-    ({ address }) => `server {
-      listen ${address};
-      location / {
-        proxy_pass http://unix:${socket};
-        proxy_http_version 1.1;
-        proxy_set_header Host $http_host;
-      }
-    }`,
-  );
-}
-
 for (const name of ['plain', 'express4', 'express5', 'fastify', 'koa', 'hono']) {
   test(`${name} answers as under node:http`, needs('nginx'), async (t) => {
     const app = new URL(`apps/${name}.mjs`, import.meta.url);
-    const reference = await startReference(t, app);
+    const reference = await startBehindProxyPass(t, app);
     const { pool, server } = await startSite(t, 'nginx', { app });
     const workers = pool.workers();
     const statuses = new Set();

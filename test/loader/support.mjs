@@ -26,7 +26,7 @@ export function captureLog() {
 export function spawnMember(t, segment, { generation = 1, beforeRelease } = {}) {
   const slot = segment.claimSlot('worker', 0, generation);
   const child = fork(new URL('fixtures/member.cjs', import.meta.url), [slot], {
-    stdio: ['ignore', 'inherit', 'inherit', segment.fd, 'ipc'],
+    stdio: ['ignore', 'inherit', 'inherit', segment.fd, 'ipc', 'pipe'],
     serialization: 'advanced',
     execArgv: [],
   });

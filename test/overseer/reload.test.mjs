@@ -47,6 +47,36 @@ describe('reloading', { concurrency: 2 }, () => {
     assert.equal((await pool.ask()).version, 'v3');
   });
 
+  test('a worker that blocks after loading, then throws, leaves only the old code', async (t) => {
+    const pool = await startApp(t, { args: ['-n2'] });
+    const before = pool.workers();
+    // The first to load blocks, and only then does the other finish loading.
+    const prelude = `
+      import { mkdirSync } from 'node:fs';
+      if (mkdirSync('first', { recursive: true })) {
+        setTimeout(() => {
+          mkdirSync('blocked');
+          while (!existsSync('throw'));
+          throw new Error('no database');
+        }, 200);
+      } else {
+        while (!existsSync('blocked')) await sleep(5);
+        setTimeout(console.log, 200, 'the other has loaded');
+      }`;
+    pool.deploy('v2', prelude);
+    const failure = assert.rejects(pool.reload(), /no database/);
+    await pool.waitForLog(/the other has loaded/);
+    for (let i = 0; i < 40; i++) assert.equal((await pool.ask()).version, 'v1');
+    pool.write('throw');
+    await failure;
+
+    await pool.waitForLog(/the old workers serve on/);
+    await pool.waitForWorkers(2);
+    assert.deepEqual(pool.workers(), before);
+    const { generation, failedReloads } = await pool.status();
+    assert.deepEqual([generation, failedReloads], [1, 1]);
+  });
+
   test('settings are reread; a bad file or a hang fails; a restart is asked for by name', async (t) => {
     const dir = tempDir(t);
     writeFileSync(join(dir, 'pool.toml'), '');

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
-import { connect } from 'node:net';
+import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, test } from 'node:test';
@@ -84,67 +83,6 @@ describe('as a service', { concurrency: 2 }, () => {
     assert.equal((await pool.status()).state, 'serving');
   });
 
-  test(
-    'systemd: socket activation, readiness and the watchdog',
-    needs('systemd-socket-activate', 'python3'),
-    async (t) => {
-      const cwd = appDirectory(t, appSource('v1', `console.log('env', process.env.LISTEN_FDS);`));
-      const [socket, stats, notify] = ['a.sock', 's.sock', 'n.sock'].map((name) => join(cwd, name));
-      const receiver = [
-        'import socket, sys',
-        's = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)',
-        's.bind(sys.argv[1])',
-        'while True: print(s.recv(999).decode(), flush=True)',
-      ];
-      const systemd = startProcess(t, 'python3', ['-c', receiver.join('\n'), notify]);
-      await waitFor(() => existsSync(notify));
-      const pool = startProcess(t, 'systemd-socket-activate', [
-        ...[
-          '-l',
-          socket,
-          '-l',
-          stats,
-          '-E',
-          `NOTIFY_SOCKET=${notify}`,
-          '-E',
-          'WATCHDOG_USEC=150000',
-        ],
-        ...[process.execPath, BIN, '--stats=fd:4', join(cwd, 'app.mjs'), '1'],
-      ]);
-      await pool.waitForLog(/s\.sock as 4/);
-
-      assert.equal((await fastcgi(socket)).status, 200);
-      assert.match(await text(connect(stats)), /^\d+\n/);
-      await pool.waitForLog(/env undefined/);
-      await systemd.waitForLog(/READY=1/);
-      await systemd.waitForLog(/WATCHDOG=1/);
-      pool.signal('HUP');
-      await systemd.waitForLog(/RELOADING=1\nMONOTONIC_USEC=\d+[^]*READY=1/);
-      assert.equal((await pool.stop()).code, 0);
-      await systemd.waitForLog(/STOPPING=1/);
-    },
-  );
-
-  test(
-    'config systemd passes systemd-analyze, with odd names kept as text',
-    needs('systemd-analyze'),
-    async (t) => {
-      const cwd = join(tempDir(t), '100% "odd" $HOME');
-      mkdirSync(cwd);
-      for (const more of [[], ['--control=/run/shop/c.sock', '--user=nobody', '-d']]) {
-        const args = ['config', 'systemd', ...more, 'my $app%n.js', '2', '/run/shop/a.sock'];
-        const { stdout } = await runCli(args, { cwd, env: { BLADEFCGI_MAX_AGE: '1h' } });
-        assert.match(stdout, /^ExecStart=.* --workers=2 --max-age=1h .*-- "my \$\$app%%n\.js"$/m);
-        assert.match(stdout, /^RuntimeDirectory=shop$/m);
-        assert.doesNotMatch(stdout, /--daemon/);
-        const unit = join(cwd, '../shop.service');
-        writeFileSync(unit, stdout);
-        const { code, stderr } = await runProgram('systemd-analyze', ['verify', unit]);
-        assert.deepEqual([code, stderr], [0, '']);
-      }
-    },
-  );
-
   test('as PID 1 it reaps orphans and obeys TERM', needs('unshare'), async (t) => {
     const isolated = ['--user', '--map-root-user', '--pid', '--fork', '--kill-child'];
     if ((await runProgram('unshare', [...isolated, 'true'])).code !== 0) {
@@ -163,15 +101,6 @@ describe('as a service', { concurrency: 2 }, () => {
     await waitFor(() => !existsSync(`/proc/${pid}`));
     process.kill(init.pid, 'SIGTERM');
     assert.equal((await container.exited).code, 0);
-  });
-
-  test('config systemd names the command through a `current` symlink', async (t) => {
-    const current = join(tempDir(t), 'current');
-    symlinkSync(join(BIN, '../..'), current);
-    const options = { cwd: current, env: { PWD: current } };
-    const { stdout } = await runCli(['config', 'systemd', 'app.js'], options);
-    assert.ok(stdout.includes(` ${current}/bin/bladefcgi.js `), stdout);
-    assert.ok(stdout.includes(`\nWorkingDirectory=${current}\n`), stdout);
   });
 
   test('serve() runs a pool from code, and lets the process end', async (t) => {

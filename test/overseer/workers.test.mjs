@@ -22,6 +22,7 @@ describe('recycling', { concurrency: 2 }, () => {
       while ((await pool.ask()).pid === pid);
       await pool.waitUntil(async () => (await pool.status()).restarts[cause] > 0);
       assert.equal((await pool.status()).restarts.crash, 0);
+      assert.equal(/rssBytes=\d{8,} limitBytes=1048576/.test(pool.log()), cause === 'max-memory');
     });
   }
 

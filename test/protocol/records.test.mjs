@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { test } from 'node:test';
 import { waitFor } from '../support/pool.mjs';
-import { listeningPorts } from '../support/processes.mjs';
+import { descriptorsOf, listeningPorts } from '../support/processes.mjs';
 import * as fcgi from '../support/wire.mjs';
 import { startApp } from '../worker/support.mjs';
 
@@ -88,6 +89,43 @@ for (const transport of ['UNIX', 'TCP']) {
       pool.release('half');
       assert.equal((await wire.reply()).status, 200);
       await wire.whenClosed();
+    });
+
+    await t.test('and its STDERR stream is ended once, after all its data', async () => {
+      const wire = await open({ allowHalfOpen: true });
+      wire.socket.end(request('/late-stderr?late'));
+      await pool.whenHeld('late');
+      await waitFor(() => wire.socket.bytesRead > 0);
+      pool.release('late');
+      const errors = (await wire.take(fcgi.END, 1)).filter(({ type }) => type === fcgi.STDERR);
+      assert.deepEqual(
+        errors.map(({ content }) => String(content)),
+        ['a late warning', ''],
+      );
+    });
+
+    await t.test('a record that comes after the reply does not break the pipe', async () => {
+      const wire = await open({ allowHalfOpen: true });
+      const ended = once(wire.socket, 'end');
+      const params = { SERVER_SOFTWARE: 'Datadog Agent' };
+      assert.equal((await wire.ask('/pid', { keep: false, params })).status, 200);
+      await ended;
+      // Over TCP, only a second write would learn of a reset.
+      for (const attempt of [1, 2]) assert.ok(!(await wire.send(record(fcgi.DATA, 1))), attempt);
+    });
+
+    await t.test('such a peer is closed if it stays, and a web server at once', async () => {
+      const [{ pid }] = pool.workers();
+      const sockets = () => descriptorsOf(pid).filter((target) => target.startsWith('socket:'));
+      const stillOpenAfter = async (params) => {
+        const before = sockets();
+        const wire = await open({ allowHalfOpen: true });
+        await Promise.all([once(wire.socket, 'end'), wire.ask('/pid', { keep: false, params })]);
+        return sockets().filter((socket) => !before.includes(socket));
+      };
+      assert.deepEqual(await stillOpenAfter({ SERVER_SOFTWARE: 'nginx/1.30.0' }), []);
+      const [lingering] = await stillOpenAfter({});
+      await waitFor(() => lingering && !sockets().includes(lingering));
     });
 
     for (const keep of [true, false]) {

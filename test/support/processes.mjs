@@ -28,6 +28,10 @@ export const isAlive = (pid) => statOf(pid).alive;
 
 export const isStopped = (pid) => statOf(pid).stopped;
 
+/** How often its main thread has gone to sleep. */
+export const sleepsOf = (pid) =>
+  Number(/^voluntary_ctxt_switches:\s+(\d+)/m.exec(readProc(pid, 'status'))[1]);
+
 export const titleOf = (pid) => readProc(pid, 'cmdline').replaceAll('\0', ' ').trim();
 
 /** The live children of a process, as `{ pid, title }`. */

@@ -17,7 +17,10 @@ export const SERVER_PROGRAMS = {
   caddy: 'caddy',
 };
 
-export const apacheModule = (name) => `/usr/lib/apache2/modules/mod_${name}.so`;
+/** `npm run test:newest` unpacks the servers somewhere else than the system's place for them. */
+const MODULES = `${process.env.TEST_SERVERS_ROOT ?? ''}/usr/lib`;
+
+export const apacheModule = (name) => `${MODULES}/apache2/modules/mod_${name}.so`;
 
 const isRoot = process.getuid() === 0;
 
@@ -56,7 +59,7 @@ const MAIN_FILES = {
   },
 
   lighttpd: (dir, site) => ({
-    args: (main) => ['-D', '-f', main],
+    args: (main) => ['-D', '-m', `${MODULES}/lighttpd`, '-f', main],
     text: `server.document-root = "${dir}"
       server.bind = "${dir}/main.sock"
       server.upload-dirs = ("${dir}")

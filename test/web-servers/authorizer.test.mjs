@@ -14,7 +14,10 @@ const source = `export default async (env) => {
 const headers = { authorization: 'Bearer right' };
 
 test('lighttpd asks the app as Authorizer', needs('lighttpd'), async (t) => {
-  const { server } = await startSite(t, 'lighttpd', { source, args: ['--role', 'authorizer'] });
+  const edit = (site) => `server.modules += ("mod_rewrite")
+    url.rewrite-once = ("^/alias$" => "/throw")
+    ${site}`;
+  const { server } = await startSite(t, 'lighttpd', { source, edit, args: ['--role', 'authorizer'] });
 
   await t.test('and gives the browser its refusal', async () => {
     const reply = await server.request('/x', { headers: { authorization: 'Bearer wrong' } });
@@ -30,7 +33,7 @@ test('lighttpd asks the app as Authorizer', needs('lighttpd'), async (t) => {
   });
 
   await t.test('and lets nobody in when the app throws or dies', async () => {
-    for (const path of ['/throw', '/die']) {
+    for (const path of ['/throw', '/alias', '/die']) {
       assert.ok((await server.request(path, { headers })).status >= 500, path);
     }
   });

@@ -3,7 +3,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { needs, runCli, tempDir } from '../support/pool.mjs';
-import { SERVER_PROGRAMS, startSite } from '../support/web-servers.mjs';
+import { SERVER_PROGRAMS, generateConfig, startSite } from '../support/web-servers.mjs';
 
 const app = new URL('fixtures/conformance-app.mjs', import.meta.url);
 
@@ -51,4 +51,18 @@ test('config refuses what it cannot write, and prints nothing', async () => {
     assert.deepEqual([code, stdout], [2, ''], args.join(' '));
     assert.match(stderr, cause);
   }
+});
+
+test("Caddy's site suits the versions that Debian 12 lacks", async () => {
+  const site = await generateConfig('caddy', [
+    '--listen',
+    '/run/a.sock',
+    '--mount',
+    '/é',
+    'app.js',
+  ]);
+  // A newer Caddy refuses a split that is not ASCII, and a chunked upload that it has not buffered.
+  assert.doesNotMatch(site, /^\s*split\b/m);
+  const [, id] = /import (\w+)_buffer new/.exec(site);
+  assert.match(site, new RegExp(`^\\(${id}_buffer_new\\) \\{\\s+request_buffers \\d{10}`, 'm'));
 });

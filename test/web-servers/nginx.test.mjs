@@ -2,10 +2,11 @@ import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { chmodSync } from 'node:fs';
 import { Agent } from 'node:http';
+import { join } from 'node:path';
 import { test } from 'node:test';
-import { needs, startPool } from '../support/pool.mjs';
+import { needs, startPool, tempDir } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
-import { assertNoDescriptorLeak, descriptorsOf } from '../support/processes.mjs';
+import { assertNoDescriptorLeak, descriptorsOf, runProgram } from '../support/processes.mjs';
 import { generateConfig, startSite, startWebServer } from '../support/web-servers.mjs';
 
 const app = new URL('fixtures/conformance-app.mjs', import.meta.url);
@@ -131,4 +132,76 @@ test('two generated sites share one nginx', needs('nginx'), async (t) => {
     const reply = await server.request('/', { headers: { host } });
     assert.equal(reply.json().pid, pool.workers()[0].pid);
   }
+});
+
+test(
+  'with two pools nginx reuses no connection that it asked to have closed',
+  needs('nginx'),
+  async (t) => {
+    const other = await startPool(t, { app });
+    chmodSync(other.socket, 0o666);
+    const dir = tempDir(t);
+    const configArgs = ['--upstream', join(dir, 'app.sock'), '--upstream', other.socket];
+    // From 1.29.7, nginx acts as if this stood in an upstream that has no such line.
+    const edit = (site) =>
+      /^ +keepalive \d/m.test(site) ? site : site.replace(/^upstream .*/m, '$& keepalive 32;');
+    const { server } = await startSite(t, 'nginx', { app, dir, configArgs, edit });
+    const load = Array.from({ length: 8 }, () => answersEach(server, 100));
+    await Promise.all(load);
+    assert.doesNotMatch(server.log(), /\[error\]/);
+  },
+);
+
+test(
+  "the app's Host is the name that nginx has checked, with the port",
+  needs('nginx'),
+  async (t) => {
+    const { server } = await startSite(t, 'nginx', { app });
+    const hostFor = async (path, host) =>
+      (await server.request(path, { headers: { host } })).json().env.HTTP_HOST;
+    assert.equal(await hostFor('/', 'Example.test:8443'), 'example.test:8443');
+    assert.equal(await hostFor('http://checked.test/', 'checked.test.evil'), 'checked.test');
+  },
+);
+
+test('HTTP/3 keeps the port in Host', needs('nginx', 'curl', 'openssl'), async (t) => {
+  const says = async (...command) =>
+    Object.values(await runProgram(command[0], command.slice(1))).join();
+  const real = /http_v3/.test(await says('nginx', '-V')) && /HTTP3/.test(await says('curl', '-V'));
+  const dir = tempDir(t);
+  const pem = join(dir, 'site.pem');
+  await says(
+    'openssl',
+    'req',
+    '-x509',
+    '-newkey',
+    'rsa:2048',
+    '-nodes',
+    '-subj',
+    '/CN=a',
+    '-keyout',
+    pem,
+    '-out',
+    pem,
+  );
+  const tls = `ssl_certificate ${pem}; ssl_certificate_key ${pem};`;
+  const edit = (site) =>
+    site.replace(
+      /listen (.*);/,
+      `listen $1 ssl; ${real ? 'listen $1 quic;' : ''} ${tls} server_name a.test;`,
+    );
+  const { server } = await startSite(t, 'nginx', { app, edit });
+  // An older nginx is sent what HTTP/3 looks like to a site: a request with no Host header.
+  const how = real ? ['--http3-only'] : ['--http1.0', '--header', 'Host:'];
+  const host = `a.test:${server.port}`;
+  const curl = await runProgram('curl', [
+    ...how,
+    '-sSk',
+    '--noproxy',
+    '*',
+    '--resolve',
+    `${host}:${server.host}`,
+    `https://${host}/`,
+  ]);
+  assert.equal(JSON.parse(curl.stdout || assert.fail(curl.stderr)).env.HTTP_HOST, host);
 });

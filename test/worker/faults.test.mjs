@@ -3,12 +3,9 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { waitFor } from '../support/pool.mjs';
-import { descriptorsOf, isAlive, listeningPorts } from '../support/processes.mjs';
+import { descriptorsOf, isAlive, listeningPorts, sleepsOf } from '../support/processes.mjs';
 import { openWire, request } from '../support/wire.mjs';
 import { startApp, times } from './support.mjs';
-
-const sleepsOf = (pid) =>
-  Number(/^voluntary_ctxt_switches:\s+(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]);
 
 test('a worker with no descriptor left rests, and loses nobody', async (t) => {
   const pool = await startApp(t);

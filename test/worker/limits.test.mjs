@@ -120,7 +120,7 @@ test('a peer that stalls', async (t) => {
   await t.test('in reading is closed, and so is the source of its reply', async () => {
     const wire = await pool.open();
     wire.socket.pause().write(request('/endless'));
-    await pool.waitForLog(/--write-timeout \(300 ms\)/);
+    await pool.waitForLog(/--write-timeout \(300 ms\).*fastcgi_max_temp_file_size 0/);
     await waitFor(async () => (await pool.state()).closed === 1);
     assert.ok((await pool.state()).produced < 8e6, 'the source was read no faster than sent');
     wire.socket.resume();
@@ -177,4 +177,20 @@ test('a paused upload is charged for what it has sent, and does not slow the oth
     await flowing.ask('/pid');
   }
   assert.ok((await upload()) > 8192);
+});
+
+test('a smaller pool serves the kept connections past --max-connections, and answers new ones', async (t) => {
+  const pool = await startApp(t, ['--max-connections', '100', '--workers', '2']);
+  const wires = [];
+  await waitFor(async () => {
+    const fresh = await times(190 - wires.length, () => pool.open());
+    for (const wire of fresh) if ((await wire.ask('/pid')).status === 200) wires.push(wire);
+    return wires.length === 190;
+  });
+  pool.signal('TTOU');
+  await waitFor(() => pool.workers().length === 1);
+  for (const wire of wires) assert.equal((await wire.ask('/pid')).status, 200);
+  // Those that never ask for their 503 must not keep the others from theirs.
+  await times(70, () => pool.open());
+  assert.equal((await pool.request('/pid')).status, 503);
 });

@@ -14,6 +14,11 @@ export async function startApp(t, args = [], options = {}) {
     state: async () => (await pool.request('/state')).json(),
     /** Resolves with the pid of the worker that has the request. */
     whenHeld: (name) => waitFor(() => Number(readFileSync(join(pool.dir, `${name}.held`), 'utf8'))),
+    /** What /note and /work have written down, in order. */
+    notes: () =>
+      readFileSync(join(pool.dir, 'notes'), { encoding: 'utf8', flag: 'a+' })
+        .split('\n')
+        .slice(0, -1),
     release: (name) => writeFileSync(join(pool.dir, name), ''),
   };
 }

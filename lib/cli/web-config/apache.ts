@@ -33,6 +33,8 @@ function virtualHost(site: Site, modules: string[], lines: Lines): Lines {
       'AllowEncodedSlashes NoDecode',
       "# Keep the app's Content-Length.",
       'SetEnv ap_trust_cgilike_cl 1',
+      '# This tells the pool to follow rewrites.',
+      'SetEnv BLADEFCGI_SITE apache',
       sendsFiles && [
         'XSendFile On',
         settings.sendfileMap.map(({ uri }) => `XSendFilePath ${quote(uri)}`),

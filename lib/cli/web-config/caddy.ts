@@ -43,22 +43,49 @@ function fileHandlers({ settings }: Site): Lines {
   ]);
 }
 
+/**
+ * From 2.9, Caddy answers 411 to an upload of no stated length unless it buffers the whole of it,
+ * and 2.6 refuses the directive for that. A Caddyfile has no conditions, but only 2.7 and later
+ * fill in `{args[0]}`, so each version finds another snippet by that name.
+ */
+function bufferSnippets({ id, settings }: Site): Lines {
+  return [
+    '# Caddy 2.9 holds a chunked upload in memory, to learn its length. 2.6 lacks the directive,',
+    '# and takes the placeholder below for a name.',
+    braces(`(${id}_buffer_new)`, [`request_buffers ${settings.maxBody + 1}`]),
+    braces(`(${id}_buffer_{args[0]})`, ['flush_interval 1ms']),
+    braces(`(${id}_buffer)`, [`import ${id}_buffer_{args[0]}`]),
+  ];
+}
+
 export function caddy(site: Site): Lines {
+  const { id, pools } = site;
   const { mount } = site.settings;
-  const matcher = mount === '' ? '*' : '@app';
+  const path = mount !== '' && `path ${quote(mount, NOT_IN_MATCHER)} ${quote(`${mount}/*`)}`;
   return [
     '# Append this to the Caddyfile, or import it.',
     '',
+    braces(`(${id})`, [
+      `to ${pools.map(socket).join(' ')}`,
+      braces('transport fastcgi', [
+        '# These make the pool follow rewrites.',
+        'env REQUEST_URI {http.request.uri}',
+        'env BLADEFCGI_SITE caddy',
+      ]),
+      '# Send each piece of a streamed reply as it comes.',
+      'flush_interval 1ms',
+      pools.length > 1 && ['lb_try_duration 5s', 'fail_duration 5s'],
+      fileHandlers(site),
+    ]),
+    '',
+    bufferSnippets(site),
+    '',
     braces(siteAddress(site), [
       bind(site),
-      mount !== '' && `@app path ${quote(mount, NOT_IN_MATCHER)} ${quote(`${mount}/*`)}`,
-      braces(`reverse_proxy ${matcher} ${site.pools.map(socket).join(' ')}`, [
-        mount === '' ? 'transport fastcgi' : braces('transport fastcgi', [`split ${quote(mount)}`]),
-        '# Send each piece of a streamed reply as it comes.',
-        'flush_interval 1ms',
-        site.pools.length > 1 && ['lb_try_duration 5s', 'fail_duration 5s'],
-        fileHandlers(site),
-      ]),
+      braces('@unsized', [path, 'not method GET HEAD', 'header !Content-Length']),
+      braces('reverse_proxy @unsized', [`import ${id}`, `import ${id}_buffer new`]),
+      path && `@app ${path}`,
+      braces(`reverse_proxy ${path ? '@app' : '*'}`, [`import ${id}`]),
     ]),
   ];
 }

@@ -43,6 +43,8 @@ export function lighttpd(site: Site): Lines {
     `server.max-request-size = ${Math.ceil(maxBody / 1024)}`,
     '# Send each piece of a streamed reply as it comes.',
     'server.stream-response-body = 2',
+    '# This tells the pool to follow rewrites.',
+    'setenv.add-environment += ("BLADEFCGI_SITE" => "lighttpd")',
     `fastcgi.server = (${quote(mount || '/')} => (`,
     indent(backends(site)),
     '))',
@@ -55,7 +57,7 @@ export function lighttpd(site: Site): Lines {
   return [
     '# On Debian, save this as a .conf file in /etc/lighttpd/conf-enabled/.',
     '',
-    'server.modules += ("mod_fastcgi")',
+    'server.modules += ("mod_setenv", "mod_fastcgi")',
     '',
     lines,
   ];

@@ -1,6 +1,6 @@
 import { formatAddress } from '../../common/address';
 import type { Endpoint, Site } from './site';
-import { braces, literalPattern, withSlash, writable, type Lines } from './text';
+import { braces, withSlash, writable, type Lines } from './text';
 
 function quote(text: string, reserved?: RegExp): string {
   return `"${writable('nginx', text, reserved).replace(/["\\]/g, '\\$&')}"`;
@@ -24,24 +24,18 @@ function params({ id }: Site): Lines {
     HTTPS: '$https if_not_empty',
     REQUEST_METHOD: '$request_method',
     REQUEST_URI: '$request_uri',
-    SCRIPT_NAME: '$fastcgi_script_name',
-    PATH_INFO: '$fastcgi_path_info',
+    SCRIPT_NAME: '$uri',
     QUERY_STRING: '$query_string',
     CONTENT_TYPE: '$content_type if_not_empty',
     CONTENT_LENGTH: '$content_length if_not_empty',
-    HTTP_HOST: `$host$${id}_port`,
     HTTP_PROXY: '"" if_not_empty',
+    BLADEFCGI_SITE: `$${id}_site`,
   }).map(([name, value]) => `fastcgi_param ${name.padEnd(17)} ${value};`);
 }
 
 function appLocations({ id, settings: { mount } }: Site): Lines {
   const matches = mount === '' ? ['/'] : [`= ${quote(mount)}`, `^~ ${quote(`${mount}/`)}`];
-  return matches.map((match) =>
-    braces(`location ${match}`, [
-      `fastcgi_split_path_info "(?s)^(${literalPattern(mount)})(.*)$";`,
-      `fastcgi_pass ${id};`,
-    ]),
-  );
+  return matches.map((match) => braces(`location ${match}`, [`fastcgi_pass ${id};`]));
 }
 
 function fileLocations({ settings }: Site): Lines {
@@ -61,11 +55,21 @@ export function nginx(site: Site): Lines {
     '',
     braces(`upstream ${id}`, [
       pools.map((pool) => `server ${socket(pool)};`),
-      pools.length === 1 && 'keepalive 64;',
+      pools.length === 1
+        ? 'keepalive 64;'
+        : [
+            '# A pool may stop, so keep no connection. From 1.29.7, nginx would unless told.',
+            'keepalive 1;',
+            'keepalive_requests 1;',
+          ],
     ]),
     '',
-    '# $host is the name that nginx has checked, but it lacks the port.',
-    braces(`map $http_host $${id}_port`, ['"~(:[0-9]+)$" $1;', 'default "";']),
+    '# This tells the pool to follow rewrites. Only a subrequest has a length of 0.',
+    braces(`map $request_length $${id}_site`, [
+      'volatile;',
+      '0 nginx-subrequest;',
+      'default nginx;',
+    ]),
     '',
     braces('server', [
       `listen ${socket(site.public)};`,
@@ -80,6 +84,7 @@ export function nginx(site: Site): Lines {
       'fastcgi_buffers 8 64k;',
       `fastcgi_read_timeout ${site.timeoutSeconds}s;`,
       '',
+      '# Add your own params here: a location that has one inherits none of these.',
       params(site),
       '',
       appLocations(site),

@@ -9,6 +9,9 @@ export function activityOf({ state, blocked, inFlight }: WorkerStatus): Activity
   return inFlight > 0 ? 'busy' : 'idle';
 }
 
-export function sumOf(workers: WorkerStatus[], field: 'inFlight' | 'connections'): number {
+export function sumOf(
+  workers: WorkerStatus[],
+  field: 'inFlight' | 'waiting' | 'connections',
+): number {
   return workers.reduce((sum, worker) => sum + worker[field], 0);
 }
