@@ -41,10 +41,10 @@ function leadsTo(uri: string, path: string, query: string): boolean {
 function followRewrites(params: Params): void {
   const { REQUEST_URI = '', SCRIPT_NAME = '', PATH_INFO = '', QUERY_STRING = '' } = params;
   // An Authorizer gets no path, but must judge the URL that the Responder will see.
-  const path = SCRIPT_NAME + PATH_INFO || percentDecode(params.REDIRECT_URI?.split('?', 1)[0] ?? '');
+  const path =
+    SCRIPT_NAME + PATH_INFO || percentDecode(params.REDIRECT_URI?.split('?', 1)[0] ?? '');
   if (path === '' || leadsTo(REQUEST_URI, path, QUERY_STRING)) return;
-  params.REQUEST_URI =
-    encodeBytes(path, UNSAFE_IN_PATH) + (QUERY_STRING && `?${QUERY_STRING}`);
+  params.REQUEST_URI = encodeBytes(path, UNSAFE_IN_PATH) + (QUERY_STRING && `?${QUERY_STRING}`);
 }
 
 /** A web server may describe the visitor's body where it does not pass it on. */

@@ -124,7 +124,9 @@ test('a Content-Encoding is dropped exactly when fetch() has decoded the body', 
   await once(upstream.listen(0, '127.0.0.1'), 'listening');
   defer(t, () => upstream.close());
   const pool = await startPool(t, {
-    source: `export default {
+    // Debian's Node does not name its undici, and the official ones from 24 are held to that too.
+    source: `if (parseInt(process.versions.node) >= 24) delete process.versions.undici;
+    export default {
       fetch: (request, env) =>
         fetch('http://127.0.0.1:${upstream.address().port}', { headers: { coding: env.HTTP_CODING } }),
     }`,

@@ -18,6 +18,17 @@ const PRELUDE = `import { file } from '${new URL('../../dist/index.js', import.m
   const status = (env) => Number(env.HTTP_X_STATUS ?? 200);
   export default `;
 
+/** As some versions of Node have it, this Response starts to read an iterable at once. */
+const EAGER_RESPONSE = `data:text/javascript,${encodeURIComponent(`
+  const Real = Response;
+  globalThis.Response = new Proxy(Real, {
+    construct(_, [body, init], target) {
+      const isIterable = body?.[Symbol.asyncIterator] && !body.getReader;
+      if (isIterable) body[Symbol.asyncIterator]().next().catch(() => {});
+      return Reflect.construct(Real, [body, init], target);
+    },
+  });`)}`;
+
 const APPS = {
   env: `${PRELUDE} (env) => [status(env), { 'x-own': '1' }, asked(env)]`,
   node: `${PRELUDE} ({ fastcgi: env }, res) => {
@@ -65,7 +76,8 @@ const summary = ({ status, headers, text }) => [
 
 for (const [name, source] of Object.entries(APPS)) {
   test(`file() streams with length and type from a ${name} app`, async (t) => {
-    const pool = await startPool(t, { dir: makeFiles(t), source });
+    const args = [`--node-arg=--import=${EAGER_RESPONSE}`];
+    const pool = await startPool(t, { dir: makeFiles(t), source, args });
     const get = (path, options) => pool.request(uri(path), options);
     const headers = { 'x-sendfile-type': 'X-Accel-Redirect' };
     const small = await get('public/a.css', { headers });

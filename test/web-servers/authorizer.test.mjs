@@ -17,7 +17,11 @@ test('lighttpd asks the app as Authorizer', needs('lighttpd'), async (t) => {
   const edit = (site) => `server.modules += ("mod_rewrite")
     url.rewrite-once = ("^/alias$" => "/throw")
     ${site}`;
-  const { server } = await startSite(t, 'lighttpd', { source, edit, args: ['--role', 'authorizer'] });
+  const { server } = await startSite(t, 'lighttpd', {
+    source,
+    edit,
+    args: ['--role', 'authorizer'],
+  });
 
   await t.test('and gives the browser its refusal', async () => {
     const reply = await server.request('/x', { headers: { authorization: 'Bearer wrong' } });

@@ -1,5 +1,6 @@
 // What the browser must see, whichever server is in front.
 import assert from 'node:assert/strict';
+import { runProgram } from '../support/processes.mjs';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
@@ -157,7 +158,9 @@ export const replyChecks = {
     const flag = createFlag(t);
     const response = await firstPiece(server, `${mount}/fail-late?${flag.query}`);
     flag.raise();
-    if (['Caddy', 'mod_fcgid'].includes(name)) assert.equal((await text(response)).trim(), '');
+    const isOldCaddy =
+      name === 'Caddy' && (await runProgram('caddy', ['version'])).stdout.startsWith('2.6.');
+    if (isOldCaddy || name === 'mod_fcgid') assert.equal((await text(response)).trim(), '');
     else await assert.rejects(text(response), { code: 'ECONNRESET' });
   },
 };

@@ -12,8 +12,7 @@ function withFault(t, fault) {
   const library = join(tempDir(t), 'faults.so');
   const source = fileURLToPath(new URL('../support/epoll-faults.c', import.meta.url));
   execFileSync('gcc', ['-shared', '-fPIC', source, '-o', library]);
-  // Through io_uring, libuv would get round the preloaded functions.
-  return { LD_PRELOAD: library, EPOLL_FAULT: fault, UV_USE_IO_URING: '0' };
+  return { LD_PRELOAD: library, EPOLL_FAULT: fault };
 }
 
 test('a start fails by name if a listener cannot be watched', async (t) => {

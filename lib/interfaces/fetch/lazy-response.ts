@@ -26,6 +26,22 @@ function unreadFile(stream: unknown): FileBody | undefined {
     : undefined;
 }
 
+/** Given the file itself, some versions of Response start to read it, and so keep it open. */
+function streamOf(file: FileBody): ReadableStream<Uint8Array> {
+  const chunks = file[Symbol.asyncIterator]();
+  return new ReadableStream(
+    {
+      async pull(controller) {
+        const { done, value } = await chunks.next();
+        if (done) controller.close();
+        else controller.enqueue(value);
+      },
+      cancel: async () => void (await chunks.return?.()),
+    },
+    { highWaterMark: 0 },
+  );
+}
+
 /** Undefined for a body that only a real Response can take. Bytes are copied, as it would. */
 function plainBody(body: unknown): PlainBody | undefined {
   if (typeof body === 'string') return body;
@@ -152,7 +168,7 @@ export class LazyResponse {
     const toNative = (lazy: LazyResponse): Response => {
       if (lazy.#native) return lazy.#native;
       const body = lazy.#body;
-      const owner = new NativeResponse(body, {
+      const owner = new NativeResponse(isFileBody(body) ? streamOf(body) : body, {
         status: lazy.#status,
         statusText: lazy.#statusText,
         headers: lazy.headers,

@@ -8,9 +8,16 @@ import { NativeResponse } from './stand-in';
 
 const READ_AHEAD_LIMIT = 64 * 1024;
 const DECODED_BY_FETCH = new Set(['gzip', 'x-gzip', 'deflate', 'br']);
-const [UNDICI_MAJOR = 0, UNDICI_MINOR = 0] = (process.versions.undici ?? '').split('.').map(Number);
-// zlib had zstd before fetch() used it.
-if (UNDICI_MAJOR > 7 || (UNDICI_MAJOR === 7 && UNDICI_MINOR >= 11)) DECODED_BY_FETCH.add('zstd');
+
+/** zlib had zstd before fetch() used it. Debian's Node does not say which undici it has. */
+function fetchDecodesZstd(): boolean {
+  const { undici } = process.versions;
+  if (!undici) return 'createZstdDecompress' in require('node:zlib');
+  const [major = 0, minor = 0] = undici.split('.').map(Number);
+  return major > 7 || (major === 7 && minor >= 11);
+}
+
+if (fetchDecodesZstd()) DECODED_BY_FETCH.add('zstd');
 
 function headOf(status: number, headers: Iterable<[string, string]>): Head {
   const head = new Head(status);
