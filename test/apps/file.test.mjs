@@ -21,7 +21,7 @@ const PRELUDE = `import { file } from '${new URL('../../dist/index.js', import.m
 /** As some versions of Node have it, this Response starts to read an iterable at once. */
 const EAGER_RESPONSE = `data:text/javascript,${encodeURIComponent(`
   const Real = Response;
-  globalThis.Response = new Proxy(Real, {
+  globalThis.Response = Real.prototype.constructor = new Proxy(Real, {
     construct(_, [body, init], target) {
       const isIterable = body?.[Symbol.asyncIterator] && !body.getReader;
       if (isIterable) body[Symbol.asyncIterator]().next().catch(() => {});

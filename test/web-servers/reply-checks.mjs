@@ -1,6 +1,5 @@
 // What the browser must see, whichever server is in front.
 import assert from 'node:assert/strict';
-import { runProgram } from '../support/processes.mjs';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
@@ -9,6 +8,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { tempDir, waitFor } from '../support/pool.mjs';
+import { runProgram } from '../support/processes.mjs';
 
 function reply({ server, mount }, { headers = [], ...rest }, options) {
   const query = new URLSearchParams({ headers: JSON.stringify(headers), ...rest });

@@ -13,12 +13,16 @@ export interface MessageClasses {
   responseOptions: object;
 }
 
+/** From Node 24 the change is cheap, and avoiding it costs Express a sixth more CPU. */
+const PROTOTYPE_CHANGE_IS_SLOW = parseInt(process.versions.node, 10) < 24;
+
 /**
- * Express sets the prototype of every request and response, which slows all later use of them. It
- * changes nothing in an object that was born with that prototype.
+ * Express sets the prototype of every request and response, which can slow all later use of them.
+ * It changes nothing in an object that was born with that prototype.
  */
 function bornWith(prototype: unknown, Class: unknown, NodeClass: Function): unknown {
-  if (Class !== NodeClass || !(prototype instanceof NodeClass)) return Class;
+  const helps = PROTOTYPE_CHANGE_IS_SLOW && Class === NodeClass && prototype instanceof NodeClass;
+  if (!helps) return Class;
   function Message(this: object, first: unknown, second: unknown): void {
     NodeClass.call(this, first, second);
   }
