@@ -3,6 +3,8 @@ export const enum Detail {
   Role,
   /** 1 for a body that has ended and was empty. */
   Bodyless,
+  /** 1 if the params plainly agree, so that no rewrite or subrequest is to be followed. */
+  Plain,
   /** The slot of this list of param names, or -1. */
   Shape,
   /** 1 if the slot is new to those names. */

@@ -137,8 +137,9 @@ export class RequestServer implements Host {
     // Caddy's spelling of an unknown length; CGI's is the empty string.
     if (params.CONTENT_LENGTH === '-1') params.CONTENT_LENGTH = '';
     const bodyless = details[Detail.Bodyless] === 1;
-    const lostParams = lostParamsError(params);
-    followRouting(params, bodyless, this.settings.pathSource === 'uri');
+    const isPlain = details[Detail.Plain] === 1;
+    const lostParams = isPlain ? undefined : lostParamsError(params);
+    if (!isPlain) followRouting(params, bodyless, this.settings.pathSource === 'uri');
     const prefix = this.#proxyRule?.(params);
     const url = applyPathRule(params, this.settings);
     if (prefix) params.SCRIPT_NAME = prefix + params.SCRIPT_NAME;

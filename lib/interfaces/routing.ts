@@ -26,9 +26,6 @@ function tidy(path: string): string {
 
 /** Whether `uri`, as the visitor wrote it, comes to the decoded `path` and to `query`. */
 function leadsTo(uri: string, path: string, query: string): boolean {
-  const length = path.length + (query === '' ? 0 : 1 + query.length);
-  if (uri.length === length && uri.startsWith(path) && uri.endsWith(query)) return true;
-
   const [, askedPath = '', askedQuery = ''] = /^([^?#]*)\??([^#]*)/.exec(withoutOrigin(uri)) ?? [];
   // Apache leaves an encoded slash as it is, and lighttpd tidies the encoding of a query.
   const spellings = [askedPath, askedPath.replace(/%(?=2f)/gi, '%25')];

@@ -20,7 +20,7 @@ using protocol::ShapeCache;
 using transport::Notice;
 
 // The array in which a request's details cross, as lib/interfaces/details.ts lays it out.
-enum Detail : uint8_t { kRole, kBodyless, kShape, kShapeIsNew, kUnsent, kOffsets };
+enum Detail : uint8_t { kRole, kBodyless, kPlain, kShape, kShapeIsNew, kUnsent, kOffsets };
 constexpr size_t kDetailCount = kOffsets + ShapeCache::Offsets::extent;
 
 constexpr std::array kNoticeNames{"input", "drain", "abort", "violation", "flushed", "stopped"};
@@ -92,6 +92,7 @@ class ServerBinding final : transport::App {
         request.params, ShapeCache::Offsets(details_ + kOffsets, ShapeCache::Offsets::extent));
     details_[kRole] = static_cast<int32_t>(request.role);
     details_[kBodyless] = static_cast<int32_t>(request.body.ended && request.body.received == 0);
+    details_[kPlain] = static_cast<int32_t>(request.summary.is_plain);
     details_[kShape] = shape ? static_cast<int32_t>(shape->slot) : -1;
     details_[kShapeIsNew] = static_cast<int32_t>(shape && shape->is_new);
     napi_value params = nullptr;

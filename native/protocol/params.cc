@@ -16,6 +16,51 @@ void AppendLength(std::string& block, size_t length) {
   block += static_cast<char>(length);
 }
 
+// Removes `start` from the front of `text`, if it is there.
+bool Skip(std::string_view& text, std::string_view start) {
+  if (!text.starts_with(start)) return false;
+  text.remove_prefix(start.size());
+  return true;
+}
+
+struct KnownParams {
+  // This runs for every param, so the first letter rules most of them out.
+  void Note(const Param& param) {
+    const auto keep = [&](std::string_view name, std::string_view& value) {
+      if (param.name == name) value = param.value;
+    };
+    const char first = param.name.empty() ? '\0' : param.name[0];
+    if (first == 'H') return keep("HTTP_HOST", host);
+    if (first == 'R') {
+      keep("REQUEST_URI", uri);
+      keep("REQUEST_METHOD", method);
+    } else if (first == 'S') {
+      keep("SCRIPT_NAME", script_name);
+      keep("SERVER_NAME", server_name);
+      keep("SERVER_SOFTWARE", software);
+    } else {
+      keep("PATH_INFO", path_info);
+      keep("QUERY_STRING", query);
+      keep("CONTENT_LENGTH", content_length);
+      keep("BLADEFCGI_SITE", site);
+    }
+  }
+
+  bool SpellsItsUri() const {
+    std::string_view rest = uri;
+    return !uri.empty() && Skip(rest, script_name) && Skip(rest, path_info) &&
+           (query.empty() || Skip(rest, "?")) && rest == query;
+  }
+
+  bool HostIsServerName() const {
+    std::string_view rest = host;
+    return !host.empty() && Skip(rest, server_name) && (rest.empty() || rest[0] == ':');
+  }
+
+  std::string_view method, uri, script_name, path_info, query;
+  std::string_view content_length, host, server_name, software, site;
+};
+
 bool IsKnownServer(std::string_view software) {
   constexpr std::array<std::string_view, 6> kNames{"nginx",   "Apache", "lighttpd",
                                                    "HAProxy", "Caddy",  "bladefcgi"};
@@ -43,31 +88,19 @@ std::optional<uint64_t> ParseDecimal(std::string_view text) {
 
 std::optional<ParamSummary> Summarize(std::string_view block) {
   ParamSummary summary;
-  std::string_view script_name;
-  std::string_view software;
-  std::string_view site;
+  KnownParams known;
   ParamReader reader(block);
-  for (Param param; reader.Next(param); ++summary.count) {
-    if (param.name == "REQUEST_METHOD") {
-      summary.method = param.value;
-    } else if (param.name == "REQUEST_URI") {
-      summary.uri = param.value;
-    } else if (param.name == "SCRIPT_NAME") {
-      script_name = param.value;
-    } else if (param.name == "CONTENT_LENGTH") {
-      summary.content_length = ParseDecimal(param.value);
-    } else if (param.name == "SERVER_SOFTWARE") {
-      software = param.value;
-    } else if (param.name == "BLADEFCGI_SITE") {
-      site = param.value;
-    }
-  }
+  for (Param param; reader.Next(param); ++summary.count) known.Note(param);
   if (reader.malformed()) return std::nullopt;
-  if (summary.uri.empty()) summary.uri = script_name;
-  summary.from_known_server = IsKnownServer(software);
-  const bool is_caddy_get = software.starts_with("Caddy") && summary.method == "GET";
-  summary.may_lack_body = site == "nginx-subrequest" ||
-                          (summary.content_length > 0U && (site == "nginx" || is_caddy_get));
+  summary.method = known.method;
+  summary.uri = known.uri.empty() ? known.script_name : known.uri;
+  summary.content_length = ParseDecimal(known.content_length);
+  summary.from_known_server = IsKnownServer(known.software);
+  const bool is_caddy_get = known.software.starts_with("Caddy") && known.method == "GET";
+  summary.may_lack_body = known.site == "nginx-subrequest" ||
+                          (summary.content_length > 0U && (known.site == "nginx" || is_caddy_get));
+  summary.is_plain = !summary.may_lack_body && known.SpellsItsUri() &&
+                     (known.site != "nginx" || known.HostIsServerName());
   return summary;
 }
 

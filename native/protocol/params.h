@@ -78,6 +78,8 @@ struct ParamSummary {
   // The visitor's body is announced in nginx's subrequests and error pages and in Caddy's
   // forward_auth, which do not carry it. In these cases an empty STDIN is no upload that broke off.
   bool may_lack_body = false;
+  // The params plainly agree, so nothing was rewritten. It spares JavaScript slower comparisons.
+  bool is_plain = false;
 };
 
 // Nothing for a malformed block.

@@ -28,6 +28,9 @@ class Batch {
   bool open() const { return open_; }
   uint64_t begun() const { return begun_; }
 
+  // The time, to within a few microseconds. During a batch it costs no look at the clock.
+  uint64_t Now() const { return timing_ ? last_step_ : MonotonicNow(); }
+
   // The app has returned.
   void NoteStep() {
     if (!timing_) return;

@@ -16,6 +16,7 @@ constexpr int kKeepAliveSeconds = 120;
 constexpr uint64_t kRestAfterFailureMs = 100;
 constexpr uint64_t kStandBackMs = 2;
 constexpr uint64_t kCheckEvery = 4 * kMillisecond;
+constexpr uint64_t kMostChecksSaved = 32;
 
 void Prepare(int listener) {
   // mod_fcgid and spawn-fcgi pass a blocking socket.
@@ -118,8 +119,8 @@ std::optional<Intake::Arrival> Intake::Accept(int listener) {
 
 bool Intake::ShouldCheck(size_t source, uint64_t now) {
   uint64_t& until = checked_until_[source];
-  // Time that passed long ago must not pay for checks for ever.
-  until = std::max(until, now - std::min(now, kSecond));
+  // Those who have left are at the front, and once one is found every connection is checked.
+  until = std::max(until, now - std::min(now, kMostChecksSaved * kCheckEvery));
   if (until + kCheckEvery > now) return false;
   until += kCheckEvery;
   return true;

@@ -110,7 +110,8 @@ void Server::OnEvent(Lock& lock, Connection& connection, uint32_t events) {
   connection.Hear(events, polled_at_);
   if ((events & EPOLLOUT) != 0) connection.OnWritable();
   if ((events & EPOLLIN) != 0 && connection.WantsInput(HighWater())) {
-    if (!connection.IsIdle() || MayStart(polled_at_)) return Receive(lock, connection);
+    if (!connection.IsIdle() || MayStart(polled_at_))
+      return Receive(lock, connection, batch_.Now());
     const bool may_move = !HasRoom() && !connection.peer_shut_down();
     connection.waiting_since = MonotonicNow();
     if (!may_move || !MoveAway(connection)) LineUp(connection, true);
@@ -124,8 +125,8 @@ void Server::OnEvent(Lock& lock, Connection& connection, uint32_t events) {
   Pump(lock);
 }
 
-void Server::Receive(Lock& lock, Connection& connection) {
-  ReadFrom(connection);
+void Server::Receive(Lock& lock, Connection& connection, uint64_t now) {
+  ReadFrom(connection, now);
   PumpAndSettle(lock, connection);
 }
 
@@ -173,7 +174,7 @@ bool Server::DeliverNext(Lock& lock) {
   if (ready_.empty() || jobs_.size() >= rules_.concurrency) return false;
   const Ready ready = ready_.front();
   ready_.pop_front();
-  const uint64_t now = MonotonicNow();
+  const uint64_t now = batch_.Now();
   if (!ShouldRun(*ready.connection, *ready.request, now)) return true;
   line_.NoteStart();
   limiter_.NoteStart(now, [this] { return uv_metrics_idle_time(loop_); });

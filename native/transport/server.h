@@ -114,7 +114,7 @@ class Server final : private protocol::Host {
   // server.cc: reading, and calling the app.
   void OnEvents();
   void OnEvent(Lock& lock, Connection& connection, uint32_t events);
-  void Receive(Lock& lock, Connection& connection);
+  void Receive(Lock& lock, Connection& connection, uint64_t now);
   void Pump(Lock& lock);
   void PumpAndSettle(Lock& lock, Connection& connection);
   void OnPumpTurn();
@@ -148,8 +148,8 @@ class Server final : private protocol::Host {
   bool CanTakeConnection() const;
   void OnSourceWaiting(size_t source);
   void YieldToPeers();
-  Connection* TakeConnection(size_t source);
-  Connection& Adopt(Intake::Arrival arrival);
+  Connection* TakeConnection(size_t source, uint64_t now);
+  Connection& Adopt(Intake::Arrival arrival, uint64_t now);
   void UpdateIntake();
   bool MoveAway(Connection& connection);
   bool HandOver(Connection& connection);
@@ -181,7 +181,7 @@ class Server final : private protocol::Host {
   bool IsShortOfMemory() const { return connections_.buffered() > max_buffered_ / 2; }
   size_t HighWater() const;
   size_t ReadSize() const;
-  void ReadFrom(Connection& connection);
+  void ReadFrom(Connection& connection, uint64_t now);
   std::string* AwaitedInput(Connection& connection);
   void ArmDeadlines();
   void CheckDeadlines();

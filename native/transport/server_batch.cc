@@ -16,7 +16,7 @@ void Server::ServeTogether(Lock& lock, std::span<epoll_event> events) {
   while (!batch_.read_ahead.empty()) {
     Connection* connection = connections_.Find(batch_.read_ahead.back());
     batch_.read_ahead.pop_back();
-    if (connection != nullptr && !connection->waiting) Receive(lock, *connection);
+    if (connection != nullptr && !connection->waiting) Receive(lock, *connection, batch_.Now());
   }
   for (const epoll_event& event : events) {
     if (event.events == 0) continue;

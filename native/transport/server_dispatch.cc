@@ -61,7 +61,7 @@ void Server::OnSourceWaiting(size_t source) {
       Gather();
       break;
     }
-    Connection* connection = TakeConnection(source);
+    Connection* connection = TakeConnection(source, now);
     if (connection != nullptr && !line_.awaited().empty()) {
       LineUp(*connection, connection->Ask(now));
       break;
@@ -73,7 +73,7 @@ void Server::OnSourceWaiting(size_t source) {
       if (check) more = connection->Ask(now, intake_.listener(source));
       connection->heard_at = now;
     }
-    if (connection != nullptr) Receive(lock, *connection);
+    if (connection != nullptr) Receive(lock, *connection, now);
     if (!more) {
       intake_.NoteEmpty(source, now);
       YieldToPeers();
@@ -95,17 +95,17 @@ void Server::YieldToPeers() {
   }
 }
 
-Connection* Server::TakeConnection(size_t source) {
+Connection* Server::TakeConnection(size_t source, uint64_t now) {
   auto arrival = intake_.Take(source, read_buffer_);
   if (!arrival) return nullptr;
   if (arrival->handed_over && peers_.AnyServing()) intake_.GoToBack();
-  return &Adopt(std::move(*arrival));
+  return &Adopt(std::move(*arrival), now);
 }
 
-Connection& Server::Adopt(Intake::Arrival arrival) {
+Connection& Server::Adopt(Intake::Arrival arrival, uint64_t now) {
   // The limit turns away only new connections. One that the pool has accepted is always served.
   const bool surplus = !arrival.handed_over && connections_.regular() >= rules_.max_connections;
-  Connection& connection = connections_.Add(std::move(arrival.socket), surplus, MonotonicNow());
+  Connection& connection = connections_.Add(std::move(arrival.socket), surplus, now);
   connection.waiting_since = arrival.waiting_since;
   if (!arrival.carried.empty()) connection.Stash(arrival.carried);
   if (!arrival.handed_over) {

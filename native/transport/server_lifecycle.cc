@@ -57,7 +57,7 @@ void Server::FinishTaking() {
   // Whatever is still queued when the last worker closes its listener would be reset.
   for (size_t round = 0; round < rules_.max_connections && intake_.HasWaiting(); ++round) {
     for (size_t source = 0; source < intake_.sources(); ++source) {
-      if (Connection* arrival = TakeConnection(source)) Defer(*arrival);
+      if (Connection* arrival = TakeConnection(source, MonotonicNow())) Defer(*arrival);
     }
   }
   intake_.CloseListeners();
@@ -81,7 +81,7 @@ void Server::OnWindDownTick() {
   Lock lock(mutex_);
   FinishTaking();
   connections_.ForEach([&](Connection& connection) {
-    if (connection.holding() && !connection.waiting) ReadFrom(connection);
+    if (connection.holding() && !connection.waiting) ReadFrom(connection, MonotonicNow());
     Settle(connection);
   });
   if (!still_to_take_ && connections_.size() == 0 && jobs_.size() == 0) {

@@ -38,8 +38,7 @@ size_t Server::ReadSize() const {
   return std::clamp<size_t>(max_buffered_ / 8, 1, most);
 }
 
-void Server::ReadFrom(Connection& connection) {
-  const uint64_t now = MonotonicNow();
+void Server::ReadFrom(Connection& connection, uint64_t now) {
   if (connection.holding()) {
     connection.Feed({}, now);
   } else {

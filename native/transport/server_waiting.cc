@@ -54,7 +54,7 @@ void Server::LineUpReady() {
 void Server::ReadInTurn(Connection& connection, Turn turn) {
   connection.waiting = false;
   turn_ = turn;
-  ReadFrom(connection);
+  ReadFrom(connection, MonotonicNow());
   turn_ = Turn::kNone;
 }
 
@@ -84,7 +84,7 @@ bool Server::ResumeNext(Lock& lock) {
     // Once in each round of the line, new connections join it, or they would starve.
     resumed_in_a_row_ = 0;
     for (size_t source = 0; source < intake_.sources() && CanTakeConnection(); ++source) {
-      if (Connection* arrival = TakeConnection(source)) LineUp(*arrival, arrival->Ask(now));
+      if (Connection* arrival = TakeConnection(source, now)) LineUp(*arrival, arrival->Ask(now));
     }
   }
   ShareLine(line_.awaited().size() / 2);
@@ -111,7 +111,7 @@ void Server::Gather() {
     for (size_t taken = 0; taken < kMostGathered && HasRoomForConnection(); ++taken) {
       auto arrival = intake_.TakeRegardless(source, read_buffer_);
       if (!arrival) break;
-      Connection& connection = Adopt(std::move(*arrival));
+      Connection& connection = Adopt(std::move(*arrival), MonotonicNow());
       LineUp(connection, connection.Ask(MonotonicNow()));
     }
   }
@@ -148,7 +148,7 @@ bool Server::ShouldRun(Connection& connection, Request& request, uint64_t now) {
   if (now > connection.heard_at + kNewsLasts && connection.Ask(now) &&
       !connection.peer_shut_down() && connection.WantsInput(HighWater())) {
     ready_.push_front({&connection, &request});
-    ReadFrom(connection);
+    ReadFrom(connection, now);
     if (line_.NewestFirst(now)) LineUpReady();
     Settle(connection);
     return false;
