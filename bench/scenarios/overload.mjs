@@ -11,7 +11,7 @@ const WORK_MS = 10;
 const CAPACITY = 1000 / WORK_MS;
 const LOAD_SECONDS = 8;
 const IN_TIME = '% of capacity served in time';
-const NEXT_REPLY = 'next reply ms';
+const NEXT_REPLY = 'next reply late by ms';
 
 const SPIN = ['--uri', `/spin?${WORK_MS}`];
 /** @type {{ title: string, times: number, args: Args, proxied?: boolean }[]} */
@@ -29,6 +29,17 @@ const CASES = [
   },
 ];
 
+/** It tries again while the listen queue is full. @param {Server} server @param {Args} args */
+async function timeOneReply(server, args) {
+  const once = [...HELLO_REQUEST, ...args, '--requests', 1, '--timeout', 60];
+  const began = performance.now();
+  for (let refusedFor = 0; refusedFor < 60_000; refusedFor = performance.now() - began) {
+    const { replies, kinds } = await beginLoad(server, once).report;
+    if (replies > 0) return refusedFor + (kinds.all?.maxMs ?? NaN);
+  }
+  throw new Error('no reply within a minute');
+}
+
 /**
  * Each run has a server of its own, since the last may still be working off its backlog.
  * @param {Context} outer
@@ -42,14 +53,14 @@ async function overload(outer, start, { times, args, proxied }) {
   const direct = await start(context);
   const server = proxied ? await behindNginx(context, direct) : direct;
   await sendLoad(server, [...HELLO_REQUEST, '--requests', 1000]);
+  const usual = await timeOneReply(server, args);
 
   const rate = times * CAPACITY;
   const schedule = ['--rate', rate, '--connections', 2 * rate, '--duration', LOAD_SECONDS];
   const patience = ['--leave-after', 1];
   const report = await beginLoad(server, [...HELLO_REQUEST, ...args, ...schedule, ...patience])
     .report;
-  const once = ['--requests', 1, '--timeout', 60];
-  const after = await sendLoad(server, [...HELLO_REQUEST, ...args, ...once]);
+  const lateBy = (await timeOneReply(server, args)) - usual;
   if (server.name === US && Object.keys(report.errors).length > 0) {
     throw new Error(JSON.stringify(report.errors));
   }
@@ -59,7 +70,7 @@ async function overload(outer, start, { times, args, proxied }) {
   return {
     [IN_TIME]: (100 * report.perSecond) / CAPACITY,
     'p50 ms': report.kinds.all?.p50Ms ?? NaN,
-    [NEXT_REPLY]: after.kinds.all?.maxMs ?? NaN,
+    [NEXT_REPLY]: Math.max(0, lateBy),
   };
 }
 
@@ -90,7 +101,7 @@ export default async function overloaded(context) {
         atLeast: 80,
       },
       {
-        name: 'Slowest next reply',
+        name: 'Lateness of the next reply, in the worst run',
         value: Math.max(...ours.map((row) => row[NEXT_REPLY]?.max ?? NaN)),
         unit: ' ms',
         atMost: 100,
