@@ -87,22 +87,20 @@ export default async function overloaded(context) {
     runs,
     ({ start, load }) => overload(context, (own) => start(own, { app: 'handler' }), load),
   );
-  const ours = Object.entries(table.rows).flatMap(([name, row]) =>
-    name.startsWith(US) ? row : [],
-  );
+  const ours = Object.entries(table.rows).filter(([name]) => name.startsWith(US));
   return {
     tables: [table],
     length: `${rounds} × ${LOAD_SECONDS} s`,
     targets: [
       {
         name: 'Served in time, in the worst run',
-        value: Math.min(...ours.map((row) => row[IN_TIME]?.min ?? NaN)),
+        value: Math.min(...ours.map(([, row]) => row[IN_TIME]?.min ?? NaN)),
         unit: '% of capacity',
         atLeast: 80,
       },
       {
         name: 'Lateness of the next reply, in the worst run',
-        value: Math.max(...ours.map((row) => row[NEXT_REPLY]?.max ?? NaN)),
+        value: Math.max(...ours.map(([, row]) => row[NEXT_REPLY]?.max ?? NaN)),
         unit: ' ms',
         atMost: 100,
       },
