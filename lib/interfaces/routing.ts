@@ -24,23 +24,30 @@ function tidy(path: string): string {
   return `/${segments.join('/')}${endsInSlash ? '/' : ''}`;
 }
 
-/** Whether `uri`, as the visitor wrote it, comes to the decoded `path` and to `query`. */
-function leadsTo(uri: string, path: string, query: string): boolean {
-  const [, askedPath = '', askedQuery = ''] = /^([^?#]*)\??([^#]*)/.exec(withoutOrigin(uri)) ?? [];
-  // Apache leaves an encoded slash as it is, and lighttpd tidies the encoding of a query.
+/** lighttpd respells a query, but like this function it leaves the separators encoded. */
+const plainQuery = (query: string): string =>
+  query.replace(/%[\da-f]{2}/gi, (code) =>
+    /[&=;+%]/.test(percentDecode(code)) ? code.toUpperCase() : percentDecode(code),
+  );
+
+/** Whether REQUEST_URI, as the visitor wrote it, comes to the decoded `path` and to QUERY_STRING. */
+function leadsTo({ REQUEST_URI = '', QUERY_STRING = '' }: Params, path: string): boolean {
+  const [, askedPath = '', askedQuery] =
+    /^([^?#]*)\??([^#]*)/.exec(withoutOrigin(REQUEST_URI)) ?? [];
+  // Apache leaves an encoded slash as it is.
   const spellings = [askedPath, askedPath.replace(/%(?=2f)/gi, '%25')];
   return (
     spellings.some((spelling) => tidy(percentDecode(spelling)) === tidy(path)) &&
-    percentDecode(askedQuery) === percentDecode(query.split('#', 1)[0] ?? '')
+    plainQuery(askedQuery ?? '') === plainQuery(QUERY_STRING.split('#', 1)[0] ?? '')
   );
 }
 
 function followRewrites(params: Params): void {
-  const { REQUEST_URI = '', SCRIPT_NAME = '', PATH_INFO = '', QUERY_STRING = '' } = params;
+  const { SCRIPT_NAME = '', PATH_INFO = '', QUERY_STRING = '' } = params;
   // An Authorizer gets no path, but must judge the URL that the Responder will see.
   const path =
     SCRIPT_NAME + PATH_INFO || percentDecode(params.REDIRECT_URI?.split('?', 1)[0] ?? '');
-  if (path === '' || leadsTo(REQUEST_URI, path, QUERY_STRING)) return;
+  if (path === '' || leadsTo(params, path)) return;
   params.REQUEST_URI = encodeBytes(path, UNSAFE_IN_PATH) + (QUERY_STRING && `?${QUERY_STRING}`);
 }
 
@@ -51,27 +58,15 @@ function forgetBody(params: Params): void {
   }
 }
 
-/**
- * nginx has checked SERVER_NAME, and only its newer versions make a Host of it. Older ones pass on
- * the header, which an absolute target overrules and HTTP/3 lacks.
- */
-function useCheckedHost(params: Params): void {
-  const { HTTP_HOST: host, SERVER_NAME: name = '', SERVER_PORT: port = '' } = params;
-  if (host?.startsWith(name) && (host[name.length] ?? ':') === ':') return;
-  const usualPort = params.REQUEST_SCHEME === 'https' ? '443' : '80';
-  const ownPort = port === '' || port === usualPort ? '' : `:${port}`;
-  params.HTTP_HOST = name + (host === undefined ? ownPort : (/:\d+$/.exec(host)?.[0] ?? ''));
-}
-
 /** Caddy's forward_auth has a transport of its own, which the printed site cannot mark. */
 const isForwardAuth = (params: Params): boolean =>
   params.HTTP_X_FORWARDED_URI !== undefined && Boolean(params.SERVER_SOFTWARE?.startsWith('Caddy'));
 
 function warnOfLostRewrite(params: Params): void {
-  const { REQUEST_URI: uri, SERVER_SOFTWARE: software, QUERY_STRING: query = '' } = params;
+  const { REQUEST_URI: uri, SERVER_SOFTWARE: software } = params;
   if (uri === undefined || !software?.startsWith('nginx')) return;
   const path = params.DOCUMENT_URI ?? (params.SCRIPT_NAME ?? '') + (params.PATH_INFO ?? '');
-  if (path === '' || leadsTo(uri, path, query)) return;
+  if (path === '' || leadsTo(params, path)) return;
   warned = true;
   log.warn(
     "nginx has rewritten a URL or made a subrequest, and the app sees the visitor's URL instead, " +
@@ -82,12 +77,11 @@ function warnOfLostRewrite(params: Params): void {
 /** Makes the params describe the request as the web server routed it, where its site asks for that. */
 export function followRouting(params: Params, bodyless: boolean, usesRequestUri: boolean): void {
   const site = params.BLADEFCGI_SITE;
-  if (site === 'nginx' || site === 'nginx-subrequest') useCheckedHost(params);
-  // nginx names the visitor's method in a subrequest too. Only a mirror, which has the body, keeps it.
-  const isOwnGet = bodyless && site === 'nginx-subrequest';
-  if (isOwnGet) params.REQUEST_METHOD = 'GET';
+  // nginx names the visitor's method in a subrequest too, which would repeat a POST at another URL.
+  const isSubrequest = site === 'nginx-subrequest';
+  if (isSubrequest) params.REQUEST_METHOD = 'GET';
   // The addon has refused any other request whose announced body is missing.
-  if (isOwnGet || (bodyless && Number(params.CONTENT_LENGTH) > 0)) forgetBody(params);
+  if (bodyless && (isSubrequest || Number(params.CONTENT_LENGTH) > 0)) forgetBody(params);
   if (site !== undefined || isForwardAuth(params)) followRewrites(params);
   else if (usesRequestUri && !warned) warnOfLostRewrite(params);
 }

@@ -30,13 +30,12 @@ struct KnownParams {
       if (param.name == name) value = param.value;
     };
     const char first = param.name.empty() ? '\0' : param.name[0];
-    if (first == 'H') return keep("HTTP_HOST", host);
+    if (first == 'H') return;
     if (first == 'R') {
       keep("REQUEST_URI", uri);
       keep("REQUEST_METHOD", method);
     } else if (first == 'S') {
       keep("SCRIPT_NAME", script_name);
-      keep("SERVER_NAME", server_name);
       keep("SERVER_SOFTWARE", software);
     } else {
       keep("PATH_INFO", path_info);
@@ -52,13 +51,8 @@ struct KnownParams {
            (query.empty() || Skip(rest, "?")) && rest == query;
   }
 
-  bool HostIsServerName() const {
-    std::string_view rest = host;
-    return !host.empty() && Skip(rest, server_name) && (rest.empty() || rest[0] == ':');
-  }
-
   std::string_view method, uri, script_name, path_info, query;
-  std::string_view content_length, host, server_name, software, site;
+  std::string_view content_length, software, site;
 };
 
 bool IsKnownServer(std::string_view software) {
@@ -99,8 +93,7 @@ std::optional<ParamSummary> Summarize(std::string_view block) {
   const bool is_caddy_get = known.software.starts_with("Caddy") && known.method == "GET";
   summary.may_lack_body = known.site == "nginx-subrequest" ||
                           (summary.content_length > 0U && (known.site == "nginx" || is_caddy_get));
-  summary.is_plain = !summary.may_lack_body && known.SpellsItsUri() &&
-                     (known.site != "nginx" || known.HostIsServerName());
+  summary.is_plain = !summary.may_lack_body && known.SpellsItsUri();
   return summary;
 }
 

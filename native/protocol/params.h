@@ -80,6 +80,9 @@ struct ParamSummary {
   bool may_lack_body = false;
   // The params plainly agree, so nothing was rewritten. It spares JavaScript slower comparisons.
   bool is_plain = false;
+
+  // The request changes nothing, so it is of use only to a client that reads the reply.
+  bool IsSafe() const { return method == "GET" || method == "HEAD"; }
 };
 
 // Nothing for a malformed block.

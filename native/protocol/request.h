@@ -15,6 +15,8 @@ struct InputStream {
   std::string unread;
   uint64_t received = 0;
   bool ended = false;
+  // The app has read it to its end.
+  bool taken = false;
 
   // The host may have lent `unread` far more than has come, which must not count against the peer.
   void FreeSpareRoom() {
@@ -51,8 +53,11 @@ struct Request {
 
   // It is ready, and the app has not been given it yet.
   bool IsWaiting() const { return waiting_since != 0 && !ticket; }
-  // It changes nothing, so it is of use only to a client that reads the reply.
-  bool IsSafe() const { return is_head || summary.method == "GET"; }
+  // The app has begun it, and has yet to read a body that is all here.
+  bool HasBodyForApp() const {
+    return ticket && status == 0 && body.received > 0 && !AwaitsInput() && !body.taken &&
+           !discards_input;
+  }
 
   bool AwaitsInput() const {
     // The specification gives an Authorizer no STDIN, though some web servers send an empty one.

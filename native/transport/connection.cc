@@ -8,6 +8,7 @@
 #include <climits>
 
 #include "base/clock.h"
+#include "protocol/peek.h"
 #include "transport/handover.h"
 
 namespace blade::transport {
@@ -30,15 +31,17 @@ ssize_t SendParts(int fd, std::span<const std::string_view> parts) {
   return sendmsg(fd, &message, kSendFlags);
 }
 
+int SocketOption(int fd, int name) {
+  int value = 0;
+  socklen_t size = sizeof value;
+  getsockopt(fd, SOL_SOCKET, name, &value, &size);
+  return value;
+}
+
 // TCP grows its own buffer. A UNIX socket does not, and each refill costs both sides a wake-up.
 void WidenSendBuffer(int fd) {
-  const auto option = [&](int name) {
-    int value = 0;
-    socklen_t size = sizeof value;
-    getsockopt(fd, SOL_SOCKET, name, &value, &size);
-    return value;
-  };
-  if (option(SO_DOMAIN) != AF_UNIX || option(SO_SNDBUF) >= kWideSendBuffer) return;
+  if (SocketOption(fd, SO_DOMAIN) != AF_UNIX || SocketOption(fd, SO_SNDBUF) >= kWideSendBuffer)
+    return;
   setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &kWideSendBuffer, sizeof kWideSendBuffer);
 }
 
@@ -68,7 +71,7 @@ bool Connection::Read(std::span<char> buffer, uint64_t now) {
     input_ended_ = peer_shut_down_ = true;
     EndInput();
   } else if (errno != EAGAIN) {
-    failed_ = true;
+    failed_ = peer_left_ = peer_shut_down_ = true;
   }
   return size > 0;
 }
@@ -89,7 +92,7 @@ size_t Connection::Send(std::span<const std::string_view> parts) {
   size_t offered = 0;
   for (const std::string_view part : parts) offered += part.size();
   const ssize_t result = SendParts(fd(), parts);
-  failed_ = result < 0 && errno != EAGAIN;
+  if (result < 0 && errno != EAGAIN) failed_ = peer_left_ = peer_shut_down_ = true;
   const size_t sent = result < 0 ? 0 : result;
   board_.CountBytesOut(sent);
   if (sent < offered) {
@@ -131,8 +134,21 @@ std::vector<protocol::Request*> Connection::ListRequests() const {
   return list;
 }
 
-bool Connection::HasWaitingRequest() const {
-  return std::ranges::any_of(requests(), [](const auto& request) { return request->IsWaiting(); });
+bool Connection::MayHaveLeft() const {
+  return peer_left_ || (peer_shut_down_ && SocketOption(fd(), SO_DOMAIN) != AF_UNIX);
+}
+
+bool Connection::HasWorkLeft() const {
+  return waiting || std::ranges::any_of(requests(), [](const auto& request) {
+           return request->IsWaiting() || request->HasBodyForApp();
+         });
+}
+
+bool Connection::PeeksUnsafeRequest(std::span<char> buffer) const {
+  const size_t held = unparsed().copy(buffer.data(), buffer.size());
+  const auto rest = buffer.subspan(held);
+  const ssize_t size = recv(fd(), rest.data(), rest.size(), MSG_PEEK | MSG_DONTWAIT);
+  return protocol::StartsUnsafeRequest({buffer.data(), held + std::max<ssize_t>(size, 0)});
 }
 
 void Connection::PrepareReset() {

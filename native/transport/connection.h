@@ -45,7 +45,12 @@ class Connection final : public protocol::Session, public protocol::Sink {
 
   bool peer_shut_down() const { return peer_shut_down_; }
   bool peer_left() const { return peer_left_; }
-  bool HasWaitingRequest() const;
+  // Over TCP, a peer that has shut its side counts as gone, since web servers do not half-close.
+  bool MayHaveLeft() const;
+  // Whether a request of its must reach the app though the peer has left.
+  bool HasWorkLeft() const;
+  // Whether its next, unparsed request is other than a GET or HEAD. `buffer` is scratch space.
+  bool PeeksUnsafeRequest(std::span<char> buffer) const;
   // A copy, for a caller that ends some of them.
   std::vector<protocol::Request*> ListRequests() const;
   // It has a request that is neither parsed nor for this worker to begin yet.

@@ -3,7 +3,7 @@
 #include "base/clock.h"
 
 namespace blade::transport {
-Job& Jobs::Start(Connection& connection, protocol::Request& request) {
+Job& Jobs::Start(Connection& connection, protocol::Request& request, uint64_t now) {
   if (free_.empty()) {
     free_.push_back(&jobs_.emplace_back());
     free_.back()->ticket = jobs_.size() - 1;
@@ -17,6 +17,7 @@ Job& Jobs::Start(Connection& connection, protocol::Request& request) {
   job.status = 0;
   job.wants_input = job.wants_drain = false;
   job.started = request.begun;
+  job.given_at = now;
   request.ticket = job.ticket;
 
   std::string_view path = request.summary.uri;

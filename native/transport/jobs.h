@@ -22,7 +22,9 @@ struct Job {
   bool wants_input = false;
   bool wants_drain = false;
 
+  // When it was first read, and when the app was given it.
   uint64_t started = 0;
+  uint64_t given_at = 0;
   Job* older = nullptr;
   Job* newer = nullptr;
   // The method, then the path.
@@ -40,7 +42,7 @@ class Jobs {
   Jobs(shm::WorkerBoard& board, bool show_query) : board_(board), show_query_(show_query) {}
 
   size_t size() const { return size_; }
-  Job& Start(Connection& connection, protocol::Request& request);
+  Job& Start(Connection& connection, protocol::Request& request, uint64_t now);
   Job* Find(uint32_t ticket);
   void Finish(Job& job);
   void PublishBlocking(const Job& job);

@@ -83,10 +83,11 @@ Server::Server(uv_loop_t* loop, Config config, shm::Segment& segment, App& app)
   const Lock lock(mutex_);
   UpdateIntake();
   if (handover_) {
-    steward_.emplace(connections_.epoll_fd(), peers_, config.workers_per_core, mutex_,
-                     Steward::Duties{.rescue = [this] { return Rescue(); },
-                                     .round = [this] { RefuseOverdue(); },
-                                     .round_ms = RoundPeriodMs(queue_timeout_)});
+    steward_.emplace(
+        connections_.epoll_fd(), peers_, config.workers_per_core, mutex_,
+        Steward::Duties{.rescue = [this] { return Rescue(); },
+                        .round = [this](bool stood_still) { RefuseOverdue(stood_still); },
+                        .round_ms = RoundPeriodMs(queue_timeout_)});
   }
   if (config.workers_per_core > 1) StopPreempting();
 }
@@ -117,7 +118,7 @@ void Server::OnEvent(Lock& lock, Connection& connection, uint32_t events) {
     if (!may_move || !MoveAway(connection)) LineUp(connection, true);
   } else if (connection.HoldsRequest()) {
     LineUp(connection, false);
-  } else if (connection.peer_left() && !connection.HasWaitingRequest()) {
+  } else if (connection.peer_left() && !connection.HasWorkLeft()) {
     Close(connection);
   } else {
     Settle(connection);
@@ -178,7 +179,7 @@ bool Server::DeliverNext(Lock& lock) {
   if (!ShouldRun(*ready.connection, *ready.request, now)) return true;
   line_.NoteStart();
   limiter_.NoteStart(now, [this] { return uv_metrics_idle_time(loop_); });
-  const Job& job = jobs_.Start(*ready.connection, *ready.request);
+  const Job& job = jobs_.Start(*ready.connection, *ready.request, now);
   CallApp(lock, &job, [&] { app_.OnRequest(job.ticket, *ready.request); });
   return true;
 }
@@ -211,7 +212,6 @@ void Server::SchedulePump() {
 
 // Sends what is pending, then does what the connection's state asks for. It may be gone after.
 void Server::Settle(Connection& connection) {
-  if (connection.peer_shut_down() && SortDeparted(connection)) return;
   connection.Flush();
   // Parsing had stopped for a peer that did not read. It cannot wait for room, as an ABORT_REQUEST
   // may be next.
@@ -221,6 +221,7 @@ void Server::Settle(Connection& connection) {
     connection.Flush();
   }
   connection.Probe();
+  if (connection.peer_left() && connection.HasWorkLeft()) return SortDeparted(connection);
   if (connection.outbox().empty()) NotifyFlushed(connection);
   if (connection.failed() || connection.state() == Session::State::kBroken) {
     if (!connection.failed()) connection.PrepareReset();

@@ -172,10 +172,12 @@ class Server final : private protocol::Host {
   void ReadInTurn(Connection& connection, Turn turn);
   bool ResumeNext(Lock& lock);
   void Gather();
+  void HandOverLine();
   void ShareLine(size_t count);
   bool ShouldRun(Connection& connection, protocol::Request& request, uint64_t now);
-  bool SortDeparted(Connection& connection);
-  void RefuseOverdue();
+  void SortDeparted(Connection& connection);
+  void RefuseOverdue(bool loop_stood_still);
+  void CountAsLeft(Connection& connection);
 
   // server_limits.cc
   bool IsShortOfMemory() const { return connections_.buffered() > max_buffered_ / 2; }

@@ -20,6 +20,8 @@ constexpr size_t kFrugalReadSize = size_t{8} * 1024;
 constexpr uint64_t kPartingTime = 2 * kSecond;
 // A failed reply waits this long for the other requests on its connection.
 constexpr uint64_t kNeighbourTime = 5 * kSecond;
+// The app has this long to read the body of a client that has left, before it is told of that.
+constexpr uint64_t kBodyTime = 5 * kSecond;
 
 template <typename Condition>
 void RefuseWhere(Connection& connection, Violation violation, Condition condition) {
@@ -86,6 +88,11 @@ void Server::Expire(Connection& connection, uint64_t now) {
     OnViolation(Violation::kWriteTimeout);
     connection.Break(Violation::kWriteTimeout);
     return Settle(connection);
+  }
+  for (Request* request : connection.ListRequests()) {
+    const bool is_ignored = connection.peer_left() && request->HasBodyForApp() &&
+                            now > JobOf(*request->ticket).given_at + kBodyTime;
+    if (is_ignored) connection.Drop(*request);
   }
   if (connection.AwaitsReset() && now > connection.ending_since + kNeighbourTime) {
     OnViolation(Violation::kBrokenNeighbour);

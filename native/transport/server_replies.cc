@@ -101,8 +101,10 @@ Server::Input Server::Read(uint32_t ticket, protocol::RecordType stream) {
     input.bytes = last_input_;
   }
   std::string().swap(source.unread);
-  if (!input.ended) {
-    job.wants_input = true;
+  source.taken = input.ended && input.bytes.empty();
+  job.wants_input |= !input.ended;
+  // With its body read, the app can be told that its client has left.
+  if (!input.ended || (source.taken && job.connection->peer_left())) {
     Settle(*job.connection);
     SchedulePump();
   }

@@ -34,8 +34,13 @@ void Server::LeaveLine(Connection& connection) {
 
 // For a connection with no parsed request, of whose peer the kernel has just told us.
 void Server::LineUp(Connection& connection, bool has_input) {
-  // Only the method says whether a request is still wanted, but unread it takes no memory.
-  if (connection.surplus || (connection.peer_shut_down() && !IsShortOfMemory())) {
+  const bool may_have_left = connection.MayHaveLeft();
+  if (may_have_left && !connection.surplus && connection.PeeksUnsafeRequest(read_buffer_)) {
+    // Unparsed, it takes no memory of ours, and can still go to another worker.
+    Defer(connection);
+    line_.Desert(connection.waiting_since, nullptr);
+    CountAsLeft(connection);
+  } else if (may_have_left || connection.surplus) {
     LeaveLine(connection);
     ReadInTurn(connection, Turn::kOnlyToLook);
   } else if (has_input || connection.holding()) {
@@ -62,6 +67,10 @@ void Server::NoteDeparture() {
   const uint64_t now = MonotonicNow();
   line_.NoteDeparture(now);
   limiter_.NoteOverload(now);
+}
+
+void Server::CountAsLeft(Connection& connection) {
+  if (!std::exchange(connection.counted_as_left, true)) NoteDeparture();
 }
 
 void Server::ScheduleLine() {
@@ -96,7 +105,10 @@ bool Server::ResumeNext(Lock& lock) {
   } else {
     ReadInTurn(*connection, Turn::kToStart);
   }
-  PumpAndSettle(lock, *connection);
+  // An upload that its client broke off is found out here, before it reaches the app.
+  const ConnectionId id = connection->id();
+  if (connection->peer_left()) Settle(*connection);
+  if (Connection* survivor = connections_.Find(id)) PumpAndSettle(lock, *survivor);
   return true;
 }
 
@@ -108,7 +120,9 @@ void Server::Gather() {
   const bool leave_to_peers =
       (!HasRoom() || in_app_ || !line_.awaited().empty()) && peers_.AnyAvailable();
   for (size_t source = 0; source < intake_.sources() && !leave_to_peers; ++source) {
-    for (size_t taken = 0; taken < kMostGathered && HasRoomForConnection(); ++taken) {
+    for (size_t taken = 0; taken < kMostGathered; ++taken) {
+      // Here it would get 503, and in the kernel it can wait.
+      if (!intake_.IsHandover(source) && connections_.regular() >= rules_.max_connections) break;
       auto arrival = intake_.TakeRegardless(source, read_buffer_);
       if (!arrival) break;
       Connection& connection = Adopt(std::move(*arrival), MonotonicNow());
@@ -129,12 +143,13 @@ void Server::Gather() {
 // under the lock.
 void Server::ShareLine(size_t count) {
   if (count == 0 || !peers_.AnyAvailable()) return;
-  std::vector<Connection*> chosen;
-  for (const auto& [since, entry] : line_.awaited()) {
-    if (chosen.size() == std::min(count, kMostShared)) break;
-    if (entry.request == nullptr) chosen.push_back(entry.connection);
+  for (Connection* connection : line_.Unparsed(std::min(count, kMostShared))) MoveAway(*connection);
+}
+
+void Server::HandOverLine() {
+  for (Connection* connection : line_.Unparsed(SIZE_MAX)) {
+    if (connection->CanMove() && !HandOver(*connection)) return;
   }
-  for (Connection* connection : chosen) MoveAway(*connection);
 }
 
 // The last look at a request before the app gets it. If this says no, it has been dealt with.
@@ -155,50 +170,43 @@ bool Server::ShouldRun(Connection& connection, Request& request, uint64_t now) {
   }
   if (!connection.peer_shut_down()) return true;
   connection.Probe();
-  if (connection.peer_left() && request.IsSafe()) {
+  if (connection.peer_left() && request.summary.IsSafe()) {
     connection.Drop(request);
     Settle(connection);
     return false;
   }
-  // A peer on another host has not answered the probe yet. For the order it counts as gone, since
-  // web servers do not half-close.
-  if (!std::exchange(connection.counted_as_left, true)) {
-    NoteDeparture();
-  }
+  if (connection.MayHaveLeft()) CountAsLeft(connection);
   return true;
 }
 
-// Deals with the waiting requests of a peer that has shut its side. Returns whether it has left
-// some that must run all the same, for which the connection stays, unwatched.
-bool Server::SortDeparted(Connection& connection) {
-  if (!connection.waiting && !connection.HasWaitingRequest()) return false;
-  connection.Probe();
-  if (!connection.peer_left()) return false;
-  // A read shows whether the rest of a body has come, or never will.
-  while (connection.AwaitsInput() && connection.WantsInput(HighWater()) &&
-         connection.Read(read_buffer_, MonotonicNow())) {
-  }
-  if (connection.failed()) return false;
+// Drops what a peer that has left no longer needs. For the rest the connection stays, unwatched.
+void Server::SortDeparted(Connection& connection) {
+  // Reading shows whether the rest of a body has come, or never will.
+  const auto wants_more = [&] {
+    return connection.AwaitsInput() && connection.WantsInput(HighWater());
+  };
+  while (wants_more() && connection.Read(read_buffer_, MonotonicNow())) continue;
+  const bool input_is_cut = wants_more();
   for (Request* request : connection.ListRequests()) {
-    if (!request->IsWaiting() || request->IsSafe()) {
-      connection.Drop(*request);
-    } else {
+    const bool is_cut = input_is_cut && request->AwaitsInput();
+    if (request->IsWaiting() && !request->summary.IsSafe() && !is_cut) {
       line_.Desert(request->waiting_since, request);
+      CountAsLeft(connection);
+    } else if (!request->HasBodyForApp()) {
+      connection.Drop(*request);
     }
   }
-  if (connection.waiting) line_.Desert(connection.waiting_since, nullptr);
-  if (!connection.waiting && connection.requests().empty()) {
-    Close(connection);
-    return true;
-  }
-  if (!std::exchange(connection.counted_as_left, true)) NoteDeparture();
+  if (!connection.HasWorkLeft()) return Close(connection);
+  if (mode_ == Mode::kRetiring && MoveAway(connection)) return;
+  connection.outbox().Clear();
+  NotifyFlushed(connection);
   connections_.Unwatch(connection);
   connections_.Recount(connection);
-  return true;
+  ArmDeadlines();
 }
 
 // The steward's round, for --queue-timeout. A blocked loop could neither time requests nor answer.
-void Server::RefuseOverdue() {
+void Server::RefuseOverdue(bool loop_stood_still) {
   in_round_ = true;
   LineUpReady();
   for (const ConnectionId id : batch_.read_ahead) {
@@ -224,6 +232,8 @@ void Server::RefuseOverdue() {
       Settle(connection);
     }
   }
+  // A blocked worker may be killed at any time. The pool's queue outlives it, and keeps the times.
+  if (loop_stood_still && mode_ != Mode::kStopping) HandOverLine();
   in_round_ = false;
   if (!line_.awaited().empty()) board_.SetAvailable(false);
   if (had_work || !line_.empty() || !notices_.empty() || connections_.size() != connections)

@@ -68,7 +68,7 @@ void Steward::MakeRound() {
   if (duties_.round_ms == 0 || MonotonicNow() < next_round_) return;
   next_round_ = MonotonicNow() + duties_.round_ms * kMillisecond;
   const std::scoped_lock lock(mutex_);
-  duties_.round();
+  duties_.round(std::exchange(turn_at_round_, turn()) == turn());
 }
 
 void Steward::Park(uint64_t seen) {

@@ -23,7 +23,7 @@ class Steward {
   struct Duties {
     std::function<Rescued()> rescue;
     // Runs every `round_ms`, whether or not the loop turns. 0 is never.
-    std::function<void()> round;
+    std::function<void(bool loop_stood_still)> round;
     int round_ms = 0;
   };
 
@@ -59,6 +59,7 @@ class Steward {
   std::mutex& mutex_;
   Duties duties_;
   uint64_t next_round_ = 0;
+  uint64_t turn_at_round_ = 0;
   std::atomic<uint64_t> turn_ = 0;
   std::atomic<bool> parked_ = false;
   std::atomic<bool> stopping_ = false;

@@ -41,6 +41,17 @@ std::optional<WaitingLine::Entry> WaitingLine::TakeOlderThan(uint64_t time) {
   return std::nullopt;
 }
 
+std::vector<Connection*> WaitingLine::Unparsed(size_t most) const {
+  std::vector<Connection*> found;
+  for (const Entries* entries : {&awaited_, &deserted_}) {
+    for (const auto& [name, entry] : *entries) {
+      if (found.size() == most) return found;
+      if (entry.request == nullptr) found.push_back(entry.connection);
+    }
+  }
+  return found;
+}
+
 void WaitingLine::NoteDeparture(uint64_t now) {
   if (!ClientsLeave(now)) first_departure_ = now;
   last_departure_ = now;

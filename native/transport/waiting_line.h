@@ -2,6 +2,7 @@
 
 #include <map>
 #include <optional>
+#include <vector>
 
 #include "base/clock.h"
 #include "transport/connection.h"
@@ -34,6 +35,10 @@ class WaitingLine {
   Entry TakeNext(uint64_t now);
   // Removes and returns an entry that began to wait before `time`, if there is one.
   std::optional<Entry> TakeOlderThan(uint64_t time);
+
+  // The connections of up to `most` unparsed requests, which can move, in the order of their
+  // claims.
+  std::vector<Connection*> Unparsed(size_t most) const;
 
   // Those whose clients are not known to have left.
   const Entries& awaited() const { return awaited_; }

@@ -12,7 +12,7 @@ const app = new URL('fixtures/mirror-app.mjs', import.meta.url);
 const FRIEND = { authorization: 'Bearer friend' };
 
 /** `withhold` is how that kind of site keeps the visitor's body from the app. */
-const additions = (pass, withhold) => `
+const additions = (pass, withhold, keepMethod = '') => `
   location /private/ {
     auth_request /auth;
     auth_request_set $auth_seen $upstream_http_x_seen;
@@ -33,11 +33,17 @@ const additions = (pass, withhold) => `
   location /bodiless/ { ${withhold} ${pass} }
   location = /page { ssi on; ${pass} }
   location /mirrored/ { mirror /copy; ${pass} }
+  location = /copy { ${keepMethod} ${pass} }
+  location /pinned/ { set $args role=guest&x=1; ${pass} }
 `;
 
 function addToSite(site, lines) {
   const [, id] = /^upstream (\w+)/m.exec(site);
-  const added = lines(`fastcgi_pass ${id};`, 'fastcgi_pass_request_body off;');
+  const added = lines(
+    `fastcgi_pass ${id};`,
+    'fastcgi_pass_request_body off;',
+    `set $${id}_site nginx;`,
+  );
   return site.replace(/\}\n$/, () => `${added}}\n`);
 }
 
@@ -102,9 +108,14 @@ test('an edited nginx site gives the app what proxy_pass would', needs('nginx'),
   await t.test('X-Accel-Redirect and server-side includes', async () => {
     assert.equal(await compare('/accel'), 200);
     assert.equal(await compare('/page'), 200);
+    assert.equal(await compare('/page', { method: 'POST', body: 'pay=1' }), 200);
   });
 
-  await t.test('a mirror gets the method and the body', async () => {
+  await t.test('a visitor cannot respell a query that the site sets', async () => {
+    assert.equal(await compare('/pinned/a?role=guest%26x=1'), 200);
+  });
+
+  await t.test('a mirror that asks for it gets the method, and the body', async () => {
     await compare('/mirrored/x?q', { method: 'PUT', body: 'for both' });
     const [expected, actual] = await waitFor(() => copies().every(Boolean) && copies());
     assert.equal(actual, expected);

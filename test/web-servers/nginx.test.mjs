@@ -161,6 +161,16 @@ test(
       (await server.request(path, { headers: { host } })).json().env.HTTP_HOST;
     assert.equal(await hostFor('/', 'Example.test:8443'), 'example.test:8443');
     assert.equal(await hostFor('http://checked.test/', 'checked.test.evil'), 'checked.test');
+    const bare = await runProgram('curl', [
+      '-s',
+      '--noproxy',
+      '*',
+      '--http1.0',
+      '--header',
+      'Host:',
+      server.url,
+    ]);
+    assert.equal(JSON.parse(bare.stdout).env.HTTP_HOST, '');
   },
 );
 

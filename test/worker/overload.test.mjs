@@ -245,3 +245,73 @@ test('a failed reply is signalled though its neighbour never ends', async (t) =>
   await assert.rejects(wire.reply(1), /closed before/);
   await pool.waitForLog(/reset a multiplexed connection/);
 });
+
+test('a POST that was left keeps its body for an app that awaits before it reads', async (t) => {
+  const pool = await start(t);
+  for (const address of [pool.socket, pool.tcp])
+    await sendAndLeave(await openWire(t, address), request('/note?late', POST));
+  await waitFor(() => pool.notes().length === 2);
+  assert.deepEqual(pool.notes(), ['late+body', 'late+body']);
+
+  // One that never reads is still told, in the end.
+  await sendAndLeave(await pool.open(), request('/hold?unread', POST));
+  await waitFor(async () => (await pool.request('/state')).json().aborted.includes('unread'));
+  pool.release('unread');
+});
+
+test('waiting POSTs run after a reset, multiplexed too, unless they were cut short', async (t) => {
+  const pool = await start(t, ['--concurrency', '1']);
+  const release = await pool.occupy('/hold');
+  const [shared, reset, cut] = [await pool.open(), await openWire(t, pool.tcp), await pool.open()];
+  await sendAndLeave(shared, ...[1, 2, 3].map((id) => request(`/note?${id}`, { ...POST, id })));
+  await sendAndLeave(cut, head('/work?cut', POST), record(STDIN, 1, '+b'));
+  await reset.send(request('/note?reset', POST));
+  reset.socket.resetAndDestroy();
+  await reset.whenClosed();
+  await release();
+  await waitFor(() => pool.notes().filter((note) => note.endsWith('+body')).length === 4);
+  assert.ok(!pool.notes().includes('cut'));
+});
+
+for (const [ending, end] of Object.entries({
+  'a reload that cannot wait for them': (pool) => pool.signal('HUP'),
+  'a crash': (pool) => pool.request('/exit').catch(() => {}),
+})) {
+  test(`POSTs that were left and wait in a worker outlive ${ending}`, async (t) => {
+    const pool = await start(t, ['--stop-timeout', '1s']);
+    const release = await pool.occupy('/spin');
+    for (let i = 0; i < 150; i++)
+      await sendAndLeave(await pool.open(), request(`/work?${i}`, POST));
+    await release();
+    await waitFor(async () => (await pool.waiting()) > 50);
+    await end(pool);
+    await waitFor(() => pool.notes().length === 150);
+    assert.equal(new Set(pool.notes()).size, 150);
+  });
+}
+
+test('--queue-timeout loses no request to the kill of a stalled worker', async (t) => {
+  const pool = await start(t, ['--stall-timeout', '1s', '--queue-timeout', '30s']);
+  await (await pool.open()).send(request('/spin?never'));
+  await pool.whenHeld('never');
+  for (const { status } of await times(5, () => pool.request('/pid'))) assert.equal(status, 200);
+});
+
+test('--queue-timeout leaves connections past --max-connections to wait in the kernel', async (t) => {
+  const pool = await start(t, [
+    '--concurrency',
+    '1',
+    '--max-connections',
+    '10',
+    '--queue-timeout',
+    '30s',
+  ]);
+  const release = await pool.occupy('/hold');
+  const replies = times(30, async () =>
+    (await pool.open()).ask('/pid', { keep: false, params: { SERVER_SOFTWARE: 'nginx' } }),
+  );
+  await waitFor(async () => (await pool.waiting()) >= 8);
+  assert.equal((await pool.totals()).refused, 0);
+  await release();
+  await replies;
+});

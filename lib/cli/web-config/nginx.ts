@@ -28,6 +28,7 @@ function params({ id }: Site): Lines {
     QUERY_STRING: '$query_string',
     CONTENT_TYPE: '$content_type if_not_empty',
     CONTENT_LENGTH: '$content_length if_not_empty',
+    HTTP_HOST: `$host$${id}_port`,
     HTTP_PROXY: '"" if_not_empty',
     BLADEFCGI_SITE: `$${id}_site`,
   }).map(([name, value]) => `fastcgi_param ${name.padEnd(17)} ${value};`);
@@ -62,6 +63,17 @@ export function nginx(site: Site): Lines {
             'keepalive 1;',
             'keepalive_requests 1;',
           ],
+    ]),
+    '',
+    '# $host is the name that nginx has checked, but it lacks the port. HTTP/3 has no Host header.',
+    braces(`map $http_host $${id}_port`, [
+      '"~(:[0-9]+)$" $1;',
+      `"" $${id}_own_port;`,
+      'default "";',
+    ]),
+    braces(`map $host:$server_port $${id}_own_port`, [
+      '"~^:|:(80|443)?$" "";',
+      'default :$server_port;',
     ]),
     '',
     '# This tells the pool to follow rewrites. Only a subrequest has a length of 0.',
