@@ -39,8 +39,10 @@ class Trailer {
 
 void Session::WriteHead(Request& request, const Head& head) {
   if (request.status != 0) throw BadReply("the response head was already sent");
-  std::string text;
-  text.reserve(head.fields.size() * 5 / 4 + 96);
+  // Reusing it saves an allocation for each reply.
+  static thread_local std::string text;
+  if (text.capacity() > kCopyLimit) std::string().swap(text);
+  text.clear();
   request.reply = protocol::WriteHead(head, request.is_head, text);
   if (request.role == Role::kAuthorizer) {
     // Status goes first here: lighttpd drops what an Authorizer says before it has refused.

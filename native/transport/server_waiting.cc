@@ -105,10 +105,7 @@ bool Server::ResumeNext(Lock& lock) {
   } else {
     ReadInTurn(*connection, Turn::kToStart);
   }
-  // An upload that its client broke off is found out here, before it reaches the app.
-  const ConnectionId id = connection->id();
-  if (connection->peer_left()) Settle(*connection);
-  if (Connection* survivor = connections_.Find(id)) PumpAndSettle(lock, *survivor);
+  PumpAndSettle(lock, *connection);
   return true;
 }
 
@@ -172,6 +169,12 @@ bool Server::ShouldRun(Connection& connection, Request& request, uint64_t now) {
   connection.Probe();
   if (connection.peer_left() && request.summary.IsSafe()) {
     connection.Drop(request);
+    Settle(connection);
+    return false;
+  }
+  if (connection.peer_left() && request.AwaitsInput() && connection.WantsInput(HighWater())) {
+    // Settling reads on, and so finds out whether the upload was broken off.
+    ready_.push_front({&connection, &request});
     Settle(connection);
     return false;
   }
