@@ -89,6 +89,8 @@ bool Server::ResumeNext(Lock& lock) {
   if (StartDelay(now) > 0) return false;
   if (line_.NewestFirst(now) || line_.awaited().empty()) {
     Gather();
+    // The one that is about to begin makes no queue.
+    if (line_.awaited().size() == 1) line_.NoteCaughtUp();
   } else if (++resumed_in_a_row_ > line_.awaited().size()) {
     // Once in each round of the line, new connections join it, or they would starve.
     resumed_in_a_row_ = 0;
