@@ -17,7 +17,7 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS binding.gyp)
 string(JSON DEFINES GET "${GYP}" targets 0 defines)
 string(REGEX MATCHALL "[A-Za-z0-9_=]+" DEFINES "${DEFINES}")
 
-file(GLOB SOURCES CONFIGURE_DEPENDS native/*/*.cc)
+file(GLOB_RECURSE SOURCES CONFIGURE_DEPENDS native/*.cc)
 add_library(bladefcgi MODULE ${SOURCES})
 set_target_properties(bladefcgi PROPERTIES
   PREFIX ""

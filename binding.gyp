@@ -20,7 +20,7 @@
       ],
       "ldflags": ["-Wl,-z,nodelete"],
       "sources": ["native/binding/addon.cc"],
-      "cflags_cc+": ["<!@(cd native && ls */*.cc | sed '/^binding.addon.cc$/d; s/^/-include/')"]
+      "cflags_cc+": ["<!@(cd native && find * -name '*.cc' | sort | sed '/^binding.addon.cc$/d; s/^/-include/')"]
     }
   ]
 }

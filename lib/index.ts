@@ -1,23 +1,20 @@
-export { serve, type RunningPool, type ServeOptions } from './config/serve';
-export { file, type FileBody, type FileOptions } from './interfaces/file';
+export { serve, type RunningPool, type ServeOptions } from './overseer/serve';
+export { file, type FileBody, type FileOptions } from './request/reply/file';
 export type { PoolStatus } from './monitor/status-types';
-export type { Addresses } from './overseer/sockets';
+export type { Addresses } from './overseer/host/sockets';
+export type { Blade, EntriesOf, Loader, LoaderResult } from './loader/types';
 export type {
   AcquireOptions,
   AtomicInt64,
-  Blade,
   Counter,
-  EntriesOf,
   Gauge,
   GaugeOptions,
   Histogram,
   HistogramOptions,
-  Loader,
-  LoaderResult,
   MetricOptions,
   Semaphore,
   SemaphoreOptions,
-} from './loader/types';
+} from './shared/types';
 export type {
   Application,
   DelayedResponse,
@@ -28,5 +25,5 @@ export type {
   ResponseWriter,
   Result,
   WholeResponse,
-} from './interfaces/env-types';
-export type { RequestContext } from './interfaces/request-context';
+} from './adapters/env/types';
+export type { RequestContext } from './request/request-context';

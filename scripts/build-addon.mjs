@@ -24,7 +24,7 @@ function fail(why) {
 
 function addonLoads() {
   try {
-    createRequire(import.meta.url)('../dist/native.js');
+    createRequire(import.meta.url)('../dist/addon/index.js');
     return true;
   } catch {
     return false;
@@ -53,7 +53,7 @@ function build() {
 
 const installing = process.argv.includes('--if-needed');
 // A checkout is built by `npm run build`; a git URL's would otherwise be compiled twice.
-const isCheckout = existsSync(join(root, 'lib/native.ts'));
+const isCheckout = existsSync(join(root, 'lib/addon/index.ts'));
 
 if (process.platform !== 'linux') {
   // The install goes on, so that a project can be edited and type-checked anywhere.

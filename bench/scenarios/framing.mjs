@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { native } from '../../dist/native.js';
+import { native } from '../../dist/addon/index.js';
 import { tempDir } from '../../test/support/cleanup.mjs';
 import { startLoad } from '../loadgen/index.mjs';
 import { parseRequests } from '../micro/js-parser.mjs';

@@ -1,9 +1,9 @@
 import { startHeartbeat } from '../child/heartbeat';
 import { runChild } from '../child/join-pool';
 import { PlainError } from '../common/errors';
-import { loadApplication } from '../interfaces/detect';
+import { loadApplication } from '../app/detect';
 import { runLoader } from '../loader/run-loader';
-import { native } from '../native';
+import { native } from '../addon';
 
 /** Whether `error` is the abort itself, as thrown by an API that was given the signal. */
 function isAbort(error: unknown, signal: AbortSignal): boolean {

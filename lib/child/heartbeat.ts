@@ -1,5 +1,5 @@
 import type { Settings } from '../common/settings';
-import { native, type Segment } from '../native';
+import { native, type Segment } from '../addon';
 
 /** How often a child reports: as seldom as the settings allow. */
 export function heartbeatPeriod(settings: Pick<Settings, 'pm' | 'stallTimeout'>): number {

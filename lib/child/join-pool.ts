@@ -4,7 +4,7 @@ import { describeError } from '../common/errors';
 import { readLines } from '../common/lines';
 import { setLogDestination } from '../common/log';
 import type { Assignment, ChildMessage, Order, OverseerMessage } from '../common/messages';
-import { native } from '../native';
+import { native } from '../addon';
 import { ORDERS_FD, REPORTS_FD, sendToOverseer } from './channel';
 import { enableCompileCache, saveCompileCache } from './compile-cache';
 import { disableDebuggerSignal } from './debugger-signal';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { PlainError } from '../common/errors';
 import { printable } from '../log/escape';
-import { askControl } from '../overseer/control-client';
+import { askControl } from '../overseer/control/client';
 import { addControlOptions, controlPath } from './pool-options';
 
 export function register(program: Command): void {

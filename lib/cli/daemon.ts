@@ -5,8 +5,8 @@ import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { PlainError } from '../common/errors';
 import type { Settings } from '../common/settings';
-import { native } from '../native';
-import { fastcgiAddresses } from '../overseer/inherited';
+import { native } from '../addon';
+import { fastcgiAddresses } from '../overseer/host/inherited';
 
 /** Marks the background process, and names the descriptor on which it says how its start went. */
 const REPORT_VARIABLE = 'BLADEFCGI_DAEMON_REPORT_FD';

@@ -6,9 +6,9 @@ import { suggest } from '../config/suggest';
 import { register as registerControl } from './control';
 import { addPoolOptions } from './pool-options';
 import { register as registerRequest } from './request';
-import { register as registerSystemdUnit } from './systemd-unit';
+import { register as registerSystemdUnit } from './sites/systemd-unit';
 import { register as registerTop } from './top';
-import { register as registerWebConfig } from './web-config';
+import { register as registerWebConfig } from './sites';
 
 /** One long flag would otherwise leave no room to wrap the others' text. */
 const TERM_WIDTH = 30;

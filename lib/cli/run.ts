@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { describeError, exitStatusOf } from '../common/errors';
-import { startFrom } from '../config/start';
+import { startFrom } from '../overseer/start';
 import { checkPool } from '../overseer/check';
 import { startDaemon, takeDaemonReport } from './daemon';
 import { commandSettings, commandSource } from './pool-options';

@@ -1,6 +1,6 @@
 import { defaultLimits } from '../common/default-limits';
 import { MAX_WORKERS, type Settings } from '../common/settings';
-import { DEFAULT_BACKLOG, DEFAULT_SOCKET_MODE } from '../sockets/defaults';
+import { DEFAULT_BACKLOG, DEFAULT_SOCKET_MODE } from '../common/socket-defaults';
 import { list, one, optional, type Declaration } from './declare';
 import * as kinds from './values';
 

@@ -1,11 +1,11 @@
-import { native, type Segment } from '../native';
-import { checkFunction, checkName, refuse } from './arguments';
-import { SharedAtomic } from './atomic';
-import { Bell } from './bell';
-import { declareMetric, exposedNames, type AnyMetricOptions } from './declare-metric';
-import { SharedCounter, SharedGauge, SharedHistogram } from './metrics';
-import { SharedSemaphore } from './semaphore';
-import type { SeriesTable, Shape } from './series';
+import { native, type Segment } from '../addon';
+import { checkFunction, checkName, refuse } from '../shared/arguments';
+import { SharedAtomic } from '../shared/atomic';
+import { WakeUps } from '../shared/wake-ups';
+import { declareMetric, exposedNames, type AnyMetricOptions } from '../shared/declare-metric';
+import { SharedCounter, SharedGauge, SharedHistogram } from '../shared/metrics';
+import { SharedSemaphore } from '../shared/semaphore';
+import type { SeriesTable, Shape } from '../shared/series';
 import type { Blade } from './types';
 
 export type Auxiliaries = Map<string, (signal: AbortSignal) => unknown>;
@@ -47,7 +47,7 @@ function octetOf(status: string | number): number {
 export function openBlade(context: BladeContext): OpenBlade {
   const { segment, slot, workerIndex } = context;
   const member = native.joinSegment(segment, slot);
-  const bell = new Bell(member);
+  const wakeUps = new WakeUps(member);
   const auxiliaries: Auxiliaries = new Map();
   const taken = new Set<string>();
   let sealed = false;
@@ -90,12 +90,12 @@ export function openBlade(context: BladeContext): OpenBlade {
 
     once<T>(name: string, fn: () => T) {
       checkFunction('the second argument of once', fn);
-      const { runOnce }: typeof import('./once') = require('./once');
-      return runOnce(member, bell, claim('once()', name), fn) as Promise<Awaited<T>>;
+      const { runOnce }: typeof import('../shared/once') = require('../shared/once');
+      return runOnce(member, wakeUps, claim('once()', name), fn) as Promise<Awaited<T>>;
     },
 
     newSemaphore: (name, initial, options = {}) =>
-      new SharedSemaphore(member, bell, claim('semaphore or atomic', name), initial, options),
+      new SharedSemaphore(member, wakeUps, claim('semaphore or atomic', name), initial, options),
     newAtomicInt64: (name, initial = 0) =>
       new SharedAtomic(member, claim('semaphore or atomic', name), initial),
     newCounter: (name, options) => new SharedCounter(metric('counter', name, options)),

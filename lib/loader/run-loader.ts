@@ -1,6 +1,6 @@
 import { PlainError } from '../common/errors';
 import type { Settings } from '../common/settings';
-import type { Segment } from '../native';
+import type { Segment } from '../addon';
 import type { Auxiliaries } from './blade';
 import { loadModule } from './load-module';
 import type { LoaderResult } from './types';

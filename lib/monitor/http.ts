@@ -4,7 +4,7 @@ import { log } from '../common/log';
 import type { Listener } from '../common/messages';
 import type { Settings } from '../common/settings';
 import { printableJson } from '../log/escape';
-import type { Segment } from '../native';
+import type { Segment } from '../addon';
 import { renderMetrics } from './metrics';
 import { assemblePage } from './page-document';
 import { isReady, readStatus } from './status';

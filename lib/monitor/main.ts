@@ -1,6 +1,6 @@
 import { closeSync } from 'node:fs';
 import { runChild } from '../child/join-pool';
-import { native } from '../native';
+import { native } from '../addon';
 import { createHttpServer } from './http';
 import { listen } from './listen';
 import { createStatsServer } from './stats';

@@ -1,4 +1,4 @@
-import type { AppMetric } from '../native';
+import type { AppMetric } from '../addon';
 import { family, histogram, type Labels, type Sample } from './exposition';
 import type { PoolStatus, WorkerStatus } from './status-types';
 import { ACTIVITIES, activityOf, sumOf } from './view/workers';

@@ -1,6 +1,6 @@
 import { createServer, type Server } from 'node:net';
 import { printable } from '../log/escape';
-import type { ProcessSnapshot, Segment } from '../native';
+import type { ProcessSnapshot, Segment } from '../addon';
 
 const IDLE = '_'.charCodeAt(0);
 const NEWLINE = '\n'.charCodeAt(0);

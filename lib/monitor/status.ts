@@ -3,7 +3,7 @@ import { formatAddress } from '../common/address';
 import type { Listener } from '../common/messages';
 import type { Settings } from '../common/settings';
 import { percentEncode } from '../log/escape';
-import { native, type PoolSnapshot, type ProcessSnapshot, type Segment } from '../native';
+import { native, type PoolSnapshot, type ProcessSnapshot, type Segment } from '../addon';
 import type {
   AuxiliaryStatus,
   ListenerStatus,

@@ -2,9 +2,9 @@ import { PlainError } from '../common/errors';
 import type { Settings } from '../common/settings';
 import { PoolLog } from '../log';
 import { checkSocketPath } from '../sockets/listen';
-import { childIdentity, socketOwner } from './accounts';
-import { Nursery } from './nursery';
-import { obituary } from './obituary';
+import { childIdentity, socketOwner } from './host/accounts';
+import { Spawner } from './children/spawner';
+import { describeDeath } from './children/describe-death';
 import { pinRelease } from './release';
 
 /** Loads the app in a worker that gets no listener. It opens no socket, log or pid file. */
@@ -18,14 +18,14 @@ export async function checkPool(given: Settings): Promise<void> {
   socketOwner(settings);
 
   const logs = new PoolLog(settings);
-  const nursery = new Nursery(childIdentity(settings), logs, undefined);
+  const spawner = new Spawner(childIdentity(settings), logs, undefined);
   let timer: NodeJS.Timeout | undefined;
   const failure = await new Promise<string | undefined>((resolve) => {
     const end = (cause: 'unwanted' | 'boot-timeout'): void => {
       worker.killedFor ??= cause;
       worker.handle.kill('SIGKILL');
     };
-    const worker = nursery.spawn(
+    const worker = spawner.spawn(
       { role: 'worker', index: 0 },
       { number: 1, settings },
       {
@@ -34,13 +34,13 @@ export async function checkPool(given: Settings): Promise<void> {
           else if (message.type === 'loaded') end('unwanted');
         },
         onExit: (child, ending) =>
-          resolve(child.killedFor === 'unwanted' ? undefined : obituary(child, ending).text),
+          resolve(child.killedFor === 'unwanted' ? undefined : describeDeath(child, ending).text),
       },
     );
     if (bootTimeout > 0) timer = setTimeout(end, bootTimeout, 'boot-timeout');
   });
   clearTimeout(timer);
-  nursery.close();
+  spawner.close();
   await logs.close();
   if (failure) throw new PlainError(failure);
 }

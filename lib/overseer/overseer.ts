@@ -3,19 +3,19 @@ import { log, setLogDestination } from '../common/log';
 import type { Settings } from '../common/settings';
 import { PoolLog } from '../log';
 import { readStatus, type PoolStatus } from '../monitor/status';
-import { native, type PoolState } from '../native';
-import { childIdentity } from './accounts';
-import { ControlServer } from './control-server';
-import { Nursery } from './nursery';
-import { holdPidFile } from './pid-file';
+import { native, type PoolPhase } from '../addon';
+import { childIdentity } from './host/accounts';
+import { ControlServer } from './control/server';
+import { Spawner } from './children/spawner';
+import { holdPidFile } from './host/pid-file';
 import { Pool } from './pool';
 import { pinRelease } from './release';
 import { Rollouts, type Reread } from './rollouts';
 import { samplePeriod, Scaler } from './scaler';
-import { obeySignals } from './signals';
-import { PoolSockets, type Addresses } from './sockets';
-import { isWorker, type StopMode } from './state';
-import { feedWatchdog, notifyState } from './systemd';
+import { obeySignals } from './host/signals';
+import { PoolSockets, type Addresses } from './host/sockets';
+import { isWorker, type StopMode } from './policy/state';
+import { feedWatchdog, notifyState } from './host/systemd';
 import { watchSources } from './watch';
 
 export interface OverseerOptions {
@@ -39,7 +39,7 @@ export class Overseer {
 
   readonly #logs: PoolLog;
   readonly #sockets: PoolSockets;
-  readonly #nursery: Nursery;
+  readonly #spawner: Spawner;
   readonly #pool: Pool;
   readonly #scaler: Scaler;
   readonly #rollouts: Rollouts;
@@ -47,7 +47,7 @@ export class Overseer {
   /** Run last to first. */
   readonly #cleanups: (() => unknown)[] = [];
   #settings: Settings;
-  #announced: PoolState = 'booting';
+  #announced: PoolPhase = 'booting';
   #ticker: NodeJS.Timeout | undefined;
   #unwatch: (() => void) | undefined;
   #finish!: () => void;
@@ -67,23 +67,23 @@ export class Overseer {
       this.#sockets = new PoolSockets(given, identity);
       this.#cleanups.push(() => this.#sockets.close());
       this.#control = settings.control ? this.#openControl(settings.control) : undefined;
-      this.#nursery = new Nursery(identity, logs, this.#sockets);
-      this.#cleanups.push(() => this.#nursery.close(), feedWatchdog());
+      this.#spawner = new Spawner(identity, logs, this.#sockets);
+      this.#cleanups.push(() => this.#spawner.close(), feedWatchdog());
     } catch (error) {
       for (const cleanup of this.#cleanups.toReversed()) cleanup();
       throw error;
     }
 
     this.addresses = this.#sockets.addresses();
-    this.#pool = new Pool(settings, this.#nursery, {
+    this.#pool = new Pool(settings, this.#spawner, {
       committed: () => this.#adopt(this.#pool.state.current.settings),
       lost: (child, cause) => this.#rollouts.failsOn(child, cause),
       hasQueue: () => this.#sockets.waiting() > 0,
       stopping: (mode) => this.#turnAway(mode),
       reconciled: () => this.#follow(),
     });
-    this.#scaler = new Scaler(this.#pool, this.#nursery, this.#sockets);
-    this.#rollouts = new Rollouts(this.#pool, this.#scaler, this.#nursery.segment, reread);
+    this.#scaler = new Scaler(this.#pool, this.#spawner, this.#sockets);
+    this.#rollouts = new Rollouts(this.#pool, this.#scaler, this.#spawner.segment, reread);
     this.closed = new Promise<void>((resolve) => (this.#finish = resolve)).then(() =>
       this.#close(),
     );
@@ -119,7 +119,7 @@ export class Overseer {
   }
 
   status(): PoolStatus {
-    return readStatus(this.#nursery.segment, this.#sockets.fastcgi, this.#settings);
+    return readStatus(this.#spawner.segment, this.#sockets.fastcgi, this.#settings);
   }
 
   /** For a process that is PID 1, and starts no children but the pool's. */
@@ -153,7 +153,7 @@ export class Overseer {
     this.#settings = settings;
     this.#logs.configure(settings);
     this.#scaler.adopt(previous);
-    this.#nursery.segment.updatePool({ generation: Math.max(current.number, 1) });
+    this.#spawner.segment.updatePool({ generation: Math.max(current.number, 1) });
 
     // The services run none of the app's code, so only new settings are a reason to replace them.
     const withoutCode = (of: Settings) =>
@@ -191,7 +191,7 @@ export class Overseer {
   /** Before the workers drain the queues, so that nothing joins them afterwards. */
   #turnAway(mode: StopMode): void {
     this.#scaler.disarmDoorbell();
-    this.#nursery.segment.updatePool({ state: 'stopping' });
+    this.#spawner.segment.updatePool({ state: 'stopping' });
     this.#sockets.closeFrontDoors();
     if (this.#pool.state.current.number > 0) log.info('stopping', { mode });
   }
@@ -207,9 +207,9 @@ export class Overseer {
     if (stop && members.length === 0) this.#finish();
   }
 
-  #announce(state: PoolState): void {
+  #announce(state: PoolPhase): void {
     this.#announced = state;
-    this.#nursery.segment.updatePool({ state });
+    this.#spawner.segment.updatePool({ state });
     notifyState(state);
   }
 

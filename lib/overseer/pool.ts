@@ -2,13 +2,20 @@ import { availableParallelism } from 'node:os';
 import { log } from '../common/log';
 import type { ChildMessage } from '../common/messages';
 import type { Settings } from '../common/settings';
-import type { RestartCause } from '../native';
-import { backOff } from './backoff';
-import type { Child, Nursery } from './nursery';
-import { obituary } from './obituary';
-import type { Action } from './plan';
-import { isUnattended, lastWorker, reconcile } from './reconcile';
-import { isUnopened, isWorker, seatName, type PoolState, type Stage, type StopMode } from './state';
+import type { RestartCause } from '../addon';
+import { backOff } from './policy/backoff';
+import type { Child, Spawner } from './children/spawner';
+import { describeDeath } from './children/describe-death';
+import type { Action } from './policy/plan';
+import { isUnattended, lastWorker, reconcile } from './policy/reconcile';
+import {
+  isUnopened,
+  isWorker,
+  seatName,
+  type PoolState,
+  type Stage,
+  type StopMode,
+} from './policy/state';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const URGENCY: Record<StopMode, number> = { graceful: 0, interrupt: 1, kill: 2 };
@@ -36,7 +43,7 @@ export class Pool {
 
   constructor(
     settings: Settings,
-    private readonly nursery: Nursery,
+    private readonly spawner: Spawner,
     private readonly events: PoolEvents,
   ) {
     this.state = {
@@ -107,9 +114,9 @@ export class Pool {
     switch (action.type) {
       case 'spawn': {
         const generation = state[action.generation] ?? state.current;
-        const child = this.nursery.spawn(action.seat, generation, {
+        const child = this.spawner.spawn(action.seat, generation, {
           onMessage: (from, message) => this.#hear(from, message),
-          onExit: (from, ending, clean) => this.#bury(from, ending, clean),
+          onExit: (from, ending, clean) => this.#onExit(from, ending, clean),
         });
         state.members.push(child);
         // Read anew: the time that a spawn takes must not come off --start-delay.
@@ -126,7 +133,7 @@ export class Pool {
         return action.member.handle.send({ type: 'prepare' });
       case 'serve':
         this.#enter(action.member, 'serving');
-        return this.nursery.wakeWorkers();
+        return this.spawner.wakeWorkers();
       case 'wear':
         return this.#wear(action.member, action.cause);
       case 'retire':
@@ -186,14 +193,14 @@ export class Pool {
     if (stage === 'serving') this.#noteStart(child);
     if (child.slot === undefined) return;
     const state = stage === 'serving' ? stage : 'draining';
-    this.nursery.segment.updateSlot(child.slot, { state });
+    this.spawner.segment.updateSlot(child.slot, { state });
   }
 
   #noteStart(child: Child): void {
     child.servingAt = performance.now();
     const backoff = this.state.backoff.get(seatName(child.seat));
     if (backoff) backoff.failedToStart = false;
-    if (isWorker(child)) this.nursery.segment.updatePool({ failedStarts: 0 });
+    if (isWorker(child)) this.spawner.segment.updatePool({ failedStarts: 0 });
   }
 
   #hear(child: Child, message: ChildMessage): void {
@@ -216,7 +223,7 @@ export class Pool {
     this.changed();
   }
 
-  #bury(child: Child, ending: string, clean: boolean): void {
+  #onExit(child: Child, ending: string, clean: boolean): void {
     const { state } = this;
     const { seat, told, killedFor, signalled } = child;
     state.members.splice(state.members.indexOf(child), 1);
@@ -229,7 +236,7 @@ export class Pool {
     }
 
     const { settings } = state.current;
-    const { message, fields, text } = obituary(child, ending);
+    const { message, fields, text } = describeDeath(child, ending);
     if (state.stop?.mode === 'graceful' && isWorker(child)) this.failed = true;
     if (told || state.stop) return log.warn(message, fields);
     if (this.events.lost(child, text)) return;
@@ -239,7 +246,7 @@ export class Pool {
     const backoff = backOff(state.backoff.get(seatName(seat)), child, now);
     state.backoff.set(seatName(seat), backoff);
     if (backoff.failedToStart && isWorker(child)) {
-      const { segment } = this.nursery;
+      const { segment } = this.spawner;
       segment.updatePool({ failedStarts: segment.pool().failedStarts + 1 });
     }
     const respawnMs = settings.onCrash === 'respawn' ? Math.round(backoff.until - now) : undefined;
@@ -251,7 +258,7 @@ export class Pool {
   }
 
   #countRestart(cause: RestartCause): void {
-    const { segment } = this.nursery;
+    const { segment } = this.spawner;
     const { restarts } = segment.pool();
     segment.updatePool({ restarts: { ...restarts, [cause]: restarts[cause] + 1 } });
   }

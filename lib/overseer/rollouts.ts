@@ -1,13 +1,13 @@
 import { describeError, PlainError } from '../common/errors';
 import { log } from '../common/log';
 import type { Settings } from '../common/settings';
-import type { Segment } from '../native';
-import type { Child } from './nursery';
+import type { Segment } from '../addon';
+import type { Child } from './children/spawner';
 import type { Pool } from './pool';
-import { hasTakenOver } from './reconcile';
+import { hasTakenOver } from './policy/reconcile';
 import { pinRelease } from './release';
 import type { Scaler } from './scaler';
-import { isWorker } from './state';
+import { isWorker } from './policy/state';
 
 /** The settings as they read now, and the changed options that only a restart can apply. */
 export type Reread = () => { settings: Settings; ignored: string[] };

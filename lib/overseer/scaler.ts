@@ -1,12 +1,12 @@
 import { heartbeatPeriod } from '../child/heartbeat';
 import { log } from '../common/log';
 import type { Settings } from '../common/settings';
-import { native, type Doorbell } from '../native';
-import type { Nursery } from './nursery';
+import { native, type Doorbell } from '../addon';
+import type { Spawner } from './children/spawner';
 import type { Pool } from './pool';
-import { allowedSize, resize, type Trend } from './sizing';
-import type { PoolSockets } from './sockets';
-import { isWorker, type Member } from './state';
+import { allowedSize, resize, type Trend } from './policy/sizing';
+import type { PoolSockets } from './host/sockets';
+import { isWorker, type Member } from './policy/state';
 
 /** Waking up is most of what an idle overseer costs, so it looks less often where it can. */
 export function samplePeriod(settings: Settings): number {
@@ -32,7 +32,7 @@ export class Scaler {
 
   constructor(
     private readonly pool: Pool,
-    private readonly nursery: Nursery,
+    private readonly spawner: Spawner,
     private readonly sockets: PoolSockets,
   ) {}
 
@@ -61,7 +61,7 @@ export class Scaler {
 
   sample(): void {
     const { state } = this.pool;
-    const { segment } = this.nursery;
+    const { segment } = this.spawner;
     const now = performance.now();
     // If the overseer was held up, so perhaps was the whole container: silence then proves nothing.
     const onTime = now - this.#sampledAt < 1.5 * samplePeriod(state.current.settings);
@@ -100,7 +100,7 @@ export class Scaler {
     if (stop || (size > 0 && serving)) this.disarmDoorbell();
     else if (size === 0 && current.number > 0 && !this.#armed) {
       const fds = this.sockets.fastcgi.map(({ fd }) => fd);
-      this.#doorbell ??= new native.Doorbell(this.nursery.handover);
+      this.#doorbell ??= new native.Doorbell(this.spawner.handover);
       this.#doorbell.arm(fds, () => this.#setSize(1));
       this.#armed = true;
     }
@@ -118,7 +118,7 @@ export class Scaler {
     this.#trend.neededAt = performance.now();
     // It rings only once, and the worker that it rang for may never have served.
     if (state.size === 0) this.disarmDoorbell();
-    this.nursery.segment.updatePool({ size: state.size });
+    this.spawner.segment.updatePool({ size: state.size });
     this.pool.changed();
   }
 }

@@ -5,8 +5,8 @@ import { formatAddress } from '../common/address';
 import { PlainError, UsageError } from '../common/errors';
 import type { Listener } from '../common/messages';
 import type { Address } from '../common/settings';
-import { native } from '../native';
-import { DEFAULT_BACKLOG, DEFAULT_SOCKET_MODE } from './defaults';
+import { native } from '../addon';
+import { DEFAULT_BACKLOG, DEFAULT_SOCKET_MODE } from '../common/socket-defaults';
 
 /** sockaddr_un holds 108 bytes, and web servers want the last for a NUL. */
 const MAX_PATH_BYTES = 107;

@@ -1,10 +1,10 @@
 import { startHeartbeat } from '../child/heartbeat';
 import { type Child, runChild } from '../child/join-pool';
 import type { WorkerAssignment } from '../common/messages';
-import { createHandler, loadApplication } from '../interfaces/detect';
-import type { Handler } from '../interfaces/handler';
+import { createHandler, loadApplication } from '../app/detect';
+import type { Handler } from '../request/handler';
 import { runLoader } from '../loader/run-loader';
-import { native, type Segment } from '../native';
+import { native, type Segment } from '../addon';
 import { serve } from './serve';
 
 async function observed(

@@ -2,9 +2,9 @@ import { availableParallelism } from 'node:os';
 import type { Child } from '../child/join-pool';
 import { log } from '../common/log';
 import type { WorkerAssignment } from '../common/messages';
-import type { Handler } from '../interfaces/handler';
-import { RequestServer } from '../interfaces/request-server';
-import { native, type Segment } from '../native';
+import type { Handler } from '../request/handler';
+import { RequestServer } from '../request/server/request-server';
+import { native, type Segment } from '../addon';
 
 function counted(handler: Handler, limit: number, onLimit: () => void): Handler {
   if (limit === 0) return handler;

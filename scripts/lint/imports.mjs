@@ -1,19 +1,21 @@
 // @ts-check
 // Imports point one way: a part may use the parts on later lines, never those on earlier ones.
+// No adapter may use another.
 import { dirname, join } from 'node:path';
 
 /** @type {Record<string, string[][]>} */
 const LAYERS = {
   lib: [
     ['cli', 'index'],
-    ['config'],
     ['overseer'],
     ['monitor', 'worker', 'auxiliary', 'gateway'],
     ['child', 'log'],
-    ['interfaces'],
-    ['loader', 'client', 'sockets'],
-    ['native'],
-    ['native-types'],
+    ['app'],
+    ['adapters'],
+    ['request'],
+    ['loader'],
+    ['shared', 'config', 'client', 'sockets'],
+    ['addon'],
     ['common'],
   ],
   native: [['binding'], ['transport'], ['protocol', 'shm', 'system'], ['base']],
@@ -54,8 +56,14 @@ export function importFaults(path, source) {
   const upward = imported.filter(
     (target) => target.startsWith(`${tree}/`) && placeOf(target).depth < depth,
   );
+  const adapterOf = (/** @type {string} */ file) => /^lib\/adapters\/(\w+)/.exec(file)?.[1];
+  const sideways = imported.filter(
+    (target) => adapterOf(path) && adapterOf(target) && adapterOf(target) !== adapterOf(path),
+  );
   const reserved = named(SYSTEM_INCLUDE).filter((name) =>
     RESERVED_HEADERS.some(({ header, parts }) => header.test(name) && !parts.includes(part)),
   );
-  return [...upward, ...reserved].map((target) => `${path}: ${part} may not import ${target}`);
+  return [...upward, ...sideways, ...reserved].map(
+    (target) => `${path}: ${part} may not import ${target}`,
+  );
 }

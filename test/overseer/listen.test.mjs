@@ -4,7 +4,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { native } from '../../dist/native.js';
+import { native } from '../../dist/addon/index.js';
 import { isListeningSocket, listen } from '../../dist/sockets/listen.js';
 import { defer, tempDir, waitFor } from '../support/pool.mjs';
 

@@ -2,10 +2,10 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { readSettings } from '../../dist/config/settings.js';
 import { tableSource } from '../../dist/config/sources.js';
-import { backOff } from '../../dist/overseer/backoff.js';
-import { hasTakenOver, lastWorker, reconcile } from '../../dist/overseer/reconcile.js';
-import { allowedSize, resize } from '../../dist/overseer/sizing.js';
-import { seatName } from '../../dist/overseer/state.js';
+import { backOff } from '../../dist/overseer/policy/backoff.js';
+import { hasTakenOver, lastWorker, reconcile } from '../../dist/overseer/policy/reconcile.js';
+import { allowedSize, resize } from '../../dist/overseer/policy/sizing.js';
+import { seatName } from '../../dist/overseer/policy/state.js';
 
 const NOW = 100_000;
 const IDLE = { heartbeatAgeMs: 0, rssBytes: 0, served: 1, inFlight: 0, load: 0 };

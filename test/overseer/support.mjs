@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { askControl } from '../../dist/overseer/control-client.js';
+import { askControl } from '../../dist/overseer/control/client.js';
 import { startPool, tempDir } from '../support/pool.mjs';
 
 /**

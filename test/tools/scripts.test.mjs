@@ -18,7 +18,9 @@ test('the import check refuses what points up the layers', () => {
   const faults = (path, source) => importFaults(path, source).length;
   assert.equal(faults('lib/worker/main.ts', "import { a } from '../common/log';"), 0);
   assert.equal(faults('lib/common/log.ts', "import { a } from '../worker/main';"), 1);
-  assert.equal(faults('lib/interfaces/node/a.ts', "const a = require('../../cli/main');"), 1);
+  assert.equal(faults('lib/adapters/node/a.ts', "const a = require('../../cli/main');"), 1);
+  assert.equal(faults('lib/adapters/node/a.ts', "import { a } from '../fetch/a';"), 1);
+  assert.equal(faults('lib/adapters/node/a.ts', "import { a } from './b';"), 0);
   assert.equal(faults('lib/unlisted/a.ts', ''), 1);
   assert.equal(faults('native/transport/a.cc', '#include "protocol/a.h"\n#include <uv.h>'), 0);
   assert.equal(faults('native/protocol/a.cc', '#include "transport/a.h"\n#include <napi.h>'), 2);

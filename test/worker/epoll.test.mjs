@@ -51,6 +51,6 @@ test('on a libuv with other insides, the pool says so and works all the same', a
 });
 
 test('on this libuv, a connection wakes one worker', async () => {
-  const { native } = await import('../../dist/native.js');
+  const { native } = await import('../../dist/addon/index.js');
   assert.equal(native.wakesOneWorker(), true);
 });

@@ -1,7 +1,7 @@
 // Which waiting requests run, and in which order. bench/scenarios/overload.mjs has the rates.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { askControl } from '../../dist/overseer/control-client.js';
+import { askControl } from '../../dist/overseer/control/client.js';
 import { waitFor } from '../support/pool.mjs';
 import { isAlive, listeningPorts } from '../support/processes.mjs';
 import { ABORT, STDIN, head, openWire, record, request } from '../support/wire.mjs';

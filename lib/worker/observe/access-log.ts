@@ -1,5 +1,5 @@
 import type { Settings } from '../../common/settings';
-import type { Exchange } from '../../interfaces/exchange';
+import type { Exchange } from '../../request/exchange';
 import { percentEncode } from '../../log/escape';
 import { commonLogTime } from './clf-time';
 import { requestMethod, requestTarget, withoutQuery } from './request-line';

@@ -1,8 +1,8 @@
 import type { WorkerAssignment } from '../../common/messages';
-import type { Exchange } from '../../interfaces/exchange';
-import { Head } from '../../interfaces/head';
+import type { Exchange } from '../../request/exchange';
+import { Head } from '../../request/reply/head';
 import { percentEncode, printable } from '../../log/escape';
-import { native, type ProcessSnapshot, type Segment } from '../../native';
+import { native, type ProcessSnapshot, type Segment } from '../../addon';
 import { PLAIN_TEXT, chooseFormat, type FpmFields } from './fpm-formats';
 import { requestTarget } from './request-line';
 

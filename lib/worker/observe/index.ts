@@ -1,7 +1,7 @@
 import type { Child } from '../../child/join-pool';
 import type { WorkerAssignment } from '../../common/messages';
-import type { Handler } from '../../interfaces/handler';
-import type { Segment } from '../../native';
+import type { Handler } from '../../request/handler';
+import type { Segment } from '../../addon';
 import { AccessLog } from './access-log';
 import { createFpmPages } from './fpm-pages';
 

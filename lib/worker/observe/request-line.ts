@@ -1,4 +1,4 @@
-import type { Exchange } from '../../interfaces/exchange';
+import type { Exchange } from '../../request/exchange';
 
 /** Query strings hold secrets, so they are left out unless `--show-query` asks for them. */
 export function withoutQuery(uri: string): string {

@@ -1,6 +1,6 @@
 import { log, type LogFields } from '../../common/log';
 import { percentEncode } from '../../log/escape';
-import type { Segment } from '../../native';
+import type { Segment } from '../../addon';
 import { sharedNow, type SlowRequest } from './request-table';
 
 const MAX_CHARACTERS = 512;

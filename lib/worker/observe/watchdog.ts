@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
 import { sendToOverseer } from '../../child/channel';
 import { log, setLogDestination } from '../../common/log';
-import { native } from '../../native';
+import { native } from '../../addon';
 import { readMainStack } from './main-stack';
 import { RequestTable, sharedNow, type SlowRequest } from './request-table';
 import { reportSlowRequest } from './slow-entry';

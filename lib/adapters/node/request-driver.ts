@@ -1,0 +1,278 @@
+import { channel } from 'node:diagnostics_channel';
+import type { Chunk, Exchange } from '../../request/exchange';
+import { type FileBody, TAKE_FILE } from '../../request/reply/file';
+import { requestHeaders, textParam } from '../../request/params/headers';
+import {
+  type AppServer,
+  kNeedDrain,
+  kUniqueHeaders,
+  type Request,
+  type Response,
+  responseMethods,
+  type WriteCallback,
+} from './internals';
+import type { MessageClasses } from './message-classes';
+import { Reply } from './reply';
+import { ClientSocket } from './socket';
+
+// Tracing and error-reporting libraries listen on these.
+const requestStart = channel('http.server.request.start');
+const responseFinish = channel('http.server.response.finish');
+
+const DRIVER = Symbol('driver');
+
+const driverOf = (res: Response): RequestDriver => res[DRIVER] as RequestDriver;
+const aborted = (): Error => Object.assign(new Error('aborted'), { code: 'ECONNRESET' });
+
+function mayHaveBody({ method, headers, readableDidRead, readableLength }: Request): boolean {
+  const announced = 'transfer-encoding' in headers || Number(headers['content-length']) > 0;
+  // A FastCGI client may stream a body that no header announces.
+  const unsaid = method !== 'GET' && method !== 'HEAD' && !('content-length' in headers);
+  return announced || unsaid || readableDidRead || readableLength > 0;
+}
+
+/** One request's IncomingMessage and ServerResponse, driven as node:http's server drives them. */
+export class RequestDriver extends ClientSocket {
+  private readonly reply: Reply;
+  private callbacks: WriteCallback[] = [];
+  private flushScheduled = false;
+  private reading = false;
+  private ended = false;
+  private released = false;
+
+  constructor(exchange: Exchange, server: AppServer, classes: MessageClasses) {
+    super(exchange, server);
+    this.reply = new Reply(exchange);
+
+    const req = (this.req = new classes.Request(this));
+    const headers = requestHeaders(exchange);
+    req._addHeaderLines(headers, headers.length);
+    // These are HTTP/1 objects whatever the client spoke, and frameworks choose their code by this.
+    req.httpVersionMajor = req.httpVersionMinor = 1;
+    req.httpVersion = '1.1';
+    req.method = textParam(exchange.env, 'REQUEST_METHOD') || 'GET';
+    req.url = exchange.url;
+    req.upgrade = false;
+    req.fastcgi = exchange.env;
+
+    const res = (this.res = new classes.Response(req, classes.responseOptions));
+    // The web server adds Date and Connection.
+    res.sendDate = false;
+    res._removedConnection = true;
+    res[kUniqueHeaders] = server[kUniqueHeaders];
+    // Own properties, because Express replaces the prototype.
+    res[DRIVER] = this;
+    res._storeHeader = RequestDriver.storeHeader;
+    res._send = RequestDriver.send;
+    res._finish = RequestDriver.finish;
+    res.socket = this;
+    this._httpMessage = res;
+  }
+
+  static of(res: unknown): RequestDriver | undefined {
+    return (res as Response | undefined)?.[DRIVER] as RequestDriver | undefined;
+  }
+
+  dispatch(): void {
+    const { req, res, server, exchange } = this;
+    server._connections++;
+    exchange.onAbort(() => {
+      // Even after `end()`, the client has not had the whole reply.
+      this.ended = false;
+      this.destroy();
+    });
+    if (server.timeout) this.setTimeout(server.timeout);
+    if (requestStart.hasSubscribers) requestStart.publish(this.diagnostics());
+    try {
+      server.emit('request', req, res);
+    } catch (error) {
+      this.fail(error);
+    }
+    if (exchange.bodyless && !req.complete) {
+      req.complete = true;
+      // With no reader yet there is nobody to tell, which saves a tick.
+      if (req.readableFlowing === null) req._readableState.ended = true;
+      else req.push(null);
+    }
+  }
+
+  fail(error: unknown): void {
+    this.exchange.fail(error);
+    if (!this.ended) this.destroy();
+  }
+
+  /** IncomingMessage calls this for more of the body. Until then `env.blade` may take it instead. */
+  resume(): this {
+    const { exchange, req } = this;
+    if (req.complete || exchange.bodyless) return this;
+    if (this.reading) {
+      exchange.resumeInput();
+      return this;
+    }
+    this.reading = true;
+    exchange.readInput({
+      data: (chunk) => {
+        this.timer?.refresh();
+        return req.push(chunk);
+      },
+      end: () => {
+        req.complete = true;
+        req.push(null);
+      },
+      error: () => void (this.ended || this.destroy()),
+    });
+    return this;
+  }
+
+  destroy(error?: Error): this {
+    if (this.destroyed) return this;
+    this.destroyed = true;
+    this.readable = this.writable = false;
+    clearTimeout(this.timer);
+    // Node apps abandon a response once it has closed, so its place cannot wait for `end()`.
+    if (!this.ended) this.exchange.destroy();
+    process.nextTick(() => this.emitClose(error));
+    return this;
+  }
+
+  [TAKE_FILE](body: FileBody): void {
+    this.reply.file = body;
+  }
+
+  private static storeHeader(this: Response, firstLine: string, headers: unknown): void {
+    responseMethods._storeHeader.call(this, firstLine, headers);
+    this.chunkedEncoding = false;
+    driverOf(this).reply.setHead(this.statusCode, this._header ?? '');
+  }
+
+  private static send(
+    this: Response,
+    data: Chunk,
+    encoding?: BufferEncoding | null,
+    callback?: WriteCallback | null,
+  ): boolean {
+    this._headerSent = true;
+    const encoded = typeof data === 'string' && data !== '' && encoding && encoding !== 'utf8';
+    return driverOf(this).take(encoded ? Buffer.from(data, encoding) : data, callback);
+  }
+
+  take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
+    if (this.destroyed) return false;
+    if (callback) this.callbacks.push(callback);
+    this.flushSoon();
+    this.timer?.refresh();
+    this.writableLength += chunk.length;
+    return this.reply.write(chunk);
+  }
+
+  private static finish(this: Response): void {
+    const driver = driverOf(this);
+    if (!driver.destroyed) driver.endReply();
+    responseMethods._finish.call(this);
+  }
+
+  endReply(): void {
+    this.ended = true;
+    this.flushSoon();
+    this.takeRestOfBody();
+    try {
+      this.reply.end(this.req.method === 'HEAD');
+    } catch (error) {
+      this.ended = false;
+      this.fail(error);
+    }
+  }
+
+  /** An app may answer first and read afterwards, but the exchange's input ends with its reply. */
+  private takeRestOfBody(): void {
+    try {
+      this.resume();
+    } catch {
+      // The app has read the body through `env.blade`.
+    }
+  }
+
+  private flushSoon(): void {
+    if (this.flushScheduled) return;
+    this.flushScheduled = true;
+    process.nextTick(RequestDriver.flush, this);
+  }
+
+  private static flush(driver: RequestDriver): void {
+    driver.flushScheduled = false;
+    const { callbacks, writableLength, exchange, ended } = driver;
+    if (driver.destroyed && !ended) return;
+    driver.callbacks = [];
+    // A small reply is out by now, and needs no further tick.
+    if (ended && exchange.released && driver.req.complete) {
+      return driver.written(callbacks, writableLength, true);
+    }
+    const written = (): void => driver.written(callbacks, writableLength, ended);
+    if (ended) return exchange.after(written);
+    driver.reply.start();
+    exchange.whenDrained(written);
+  }
+
+  /** The last callback of a response emits its `finish`. */
+  private written(callbacks: WriteCallback[], length: number, last: boolean): void {
+    const { res } = this;
+    const error = this.destroyed && !this.ended ? aborted() : undefined;
+    if (!error) this.writableLength -= length;
+    for (const callback of callbacks) callback(error);
+    if (last) {
+      if (!error) this.finished();
+    } else if (res.writableNeedDrain && !this.destroyed && this.writableLength === 0) {
+      res[kNeedDrain] = false;
+      res.emit('drain');
+    }
+  }
+
+  private finished(): void {
+    if (responseFinish.hasSubscribers) responseFinish.publish(this.diagnostics());
+    if (this.timer) clearTimeout(this.timer);
+    this.discardBody();
+    this._httpMessage = this.res.socket = null;
+    this.release();
+  }
+
+  private discardBody(): void {
+    const { req } = this;
+    const watched = req.readableFlowing !== null || req._consuming;
+    // The reply has only overtaken the record that ends an empty body.
+    if (!req.complete && !mayHaveBody(req)) {
+      req.complete = true;
+      req.push(null);
+    }
+    if (!req.complete) {
+      // The rest of the body will not come, and its reader must not take it for whole.
+      req.destroy(aborted());
+    } else if (watched || req.listenerCount('end') > 0 || req.listenerCount('close') > 0) {
+      if (!req._consuming && !req.readableFlowing) req._dump();
+    } else {
+      const state = req._readableState;
+      state.endEmitted = state.destroyed = state.closed = state.closeEmitted = true;
+    }
+  }
+
+  private emitClose(error: Error | undefined): void {
+    if (error && this.listenerCount('error') > 0) this.emit('error', error);
+    if (!this.ended) this.req.destroy(aborted());
+    for (const callback of this.callbacks.splice(0)) callback(aborted());
+    this.release();
+    this.emit('close', error !== undefined);
+  }
+
+  private release(): void {
+    if (this.released) return;
+    this.released = true;
+    const { res, server } = this;
+    res.destroyed = res._closed = true;
+    res.emit('close');
+    server._connections--;
+    if (!server.listening) server._emitCloseIfDrained();
+  }
+
+  private diagnostics(): object {
+    return { request: this.req, response: this.res, socket: this, server: this.server };
+  }
+}

@@ -1,0 +1,136 @@
+import { readdirSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import { dirname } from 'node:path';
+import type { Command } from 'commander';
+import { isLoopback, isWildcard } from '../../common/address';
+import { UsageError } from '../../common/errors';
+import type { Settings } from '../../common/settings';
+import { environmentSource, type Source } from '../../config/sources';
+import { binPath, sourceFlags } from '../pool-command';
+import { addPoolOptions, commandSettings, commandSource } from '../pool-options';
+
+/** systemd's own limits must not strike before the pool's. */
+const MARGIN_SECONDS = 10;
+
+/** The directories below /run of the system, and of the servers that a pool stands beside. */
+const FOREIGN_DIRECTORY =
+  /^(php[\d.]*(-fpm)?|nginx|apache2|httpd|lighttpd|haproxy|caddy|uwsgi|lock|shm|systemd|user(\/.*)?)$/;
+
+/** systemd expands `%` in nearly every value. */
+function literal(text: string): string {
+  if (/\p{Cc}|[\\ ]$/u.test(text)) {
+    throw new UsageError(`a unit file cannot hold ${JSON.stringify(text)}`);
+  }
+  return text.replaceAll('%', '%%');
+}
+
+function word(text: string): string {
+  return /^[\w@+=:,./-]+$/.test(text) ? text : literal(`"${text.replace(/["\\]/g, '\\$&')}"`);
+}
+
+function commandLine(...args: string[]): string {
+  const words = [binPath(), ...args].map((arg) => word(arg.replaceAll('$', '$$$$')));
+  return [word(process.execPath), ...words].join(' ');
+}
+
+/** Whether a directory below /run belongs to something else, or is shared with it. */
+function isForeign(name: string, ownPaths: string[]): boolean {
+  if (FOREIGN_DIRECTORY.test(name)) return true;
+  const isOwn = (entry: string) => ownPaths.some((path) => path.endsWith(`/run/${name}/${entry}`));
+  try {
+    return !readdirSync(`/run/${name}`).every(isOwn);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code !== 'ENOENT';
+  }
+}
+
+/**
+ * /run is emptied at boot, so systemd must make the directories that the pool uses there. It gives
+ * a RuntimeDirectory, with all that is in it, to the service's user, so that is for the pool's own.
+ */
+function runtimeDirectories(settings: Settings): string[] {
+  const { listen, http, stats, metrics, control, pidFile } = settings;
+  const sockets = [...listen, http, stats, metrics].map((at) => at?.kind === 'unix' && at.path);
+  const paths = [...sockets, control, pidFile].filter((path) => typeof path === 'string');
+  const names = paths.flatMap(
+    (path) => /^(?:\/var)?\/run\/([\w@./-]+)$/.exec(dirname(path))?.[1] ?? [],
+  );
+  return [...new Set(names)].flatMap((name) =>
+    isForeign(name, paths)
+      ? [`ExecStartPre=+/bin/mkdir -p /run/${name}`]
+      : [`RuntimeDirectory=${name}`, 'RuntimeDirectoryPreserve=yes'],
+  );
+}
+
+/** An address that is neither loopback nor a wildcard exists only once the network is up. */
+function ordering({ listen, http, stats, metrics }: Settings): string[] {
+  const needsNetwork = [...listen, http, stats, metrics].some(
+    (at) => at?.kind === 'tcp' && !isLoopback(at.host) && !isWildcard(at.host),
+  );
+  if (!needsNetwork) return ['After=network.target'];
+  return ['Wants=network-online.target', 'After=network-online.target'];
+}
+
+function account({ user }: Settings): string {
+  if (user) return '# The overseer stays root to own the sockets; --user applies to all else.';
+  const { uid, username } = userInfo();
+  return uid === 0 ? '# The app runs as root unless you add --user.' : `User=${literal(username)}`;
+}
+
+function unit(settings: Settings, source: Source): string {
+  const { directory, control, daemon, listen, http, workers } = settings;
+  const seconds = (timeout: number, more = 0) =>
+    timeout > 0 ? Math.ceil((timeout + more) / 1000) + MARGIN_SECONDS : 'infinity';
+  const app = source.app ? ['--', ...source.app.texts] : [];
+  const start = commandLine(...sourceFlags(source), ...(daemon ? ['--no-daemon'] : []), ...app);
+  const lines = [
+    '[Unit]',
+    `Description=${literal(`${settings.appAsGiven} under bladefcgi`)}`,
+    ...ordering(settings),
+    '# Never give up: the app may only be waiting for its database.',
+    'StartLimitIntervalSec=0',
+    listen.length === 0 &&
+      !http &&
+      '# With no --listen, a .socket unit of the same name must listen.',
+    '',
+    '[Service]',
+    'Type=notify',
+    account(settings),
+    `WorkingDirectory=${literal(directory)}`,
+    '# PWD keeps a symlink in that path, for each reload to follow afresh.',
+    `Environment=${word(`PWD=${directory}`)} NODE_ENV=production`,
+    `ExecStart=${start}`,
+    !control && '# With --control, `systemctl reload` would wait, and fail with the new code.',
+    `ExecReload=${control ? commandLine('reload', `--control=${control}`) : '/bin/sh -c "kill -HUP $MAINPID"'}`,
+    ...runtimeDirectories(settings),
+    '# Only the overseer gets TERM, and it drains the others.',
+    'KillMode=mixed',
+    '# A worker that the kernel kills for memory is replaced by the pool.',
+    'OOMPolicy=continue',
+    `TimeoutStartSec=${seconds(settings.bootTimeout, workers * settings.startDelay)}`,
+    `TimeoutStopSec=${seconds(settings.stopTimeout)}`,
+    'WatchdogSec=30',
+    'Restart=on-failure',
+    'RestartSec=2',
+    'RestartPreventExitStatus=2',
+    '',
+    '[Install]',
+    'WantedBy=multi-user.target',
+  ];
+  return lines.filter((line) => line !== false).join('\n');
+}
+
+/** Adds `systemd` to the `config` command. */
+export function register(program: Command): void {
+  const config = program.commands.find((command) => command.name() === 'config')!;
+  const command = config
+    .command('systemd')
+    .description('print a systemd service that runs this pool')
+    .usage('[OPTION]... APP');
+  addPoolOptions(command).action(() => {
+    const settings = commandSettings(command);
+    // The service will not have this shell's variables.
+    const source = { ...environmentSource(settings.directory), ...commandSource(command) };
+    console.log(unit(settings, source));
+  });
+}

@@ -1,0 +1,45 @@
+import type { ChildMessage } from '../../common/messages';
+
+type Unchecked = Record<string, unknown>;
+
+const isObject = (value: unknown): value is Unchecked =>
+  typeof value === 'object' && value !== null;
+const isText = (value: unknown): boolean => typeof value === 'string';
+const isOneOf = (value: unknown, ...allowed: unknown[]): boolean => allowed.includes(value);
+
+function isLogRecord({ time, level, message, fields = {} }: Unchecked): boolean {
+  return (
+    typeof time === 'number' &&
+    !Number.isNaN(new Date(time).getTime()) &&
+    isOneOf(level, 'debug', 'info', 'warn', 'error') &&
+    isText(message) &&
+    isObject(fields) &&
+    !Object.values(fields).some(isObject)
+  );
+}
+
+const SHAPES: Record<ChildMessage['type'], (message: Unchecked) => boolean> = {
+  loaded: ({ auxiliaries }) => Array.isArray(auxiliaries) && auxiliaries.every(isText),
+  prepared: () => true,
+  leaving: () => true,
+  signalled: () => true,
+  failed: ({ error }) => isText(error),
+  recycle: ({ cause }) => isOneOf(cause, 'max-requests', 'retire'),
+  log: ({ record }) => isObject(record) && isLogRecord(record),
+  access: ({ lines }) => isText(lines),
+};
+
+function isMessage(value: unknown): value is ChildMessage {
+  if (!isObject(value) || typeof value.type !== 'string') return false;
+  return Object.hasOwn(SHAPES, value.type) && SHAPES[value.type as ChildMessage['type']](value);
+}
+
+/** Undefined for anything but a message: the app can write to the channel's descriptor too. */
+export function parseMessage(line: string): ChildMessage | undefined {
+  try {
+    const value: unknown = JSON.parse(line);
+    return isMessage(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,142 @@
+import { closeSync } from 'node:fs';
+import type { Assignment, ChildMessage, HandoverFds } from '../../common/messages';
+import type { PoolLog } from '../../log';
+import { percentEncode } from '../../log/escape';
+import { native, type Segment } from '../../addon';
+import type { Identity } from '../host/accounts';
+import type { PoolSockets } from '../host/sockets';
+import { spawnChild, type ChildHandle } from './spawn-child';
+import { seatName, type Generation, type Member, type Seat } from '../policy/state';
+
+const MAX_JITTER = 0.1;
+
+export interface Child extends Member {
+  handle: ChildHandle;
+  slot?: number;
+  /** What it said before it exited 1. */
+  error?: string;
+  /** Someone sent it SIGTERM. */
+  signalled?: boolean;
+  /** The request that it was serving when it died. */
+  request?: string | undefined;
+  /** The auxiliary processes that its loader asked for. */
+  auxiliaries: string[];
+}
+
+export interface ChildEvents {
+  onMessage(child: Child, message: ChildMessage): void;
+  onExit(child: Child, ending: string, clean: boolean): void;
+}
+
+/** Starts children with what their role needs, logs their output, and frees what they held. */
+export class Spawner {
+  readonly segment: Segment = new native.Segment();
+  readonly handover: HandoverFds = native.createHandover();
+  readonly #auxiliaryNames: string[] = [];
+
+  constructor(
+    private readonly identity: Identity,
+    private readonly logs: PoolLog,
+    private readonly sockets: PoolSockets | undefined,
+  ) {}
+
+  spawn(seat: Seat, generation: Generation, events: ChildEvents): Child {
+    const member: Omit<Child, 'handle'> = {
+      seat,
+      generation: generation.number,
+      settings: generation.settings,
+      stage: 'booting',
+      spawnedAt: performance.now(),
+      allowance: 1 - Math.random() * MAX_JITTER,
+      auxiliaries: [],
+    };
+    const source = { role: seat.role, name: seatName(seat) };
+    const handle = spawnChild({
+      title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : source.name}`,
+      identity: this.identity,
+      assign: (pass) => this.#assign(member, pass),
+      onOutput: (stream, name, pid) => this.logs.capture(stream, { ...source, pid }, name),
+      onMessage: (message) => {
+        if (message.type === 'log') this.logs.write({ ...source, pid: handle.pid }, message.record);
+        else if (message.type === 'access') this.logs.access(message.lines);
+        else events.onMessage(child, message);
+      },
+      onExit: (ending, clean) => {
+        if (child.slot !== undefined) {
+          child.request = this.#requestIn(child.slot);
+          this.segment.releaseSlot(child.slot);
+        }
+        // It may have taken a wake-up with it.
+        this.wakeWorkers();
+        events.onExit(child, ending, clean);
+      },
+    });
+    const child: Child = Object.assign(member, { handle });
+    if (child.slot !== undefined) this.segment.updateSlot(child.slot, { pid: handle.pid });
+    return child;
+  }
+
+  /** Makes every worker look at its slot and at the queues. */
+  wakeWorkers(): void {
+    native.ringBell(this.handover.bell);
+  }
+
+  #requestIn(slot: number): string | undefined {
+    const snapshot = this.segment.process(slot);
+    const request = snapshot?.blocking ?? snapshot?.oldest;
+    return request && `${percentEncode(request.method)} ${percentEncode(request.path)}`;
+  }
+
+  close(): void {
+    for (const fd of Object.values(this.handover)) closeSync(fd);
+  }
+
+  #assign(child: Omit<Child, 'handle'>, pass: (fd: number) => number): Assignment {
+    const { seat, generation, settings } = child;
+    const { segment, sockets, handover } = this;
+    const common = { settings, generation, segmentFd: pass(segment.fd) };
+    const listeners = () => sockets?.fastcgi.map(({ fd, address }) => ({ fd: pass(fd), address }));
+    const service = (name: 'stats' | 'metrics' | 'http') => {
+      const listener = sockets?.service(name);
+      return listener && pass(listener.fd);
+    };
+
+    switch (seat.role) {
+      case 'worker':
+        child.slot = segment.claimSlot('worker', seat.index, generation);
+        return {
+          ...common,
+          ...seat,
+          slot: child.slot,
+          listeners: listeners() ?? [],
+          handover: {
+            send: pass(handover.send),
+            receive: pass(handover.receive),
+            bell: pass(handover.bell),
+          },
+          maxRequests: Math.ceil(settings.maxRequests * child.allowance),
+        };
+      case 'auxiliary':
+        child.slot = segment.claimSlot('auxiliary', this.#auxiliaryIndex(seat.name), generation);
+        return { ...common, ...seat, slot: child.slot };
+      case 'monitoring':
+        return {
+          ...common,
+          role: 'monitoring',
+          listeners: listeners() ?? [],
+          statsFd: service('stats'),
+          metricsFd: service('metrics'),
+        };
+      case 'gateway': {
+        const [httpFd, pool] = [service('http'), sockets?.gatewayTarget];
+        if (httpFd === undefined || !pool) throw new Error('there is no --http socket');
+        return { ...common, role: 'gateway', httpFd, pool };
+      }
+    }
+  }
+
+  #auxiliaryIndex(name: string): number {
+    if (!this.#auxiliaryNames.includes(name)) this.#auxiliaryNames.push(name);
+    return this.#auxiliaryNames.indexOf(name);
+  }
+}

@@ -1,0 +1,31 @@
+import { resolve } from 'node:path';
+import { parseAddress } from '../../common/address';
+import type { Address, Settings } from '../../common/settings';
+import { isListeningSocket } from '../../sockets/listen';
+
+const FIRST_SYSTEMD_FD = 3;
+
+/** The descriptors that systemd passed to this very process. */
+function systemdFds(): number[] {
+  const { LISTEN_PID, LISTEN_FDS } = process.env;
+  const length = Number(LISTEN_PID) === process.pid ? Number(LISTEN_FDS) : 0;
+  return Array.from({ length }, (_, i) => FIRST_SYSTEMD_FD + i);
+}
+
+/** `--listen`, else a socket on fd 0, else those of systemd's with no other use, else the variable. */
+export function fastcgiAddresses(settings: Settings): Address[] {
+  const { listen, stats, metrics, http, directory } = settings;
+  if (listen.length > 0) return listen;
+
+  const isFree = (fd: number) =>
+    ![stats, metrics, http].some((address) => address?.kind === 'fd' && address.fd === fd);
+  const fds = (isListeningSocket(0) ? [0] : systemdFds()).filter(isFree);
+  if (fds.length > 0) return fds.map((fd) => ({ kind: 'fd', fd }));
+
+  const { FCGI_SOCKET_PATH } = process.env;
+  if (!FCGI_SOCKET_PATH) return [];
+  const address = parseAddress(FCGI_SOCKET_PATH);
+  return [
+    address.kind === 'unix' ? { ...address, path: resolve(directory, address.path) } : address,
+  ];
+}

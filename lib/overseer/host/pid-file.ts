@@ -1,0 +1,52 @@
+import { closeSync, constants, fstatSync, ftruncateSync, lstatSync, openSync } from 'node:fs';
+import { readFileSync, rmSync, writeSync } from 'node:fs';
+import { UsageError } from '../../common/errors';
+import { native } from '../../addon';
+
+const { O_CREAT, O_NOFOLLOW, O_RDWR } = constants;
+
+function isAt(fd: number, path: string): boolean {
+  const named = lstatSync(path, { bigint: true, throwIfNoEntry: false });
+  const open = fstatSync(fd, { bigint: true });
+  return named?.ino === open.ino && named.dev === open.dev;
+}
+
+function openLocked(path: string): number {
+  for (;;) {
+    const fd = openSync(path, O_RDWR | O_CREAT | O_NOFOLLOW, 0o644);
+    try {
+      if (!fstatSync(fd).isFile()) throw new Error('it is not a regular file');
+      const text = readFileSync(fd, 'latin1').trim();
+      if (!native.tryLock(fd)) throw new Error(`another pool is running, with pid ${text}`);
+      if (!/^\d*$/.test(text)) throw new Error('it holds something other than a pid');
+      // A pool that was just leaving may have removed the file that we opened.
+      if (isAt(fd, path)) return fd;
+    } catch (error) {
+      closeSync(fd);
+      throw error;
+    }
+    closeSync(fd);
+  }
+}
+
+/**
+ * Writes our pid, and gives the function that removes it. The file is locked for as long as its
+ * writer lives, so a stale one is known as such even if its number has been reused.
+ */
+export function holdPidFile(path: string): () => void {
+  let fd: number;
+  try {
+    fd = openLocked(path);
+    ftruncateSync(fd);
+    writeSync(fd, `${process.pid}\n`, 0);
+  } catch (error) {
+    throw new UsageError(`cannot use the pid file ${path}: ${(error as Error).message}`);
+  }
+  return () => {
+    try {
+      if (isAt(fd, path)) rmSync(path);
+    } finally {
+      closeSync(fd);
+    }
+  };
+}

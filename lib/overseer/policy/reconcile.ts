@@ -1,0 +1,267 @@
+import { heartbeatPeriod } from '../../child/heartbeat';
+import type { Settings } from '../../common/settings';
+import { Plan } from './plan';
+import { isOpen, isUnopened, isWorker, seatName } from './state';
+import type { KillCause, Member, PoolState, Seat } from './state';
+
+/** Time for an app's own SIGINT handler. */
+const INTERRUPT_GRACE_MS = 1000;
+/** A worker accepts until it reads its order to go. One that takes longer is blocked, and does not. */
+const ANSWER_MS = 1000;
+
+/**
+ * The pool's whole policy, as a pure function. Each action changes the state so that it is not
+ * asked for again; the caller carries them out and asks until there are none.
+ */
+export function reconcile<M extends Member>(state: PoolState<M>, now: number): Plan<M> {
+  const plan = new Plan<M>(now);
+  const living = state.members.filter(({ stage }) => stage !== 'killed');
+  const steps = state.stop
+    ? [planStop, planDeadlines]
+    : [planDeadlines, planWear, planCommit, planSeats, planAuxiliaries];
+  for (const step of steps) if (plan.actions.length === 0) step(plan, state, living);
+  return plan;
+}
+
+type Step = <M extends Member>(plan: Plan<M>, state: PoolState<M>, living: M[]) => void;
+
+/** A heartbeat is up to a period old even in health, and one missed while booting does not count. */
+function isStalled({ vitals, servingAt, settings }: Member, now: number): boolean {
+  if (!vitals || servingAt === undefined || settings.stallTimeout === 0) return false;
+  const silence = Math.min(vitals.heartbeatAgeMs, now - servingAt);
+  return silence > settings.stallTimeout + heartbeatPeriod(settings);
+}
+
+function missedDeadline(
+  plan: Plan<Member>,
+  { stop }: PoolState,
+  member: Member,
+): KillCause | undefined {
+  const { stage, spawnedAt, preparingAt = spawnedAt, told, settings } = member;
+  if (stage === 'booting' || stage === 'preparing') {
+    return plan.expired(preparingAt, settings.bootTimeout) ? 'boot-timeout' : undefined;
+  }
+  if (isWorker(member) && isStalled(member, plan.now)) return 'stall-timeout';
+  // The pool's own stop has one deadline for all.
+  const leftAlone = told && told.at < (stop?.at ?? Infinity);
+  return leftAlone && plan.expired(told.at, settings.stopTimeout) ? 'stop-timeout' : undefined;
+}
+
+const planDeadlines: Step = (plan, state, living) => {
+  for (const member of living) {
+    const cause = missedDeadline(plan, state, member);
+    if (cause) plan.add({ type: 'kill', member, cause });
+  }
+};
+
+const planWear: Step = (plan, { current }, living) => {
+  const { maxAge, maxMemory } = current.settings;
+  for (const member of living) {
+    const { stage, worn, servingAt = 0, allowance, vitals, generation } = member;
+    if (!isWorker(member) || stage !== 'serving' || worn || generation !== current.number) continue;
+    // A worker that is too large before its first request would only be replaced by its like.
+    if (maxMemory > 0 && vitals && vitals.served > 0 && vitals.rssBytes > maxMemory * allowance) {
+      plan.add({ type: 'wear', member, cause: 'max-memory' });
+    } else if (plan.expired(servingAt, maxAge * allowance)) {
+      plan.add({ type: 'wear', member, cause: 'max-age' });
+    }
+  }
+};
+
+/** Takes a worker that has loaded one step towards serving. */
+function planOpening<M extends Member>(plan: Plan<M>, member: M): void {
+  if (member.stage === 'loaded') plan.add({ type: 'prepare', member });
+  else if (member.stage === 'prepared') plan.add({ type: 'serve', member });
+}
+
+/**
+ * Once all have loaded, each must answer once more, which one that has since blocked does not. The
+ * commit then needs nothing of any worker, so a generation takes over whole or not at all.
+ */
+const planCommit: Step = (plan, { next }, living) => {
+  if (!next) return;
+  const loaded = living.filter(
+    (member) => isWorker(member) && member.generation === next.number && member.stage !== 'booting',
+  );
+  if (loaded.length < next.size) return;
+  if (loaded.every(({ stage }) => stage === 'prepared')) return plan.add({ type: 'commit' });
+  for (const member of loaded) if (member.stage === 'loaded') planOpening(plan, member);
+};
+
+function workerSeats(count: number): Seat[] {
+  return Array.from({ length: count }, (_, index) => ({ role: 'worker', index }));
+}
+
+function serviceSeats({ stats, metrics, http }: Settings): Seat[] {
+  const seats: Seat[] = [];
+  if (stats || metrics) seats.push({ role: 'monitoring' });
+  if (http) seats.push({ role: 'gateway' });
+  return seats;
+}
+
+function bySeat<M extends Member>(members: M[]): Map<string, M[]> {
+  const seats = new Map<string, M[]>();
+  for (const member of members) {
+    const name = seatName(member.seat);
+    seats.set(name, [...(seats.get(name) ?? []), member]);
+  }
+  return seats;
+}
+
+function hasBackedOff<M extends Member>(plan: Plan<M>, state: PoolState<M>, seat: Seat): boolean {
+  return plan.reached(state.backoff.get(seatName(seat))?.until ?? -Infinity);
+}
+
+/** Gives a function that starts a child, if `--start-delay` and the boot limit allow. */
+function pacedSpawner<M extends Member>(plan: Plan<M>, state: PoolState<M>, living: M[]) {
+  const starting = living.filter((member) => isWorker(member) && member.stage === 'booting');
+  let booting = starting.length;
+  // A reload that hangs must not keep the serving generation from mending itself.
+  let spareTurn = starting.every(({ generation }) => generation === state.next?.number);
+  let lastSpawnAt = state.lastWorkerSpawnAt;
+  const { startDelay } = (state.next ?? state.current).settings;
+  return (seat: Seat, generation: 'current' | 'next'): void => {
+    if (seat.role === 'worker') {
+      const hasRoom = booting < state.bootLimit || (spareTurn && generation === 'current');
+      if (!hasRoom || !plan.reached(lastSpawnAt + startDelay)) return;
+      booting++;
+      if (generation === 'current') spareTurn = false;
+      lastSpawnAt = plan.now;
+    }
+    plan.add({ type: 'spawn', seat, generation });
+  };
+}
+
+/** Workers and services: a seat's next holder serves before the last one is told to go. */
+const planSeats: Step = (plan, state, living) => {
+  const { current, next } = state;
+  const spawn = pacedSpawner(plan, state, living);
+  const isLoading = (member: Member) => isWorker(member) && member.generation === next?.number;
+  const isFresh = (member: Member) =>
+    !member.worn && (!isWorker(member) || member.generation === current.number);
+
+  const holders = bySeat(
+    living.filter((m) => m.seat.role !== 'auxiliary' && !m.told && !isLoading(m)),
+  );
+  const workers = workerSeats(current.number > 0 ? state.size : 0);
+  // These can want a turn for ever, so they go after the reload that may be their cure.
+  const wornOrFailing: Seat[] = [];
+  let anyServing = false;
+  const currentServes = living.some(
+    (member) => isWorker(member) && isOpen(member) && member.generation === current.number,
+  );
+  const isOutdated = (member: Member) =>
+    isWorker(member) && member.generation < current.number && currentServes;
+  for (const seat of [...serviceSeats(current.settings), ...workers]) {
+    const held = holders.get(seatName(seat)) ?? [];
+    holders.delete(seatName(seat));
+    if (!held.some(isFresh) && hasBackedOff(plan, state, seat)) {
+      const failing = state.backoff.get(seatName(seat))?.failedToStart;
+      if (held.length > 0 || failing) wornOrFailing.push(seat);
+      else spawn(seat, 'current');
+    }
+
+    const newestServing = held.findLast(({ stage }) => stage === 'serving');
+    if (newestServing && seat.role === 'worker') anyServing = true;
+    for (const member of held) {
+      if (isUnopened(member) && !isFresh(member)) {
+        plan.add({ type: 'kill', member, cause: 'unwanted' });
+      } else if (isUnopened(member)) {
+        planOpening(plan, member);
+      } else if (isOpen(member) && (member !== newestServing || isOutdated(member))) {
+        plan.add({ type: 'retire', member, cause: member.worn ?? 'reload' });
+      }
+    }
+  }
+
+  for (const member of [...holders.values()].flat()) {
+    if (isUnopened(member)) plan.add({ type: 'kill', member, cause: 'unwanted' });
+    else if (member.stage === 'serving' && (anyServing || state.size === 0)) {
+      plan.add({ type: 'retire', member });
+    }
+  }
+
+  const loading = bySeat(living.filter(isLoading));
+  for (const seat of workerSeats(next?.size ?? 0)) {
+    if (!loading.has(seatName(seat))) spawn(seat, 'next');
+  }
+  for (const seat of wornOrFailing) spawn(seat, 'current');
+};
+
+/** An auxiliary's seat stays empty until its last holder has been reaped. */
+const planAuxiliaries: Step = (plan, state, living) => {
+  for (const member of living) {
+    const { seat, told, worn, generation } = member;
+    if (seat.role !== 'auxiliary' || told) continue;
+    if (generation === state.current.number && !worn) continue;
+    if (isUnopened(member)) plan.add({ type: 'kill', member, cause: 'unwanted' });
+    else plan.add({ type: 'retire', member, cause: worn ?? 'reload' });
+  }
+
+  const held = new Set(state.members.map(({ seat }) => seatName(seat)));
+  for (const name of state.auxiliaries) {
+    const seat = { role: 'auxiliary', name } as const;
+    if (!held.has(seatName(seat)) && hasBackedOff(plan, state, seat)) {
+      plan.add({ type: 'spawn', seat, generation: 'current' });
+    }
+  }
+};
+
+const planStop: Step = (plan, { stop, current }, living) => {
+  if (!stop) return;
+  const { stopTimeout } = current.settings;
+  const graceful = stop.mode === 'graceful';
+  if (graceful && plan.expired(stop.at, stopTimeout)) return plan.add({ type: 'give-up' });
+
+  const onlyMonitoring = living.every(({ seat }) => seat.role === 'monitoring');
+  const killAll = graceful
+    ? onlyMonitoring
+    : stop.mode === 'kill' || plan.reached(stop.at + INTERRUPT_GRACE_MS);
+  // Requests in flight may need an auxiliary, which in turn needs time of its own to finish.
+  const auxiliariesNeeded = living.some(isWorker) && !plan.expired(stop.at, stopTimeout / 2);
+
+  for (const member of living) {
+    const { told, seat } = member;
+    if (killAll || (graceful && isUnopened(member) && member !== stop.lastWorker)) {
+      plan.add({ type: 'kill', member, cause: 'unwanted' });
+    } else if (!graceful) {
+      if (told?.order !== 'interrupt') plan.add({ type: 'interrupt', member });
+    } else if (isUnopened(member)) {
+      planOpening(plan, member);
+    } else if (told?.order !== 'stop') {
+      if (seat.role !== 'auxiliary' || !auxiliariesNeeded) plan.add({ type: 'stop', member });
+    }
+  }
+};
+
+const committedWorkers = <M extends Member>({ members, current }: PoolState<M>): M[] =>
+  members.filter((member) => isWorker(member) && member.generation <= current.number);
+
+/** Whether the pool has served, but now has no worker that accepts or is about to. */
+export function isUnattended(state: PoolState): boolean {
+  const attends = (member: Member) => isOpen(member) || isUnopened(member);
+  return state.current.number > 0 && !committedWorkers(state).some(attends);
+}
+
+/** With no worker open, a graceful stop lets one finish booting to serve what is queued. */
+export function lastWorker<M extends Member>(state: PoolState<M>): M | undefined {
+  const workers = committedWorkers(state);
+  return workers.some(isOpen) ? undefined : workers.find(isUnopened);
+}
+
+/** Whether every request from now on meets the current generation. */
+export function hasTakenOver(state: PoolState, now: number): boolean {
+  const { current, next, members, size } = state;
+  if (next) return false;
+  const workers = members.filter(isWorker);
+  const mayAccept = (member: Member) =>
+    isOpen(member) || (member.stage === 'leaving' && now - (member.told?.at ?? 0) < ANSWER_MS);
+  if (workers.some((member) => member.generation < current.number && mayAccept(member))) {
+    return false;
+  }
+  // Only the start waits for every seat: one that keeps crashing must not hold up a deploy.
+  if (current.number > 1) return true;
+  const serving = bySeat(members.filter(isOpen));
+  const seats = [...serviceSeats(current.settings), ...workerSeats(size)];
+  return seats.every((seat) => serving.has(seatName(seat)));
+}

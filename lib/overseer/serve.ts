@@ -1,0 +1,62 @@
+import { UsageError } from '../common/errors';
+import type { Settings } from '../common/settings';
+import type { PoolStatus } from '../monitor/status';
+import type { Addresses } from './host/sockets';
+import type { OptionKey } from '../config/options';
+
+/** What may be written for a setting whose parsed value is a `T`. */
+type Written<T> = T extends (infer Item)[]
+  ? Written<Item> | readonly Written<Item>[]
+  : T extends boolean
+    ? boolean
+    : string extends T
+      ? string
+      : T extends string
+        ? T
+        : string | number;
+
+/** The command's options in camel case, with the same values: a bare duration is in seconds. */
+export type ServeOptions = {
+  [Key in Exclude<OptionKey, 'daemon'>]?: Written<NonNullable<Settings[Key]>> | undefined;
+} & {
+  /** The path of the app's module. It may be left to the `config` file. */
+  app?: string | undefined;
+  /** Whether this process's signals command the pool, as they do the command's. True by default. */
+  signals?: boolean | undefined;
+};
+
+export interface RunningPool {
+  readonly addresses: Addresses;
+  /** Resolves once only the new code takes requests. Rejects with the app's error. */
+  reload(): Promise<void>;
+  /** Finishes the requests in flight. Resolves as `closed` does. */
+  stop(): Promise<number>;
+  status(): PoolStatus;
+  /** The status that the command would exit with, once the pool has ended for any reason. */
+  readonly closed: Promise<number>;
+}
+
+/** Makes this process the overseer of a pool. Resolves once the pool serves. */
+export async function serve({ signals = true, ...options }: ServeOptions): Promise<RunningPool> {
+  // Required late, as apps import this package too and each of their workers would pay.
+  const { workingDirectory } = require('../config/paths') as typeof import('../config/paths');
+  const { tableSource } = require('../config/sources') as typeof import('../config/sources');
+  const { startFrom } = require('./start') as typeof import('./start');
+
+  if ('daemon' in options) throw new UsageError('serve(): only the command can become a daemon');
+  const source = tableSource(options, (key) => key, 'serve(): ', workingDirectory());
+  const overseer = startFrom(source, { signals });
+  try {
+    await overseer.ready;
+  } catch (error) {
+    await overseer.closed;
+    throw error;
+  }
+  return {
+    addresses: overseer.addresses,
+    reload: () => overseer.reload(),
+    stop: () => overseer.stop('graceful'),
+    status: () => overseer.status(),
+    closed: overseer.closed,
+  };
+}

@@ -1,0 +1,71 @@
+import type { Exchange } from '../exchange';
+
+const MAX_CACHED_NAMES = 512;
+const MAX_CACHED_LENGTH = 64;
+const LETTER_H = 72;
+const DIGITS = /^\d+$/;
+
+/** Param name to header name. Empty for the params that are no header, or need the rules below. */
+const names = new Map<string, string>();
+const FRAMING = new Set(['HTTP_CONTENT_LENGTH', 'HTTP_CONTENT_TYPE', 'HTTP_TRANSFER_ENCODING']);
+
+function headerName(param: string): string {
+  let name = names.get(param);
+  if (name !== undefined) return name;
+  const isHeader = param.startsWith('HTTP_') && !FRAMING.has(param);
+  name = isHeader ? param.slice('HTTP_'.length).toLowerCase().replaceAll('_', '-') : '';
+  // Clients choose the names.
+  if (names.size >= MAX_CACHED_NAMES) names.clear();
+  if (param.length <= MAX_CACHED_LENGTH) names.set(param, name);
+  return name;
+}
+
+/** A param as text. A loader's entry may have taken its name. */
+export function textParam(env: Exchange['env'], name: string): string {
+  const value = env[name];
+  return typeof value === 'string' ? value : '';
+}
+
+/** The HTTP headers that the params stand for: `[name, value, ...]`, with names in lower case. */
+export function requestHeaders(exchange: Exchange): string[] {
+  const { env } = exchange;
+  const headers: string[] = [];
+  for (const param in env) {
+    if (param.charCodeAt(0) !== LETTER_H) continue;
+    const name = headerName(param);
+    const value = env[param];
+    if (name !== '' && typeof value === 'string') headers.push(name, value);
+  }
+  if (env.HTTP_HOST === undefined) headers.push('host', requestHost(env));
+  const type = env.CONTENT_TYPE || env.HTTP_CONTENT_TYPE;
+  if (typeof type === 'string' && type !== '') headers.push('content-type', type);
+  addFraming(headers, exchange);
+  return headers;
+}
+
+export function requestHost(env: Exchange['env']): string {
+  if (typeof env.HTTP_HOST === 'string' && env.HTTP_HOST !== '') return env.HTTP_HOST;
+  const name = textParam(env, 'SERVER_NAME') || 'localhost';
+  const host = name.includes(':') && !name.startsWith('[') ? `[${name}]` : name;
+  const port = textParam(env, 'SERVER_PORT');
+  return port === '' || port === '80' || port === '443' ? host : `${host}:${port}`;
+}
+
+/**
+ * Body parsers read only a request that has a length or a transfer coding, and web servers send
+ * either, both or neither. This gives exactly one to a request with a body.
+ */
+function addFraming(headers: string[], exchange: Exchange): void {
+  const { env } = exchange;
+  const length = env.CONTENT_LENGTH;
+  const expectsBody = env.REQUEST_METHOD !== 'GET' && env.REQUEST_METHOD !== 'HEAD';
+  if (typeof length === 'string' && DIGITS.test(length)) {
+    // Most web servers make up a length of 0 for a GET.
+    if (length !== '0' || expectsBody) headers.push('content-length', length);
+  } else if (!exchange.bodyless) {
+    const hasBody =
+      env.HTTP_TRANSFER_ENCODING !== undefined ||
+      (expectsBody && (env.CONTENT_TYPE || exchange.param('CONTENT_LENGTH') === '-1'));
+    if (hasBody) headers.push('transfer-encoding', 'chunked');
+  }
+}

@@ -1,0 +1,25 @@
+import { asksForWebSocket } from '../common/http-text';
+import { log } from '../common/log';
+import type { Exchange } from './exchange';
+import { Head } from './reply/head';
+
+let warned = false;
+
+/** Answers a WebSocket handshake, which the app could only leave hanging. False for other requests. */
+export function refuseWebSocket(exchange: Exchange): boolean {
+  if (!asksForWebSocket(exchange.env.HTTP_UPGRADE)) return false;
+  // An authorizer only decides; the handshake itself goes elsewhere.
+  if (exchange.role === 'authorizer') return false;
+  if (!warned) {
+    warned = true;
+    log.warn(
+      'a WebSocket cannot cross FastCGI, so its handshake gets 501; have the web server proxy ' +
+        'that path to an HTTP server, as docs/apps.md shows',
+      exchange.describe(),
+    );
+  }
+  const head = new Head(501);
+  head.add('Content-Type', 'text/plain; charset=utf-8');
+  exchange.respond(head, 'WebSocket upgrades cannot cross FastCGI.\n');
+  return true;
+}

@@ -1,0 +1,87 @@
+// The work behind file(), apart so that only a worker that sends files loads the table of types.
+import { constants, open, realpath, stat } from 'node:fs/promises';
+import { extname, join, relative } from 'node:path';
+import { contentType } from 'mime-types';
+import { PlainError } from '../../common/errors';
+import type { RequestSettings } from '../../common/settings';
+import type { Exchange } from '../exchange';
+import type { FileBody } from './file';
+import type { Head } from './head';
+import { pipeBody } from './pipe-body';
+
+const MISSING = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ERR_INVALID_ARG_VALUE']);
+const READ_SIZE = 64 * 1024;
+
+const notFound = (): Error => Object.assign(new Error('Not Found'), { status: 404 });
+
+function missingAs404(error: NodeJS.ErrnoException): never {
+  throw MISSING.has(error.code ?? '') ? notFound() : error;
+}
+
+export async function deliverFile(exchange: Exchange, head: Head, body: FileBody): Promise<void> {
+  if (!head.has('content-type')) {
+    const type = body.type ?? contentType(extname(body.path));
+    head.add('Content-Type', type || 'application/octet-stream');
+  }
+  const { sendfile, sendfileMap } = exchange.settings;
+  if (sendfile) {
+    const mapped = sendfile === 'x-accel-redirect' || sendfileMap.length > 0;
+    const target = mapped ? await mapPath(body.path, sendfileMap, sendfile) : body.path;
+    if (!(await stat(body.path).catch(missingAs404)).isFile()) throw notFound();
+    // Web servers answer 200 for a file that they send, whatever the app said.
+    if (head.status === 200 && offload(head, sendfile, target)) return exchange.respond(head, '');
+  }
+  await streamFile(exchange, head, body.path);
+}
+
+function offload(head: Head, method: RequestSettings['sendfile'], target: string): boolean {
+  if (method === 'x-accel-redirect') {
+    head.add('X-Accel-Redirect', target);
+    return true;
+  }
+  // lighttpd percent-decodes this header and Apache does not, so no spelling suits both.
+  if (/[%\p{Cc}]|\s$/u.test(target)) return false;
+  head.add('X-Sendfile', Buffer.from(target).toString('latin1'));
+  return true;
+}
+
+function below(directory: string, path: string): string | undefined {
+  const rest = relative(directory, path);
+  return rest === '..' || rest.startsWith('../') ? undefined : rest;
+}
+
+/** Where the web server finds the file. Symlinks are resolved first, so none leads out of the map. */
+async function mapPath(
+  path: string,
+  map: RequestSettings['sendfileMap'],
+  method: RequestSettings['sendfile'],
+): Promise<string> {
+  const real = await realpath(path).catch(() => undefined);
+  let best: { uri: string; rest: string } | undefined;
+  for (const { directory, uri } of map) {
+    const realDirectory = await realpath(directory).catch(() => directory);
+    const rest = below(realDirectory, real ?? path) ?? (real ? undefined : below(directory, path));
+    if (rest !== undefined && (!best || rest.length < best.rest.length)) best = { uri, rest };
+  }
+  // Checked before existence, so that the status tells nothing about files outside the map.
+  if (!best) throw new PlainError(`file(${JSON.stringify(path)}) is outside every --sendfile-map`);
+  if (real === undefined) await realpath(path).catch(missingAs404);
+  if (method === 'x-sendfile') return join(best.uri, best.rest);
+  return join(best.uri, best.rest.split('/').map(encodeURIComponent).join('/'));
+}
+
+async function streamFile(exchange: Exchange, head: Head, path: string): Promise<void> {
+  // Without O_NONBLOCK, opening a FIFO would hold a thread of the pool until a writer came.
+  const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch(missingAs404);
+  let streaming = false;
+  try {
+    const stats = await handle.stat();
+    if (!stats.isFile()) throw notFound();
+    if (stats.size <= READ_SIZE) return exchange.respond(head, await handle.readFile());
+    const stream = handle.createReadStream({ end: stats.size - 1, highWaterMark: READ_SIZE });
+    streaming = true;
+    pipeBody(exchange, head, stream, stats.size);
+  } finally {
+    if (!streaming) await handle.close();
+  }
+}

@@ -1,0 +1,83 @@
+import type { Server } from '../../addon';
+
+export type Chunk = string | Uint8Array;
+
+/** The addon reads strings up to this long itself. */
+const MAX_STRING = 64 * 1024;
+
+export const forAddon = (chunk: Chunk): Chunk =>
+  typeof chunk === 'string' && chunk.length > MAX_STRING ? Buffer.from(chunk) : chunk;
+
+/** What the addon left of `chunk`, given its negative answer. */
+export const untaken = (chunk: Chunk, answer: number): Uint8Array =>
+  (typeof chunk === 'string' ? Buffer.from(chunk) : chunk).subarray(-1 - answer);
+
+/** The body of a reply that does not leave in one call. It keeps the app's chunks, uncopied. */
+export class Output {
+  bytesSent = 0;
+  #queue: Chunk[] = [];
+  #next = 0;
+  #blocked = false;
+  #waiters: (() => void)[] = [];
+
+  constructor(
+    private readonly server: Server,
+    private readonly ticket: number,
+  ) {}
+
+  /** Nothing is waiting for the socket. */
+  get drained(): boolean {
+    return !this.#blocked;
+  }
+
+  write(chunk: Chunk): void {
+    if (this.#blocked) this.#queue.push(chunk);
+    else this.#send(chunk);
+  }
+
+  /** Keeps the rest of a chunk of which the addon has taken a part. */
+  keep(chunk: Chunk, answer: number): void {
+    this.bytesSent += -1 - answer;
+    const rest = untaken(chunk, answer);
+    if (this.#next > 0) this.#queue[--this.#next] = rest;
+    else this.#queue.push(rest);
+    this.#blocked = true;
+  }
+
+  writeErrors(bytes: Uint8Array): void {
+    if (!this.server.writeErrors(this.ticket, bytes)) this.#blocked = true;
+  }
+
+  whenDrained(callback: () => void): void {
+    this.#waiters.push(callback);
+  }
+
+  /** The socket has room again. Returns whether all was taken. */
+  resume(): boolean {
+    this.#blocked = false;
+    while (!this.#blocked && this.#next < this.#queue.length) {
+      const chunk = this.#queue[this.#next] ?? '';
+      this.#queue[this.#next++] = '';
+      this.#send(chunk);
+    }
+    if (!this.#blocked) this.drop();
+    return !this.#blocked;
+  }
+
+  drop(): void {
+    this.#queue = [];
+    this.#next = 0;
+    this.#blocked = false;
+  }
+
+  takeWaiters(): (() => void)[] {
+    return this.#waiters.splice(0);
+  }
+
+  #send(given: Chunk): void {
+    const chunk = forAddon(given);
+    const answer = this.server.write(this.ticket, chunk);
+    if (answer >= 0) this.bytesSent += answer;
+    else this.keep(chunk, answer);
+  }
+}

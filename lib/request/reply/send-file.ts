@@ -1,0 +1,13 @@
+import type { Exchange } from '../exchange';
+import type { FileBody } from './file';
+import type { Head } from './head';
+
+/** Never rejects: a failure becomes the exchange's. */
+export async function sendFile(exchange: Exchange, head: Head, body: FileBody): Promise<void> {
+  try {
+    const { deliverFile }: typeof import('./deliver-file') = require('./deliver-file');
+    await deliverFile(exchange, head, body);
+  } catch (error) {
+    exchange.fail(error);
+  }
+}

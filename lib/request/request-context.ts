@@ -1,0 +1,128 @@
+import { Readable, Writable } from 'node:stream';
+import type { InputSink } from './input';
+import type { Params } from './params/params';
+
+/** `env.blade`: what a request offers beside its params. Each part is made when first used. */
+export interface RequestContext {
+  /** The request's body. */
+  readonly input: Readable;
+  /** The Filter role's DATA stream, which follows the whole body. Empty for other roles. */
+  readonly data: Readable;
+  /** The whole body. */
+  body(): Promise<Buffer>;
+  readonly urlScheme: 'http' | 'https';
+  /** Aborts when the client leaves or the request times out. */
+  readonly signal: AbortSignal;
+  /** The params as the web server sent them, repeats included. */
+  readonly params: [name: string, value: string][];
+  /** The FCGI_STDERR stream, which most web servers copy to their error log. */
+  readonly errors: Writable;
+  /** Runs `callback` once the response is out. The worker waits for it before it exits. */
+  after(callback: () => unknown): void;
+  /** Recycles this worker after this request. */
+  retire(): void;
+}
+
+/** What the context needs of an exchange. */
+interface Source {
+  readonly env: object;
+  readonly pairs: [string, string][];
+  readInput(sink: InputSink): void;
+  resumeInput(): void;
+  readData(sink: InputSink): void;
+  resumeData(): void;
+  writeErrors(bytes: Uint8Array, done: () => void): void;
+  onAbort(callback: (reason: Error) => void): void;
+  afterSent(callback: () => unknown): void;
+  retire(): void;
+}
+
+function readableOf(attach: (sink: InputSink) => void, resume: () => void): Readable {
+  const stream = new Readable({ read: resume });
+  // As with node:http, a client that leaves is no uncaught error for an app that does not listen.
+  stream.on('error', () => {});
+  attach({
+    data: (chunk) => stream.destroyed || stream.push(chunk),
+    end: () => stream.push(null),
+    error: (error) => stream.destroy(error),
+  });
+  return stream;
+}
+
+export class LazyRequestContext implements RequestContext {
+  readonly #source: Source;
+  #input: Readable | undefined;
+  #data: Readable | undefined;
+  #body: Promise<Buffer> | undefined;
+  #signal: AbortSignal | undefined;
+  #errors: Writable | undefined;
+
+  constructor(source: Source) {
+    this.#source = source;
+  }
+
+  get input(): Readable {
+    return (this.#input ??= readableOf(
+      (sink) => this.#source.readInput(sink),
+      () => this.#source.resumeInput(),
+    ));
+  }
+
+  get data(): Readable {
+    return (this.#data ??= readableOf(
+      (sink) => this.#source.readData(sink),
+      () => this.#source.resumeData(),
+    ));
+  }
+
+  body(): Promise<Buffer> {
+    if (this.#body) return this.#body;
+    this.#body = this.#input
+      ? this.#input.toArray().then((chunks: Buffer[]) => Buffer.concat(chunks))
+      : this.#collect();
+    // An app that starts this and then answers without it has no unhandled rejection.
+    this.#body.catch(() => {});
+    return this.#body;
+  }
+
+  #collect(): Promise<Buffer> {
+    return new Promise((resolve, reject) => {
+      const chunks: Buffer[] = [];
+      this.#source.readInput({
+        data: (chunk) => chunks.push(chunk) > 0,
+        end: () => resolve((chunks.length === 1 && chunks[0]) || Buffer.concat(chunks)),
+        error: reject,
+      });
+    });
+  }
+
+  get urlScheme(): 'http' | 'https' {
+    const { HTTPS, REQUEST_SCHEME } = this.#source.env as Params;
+    return REQUEST_SCHEME === 'https' || (HTTPS && /^(on|1)$/i.test(HTTPS)) ? 'https' : 'http';
+  }
+
+  get signal(): AbortSignal {
+    if (this.#signal) return this.#signal;
+    const controller = new AbortController();
+    this.#source.onAbort((reason) => controller.abort(reason));
+    return (this.#signal = controller.signal);
+  }
+
+  get params(): [string, string][] {
+    return this.#source.pairs;
+  }
+
+  get errors(): Writable {
+    return (this.#errors ??= new Writable({
+      write: (chunk: Buffer, _encoding, done) => this.#source.writeErrors(chunk, done),
+    }));
+  }
+
+  after(callback: () => unknown): void {
+    this.#source.afterSent(callback);
+  }
+
+  retire(): void {
+    this.#source.retire();
+  }
+}

@@ -1,0 +1,184 @@
+import type { RequestSettings } from '../../common/settings';
+import { native, type Notice, type Server, type ServerOptions, type Violation } from '../../addon';
+import { Detail } from '../../addon/details';
+import { Exchange, type Host, type Role } from '../exchange';
+import { AbortError, logFailure } from '../failures';
+import type { Handler } from '../handler';
+import { type Params, ParamsBuilder } from '../params/params';
+import { applyPathRule, PATH_PARAMS } from '../params/paths';
+import { LazyRequestContext } from '../request-context';
+import { followRouting, lostParamsError } from '../params/routing';
+import { explain, ViolationLog } from './violations';
+
+export interface RequestServerOptions {
+  transport: Omit<ServerOptions, 'onRequest' | 'onNotice'>;
+  settings: RequestSettings;
+  handler: Handler;
+  /** The loader's. */
+  entries: Record<string, unknown>;
+  /** Milliseconds; 0 is off. */
+  requestTimeout: number;
+  /** The app has asked for this process to be replaced. */
+  onRetire(): void;
+}
+
+const ROLES: Role[] = ['responder', 'responder', 'authorizer', 'filter'];
+
+function proxyRuleFor({ trustProxy }: RequestSettings) {
+  if (trustProxy.length === 0) return undefined;
+  const {
+    createProxyRule,
+  }: typeof import('../params/trust-proxy') = require('../params/trust-proxy');
+  return createProxyRule(trustProxy);
+}
+
+/** Makes exchanges of what the addon's server reports, and gives them to a handler. */
+export class RequestServer implements Host {
+  readonly server: Server;
+  readonly settings: RequestSettings;
+  /** Resolves after `leave`, once every request and `after` callback has ended. */
+  readonly done: Promise<void>;
+
+  readonly #options: RequestServerOptions;
+  readonly #entries: Record<string, unknown> | undefined;
+  readonly #builder: ParamsBuilder;
+  readonly #proxyRule: ((params: Params) => string | undefined) | undefined;
+  readonly #violations: ViolationLog;
+  readonly #exchanges: (Exchange | undefined)[] = [];
+  readonly #listenerFds: number[];
+  /** Ended requests whose last bytes wait for a socket, by the ticket of their `flushed` notice. */
+  readonly #unsent = new Map<number, Exchange[]>();
+  #runningAfter = 0;
+  #stopped = false;
+  #left = false;
+  #resolveDone = (): void => {};
+
+  constructor(options: RequestServerOptions) {
+    this.#options = options;
+    this.settings = options.settings;
+    this.#listenerFds = [...options.transport.listenerFds];
+    const entryNames = Object.keys(options.entries);
+    this.#entries = entryNames.length > 0 ? options.entries : undefined;
+    this.#builder = new ParamsBuilder([...PATH_PARAMS, ...entryNames, 'blade']);
+    this.#proxyRule = proxyRuleFor(options.settings);
+    this.#violations = new ViolationLog(options.transport.limits);
+    this.done = new Promise((resolve) => (this.#resolveDone = resolve));
+    this.server = native.createServer({
+      ...options.transport,
+      onRequest: (ticket, params) => this.#onRequest(ticket, params),
+      onNotice: (...notice) => this.#onNotice(...notice),
+    });
+    process.prependListener('exit', this.server.evacuate);
+  }
+
+  /** `retire` gives the connections to the other workers; `stop` closes them. */
+  leave(how: 'retire' | 'stop'): void {
+    if (this.#stopped) return;
+    // The listeners are closed once the server has begun to leave.
+    const listeners = this.#listenerFds.splice(0);
+    if (how === 'retire') return this.server.retire();
+    this.server.stop(
+      listeners.reduce((sum, fd) => sum + (native.listenQueue(fd)?.waiting ?? 0), 0),
+    );
+  }
+
+  release(ticket: number): void {
+    this.#exchanges[ticket] = undefined;
+  }
+
+  awaitFlush(request: Exchange): boolean {
+    const ticket = this.server.details[Detail.Unsent] ?? -1;
+    if (ticket < 0) return false;
+    this.#unsent.set(ticket, [...(this.#unsent.get(ticket) ?? []), request]);
+    return true;
+  }
+
+  runAfter(callback: () => unknown, request: Exchange): void {
+    this.#runningAfter++;
+    process.nextTick(() => {
+      const failed = (error: unknown): void => {
+        logFailure('an after() callback failed', request.describe(), error);
+        this.#endAfter();
+      };
+      try {
+        const result = callback();
+        if (result instanceof Promise) result.then(() => this.#endAfter(), failed);
+        else this.#endAfter();
+      } catch (error) {
+        failed(error);
+      }
+    });
+  }
+
+  endBatch(): void {
+    if (!this.#stopped) this.server.endBatch();
+  }
+
+  retire(): void {
+    this.#options.onRetire();
+  }
+
+  #endAfter(): void {
+    if (--this.#runningAfter === 0 && this.#stopped) this.#leave();
+  }
+
+  #leave(): void {
+    if (this.#left) return;
+    this.#left = true;
+    // The addon is still on the stack.
+    setImmediate(() => {
+      process.off('exit', this.server.evacuate);
+      this.server.close();
+      this.#resolveDone();
+    });
+  }
+
+  #onRequest(ticket: number, text: string): void {
+    const { details } = this.server;
+    const params = this.#builder.build(text, details);
+    // Caddy's spelling of an unknown length; CGI's is the empty string.
+    if (params.CONTENT_LENGTH === '-1') params.CONTENT_LENGTH = '';
+    const bodyless = details[Detail.Bodyless] === 1;
+    const isPlain = details[Detail.Plain] === 1;
+    const lostParams = isPlain ? undefined : lostParamsError(params);
+    if (!isPlain) followRouting(params, bodyless, this.settings.pathSource === 'uri');
+    const prefix = this.#proxyRule?.(params);
+    const url = applyPathRule(params, this.settings);
+    if (prefix) params.SCRIPT_NAME = prefix + params.SCRIPT_NAME;
+    if (this.#entries) Object.assign(params, this.#entries);
+
+    const role = ROLES[details[Detail.Role] ?? 0] ?? 'responder';
+    if (role !== 'responder') params.FCGI_ROLE = role.toUpperCase();
+    const exchange = new Exchange(this, ticket, text, params, url, role, bodyless);
+    exchange.env.blade = new LazyRequestContext(exchange);
+    this.#exchanges[ticket] = exchange;
+    if (lostParams) return exchange.fail(lostParams);
+    const { handler, requestTimeout } = this.#options;
+    if (requestTimeout > 0) exchange.limitTime(requestTimeout);
+    try {
+      handler.handle(exchange);
+    } catch (error) {
+      exchange.fail(error);
+    }
+  }
+
+  #onNotice(notice: Notice, ticket: number, cause: Violation | '', number: number): void {
+    const exchange = this.#exchanges[ticket];
+    if (notice === 'input') exchange?.noticeInput();
+    else if (notice === 'drain') exchange?.noticeDrain();
+    else if (notice === 'abort') exchange?.noticeAbort(this.#abortReason(cause), number);
+    else if (notice === 'violation' && cause) this.#violations.report(cause, number);
+    else if (notice === 'flushed') {
+      for (const request of this.#unsent.get(ticket) ?? []) request.noticeFlushed();
+      this.#unsent.delete(ticket);
+    } else if (notice === 'stopped') {
+      this.#stopped = true;
+      if (this.#runningAfter === 0) this.#leave();
+    }
+  }
+
+  #abortReason(cause: Violation | ''): Error {
+    const { limits } = this.#options.transport;
+    return new AbortError(cause ? `the server ${explain(cause, limits)}` : 'the client left');
+  }
+}

@@ -1,0 +1,58 @@
+import { deserialize, serialize } from 'node:v8';
+import { describeError } from '../common/errors';
+import type { Member } from '../addon';
+import type { WakeUps } from './wake-ups';
+
+type Outcome = { value: unknown } | { thrown: unknown; fields?: object };
+
+/** Runs `fn` here unless another process of the generation has, or does and lives to finish. */
+export async function runOnce(
+  member: Member,
+  wakeUps: WakeUps,
+  name: string,
+  fn: () => unknown,
+): Promise<unknown> {
+  const job = member.openOnce(name);
+  let step;
+  while ((step = member.claimOnce(job)) === 'wait') await wakeUps.next();
+  if (step === 'run') {
+    try {
+      share(member, job, name, await fn());
+    } catch (error) {
+      member.finishOnce(job, serializeThrown(error));
+      throw error;
+    }
+  }
+  // The runner reads a copy too, so that the value is the same in every process.
+  const outcome: Outcome = deserialize(member.readOnce(job));
+  if ('value' in outcome) return outcome.value;
+  throw outcome.fields ? Object.assign(outcome.thrown as Error, outcome.fields) : outcome.thrown;
+}
+
+function share(member: Member, job: number, name: string, value: unknown): void {
+  try {
+    member.finishOnce(job, serialize({ value } satisfies Outcome));
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message : describeError(cause);
+    throw new Error(`the result of once('${name}') cannot be sent to other processes: ${reason}`, {
+      cause,
+    });
+  }
+}
+
+function serializeThrown(thrown: unknown): Buffer {
+  try {
+    // A clone of an error has its message and stack, but lacks fields such as `code`.
+    const fields = thrown instanceof Error ? plainFields(thrown) : undefined;
+    return serialize({ thrown, fields } satisfies Outcome);
+  } catch {
+    return serialize({ thrown: new Error(describeError(thrown)) } satisfies Outcome);
+  }
+}
+
+function plainFields(error: Error): object {
+  const isPlain = (value: unknown): boolean =>
+    ['string', 'number', 'boolean'].includes(typeof value);
+  const fields = Object.entries({ ...error, name: error.name });
+  return Object.fromEntries(fields.filter(([, value]) => isPlain(value)));
+}

@@ -1,0 +1,60 @@
+import { log } from '../common/log';
+import type { Member } from '../addon';
+import { checkKeys, refuse } from './arguments';
+import type { Labels } from './types';
+
+const MAX_LABEL_LENGTH = 200;
+
+/** What must be alike for two declarations of a name to be the same metric. */
+export interface Shape {
+  type: 'counter' | 'gauge' | 'histogram';
+  labelNames: readonly string[];
+  bounds?: readonly number[];
+  perProcess?: boolean;
+}
+
+/** The series of one metric, by their labels. */
+export class SeriesTable {
+  readonly member: Member;
+  readonly name: string;
+  readonly shape: Shape;
+  readonly #metric: number;
+  readonly #opened = new Map<string, number>();
+  #warned = false;
+
+  constructor(member: Member, name: string, help: string, shape: Shape) {
+    this.member = member;
+    this.name = name;
+    this.shape = shape;
+    this.#metric = member.declareMetric(name, JSON.stringify(shape), help);
+  }
+
+  /** Undefined past the pool's cap: labels often come from clients, and must fail no request. */
+  find(labels: Labels<string>): number | undefined {
+    const { labelNames, bounds, perProcess = false } = this.shape;
+    checkKeys(`the labels of '${this.name}'`, labels, labelNames);
+    const key = JSON.stringify(labelNames.map((label) => this.#text(label, labels[label])));
+    let series = this.#opened.get(key);
+    if (series !== undefined) return series;
+
+    series = this.member.openSeries(this.#metric, key, bounds ? bounds.length + 1 : 0, perProcess);
+    if (series !== undefined) {
+      this.#opened.set(key, series);
+    } else if (!this.#warned) {
+      this.#warned = true;
+      log.warn('the pool has no room for more series of app metrics; new ones are dropped', {
+        metric: this.name,
+      });
+    }
+    return series;
+  }
+
+  #text(label: string, value: unknown): string {
+    if (typeof value === 'number' || typeof value === 'boolean') return String(value);
+    if (typeof value !== 'string') {
+      refuse(`the label '${label}' of '${this.name}'`, 'a string, number or boolean', value);
+    }
+    // Lone surrogates all print as U+FFFD, and Prometheus refuses two series that look alike.
+    return value.slice(0, MAX_LABEL_LENGTH).replace(/\p{Cs}/gu, '\ufffd');
+  }
+}

@@ -1,0 +1,98 @@
+#include "binding/shm/heartbeat.h"
+
+#include <sys/resource.h>
+
+#include <memory>
+#include <utility>
+
+#include "base/clock.h"
+#include "binding/loop.h"
+#include "binding/shm/segment.h"
+#include "binding/values.h"
+#include "shm/scoreboard.h"
+#include "transport/loop_handles.h"
+
+namespace blade::binding {
+namespace {
+
+// Reading the resident size costs more than all the rest. It grows only by page faults, and shrinks
+// only by work. The beats' own CPU time adds up to this now and then.
+constexpr double kCpuMsBetweenMemoryReads = 10;
+
+struct Usage {
+  double cpu_ms = 0;
+  int64_t faults = 0;
+};
+
+Usage ReadUsage() {
+  rusage used{};
+  getrusage(RUSAGE_SELF, &used);
+  const auto milliseconds = [](timeval time) {
+    return static_cast<double>(time.tv_sec) * 1e3 + static_cast<double>(time.tv_usec) / 1e3;
+  };
+  return {milliseconds(used.ru_utime) + milliseconds(used.ru_stime),
+          used.ru_minflt + used.ru_majflt};
+}
+
+// A timer on the event loop, so it stops when that is blocked. It runs no JavaScript, which is
+// slow after a second's sleep.
+class Heartbeat {
+ public:
+  Heartbeat(uv_loop_t* loop, std::shared_ptr<shm::Segment> segment, uint32_t slot,
+            uint32_t period_ms)
+      : loop_(loop),
+        segment_(std::move(segment)),
+        slot_(slot),
+        period_ms_(period_ms),
+        timer_(loop, [this] { Beat(MeasureLoad()); }),
+        idle_(uv_metrics_idle_time(loop)) {
+    timer_.Unref();
+    Beat(0);
+  }
+
+ private:
+  double MeasureLoad() {
+    const uint64_t now = MonotonicNow();
+    const uint64_t idle = uv_metrics_idle_time(loop_);
+    const auto slept = static_cast<double>(idle - std::exchange(idle_, idle));
+    const auto passed = static_cast<double>(now - std::exchange(measured_at_, now));
+    return slept < passed ? 1 - slept / passed : 0;
+  }
+
+  void Beat(double load) {
+    const Usage usage = ReadUsage();
+    const bool may_have_changed = usage.faults != usage_at_rss_.faults ||
+                                  usage.cpu_ms - usage_at_rss_.cpu_ms >= kCpuMsBetweenMemoryReads;
+    // It opens a file, which fails in a process that is out of descriptors.
+    if (size_t rss = 0; may_have_changed && uv_resident_set_memory(&rss) == 0) {
+      rss_ = rss;
+      usage_at_rss_ = usage;
+    }
+    shm::Scoreboard(*segment_).Heartbeat(slot_, static_cast<double>(rss_), usage.cpu_ms, load);
+    timer_.Arm(period_ms_);
+  }
+
+  uv_loop_t* loop_;
+  std::shared_ptr<shm::Segment> segment_;
+  uint32_t slot_;
+  uint32_t period_ms_;
+  transport::Timer timer_;
+  uint64_t idle_;
+  uint64_t measured_at_ = MonotonicNow();
+  size_t rss_ = 0;
+  Usage usage_at_rss_;
+};
+
+}  // namespace
+
+void StartHeartbeat(const Napi::CallbackInfo& info) {
+  Napi::Env env = info.Env();
+  TranslateErrors(env, [&] {
+    // The hook owns it, so it lasts as long as the environment.
+    env.AddCleanupHook(
+        [heartbeat = std::make_shared<Heartbeat>(LoopOf(env), SegmentOf(info[0]), Uint32Of(info[1]),
+                                                 Uint32Of(info[2]))] {});
+  });
+}
+
+}  // namespace blade::binding

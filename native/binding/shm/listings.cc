@@ -1,0 +1,59 @@
+#include "binding/shm/listings.h"
+
+#include "binding/values.h"
+#include "shm/app_metrics.h"
+#include "shm/named_objects.h"
+
+namespace blade::binding {
+namespace {
+
+Napi::String Text(Napi::Env env, std::string_view text) {
+  return Napi::String::New(env, text.data(), text.size());
+}
+
+}  // namespace
+
+Napi::Value ListSemaphores(shm::Segment& segment, const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  const auto semaphores = shm::NamedObjects(segment).Semaphores(shm::Permits::kNobody);
+  return ArrayOf(env, semaphores, [&](const auto& named) {
+    Napi::Object object = Napi::Object::New(env);
+    object.Set("name", Text(env, named.first));
+    object.Set("available", named.second.Available());
+    object.Set("waiters", named.second.Waiters());
+    return object;
+  });
+}
+
+Napi::Value ListAtomics(shm::Segment& segment, const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  return ArrayOf(env, shm::NamedObjects(segment).Atomics(), [&](const auto& named) {
+    Napi::Object object = Napi::Object::New(env);
+    object.Set("name", Text(env, named.first));
+    object.Set("value", Napi::BigInt::New(env, named.second));
+    return object;
+  });
+}
+
+Napi::Value ListAppMetrics(shm::Segment& segment, const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  // lib/shared/metrics.ts writes shapes and labels as JSON.
+  const auto parse = env.Global().Get("JSON").As<Napi::Object>().Get("parse").As<Napi::Function>();
+
+  const auto describe_series = [&](const shm::SeriesSnapshot& series) {
+    Napi::Object object = Napi::Object::New(env);
+    object.Set("labels", parse({Text(env, series.labels)}));
+    if (!series.counts.empty()) object.Set("counts", ArrayOf(env, series.counts));
+    object.Set(series.counts.empty() ? "value" : "sum", series.sum);
+    return object;
+  };
+  return ArrayOf(env, shm::AppMetrics(segment).Read(), [&](const shm::MetricSnapshot& metric) {
+    auto object = parse({Text(env, metric.shape)}).As<Napi::Object>();
+    object.Set("name", Text(env, metric.name));
+    object.Set("help", Text(env, metric.help));
+    object.Set("series", ArrayOf(env, metric.series, describe_series));
+    return object;
+  });
+}
+
+}  // namespace blade::binding

@@ -1,0 +1,141 @@
+#include "binding/exports.h"
+
+#include <vector>
+
+#include "binding/loop.h"
+#include "system/accounts.h"
+#include "system/descriptor_queue.h"
+#include "system/descriptors.h"
+#include "system/listen_queue.h"
+#include "system/processes.h"
+#include "system/sockets.h"
+
+namespace blade::binding {
+namespace {
+
+using Call = const Napi::CallbackInfo&;
+
+int Int(Call call, size_t index) { return call[index].As<Napi::Number>().Int32Value(); }
+std::vector<int> Ints(Call call, size_t index) { return IntsOf(call[index]); }
+std::string Text(Call call, size_t index) { return call[index].As<Napi::String>(); }
+
+Napi::Value ListenUnix(Call call) {
+  const system::FileAccess access{static_cast<mode_t>(Int(call, 2)),
+                                  static_cast<uid_t>(Int(call, 3)),
+                                  static_cast<gid_t>(Int(call, 4))};
+  return Napi::Number::New(call.Env(),
+                           system::ListenUnix(Text(call, 0), Int(call, 1), access).Release());
+}
+
+Napi::Value ListenTcp(Call call) {
+  Fd fd = system::ListenTcp(Text(call, 0), static_cast<uint16_t>(Int(call, 1)), Int(call, 2),
+                            call[3].ToBoolean());
+  return Napi::Number::New(call.Env(), fd.Release());
+}
+
+Napi::Value IsSocketLive(Call call) {
+  return Napi::Boolean::New(call.Env(), system::IsSocketLive(Text(call, 0)));
+}
+
+Napi::Value ListenerAddress(Call call) {
+  const auto bound = system::ListenerAddress(Int(call, 0));
+  if (!bound) return {};
+  Napi::Object address = Napi::Object::New(call.Env());
+  address.Set("kind", bound->port ? "tcp" : "unix");
+  address.Set(bound->port ? "host" : "path", bound->name);
+  if (bound->port) address.Set("port", *bound->port);
+  return address;
+}
+
+Napi::Value AdoptListener(Call call) {
+  return Napi::Number::New(call.Env(), system::AdoptListener(Int(call, 0)).Release());
+}
+
+Napi::Value ListenQueue(Call call) {
+  const auto queue = system::ReadListenQueue(Int(call, 0));
+  if (!queue) return {};
+  Napi::Object result = Napi::Object::New(call.Env());
+  result.Set("waiting", queue->waiting);
+  result.Set("backlog", queue->backlog);
+  return result;
+}
+
+void SendDatagram(Call call) { system::SendDatagram(Text(call, 0), Text(call, 1)); }
+void SetCloseOnExec(Call call) { system::SetCloseOnExec(Int(call, 0)); }
+void DieWithParent(Call call) { system::DieWithParent(Int(call, 0)); }
+void UnpackDescriptors(Call call) { system::UnpackDescriptors(Ints(call, 0)); }
+void ReapOrphans(Call call) { system::ReapOrphans(Ints(call, 0)); }
+
+Napi::Value PackDescriptors(Call call) {
+  return Napi::Number::New(call.Env(), system::PackDescriptors(Ints(call, 0)).Release());
+}
+
+Napi::Value CreatePipe(Call call) {
+  system::Pipe pipe = system::CreatePipe();
+  Napi::Object ends = Napi::Object::New(call.Env());
+  ends.Set("read", pipe.read.Release());
+  ends.Set("write", pipe.write.Release());
+  return ends;
+}
+
+Napi::Value TryLock(Call call) {
+  return Napi::Boolean::New(call.Env(), system::TryLock(Int(call, 0)));
+}
+
+Napi::Value FindUser(Call call) {
+  const auto account = system::FindUser(Text(call, 0));
+  if (!account) return {};
+  Napi::Object result = Napi::Object::New(call.Env());
+  result.Set("name", account->name);
+  result.Set("uid", account->uid);
+  result.Set("gid", account->gid);
+  result.Set("home", account->home);
+  return result;
+}
+
+Napi::Value FindGroup(Call call) {
+  const auto gid = system::FindGroup(Text(call, 0));
+  if (!gid) return {};
+  return Napi::Number::New(call.Env(), *gid);
+}
+
+template <auto Function>
+auto WithJsErrors(Call call) {
+  try {
+    return Function(call);
+  } catch (const std::system_error& failure) {
+    const Napi::Error error = Napi::Error::New(call.Env(), failure.what());
+    error.Value().Set("errno", failure.code().value());
+    throw Napi::Error(error);
+  } catch (const std::runtime_error& failure) {
+    throw Napi::Error::New(call.Env(), failure.what());
+  }
+}
+
+template <auto Function>
+void Export(Napi::Object exports, const char* name) {
+  exports.Set(name, Napi::Function::New<WithJsErrors<Function>>(exports.Env(), name));
+}
+
+}  // namespace
+
+void ExportSystem(Napi::Env /*env*/, Napi::Object exports) {
+  Export<ListenUnix>(exports, "listenUnix");
+  Export<ListenTcp>(exports, "listenTcp");
+  Export<IsSocketLive>(exports, "isSocketLive");
+  Export<ListenerAddress>(exports, "listenerAddress");
+  Export<AdoptListener>(exports, "adoptListener");
+  Export<ListenQueue>(exports, "listenQueue");
+  Export<SendDatagram>(exports, "sendDatagram");
+  Export<SetCloseOnExec>(exports, "setCloseOnExec");
+  Export<CreatePipe>(exports, "createPipe");
+  Export<PackDescriptors>(exports, "packDescriptors");
+  Export<UnpackDescriptors>(exports, "unpackDescriptors");
+  Export<TryLock>(exports, "tryLock");
+  Export<DieWithParent>(exports, "dieWithParent");
+  Export<ReapOrphans>(exports, "reapOrphans");
+  Export<FindUser>(exports, "findUser");
+  Export<FindGroup>(exports, "findGroup");
+}
+
+}  // namespace blade::binding

@@ -1,0 +1,46 @@
+#include "binding/transport/parser.h"
+
+#include "protocol/session.h"
+
+namespace blade::binding {
+namespace {
+
+using protocol::Request;
+using protocol::Violation;
+
+// Counts requests, and lets each go before the next begins.
+class Counter final : protocol::Host, protocol::Session {
+ public:
+  explicit Counter(const protocol::Rules& rules) : Session(rules, *this) {}
+
+  size_t Count(std::string_view bytes) {
+    Feed(bytes, 0);
+    return ready_;
+  }
+
+ private:
+  Admission Admit(Session& /*session*/, size_t /*unparsed*/) override {
+    Forget();
+    return {};
+  }
+  void OnReady(Session& /*session*/, Request& /*request*/) override { ++ready_; }
+  void OnInput(Request& /*request*/) override {}
+  void OnLost(Request& /*request*/, std::optional<Violation> /*cause*/) override {}
+  void OnViolation(Violation /*violation*/) override {}
+
+  size_t ready_ = 0;
+};
+
+}  // namespace
+
+Napi::Value ParseOnly(const Napi::CallbackInfo& info) {
+  static constexpr protocol::Rules kNoLimits{.max_body = UINT64_MAX,
+                                             .max_params = SIZE_MAX,
+                                             .max_param_count = SIZE_MAX,
+                                             .max_multiplexed = SIZE_MAX};
+  const auto bytes = info[0].As<Napi::Buffer<char>>();
+  const size_t count = Counter(kNoLimits).Count({bytes.Data(), bytes.Length()});
+  return Napi::Number::New(info.Env(), static_cast<double>(count));
+}
+
+}  // namespace blade::binding

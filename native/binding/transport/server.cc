@@ -1,0 +1,247 @@
+#include "binding/transport/server.h"
+
+#include <algorithm>
+#include <array>
+#include <climits>
+#include <utility>
+
+#include "binding/loop.h"
+#include "binding/shm/segment.h"
+#include "binding/transport/config.h"
+#include "binding/transport/heap_anchor.h"
+#include "binding/transport/text.h"
+#include "binding/values.h"
+#include "protocol/shape_cache.h"
+
+namespace blade::binding {
+namespace {
+
+using protocol::ShapeCache;
+using transport::Notice;
+
+// The array in which a request's details cross, as lib/addon/details.ts lays it out.
+enum Detail : uint8_t { kRole, kBodyless, kPlain, kShape, kShapeIsNew, kUnsent, kOffsets };
+constexpr size_t kDetailCount = kOffsets + ShapeCache::Offsets::extent;
+
+constexpr std::array kNoticeNames{"input", "drain", "abort", "violation", "flushed", "stopped"};
+
+// Joins a Server to JavaScript. Its methods are plain functions that carry `this` as their data, as
+// unwrapping an object on each call would cost more than most of them do.
+class ServerBinding final : transport::App {
+ public:
+  using Arguments = std::array<napi_value, 5>;
+  using Method = napi_value (ServerBinding::*)(const Arguments&);
+
+  explicit ServerBinding(Napi::Object options)
+      : env_(options.Env()),
+        segment_(SegmentOf(options.Get("segment"))),
+        on_request_(Napi::Persistent(options.Get("onRequest").As<Napi::Function>())),
+        on_notice_(Napi::Persistent(options.Get("onNotice").As<Napi::Function>())),
+        details_array_(Napi::Persistent(Napi::Int32Array::New(env_, kDetailCount))),
+        details_(details_array_.Value().Data()) {
+    server_.emplace(LoopOf(env_), ServerConfigOf(options), *segment_, static_cast<App&>(*this));
+  }
+
+  Napi::Object Describe() {
+    auto object = Napi::Object::New(env_);
+    object.Set("details", details_array_.Value());
+    Add<&ServerBinding::Respond>(object, "respond");
+    Add<&ServerBinding::WriteHead>(object, "writeHead");
+    Add<&ServerBinding::Write>(object, "write");
+    Add<&ServerBinding::End>(object, "end");
+    Add<&ServerBinding::WriteErrors>(object, "writeErrors");
+    Add<&ServerBinding::Flush>(object, "flush");
+    Add<&ServerBinding::Abandon>(object, "abandon");
+    Add<&ServerBinding::Read>(object, "read");
+    Add<&ServerBinding::DiscardInput>(object, "discardInput");
+    Add<&ServerBinding::Retire>(object, "retire");
+    Add<&ServerBinding::Stop>(object, "stop");
+    Add<&ServerBinding::EndBatch>(object, "endBatch");
+    Add<&ServerBinding::Evacuate>(object, "evacuate");
+    Add<&ServerBinding::Close>(object, "close");
+    return object;
+  }
+
+ private:
+  template <Method Target>
+  void Add(Napi::Object object, const char* name) {
+    const auto call = [](napi_env env, napi_callback_info info) -> napi_value {
+      Arguments arguments{};
+      size_t count = arguments.size();
+      void* data = nullptr;
+      napi_get_cb_info(env, info, &count, arguments.data(), nullptr, &data);
+      try {
+        auto& self = *static_cast<ServerBinding*>(data);
+        if (!self.server_) throw std::logic_error("the server is closed");
+        return (self.*Target)(arguments);
+      } catch (const std::exception& error) {
+        napi_throw_error(env, nullptr, error.what());
+        return nullptr;
+      }
+    };
+    napi_value function = nullptr;
+    if (napi_create_function(env_, name, NAPI_AUTO_LENGTH, call, this, &function) != napi_ok) {
+      throw Napi::Error::New(env_);
+    }
+    object.Set(name, function);
+  }
+
+  void OnRequest(uint32_t ticket, const protocol::Request& request) override {
+    const Napi::HandleScope scope(env_);
+    const auto shape = shapes_.Find(
+        request.params, ShapeCache::Offsets(details_ + kOffsets, ShapeCache::Offsets::extent));
+    details_[kRole] = static_cast<int32_t>(request.role);
+    details_[kBodyless] = static_cast<int32_t>(request.body.ended && request.body.received == 0);
+    details_[kPlain] = static_cast<int32_t>(request.summary.is_plain);
+    details_[kShape] = shape ? static_cast<int32_t>(shape->slot) : -1;
+    details_[kShapeIsNew] = static_cast<int32_t>(shape && shape->is_new);
+    napi_value params = nullptr;
+    napi_create_string_latin1(env_, request.params.data(), request.params.size(), &params);
+    CallFromLoop(env_, on_request_.Value(), {Number(ticket), params});
+  }
+
+  void OnNotice(const Notice& notice) override {
+    const Napi::HandleScope scope(env_);
+    const std::string_view cause = notice.cause ? protocol::Describe(*notice.cause).name : "";
+    CallFromLoop(env_, on_notice_.Value(),
+                 {Napi::String::New(env_, kNoticeNames[static_cast<size_t>(notice.kind)]),
+                  Number(notice.ticket), Napi::String::New(env_, cause.data(), cause.size()),
+                  Number(notice.number)});
+  }
+
+  napi_value Number(int64_t number) const {
+    napi_value value = nullptr;
+    if (number == static_cast<int32_t>(number)) {
+      napi_create_int32(env_, static_cast<int32_t>(number), &value);
+    } else {
+      napi_create_int64(env_, number, &value);
+    }
+    return value;
+  }
+
+  int64_t Integer(napi_value value) const {
+    int64_t number = 0;
+    if (napi_get_value_int64(env_, value, &number) != napi_ok) {
+      throw std::invalid_argument("a number was expected");
+    }
+    return number;
+  }
+
+  uint32_t Ticket(const Arguments& arguments) const { return Integer(arguments[0]); }
+
+  // From (ticket, status, fields, fieldCount).
+  protocol::Head HeadOf(const Arguments& arguments, int64_t body_size) {
+    protocol::Head head;
+    head.status = static_cast<int>(std::clamp<int64_t>(Integer(arguments[1]), 0, INT_MAX));
+    head.fields = bytes_.OfFields(env_, arguments[2]);
+    if (const int64_t count = Integer(arguments[3]); count >= 0) head.field_count = count;
+    if (body_size >= 0) head.body_size = body_size;
+    return head;
+  }
+
+  napi_value Send(uint32_t ticket, std::string_view body, bool last) {
+    const auto taken = static_cast<int64_t>(server_->WriteBody(ticket, body, last));
+    details_[kUnsent] = server_->unsent_reply();
+    return Number(std::cmp_equal(taken, body.size()) ? taken : -1 - taken);
+  }
+
+  napi_value Respond(const Arguments& arguments) {
+    const uint32_t ticket = Ticket(arguments);
+    const std::string_view body = bytes_.OfChunk(env_, arguments[4]);
+    const bool wanted =
+        server_->WriteHead(ticket, HeadOf(arguments, static_cast<int64_t>(body.size())));
+    return Send(ticket, wanted ? body : std::string_view(), true);
+  }
+
+  napi_value WriteHead(const Arguments& arguments) {
+    return Napi::Boolean::New(
+        env_, server_->WriteHead(Ticket(arguments), HeadOf(arguments, Integer(arguments[4]))));
+  }
+
+  napi_value Write(const Arguments& arguments) {
+    return Send(Ticket(arguments), bytes_.OfChunk(env_, arguments[1]), false);
+  }
+
+  napi_value End(const Arguments& arguments) {
+    return Send(Ticket(arguments), bytes_.OfChunk(env_, arguments[1]), true);
+  }
+
+  napi_value WriteErrors(const Arguments& arguments) {
+    return Napi::Boolean::New(
+        env_, server_->WriteErrors(Ticket(arguments), bytes_.OfChunk(env_, arguments[1])));
+  }
+
+  napi_value Flush(const Arguments& arguments) {
+    server_->Flush(Ticket(arguments));
+    return nullptr;
+  }
+
+  napi_value Abandon(const Arguments& arguments) {
+    server_->Abandon(Ticket(arguments));
+    return nullptr;
+  }
+
+  napi_value Read(const Arguments& arguments) {
+    const auto stream = static_cast<protocol::RecordType>(Integer(arguments[1]));
+    const auto input = server_->Read(Ticket(arguments), stream);
+    if (input.bytes.empty()) return Napi::Boolean::New(env_, input.ended);
+    const auto buffer = Napi::Buffer<char>::Copy(env_, input.bytes.data(), input.bytes.size());
+    anchor_.Offer(buffer, input.bytes.size());
+    return buffer;
+  }
+
+  napi_value DiscardInput(const Arguments& arguments) {
+    server_->DiscardInput(Ticket(arguments));
+    return nullptr;
+  }
+
+  napi_value Retire(const Arguments& /*arguments*/) {
+    server_->Retire();
+    return nullptr;
+  }
+
+  napi_value Stop(const Arguments& arguments) {
+    server_->Stop(Integer(arguments[0]));
+    return nullptr;
+  }
+
+  napi_value EndBatch(const Arguments& /*arguments*/) {
+    server_->EndBatch();
+    return nullptr;
+  }
+
+  napi_value Evacuate(const Arguments& /*arguments*/) {
+    server_->Evacuate();
+    return nullptr;
+  }
+
+  napi_value Close(const Arguments& /*arguments*/) {
+    server_.reset();
+    return nullptr;
+  }
+
+  Napi::Env env_;
+  std::shared_ptr<shm::Segment> segment_;
+  Napi::FunctionReference on_request_;
+  Napi::FunctionReference on_notice_;
+  Napi::Reference<Napi::Int32Array> details_array_;
+  int32_t* details_;
+  HeapAnchor anchor_{LoopOf(env_)};
+  ShapeCache shapes_;
+  ReplyBytes bytes_;
+  std::optional<transport::Server> server_;
+};
+
+}  // namespace
+
+Napi::Value CreateServer(const Napi::CallbackInfo& info) {
+  Napi::Env env = info.Env();
+  return TranslateErrors(env, [&] {
+    // JavaScript may keep its functions for as long as it runs.
+    auto* binding = new ServerBinding(info[0].As<Napi::Object>());
+    env.AddCleanupHook([binding] { delete binding; });
+    return binding->Describe();
+  });
+}
+
+}  // namespace blade::binding
