@@ -18,7 +18,28 @@ export type Violation =
   | 'brokenNeighbour'
   | 'stopping';
 
-export type Notice = 'input' | 'drain' | 'abort' | 'violation' | 'flushed' | 'stopped';
+export type Notice = 'input' | 'drain' | 'abort' | 'violation' | 'sent' | 'stopped';
+
+export type Role = 'responder' | 'authorizer' | 'filter';
+
+/** The place of each of a request's details in a server's `details`. */
+export interface DetailPlaces {
+  /** It holds an index into `roles`. */
+  role: number;
+  /** It holds 1 for a body that has ended and was empty. */
+  bodyless: number;
+  /** It holds 1 if the params plainly agree, so that no rewrite or subrequest is to be followed. */
+  plain: number;
+  /** It holds the slot of this list of param names, or -1. */
+  shape: number;
+  /** It holds 1 if the slot is new to those names. */
+  shapeIsNew: number;
+  /** These two name the connection, for `awaitSent`. */
+  connectionHigh: number;
+  connectionLow: number;
+  /** From here on stand each value's start and end in the params. */
+  offsets: number;
+}
 
 export interface ServerOptions {
   segment: Segment;
@@ -37,12 +58,12 @@ export interface ServerOptions {
   onRequest(ticket: number, params: string): void;
   /**
    * An `abort` has the status that was sent, or 0, and no cause if the client left.
-   * A `violation` has a count.
+   * A `violation` has a count, and a `sent` has the number that `awaitSent` returned.
    */
   onNotice(notice: Notice, ticket: number, cause: Violation | '', number: number): void;
 }
 
-/** A string here is at most 65,536 code units long. */
+/** A string here is at most `maxStringLength` code units long. */
 type Bytes = string | Uint8Array;
 
 /**
@@ -51,7 +72,7 @@ type Bytes = string | Uint8Array;
  * and a `drain` or `abort` notice follows. A `fieldCount` of -1 marks an HTTP/1.1 head.
  */
 export interface Server {
-  /** Numbers that cross with no call. lib/addon/details.ts names them. */
+  /** Numbers that cross with no call. `DetailPlaces` describes them. */
   readonly details: Int32Array;
   respond(ticket: number, status: number, fields: string, fieldCount: number, body: Bytes): number;
   /** Returns whether a body is wanted. `length` is -1 when unknown. */
@@ -69,14 +90,18 @@ export interface Server {
   flush(ticket: number): void;
   abandon(ticket: number): void;
   /** What is unread; else whether the stream has ended. If not, an `input` notice follows. */
-  read(ticket: number, recordType: number): Buffer | boolean;
+  read(ticket: number, isData: boolean): Buffer | boolean;
   discardInput(ticket: number): void;
   retire(): void;
   /** `queued` is how many connections the listeners hold, for the workers to share. */
   stop(queued: number): void;
-  /** Sends the replies that have ended and wait for the rest of their batch. */
-  endBatch(): void;
-  /** For a process that is exiting: does that, and gives its idle connections to the pool. */
+  /**
+   * Returns undefined if the replies that have ended on that connection have left. Otherwise a
+   * `sent` notice will bring this number. With `hurry` the batch is sent now; without, a reply that
+   * only waits for its batch counts as sent.
+   */
+  awaitSent(connectionHigh: number, connectionLow: number, hurry: boolean): number | undefined;
+  /** For a process that is exiting: sends the batch, and gives its idle connections to the pool. */
   evacuate(): void;
   /** Frees everything. Not from within `onRequest` or `onNotice`, or their microtasks. */
   close(): void;
@@ -92,6 +117,7 @@ export interface Doorbell {
 }
 
 export interface TransportAddon {
+  readonly serverConstants: { details: DetailPlaces; roles: Role[]; maxStringLength: number };
   createServer(options: ServerOptions): Server;
   /** Parses a buffer of requests and returns how many there were, for the framing benchmark. */
   parseOnly(requests: Buffer): number;

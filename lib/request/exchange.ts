@@ -1,29 +1,25 @@
 import { log, type LogFields } from '../common/log';
 import type { RequestSettings } from '../common/settings';
-import type { Server } from '../addon';
+import type { Role, Server } from '../addon';
+import type { AfterCallback, AfterCallbacks } from './after-callbacks';
 import { AbortError, isAbort, logFailure, plainReply, statusOf } from './failures';
 import type { Head } from './reply/head';
 import { type InputSink, replyEndedFirst } from './input';
-import { type InputName, Inputs } from './input-streams';
+import { type InputName, InputStreams } from './input-streams';
 import { type Chunk, forAddon, Output } from './reply/output';
 import { findParam, type Params, parsePairs } from './params/params';
 import type { RequestContext } from './request-context';
 
 export type { Chunk, InputSink };
-export type Role = 'responder' | 'authorizer' | 'filter';
 export type ExchangeEnv = Record<string, unknown> & { blade: RequestContext };
 
 /** What the exchanges of one server share. */
-export interface Host {
+export interface ExchangeHost {
   readonly server: Server;
   readonly settings: RequestSettings;
+  readonly after: AfterCallbacks;
   /** The addon has forgotten this ticket. */
   release(ticket: number): void;
-  /** Whether the reply that has just ended is still leaving. If so, `noticeFlushed` follows. */
-  awaitFlush(request: Exchange): boolean;
-  /** Runs one of the app's `after` callbacks, which must end before the process does. */
-  runAfter(callback: () => unknown, request: Exchange): void;
-  endBatch(): void;
   retire(): void;
 }
 
@@ -37,7 +33,7 @@ export class Exchange {
   /** 0 until the head is sent. */
   status = 0;
 
-  readonly #host: Host;
+  readonly #host: ExchangeHost;
   readonly #ticket: number;
   readonly #params: string;
   #pairs: [string, string][] | undefined;
@@ -47,16 +43,14 @@ export class Exchange {
   #wholeBodyBytes = 0;
   #bodyWanted = true;
   #flushScheduled = false;
-  #leaving = false;
-  #sendsAtOnce = false;
   #timer: NodeJS.Timeout | undefined;
-  #inputs: Inputs | undefined;
+  #inputs: InputStreams | undefined;
   #output: Output | undefined;
   #onAbort: ((reason: Error) => void)[] | undefined;
-  #after: (() => unknown)[] | undefined;
+  #after: AfterCallback[] | undefined;
 
   constructor(
-    host: Host,
+    host: ExchangeHost,
     ticket: number,
     params: string,
     env: Params,
@@ -65,6 +59,9 @@ export class Exchange {
     readonly role: Role,
     /** The body has ended and was empty, which nearly every GET shows at once. */
     readonly bodyless: boolean,
+    /** These two are the addon's name for the connection, which outlasts the ticket. */
+    readonly connectionHigh: number,
+    readonly connectionLow: number,
   ) {
     this.#host = host;
     this.#ticket = ticket;
@@ -142,7 +139,6 @@ export class Exchange {
     if (this.closed) return this.end();
     this.#inputs?.settle();
     const chunk = forAddon(body);
-    if (this.#sendsAtOnce) this.#host.endBatch();
     let answer: number;
     try {
       answer = this.#host.server.respond(this.#ticket, head.status, head.fields, head.count, chunk);
@@ -152,7 +148,6 @@ export class Exchange {
     this.status = head.status;
     if (answer >= 0) {
       this.#wholeBodyBytes = answer;
-      this.#leaving = this.#host.awaitFlush(this);
       this.#release();
     } else {
       this.#stream().keep(chunk, answer);
@@ -242,17 +237,13 @@ export class Exchange {
     else (this.#onAbort ??= []).push(callback);
   }
 
-  /** Once the reply is out or in a batch, or the request is otherwise over. */
-  after(callback: () => unknown): void {
-    if (this.#state === 'released' && !this.#leaving) this.#host.runAfter(callback, this);
-    else (this.#after ??= []).push(callback);
-  }
-
-  /** For work that the reply must not wait behind. */
-  afterSent(callback: () => unknown): void {
-    if (this.#state === 'released') this.#host.endBatch();
-    this.#sendsAtOnce = true;
-    this.after(callback);
+  /**
+   * Calls back once the reply has left, or the request is otherwise over. Without `hurry`, a reply
+   * that only waits for its batch counts as having left.
+   */
+  after(run: () => unknown, hurry = false): void {
+    if (this.#state === 'released') this.#host.after.add(this, { run, hurry });
+    else (this.#after ??= []).push({ run, hurry });
   }
 
   retire(): void {
@@ -287,11 +278,6 @@ export class Exchange {
     for (const waiter of output.takeWaiters()) waiter();
   }
 
-  noticeFlushed(): void {
-    this.#leaving = false;
-    if (this.#after) for (const callback of this.#after) this.#host.runAfter(callback, this);
-  }
-
   noticeAbort(reason: Error, status: number): void {
     const wasAnswering = this.headSent;
     this.status = status;
@@ -303,7 +289,7 @@ export class Exchange {
 
   #open(name: InputName, sink: InputSink): void {
     const failure = this.closed ? (this.#abortReason ?? replyEndedFirst()) : undefined;
-    (this.#inputs ??= new Inputs(this.#host.server, this.#ticket)).open(name, sink, failure);
+    (this.#inputs ??= new InputStreams(this.#host.server, this.#ticket)).open(name, sink, failure);
   }
 
   #stream(): Output {
@@ -320,14 +306,12 @@ export class Exchange {
   }
 
   #finish(): void {
-    if (this.#sendsAtOnce) this.#host.endBatch();
     try {
       this.#host.server.end(this.#ticket, '');
     } catch (error) {
       this.#state = 'open';
       return this.fail(error);
     }
-    this.#leaving = this.#host.awaitFlush(this);
     this.#release();
   }
 
@@ -348,7 +332,7 @@ export class Exchange {
     this.#state = 'released';
     if (this.#timer) clearTimeout(this.#timer);
     if (this.#output) this.#dropOutput();
-    if (!this.#leaving) this.noticeFlushed();
+    if (this.#after) for (const callback of this.#after) this.#host.after.add(this, callback);
     this.#host.release(this.#ticket);
   }
 }

@@ -1,12 +1,10 @@
 import type { Server } from '../addon';
 import { Input, type InputSink } from './input';
 
-const RECORD_TYPES = { body: 5, data: 8 };
-
-export type InputName = keyof typeof RECORD_TYPES;
+export type InputName = 'body' | 'data';
 
 /** The input streams of one request that have a consumer: its body, and a Filter's DATA. */
-export class Inputs {
+export class InputStreams {
   body: Input | undefined = undefined;
   data: Input | undefined = undefined;
 
@@ -17,7 +15,7 @@ export class Inputs {
 
   /** With a `failure`, the sink gets that and nothing else. */
   open(name: InputName, sink: InputSink, failure: Error | undefined): void {
-    const input = (this[name] = new Input(this.server, this.ticket, RECORD_TYPES[name], sink));
+    const input = (this[name] = new Input(this.server, this.ticket, name === 'data', sink));
     if (failure) input.fail(failure);
     else input.pull();
   }

@@ -17,7 +17,7 @@ export class Input {
   constructor(
     private readonly server: Server,
     private readonly ticket: number,
-    private readonly recordType: number,
+    private readonly isData: boolean,
     sink: InputSink,
   ) {
     this.#sink = sink;
@@ -33,7 +33,7 @@ export class Input {
     this.#pulling = true;
     try {
       while (this.#sink && !this.#paused) {
-        const result = this.server.read(this.ticket, this.recordType);
+        const result = this.server.read(this.ticket, this.isData);
         if (result === false) return;
         if (result === true) return this.#detach()?.end();
         // Set first, as the sink may ask for more from within `data`.
@@ -49,9 +49,9 @@ export class Input {
   settle(): void {
     const sink = this.#detach();
     if (!sink) return;
-    let result = this.server.read(this.ticket, this.recordType);
+    let result = this.server.read(this.ticket, this.isData);
     const rest = typeof result === 'boolean' ? undefined : result;
-    if (rest) result = this.server.read(this.ticket, this.recordType);
+    if (rest) result = this.server.read(this.ticket, this.isData);
     process.nextTick(() => {
       if (rest) sink.data(rest);
       if (result === true) sink.end();

@@ -33,7 +33,7 @@ interface Source {
   resumeData(): void;
   writeErrors(bytes: Uint8Array, done: () => void): void;
   onAbort(callback: (reason: Error) => void): void;
-  afterSent(callback: () => unknown): void;
+  after(callback: () => unknown, hurry: boolean): void;
   retire(): void;
 }
 
@@ -119,7 +119,7 @@ export class LazyRequestContext implements RequestContext {
   }
 
   after(callback: () => unknown): void {
-    this.#source.afterSent(callback);
+    this.#source.after(callback, true);
   }
 
   retire(): void {

@@ -179,8 +179,9 @@ bool Server::DeliverNext(Lock& lock) {
   if (!ShouldRun(*ready.connection, *ready.request, now)) return true;
   line_.NoteStart();
   limiter_.NoteStart(now, [this] { return uv_metrics_idle_time(loop_); });
+  const ConnectionId id = ready.connection->id();
   const Job& job = jobs_.Start(*ready.connection, *ready.request, now);
-  CallApp(lock, &job, [&] { app_.OnRequest(job.ticket, *ready.request); });
+  CallApp(lock, &job, [&] { app_.OnRequest(job.ticket, id, *ready.request); });
   return true;
 }
 
@@ -222,7 +223,7 @@ void Server::Settle(Connection& connection) {
   }
   connection.Probe();
   if (connection.peer_left() && connection.HasWorkLeft()) return SortDeparted(connection);
-  if (connection.outbox().empty()) NotifyFlushed(connection);
+  if (connection.outbox().empty()) NotifySent(connection);
   if (connection.failed() || connection.state() == Session::State::kBroken) {
     if (!connection.failed()) connection.PrepareReset();
     return Close(connection);
@@ -264,14 +265,14 @@ void Server::Settle(Connection& connection) {
 
 void Server::Close(Connection& connection) {
   connection.Break(std::nullopt);
-  NotifyFlushed(connection);
+  NotifySent(connection);
   LeaveLine(connection);
   connections_.Remove(connection);
 }
 
-void Server::NotifyFlushed(Connection& connection) {
+void Server::NotifySent(Connection& connection) {
   if (!std::exchange(connection.has_unsent_reply, false)) return;
-  notices_.push_back({{Notice::Kind::kFlushed, static_cast<uint32_t>(connection.fd())}, 0});
+  notices_.push_back({{.kind = Notice::Kind::kSent, .number = connection.fd()}, 0});
 }
 
 void Server::Notify(const Job& job, Notice::Kind kind, std::optional<Violation> cause) {

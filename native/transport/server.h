@@ -17,12 +17,13 @@
 namespace blade::transport {
 
 struct Notice {
-  enum class Kind : uint8_t { kInput, kDrain, kAbort, kViolation, kFlushed, kStopped };
+  enum class Kind : uint8_t { kInput, kDrain, kAbort, kViolation, kSent, kStopped };
 
   Kind kind;
   uint32_t ticket = 0;
   std::optional<protocol::Violation> cause{};
   // For kAbort, the status that the client was told, or 0. For kViolation, how often it happened.
+  // For kSent, what AwaitSent returned.
   int64_t number = 0;
 };
 
@@ -30,7 +31,8 @@ struct Notice {
 class App {
  public:
   // `request` is valid until the app first calls the server.
-  virtual void OnRequest(uint32_t ticket, const protocol::Request& request) = 0;
+  virtual void OnRequest(uint32_t ticket, ConnectionId connection,
+                         const protocol::Request& request) = 0;
   virtual void OnNotice(const Notice& notice) = 0;
 
  protected:
@@ -67,9 +69,6 @@ class Server final : private protocol::Host {
   // The process is about to exit unplanned: saves what can be saved without the event loop.
   void Evacuate();
 
-  // server_batch.cc. Sends the replies that wait for the rest of their batch.
-  void EndBatch();
-
   // server_replies.cc: the app's side. A ticket is the app's until it ends or abandons the request.
   // Once a request is lost, only the last piece of its body is taken, and a kAbort notice follows.
 
@@ -78,9 +77,10 @@ class Server final : private protocol::Host {
   // Returns how much it took; after less than all, a kDrain notice follows. Small pieces wait for
   // Flush or for the last one. Throws BadReply.
   size_t WriteBody(uint32_t ticket, std::string_view bytes, bool last);
-  // For a reply that has just ended: -1 if all of it has left or is in a batch, or else a number
-  // that a kFlushed notice will bring as its ticket.
-  int unsent_reply() const { return unsent_reply_; }
+  // Asks whether the replies that have ended on a connection have left. If not, this returns a
+  // number that a kSent notice will bring when they have, or never will. With `hurry`, the batch is
+  // sent now; otherwise a reply that only waits for its batch counts as sent.
+  std::optional<int> AwaitSent(ConnectionId id, bool hurry);
   // False means that a kDrain notice follows.
   bool WriteErrors(uint32_t ticket, std::string_view bytes);
   void Flush(uint32_t ticket);
@@ -90,9 +90,9 @@ class Server final : private protocol::Host {
     std::string_view bytes;  // Until the app next calls the server, or returns.
     bool ended = false;
   };
-  // All that is unread of STDIN or DATA. Unless it has ended, a kInput notice follows when there
-  // is more.
-  Input Read(uint32_t ticket, protocol::RecordType stream);
+  // All that is unread of the body, or of a Filter's data. Unless it has ended, a kInput notice
+  // follows when there is more.
+  Input Read(uint32_t ticket, bool is_data);
   // A peer may send all its input before it reads, so input that nobody wants must not stop it.
   void DiscardInput(uint32_t ticket);
 
@@ -124,7 +124,7 @@ class Server final : private protocol::Host {
   void SchedulePump();
   void Settle(Connection& connection);
   void Close(Connection& connection);
-  void NotifyFlushed(Connection& connection);
+  void NotifySent(Connection& connection);
   void Notify(const Job& job, Notice::Kind kind, std::optional<protocol::Violation> cause = {});
   void OnReady(protocol::Session& session, protocol::Request& request) override;
   void OnInput(protocol::Request& request) override;
@@ -228,7 +228,6 @@ class Server final : private protocol::Host {
   uint64_t polled_at_ = 0;
   // While the steward holds the lock for a round, libuv must be left alone.
   bool in_round_ = false;
-  int unsent_reply_ = -1;
   bool in_app_ = false;
   const Job* job_in_app_ = nullptr;
   bool marked_blocked_ = false;

@@ -84,9 +84,4 @@ bool Server::SendHeld() {
   return true;
 }
 
-void Server::EndBatch() {
-  const Lock lock(mutex_);
-  CutBatchShort();
-}
-
 }  // namespace blade::transport

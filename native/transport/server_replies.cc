@@ -74,24 +74,29 @@ void Server::Finish(Job& job) {
   // Counted before it is sent, so that whoever has the reply finds it in the statistics.
   jobs_.Finish(job);
   limiter_.NoteFinish();
-  unsent_reply_ = -1;
   if (connection != nullptr && !Hold(*connection)) {
     connection->Flush();
-    if (!connection->outbox().empty()) {
-      connection->has_unsent_reply = true;
-      unsent_reply_ = connection->fd();
-    }
     if (!Rebalance(*connection)) Settle(*connection);
   }
   SchedulePump();
 }
 
-Server::Input Server::Read(uint32_t ticket, protocol::RecordType stream) {
+std::optional<int> Server::AwaitSent(ConnectionId id, bool hurry) {
+  const Lock lock(mutex_);
+  if (hurry) CutBatchShort();
+  Connection* connection = connections_.Find(id);
+  if (connection == nullptr || connection->outbox().empty() || (connection->held && !hurry)) {
+    return std::nullopt;
+  }
+  connection->has_unsent_reply = true;
+  return connection->fd();
+}
+
+Server::Input Server::Read(uint32_t ticket, bool is_data) {
   const Lock lock(mutex_);
   Job& job = JobOf(ticket);
   if (job.request == nullptr) return {};
   protocol::Request& request = *job.request;
-  const bool is_data = stream == protocol::RecordType::kData;
   protocol::InputStream& source = is_data ? request.data : request.body;
   const bool exists = is_data ? request.role == protocol::Role::kFilter
                               : request.role != protocol::Role::kAuthorizer;

@@ -204,7 +204,7 @@ void Server::SortDeparted(Connection& connection) {
   if (!connection.HasWorkLeft()) return Close(connection);
   if (mode_ == Mode::kRetiring && MoveAway(connection)) return;
   connection.outbox().Clear();
-  NotifyFlushed(connection);
+  NotifySent(connection);
   connections_.Unwatch(connection);
   connections_.Recount(connection);
   ArmDeadlines();

@@ -2,6 +2,7 @@ import { request as httpRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { Readable, pipeline } from 'node:stream';
 import { Client } from '../../dist/client/index.js';
+import { REPLY_DEADLINE_MS } from './wait.mjs';
 
 function whole(head, body) {
   const text = body.toString();
@@ -15,7 +16,8 @@ function whole(head, body) {
 export async function fastcgi(address, uri = '/', options = {}) {
   let stderr = '';
   const onStderr = (chunk) => (stderr += chunk);
-  const reply = await new Client(address).request(uri, { onStderr, ...options });
+  const signal = AbortSignal.timeout(REPLY_DEADLINE_MS);
+  const reply = await new Client(address).request(uri, { onStderr, signal, ...options });
   const body = await buffer(reply.body);
   return whole({ ...reply, stderr }, body);
 }
@@ -24,7 +26,8 @@ export async function fastcgi(address, uri = '/', options = {}) {
 export function openHttp(target, path = '/', { body, ...options } = {}) {
   return new Promise((resolve, reject) => {
     const method = body === undefined ? 'GET' : 'POST';
-    const request = httpRequest({ ...target, path, method, agent: false, ...options }, resolve);
+    const defaults = { method, agent: false, signal: AbortSignal.timeout(REPLY_DEADLINE_MS) };
+    const request = httpRequest({ ...target, path, ...defaults, ...options }, resolve);
     request.on('error', reject);
     if (body === undefined || typeof body === 'string' || body instanceof Uint8Array) {
       request.end(body);

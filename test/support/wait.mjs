@@ -1,5 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
+/** A reply that is lost must fail its test, and not hang the run. */
+export const REPLY_DEADLINE_MS = 60_000;
+
 /**
  * Polls until `condition` gives a truthy value, and returns that. A throw counts as "not yet",
  * so the condition may be an assertion; the last one is the cause of the time-out.

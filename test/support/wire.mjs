@@ -3,7 +3,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { defer } from './cleanup.mjs';
-import { waitFor } from './wait.mjs';
+import { REPLY_DEADLINE_MS, waitFor } from './wait.mjs';
 
 export const [BEGIN, ABORT, END, PARAMS, STDIN, STDOUT, STDERR, DATA] = [1, 2, 3, 4, 5, 6, 7, 8];
 export const [GET_VALUES, GET_VALUES_RESULT, UNKNOWN_TYPE] = [9, 10, 11];
@@ -102,6 +102,15 @@ export async function openWire(t, address, options = {}) {
 
   /** Takes the records of `id` up to the first of `type`. */
   async function take(type, id) {
+    let deadline;
+    const late = new Promise((_, reject) => {
+      const error = new Error(`no record of type ${type} for request ${id} came in time`);
+      deadline = setTimeout(reject, REPLY_DEADLINE_MS, error).unref();
+    });
+    return Promise.race([takeWhenThere(type, id), late]).finally(() => clearTimeout(deadline));
+  }
+
+  async function takeWhenThere(type, id) {
     for (;;) {
       const last = received.findIndex((r) => r.type === type && r.id === id);
       if (last >= 0) {

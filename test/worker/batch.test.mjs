@@ -126,3 +126,18 @@ test('replies on a multiplexed connection do not wait for a neighbour that stays
     assert.equal((await wire.reply(3)).status, 200);
   }
 });
+
+test('an after() that is registered late still waits for a reply that a full socket holds', async (t) => {
+  const pool = await startApp(t);
+  const wire = await pool.open();
+  wire.socket.pause();
+  let held = 0;
+  do {
+    assert.ok(++held < 500, 'every callback ran at once, though nothing was read');
+    await wire.send(request(`/after-late?${held}`, { id: held }));
+    await waitFor(() => pool.notes().includes(`asked ${held}`), { timeout: 5000 });
+  } while (pool.notes().includes(`sent ${held}`));
+  wire.socket.resume();
+  assert.equal((await wire.reply(held)).body.length, 8000);
+  await waitFor(() => pool.notes().includes(`sent ${held}`));
+});

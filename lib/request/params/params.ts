@@ -1,4 +1,6 @@
-import { Detail } from '../../addon/details';
+import { native } from '../../addon';
+
+const DETAIL = native.serverConstants.details;
 
 export type Params = Record<string, string>;
 
@@ -69,7 +71,7 @@ function compile(names: string[], laterKeys: string[]): Build {
   if (!names.every((name) => PLAIN_NAME.test(name))) return buildSlowly;
   const values = new Map<string, string>();
   names.forEach((name, index) => {
-    const at = Detail.Offsets + 2 * index;
+    const at = DETAIL.offsets + 2 * index;
     const value = `t.substring(d[${at}], d[${at + 1}])`;
     const separator = values.has(name) ? separatorOf(name) : undefined;
     values.set(name, separator ? `${values.get(name)} + '${separator}' + ${value}` : value);
@@ -94,10 +96,10 @@ export class ParamsBuilder {
   constructor(private readonly laterKeys: string[]) {}
 
   build(text: string, details: Int32Array): Params {
-    const slot = details[Detail.Shape] ?? -1;
+    const slot = details[DETAIL.shape] ?? -1;
     if (slot < 0) return buildSlowly(text);
     let shape = this.#shapes[slot];
-    if (shape === undefined || details[Detail.ShapeIsNew]) {
+    if (shape === undefined || details[DETAIL.shapeIsNew]) {
       shape = this.#shapes[slot] = { uses: 0, build: buildSlowly };
     }
     if (shape.uses < USES_BEFORE_COMPILING && ++shape.uses === USES_BEFORE_COMPILING) {

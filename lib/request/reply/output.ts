@@ -1,9 +1,9 @@
-import type { Server } from '../../addon';
+import { native, type Server } from '../../addon';
 
 export type Chunk = string | Uint8Array;
 
 /** The addon reads strings up to this long itself. */
-const MAX_STRING = 64 * 1024;
+const MAX_STRING = native.serverConstants.maxStringLength;
 
 export const forAddon = (chunk: Chunk): Chunk =>
   typeof chunk === 'string' && chunk.length > MAX_STRING ? Buffer.from(chunk) : chunk;

@@ -1,8 +1,8 @@
 import type { RequestSettings } from '../../common/settings';
 import { native, type Notice, type Server, type ServerOptions, type Violation } from '../../addon';
-import { Detail } from '../../addon/details';
-import { Exchange, type Host, type Role } from '../exchange';
-import { AbortError, logFailure } from '../failures';
+import { AfterCallbacks } from '../after-callbacks';
+import { Exchange, type ExchangeHost } from '../exchange';
+import { AbortError } from '../failures';
 import type { Handler } from '../handler';
 import { type Params, ParamsBuilder } from '../params/params';
 import { applyPathRule, PATH_PARAMS } from '../params/paths';
@@ -14,7 +14,7 @@ export interface RequestServerOptions {
   transport: Omit<ServerOptions, 'onRequest' | 'onNotice'>;
   settings: RequestSettings;
   handler: Handler;
-  /** The loader's. */
+  /** What the loader adds to every request's `env`. */
   entries: Record<string, unknown>;
   /** Milliseconds; 0 is off. */
   requestTimeout: number;
@@ -22,7 +22,7 @@ export interface RequestServerOptions {
   onRetire(): void;
 }
 
-const ROLES: Role[] = ['responder', 'responder', 'authorizer', 'filter'];
+const { details: DETAIL, roles: ROLES } = native.serverConstants;
 
 function proxyRuleFor({ trustProxy }: RequestSettings) {
   if (trustProxy.length === 0) return undefined;
@@ -33,9 +33,10 @@ function proxyRuleFor({ trustProxy }: RequestSettings) {
 }
 
 /** Makes exchanges of what the addon's server reports, and gives them to a handler. */
-export class RequestServer implements Host {
+export class RequestServer implements ExchangeHost {
   readonly server: Server;
   readonly settings: RequestSettings;
+  readonly after: AfterCallbacks;
   /** Resolves after `leave`, once every request and `after` callback has ended. */
   readonly done: Promise<void>;
 
@@ -46,11 +47,7 @@ export class RequestServer implements Host {
   readonly #violations: ViolationLog;
   readonly #exchanges: (Exchange | undefined)[] = [];
   readonly #listenerFds: number[];
-  /** Ended requests whose last bytes wait for a socket, by the ticket of their `flushed` notice. */
-  readonly #unsent = new Map<number, Exchange[]>();
-  #runningAfter = 0;
   #stopped = false;
-  #left = false;
   #resolveDone = (): void => {};
 
   constructor(options: RequestServerOptions) {
@@ -68,6 +65,7 @@ export class RequestServer implements Host {
       onRequest: (ticket, params) => this.#onRequest(ticket, params),
       onNotice: (...notice) => this.#onNotice(...notice),
     });
+    this.after = new AfterCallbacks(this.server);
     process.prependListener('exit', this.server.evacuate);
   }
 
@@ -86,45 +84,11 @@ export class RequestServer implements Host {
     this.#exchanges[ticket] = undefined;
   }
 
-  awaitFlush(request: Exchange): boolean {
-    const ticket = this.server.details[Detail.Unsent] ?? -1;
-    if (ticket < 0) return false;
-    this.#unsent.set(ticket, [...(this.#unsent.get(ticket) ?? []), request]);
-    return true;
-  }
-
-  runAfter(callback: () => unknown, request: Exchange): void {
-    this.#runningAfter++;
-    process.nextTick(() => {
-      const failed = (error: unknown): void => {
-        logFailure('an after() callback failed', request.describe(), error);
-        this.#endAfter();
-      };
-      try {
-        const result = callback();
-        if (result instanceof Promise) result.then(() => this.#endAfter(), failed);
-        else this.#endAfter();
-      } catch (error) {
-        failed(error);
-      }
-    });
-  }
-
-  endBatch(): void {
-    if (!this.#stopped) this.server.endBatch();
-  }
-
   retire(): void {
     this.#options.onRetire();
   }
 
-  #endAfter(): void {
-    if (--this.#runningAfter === 0 && this.#stopped) this.#leave();
-  }
-
-  #leave(): void {
-    if (this.#left) return;
-    this.#left = true;
+  #close(): void {
     // The addon is still on the stack.
     setImmediate(() => {
       process.off('exit', this.server.evacuate);
@@ -138,8 +102,8 @@ export class RequestServer implements Host {
     const params = this.#builder.build(text, details);
     // Caddy's spelling of an unknown length; CGI's is the empty string.
     if (params.CONTENT_LENGTH === '-1') params.CONTENT_LENGTH = '';
-    const bodyless = details[Detail.Bodyless] === 1;
-    const isPlain = details[Detail.Plain] === 1;
+    const bodyless = details[DETAIL.bodyless] === 1;
+    const isPlain = details[DETAIL.plain] === 1;
     const lostParams = isPlain ? undefined : lostParamsError(params);
     if (!isPlain) followRouting(params, bodyless, this.settings.pathSource === 'uri');
     const prefix = this.#proxyRule?.(params);
@@ -147,9 +111,11 @@ export class RequestServer implements Host {
     if (prefix) params.SCRIPT_NAME = prefix + params.SCRIPT_NAME;
     if (this.#entries) Object.assign(params, this.#entries);
 
-    const role = ROLES[details[Detail.Role] ?? 0] ?? 'responder';
+    const role = ROLES[details[DETAIL.role] ?? 0] ?? 'responder';
     if (role !== 'responder') params.FCGI_ROLE = role.toUpperCase();
-    const exchange = new Exchange(this, ticket, text, params, url, role, bodyless);
+    const high = details[DETAIL.connectionHigh] ?? 0;
+    const low = details[DETAIL.connectionLow] ?? 0;
+    const exchange = new Exchange(this, ticket, text, params, url, role, bodyless, high, low);
     exchange.env.blade = new LazyRequestContext(exchange);
     this.#exchanges[ticket] = exchange;
     if (lostParams) return exchange.fail(lostParams);
@@ -168,12 +134,10 @@ export class RequestServer implements Host {
     else if (notice === 'drain') exchange?.noticeDrain();
     else if (notice === 'abort') exchange?.noticeAbort(this.#abortReason(cause), number);
     else if (notice === 'violation' && cause) this.#violations.report(cause, number);
-    else if (notice === 'flushed') {
-      for (const request of this.#unsent.get(ticket) ?? []) request.noticeFlushed();
-      this.#unsent.delete(ticket);
-    } else if (notice === 'stopped') {
+    else if (notice === 'sent') this.after.noticeSent(number);
+    else if (notice === 'stopped') {
       this.#stopped = true;
-      if (this.#runningAfter === 0) this.#leave();
+      this.after.finish(() => this.#close());
     }
   }
 

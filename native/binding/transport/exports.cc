@@ -36,6 +36,7 @@ void ExportTransport(Napi::Env env, Napi::Object exports) {
   exports.Set("wakesOneWorker", Napi::Function::New<WakesOneWorker>(env));
   exports.Set("parseOnly", Napi::Function::New<ParseOnly>(env));
   exports.Set("Doorbell", DefineDoorbell(env));
+  exports.Set("serverConstants", ServerConstants(env));
   exports.Set("createServer", Napi::Function::New<CreateServer>(env));
 }
 

@@ -19,11 +19,24 @@ namespace {
 using protocol::ShapeCache;
 using transport::Notice;
 
-// The array in which a request's details cross, as lib/addon/details.ts lays it out.
-enum Detail : uint8_t { kRole, kBodyless, kPlain, kShape, kShapeIsNew, kUnsent, kOffsets };
+// The places in the array by which a request's details cross. lib/addon/transport.ts describes
+// them.
+enum Detail : uint8_t {
+  kRole,
+  kBodyless,
+  kPlain,
+  kShape,
+  kShapeIsNew,
+  kConnectionHigh,
+  kConnectionLow,
+  kOffsets
+};
+constexpr std::array kDetailNames{"role",       "bodyless",       "plain",         "shape",
+                                  "shapeIsNew", "connectionHigh", "connectionLow", "offsets"};
+static_assert(kDetailNames.size() == kOffsets + 1);
 constexpr size_t kDetailCount = kOffsets + ShapeCache::Offsets::extent;
 
-constexpr std::array kNoticeNames{"input", "drain", "abort", "violation", "flushed", "stopped"};
+constexpr std::array kNoticeNames{"input", "drain", "abort", "violation", "sent", "stopped"};
 
 // Joins a Server to JavaScript. Its methods are plain functions that carry `this` as their data, as
 // unwrapping an object on each call would cost more than most of them do.
@@ -56,7 +69,7 @@ class ServerBinding final : transport::App {
     Add<&ServerBinding::DiscardInput>(object, "discardInput");
     Add<&ServerBinding::Retire>(object, "retire");
     Add<&ServerBinding::Stop>(object, "stop");
-    Add<&ServerBinding::EndBatch>(object, "endBatch");
+    Add<&ServerBinding::AwaitSent>(object, "awaitSent");
     Add<&ServerBinding::Evacuate>(object, "evacuate");
     Add<&ServerBinding::Close>(object, "close");
     return object;
@@ -86,13 +99,16 @@ class ServerBinding final : transport::App {
     object.Set(name, function);
   }
 
-  void OnRequest(uint32_t ticket, const protocol::Request& request) override {
+  void OnRequest(uint32_t ticket, transport::ConnectionId connection,
+                 const protocol::Request& request) override {
     const Napi::HandleScope scope(env_);
     const auto shape = shapes_.Find(
         request.params, ShapeCache::Offsets(details_ + kOffsets, ShapeCache::Offsets::extent));
     details_[kRole] = static_cast<int32_t>(request.role);
     details_[kBodyless] = static_cast<int32_t>(request.body.ended && request.body.received == 0);
     details_[kPlain] = static_cast<int32_t>(request.summary.is_plain);
+    details_[kConnectionHigh] = static_cast<int32_t>(connection >> 32);
+    details_[kConnectionLow] = static_cast<int32_t>(connection);
     details_[kShape] = shape ? static_cast<int32_t>(shape->slot) : -1;
     details_[kShapeIsNew] = static_cast<int32_t>(shape && shape->is_new);
     napi_value params = nullptr;
@@ -141,7 +157,6 @@ class ServerBinding final : transport::App {
 
   napi_value Send(uint32_t ticket, std::string_view body, bool last) {
     const auto taken = static_cast<int64_t>(server_->WriteBody(ticket, body, last));
-    details_[kUnsent] = server_->unsent_reply();
     return Number(std::cmp_equal(taken, body.size()) ? taken : -1 - taken);
   }
 
@@ -182,8 +197,8 @@ class ServerBinding final : transport::App {
   }
 
   napi_value Read(const Arguments& arguments) {
-    const auto stream = static_cast<protocol::RecordType>(Integer(arguments[1]));
-    const auto input = server_->Read(Ticket(arguments), stream);
+    const bool is_data = Napi::Value(env_, arguments[1]).ToBoolean();
+    const auto input = server_->Read(Ticket(arguments), is_data);
     if (input.bytes.empty()) return Napi::Boolean::New(env_, input.ended);
     const auto buffer = Napi::Buffer<char>::Copy(env_, input.bytes.data(), input.bytes.size());
     anchor_.Offer(buffer, input.bytes.size());
@@ -205,9 +220,13 @@ class ServerBinding final : transport::App {
     return nullptr;
   }
 
-  napi_value EndBatch(const Arguments& /*arguments*/) {
-    server_->EndBatch();
-    return nullptr;
+  napi_value AwaitSent(const Arguments& arguments) {
+    const auto half = [&](size_t index) {
+      return static_cast<uint32_t>(Integer(arguments[index]));
+    };
+    const transport::ConnectionId id = transport::ConnectionId{half(0)} << 32 | half(1);
+    const auto awaited = server_->AwaitSent(id, Napi::Value(env_, arguments[2]).ToBoolean());
+    return awaited ? Number(*awaited) : nullptr;
   }
 
   napi_value Evacuate(const Arguments& /*arguments*/) {
@@ -233,6 +252,21 @@ class ServerBinding final : transport::App {
 };
 
 }  // namespace
+
+Napi::Object ServerConstants(Napi::Env env) {
+  auto details = Napi::Object::New(env);
+  for (size_t place = 0; place < kDetailNames.size(); ++place)
+    details.Set(kDetailNames[place], place);
+  auto roles = Napi::Array::New(env);
+  roles.Set(static_cast<uint32_t>(protocol::Role::kResponder), "responder");
+  roles.Set(static_cast<uint32_t>(protocol::Role::kAuthorizer), "authorizer");
+  roles.Set(static_cast<uint32_t>(protocol::Role::kFilter), "filter");
+  auto constants = Napi::Object::New(env);
+  constants.Set("details", details);
+  constants.Set("roles", roles);
+  constants.Set("maxStringLength", ReplyBytes::kMaxStringLength);
+  return constants;
+}
 
 Napi::Value CreateServer(const Napi::CallbackInfo& info) {
   Napi::Env env = info.Env();
