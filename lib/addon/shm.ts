@@ -102,23 +102,23 @@ export type AppMetric = { name: string; help: string; labelNames: string[] } & (
  * One process's access to the shared objects, for one thread. Each `open` gives the number by which
  * the other functions know the object.
  */
-export interface Member {
-  /** Starts the thread that calls `onRing` when it is worth asking again for a turn or a job. */
-  listen(onRing: () => void): void;
-  /** After `listen`: whether the event loop stays alive for the next ring. */
+export interface SharedObjects {
+  /** Starts a thread that calls back when it is worth asking again for a permit or a result. */
+  listen(onWakeUp: () => void): void;
+  /** After `listen`: whether the event loop stays alive for the next wake-up. */
   keepAlive(keep: boolean): void;
 
   openSemaphore(name: string, initial: number, reclaim: boolean): number;
   permitsOf(semaphore: number): Permits;
   available(semaphore: number): number;
-  newTicket(): number;
+  now(): number;
   /**
-   * Queues this process with its first waiter's ticket. Gives 0 if it took a permit, or else the
-   * milliseconds, perhaps Infinity, after which to ask again even without a ring.
+   * Queues this process as of `since`, when its first waiter began to wait. Gives 0 if it took a
+   * permit, or else the milliseconds, perhaps Infinity, after which to ask again unwoken.
    */
-  takeTurn(semaphore: number, ticket: number, waiters: number): number;
+  takeTurn(semaphore: number, since: number, waiters: number): number;
   /** Blocks until `takeTurn` succeeds, or else for `timeout` milliseconds. */
-  awaitTurn(semaphore: number, ticket: number, waiters: number, timeout: number): boolean;
+  awaitTurn(semaphore: number, since: number, waiters: number, timeout: number): boolean;
   leaveQueue(semaphore: number): void;
 
   openAtomic(name: string, initial: number | bigint): number;
@@ -128,10 +128,10 @@ export interface Member {
   compareExchange(atomic: number, expected: number | bigint, next: number | bigint): bigint;
 
   openOnce(name: string): number;
-  /** `run` obliges the caller to finish the job. */
-  claimOnce(job: number): 'run' | 'wait' | 'done';
-  finishOnce(job: number, result: Buffer): void;
-  readOnce(job: number): Buffer;
+  /** `run` obliges the caller to call `finishOnce`. */
+  claimOnce(once: number): 'run' | 'wait' | 'done';
+  finishOnce(once: number, result: Buffer): void;
+  readOnce(once: number): Buffer;
 
   /** `shape` is JSON: an AppMetric's `type`, `labelNames` and `bounds`. */
   declareMetric(name: string, shape: string, help: string): number;
@@ -148,7 +148,7 @@ export interface Member {
 }
 
 export interface ShmAddon {
-  joinSegment(segment: Segment, slot: number): Member;
+  joinSegment(segment: Segment, slot: number): SharedObjects;
   /** Beats now and every `periodMs` for as long as the event loop turns, without keeping it alive. */
   startHeartbeat(segment: Segment, slot: number, periodMs: number): void;
   /** Maps the segment behind `fd`, or creates a new one. */

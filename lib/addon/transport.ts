@@ -34,9 +34,6 @@ export interface DetailPlaces {
   shape: number;
   /** It holds 1 if the slot is new to those names. */
   shapeIsNew: number;
-  /** These two name the connection, for `awaitSent`. */
-  connectionHigh: number;
-  connectionLow: number;
   /** From here on stand each value's start and end in the params. */
   offsets: number;
 }
@@ -55,52 +52,52 @@ export interface ServerOptions {
   filter: boolean;
   showQuery: boolean;
   /** `params` is the PARAMS stream as Latin-1. The rest is in `details`, until the next call. */
-  onRequest(ticket: number, params: string): void;
+  onRequest(job: number, params: string, connection: number): void;
   /**
    * An `abort` has the status that was sent, or 0, and no cause if the client left.
-   * A `violation` has a count, and a `sent` has the number that `awaitSent` returned.
+   * A `violation` has a count, and a `sent` has the connection.
    */
-  onNotice(notice: Notice, ticket: number, cause: Violation | '', number: number): void;
+  onNotice(notice: Notice, job: number, cause: Violation | '', number: number): void;
 }
 
 /** A string here is at most `maxStringLength` code units long. */
 type Bytes = string | Uint8Array;
 
 /**
- * A ticket is valid until `abandon`, or until `respond` or `end` has taken all its bytes. Those two
+ * A job is valid until `abandon`, or until `respond` or `end` has taken all its bytes. Those two
  * and `write` return the bytes taken when that is all of them; otherwise -1 minus the bytes taken,
  * and a `drain` or `abort` notice follows. A `fieldCount` of -1 marks an HTTP/1.1 head.
  */
 export interface Server {
   /** Numbers that cross with no call. `DetailPlaces` describes them. */
   readonly details: Int32Array;
-  respond(ticket: number, status: number, fields: string, fieldCount: number, body: Bytes): number;
+  respond(job: number, status: number, fields: string, fieldCount: number, body: Bytes): number;
   /** Returns whether a body is wanted. `length` is -1 when unknown. */
   writeHead(
-    ticket: number,
+    job: number,
     status: number,
     fields: string,
     fieldCount: number,
     length: number,
   ): boolean;
-  write(ticket: number, bytes: Bytes): number;
-  end(ticket: number, bytes: Bytes): number;
+  write(job: number, bytes: Bytes): number;
+  end(job: number, bytes: Bytes): number;
   /** False means that a `drain` or `abort` notice follows. */
-  writeErrors(ticket: number, bytes: Uint8Array): boolean;
-  flush(ticket: number): void;
-  abandon(ticket: number): void;
+  writeErrors(job: number, bytes: Uint8Array): boolean;
+  flush(job: number): void;
+  abandon(job: number): void;
   /** What is unread; else whether the stream has ended. If not, an `input` notice follows. */
-  read(ticket: number, isData: boolean): Buffer | boolean;
-  discardInput(ticket: number): void;
+  read(job: number, isData: boolean): Buffer | boolean;
+  discardInput(job: number): void;
   retire(): void;
   /** `queued` is how many connections the listeners hold, for the workers to share. */
   stop(queued: number): void;
   /**
-   * Returns undefined if the replies that have ended on that connection have left. Otherwise a
-   * `sent` notice will bring this number. With `hurry` the batch is sent now; without, a reply that
-   * only waits for its batch counts as sent.
+   * Returns false if the replies that have ended on that connection have left. Otherwise a `sent`
+   * notice follows. With `hurry` the batch is sent now; without, a reply that only waits for its
+   * batch counts as sent.
    */
-  awaitSent(connectionHigh: number, connectionLow: number, hurry: boolean): number | undefined;
+  awaitSent(connection: number, hurry: boolean): boolean;
   /** For a process that is exiting: sends the batch, and gives its idle connections to the pool. */
   evacuate(): void;
   /** Frees everything. Not from within `onRequest` or `onNotice`, or their microtasks. */
@@ -108,7 +105,7 @@ export interface Server {
 }
 
 /** Stands in for the workers of a pool that has none, holding their idle connections. */
-export interface Doorbell {
+export interface DemandWatch {
   /** Starts holding connections. `onDemand` is called once, when a request is waiting. */
   arm(listenerFds: number[], onDemand: () => void): void;
   /** Gives the connections back, as fast as workers take them. `close` cuts that short. */
@@ -127,5 +124,5 @@ export interface TransportAddon {
   ringBell(bellFd: number): void;
   /** Whether this libuv lets a connection wake one idle worker, rather than all of them. */
   wakesOneWorker(): boolean;
-  Doorbell: new (handover: HandoverFds) => Doorbell;
+  DemandWatch: new (handover: HandoverFds) => DemandWatch;
 }

@@ -9,7 +9,7 @@ import { ORDERS_FD, REPORTS_FD, sendToOverseer } from './channel';
 import { enableCompileCache, saveCompileCache } from './compile-cache';
 import { disableDebuggerSignal } from './debugger-signal';
 
-export interface Child<A extends Assignment = Assignment> {
+export interface ThisChild<A extends Assignment = Assignment> {
   assignment: A;
   send(message: ChildMessage): void;
   /** Messages that came before the first listener are kept for it. */
@@ -71,7 +71,7 @@ function handleUncaughtErrors(): void {
 /** The life of every child: `main` boots it, sends `loaded`, and obeys the overseer from then on. */
 export function runChild<Role extends Assignment['role']>(
   role: Role,
-  main: (child: Child<AssignmentOf<Role>>) => Promise<void>,
+  main: (child: ThisChild<AssignmentOf<Role>>) => Promise<void>,
 ): void {
   native.dieWithParent(ORDERS_FD);
   handleSignals();
@@ -88,7 +88,7 @@ export function runChild<Role extends Assignment['role']>(
       if (message.type !== 'prepare') setImmediate(send, { type: 'leaving' });
     }
   };
-  const onMessage: Child['onMessage'] = (listener) => {
+  const onMessage: ThisChild['onMessage'] = (listener) => {
     listeners.push(listener);
     queueMicrotask(deliver);
   };

@@ -46,8 +46,8 @@ function octetOf(status: string | number): number {
 /** Its methods use no `this`, so a loader may put them in `env` or destructure them. */
 export function openBlade(context: BladeContext): OpenBlade {
   const { segment, slot, workerIndex } = context;
-  const member = native.joinSegment(segment, slot);
-  const wakeUps = new WakeUps(member);
+  const objects = native.joinSegment(segment, slot);
+  const wakeUps = new WakeUps(objects);
   const auxiliaries: Auxiliaries = new Map();
   const taken = new Set<string>();
   let sealed = false;
@@ -68,7 +68,7 @@ export function openBlade(context: BladeContext): OpenBlade {
     options: AnyMetricOptions = {},
   ): SeriesTable => {
     for (const exposed of exposedNames(type, name)) claim('metric', exposed);
-    return declareMetric(member, type, name, options);
+    return declareMetric(objects, type, name, options);
   };
 
   const blade: Blade = {
@@ -91,13 +91,13 @@ export function openBlade(context: BladeContext): OpenBlade {
     once<T>(name: string, fn: () => T) {
       checkFunction('the second argument of once', fn);
       const { runOnce }: typeof import('../shared/once') = require('../shared/once');
-      return runOnce(member, wakeUps, claim('once()', name), fn) as Promise<Awaited<T>>;
+      return runOnce(objects, wakeUps, claim('once()', name), fn) as Promise<Awaited<T>>;
     },
 
     newSemaphore: (name, initial, options = {}) =>
-      new SharedSemaphore(member, wakeUps, claim('semaphore or atomic', name), initial, options),
+      new SharedSemaphore(objects, wakeUps, claim('semaphore or atomic', name), initial, options),
     newAtomicInt64: (name, initial = 0) =>
-      new SharedAtomic(member, claim('semaphore or atomic', name), initial),
+      new SharedAtomic(objects, claim('semaphore or atomic', name), initial),
     newCounter: (name, options) => new SharedCounter(metric('counter', name, options)),
     newGauge: (name, options) => new SharedGauge(metric('gauge', name, options)),
     newHistogram: (name, options) => new SharedHistogram(metric('histogram', name, options)),

@@ -159,7 +159,7 @@ export class Overseer {
     const withoutCode = (of: Settings) =>
       JSON.stringify({ ...of, app: 0, loader: 0, directory: 0 });
     if (withoutCode(previous) !== withoutCode(settings)) {
-      for (const child of members) if (child.slot === undefined) child.worn ??= 'reload';
+      for (const child of members) if (child.slot === undefined) child.replaceFor ??= 'reload';
       if (previous.allowFrom.length > 0) this.#sockets.warnIfExposed(settings);
     }
 
@@ -179,18 +179,18 @@ export class Overseer {
 
     const replaced = this.#sockets.restore();
     if (replaced.length === 0) return;
-    this.#scaler.disarmDoorbell();
+    this.#scaler.disarmDemandWatch();
     for (const listener of replaced) listener.close();
     // Children get their listeners when they start.
     for (const child of this.#pool.state.members) {
-      if (isWorker(child) || child.slot === undefined) child.worn ??= 'reload';
+      if (isWorker(child) || child.slot === undefined) child.replaceFor ??= 'reload';
     }
     this.#pool.changed();
   }
 
   /** Before the workers drain the queues, so that nothing joins them afterwards. */
   #turnAway(mode: StopMode): void {
-    this.#scaler.disarmDoorbell();
+    this.#scaler.disarmDemandWatch();
     this.#spawner.segment.updatePool({ state: 'stopping' });
     this.#sockets.closeFrontDoors();
     if (this.#pool.state.current.number > 0) log.info('stopping', { mode });
@@ -199,7 +199,7 @@ export class Overseer {
   /** Brings all that is outside the pool in line with its state. */
   #follow(): void {
     const { stop, members } = this.#pool.state;
-    this.#scaler.tendDoorbell();
+    this.#scaler.tendDemandWatch();
     this.#rollouts.advance();
 
     const state = stop ? 'stopping' : this.#rollouts.state;

@@ -135,7 +135,7 @@ export class Pool {
         this.#enter(action.member, 'serving');
         return this.spawner.wakeWorkers();
       case 'wear':
-        return this.#wear(action.member, action.cause);
+        return this.#recycle(action.member, action.cause);
       case 'retire':
         if (action.cause && action.member.slot !== undefined) this.#countRestart(action.cause);
         return this.#dismiss(action.member, 'retire', now);
@@ -170,9 +170,9 @@ export class Pool {
     this.stop('kill');
   }
 
-  #wear(child: Child, cause: RestartCause): void {
-    if (child.worn || child.told || this.state.stop) return;
-    child.worn = cause;
+  #recycle(child: Child, cause: RestartCause): void {
+    if (child.replaceFor || child.told || this.state.stop) return;
+    child.replaceFor = cause;
     const sizes = cause === 'max-memory' && {
       rssBytes: child.vitals?.rssBytes,
       limitBytes: child.settings.maxMemory,
@@ -215,10 +215,10 @@ export class Pool {
       child.error ??= message.error;
       // It is about to exit, and must not complete its generation meanwhile.
       if (isUnopened(child)) child.stage = 'booting';
-    } else if (message.type === 'recycle') this.#wear(child, message.cause);
+    } else if (message.type === 'recycle') this.#recycle(child, message.cause);
     else if (message.type === 'signalled') {
       child.signalled = true;
-      this.#wear(child, 'retire');
+      this.#recycle(child, 'retire');
     }
     this.changed();
   }

@@ -1,7 +1,7 @@
 import { heartbeatPeriod } from '../child/heartbeat';
 import { log } from '../common/log';
 import type { Settings } from '../common/settings';
-import { native, type Doorbell } from '../addon';
+import { native, type DemandWatch } from '../addon';
 import type { Spawner } from './children/spawner';
 import type { Pool } from './pool';
 import { allowedSize, resize, type Trend } from './policy/sizing';
@@ -27,7 +27,7 @@ export class Scaler {
   #extra = 0;
   #trend: Trend = { queued: false, requests: 0, neededAt: performance.now(), atCeiling: false };
   #sampledAt = performance.now();
-  #doorbell: Doorbell | undefined;
+  #demandWatch: DemandWatch | undefined;
   #armed = false;
 
   constructor(
@@ -93,22 +93,22 @@ export class Scaler {
     this.#setSize(size);
   }
 
-  /** The doorbell stands in from when the pool means to have no worker until one serves again. */
-  tendDoorbell(): void {
+  /** The watch is on from when the pool means to have no worker until one serves again. */
+  tendDemandWatch(): void {
     const { size, current, members, stop } = this.pool.state;
     const serving = members.some((child) => isWorker(child) && child.stage === 'serving');
-    if (stop || (size > 0 && serving)) this.disarmDoorbell();
+    if (stop || (size > 0 && serving)) this.disarmDemandWatch();
     else if (size === 0 && current.number > 0 && !this.#armed) {
       const fds = this.sockets.fastcgi.map(({ fd }) => fd);
-      this.#doorbell ??= new native.Doorbell(this.spawner.handover);
-      this.#doorbell.arm(fds, () => this.#setSize(1));
+      this.#demandWatch ??= new native.DemandWatch(this.spawner.handover);
+      this.#demandWatch.arm(fds, () => this.#setSize(1));
       this.#armed = true;
     }
-    if (stop) this.#doorbell?.close();
+    if (stop) this.#demandWatch?.close();
   }
 
-  disarmDoorbell(): void {
-    if (this.#armed) this.#doorbell?.disarm();
+  disarmDemandWatch(): void {
+    if (this.#armed) this.#demandWatch?.disarm();
     this.#armed = false;
   }
 
@@ -117,7 +117,7 @@ export class Scaler {
     state.size = allowedSize(wanted, state.current.settings, this.#extra);
     this.#trend.neededAt = performance.now();
     // It rings only once, and the worker that it rang for may never have served.
-    if (state.size === 0) this.disarmDoorbell();
+    if (state.size === 0) this.disarmDemandWatch();
     this.spawner.segment.updatePool({ size: state.size });
     this.pool.changed();
   }

@@ -20,6 +20,6 @@ export function refuseWebSocket(exchange: Exchange): boolean {
   }
   const head = new Head(501);
   head.add('Content-Type', 'text/plain; charset=utf-8');
-  exchange.respond(head, 'WebSocket upgrades cannot cross FastCGI.\n');
+  exchange.reply.respond(head, 'WebSocket upgrades cannot cross FastCGI.\n');
   return true;
 }

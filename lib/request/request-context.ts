@@ -1,6 +1,8 @@
 import { Readable, Writable } from 'node:stream';
-import type { InputSink } from './input';
+import type { InputSink } from './input-flow';
 import type { Params } from './params/params';
+import type { Reply } from './reply/reply';
+import type { RequestInput } from './request-input';
 
 /** `env.blade`: what a request offers beside its params. Each part is made when first used. */
 export interface RequestContext {
@@ -27,13 +29,8 @@ export interface RequestContext {
 interface Source {
   readonly env: object;
   readonly pairs: [string, string][];
-  readInput(sink: InputSink): void;
-  resumeInput(): void;
-  readData(sink: InputSink): void;
-  resumeData(): void;
-  writeErrors(bytes: Uint8Array, done: () => void): void;
-  onAbort(callback: (reason: Error) => void): void;
-  after(callback: () => unknown, hurry: boolean): void;
+  readonly input: RequestInput;
+  readonly reply: Reply;
   retire(): void;
 }
 
@@ -63,15 +60,17 @@ export class LazyRequestContext implements RequestContext {
 
   get input(): Readable {
     return (this.#input ??= readableOf(
-      (sink) => this.#source.readInput(sink),
-      () => this.#source.resumeInput(),
+      (sink) => this.#source.input.readBody(sink),
+      () => this.#source.input.resumeBody(),
     ));
   }
 
   get data(): Readable {
+    // The data comes behind the body, which must not stand in its way unread.
+    if (!this.#data && this.#source.input.hasUnclaimedBody) this.body();
     return (this.#data ??= readableOf(
-      (sink) => this.#source.readData(sink),
-      () => this.#source.resumeData(),
+      (sink) => this.#source.input.readData(sink),
+      () => this.#source.input.resumeData(),
     ));
   }
 
@@ -88,7 +87,7 @@ export class LazyRequestContext implements RequestContext {
   #collect(): Promise<Buffer> {
     return new Promise((resolve, reject) => {
       const chunks: Buffer[] = [];
-      this.#source.readInput({
+      this.#source.input.readBody({
         data: (chunk) => chunks.push(chunk) > 0,
         end: () => resolve((chunks.length === 1 && chunks[0]) || Buffer.concat(chunks)),
         error: reject,
@@ -104,7 +103,7 @@ export class LazyRequestContext implements RequestContext {
   get signal(): AbortSignal {
     if (this.#signal) return this.#signal;
     const controller = new AbortController();
-    this.#source.onAbort((reason) => controller.abort(reason));
+    this.#source.reply.onAbort((reason) => controller.abort(reason));
     return (this.#signal = controller.signal);
   }
 
@@ -114,12 +113,12 @@ export class LazyRequestContext implements RequestContext {
 
   get errors(): Writable {
     return (this.#errors ??= new Writable({
-      write: (chunk: Buffer, _encoding, done) => this.#source.writeErrors(chunk, done),
+      write: (chunk: Buffer, _encoding, done) => this.#source.reply.writeErrors(chunk, done),
     }));
   }
 
   after(callback: () => unknown): void {
-    this.#source.after(callback, true);
+    this.#source.reply.after(callback, true);
   }
 
   retire(): void {

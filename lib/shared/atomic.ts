@@ -1,4 +1,4 @@
-import type { Member } from '../addon';
+import type { SharedObjects } from '../addon';
 import { refuse } from './arguments';
 import type { AtomicInt64 } from './types';
 
@@ -12,32 +12,32 @@ function exact(value: number | bigint): number | bigint {
 }
 
 export class SharedAtomic implements AtomicInt64 {
-  readonly #member: Member;
+  readonly #objects: SharedObjects;
   readonly #id: number;
 
-  constructor(member: Member, name: string, initial: number | bigint) {
-    this.#member = member;
-    this.#id = member.openAtomic(name, exact(initial));
+  constructor(objects: SharedObjects, name: string, initial: number | bigint) {
+    this.#objects = objects;
+    this.#id = objects.openAtomic(name, exact(initial));
   }
 
   incr(): bigint {
-    return this.#member.fetchAdd(this.#id, 1);
+    return this.#objects.fetchAdd(this.#id, 1);
   }
 
   fetchAdd(amount: number | bigint): bigint {
-    return this.#member.fetchAdd(this.#id, exact(amount));
+    return this.#objects.fetchAdd(this.#id, exact(amount));
   }
 
   load(): bigint {
-    return this.#member.load(this.#id);
+    return this.#objects.load(this.#id);
   }
 
   store(value: number | bigint): bigint {
-    this.#member.store(this.#id, exact(value));
+    this.#objects.store(this.#id, exact(value));
     return BigInt(value);
   }
 
   compareExchange(expected: number | bigint, next: number | bigint): bigint {
-    return this.#member.compareExchange(this.#id, exact(expected), exact(next));
+    return this.#objects.compareExchange(this.#id, exact(expected), exact(next));
   }
 }

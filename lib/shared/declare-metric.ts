@@ -1,4 +1,4 @@
-import type { Member } from '../addon';
+import type { SharedObjects } from '../addon';
 import { checkKeys, refuse } from './arguments';
 import { SeriesTable, type Shape } from './series';
 import type { GaugeOptions, HistogramOptions } from './types';
@@ -18,7 +18,7 @@ export function exposedNames(type: Shape['type'], name: string): string[] {
 
 /** Checks a declaration against what Prometheus accepts, and enters it in the segment. */
 export function declareMetric(
-  member: Member,
+  objects: SharedObjects,
   type: Shape['type'],
   name: string,
   options: AnyMetricOptions,
@@ -41,7 +41,7 @@ export function declareMetric(
   const shape: Shape = { type, labelNames: checkedLabelNames(type, name, labelNames) };
   if (type === 'gauge') shape.perProcess = scope === 'process';
   if (type === 'histogram') shape.bounds = checkedBuckets(name, buckets);
-  return new SeriesTable(member, name, help, shape);
+  return new SeriesTable(objects, name, help, shape);
 }
 
 function checkedLabelNames(type: Shape['type'], name: string, labels: readonly string[]): string[] {

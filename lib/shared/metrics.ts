@@ -42,7 +42,7 @@ abstract class Metric {
 
   protected add(first: LabelsOrNumber | undefined, amount: number): void {
     const series = this.seriesOf(first);
-    if (series !== undefined) this.#table.member.addToSeries(series, amount);
+    if (series !== undefined) this.#table.objects.addToSeries(series, amount);
   }
 }
 
@@ -62,7 +62,7 @@ export class SharedGauge extends Metric implements Gauge<string> {
   set(first: LabelsOrNumber, second?: number): void {
     const value = this.numberOf(first, second);
     const series = this.seriesOf(first);
-    if (series !== undefined) this.table.member.setSeries(series, value);
+    if (series !== undefined) this.table.objects.setSeries(series, value);
   }
 
   inc(first?: LabelsOrNumber, second?: number): void {
@@ -85,7 +85,7 @@ export class SharedHistogram extends Metric implements Histogram<string> {
     if (series === undefined) return;
     const { bounds = [] } = this.table.shape;
     const bucket = bounds.findIndex((bound) => value <= bound);
-    this.table.member.observe(series, bucket < 0 ? bounds.length : bucket, value);
+    this.table.objects.observe(series, bucket < 0 ? bounds.length : bucket, value);
   }
 
   labels(labels: Labels<string>): Histogram {

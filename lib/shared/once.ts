@@ -1,37 +1,37 @@
 import { deserialize, serialize } from 'node:v8';
 import { describeError } from '../common/errors';
-import type { Member } from '../addon';
+import type { SharedObjects } from '../addon';
 import type { WakeUps } from './wake-ups';
 
 type Outcome = { value: unknown } | { thrown: unknown; fields?: object };
 
 /** Runs `fn` here unless another process of the generation has, or does and lives to finish. */
 export async function runOnce(
-  member: Member,
+  objects: SharedObjects,
   wakeUps: WakeUps,
   name: string,
   fn: () => unknown,
 ): Promise<unknown> {
-  const job = member.openOnce(name);
+  const once = objects.openOnce(name);
   let step;
-  while ((step = member.claimOnce(job)) === 'wait') await wakeUps.next();
+  while ((step = objects.claimOnce(once)) === 'wait') await wakeUps.next();
   if (step === 'run') {
     try {
-      share(member, job, name, await fn());
+      share(objects, once, name, await fn());
     } catch (error) {
-      member.finishOnce(job, serializeThrown(error));
+      objects.finishOnce(once, serializeThrown(error));
       throw error;
     }
   }
   // The runner reads a copy too, so that the value is the same in every process.
-  const outcome: Outcome = deserialize(member.readOnce(job));
+  const outcome: Outcome = deserialize(objects.readOnce(once));
   if ('value' in outcome) return outcome.value;
   throw outcome.fields ? Object.assign(outcome.thrown as Error, outcome.fields) : outcome.thrown;
 }
 
-function share(member: Member, job: number, name: string, value: unknown): void {
+function share(objects: SharedObjects, once: number, name: string, value: unknown): void {
   try {
-    member.finishOnce(job, serialize({ value } satisfies Outcome));
+    objects.finishOnce(once, serialize({ value } satisfies Outcome));
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message : describeError(cause);
     throw new Error(`the result of once('${name}') cannot be sent to other processes: ${reason}`, {

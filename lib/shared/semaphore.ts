@@ -1,5 +1,5 @@
 import { log } from '../common/log';
-import type { Member, Permits } from '../addon';
+import type { SharedObjects, Permits } from '../addon';
 import { checkFunction, checkKeys, refuse } from './arguments';
 import type { WakeUps } from './wake-ups';
 import type { AcquireOptions, Semaphore, SemaphoreOptions } from './types';
@@ -10,7 +10,7 @@ const INT32_MAX = 2 ** 31 - 1;
 const ACQUIRED = Promise.resolve();
 
 interface Waiter {
-  ticket: number;
+  since: number;
   admit(): void;
 }
 
@@ -23,7 +23,7 @@ function timeoutOf({ timeout = Infinity }: AcquireOptions): number {
 
 /** This process's waiters queue here, and the first of them holds its place in the pool's queue. */
 export class SharedSemaphore implements Semaphore {
-  readonly #member: Member;
+  readonly #objects: SharedObjects;
   readonly #wakeUps: WakeUps;
   readonly #name: string;
   readonly #id: number;
@@ -33,7 +33,7 @@ export class SharedSemaphore implements Semaphore {
   #warned = false;
 
   constructor(
-    member: Member,
+    objects: SharedObjects,
     wakeUps: WakeUps,
     name: string,
     initial: number,
@@ -45,11 +45,11 @@ export class SharedSemaphore implements Semaphore {
     checkKeys(`the options of '${name}'`, options, ['reclaim']);
     const { reclaim = true } = options;
     if (typeof reclaim !== 'boolean') refuse('reclaim', 'true or false', reclaim);
-    this.#member = member;
+    this.#objects = objects;
     this.#wakeUps = wakeUps;
     this.#name = name;
-    this.#id = member.openSemaphore(name, initial, reclaim);
-    this.#permits = member.permitsOf(this.#id);
+    this.#id = objects.openSemaphore(name, initial, reclaim);
+    this.#permits = objects.permitsOf(this.#id);
   }
 
   tryAcquire(): boolean {
@@ -66,8 +66,8 @@ export class SharedSemaphore implements Semaphore {
     const timeout = options === undefined ? Infinity : timeoutOf(options);
     if (this.tryAcquire()) return;
     // The process's other waiters cannot run meanwhile, so this one goes in their place.
-    const ticket = this.#waiters.first?.ticket ?? this.#member.newTicket();
-    const acquired = this.#member.awaitTurn(this.#id, ticket, this.#waiters.size + 1, timeout);
+    const since = this.#waiters.first?.since ?? this.#objects.now();
+    const acquired = this.#objects.awaitTurn(this.#id, since, this.#waiters.size + 1, timeout);
     this.#serve();
     if (!acquired) throw this.#timedOut(timeout);
   }
@@ -95,7 +95,7 @@ export class SharedSemaphore implements Semaphore {
   }
 
   value(): number {
-    return this.#member.available(this.#id);
+    return this.#objects.available(this.#id);
   }
 
   #wait(options: AcquireOptions, resolve: () => void, reject: (reason: unknown) => void): void {
@@ -125,7 +125,7 @@ export class SharedSemaphore implements Semaphore {
     };
 
     this.#wakeUps.add(this.#serve);
-    const place = this.#waiters.push({ ticket: this.#member.newTicket(), admit });
+    const place = this.#waiters.push({ since: this.#objects.now(), admit });
     const timer =
       timeout === Infinity ? undefined : setTimeout(() => giveUp(this.#timedOut(timeout)), timeout);
     signal?.addEventListener('abort', abort);
@@ -136,14 +136,14 @@ export class SharedSemaphore implements Semaphore {
   readonly #serve = (): void => {
     clearTimeout(this.#watch);
     for (let waiter; (waiter = this.#waiters.first);) {
-      const delay = this.#member.takeTurn(this.#id, waiter.ticket, this.#waiters.size);
+      const delay = this.#objects.takeTurn(this.#id, waiter.since, this.#waiters.size);
       if (delay > 0) {
         if (delay !== Infinity) this.#watch = setTimeout(this.#serve, delay);
         return;
       }
       waiter.admit();
     }
-    this.#member.leaveQueue(this.#id);
+    this.#objects.leaveQueue(this.#id);
     this.#wakeUps.remove(this.#serve);
   };
 

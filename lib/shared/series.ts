@@ -1,5 +1,5 @@
 import { log } from '../common/log';
-import type { Member } from '../addon';
+import type { SharedObjects } from '../addon';
 import { checkKeys, refuse } from './arguments';
 import type { Labels } from './types';
 
@@ -15,18 +15,18 @@ export interface Shape {
 
 /** The series of one metric, by their labels. */
 export class SeriesTable {
-  readonly member: Member;
+  readonly objects: SharedObjects;
   readonly name: string;
   readonly shape: Shape;
   readonly #metric: number;
   readonly #opened = new Map<string, number>();
   #warned = false;
 
-  constructor(member: Member, name: string, help: string, shape: Shape) {
-    this.member = member;
+  constructor(objects: SharedObjects, name: string, help: string, shape: Shape) {
+    this.objects = objects;
     this.name = name;
     this.shape = shape;
-    this.#metric = member.declareMetric(name, JSON.stringify(shape), help);
+    this.#metric = objects.declareMetric(name, JSON.stringify(shape), help);
   }
 
   /** Undefined past the pool's cap: labels often come from clients, and must fail no request. */
@@ -37,7 +37,7 @@ export class SeriesTable {
     let series = this.#opened.get(key);
     if (series !== undefined) return series;
 
-    series = this.member.openSeries(this.#metric, key, bounds ? bounds.length + 1 : 0, perProcess);
+    series = this.objects.openSeries(this.#metric, key, bounds ? bounds.length + 1 : 0, perProcess);
     if (series !== undefined) {
       this.#opened.set(key, series);
     } else if (!this.#warned) {

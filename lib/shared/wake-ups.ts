@@ -1,28 +1,28 @@
-import type { Member } from '../addon';
+import type { SharedObjects } from '../addon';
 
 /** Tells whatever waits in this process that another process may have let it go on. */
 export class WakeUps {
-  readonly #member: Member;
+  readonly #objects: SharedObjects;
   readonly #listeners = new Set<() => void>();
   #listening = false;
 
-  constructor(member: Member) {
-    this.#member = member;
+  constructor(objects: SharedObjects) {
+    this.#objects = objects;
   }
 
   /** No wake-up is missed by a caller who looked, and then calls this in the same tick. */
   add(listener: () => void): void {
     if (!this.#listening) {
-      this.#member.listen(() => this.#listeners.forEach((each) => each()));
+      this.#objects.listen(() => this.#listeners.forEach((each) => each()));
       this.#listening = true;
     }
-    if (this.#listeners.size === 0) this.#member.keepAlive(true);
+    if (this.#listeners.size === 0) this.#objects.keepAlive(true);
     this.#listeners.add(listener);
   }
 
   remove(listener: () => void): void {
     if (this.#listeners.delete(listener) && this.#listeners.size === 0) {
-      this.#member.keepAlive(false);
+      this.#objects.keepAlive(false);
     }
   }
 

@@ -1,5 +1,5 @@
 import { startHeartbeat } from '../child/heartbeat';
-import { type Child, runChild } from '../child/join-pool';
+import { type ThisChild, runChild } from '../child/join-pool';
 import type { WorkerAssignment } from '../common/messages';
 import { createHandler, loadApplication } from '../app/detect';
 import type { Handler } from '../request/handler';
@@ -9,7 +9,7 @@ import { serve } from './serve';
 
 async function observed(
   handler: Handler,
-  child: Child<WorkerAssignment>,
+  child: ThisChild<WorkerAssignment>,
   segment: Segment,
 ): Promise<Handler> {
   const { accessLog, slowAfter, statusPath, pingPath } = child.assignment.settings;

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import type { Child } from '../child/join-pool';
+import type { ThisChild } from '../child/join-pool';
 import { log } from '../common/log';
 import type { WorkerAssignment } from '../common/messages';
 import type { Handler } from '../request/handler';
@@ -19,7 +19,7 @@ function counted(handler: Handler, limit: number, onLimit: () => void): Handler 
 
 /** Serves from the overseer's `prepare` until its `retire` or `stop` has been carried out. */
 export function serve(
-  child: Child<WorkerAssignment>,
+  child: ThisChild<WorkerAssignment>,
   segment: Segment,
   handler: Handler,
   entries: Record<string, unknown>,

@@ -6,7 +6,7 @@
 #include <initializer_list>
 #include <vector>
 
-#include "transport/handover.h"
+#include "transport/balancing/handover.h"
 
 namespace blade::binding {
 

@@ -4,11 +4,9 @@
 #include <string>
 #include <string_view>
 
-#include "protocol/record.h"
-
 namespace blade::protocol {
 
-// Where records go.
+// Where a session's output goes.
 class Sink {
  public:
   static constexpr size_t kMaxParts = 34;
@@ -26,29 +24,25 @@ class Outbox {
   bool empty() const { return bytes_.empty(); }
   size_t size() const { return bytes_.size(); }
   size_t footprint() const { return bytes_.capacity(); }
+  std::string_view bytes() const { return bytes_; }
 
-  void AppendRaw(std::string_view bytes);
-  void AppendRecord(RecordType type, uint16_t id, std::string_view content);
-  // Splits `content` into records, or adds it to the last one. Empty content adds nothing.
-  void AppendStream(RecordType type, uint16_t id, std::string_view content);
+  void Append(std::string_view bytes);
+  // The frame stays open, so that it can grow, until anything else is appended or sent.
+  void AppendFrame(std::string_view header, std::string_view content);
+  // Returns the start of the open frame, where its header can be rewritten, or null.
+  char* open_frame() { return open_frame_ == kNoFrame ? nullptr : &bytes_[open_frame_]; }
+  void GrowFrame(std::string_view content) { bytes_.append(content); }
 
   void Flush(Sink& sink);
-
-  // Sends STDOUT records straight from `content`, copying only the rest of the record at which the
-  // sink filled. Returns how much of `content` it took; with all of it, it takes `trailer` too.
-  size_t SendThrough(Sink& sink, uint16_t id, std::string_view content, size_t record_size,
-                     std::string_view trailer);
-
+  // Forgets the first `sent` bytes. Returns how many of `sent` lay beyond its own.
+  size_t NoteSent(size_t sent);
   void Clear();
 
  private:
-  static constexpr size_t kNoRecord = std::string::npos;
-
-  // Returns what is left of `sent` after our own bytes.
-  size_t Drop(size_t sent);
+  static constexpr size_t kNoFrame = std::string::npos;
 
   std::string bytes_;
-  size_t growable_record_ = kNoRecord;
+  size_t open_frame_ = kNoFrame;
 };
 
 }  // namespace blade::protocol

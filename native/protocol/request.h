@@ -5,12 +5,14 @@
 #include <string>
 
 #include "protocol/params.h"
-#include "protocol/record.h"
 #include "protocol/response_head.h"
 
 namespace blade::protocol {
 
-// STDIN or DATA.
+// What the web server asks of the app. The numbers are FastCGI's.
+enum class Role : uint16_t { kResponder = 1, kAuthorizer = 2, kFilter = 3 };
+
+// A request's body, or the data that a Filter is given.
 struct InputStream {
   std::string unread;
   uint64_t received = 0;
@@ -18,14 +20,16 @@ struct InputStream {
   // The app has read it to its end.
   bool taken = false;
 
-  // The host may have lent `unread` far more than has come, which must not count against the peer.
+  // The owner may have lent `unread` far more than has come, which must not count against the peer.
   void FreeSpareRoom() {
     if (unread.capacity() > 2 * unread.size() + 1024) unread.shrink_to_fit();
   }
 };
 
-// One request, from BEGIN_REQUEST to END_REQUEST. It never moves, as `summary` points into it.
+// One request, from its first byte to the end of its reply. It never moves, as `summary` points
+// into it.
 struct Request {
+  // This tells it from the others on a connection that carries several at once.
   uint16_t id = 0;
   Role role = Role::kResponder;
   bool keep_connection = false;
@@ -34,10 +38,11 @@ struct Request {
   bool wrote_errors = false;
   bool discards_input = false;
 
-  // The host's name for the request, once the app has it.
-  std::optional<uint32_t> ticket;
-  // The host's: when it began to wait for its turn. It is 0 until the request is ready.
+  // The session's owner sets these two: the job's number once the app has the request, and when it
+  // began to wait for its turn, which is 0 until it is ready.
+  std::optional<uint32_t> job;
   uint64_t waiting_since = 0;
+
   uint64_t begun = 0;
   uint64_t last_input = 0;
 
@@ -46,21 +51,21 @@ struct Request {
   InputStream body;
   InputStream data;
 
-  // 0 until the head is written.
+  // This is 0 until the head is written.
   int status = 0;
   // Its length counts down as the body is written.
   BodyRule reply;
 
   // It is ready, and the app has not been given it yet.
-  bool IsWaiting() const { return waiting_since != 0 && !ticket; }
+  bool IsWaiting() const { return waiting_since != 0 && !job; }
   // The app has begun it, and has yet to read a body that is all here.
   bool HasBodyForApp() const {
-    return ticket && status == 0 && body.received > 0 && !AwaitsInput() && !body.taken &&
+    return job && status == 0 && body.received > 0 && !AwaitsInput() && !body.taken &&
            !discards_input;
   }
 
   bool AwaitsInput() const {
-    // The specification gives an Authorizer no STDIN, though some web servers send an empty one.
+    // The specification gives an Authorizer no body, though some web servers send an empty one.
     if (role == Role::kAuthorizer) return !params_ended;
     return !params_ended || !body.ended || (role == Role::kFilter && !data.ended);
   }

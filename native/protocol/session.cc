@@ -2,45 +2,153 @@
 
 #include <algorithm>
 
+#include "protocol/reason_phrase.h"
+
 namespace blade::protocol {
+namespace {
+
+// A peer that has this much of our output waiting gets no further answers until it reads.
+constexpr size_t kOutputBacklog = size_t{128} * 1024;
+
+}  // namespace
+
+void Session::Feed(std::string_view input, uint64_t now) {
+  std::string joined;
+  if (!unparsed_.empty()) {
+    joined.swap(unparsed_);
+    input = joined.append(input);
+  }
+  paused_ = false;
+  within_message_ = Parse(input, now);
+  if (state_ == State::kBroken || input.empty()) return;
+  // Keeping the same buffer makes a message that arrives byte by byte cost linear time.
+  if (input.size() == joined.size()) {
+    unparsed_.swap(joined);
+  } else {
+    unparsed_.assign(input);
+  }
+}
+
+void Session::Stash(std::string_view input) {
+  unparsed_.append(input);
+  paused_ = true;
+}
 
 void Session::Break(std::optional<Violation> cause) {
   const auto is_answering = [](const auto& request) { return request->status != 0; };
-  if (cause && std::ranges::any_of(requests_, is_answering)) outbox_.AppendRaw(View(kPoison));
-  for (const auto& request : requests_) host_.OnLost(*request, cause);
+  if (cause && std::ranges::any_of(requests_, is_answering)) FrameFailure();
+  for (const auto& request : requests_) owner_.OnLost(*request, cause);
   Forget();
   std::string().swap(unparsed_);
-  holding_ = false;
-  state_ = fate_ = State::kBroken;
+  paused_ = false;
+  state_ = next_state_ = State::kBroken;
 }
 
 void Session::EndInput() {
   if (AwaitsInput()) return Break(std::nullopt);
-  if (fate_ == State::kOpen) fate_ = State::kClosing;
-  if (requests_.empty()) state_ = fate_;
+  if (next_state_ == State::kOpen) next_state_ = State::kClosing;
+  if (requests_.empty()) state_ = next_state_;
 }
 
-Request* Session::Find(uint16_t id) const {
-  const auto found = std::ranges::find(requests_, id, &Request::id);
-  return found == requests_.end() ? nullptr : found->get();
+void Session::WriteHead(Request& request, const Head& head) {
+  if (request.status != 0) throw BadReply("the response head was already sent");
+  request.reply = FrameHead(request, head);
+  request.status = head.status;
+}
+
+size_t Session::WriteBody(Request& request, const Piece& piece, Sink& sink) {
+  if (request.status == 0) throw BadReply("the response has no head");
+  const std::string_view bytes = request.reply.wanted ? piece.bytes : std::string_view();
+  std::optional<uint64_t>& owed = request.reply.length;
+  if (owed && bytes.size() > *owed) throw BadReply("the body is longer than its Content-Length");
+  if (owed && piece.last && bytes.size() < *owed) {
+    throw BadReply("the body is shorter than its Content-Length");
+  }
+  const size_t taken = FrameBody(request, {bytes, piece.last, piece.frugal}, sink);
+  if (owed) *owed -= taken;
+  if (taken < bytes.size()) return taken;
+  if (piece.last) Remove(request);
+  return piece.bytes.size();
+}
+
+void Session::Abandon(Request& request) {
+  // No protocol of ours can fail one request, so the connection goes once its others are done.
+  next_state_ = State::kBroken;
+  Remove(request);
+}
+
+void Session::Drop(Request& request) {
+  owner_.OnLost(request, std::nullopt);
+  FrameEnd(request, {});
+  Remove(request);
+}
+
+void Session::Refuse(Request& request, Violation violation) {
+  owner_.OnViolation(violation);
+  if (request.status != 0) {
+    owner_.OnLost(request, violation);
+    return Abandon(request);
+  }
+  // It is always a real status, since Apache turns FCGI_OVERLOADED into an empty 200.
+  const int status = Describe(violation).status;
+  const std::string body = std::string(ReasonPhrase(status)) + "\n";
+  const bool may_retry = status == 503;
+  std::string fields = "Content-Type\ntext/plain\n";
+  if (may_retry) fields += "Retry-After\n" + std::to_string(rules_.retry_after) + "\n";
+  WriteHead(request, {status, fields, may_retry ? 2 : 1, body.size()});
+  owner_.OnLost(request, violation);
+  FrameEnd(request, request.reply.wanted ? body : std::string_view());
+  Remove(request);
+}
+
+std::vector<Request*> Session::ListRequests() const {
+  std::vector<Request*> list;
+  list.reserve(requests_.size());
+  for (const auto& request : requests_) list.push_back(request.get());
+  return list;
 }
 
 bool Session::AwaitsInput() const {
   return std::ranges::any_of(requests_, [](const auto& request) { return request->AwaitsInput(); });
 }
 
-bool Session::PeerIsSending() const {
-  return draining_input_ || !reader_.AtBoundary() || (!unparsed_.empty() && !holding_);
-}
-
-bool Session::IsPortable() const {
-  return state_ == State::kOpen && requests_.empty() && outbox_.empty() && reader_.AtBoundary();
-}
-
 size_t Session::Footprint() const {
   size_t bytes = unparsed_.capacity() + outbox_.footprint();
   for (const auto& request : requests_) bytes += request->Footprint();
   return bytes;
+}
+
+bool Session::PauseIfBackedUp() {
+  paused_ = outbox_.size() > kOutputBacklog;
+  return paused_;
+}
+
+Session::Admission Session::AskAdmission(size_t unparsed) {
+  const Admission admission = owner_.Admit(unparsed);
+  paused_ = admission.wait;
+  return admission;
+}
+
+Request& Session::Begin(uint64_t now) {
+  draining_input_ = false;
+  Request& request = *requests_.emplace_back(std::make_unique<Request>());
+  request.begun = request.last_input = now;
+  return request;
+}
+
+void Session::Reject(Violation violation) {
+  owner_.OnViolation(violation);
+  Break(violation);
+}
+
+void Session::Remove(Request& request) {
+  draining_input_ |= request.AwaitsInput() || !request.body.ended;
+  may_send_more_ = !request.keep_connection && !request.summary.from_known_server;
+  if (!request.keep_connection && next_state_ == State::kOpen) next_state_ = State::kClosing;
+  std::erase_if(requests_, [&](const auto& live) { return live.get() == &request; });
+  if (!requests_.empty()) return;
+  state_ = next_state_;
+  if (state_ == State::kBroken) FrameFailure();
 }
 
 }  // namespace blade::protocol

@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "protocol/outbox.h"
-#include "protocol/record_reader.h"
 #include "protocol/request.h"
 #include "protocol/violation.h"
 
@@ -18,55 +17,64 @@ struct Rules {
   size_t max_params = 0;
   size_t max_param_count = 0;
   size_t max_multiplexed = 0;
-  // For GET_VALUES.
   size_t max_connections = 0;
   size_t concurrency = 0;
-  // In seconds, for the Retry-After of a 503.
+  // A 503 names this many seconds in its Retry-After.
   uint64_t retry_after = 1;
   bool authorizer = false;
   bool filter = false;
 };
 
-class Session;
-
-// What a session needs from its owner. No call may re-enter the session's mutators.
-class Host {
+// What a protocol makes of one connection: bytes go in, and requests and framed replies come out.
+// It does no I/O. This class keeps what all protocols share, and a subclass parses and frames.
+class Session {
  public:
   struct Admission {
-    bool wait = false;  // Leave this record, and all after it, unparsed until the next Feed.
+    // The request, and all that follows it, stays unparsed until the next Feed.
+    bool wait = false;
     std::optional<Violation> refusal;
   };
 
-  // Asked before each BEGIN_REQUEST; `unparsed` counts it and the bytes behind it.
-  virtual Admission Admit(Session& session, size_t unparsed) = 0;
-  // Its params are whole, and it is known whether a body follows.
-  virtual void OnReady(Session& session, Request& request) = 0;
-  virtual void OnInput(Request& request) = 0;
-  // The request is about to be freed, though the app has not finished it. With no cause, the client
-  // left.
-  virtual void OnLost(Request& request, std::optional<Violation> cause) = 0;
-  virtual void OnViolation(Violation violation) = 0;
+  // No call to the owner may change the session in turn.
+  class Owner {
+   public:
+    // This is asked before each request. `unparsed` counts its bytes and those behind it.
+    virtual Admission Admit(size_t unparsed) = 0;
+    // Its params are whole, and it is known whether a body follows.
+    virtual void OnReady(Request& request) = 0;
+    virtual void OnInput(Request& request) = 0;
+    // The request is about to be freed, though the app has not finished it. With no cause, the
+    // client left.
+    virtual void OnLost(Request& request, std::optional<Violation> cause) = 0;
+    virtual void OnViolation(Violation violation) = 0;
 
- protected:
-  ~Host() = default;
-};
-
-// The FastCGI state of one connection: bytes in, events and records out, and no I/O of its own.
-class Session {
- public:
-  enum class State : uint8_t {
-    kOpen,
-    kClosing,  // Flush, let the peer finish what it is sending, and close.
-    kBroken,   // Flush what can be, and reset.
+   protected:
+    ~Owner() = default;
   };
 
-  Session(const Rules& rules, Host& host) : rules_(rules), host_(host) {}
+  enum class State : uint8_t {
+    kOpen,
+    kClosing,  // The owner flushes, lets the peer finish what it is sending, and closes.
+    kBroken,   // The owner flushes what it can, and resets.
+  };
+
+  struct Piece {
+    std::string_view bytes;
+    bool last = false;
+    // Memory is short, so the session should keep little.
+    bool frugal = false;
+  };
+
+  Session(const Rules& rules, Owner& owner) : rules_(rules), owner_(owner) {}
+  Session(const Session&) = delete;
+  Session& operator=(const Session&) = delete;
+  virtual ~Session() = default;
 
   // `now` only stamps requests, for the owner's time-outs.
   void Feed(std::string_view input, uint64_t now);
-  // Keeps input for the next Feed, and is holding until then.
+  // Keeps input for the next Feed, and is paused until then.
   void Stash(std::string_view input);
-  // The peer is gone, or must be: every request is lost.
+  // The peer is gone, or must be, so every request is lost.
   void Break(std::optional<Violation> cause);
   // The peer will send no more. Requests that have all their input may still be answered.
   void EndInput();
@@ -75,74 +83,88 @@ class Session {
 
   // Throws BadReply, and then has written nothing.
   void WriteHead(Request& request, const Head& head);
-  struct Piece {
-    std::string_view bytes;
-    bool last = false;
-    bool frugal = false;  // Memory is short: keep little.
-  };
   // Returns how much it took. Taking all of the last piece ends the request and frees it. Throws
   // BadReply for a body that breaks its Content-Length.
   size_t WriteBody(Request& request, const Piece& piece, Sink& sink);
-  void WriteErrors(Request& request, std::string_view bytes);
-  // Ends a request so that the web server cannot take its reply for a whole one, and frees it.
+  // Writes to the web server's error log.
+  virtual void WriteErrors(Request& request, std::string_view bytes) = 0;
+  // Ends a request so that the peer cannot take its reply for a whole one, and frees it.
   void Abandon(Request& request);
   // Ends a request whose client has left, and frees it.
   void Drop(Request& request);
   // Answers in the app's place, if it still can, and frees the request.
   void Refuse(Request& request, Violation violation);
 
+  // Returns the byte that the next output is sure to begin with, if there is such a byte.
+  virtual std::optional<char> NextByte() const = 0;
+  // Whether the first request in these unparsed bytes is other than a GET or HEAD. It is false if
+  // they end too soon to tell.
+  virtual bool StartsUnsafeRequest(std::string_view bytes) const = 0;
+
   State state() const { return state_; }
   Outbox& outbox() { return outbox_; }
+  const Outbox& outbox() const { return outbox_; }
   const std::vector<std::unique_ptr<Request>>& requests() const { return requests_; }
-  Request* Find(uint16_t id) const;
-  // Parsing has stopped before a record that we are not ready for.
-  bool holding() const { return holding_; }
+  // Returns a copy, for a caller that ends some of them.
+  std::vector<Request*> ListRequests() const;
+  // Parsing has stopped between two messages, and the next Feed tries again.
+  bool paused() const { return paused_; }
   std::string_view unparsed() const { return unparsed_; }
   bool AwaitsInput() const;
-  // Part of a record, or of a request that has been answered, is still to come.
-  bool PeerIsSending() const;
+  // Part of a message, or of a request that has been answered, is still to come.
+  bool PeerIsSending() const {
+    return draining_input_ || within_message_ || (!unparsed_.empty() && !paused_);
+  }
   // The last request asked for a close, and its peer is not known to have sent all that it will.
   bool may_send_more() const { return may_send_more_; }
   // A reply has failed, which only a reset can tell the peer, and other requests hold that back.
-  bool AwaitsReset() const { return fate_ == State::kBroken && state_ != State::kBroken; }
-  // All that there is to know is in unparsed(), so that another process could carry on.
-  bool IsPortable() const;
+  bool AwaitsReset() const { return next_state_ == State::kBroken && state_ != State::kBroken; }
+  // Nothing is under way, so another process could carry on from unparsed() alone.
+  bool IsBetweenRequests() const {
+    return state_ == State::kOpen && requests_.empty() && outbox_.empty() && !within_message_;
+  }
   size_t Footprint() const;
 
  protected:
-  ~Session() = default;
+  // Removes what it can use from the front of `input`. Returns whether it stopped within a message.
+  virtual bool Parse(std::string_view& input, uint64_t now) = 0;
+  virtual BodyRule FrameHead(const Request& request, const Head& head) = 0;
+  // Returns how much it took. After all of the last piece it frames the end of the reply too.
+  virtual size_t FrameBody(const Request& request, const Piece& piece, Sink& sink) = 0;
+  // Appends the last of a short body, which may be nothing, and the end of the reply.
+  virtual void FrameEnd(const Request& request, std::string_view body) = 0;
+  // Appends what makes the peer see that an unfinished reply has failed.
+  virtual void FrameFailure() = 0;
 
+  const Rules& rules() const { return rules_; }
+  Owner& owner() const { return owner_; }
+  // Pauses while the peer leaves much of our output unread, and returns whether it did.
+  bool PauseIfBackedUp();
+  // Asks the owner about the next request, and pauses if it has to wait.
+  Admission AskAdmission(size_t unparsed);
+  Request& Begin(uint64_t now);
+  void SetDraining(bool draining) { draining_input_ = draining; }
+  // Reports what is wrong with the connection as a whole, and breaks it.
+  void Reject(Violation violation);
+  void Remove(Request& request);
   // Frees every request, and tells nobody.
   void Forget() { requests_.clear(); }
 
  private:
-  void Parse(std::string_view& input, uint64_t now);
-  bool CheckBoundary(std::string_view input, std::optional<Violation>& refusal);
-  void OnManagement(const RecordReader::Piece& piece);
-  void OnBegin(const RecordReader::Piece& piece, std::optional<Violation> refusal, uint64_t now);
-  void OnParams(Request& request, const RecordReader::Piece& piece);
-  void OnStream(Request& request, InputStream& stream, const RecordReader::Piece& piece);
-  void Offer(Request& request);
-  std::optional<Violation> CheckInput(const Request& request) const;
-  bool Serves(Role role) const;
-  void Reject(Violation violation);
-
-  void End(Request& request, EndStatus status);
-  void Remove(Request& request);
-
   const Rules& rules_;
-  Host& host_;
-  RecordReader reader_;
+  Owner& owner_;
   State state_ = State::kOpen;
-  bool holding_ = false;
-  bool has_begun_ = false;
+  // The connection goes to this state once its last request is gone.
+  State next_state_ = State::kOpen;
+  bool paused_ = false;
+  bool within_message_ = false;
   bool draining_input_ = false;
   bool may_send_more_ = false;
-  // What becomes of the connection once its last request is gone.
-  State fate_ = State::kOpen;
   std::string unparsed_;
   Outbox outbox_;
   std::vector<std::unique_ptr<Request>> requests_;
 };
+
+using SessionFactory = std::unique_ptr<Session> (*)(const Rules& rules, Session::Owner& owner);
 
 }  // namespace blade::protocol

@@ -31,7 +31,7 @@ std::pair<std::string_view, std::string_view> SplitKey(std::string_view key) {
 }
 
 uint64_t TenantId(const ScoreboardLayout& board, uint32_t slot) {
-  return uint64_t{board.slots[slot].tenant.tenure.Get()} << 32 | slot;
+  return uint64_t{board.slots[slot].holder.claims.Get()} << 32 | slot;
 }
 
 }  // namespace
@@ -78,7 +78,7 @@ uint32_t AppMetrics::Declare(std::string_view name, std::string_view shape, std:
   value[kDeclaredAt] = MonotonicNow();
   const ScoreboardLayout& board = segment_.scoreboard();
   value[kDeclaredBy] = TenantId(board, slot);
-  const uint64_t own = board.slots[slot].tenant.generation.Get();
+  const uint64_t own = board.slots[slot].holder.generation.Get();
   const uint64_t current = board.pool.generation.Get();
   if (own == current || value[kLoadedIn] == current) value[kServedIn] = current;
   if (own > current) value[kLoadedIn] = own;
@@ -135,7 +135,7 @@ std::tuple<bool, bool, uint64_t> AppMetrics::Precedence(std::span<Word> metric) 
   const uint64_t declarer = metric[kDeclaredBy];
   const auto slot = static_cast<uint32_t>(declarer);
   const bool declarer_runs = slot < kMaxSlots && TenantId(board, slot) == declarer &&
-                             board.slots[slot].tenant.state.Get() != ProcessState::kFree;
+                             board.slots[slot].holder.state.Get() != ProcessState::kFree;
   return {metric[kLoadedIn] == current || metric[kServedIn] == current, declarer_runs,
           metric[kDeclaredAt]};
 }

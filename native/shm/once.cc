@@ -52,8 +52,8 @@ void Clear(const Segment& segment, uint32_t area_number) {
   for (auto& place : area.directory.places) place = RecordPlace{};
 }
 
-void RingAll(const Segment& segment, const SlotSet& slots) {
-  slots.ForEach([&](uint32_t slot) { segment.shared().bells[slot].Ring(); });
+void WakeAll(const Segment& segment, const SlotSet& slots) {
+  slots.ForEach([&](uint32_t slot) { segment.shared().futexes[slot].Wake(); });
 }
 
 }  // namespace
@@ -74,7 +74,7 @@ uint32_t Once::Open(std::string_view name) {
 
 Once::Step Once::Claim(uint32_t job) {
   SlotSet& waiting = area_.waiting.at(job);
-  // Joining first means that a runner who finishes after the look below will ring.
+  // Joining first means that a runner who finishes after the look below will wake us.
   waiting.Insert(slot_);
   uint64_t runner = kUnclaimed;
   const bool claimed = jobs_.Value(job)[kRunner].compare_exchange_strong(runner, slot_ + 1);
@@ -97,7 +97,7 @@ void Once::Finish(uint32_t job, std::span<const char> result) {
   value[kOffset] = offset;
   value[kSize] = result.size();
   value[kRunner] = kFinished;
-  RingAll(segment_, area_.waiting[job]);
+  WakeAll(segment_, area_.waiting[job]);
 }
 
 size_t Once::ResultSize(uint32_t job) const { return jobs_.Value(job)[kSize]; }
@@ -130,7 +130,7 @@ void Once::Vacate(const Segment& segment, uint32_t slot) {
     uint64_t runner = slot + 1;
     job.value[kRunner].compare_exchange_strong(runner, kUnclaimed);
     // Also for a finished job: the runner may have died before it rang.
-    RingAll(segment, area.waiting[job.number]);
+    WakeAll(segment, area.waiting[job.number]);
   }
 }
 

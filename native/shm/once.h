@@ -15,7 +15,7 @@ class Once {
   Once(const Segment& segment, uint32_t slot);
 
   uint32_t Open(std::string_view name);
-  // After kRun the caller must Finish. After kWait, ask again when the slot's bell rings.
+  // After kRun the caller must Finish. After kWait, ask again when the slot's futex is woken.
   Step Claim(uint32_t job);
   void Finish(uint32_t job, std::span<const char> result);
 

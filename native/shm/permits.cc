@@ -35,7 +35,7 @@ uint64_t Receipt(uint32_t slot, bool take, uint64_t ledger) {
 uint32_t Permits::Available() const { return CountOf(state_); }
 
 uint32_t Permits::HeldBy(uint32_t slot) const {
-  return static_cast<uint32_t>(room_.seats[slot].ledger);
+  return static_cast<uint32_t>(room_.by_slot[slot].ledger);
 }
 
 bool Permits::Take(uint32_t slot, uint32_t reserved) {
@@ -56,7 +56,7 @@ void Permits::Reclaim(uint32_t slot) {
   BookReceipt(state_);
   const uint32_t held = HeldBy(slot);
   if (held == 0) return;
-  room_.seats[slot].ledger -= held;
+  room_.by_slot[slot].ledger -= held;
   uint64_t seen = state_;
   while (!state_.compare_exchange_weak(seen, seen + std::min(held, kMaxPermits - CountOf(seen)))) {
   }
@@ -68,7 +68,7 @@ bool Permits::Move(uint64_t& seen, uint32_t slot, bool take) {
   if (slot == kNobody) return state_.compare_exchange_weak(seen, moved);
 
   BookReceipt(seen);
-  Word& ledger = room_.seats[slot].ledger;
+  Word& ledger = room_.by_slot[slot].ledger;
   const uint64_t before = ledger;
   if (!state_.compare_exchange_weak(seen, CountOf(moved) | Receipt(slot, take, before)))
     return false;
@@ -81,7 +81,7 @@ void Permits::BookReceipt(uint64_t seen) {
   const auto holder = static_cast<uint32_t>(seen >> kSlotShift & kSlotMask);
   if (holder == 0) return;
   const bool take = (seen >> kTakeShift & 1) != 0;
-  Word& ledger = room_.seats[holder - 1].ledger;
+  Word& ledger = room_.by_slot[holder - 1].ledger;
   uint64_t before = ledger;
   // The state is read again because `seen` may be old enough for its entry number to have come
   // round. A receipt that has been replaced has been booked.

@@ -43,18 +43,18 @@ uint8_t ReadStatus(const Slot& slot, uint32_t in_flight) {
 uint32_t Scoreboard::Claim(Role role, uint32_t index, uint32_t generation) {
   for (uint32_t number = 0; number < kMaxSlots; ++number) {
     Slot& slot = board_.slots[number];
-    Tenant& tenant = slot.tenant;
-    if (tenant.state.Get() != ProcessState::kFree) continue;
-    tenant.tenure.Add(1);
-    tenant.role.Set(role);
-    tenant.index.Set(index);
-    tenant.pid.Set(0);
-    tenant.generation.Set(generation);
-    tenant.started_epoch_ms.Set(EpochMilliseconds());
-    tenant.requests_before.Set(slot.counters.requests.Get());
+    Holder& holder = slot.holder;
+    if (holder.state.Get() != ProcessState::kFree) continue;
+    holder.claims.Add(1);
+    holder.role.Set(role);
+    holder.index.Set(index);
+    holder.pid.Set(0);
+    holder.generation.Set(generation);
+    holder.started_epoch_ms.Set(EpochMilliseconds());
+    holder.requests_before.Set(slot.counters.requests.Get());
     Heartbeat(number, 0, 0, 0);
     if (number >= SlotsInUse()) board_.slots_in_use.Set(number + 1);
-    tenant.state.Set(ProcessState::kBooting);
+    holder.state.Set(ProcessState::kBooting);
     return number;
   }
   throw std::length_error("the scoreboard is full: a pool can have at most " +
@@ -63,7 +63,7 @@ uint32_t Scoreboard::Claim(Role role, uint32_t index, uint32_t generation) {
 
 void Scoreboard::Free(uint32_t number) {
   Slot& slot = At(number);
-  slot.tenant.state.Set(ProcessState::kFree);
+  slot.holder.state.Set(ProcessState::kFree);
   slot.available.Set(0);
   slot.in_flight.Set(0);
   slot.waiting.Set(0);
@@ -88,10 +88,10 @@ void Scoreboard::Heartbeat(uint32_t number, double rss_bytes, double cpu_ms, dou
 
 std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
   const Slot& slot = At(number);
-  const Tenant& tenant = slot.tenant;
-  const uint32_t tenure = tenant.tenure.Get();
-  const ProcessState state = tenant.state.Get();
-  const Role role = tenant.role.Get();
+  const Holder& holder = slot.holder;
+  const uint32_t claims = holder.claims.Get();
+  const ProcessState state = holder.state.Get();
+  const Role role = holder.role.Get();
   if (state == ProcessState::kFree || state > ProcessState::kDraining || role > Role::kAuxiliary) {
     return std::nullopt;
   }
@@ -99,12 +99,12 @@ std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
   ProcessSnapshot process{
       .role = role,
       .state = state,
-      .index = tenant.index.Get(),
-      .pid = tenant.pid.Get(),
-      .generation = tenant.generation.Get(),
-      .started_epoch_ms = tenant.started_epoch_ms.Get(),
+      .index = holder.index.Get(),
+      .pid = holder.pid.Get(),
+      .generation = holder.generation.Get(),
+      .started_epoch_ms = holder.started_epoch_ms.Get(),
       .status = ReadStatus(slot, in_flight),
-      .served = slot.counters.requests.Get() - tenant.requests_before.Get(),
+      .served = slot.counters.requests.Get() - holder.requests_before.Get(),
       .in_flight = in_flight,
       .waiting = slot.waiting.Get(),
       .connections = slot.connections.Get(),
@@ -116,7 +116,7 @@ std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
       .load = slot.load.Get(),
   };
   // The slot changed hands meanwhile, so there was a moment when it was free.
-  if (tenant.tenure.Get() != tenure) return std::nullopt;
+  if (holder.claims.Get() != claims) return std::nullopt;
   return process;
 }
 

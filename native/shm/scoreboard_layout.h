@@ -38,9 +38,9 @@ enum class Role : uint32_t { kWorker, kAuxiliary };
 enum class ProcessState : uint32_t { kFree, kBooting, kServing, kDraining };
 
 // Who holds a slot. The overseer writes it.
-struct alignas(kCacheLine) Tenant {
+struct alignas(kCacheLine) Holder {
   Cell<ProcessState> state;
-  Cell<uint32_t> tenure;  // How many have claimed the slot.
+  Cell<uint32_t> claims;  // This many have claimed the slot.
   Cell<Role> role;
   Cell<uint32_t> index;
   Cell<uint32_t> pid;
@@ -49,7 +49,7 @@ struct alignas(kCacheLine) Tenant {
   Cell<uint64_t> requests_before;
 };
 
-// Never zeroed: each tenant counts on from where the last one ended.
+// Never zeroed: each holder counts on from where the last one ended.
 struct SlotCounters {
   Cell<uint64_t> requests;
   Cell<uint64_t> bytes_in;
@@ -80,7 +80,7 @@ struct ShownRequest {
 };
 
 struct Slot {
-  Tenant tenant;
+  Holder holder;
   Cell<uint32_t> available;
   Cell<uint32_t> in_flight;
   Cell<uint32_t> waiting;

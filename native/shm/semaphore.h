@@ -15,9 +15,9 @@ inline constexpr uint64_t kWatchPeriod = kPatience / 2;
 
 // One process's handle on a semaphore, and its place in the queue.
 //
-// Waiters are served by ticket, oldest first. A permit is never handed to one, which might be
+// Waiters are served oldest first. A permit is never handed to one, which might be
 // stopped or dead: it is only left alone by later comers, and for a limited time. A waiter that
-// was passed over keeps its ticket.
+// was passed over keeps its place.
 class Semaphore {
  public:
   enum class Turn { kTaken, kSleep, kWatch };
@@ -31,10 +31,10 @@ class Semaphore {
   bool Release();
 
   // Joins the queue, or stays in it, for the first of this process's `waiters`, and takes a permit
-  // if its turn has come. Otherwise ask again when the slot's bell rings.
-  Turn TakeTurn(uint64_t ticket, uint32_t waiters);
+  // if its turn has come. Otherwise ask again when the slot's futex is woken.
+  Turn TakeTurn(uint64_t since, uint32_t waiters);
   // Takes turns, asleep between them, until it has a permit or the time is up.
-  bool Await(uint64_t ticket, uint32_t waiters, uint64_t nanoseconds);
+  bool Await(uint64_t since, uint32_t waiters, uint64_t nanoseconds);
   void LeaveQueue();
 
   // The overseer, on a handle for the slot of a dead process.
@@ -45,16 +45,16 @@ class Semaphore {
 
  private:
   struct Waiter {
-    uint64_t ticket;
+    uint64_t since;
     uint32_t slot;
     bool overdue;
   };
-  enum class Ring { kEveryCalled, kNewlyCalled };
+  enum class Whom { kEveryCalled, kNewlyCalled };
 
   bool HasQueue() const { return !room_.waiting.Empty(segment_.scoreboard().SlotsInUse()); }
   std::vector<Waiter> Queue() const;
-  bool TakeBehind(uint64_t ticket);
-  void CallWaiters(Ring ring);
+  bool TakeBehind(uint64_t since);
+  void CallWaiters(Whom whom);
 
   const Segment& segment_;
   WaitingRoom& room_;
@@ -62,7 +62,7 @@ class Semaphore {
   uint32_t slot_;
   uint32_t holder_;
   bool queued_ = false;
-  uint32_t rings_seen_ = 0;
+  uint32_t wake_ups_seen_ = 0;
 };
 
 }  // namespace blade::shm

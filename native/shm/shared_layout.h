@@ -1,7 +1,7 @@
 #pragma once
 
-#include "shm/bell.h"
 #include "shm/directory.h"
+#include "shm/futex.h"
 #include "shm/slot_set.h"
 
 // Where the objects of a loader live in the segment. Nearly all of it stays untouched.
@@ -16,9 +16,9 @@ inline constexpr uint32_t kMaxOnceNames = 256;
 inline constexpr uint32_t kMaxGenerations = 256;
 
 // One process's dealings with one semaphore.
-struct Seat {
+struct SlotState {
   Word ledger;  // See permits.h.
-  Word ticket;  // When its first waiter began to wait.
+  Word since;   // When its first waiter began to wait.
   Word called;  // When a permit was set aside for it; 0 once it has looked.
   std::atomic<uint32_t> waiters;
   std::atomic<uint16_t> extra_patience_ms;
@@ -27,7 +27,7 @@ struct Seat {
 
 struct WaitingRoom {
   SlotSet waiting;
-  std::array<Seat, kMaxSlots> seats;
+  std::array<SlotState, kMaxSlots> by_slot;
 };
 
 struct ObjectsLayout {
@@ -60,7 +60,7 @@ struct OnceLayout {
 };
 
 struct SharedLayout {
-  std::array<Bell, kMaxSlots> bells;
+  std::array<Futex, kMaxSlots> futexes;
   ObjectsLayout objects;
   MetricsLayout metrics;
   OnceLayout once;

@@ -25,7 +25,7 @@ void WriteText(SlotText<Room>& to, std::string_view text) {
 
 void WriteRequest(ShownRequest& to, std::string_view method, std::string_view path,
                   uint64_t started, uint64_t serial) {
-  // An earlier tenant may have died halfway and left the version odd.
+  // An earlier holder may have died halfway and left the version odd.
   const uint64_t writing = to.version.Get() | 1;
   to.version.Set(writing);
   to.started.Set(started);
@@ -84,19 +84,19 @@ void WorkerBoard::CountProtocolError() { own_.counters.protocol_errors.Add(1); }
 void WorkerBoard::CountDropped() { own_.counters.dropped.Add(1); }
 void WorkerBoard::CountRefused() { own_.counters.refused.Add(1); }
 
-bool WorkerBoard::IsServing() const { return own_.tenant.state.Get() == ProcessState::kServing; }
+bool WorkerBoard::IsServing() const { return own_.holder.state.Get() == ProcessState::kServing; }
 
 void WorkerBoard::SetAvailable(bool available) { own_.available.Set(available ? 1 : 0); }
 
 uint32_t WorkerBoard::SlotsInUse() const { return board_.SlotsInUse(); }
 
-WorkerBoard::Peer WorkerBoard::ReadPeer(uint32_t slot) const {
-  const Slot& peer = board_.slots[slot];
+WorkerBoard::Worker WorkerBoard::ReadWorker(uint32_t slot) const {
+  const Slot& worker = board_.slots[slot];
   return {
-      .serving = &peer != &own_ && peer.tenant.state.Get() == ProcessState::kServing &&
-                 peer.tenant.role.Get() == Role::kWorker,
-      .available = peer.available.Get() != 0,
-      .requests = peer.counters.requests.Get(),
+      .serving = &worker != &own_ && worker.holder.state.Get() == ProcessState::kServing &&
+                 worker.holder.role.Get() == Role::kWorker,
+      .available = worker.available.Get() != 0,
+      .requests = worker.counters.requests.Get(),
   };
 }
 

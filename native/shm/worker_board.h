@@ -42,14 +42,14 @@ class WorkerBoard {
   // The overseer has let this worker serve, and has not told it to leave.
   bool IsServing() const;
 
-  struct Peer {
+  struct Worker {
     bool serving;  // A worker in the serving state, other than this one.
     bool available;
     uint64_t requests;  // Finished in that slot, by all who have held it.
   };
-  // One more than the highest slot ever claimed. This and ReadPeer are safe from any thread.
+  // One more than the highest slot ever claimed. This and ReadWorker are safe from any thread.
   uint32_t SlotsInUse() const;
-  Peer ReadPeer(uint32_t slot) const;
+  Worker ReadWorker(uint32_t slot) const;
 
  private:
   ScoreboardLayout& board_;

@@ -1,6 +1,6 @@
 // @ts-check
 // Imports point one way: a part may use the parts on later lines, never those on earlier ones.
-// No adapter may use another.
+// No adapter may use another, and only the binding may name a protocol.
 import { dirname, join } from 'node:path';
 
 /** @type {Record<string, string[][]>} */
@@ -20,6 +20,9 @@ const LAYERS = {
   ],
   native: [['binding'], ['transport'], ['protocol', 'shm', 'system'], ['base']],
 };
+
+/** The folders of native/transport, in the same kind of order. Its own files stand above them. */
+const TRANSPORT = ['rescue', 'dispatch', 'upkeep', 'balancing', 'requests', 'connection', 'loop'];
 
 /** System headers that only some parts of the addon may include. */
 const RESERVED_HEADERS = [
@@ -60,10 +63,20 @@ export function importFaults(path, source) {
   const sideways = imported.filter(
     (target) => adapterOf(path) && adapterOf(target) && adapterOf(target) !== adapterOf(path),
   );
+  const rank = (/** @type {string} */ file) => TRANSPORT.indexOf(file.split('/')[2] ?? '');
+  const upwardInTransport = imported.filter(
+    (target) => part === 'transport' && placeOf(target).part === part && rank(target) < rank(path),
+  );
+  const records = imported.filter(
+    (target) =>
+      target.startsWith('native/protocol/fastcgi/') &&
+      !path.startsWith('native/protocol/fastcgi/') &&
+      !(part === 'binding' && target.endsWith('/session.h')),
+  );
   const reserved = named(SYSTEM_INCLUDE).filter((name) =>
     RESERVED_HEADERS.some(({ header, parts }) => header.test(name) && !parts.includes(part)),
   );
-  return [...upward, ...sideways, ...reserved].map(
+  return [...upward, ...sideways, ...upwardInTransport, ...records, ...reserved].map(
     (target) => `${path}: ${part} may not import ${target}`,
   );
 }

@@ -2,13 +2,13 @@
 
 #include <string>
 
-#include "protocol/record_reader.h"
+#include "protocol/fastcgi/record_reader.h"
 #include "require.h"
 
 namespace {
 
 std::string Transcript(std::string_view bytes, size_t step) {
-  blade::protocol::RecordReader reader;
+  blade::protocol::fastcgi::RecordReader reader;
   std::string transcript;
   std::string unparsed;
   for (size_t at = 0; at < bytes.size(); at += step) {
@@ -22,7 +22,7 @@ std::string Transcript(std::string_view bytes, size_t step) {
       REQUIRE(piece->content.size() <= header.length);
       if (piece->starts_record) {
         transcript.append(
-            blade::protocol::View(EncodeHeader(header.type, header.id, header.length)));
+            blade::protocol::fastcgi::View(EncodeHeader(header.type, header.id, header.length)));
       }
       transcript.append(piece->content);
     }

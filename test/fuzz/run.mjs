@@ -24,7 +24,7 @@ function run(command, ...args) {
   return process.exit(1);
 }
 
-const objects = readdirSync(join(root, 'native/protocol'))
+const objects = readdirSync(join(root, 'native/protocol'), { recursive: true })
   .filter((name) => name.endsWith('.cc'))
   .map((name) => `${out}/native/protocol/${name.replace(/cc$/, 'o')}`);
 const makefile = `
@@ -35,7 +35,7 @@ ${out}/%.fuzzer: ${out}/test/fuzz/%.o ${objects.join(' ')}
 \tclang++ $(FLAGS) -o $@ $^
 ${out}/%.o: %.cc
 \tmkdir -p $(@D) && clang++ $(FLAGS) -MMD -MP -c -o $@ $<
--include ${out}/*/*/*.d
+-include ${out}/*/*/*.d ${out}/*/*/*/*.d
 `;
 mkdirSync(join(root, out), { recursive: true });
 writeFileSync(join(root, out, 'Makefile'), makefile);

@@ -51,7 +51,8 @@ void Run(std::string_view script, std::string_view input) {
     const std::string_view piece = input.substr(0, choice % 61 + 1);
     input.remove_prefix(piece.size());
     // As for a batch, which reads ahead only on an idle connection.
-    const bool stashed = choice % 3 == 0 && session.IsPortable() && session.unparsed().empty();
+    const bool stashed =
+        choice % 3 == 0 && session.IsBetweenRequests() && session.unparsed().empty();
     if (stashed) session.Stash(piece);
     session.Feed(stashed ? std::string_view() : piece, step);
     CheckBounds(session);

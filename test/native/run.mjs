@@ -2,11 +2,11 @@
 //
 //   node test/native/run.mjs [SUITE [PART_OF_A_TEST_NAME]]
 //
-// A suite is test/native/NAME/*.cc with native/NAME/*.cc. CXX picks the compiler.
+// A suite is test/native/NAME, with native/NAME and the parts that it uses. CXX picks the compiler.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism, machine } from 'node:os';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
@@ -14,6 +14,12 @@ const builds = [
   { suite: 'protocol', sanitizers: 'address,undefined' },
   { suite: 'shm', sanitizers: 'address,undefined' },
   { suite: 'shm', sanitizers: 'thread' },
+  ...['address,undefined', 'thread'].map((sanitizers) => ({
+    suite: 'transport',
+    sanitizers,
+    uses: ['protocol', 'shm', 'system'],
+    libraries: '-luv',
+  })),
 ];
 
 function run(command, ...args) {
@@ -23,25 +29,34 @@ function run(command, ...args) {
 }
 
 const sourcesIn = (directory) =>
-  readdirSync(join(root, directory))
+  readdirSync(join(root, directory), { recursive: true })
     .filter((name) => name.endsWith('.cc'))
     .map((name) => `${directory}/${name}`);
 
 // Optimizing the tests themselves would take longer than running them.
-const optimize = (source) => (source.startsWith('test/') ? '-O0' : '-O1');
+const optimize = (source) => (source.includes('test-native') ? '-O0' : '-O1');
 
-function build({ suite, sanitizers }) {
-  const out = `build/native-tests/${suite}-${sanitizers.replace(',', '-')}`;
-  const sources = [
-    'test/native/main.cc',
-    ...sourcesIn(`test/native/${suite}`),
-    ...sourcesIn(`native/${suite}`),
-  ];
-  const objects = sources.map((source) => `${out}/${source.replaceAll('/', '-')}.o`);
+// A folder is compiled as one unit, as the addon is, since its files share most of their headers.
+function unitOf(directory) {
+  const path = `build/native-tests/${directory.replaceAll('/', '-')}.cc`;
+  const text = sourcesIn(directory)
+    .map((source) => `#include "${source}"\n`)
+    .join('');
+  const file = join(root, path);
+  mkdirSync(dirname(file), { recursive: true });
+  if (!existsSync(file) || readFileSync(file, 'utf8') !== text) writeFileSync(file, text);
+  return path;
+}
+
+function build({ suite, sanitizers, uses = [], libraries = '' }) {
+  const out = `build/native-tests/${sanitizers.replace(',', '-')}`;
+  const directories = [`test/native/${suite}`, ...[suite, ...uses].map((part) => `native/${part}`)];
+  const sources = ['test/native/main.cc', ...directories.map(unitOf)];
+  const objects = sources.map((source) => `${out}/${basename(source)}.o`);
   const makefile = [
     `FLAGS = -std=gnu++20 -g1 -pthread -fsanitize=${sanitizers} -fno-sanitize-recover=all \\`,
-    '  -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS -Wall -Wextra -Inative -Itest/native',
-    `${out}/tests: ${objects.join(' ')}\n\t$(CXX) $(FLAGS) -o $@ $^`,
+    '  -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS -Wall -Wextra -I. -Inative -Itest/native',
+    `${out}/${suite}: ${objects.join(' ')}\n\t$(CXX) $(FLAGS) -o $@ $^ ${libraries}`,
     ...objects.map(
       (object, i) =>
         `${object}: ${sources[i]}\n\t$(CXX) $(FLAGS) ${optimize(sources[i])} -MMD -MP -c -o $@ $<`,
@@ -51,7 +66,7 @@ function build({ suite, sanitizers }) {
   mkdirSync(join(root, out), { recursive: true });
   writeFileSync(join(root, out, 'Makefile'), makefile.join('\n'));
   run('make', '--silent', `--jobs=${availableParallelism()}`, `--file=${out}/Makefile`);
-  return join(root, out, 'tests');
+  return join(root, out, suite);
 }
 
 // Older sanitizer runtimes crash where the kernel randomizes addresses with 32 bits.

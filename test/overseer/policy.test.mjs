@@ -87,9 +87,9 @@ describe('seats', () => {
     assert.deepEqual(decide(pool([serving[0]], { size: 0 })), ['retire worker 0 #1']);
   });
 
-  test('a worn worker leaves only when its replacement serves', () => {
-    const worn = worker(0, 'serving', { worn: 'max-age' });
-    const after = (...others) => decide(pool([worn, ...others], { size: 1 }));
+  test('a worker that is due for replacement leaves only when its replacement serves', () => {
+    const due = worker(0, 'serving', { replaceFor: 'max-age' });
+    const after = (...others) => decide(pool([due, ...others], { size: 1 }));
     assert.deepEqual(after(), ['spawn worker 0 current']);
     assert.deepEqual(after(worker(0, 'loaded')), ['prepare worker 0 #1']);
     assert.deepEqual(after(worker(0, 'preparing')), []);
@@ -131,22 +131,22 @@ describe('reload', () => {
     assert.deepEqual(decide(state), ['spawn worker 1 current']);
   });
 
-  test('with --start-delay it goes after empty seats, and before worn and failing ones', () => {
+  test('with --start-delay it goes after empty seats, and before replacements and failing seats', () => {
     const turn = (members, more) =>
       decide(pool(members, { next: 2, options: { startDelay: 1 }, ...more }));
-    const worn = worker(0, 'serving', { worn: 'max-requests' });
+    const due = worker(0, 'serving', { replaceFor: 'max-requests' });
     const backoff = new Map([['worker 1', { until: NOW, failedToStart: true }]]);
-    assert.deepEqual(turn([worn]), ['spawn worker 1 current']);
-    assert.deepEqual(turn([worn], { backoff }), ['spawn worker 0 next']);
+    assert.deepEqual(turn([due]), ['spawn worker 1 current']);
+    assert.deepEqual(turn([due], { backoff }), ['spawn worker 0 next']);
     const loading = [second(0, 'booting'), second(1, 'booting')];
-    assert.deepEqual(turn([worn, ...loading], { backoff }), ['spawn worker 0 current']);
+    assert.deepEqual(turn([due, ...loading], { backoff }), ['spawn worker 0 current']);
   });
 
-  test('replacements for worn workers cannot keep the boot limit full', () => {
-    const worn = [0, 1].map((index) => worker(index, 'serving', { worn: 'max-requests' }));
-    assert.deepEqual(decide(pool([...worn, worker(0, 'booting')], { next: 2, bootLimit: 1 })), []);
+  test('replacements cannot keep the boot limit full', () => {
+    const due = [0, 1].map((index) => worker(index, 'serving', { replaceFor: 'max-requests' }));
+    assert.deepEqual(decide(pool([...due, worker(0, 'booting')], { next: 2, bootLimit: 1 })), []);
     const expected = ['spawn worker 0 next', 'spawn worker 0 current'];
-    assert.deepEqual(decide(pool(worn, { next: 2, bootLimit: 1 })), expected);
+    assert.deepEqual(decide(pool(due, { next: 2, bootLimit: 1 })), expected);
   });
 
   test('it is over when the old workers have answered, or are blocked', () => {

@@ -3,7 +3,7 @@ import type { Address } from '../../common/settings';
 import { listen } from '../../sockets/listen';
 import { acceptRequests } from './accept-requests';
 import type { Exchange } from '../../request/exchange';
-import { plainReply } from '../../request/failures';
+import { plainReply } from '../../request/reply/failures';
 import { type AcceptOptions, addressOf, allowedPeers, listenOptionsOf } from './listen-options';
 import { plainRequest } from './plain-request';
 import { type CgiRequest, endOutput, whenWritten } from './request';
@@ -74,7 +74,7 @@ async function* serve(address: Address, options: AcceptOptions): AsyncGenerator<
 }
 
 function turnAway(exchange: Exchange): void {
-  exchange.respond(...plainReply(503));
+  exchange.reply.respond(...plainReply(503));
 }
 
 function fastCgiRequest(exchange: Exchange, lastCall: () => void): CgiRequest {

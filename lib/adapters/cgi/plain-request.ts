@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { AbortError } from '../../request/failures';
+import { AbortError } from '../../request/reply/failures';
 import { ReplyOutput } from './reply-output';
 import { type CgiRequest, endOutput, whenWritten } from './request';
 

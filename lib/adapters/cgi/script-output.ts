@@ -36,7 +36,7 @@ export class ScriptOutput extends ReplyOutput {
     this.#exchange = exchange;
     // The exchange logs the error, and the loop goes on.
     this.on('error', () => {});
-    exchange.onAbort(() => this.abandon());
+    exchange.reply.onAbort(() => this.abandon());
   }
 
   /** Starts the reply if its head is complete. */
@@ -44,8 +44,8 @@ export class ScriptOutput extends ReplyOutput {
     try {
       const reply = this.#takeHeld();
       if (!reply) return;
-      this.#bodyWanted = this.#exchange.start(reply.head);
-      this.#exchange.write(reply.body);
+      this.#bodyWanted = this.#exchange.reply.start(reply.head);
+      this.#exchange.reply.write(reply.body);
     } catch (error) {
       this.destroy(error as Error);
     }
@@ -55,8 +55,8 @@ export class ScriptOutput extends ReplyOutput {
     // Nothing else slows a script whose body is dropped, and it must still hear the client leave.
     if (!this.#bodyWanted) return void setImmediate(done);
     if (!this.#held) {
-      if (this.#exchange.write(chunk) || this.#exchange.closed) done();
-      else this.#exchange.whenDrained(() => done());
+      if (this.#exchange.reply.write(chunk) || this.#exchange.reply.closed) done();
+      else this.#exchange.reply.whenDrained(() => done());
       return;
     }
     // Copied, because the script may reuse its buffer once `done` is called.
@@ -69,20 +69,20 @@ export class ScriptOutput extends ReplyOutput {
   override _final(done: Done): void {
     try {
       const reply = this.#takeHeld();
-      if (reply) this.#exchange.respond(reply.head, reply.body);
-      else if (!this.#held) this.#exchange.end();
+      if (reply) this.#exchange.reply.respond(reply.head, reply.body);
+      else if (!this.#held) this.#exchange.reply.end();
       else
         throw new PlainError('the script ended its reply before the empty line after its headers');
     } catch (error) {
       return done(error as Error);
     }
     this.#ended = true;
-    this.#exchange.after(() => done());
+    this.#exchange.reply.after(() => done());
   }
 
   override _destroy(error: Error | null, done: Done): void {
-    if (error) this.#exchange.fail(error);
-    else if (!this.#ended) this.#exchange.destroy();
+    if (error) this.#exchange.reply.fail(error);
+    else if (!this.#ended) this.#exchange.reply.destroy();
     done(error);
   }
 

@@ -27,7 +27,7 @@ export function envHandler(app: Application): Handler {
       if (Array.isArray(result)) return sendWhole(exchange, result);
       Promise.resolve(result).then(
         (settled) => send(exchange, settled),
-        (error: unknown) => exchange.fail(error),
+        (error: unknown) => exchange.reply.fail(error),
       );
     },
   };
@@ -38,7 +38,7 @@ function send(exchange: Exchange, result: unknown): void {
     if (typeof result === 'function') sendDelayed(exchange, result as DelayedResponse);
     else sendWhole(exchange, result);
   } catch (error) {
-    exchange.fail(error);
+    exchange.reply.fail(error);
   }
 }
 
@@ -83,11 +83,11 @@ function sendWhole(exchange: Exchange, result: unknown): void {
   try {
     head = headOf(result);
   } catch (error) {
-    exchange.fail(error);
+    exchange.reply.fail(error);
     return closeUnsent(exchange, result);
   }
   const body = (result as unknown[])[2] ?? '';
-  if (isChunk(body)) exchange.respond(head, body);
+  if (isChunk(body)) exchange.reply.respond(head, body);
   else if (Array.isArray(body) && body.every(isChunk)) sendChunks(exchange, head, body);
   else if (isFileBody(body)) void sendFile(exchange, head, body);
   else pipeBody(exchange, head, Object(body) as object);
@@ -101,10 +101,10 @@ function closeUnsent(exchange: Exchange, result: unknown): void {
 }
 
 function sendChunks(exchange: Exchange, head: Head, chunks: Chunk[]): void {
-  if (chunks.length <= 1) return exchange.respond(head, chunks[0] ?? '');
+  if (chunks.length <= 1) return exchange.reply.respond(head, chunks[0] ?? '');
   const length = chunks.reduce((sum, chunk) => sum + Buffer.byteLength(chunk), 0);
   if (length > MAX_JOINED) return pipeBody(exchange, head, chunks, length);
-  exchange.respond(head, Buffer.concat(chunks.map((chunk) => Buffer.from(chunk))));
+  exchange.reply.respond(head, Buffer.concat(chunks.map((chunk) => Buffer.from(chunk))));
 }
 
 function sendDelayed(exchange: Exchange, delayed: DelayedResponse): void {
@@ -114,28 +114,30 @@ function sendDelayed(exchange: Exchange, delayed: DelayedResponse): void {
     try {
       if (responded) throw new Error('respond() was called twice');
       responded = true;
-      if (response?.length === 2) exchange.start(headOf(response));
+      if (response?.length === 2) exchange.reply.start(headOf(response));
       else sendWhole(exchange, response);
     } catch (error) {
-      exchange.fail(error);
+      exchange.reply.fail(error);
     }
     return writerFor(exchange);
   };
   // An app that learns from the signal that its client left owes no answer.
-  exchange.onAbort(() => exchange.end());
-  Promise.resolve(delayed(respond as Respond)).catch((error: unknown) => exchange.fail(error));
+  exchange.reply.onAbort(() => exchange.reply.end());
+  Promise.resolve(delayed(respond as Respond)).catch((error: unknown) =>
+    exchange.reply.fail(error),
+  );
 }
 
 function writerFor(exchange: Exchange): ResponseWriter {
-  const writer = new BodyWriter(exchange);
+  const writer = new BodyWriter(exchange.reply);
   return {
     async write(chunk) {
       try {
         await writer.write(chunk);
       } catch (error) {
-        exchange.fail(error);
+        exchange.reply.fail(error);
       }
     },
-    close: () => exchange.end(),
+    close: () => exchange.reply.end(),
   };
 }

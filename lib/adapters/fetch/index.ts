@@ -34,7 +34,7 @@ export function fetchHandler(app: FetchApp, appSawRequest: boolean): Handler {
       }
       (result as PromiseLike<unknown>).then(
         (response) => sendResponse(exchange, response),
-        (error) => exchange.fail(error),
+        (error) => exchange.reply.fail(error),
       );
     },
   };

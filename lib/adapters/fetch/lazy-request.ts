@@ -139,9 +139,9 @@ function bodyStream(exchange: Exchange): ReadableStream<Uint8Array> {
   let reading = false;
   let cancelled = false;
   const pull = (controller: ReadableStreamDefaultController<Uint8Array>): void => {
-    if (reading) return exchange.resumeInput();
+    if (reading) return exchange.input.resumeBody();
     reading = true;
-    exchange.readInput({
+    exchange.input.readBody({
       data(chunk) {
         if (!cancelled) controller.enqueue(chunk);
         return cancelled;
@@ -152,7 +152,7 @@ function bodyStream(exchange: Exchange): ReadableStream<Uint8Array> {
   };
   const cancel = (): void => {
     cancelled = true;
-    if (reading) exchange.resumeInput();
+    if (reading) exchange.input.resumeBody();
   };
   return new ReadableStream({ pull, cancel }, { highWaterMark: 0 });
 }

@@ -33,25 +33,25 @@ export function sendResponse(exchange: Exchange, response: unknown): void {
     if (plain) {
       const head = headOf(plain.status, plain.headers);
       if (isFileBody(plain.body)) void sendFile(exchange, head, plain.body);
-      else if (plain.body !== null) exchange.respond(head, plain.body);
+      else if (plain.body !== null) exchange.reply.respond(head, plain.body);
       else sendNoBody(exchange, head);
     } else if (isFileBody(response)) {
       void sendFile(exchange, new Head(200), response);
     } else if (response instanceof NativeResponse) {
-      sendReal(exchange, response).catch((error) => exchange.fail(error));
+      sendReal(exchange, response).catch((error) => exchange.reply.fail(error));
     } else {
       throw new TypeError(`fetch must return a Response, not ${inspect(response, { depth: 0 })}`);
     }
   } catch (error) {
-    exchange.fail(error);
+    exchange.reply.fail(error);
   }
 }
 
 /** A reply to HEAD with no body says nothing of the length that GET would have. */
 function sendNoBody(exchange: Exchange, head: Head): void {
-  if (exchange.env.REQUEST_METHOD !== 'HEAD') return exchange.respond(head, '');
-  exchange.start(head);
-  exchange.end();
+  if (exchange.env.REQUEST_METHOD !== 'HEAD') return exchange.reply.respond(head, '');
+  exchange.reply.start(head);
+  exchange.reply.end();
 }
 
 /** One coding that `fetch()` does not know makes it leave the whole body as it came. */
@@ -77,7 +77,7 @@ async function sendReal(exchange: Exchange, response: Response): Promise<void> {
   let next = reader.read();
   for (;;) {
     const result = await Promise.race([next, nextTurn]);
-    if (result?.done) return exchange.respond(head, Buffer.concat(ready));
+    if (result?.done) return exchange.reply.respond(head, Buffer.concat(ready));
     if (!(result?.value instanceof Uint8Array) || size > READ_AHEAD_LIMIT) break;
     ready.push(result.value);
     // Empty chunks count, or an endless run of them would never let the turn end.

@@ -12,7 +12,7 @@ import {
   type WriteCallback,
 } from './internals';
 import type { MessageClasses } from './message-classes';
-import { Reply } from './reply';
+import { ResponseBuffer } from './response-buffer';
 import { ClientSocket } from './socket';
 
 // Tracing and error-reporting libraries listen on these.
@@ -33,16 +33,16 @@ function mayHaveBody({ method, headers, readableDidRead, readableLength }: Reque
 
 /** One request's IncomingMessage and ServerResponse, driven as node:http's server drives them. */
 export class RequestDriver extends ClientSocket {
-  private readonly reply: Reply;
+  private readonly buffer: ResponseBuffer;
   private callbacks: WriteCallback[] = [];
-  private flushScheduled = false;
+  private completionScheduled = false;
   private reading = false;
   private ended = false;
   private released = false;
 
   constructor(exchange: Exchange, server: AppServer, classes: MessageClasses) {
     super(exchange, server);
-    this.reply = new Reply(exchange);
+    this.buffer = new ResponseBuffer(exchange);
 
     const req = (this.req = new classes.Request(this));
     const headers = requestHeaders(exchange);
@@ -76,7 +76,7 @@ export class RequestDriver extends ClientSocket {
   dispatch(): void {
     const { req, res, server, exchange } = this;
     server._connections++;
-    exchange.onAbort(() => {
+    exchange.reply.onAbort(() => {
       // Even after `end()`, the client has not had the whole reply.
       this.ended = false;
       this.destroy();
@@ -97,7 +97,7 @@ export class RequestDriver extends ClientSocket {
   }
 
   fail(error: unknown): void {
-    this.exchange.fail(error);
+    this.exchange.reply.fail(error);
     if (!this.ended) this.destroy();
   }
 
@@ -106,11 +106,11 @@ export class RequestDriver extends ClientSocket {
     const { exchange, req } = this;
     if (req.complete || exchange.bodyless) return this;
     if (this.reading) {
-      exchange.resumeInput();
+      exchange.input.resumeBody();
       return this;
     }
     this.reading = true;
-    exchange.readInput({
+    exchange.input.readBody({
       data: (chunk) => {
         this.timer?.refresh();
         return req.push(chunk);
@@ -130,19 +130,19 @@ export class RequestDriver extends ClientSocket {
     this.readable = this.writable = false;
     clearTimeout(this.timer);
     // Node apps abandon a response once it has closed, so its place cannot wait for `end()`.
-    if (!this.ended) this.exchange.destroy();
+    if (!this.ended) this.exchange.reply.destroy();
     process.nextTick(() => this.emitClose(error));
     return this;
   }
 
   [TAKE_FILE](body: FileBody): void {
-    this.reply.file = body;
+    this.buffer.file = body;
   }
 
   private static storeHeader(this: Response, firstLine: string, headers: unknown): void {
     responseMethods._storeHeader.call(this, firstLine, headers);
     this.chunkedEncoding = false;
-    driverOf(this).reply.setHead(this.statusCode, this._header ?? '');
+    driverOf(this).buffer.setHead(this.statusCode, this._header ?? '');
   }
 
   private static send(
@@ -159,10 +159,10 @@ export class RequestDriver extends ClientSocket {
   take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
     if (this.destroyed) return false;
     if (callback) this.callbacks.push(callback);
-    this.flushSoon();
+    this.completeWritesSoon();
     this.timer?.refresh();
     this.writableLength += chunk.length;
-    return this.reply.write(chunk);
+    return this.buffer.write(chunk);
   }
 
   private static finish(this: Response): void {
@@ -173,10 +173,10 @@ export class RequestDriver extends ClientSocket {
 
   endReply(): void {
     this.ended = true;
-    this.flushSoon();
+    this.completeWritesSoon();
     this.takeRestOfBody();
     try {
-      this.reply.end(this.req.method === 'HEAD');
+      this.buffer.end(this.req.method === 'HEAD');
     } catch (error) {
       this.ended = false;
       this.fail(error);
@@ -192,25 +192,25 @@ export class RequestDriver extends ClientSocket {
     }
   }
 
-  private flushSoon(): void {
-    if (this.flushScheduled) return;
-    this.flushScheduled = true;
-    process.nextTick(RequestDriver.flush, this);
+  private completeWritesSoon(): void {
+    if (this.completionScheduled) return;
+    this.completionScheduled = true;
+    process.nextTick(RequestDriver.completeWrites, this);
   }
 
-  private static flush(driver: RequestDriver): void {
-    driver.flushScheduled = false;
+  private static completeWrites(driver: RequestDriver): void {
+    driver.completionScheduled = false;
     const { callbacks, writableLength, exchange, ended } = driver;
     if (driver.destroyed && !ended) return;
     driver.callbacks = [];
     // A small reply is out by now, and needs no further tick.
-    if (ended && exchange.released && driver.req.complete) {
+    if (ended && exchange.reply.released && driver.req.complete) {
       return driver.written(callbacks, writableLength, true);
     }
     const written = (): void => driver.written(callbacks, writableLength, ended);
-    if (ended) return exchange.after(written);
-    driver.reply.start();
-    exchange.whenDrained(written);
+    if (ended) return exchange.reply.after(written);
+    driver.buffer.start();
+    exchange.reply.whenDrained(written);
   }
 
   /** The last callback of a response emits its `finish`. */

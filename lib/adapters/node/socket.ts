@@ -57,7 +57,7 @@ export abstract class ClientSocket extends EventEmitter {
     return this.exchange.env.blade.urlScheme === 'https' || undefined;
   }
   get bytesWritten(): number {
-    return this.exchange.bytesSent;
+    return this.exchange.reply.bytesSent;
   }
   get readyState(): string {
     return this.destroyed ? 'closed' : 'open';
@@ -80,7 +80,7 @@ export abstract class ClientSocket extends EventEmitter {
   setTimeout(milliseconds: number, callback?: () => void): this {
     clearTimeout(this.timer);
     this.timeout = milliseconds;
-    const armed = milliseconds > 0 && !this.exchange.closed;
+    const armed = milliseconds > 0 && !this.exchange.reply.closed;
     this.timer = armed ? setTimeout(() => this.timedOut(), milliseconds).unref() : undefined;
     if (callback && armed) this.once('timeout', callback);
     return this;

@@ -18,7 +18,7 @@ export function reconcile<M extends Member>(state: PoolState<M>, now: number): P
   const living = state.members.filter(({ stage }) => stage !== 'killed');
   const steps = state.stop
     ? [planStop, planDeadlines]
-    : [planDeadlines, planWear, planCommit, planSeats, planAuxiliaries];
+    : [planDeadlines, planRecycling, planCommit, planSeats, planAuxiliaries];
   for (const step of steps) if (plan.actions.length === 0) step(plan, state, living);
   return plan;
 }
@@ -54,11 +54,12 @@ const planDeadlines: Step = (plan, state, living) => {
   }
 };
 
-const planWear: Step = (plan, { current }, living) => {
+const planRecycling: Step = (plan, { current }, living) => {
   const { maxAge, maxMemory } = current.settings;
   for (const member of living) {
-    const { stage, worn, servingAt = 0, allowance, vitals, generation } = member;
-    if (!isWorker(member) || stage !== 'serving' || worn || generation !== current.number) continue;
+    const { stage, replaceFor, servingAt = 0, allowance, vitals, generation } = member;
+    if (!isWorker(member) || stage !== 'serving' || replaceFor || generation !== current.number)
+      continue;
     // A worker that is too large before its first request would only be replaced by its like.
     if (maxMemory > 0 && vitals && vitals.served > 0 && vitals.rssBytes > maxMemory * allowance) {
       plan.add({ type: 'wear', member, cause: 'max-memory' });
@@ -138,14 +139,14 @@ const planSeats: Step = (plan, state, living) => {
   const spawn = pacedSpawner(plan, state, living);
   const isLoading = (member: Member) => isWorker(member) && member.generation === next?.number;
   const isFresh = (member: Member) =>
-    !member.worn && (!isWorker(member) || member.generation === current.number);
+    !member.replaceFor && (!isWorker(member) || member.generation === current.number);
 
   const holders = bySeat(
     living.filter((m) => m.seat.role !== 'auxiliary' && !m.told && !isLoading(m)),
   );
   const workers = workerSeats(current.number > 0 ? state.size : 0);
   // These can want a turn for ever, so they go after the reload that may be their cure.
-  const wornOrFailing: Seat[] = [];
+  const dueOrFailing: Seat[] = [];
   let anyServing = false;
   const currentServes = living.some(
     (member) => isWorker(member) && isOpen(member) && member.generation === current.number,
@@ -157,7 +158,7 @@ const planSeats: Step = (plan, state, living) => {
     holders.delete(seatName(seat));
     if (!held.some(isFresh) && hasBackedOff(plan, state, seat)) {
       const failing = state.backoff.get(seatName(seat))?.failedToStart;
-      if (held.length > 0 || failing) wornOrFailing.push(seat);
+      if (held.length > 0 || failing) dueOrFailing.push(seat);
       else spawn(seat, 'current');
     }
 
@@ -169,7 +170,7 @@ const planSeats: Step = (plan, state, living) => {
       } else if (isUnopened(member)) {
         planOpening(plan, member);
       } else if (isOpen(member) && (member !== newestServing || isOutdated(member))) {
-        plan.add({ type: 'retire', member, cause: member.worn ?? 'reload' });
+        plan.add({ type: 'retire', member, cause: member.replaceFor ?? 'reload' });
       }
     }
   }
@@ -185,17 +186,17 @@ const planSeats: Step = (plan, state, living) => {
   for (const seat of workerSeats(next?.size ?? 0)) {
     if (!loading.has(seatName(seat))) spawn(seat, 'next');
   }
-  for (const seat of wornOrFailing) spawn(seat, 'current');
+  for (const seat of dueOrFailing) spawn(seat, 'current');
 };
 
 /** An auxiliary's seat stays empty until its last holder has been reaped. */
 const planAuxiliaries: Step = (plan, state, living) => {
   for (const member of living) {
-    const { seat, told, worn, generation } = member;
+    const { seat, told, replaceFor, generation } = member;
     if (seat.role !== 'auxiliary' || told) continue;
-    if (generation === state.current.number && !worn) continue;
+    if (generation === state.current.number && !replaceFor) continue;
     if (isUnopened(member)) plan.add({ type: 'kill', member, cause: 'unwanted' });
-    else plan.add({ type: 'retire', member, cause: worn ?? 'reload' });
+    else plan.add({ type: 'retire', member, cause: replaceFor ?? 'reload' });
   }
 
   const held = new Set(state.members.map(({ seat }) => seatName(seat)));

@@ -31,7 +31,7 @@ export interface Member {
   told?: { order: 'retire' | 'stop' | 'interrupt'; at: number };
   killedFor?: KillCause;
   /** Why it is due to be replaced. */
-  worn?: RestartCause;
+  replaceFor?: RestartCause;
   /** Its share of each recycling limit, a little under 1, so that workers leave one at a time. */
   allowance: number;
   /** Its scoreboard slot as last read. */

@@ -29,7 +29,8 @@ export async function deliverFile(exchange: Exchange, head: Head, body: FileBody
     const target = mapped ? await mapPath(body.path, sendfileMap, sendfile) : body.path;
     if (!(await stat(body.path).catch(missingAs404)).isFile()) throw notFound();
     // Web servers answer 200 for a file that they send, whatever the app said.
-    if (head.status === 200 && offload(head, sendfile, target)) return exchange.respond(head, '');
+    if (head.status === 200 && offload(head, sendfile, target))
+      return exchange.reply.respond(head, '');
   }
   await streamFile(exchange, head, body.path);
 }
@@ -77,7 +78,7 @@ async function streamFile(exchange: Exchange, head: Head, path: string): Promise
   try {
     const stats = await handle.stat();
     if (!stats.isFile()) throw notFound();
-    if (stats.size <= READ_SIZE) return exchange.respond(head, await handle.readFile());
+    if (stats.size <= READ_SIZE) return exchange.reply.respond(head, await handle.readFile());
     const stream = handle.createReadStream({ end: stats.size - 1, highWaterMark: READ_SIZE });
     streaming = true;
     pipeBody(exchange, head, stream, stats.size);

@@ -22,7 +22,7 @@ export class Output {
 
   constructor(
     private readonly server: Server,
-    private readonly ticket: number,
+    private readonly job: number,
   ) {}
 
   /** Nothing is waiting for the socket. */
@@ -45,7 +45,7 @@ export class Output {
   }
 
   writeErrors(bytes: Uint8Array): void {
-    if (!this.server.writeErrors(this.ticket, bytes)) this.#blocked = true;
+    if (!this.server.writeErrors(this.job, bytes)) this.#blocked = true;
   }
 
   whenDrained(callback: () => void): void {
@@ -76,7 +76,7 @@ export class Output {
 
   #send(given: Chunk): void {
     const chunk = forAddon(given);
-    const answer = this.server.write(this.ticket, chunk);
+    const answer = this.server.write(this.job, chunk);
     if (answer >= 0) this.bytesSent += answer;
     else this.keep(chunk, answer);
   }

@@ -44,13 +44,13 @@ function sourceOf(body: object): Source {
 
 /** Streams a body to its end, and closes its source whatever happens. */
 export function pipeBody(exchange: Exchange, head: Head, body: object, length?: number): void {
-  pump(exchange, head, body, length).catch((error: unknown) => exchange.fail(error));
+  pump(exchange, head, body, length).catch((error: unknown) => exchange.reply.fail(error));
 }
 
 async function pump(exchange: Exchange, head: Head, body: object, length?: number): Promise<void> {
   const source = sourceOf(body);
   // A body of known length is a file or a list, which cannot turn to the request's own.
-  if (length !== undefined) exchange.ignoreInput();
+  if (length !== undefined) exchange.input.ignore();
   let open = true;
   const close = async (): Promise<void> => {
     if (!open) return;
@@ -62,28 +62,28 @@ async function pump(exchange: Exchange, head: Head, body: object, length?: numbe
     }
   };
   const start = (): void => {
-    if (exchange.headSent || exchange.start(head, length)) return;
-    exchange.end();
+    if (exchange.reply.headSent || exchange.reply.start(head, length)) return;
+    exchange.reply.end();
     void close();
   };
 
-  exchange.onAbort(() => {
+  exchange.reply.onAbort(() => {
     void close();
-    exchange.end();
+    exchange.reply.end();
   });
   // The head waits a turn for the first piece, so that a source which fails at once is a real 500.
   // A file that is still opening gets as long as that takes.
   const isOpening = (body as { pending?: unknown }).pending === true;
   const lateStart = isOpening ? undefined : setImmediate(start);
-  const writer = new BodyWriter(exchange);
+  const writer = new BodyWriter(exchange.reply);
   try {
-    while (open && !exchange.closed) {
+    while (open && !exchange.reply.closed) {
       const step = await source.next();
       if (step.done) open = false;
       start();
       if (open) await writer.write(step.value as Chunk);
     }
-    exchange.end();
+    exchange.reply.end();
   } catch (error) {
     // Closing a source interrupts the read that was pending.
     if (open) throw error;

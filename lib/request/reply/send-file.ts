@@ -8,6 +8,6 @@ export async function sendFile(exchange: Exchange, head: Head, body: FileBody): 
     const { deliverFile }: typeof import('./deliver-file') = require('./deliver-file');
     await deliverFile(exchange, head, body);
   } catch (error) {
-    exchange.fail(error);
+    exchange.reply.fail(error);
   }
 }

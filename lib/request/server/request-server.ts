@@ -1,8 +1,8 @@
 import type { RequestSettings } from '../../common/settings';
 import { native, type Notice, type Server, type ServerOptions, type Violation } from '../../addon';
-import { AfterCallbacks } from '../after-callbacks';
-import { Exchange, type ExchangeHost } from '../exchange';
-import { AbortError } from '../failures';
+import { AfterCallbacks } from '../reply/after-callbacks';
+import { Exchange, type ExchangeOwner } from '../exchange';
+import { AbortError } from '../reply/failures';
 import type { Handler } from '../handler';
 import { type Params, ParamsBuilder } from '../params/params';
 import { applyPathRule, PATH_PARAMS } from '../params/paths';
@@ -16,7 +16,7 @@ export interface RequestServerOptions {
   handler: Handler;
   /** What the loader adds to every request's `env`. */
   entries: Record<string, unknown>;
-  /** Milliseconds; 0 is off. */
+  /** This is in milliseconds, and 0 turns it off. */
   requestTimeout: number;
   /** The app has asked for this process to be replaced. */
   onRetire(): void;
@@ -33,7 +33,7 @@ function proxyRuleFor({ trustProxy }: RequestSettings) {
 }
 
 /** Makes exchanges of what the addon's server reports, and gives them to a handler. */
-export class RequestServer implements ExchangeHost {
+export class RequestServer implements ExchangeOwner {
   readonly server: Server;
   readonly settings: RequestSettings;
   readonly after: AfterCallbacks;
@@ -62,7 +62,7 @@ export class RequestServer implements ExchangeHost {
     this.done = new Promise((resolve) => (this.#resolveDone = resolve));
     this.server = native.createServer({
       ...options.transport,
-      onRequest: (ticket, params) => this.#onRequest(ticket, params),
+      onRequest: (job, params, connection) => this.#onRequest(job, params, connection),
       onNotice: (...notice) => this.#onNotice(...notice),
     });
     this.after = new AfterCallbacks(this.server);
@@ -80,8 +80,8 @@ export class RequestServer implements ExchangeHost {
     );
   }
 
-  release(ticket: number): void {
-    this.#exchanges[ticket] = undefined;
+  release(job: number): void {
+    this.#exchanges[job] = undefined;
   }
 
   retire(): void {
@@ -97,7 +97,7 @@ export class RequestServer implements ExchangeHost {
     });
   }
 
-  #onRequest(ticket: number, text: string): void {
+  #onRequest(job: number, text: string, connection: number): void {
     const { details } = this.server;
     const params = this.#builder.build(text, details);
     // Caddy's spelling of an unknown length; CGI's is the empty string.
@@ -113,26 +113,24 @@ export class RequestServer implements ExchangeHost {
 
     const role = ROLES[details[DETAIL.role] ?? 0] ?? 'responder';
     if (role !== 'responder') params.FCGI_ROLE = role.toUpperCase();
-    const high = details[DETAIL.connectionHigh] ?? 0;
-    const low = details[DETAIL.connectionLow] ?? 0;
-    const exchange = new Exchange(this, ticket, text, params, url, role, bodyless, high, low);
+    const exchange = new Exchange(this, job, connection, text, params, url, role, bodyless);
     exchange.env.blade = new LazyRequestContext(exchange);
-    this.#exchanges[ticket] = exchange;
-    if (lostParams) return exchange.fail(lostParams);
+    this.#exchanges[job] = exchange;
+    if (lostParams) return exchange.reply.fail(lostParams);
     const { handler, requestTimeout } = this.#options;
-    if (requestTimeout > 0) exchange.limitTime(requestTimeout);
+    if (requestTimeout > 0) exchange.reply.limitTime(requestTimeout);
     try {
       handler.handle(exchange);
     } catch (error) {
-      exchange.fail(error);
+      exchange.reply.fail(error);
     }
   }
 
-  #onNotice(notice: Notice, ticket: number, cause: Violation | '', number: number): void {
-    const exchange = this.#exchanges[ticket];
-    if (notice === 'input') exchange?.noticeInput();
-    else if (notice === 'drain') exchange?.noticeDrain();
-    else if (notice === 'abort') exchange?.noticeAbort(this.#abortReason(cause), number);
+  #onNotice(notice: Notice, job: number, cause: Violation | '', number: number): void {
+    const exchange = this.#exchanges[job];
+    if (notice === 'input') exchange?.usedInput?.pull();
+    else if (notice === 'drain') exchange?.reply.noticeDrain();
+    else if (notice === 'abort') exchange?.reply.noticeAbort(this.#abortReason(cause), number);
     else if (notice === 'violation' && cause) this.#violations.report(cause, number);
     else if (notice === 'sent') this.after.noticeSent(number);
     else if (notice === 'stopped') {

@@ -55,9 +55,14 @@ export class AccessLog {
   watch(exchange: Exchange): void {
     const started = performance.now();
     const request = describeRequest(exchange, this.#settings.showQuery);
-    exchange.after(() => {
+    exchange.reply.after(() => {
       const ms = performance.now() - started;
-      this.#batch += this.#format(request, exchange.status || CLIENT_LEFT, exchange.bytesSent, ms);
+      this.#batch += this.#format(
+        request,
+        exchange.reply.status || CLIENT_LEFT,
+        exchange.reply.bytesSent,
+        ms,
+      );
       if (this.#batch.length >= BATCH_CHARACTERS) this.#flush();
       else this.#timer ??= setTimeout(() => this.#flush(), BATCH_MS).unref();
     });

@@ -67,7 +67,7 @@ function respond(exchange: Exchange, type: string, body: string): void {
   head.add('Content-Type', type);
   head.add('Expires', new Date(0).toUTCString());
   head.add('Cache-Control', 'no-cache, no-store, must-revalidate, max-age=0');
-  exchange.respond(head, body);
+  exchange.reply.respond(head, body);
 }
 
 /** Gives a function that answers `--status-path` and `--ping-path`, and says whether it did. */

@@ -1,4 +1,4 @@
-import type { Child } from '../../child/join-pool';
+import type { ThisChild } from '../../child/join-pool';
 import type { WorkerAssignment } from '../../common/messages';
 import type { Handler } from '../../request/handler';
 import type { Segment } from '../../addon';
@@ -11,7 +11,7 @@ const loadSlowLog = () => require('./slow-log') as typeof import('./slow-log');
 /** Puts the access log, the slow log and php-fpm's pages around the app, as far as they are on. */
 export async function observe(
   app: Handler,
-  { assignment, send }: Child<WorkerAssignment>,
+  { assignment, send }: ThisChild<WorkerAssignment>,
   segment: Segment,
 ): Promise<Handler> {
   const { settings } = assignment;

@@ -10,25 +10,25 @@ export interface SlowRequest {
 const LINE_BYTES = 512;
 const ROW_BYTES = 8 + 4 + 2 + 2 + LINE_BYTES;
 const UNWATCHED = 0;
-const LAST_TICKET = 2 ** 31 - 1;
+const LAST_STAMP = 2 ** 31 - 1;
 
 /** Milliseconds on a clock that every thread shares. */
 export const sharedNow = (): number => Number(process.hrtime.bigint()) / 1e6;
 
 /**
  * A worker's requests in flight, in memory that the watchdog thread can read while the event loop
- * is blocked. Whichever thread takes a row's ticket reports that request, so it is reported once.
+ * is blocked. Whichever thread takes a row's stamp reports that request, so it is reported once.
  */
 export class RequestTable {
   readonly memory: SharedArrayBuffer;
   readonly #started: Float64Array;
-  readonly #tickets: Int32Array;
+  readonly #stamps: Int32Array;
   readonly #lengths: Uint16Array;
   readonly #running: Uint16Array;
   readonly #lines: Buffer;
   readonly #freeRows: number[] = [];
   #rowsUsed = 0;
-  #lastTicket = 0;
+  #lastStamp = 0;
 
   static create(rows: number): RequestTable {
     return new RequestTable(new SharedArrayBuffer(rows * ROW_BYTES));
@@ -38,7 +38,7 @@ export class RequestTable {
     const rows = memory.byteLength / ROW_BYTES;
     this.memory = memory;
     this.#started = new Float64Array(memory, 0, rows);
-    this.#tickets = new Int32Array(memory, rows * 8, rows);
+    this.#stamps = new Int32Array(memory, rows * 8, rows);
     this.#lengths = new Uint16Array(memory, rows * 12, rows);
     this.#running = new Uint16Array(memory, rows * 14, rows);
     this.#lines = Buffer.from(memory, rows * 16);
@@ -46,14 +46,14 @@ export class RequestTable {
 
   /** Main thread. Gives the request's row, unless the table is full. */
   add({ method, path, started, running }: SlowRequest): number | undefined {
-    if (this.#freeRows.length === 0 && this.#rowsUsed === this.#tickets.length) return undefined;
+    if (this.#freeRows.length === 0 && this.#rowsUsed === this.#stamps.length) return undefined;
     const row = this.#freeRows.pop() ?? this.#rowsUsed++;
     const line = `${method} ${path}`;
     this.#started[row] = started;
     this.#running[row] = Number(running);
     this.#lengths[row] = this.#lines.write(line, row * LINE_BYTES, LINE_BYTES, 'latin1');
-    this.#lastTicket = (this.#lastTicket % LAST_TICKET) + 1;
-    Atomics.store(this.#tickets, row, this.#lastTicket);
+    this.#lastStamp = (this.#lastStamp % LAST_STAMP) + 1;
+    Atomics.store(this.#stamps, row, this.#lastStamp);
     return row;
   }
 
@@ -65,16 +65,16 @@ export class RequestTable {
   /** Main thread. Says whether the request is still unreported. */
   remove(row: number): boolean {
     this.#freeRows.push(row);
-    return Atomics.exchange(this.#tickets, row, UNWATCHED) !== UNWATCHED;
+    return Atomics.exchange(this.#stamps, row, UNWATCHED) !== UNWATCHED;
   }
 
   /** Watchdog. Takes the requests that started by `cutoff`, and finds the first start after it. */
   takeOlderThan(cutoff: number): { requests: SlowRequest[]; nextStart: number } {
     const requests: SlowRequest[] = [];
     let nextStart = Infinity;
-    for (let row = 0; row < this.#tickets.length; row++) {
-      const ticket = Atomics.load(this.#tickets, row);
-      if (ticket === UNWATCHED) continue;
+    for (let row = 0; row < this.#stamps.length; row++) {
+      const stamp = Atomics.load(this.#stamps, row);
+      if (stamp === UNWATCHED) continue;
       const started = this.#started[row] ?? 0;
       if (started > cutoff) {
         nextStart = Math.min(nextStart, started);
@@ -83,8 +83,8 @@ export class RequestTable {
       const start = row * LINE_BYTES;
       const line = this.#lines.toString('latin1', start, start + (this.#lengths[row] ?? 0));
       const running = this.#running[row] === 1;
-      // An unchanged ticket shows that the row was not reused while it was being read.
-      if (Atomics.compareExchange(this.#tickets, row, ticket, UNWATCHED) !== ticket) continue;
+      // An unchanged stamp shows that the row was not reused while it was being read.
+      if (Atomics.compareExchange(this.#stamps, row, stamp, UNWATCHED) !== stamp) continue;
       const [method = '', ...path] = line.split(' ');
       requests.push({ method, path: path.join(' '), started, running });
     }

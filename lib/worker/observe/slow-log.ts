@@ -47,7 +47,7 @@ export async function startSlowLog(
     const path = requestTarget(exchange, showQuery);
     const request = { method: requestMethod(exchange), path, started: sharedNow(), running: true };
     const row = table.add(request);
-    exchange.after(() => {
+    exchange.reply.after(() => {
       const unreported = row === undefined || table.remove(row);
       if (unreported && sharedNow() - request.started >= slowAfter) {
         reportSlowRequest(segment, slot, request, { state: 'finished' });

@@ -1,8 +1,8 @@
 #include "binding/exports.h"
 
 #include "binding/shm/heartbeat.h"
-#include "binding/shm/member.h"
 #include "binding/shm/segment.h"
+#include "binding/shm/shared_objects.h"
 
 namespace blade::binding {
 

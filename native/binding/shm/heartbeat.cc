@@ -10,7 +10,7 @@
 #include "binding/shm/segment.h"
 #include "binding/values.h"
 #include "shm/scoreboard.h"
-#include "transport/loop_handles.h"
+#include "transport/loop/handles.h"
 
 namespace blade::binding {
 namespace {

@@ -3,7 +3,7 @@
 #include "base/clock.h"
 #include "binding/values.h"
 #include "shm/scoreboard.h"
-#include "shm/tenancy.h"
+#include "shm/slot_lifetime.h"
 
 namespace blade::binding::scoreboard {
 namespace {
@@ -91,11 +91,11 @@ Napi::Value ClaimSlot(shm::Segment& segment, const Napi::CallbackInfo& info) {
 }
 
 Napi::Value UpdateSlot(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  shm::Tenant& tenant = SlotOf(segment, info[0]).tenant;
+  shm::Holder& holder = SlotOf(segment, info[0]).holder;
   const auto change = info[1].As<Napi::Object>();
-  SetIfGiven(tenant.pid, change.Get("pid"));
+  SetIfGiven(holder.pid, change.Get("pid"));
   if (const Napi::Value state = change.Get("state"); !state.IsUndefined()) {
-    tenant.state.Set(static_cast<shm::ProcessState>(IndexOf(kProcessStates, state) + 1));
+    holder.state.Set(static_cast<shm::ProcessState>(IndexOf(kProcessStates, state) + 1));
   }
   return {};
 }

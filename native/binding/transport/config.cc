@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "binding/loop.h"
 #include "binding/values.h"
+#include "protocol/fastcgi/session.h"
 
 namespace blade::binding {
 
@@ -14,6 +15,7 @@ transport::Server::Config ServerConfigOf(Napi::Object options) {
     return static_cast<uint64_t>(limits.Get(name).As<Napi::Number>().Int64Value());
   };
   transport::Server::Config config;
+  config.create_session = protocol::fastcgi::Session::Create;
   config.rules = {.max_body = limit("maxBody"),
                   .max_params = limit("maxParams"),
                   .max_param_count = limit("maxParamCount"),
@@ -23,10 +25,10 @@ transport::Server::Config ServerConfigOf(Napi::Object options) {
                   .authorizer = options.Get("authorizer").ToBoolean(),
                   .filter = options.Get("filter").ToBoolean()};
   config.max_buffered = limit("maxBuffered");
-  config.read_timeout = limit("readTimeout") * kMillisecond;
-  config.write_timeout = limit("writeTimeout") * kMillisecond;
-  config.queue_timeout = limit("queueTimeout") * kMillisecond;
-  config.rules.retry_after = std::max<uint64_t>(1, (config.queue_timeout + kSecond - 1) / kSecond);
+  config.timeouts.read = limit("readTimeout") * kMillisecond;
+  config.timeouts.write = limit("writeTimeout") * kMillisecond;
+  config.timeouts.queue = limit("queueTimeout") * kMillisecond;
+  config.rules.retry_after = std::max<uint64_t>(1, (config.timeouts.queue + kSecond - 1) / kSecond);
   config.show_query = options.Get("showQuery").ToBoolean();
   config.workers_per_core = Uint32Of(options.Get("workersPerCore"));
   config.slot = Uint32Of(options.Get("slot"));

@@ -1,11 +1,11 @@
 #include "binding/exports.h"
 
-#include "binding/transport/doorbell.h"
+#include "binding/transport/demand_watch.h"
 #include "binding/transport/parser.h"
 #include "binding/transport/server.h"
 #include "binding/values.h"
-#include "transport/handover.h"
-#include "transport/shared_watch.h"
+#include "transport/balancing/handover.h"
+#include "transport/loop/shared_watch.h"
 
 namespace blade::binding {
 namespace {
@@ -35,7 +35,7 @@ void ExportTransport(Napi::Env env, Napi::Object exports) {
   exports.Set("ringBell", Napi::Function::New<RingBell>(env));
   exports.Set("wakesOneWorker", Napi::Function::New<WakesOneWorker>(env));
   exports.Set("parseOnly", Napi::Function::New<ParseOnly>(env));
-  exports.Set("Doorbell", DefineDoorbell(env));
+  exports.Set("DemandWatch", DefineDemandWatch(env));
   exports.Set("serverConstants", ServerConstants(env));
   exports.Set("createServer", Napi::Function::New<CreateServer>(env));
 }

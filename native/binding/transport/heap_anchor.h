@@ -5,7 +5,7 @@
 
 #include <functional>
 
-#include "transport/loop_handles.h"
+#include "transport/loop/handles.h"
 
 namespace blade::binding {
 

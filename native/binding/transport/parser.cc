@@ -1,6 +1,6 @@
 #include "binding/transport/parser.h"
 
-#include "protocol/session.h"
+#include "protocol/fastcgi/session.h"
 
 namespace blade::binding {
 namespace {
@@ -9,7 +9,7 @@ using protocol::Request;
 using protocol::Violation;
 
 // Counts requests, and lets each go before the next begins.
-class Counter final : protocol::Host, protocol::Session {
+class Counter final : protocol::Session::Owner, protocol::fastcgi::Session {
  public:
   explicit Counter(const protocol::Rules& rules) : Session(rules, *this) {}
 
@@ -19,11 +19,11 @@ class Counter final : protocol::Host, protocol::Session {
   }
 
  private:
-  Admission Admit(Session& /*session*/, size_t /*unparsed*/) override {
+  Admission Admit(size_t /*unparsed*/) override {
     Forget();
     return {};
   }
-  void OnReady(Session& /*session*/, Request& /*request*/) override { ++ready_; }
+  void OnReady(Request& /*request*/) override { ++ready_; }
   void OnInput(Request& /*request*/) override {}
   void OnLost(Request& /*request*/, std::optional<Violation> /*cause*/) override {}
   void OnViolation(Violation /*violation*/) override {}

@@ -17,22 +17,13 @@ namespace blade::binding {
 namespace {
 
 using protocol::ShapeCache;
+using transport::JobId;
 using transport::Notice;
 
 // The places in the array by which a request's details cross. lib/addon/transport.ts describes
 // them.
-enum Detail : uint8_t {
-  kRole,
-  kBodyless,
-  kPlain,
-  kShape,
-  kShapeIsNew,
-  kConnectionHigh,
-  kConnectionLow,
-  kOffsets
-};
-constexpr std::array kDetailNames{"role",       "bodyless",       "plain",         "shape",
-                                  "shapeIsNew", "connectionHigh", "connectionLow", "offsets"};
+enum Detail : uint8_t { kRole, kBodyless, kPlain, kShape, kShapeIsNew, kOffsets };
+constexpr std::array kDetailNames{"role", "bodyless", "plain", "shape", "shapeIsNew", "offsets"};
 static_assert(kDetailNames.size() == kOffsets + 1);
 constexpr size_t kDetailCount = kOffsets + ShapeCache::Offsets::extent;
 
@@ -99,7 +90,7 @@ class ServerBinding final : transport::App {
     object.Set(name, function);
   }
 
-  void OnRequest(uint32_t ticket, transport::ConnectionId connection,
+  void OnRequest(JobId job, transport::ConnectionId connection,
                  const protocol::Request& request) override {
     const Napi::HandleScope scope(env_);
     const auto shape = shapes_.Find(
@@ -107,13 +98,12 @@ class ServerBinding final : transport::App {
     details_[kRole] = static_cast<int32_t>(request.role);
     details_[kBodyless] = static_cast<int32_t>(request.body.ended && request.body.received == 0);
     details_[kPlain] = static_cast<int32_t>(request.summary.is_plain);
-    details_[kConnectionHigh] = static_cast<int32_t>(connection >> 32);
-    details_[kConnectionLow] = static_cast<int32_t>(connection);
     details_[kShape] = shape ? static_cast<int32_t>(shape->slot) : -1;
     details_[kShapeIsNew] = static_cast<int32_t>(shape && shape->is_new);
     napi_value params = nullptr;
     napi_create_string_latin1(env_, request.params.data(), request.params.size(), &params);
-    CallFromLoop(env_, on_request_.Value(), {Number(ticket), params});
+    CallFromLoop(env_, on_request_.Value(),
+                 {Number(job), params, Number(static_cast<int64_t>(connection))});
   }
 
   void OnNotice(const Notice& notice) override {
@@ -121,7 +111,7 @@ class ServerBinding final : transport::App {
     const std::string_view cause = notice.cause ? protocol::Describe(*notice.cause).name : "";
     CallFromLoop(env_, on_notice_.Value(),
                  {Napi::String::New(env_, kNoticeNames[static_cast<size_t>(notice.kind)]),
-                  Number(notice.ticket), Napi::String::New(env_, cause.data(), cause.size()),
+                  Number(notice.job), Napi::String::New(env_, cause.data(), cause.size()),
                   Number(notice.number)});
   }
 
@@ -143,9 +133,10 @@ class ServerBinding final : transport::App {
     return number;
   }
 
-  uint32_t Ticket(const Arguments& arguments) const { return Integer(arguments[0]); }
+  transport::Replies& replies() { return server_->replies(); }
+  JobId JobOf(const Arguments& arguments) const { return Integer(arguments[0]); }
 
-  // From (ticket, status, fields, fieldCount).
+  // It is made from (job, status, fields, fieldCount).
   protocol::Head HeadOf(const Arguments& arguments, int64_t body_size) {
     protocol::Head head;
     head.status = static_cast<int>(std::clamp<int64_t>(Integer(arguments[1]), 0, INT_MAX));
@@ -155,50 +146,50 @@ class ServerBinding final : transport::App {
     return head;
   }
 
-  napi_value Send(uint32_t ticket, std::string_view body, bool last) {
-    const auto taken = static_cast<int64_t>(server_->WriteBody(ticket, body, last));
+  napi_value Send(JobId job, std::string_view body, bool last) {
+    const auto taken = static_cast<int64_t>(replies().WriteBody(job, body, last));
     return Number(std::cmp_equal(taken, body.size()) ? taken : -1 - taken);
   }
 
   napi_value Respond(const Arguments& arguments) {
-    const uint32_t ticket = Ticket(arguments);
+    const JobId job = JobOf(arguments);
     const std::string_view body = bytes_.OfChunk(env_, arguments[4]);
     const bool wanted =
-        server_->WriteHead(ticket, HeadOf(arguments, static_cast<int64_t>(body.size())));
-    return Send(ticket, wanted ? body : std::string_view(), true);
+        replies().WriteHead(job, HeadOf(arguments, static_cast<int64_t>(body.size())));
+    return Send(job, wanted ? body : std::string_view(), true);
   }
 
   napi_value WriteHead(const Arguments& arguments) {
     return Napi::Boolean::New(
-        env_, server_->WriteHead(Ticket(arguments), HeadOf(arguments, Integer(arguments[4]))));
+        env_, replies().WriteHead(JobOf(arguments), HeadOf(arguments, Integer(arguments[4]))));
   }
 
   napi_value Write(const Arguments& arguments) {
-    return Send(Ticket(arguments), bytes_.OfChunk(env_, arguments[1]), false);
+    return Send(JobOf(arguments), bytes_.OfChunk(env_, arguments[1]), false);
   }
 
   napi_value End(const Arguments& arguments) {
-    return Send(Ticket(arguments), bytes_.OfChunk(env_, arguments[1]), true);
+    return Send(JobOf(arguments), bytes_.OfChunk(env_, arguments[1]), true);
   }
 
   napi_value WriteErrors(const Arguments& arguments) {
     return Napi::Boolean::New(
-        env_, server_->WriteErrors(Ticket(arguments), bytes_.OfChunk(env_, arguments[1])));
+        env_, replies().WriteErrors(JobOf(arguments), bytes_.OfChunk(env_, arguments[1])));
   }
 
   napi_value Flush(const Arguments& arguments) {
-    server_->Flush(Ticket(arguments));
+    replies().Flush(JobOf(arguments));
     return nullptr;
   }
 
   napi_value Abandon(const Arguments& arguments) {
-    server_->Abandon(Ticket(arguments));
+    replies().Abandon(JobOf(arguments));
     return nullptr;
   }
 
   napi_value Read(const Arguments& arguments) {
     const bool is_data = Napi::Value(env_, arguments[1]).ToBoolean();
-    const auto input = server_->Read(Ticket(arguments), is_data);
+    const auto input = replies().Read(JobOf(arguments), is_data);
     if (input.bytes.empty()) return Napi::Boolean::New(env_, input.ended);
     const auto buffer = Napi::Buffer<char>::Copy(env_, input.bytes.data(), input.bytes.size());
     anchor_.Offer(buffer, input.bytes.size());
@@ -206,31 +197,27 @@ class ServerBinding final : transport::App {
   }
 
   napi_value DiscardInput(const Arguments& arguments) {
-    server_->DiscardInput(Ticket(arguments));
+    replies().DiscardInput(JobOf(arguments));
     return nullptr;
   }
 
   napi_value Retire(const Arguments& /*arguments*/) {
-    server_->Retire();
+    server_->wind_down().Retire();
     return nullptr;
   }
 
   napi_value Stop(const Arguments& arguments) {
-    server_->Stop(Integer(arguments[0]));
+    server_->wind_down().Stop(Integer(arguments[0]));
     return nullptr;
   }
 
   napi_value AwaitSent(const Arguments& arguments) {
-    const auto half = [&](size_t index) {
-      return static_cast<uint32_t>(Integer(arguments[index]));
-    };
-    const transport::ConnectionId id = transport::ConnectionId{half(0)} << 32 | half(1);
-    const auto awaited = server_->AwaitSent(id, Napi::Value(env_, arguments[2]).ToBoolean());
-    return awaited ? Number(*awaited) : nullptr;
+    const bool hurry = Napi::Value(env_, arguments[1]).ToBoolean();
+    return Napi::Boolean::New(env_, replies().AwaitSent(Integer(arguments[0]), hurry));
   }
 
   napi_value Evacuate(const Arguments& /*arguments*/) {
-    server_->Evacuate();
+    server_->wind_down().Evacuate();
     return nullptr;
   }
 

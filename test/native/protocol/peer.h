@@ -6,11 +6,13 @@
 #include <string>
 #include <vector>
 
-#include "protocol/session.h"
+#include "protocol/fastcgi/session.h"
 
 namespace peer {
 
-using namespace blade::protocol;  // NOLINT(*-using-namespace)
+using namespace blade::protocol;           // NOLINT(*-using-namespace)
+using namespace blade::protocol::fastcgi;  // NOLINT(*-using-namespace)
+using Session = fastcgi::Session;
 
 inline std::string Record(RecordType type, uint16_t id, std::string_view content = {},
                           uint8_t padding = 0) {
@@ -79,7 +81,7 @@ inline constexpr Rules kRules{.max_body = 1000,
                               .filter = true};
 
 // A session that notes what it reports.
-class Recorder final : Host, public Session {
+class Recorder final : Session::Owner, public Session {
  public:
   Recorder() : Session(kRules, *this) {}
 
@@ -89,8 +91,8 @@ class Recorder final : Host, public Session {
   std::vector<Violation> violations;
 
  private:
-  Admission Admit(Session& /*session*/, size_t /*unparsed*/) override { return admission; }
-  void OnReady(Session& /*session*/, Request& request) override { ready.push_back(request.id); }
+  Admission Admit(size_t /*unparsed*/) override { return admission; }
+  void OnReady(Request& request) override { ready.push_back(request.id); }
   void OnInput(Request& /*request*/) override {}
   void OnLost(Request& request, std::optional<Violation> /*cause*/) override {
     lost.push_back(request.id);

@@ -47,7 +47,7 @@ TEST(WritesAReplyThroughASocketThatFillsAtAnyByte) {
     const auto records = Decode(bytes);
     std::string output;
     for (size_t i = 0; i + 1 < records.size(); ++i) output += records[i].content;
-    CHECK(bytes.empty() && session.IsPortable());
+    CHECK(bytes.empty() && session.IsBetweenRequests());
     CHECK(output == "Status: 200 OK\r\n\r\n" + body);
     CHECK_EQ(records.back().header.type, RecordType::kEndRequest);
   }
@@ -67,23 +67,23 @@ TEST(JoinsSmallWritesIntoOneRecord) {
                              Record(RecordType::kEndRequest, 1, std::string(8, 0)));
 }
 
-TEST(AHeldRequestCanBeCarriedToAnotherSession) {
+TEST(APausedRequestCanBeCarriedToAnotherSession) {
   Recorder first;
   first.admission.wait = true;
   first.Feed(Get(7) + Get(9), 0);
-  CHECK(first.holding() && first.IsPortable() && first.ready.empty());
+  CHECK(first.paused() && first.IsBetweenRequests() && first.ready.empty());
   Recorder second;
   second.Feed(first.unparsed(), 0);
   CHECK(second.ready == std::vector<uint16_t>{7, 9});
 }
 
-TEST(IsNotPortableWithinARecord) {
+TEST(IsNotBetweenRequestsWithinARecord) {
   Recorder session;
   const std::string stray = Record(RecordType::kStdin, 1, "late", 2);
   session.Feed(stray.substr(0, stray.size() - 1), 0);
-  CHECK(!session.IsPortable());
+  CHECK(!session.IsBetweenRequests());
   session.Feed(stray.substr(stray.size() - 1), 0);
-  CHECK(session.IsPortable());
+  CHECK(session.IsBetweenRequests());
 }
 
 TEST(StopsAnsweringAPeerThatDoesNotRead) {
@@ -91,9 +91,9 @@ TEST(StopsAnsweringAPeerThatDoesNotRead) {
   std::string flood;
   for (int i = 0; i < 20'000; ++i) flood += Record(RecordType{99}, 0);
   session.Feed(flood, 0);
-  CHECK(session.holding() && session.outbox().size() < 140'000);
+  CHECK(session.paused() && session.outbox().size() < 140'000);
   Socket socket;
-  while (session.holding()) {
+  while (session.paused()) {
     session.outbox().Flush(socket);
     session.Feed({}, 0);
   }

@@ -64,8 +64,8 @@ TEST(OnceAreasThatDoNotExistAreSkipped) {
 TEST(SlotsWithNoKnownStateOrRoleAreSkipped) {
   const Segment segment;
   const Scoreboard board(segment);
-  FillWithOnes(board.At(NewWorker(segment)).tenant.state);
-  FillWithOnes(board.At(NewWorker(segment)).tenant.role);
+  FillWithOnes(board.At(NewWorker(segment)).holder.state);
+  FillWithOnes(board.At(NewWorker(segment)).holder.role);
   board.At(NewWorker(segment)).counters.requests.Set(3);
   FillWithOnes(segment.scoreboard().slots_in_use);
   CHECK(!board.Read(0) && !board.Read(1) && board.Read(2));

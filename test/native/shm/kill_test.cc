@@ -72,13 +72,13 @@ TEST(ReceiptOfADeadProcessIsBookedExactlyOnce) {
       WaitingRoom& room = segment.shared().objects.rooms[0];
       Permits permits(state, room);
       CHECK(permits.Take(0, 0));
-      const uint64_t ledger = room.seats[0].ledger;
+      const uint64_t ledger = room.by_slot[0].ledger;
       if (take) {
         CHECK(permits.Take(0, 0));
       } else {
         permits.Give(0);
       }
-      room.seats[0].ledger = ledger;
+      room.by_slot[0].ledger = ledger;
 
       if (replaced) CHECK(permits.Take(1, 0));
       permits.Reclaim(0);

@@ -33,7 +33,7 @@ TEST(WaiterIsRungAndTakesOverFromADeadRunner) {
   CHECK_EQ(runner.Claim(runner.Open("job")), Once::Step::kRun);
   CHECK_EQ(waiter.Claim(waiter.Open("job")), Once::Step::kWait);
   ReleaseSlot(segment, 0);
-  CHECK_EQ(segment.shared().bells[1].Rings(), 1);
+  CHECK_EQ(segment.shared().futexes[1].WakeUps(), 1);
   CHECK_EQ(waiter.Claim(0), Once::Step::kRun);
 }
 

@@ -44,7 +44,7 @@ TEST(TotalsOutliveAWorkerAndTheNextStartsClean) {
 
   ReleaseSlot(segment, 0);
   CHECK(!board.Read(0));
-  CHECK(!worker.ReadPeer(0).available);
+  CHECK(!worker.ReadWorker(0).available);
   const ProcessSnapshot next = *board.Read(NewWorker(segment));
   CHECK(next.served == 0 && next.in_flight == 0 && next.status == '_' && !next.oldest);
 

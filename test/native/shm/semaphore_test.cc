@@ -1,6 +1,6 @@
 #include <thread>
 
-#include "shm/bell_listener.h"
+#include "shm/futex_listener.h"
 #include "shm/named_objects.h"
 #include "support.h"
 
@@ -13,20 +13,20 @@ Semaphore Join(const Segment& segment, uint32_t permits, bool reclaim = true) {
   return NamedObjects(segment).OpenSemaphore("s", permits, NewWorker(segment), reclaim);
 }
 
-Seat& SeatOf(const Segment& segment, uint32_t slot) {
-  return segment.shared().objects.rooms[0].seats[slot];
+SlotState& StateOf(const Segment& segment, uint32_t slot) {
+  return segment.shared().objects.rooms[0].by_slot[slot];
 }
 
 // These two set a called waiter's clock, so that no test depends on how fast it runs.
 void StopClock(const Segment& segment, uint32_t slot) {
-  CHECK(SeatOf(segment, slot).called.exchange(MonotonicNow() + 1000 * kSecond) != 0);
+  CHECK(StateOf(segment, slot).called.exchange(MonotonicNow() + 1000 * kSecond) != 0);
 }
 void RunOutClock(const Segment& segment, uint32_t slot) {
-  CHECK(SeatOf(segment, slot).called.exchange(MonotonicNow() - 2 * kPatience) != 0);
+  CHECK(StateOf(segment, slot).called.exchange(MonotonicNow() - 2 * kPatience) != 0);
 }
 
-uint32_t RingsOf(const Segment& segment, uint32_t slot) {
-  return segment.shared().bells[slot].Rings();
+uint32_t WakeUpsOf(const Segment& segment, uint32_t slot) {
+  return segment.shared().futexes[slot].WakeUps();
 }
 
 }  // namespace
@@ -48,7 +48,7 @@ TEST(OnlyPermitsStillHeldComeBack) {
   CHECK(dying.TryAcquire() && dying.TryAcquire() && living.TryAcquire() && dying.TryAcquire());
   CHECK(dying.Release());
   CHECK_EQ(living.Available(), 2);
-  for (int tenant = 0; tenant < 2; ++tenant) {
+  for (int holder = 0; holder < 2; ++holder) {
     ReleaseSlot(segment, 0);
     CHECK_EQ(living.Available(), 4);
     CHECK_EQ(NewWorker(segment), 0);
@@ -74,7 +74,7 @@ TEST(CountStopsAtItsLimit) {
   CHECK_EQ(semaphore.Available(), kMaxPermits);
 }
 
-TEST(OldestTicketGoesFirstAndNobodyBarges) {
+TEST(OldestGoesFirstAndNobodyBarges) {
   const Segment segment;
   Semaphore holder = Join(segment, 1);
   Semaphore younger = Join(segment, 1);
@@ -86,7 +86,7 @@ TEST(OldestTicketGoesFirstAndNobodyBarges) {
 
   holder.Release();
   StopClock(segment, 2);
-  CHECK(RingsOf(segment, 1) == 1 && RingsOf(segment, 2) == 1);
+  CHECK(WakeUpsOf(segment, 1) == 1 && WakeUpsOf(segment, 2) == 1);
   CHECK(!holder.TryAcquire());
   CHECK_EQ(younger.TakeTurn(20, 3), Turn::kWatch);
   CHECK_EQ(older.TakeTurn(10, 1), Turn::kTaken);
@@ -114,7 +114,7 @@ TEST(LateWaiterIsPassedOverKeepsItsPlaceAndGetsLonger) {
   CHECK(prompt.TryAcquire());
 
   CHECK(late.TakeTurn(1, 1) != Turn::kTaken);
-  CHECK(SeatOf(segment, 1).extra_patience_ms * kMillisecond >= 4 * kPatience);
+  CHECK(StateOf(segment, 1).extra_patience_ms * kMillisecond >= 4 * kPatience);
   prompt.Release();
   StopClock(segment, 1);
   CHECK(!prompt.TryAcquire());
@@ -125,7 +125,7 @@ TEST(WaiterGoesBackToSleepWhenNothingHappens) {
   const Segment segment;
   Semaphore waiter = Join(segment, 0);
   CHECK_EQ(waiter.TakeTurn(1, 1), Turn::kSleep);
-  segment.shared().bells[0].Ring();
+  segment.shared().futexes[0].Wake();
   CHECK_EQ(waiter.TakeTurn(1, 1), Turn::kWatch);
   CHECK_EQ(waiter.TakeTurn(1, 1), Turn::kSleep);
   CHECK(!waiter.Await(1, 1, kMillisecond));
@@ -159,12 +159,12 @@ TEST(ThreadsNeverHoldMoreThanThePermits) {
 
 TEST(ListenerHearsEveryLastRing) {
   const Segment segment;
-  Bell& bell = segment.shared().bells[0];
+  Futex& futex = segment.shared().futexes[0];
   std::atomic<uint32_t> heard = 0;
-  const BellListener listener(bell, [&] { heard = bell.Rings(); });
-  for (uint32_t rings = 1; rings <= 100; ++rings) {
-    bell.Ring();
-    WaitFor([&] { return heard == rings; });
+  const FutexListener listener(futex, [&] { heard = futex.WakeUps(); });
+  for (uint32_t wake_ups = 1; wake_ups <= 100; ++wake_ups) {
+    futex.Wake();
+    WaitFor([&] { return heard == wake_ups; });
   }
 }
 

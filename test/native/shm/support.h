@@ -7,21 +7,13 @@
 
 #include "base/clock.h"
 #include "check.h"
-#include "shm/tenancy.h"
+#include "shm/slot_lifetime.h"
+#include "wait_for.h"
 
 namespace blade::shm {
 
 inline uint32_t NewWorker(const Segment& segment, uint32_t generation = 1) {
   return ClaimSlot(segment, Role::kWorker, 0, generation);
-}
-
-template <typename Condition>
-void WaitFor(const Condition& condition) {
-  const uint64_t deadline = MonotonicNow() + 30 * kSecond;
-  while (!condition()) {
-    CHECK(MonotonicNow() < deadline);
-    usleep(50);
-  }
 }
 
 // A child process that is killed, at the latest, with its handle.

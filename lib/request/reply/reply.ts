@@ -1,0 +1,271 @@
+import type { Server } from '../../addon';
+import { log, type LogFields } from '../../common/log';
+import type { RequestInput } from '../request-input';
+import type { AfterCallback, AfterCallbacks } from './after-callbacks';
+import { AbortError, isAbort, logFailure, plainReply, statusOf } from './failures';
+import type { Head } from './head';
+import { type Chunk, forAddon, Output } from './output';
+
+/** What the replies of one server share. */
+export interface ReplyOwner {
+  readonly server: Server;
+  readonly after: AfterCallbacks;
+  /** The addon has forgotten this job. */
+  release(job: number): void;
+}
+
+/** What a reply needs of the request that it answers. */
+interface Request {
+  readonly input: RequestInput;
+  readonly usedInput: RequestInput | undefined;
+  describe(): LogFields;
+}
+
+/** A handler whose client has left keeps its place for this long, if it never answers. */
+const ABANDONED_AFTER = 60_000;
+
+/** The reply to one request. Its end is the end of the request too. */
+export class Reply {
+  /** This is 0 until the head is sent. */
+  status = 0;
+
+  readonly #owner: ReplyOwner;
+  readonly #job: number;
+  readonly #connection: number;
+  readonly #request: Request;
+  /** While it is `ending`, the app is done and the socket is not. */
+  #state: 'open' | 'ending' | 'released' = 'open';
+  #abortReason: Error | undefined;
+  #wholeBodyBytes = 0;
+  #bodyWanted = true;
+  #flushScheduled = false;
+  #timer: NodeJS.Timeout | undefined;
+  #output: Output | undefined;
+  #onAbort: ((reason: Error) => void)[] | undefined;
+  #after: AfterCallback[] | undefined;
+
+  constructor(owner: ReplyOwner, job: number, connection: number, request: Request) {
+    this.#owner = owner;
+    this.#job = job;
+    this.#connection = connection;
+    this.#request = request;
+  }
+
+  get abortReason(): Error | undefined {
+    return this.#abortReason;
+  }
+
+  get headSent(): boolean {
+    return this.status !== 0;
+  }
+
+  /** It has ended, failed or timed out, or the client has left. Output is then dropped. */
+  get closed(): boolean {
+    return this.#state !== 'open' || this.#abortReason !== undefined;
+  }
+
+  /** The reply is out, or the request is otherwise over. */
+  get released(): boolean {
+    return this.#state === 'released';
+  }
+
+  /** This counts the body alone. */
+  get bytesSent(): number {
+    return this.#wholeBodyBytes + (this.#output?.bytesSent ?? 0);
+  }
+
+  /** Sends a whole reply, with its Content-Length. */
+  respond(head: Head, body: Chunk): void {
+    if (this.closed) return this.end();
+    this.#request.usedInput?.cutOff();
+    const chunk = forAddon(body);
+    let answer: number;
+    try {
+      answer = this.#owner.server.respond(this.#job, head.status, head.fields, head.count, chunk);
+    } catch (error) {
+      return this.fail(error);
+    }
+    this.status = head.status;
+    if (answer >= 0) {
+      this.#wholeBodyBytes = answer;
+      this.#release();
+    } else {
+      this.#stream().keep(chunk, answer);
+      this.#state = 'ending';
+      this.#request.input.ignore();
+    }
+  }
+
+  /** Starts a streamed reply. False means that no body is wanted; writes are then dropped. */
+  start(head: Head, length = -1): boolean {
+    if (this.closed) return false;
+    const { status, fields, count } = head;
+    try {
+      this.#bodyWanted = this.#owner.server.writeHead(this.#job, status, fields, count, length);
+    } catch (error) {
+      this.fail(error);
+      return false;
+    }
+    this.status = status;
+    this.#flushSoon();
+    return this.#bodyWanted;
+  }
+
+  /** It is sent by the end of the tick. After false, wait for `whenDrained`. Strings are UTF-8. */
+  write(chunk: Chunk): boolean {
+    if (this.closed || !this.#bodyWanted) return true;
+    const output = this.#stream();
+    try {
+      output.write(chunk);
+    } catch (error) {
+      this.fail(error);
+    }
+    this.#flushSoon();
+    return output.drained;
+  }
+
+  writeErrors(bytes: Uint8Array, done: () => void): void {
+    if (this.closed) return void process.stderr.write(bytes, () => done());
+    const output = this.#stream();
+    output.writeErrors(bytes);
+    if (output.drained) done();
+    else output.whenDrained(done);
+  }
+
+  /** Calls back once all that was written has been taken, or never will be. */
+  whenDrained(callback: () => void): void {
+    if (this.#output?.drained === false) this.#output.whenDrained(callback);
+    // A writer that ignores an abort must still let the event loop turn.
+    else if (this.closed) setImmediate(callback);
+    else process.nextTick(callback);
+  }
+
+  end(): void {
+    if (this.#state !== 'open') return;
+    if (this.#abortReason) return this.destroy();
+    this.#request.usedInput?.cutOff();
+    this.#state = 'ending';
+    if (this.#output?.drained === false) this.#request.input.ignore();
+    else this.#finish();
+  }
+
+  /** Answers with the error's own status or a logged 500, or breaks a reply that has begun. */
+  fail(error: unknown): void {
+    const answerable = !this.closed && !this.headSent;
+    const status = answerable ? statusOf(error) : undefined;
+    if (status === undefined && !(this.#abortReason && isAbort(error))) {
+      logFailure('request failed', this.#request.describe(), error);
+    }
+    if (answerable) this.respond(...(status ? plainReply(status, error) : plainReply(500)));
+    else if (this.#state === 'open') this.destroy();
+  }
+
+  /** Gives up with no log line: breaks the reply if there is still a client. */
+  destroy(): void {
+    if (this.#state === 'released') return;
+    this.#owner.server.abandon(this.#job);
+    this.#release();
+    this.#abort(new AbortError('the reply was cut short'));
+  }
+
+  /**
+   * Calls back if the client leaves, or a limit, time-out or failure ends the reply. A request whose
+   * client left keeps its place under `--concurrency` until the app ends it.
+   */
+  onAbort(callback: (reason: Error) => void): void {
+    if (this.#abortReason) callback(this.#abortReason);
+    else (this.#onAbort ??= []).push(callback);
+  }
+
+  /**
+   * Calls back once the reply has left, or the request is otherwise over. Without `hurry`, a reply
+   * that only waits for its batch counts as having left.
+   */
+  after(run: () => unknown, hurry = false): void {
+    if (this.#state === 'released')
+      this.#owner.after.add(this.#request, this.#connection, { run, hurry });
+    else (this.#after ??= []).push({ run, hurry });
+  }
+
+  /** Answers 504 unless the head is sent in time. */
+  limitTime(milliseconds: number): void {
+    this.#timer = setTimeout(() => {
+      if (this.#abortReason) return this.destroy();
+      if (this.headSent) return;
+      log.warn(
+        `no response within --request-timeout (${milliseconds} ms)`,
+        this.#request.describe(),
+      );
+      this.respond(...plainReply(504));
+      this.#abort(new AbortError('the request timed out'));
+    }, milliseconds);
+  }
+
+  noticeDrain(): void {
+    const output = this.#stream();
+    try {
+      if (!output.resume()) return;
+    } catch (error) {
+      this.#state = 'open';
+      return this.fail(error);
+    }
+    if (this.#state === 'ending') return this.#finish();
+    this.#flushSoon();
+    for (const waiter of output.takeWaiters()) waiter();
+  }
+
+  noticeAbort(reason: Error, status: number): void {
+    const wasAnswering = this.headSent;
+    this.status = status;
+    this.#timer ??= setTimeout(() => this.destroy(), ABANDONED_AFTER).unref();
+    this.#abort(reason);
+    // With the head out, the handler has had its say, and only its body was still to come.
+    if (wasAnswering) this.destroy();
+  }
+
+  #stream(): Output {
+    return (this.#output ??= new Output(this.#owner.server, this.#job));
+  }
+
+  #flushSoon(): void {
+    if (this.#flushScheduled) return;
+    this.#flushScheduled = true;
+    process.nextTick(() => {
+      this.#flushScheduled = false;
+      if (this.#state !== 'released') this.#owner.server.flush(this.#job);
+    });
+  }
+
+  #finish(): void {
+    try {
+      this.#owner.server.end(this.#job, '');
+    } catch (error) {
+      this.#state = 'open';
+      return this.fail(error);
+    }
+    this.#release();
+  }
+
+  #abort(reason: Error): void {
+    if (this.#abortReason) return;
+    this.#abortReason = reason;
+    this.#dropOutput();
+    for (const callback of this.#onAbort?.splice(0) ?? []) callback(reason);
+    this.#request.usedInput?.fail(reason);
+  }
+
+  #dropOutput(): void {
+    this.#output?.drop();
+    for (const waiter of this.#output?.takeWaiters() ?? []) process.nextTick(waiter);
+  }
+
+  #release(): void {
+    this.#state = 'released';
+    if (this.#timer) clearTimeout(this.#timer);
+    if (this.#output) this.#dropOutput();
+    if (this.#after)
+      for (const callback of this.#after)
+        this.#owner.after.add(this.#request, this.#connection, callback);
+    this.#owner.release(this.#job);
+  }
+}

@@ -1,0 +1,74 @@
+import type { Server } from '../addon';
+import { InputFlow, type InputSink, replyEndedFirst } from './input-flow';
+
+/** What the input needs to know of its reply, since it ends with that. */
+interface ReplyState {
+  readonly closed: boolean;
+  readonly released: boolean;
+  readonly abortReason: Error | undefined;
+}
+
+/** The input of one request: its body, and a Filter's data. Each has at most one consumer. */
+export class RequestInput {
+  #body: InputFlow | undefined;
+  #data: InputFlow | undefined;
+
+  constructor(
+    private readonly server: Server,
+    private readonly job: number,
+    private readonly bodyless: boolean,
+    private readonly reply: ReplyState,
+  ) {}
+
+  /** There is a body, and nobody has begun to read it. */
+  get hasUnclaimedBody(): boolean {
+    return !this.bodyless && !this.#body;
+  }
+
+  /** The sink may be called at once. */
+  readBody(sink: InputSink): void {
+    if (this.bodyless) return sink.end();
+    if (this.#body) throw new Error('the request body is already being read');
+    this.#begin((this.#body = new InputFlow(this.server, this.job, false, sink)));
+  }
+
+  resumeBody(): void {
+    if (!this.reply.closed) this.#body?.resume();
+  }
+
+  readData(sink: InputSink): void {
+    this.#begin((this.#data = new InputFlow(this.server, this.job, true, sink)));
+  }
+
+  resumeData(): void {
+    if (!this.reply.closed) this.#data?.resume();
+  }
+
+  /** Nobody will read the body, and a web server may send all of it before it reads the reply. */
+  ignore(): void {
+    if (this.bodyless || this.reply.released || (this.#body && !this.reply.closed)) return;
+    this.server.discardInput(this.job);
+  }
+
+  /** More has arrived. */
+  pull(): void {
+    this.#body?.pull();
+    this.#data?.pull();
+  }
+
+  /** The reply is about to end, so the consumers get what has arrived and no more. */
+  cutOff(): void {
+    this.#body?.cutOff();
+    this.#data?.cutOff();
+  }
+
+  fail(reason: Error): void {
+    this.#body?.fail(reason);
+    this.#data?.fail(reason);
+  }
+
+  #begin(flow: InputFlow): void {
+    if (this.reply.closed) flow.fail(this.reply.abortReason ?? replyEndedFirst());
+    else flow.pull();
+  }
+}

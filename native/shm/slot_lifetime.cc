@@ -1,0 +1,24 @@
+#include "shm/slot_lifetime.h"
+
+#include "shm/app_metrics.h"
+#include "shm/named_objects.h"
+#include "shm/once.h"
+#include "shm/scoreboard.h"
+
+namespace blade::shm {
+
+uint32_t ClaimSlot(const Segment& segment, Role role, uint32_t index, uint32_t generation) {
+  const uint32_t slot = Scoreboard(segment).Claim(role, index, generation);
+  Once::Admit(segment, slot, generation);
+  return slot;
+}
+
+void ReleaseSlot(const Segment& segment, uint32_t slot) {
+  Scoreboard(segment).Free(slot);
+  for (auto& [name, semaphore] : NamedObjects(segment).Semaphores(slot)) semaphore.Vacate();
+  AppMetrics(segment).Vacate(slot);
+  Once::Vacate(segment, slot);
+  Once::Collect(segment);
+}
+
+}  // namespace blade::shm

@@ -1,0 +1,86 @@
+#include "transport/balancing/acceptor.h"
+
+#include "base/clock.h"
+
+namespace blade::transport {
+namespace {
+
+// The kernel always wakes the idle worker that has watched the listener for longest.
+constexpr uint32_t kTakenBeforeYielding = 16;
+// This many connections over the limit may be open at once, each to be told 503.
+constexpr size_t kSurplusConnections = 64;
+
+}  // namespace
+
+bool Acceptor::CanTake() const {
+  // The overseer opens and retires workers through the scoreboard, so it need not wait for them.
+  const bool wants_more =
+      phase_.Is(Phase::kServing) ? board_.IsServing() : still_to_take_.value_or(0) > 0;
+  return wants_more && scheduler_.HasRoom() && connections_.surplus() < kSurplusConnections;
+}
+
+void Acceptor::Update() {
+  const bool open = CanTake();
+  board_.SetAvailable(open && scheduler_.line().awaited().empty());
+  if (open == intake_.open()) return;
+  intake_.SetOpen(open);
+  taken_in_a_row_ = 0;
+  if (!open) WakeOthersIfAnyWait();
+}
+
+void Acceptor::PublishAvailability() {
+  board_.SetAvailable(intake_.open() && scheduler_.line().awaited().empty());
+}
+
+void Acceptor::WakeOthersIfAnyWait() const {
+  if (others_.AnyAvailable() && intake_.HasWaiting()) intake_.WakeOthers();
+}
+
+void Acceptor::YieldToOthers() {
+  if (taken_in_a_row_ < kTakenBeforeYielding) return;
+  taken_in_a_row_ = 0;
+  if (!phase_.Is(Phase::kServing) || !others_.AnyServing()) return;
+  if (others_.ShouldRest(MonotonicNow())) {
+    intake_.Rest(1);
+  } else {
+    intake_.GoToBack();
+  }
+}
+
+Connection* Acceptor::Take(size_t source, uint64_t now) {
+  auto arrival = intake_.Take(source, scratch_);
+  if (!arrival) return nullptr;
+  if (arrival->handed_over && others_.AnyServing()) intake_.GoToBack();
+  return &Adopt(std::move(*arrival), now);
+}
+
+Connection* Acceptor::TakeToWait(size_t source) {
+  if (!intake_.IsHandover(source) && connections_.regular() >= max_connections_) return nullptr;
+  auto arrival = intake_.TakeRegardless(source, scratch_);
+  return arrival ? &Adopt(std::move(*arrival), MonotonicNow()) : nullptr;
+}
+
+bool Acceptor::EndLimitIfReached() {
+  if (!still_to_take_ || (*still_to_take_ > 0 && intake_.HasWaiting())) return false;
+  still_to_take_.reset();
+  Update();
+  return true;
+}
+
+Connection& Acceptor::Adopt(Intake::Arrival arrival, uint64_t now) {
+  using enum Connection::Origin;
+  // The limit turns away only new connections. One that the pool has accepted is always served.
+  Connection::Origin origin = kHandedOver;
+  if (!arrival.handed_over) {
+    origin = connections_.regular() < max_connections_ ? kAccepted : kSurplus;
+    board_.CountAccepted();
+    ++taken_in_a_row_;
+    if (still_to_take_.value_or(0) > 0) --*still_to_take_;
+  }
+  Connection& connection = connections_.Add(std::move(arrival.socket), origin, now);
+  connection.NoteWaiting(arrival.waiting_since);
+  if (!arrival.carried.empty()) connection.session().Stash(arrival.carried);
+  return connection;
+}
+
+}  // namespace blade::transport

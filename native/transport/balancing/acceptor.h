@@ -1,0 +1,65 @@
+#pragma once
+
+#include <optional>
+
+#include "transport/balancing/intake.h"
+#include "transport/balancing/other_workers.h"
+#include "transport/connection/table.h"
+#include "transport/requests/phase.h"
+#include "transport/requests/scheduler.h"
+
+namespace blade::transport {
+
+// Decides whether this worker takes connections, tells the pool so, and takes them.
+class Acceptor {
+ public:
+  Acceptor(size_t max_connections, Intake& intake, const Phase& phase, ConnectionTable& connections,
+           const Scheduler& scheduler, OtherWorkers& others, shm::WorkerBoard& board,
+           std::span<char> scratch)
+      : max_connections_(max_connections),
+        intake_(intake),
+        phase_(phase),
+        connections_(connections),
+        scheduler_(scheduler),
+        others_(others),
+        board_(board),
+        scratch_(scratch) {}
+
+  bool CanTake() const;
+  // Opens or closes the intake to match CanTake.
+  void Update();
+  // Says on the scoreboard whether a new request would begin here at once.
+  void PublishAvailability();
+  // The kernel may have woken this worker alone for a connection that it will not take.
+  void WakeOthersIfAnyWait() const;
+  // With nobody left waiting, this makes sure that the next connections go to others.
+  void YieldToOthers();
+
+  // These two return null if that source has nothing.
+  Connection* Take(size_t source, uint64_t now);
+  // This one needs no room for a request, and takes nobody who would be told 503.
+  Connection* TakeToWait(size_t source);
+
+  // At a stop, the workers share out the `queued` connections that the listeners hold, each taking
+  // one when it has room for it.
+  void LimitTo(size_t queued) { still_to_take_ = queued; }
+  bool is_limited() const { return still_to_take_.has_value(); }
+  // Takes no more, and returns true, once those are all taken.
+  bool EndLimitIfReached();
+
+ private:
+  Connection& Adopt(Intake::Arrival arrival, uint64_t now);
+
+  size_t max_connections_;
+  Intake& intake_;
+  const Phase& phase_;
+  ConnectionTable& connections_;
+  const Scheduler& scheduler_;
+  OtherWorkers& others_;
+  shm::WorkerBoard& board_;
+  std::span<char> scratch_;
+  uint32_t taken_in_a_row_ = 0;
+  std::optional<size_t> still_to_take_;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <sys/socket.h>
+
+#include <array>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace blade::transport {
+
+// The networks that TCP peers may come from. An empty filter lets everyone in.
+class AddressFilter {
+ public:
+  // Throws for an address that is neither IPv4 nor IPv6.
+  void Allow(const std::string& address, unsigned prefix);
+  bool Allows(const sockaddr_storage& peer) const;
+
+ private:
+  // IPv4 is held in its IPv6-mapped form, which is how a dual-stack listener reports it.
+  using Address = std::array<uint8_t, 16>;
+  struct Network {
+    Address address;
+    unsigned prefix;
+  };
+
+  static Address Mapped(const void* ipv4);
+
+  std::vector<Network> networks_;
+};
+
+}  // namespace blade::transport

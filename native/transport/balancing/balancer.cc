@@ -1,0 +1,62 @@
+#include "transport/balancing/balancer.h"
+
+#include <algorithm>
+
+namespace blade::transport {
+namespace {
+
+constexpr size_t kMostShared = 64;
+
+}  // namespace
+
+bool Balancer::MoveAway(Connection& connection) {
+  if (phase_.Is(Phase::kStopping) || !connection.CanMove()) return false;
+  if (phase_.Is(Phase::kServing) && !others_.AnyServing()) return false;
+  return HandOver(connection);
+}
+
+bool Balancer::Rebalance(Connection& connection) {
+  if (!handover_ || !phase_.Is(Phase::kServing) || !connection.CanMove()) return false;
+  return others_.ShouldShed(connection.socket().last_read()) && MoveAway(connection);
+}
+
+void Balancer::ShareLine(size_t count) {
+  if (count == 0 || !others_.AnyAvailable()) return;
+  for (Connection* connection : scheduler_.line().Unparsed(std::min(count, kMostShared))) {
+    MoveAway(*connection);
+  }
+}
+
+void Balancer::HandOverLine() {
+  if (phase_.Is(Phase::kStopping)) return;
+  for (Connection* connection : scheduler_.line().Unparsed(SIZE_MAX)) {
+    if (connection->CanMove() && !HandOver(*connection)) return;
+  }
+}
+
+void Balancer::HandOverAll() {
+  if (phase_.Is(Phase::kStopping)) return;
+  const auto move = [&](Connection& connection) {
+    if (connection.CanMove()) HandOver(connection);
+  };
+  // The queue may not hold them all, so those with a request go first.
+  connections_.ForEach([&](Connection& connection) {
+    using enum Connection::State;
+    if (connection.Is(kPaused) || connection.Is(kInLine)) move(connection);
+  });
+  connections_.ForEach(move);
+}
+
+// Returns false if the queue is full.
+bool Balancer::HandOver(Connection& connection) {
+  if (!handover_ || !handover_->Send(connection.socket().fd(), connection.waiting_since(),
+                                     connection.session().unparsed())) {
+    return false;
+  }
+  board_.CountHandedOver();
+  scheduler_.LeaveLine(connection);
+  connections_.Remove(connection);
+  return true;
+}
+
+}  // namespace blade::transport

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <optional>
+
+#include "transport/balancing/handover.h"
+#include "transport/balancing/other_workers.h"
+#include "transport/connection/table.h"
+#include "transport/requests/phase.h"
+#include "transport/requests/scheduler.h"
+
+namespace blade::transport {
+
+// Gives this worker's connections to the others. A server that is in no pool has no `handover`, and
+// keeps them all. A connection that has been given away is gone.
+class Balancer {
+ public:
+  Balancer(std::optional<Handover> handover, const Phase& phase, ConnectionTable& connections,
+           Scheduler& scheduler, OtherWorkers& others, shm::WorkerBoard& board)
+      : handover_(handover),
+        phase_(phase),
+        connections_(connections),
+        scheduler_(scheduler),
+        others_(others),
+        board_(board) {}
+
+  // Gives it away if it can move and somebody will take it. Returns whether it did.
+  bool MoveAway(Connection& connection);
+  // Does so, now and then, with a connection whose request has just ended, while this worker
+  // serves more than its share.
+  bool Rebalance(Connection& connection);
+  // Gives away the `count` oldest of the line, if some worker has no line.
+  void ShareLine(size_t count);
+  // These two fill the pool's queue even if no other worker serves, since it outlives this one.
+  void HandOverLine();
+  void HandOverAll();
+
+ private:
+  bool HandOver(Connection& connection);
+
+  std::optional<Handover> handover_;
+  const Phase& phase_;
+  ConnectionTable& connections_;
+  Scheduler& scheduler_;
+  OtherWorkers& others_;
+  shm::WorkerBoard& board_;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "base/fd.h"
+#include "transport/connection/connection.h"
+
+namespace blade::transport {
+
+// The pool's queue of connections in transit: one socket pair that every worker can write and
+// read. The overseer keeps it open, so what is in it outlives the sender. It owns no descriptor.
+struct Handover {
+  static constexpr size_t kBufferSize = Connection::kMaxCarried + sizeof(uint64_t);
+
+  struct Arrival {
+    Fd socket;
+    // When its next request began to wait, or 0 if none is known to.
+    uint64_t waiting_since = 0;
+    std::string_view carried;
+  };
+
+  // The caller keeps the descriptors open for the life of the pool.
+  static Handover Create();
+
+  // False when the queue is full. Otherwise the caller must stop watching `socket` and close it.
+  bool Send(int socket, uint64_t waiting_since, std::string_view carried) const;
+  // Nothing, with errno set, when the queue is empty or this process has no descriptor to spare.
+  // `buffer` holds at least kBufferSize.
+  std::optional<Arrival> Receive(std::span<char> buffer) const;
+
+  int send_fd = -1;
+  int receive_fd = -1;
+  int bell_fd = -1;
+};
+
+// Wakes every worker that has room, to look at the listeners and the queue.
+void RingBell(int bell_fd);
+
+}  // namespace blade::transport

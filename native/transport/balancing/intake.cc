@@ -1,0 +1,173 @@
+#include "transport/balancing/intake.h"
+
+#include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+
+#include <algorithm>
+
+#include "base/clock.h"
+
+namespace blade::transport {
+namespace {
+
+constexpr int kKeepAliveSeconds = 120;
+constexpr uint64_t kRestAfterFailureMs = 100;
+constexpr uint64_t kStandBackMs = 2;
+constexpr uint64_t kCheckEvery = 4 * kMillisecond;
+constexpr uint64_t kMostChecksSaved = 32;
+
+void Prepare(int listener) {
+  // mod_fcgid and spawn-fcgi pass a blocking socket.
+  Checked(fcntl(listener, F_SETFL, Checked(fcntl(listener, F_GETFL), "fcntl") | O_NONBLOCK),
+          "fcntl");
+  // Accepted sockets inherit these. They mean nothing to a UNIX socket.
+  const int on = 1;
+  setsockopt(listener, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  // Idle connections are never timed out, so only this finds those whose host has vanished.
+  setsockopt(listener, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
+  setsockopt(listener, IPPROTO_TCP, TCP_KEEPIDLE, &kKeepAliveSeconds, sizeof kKeepAliveSeconds);
+}
+
+void MustEnable(SharedWatch& watch) {
+  if (watch.Enable()) return;
+  const char* what = errno == ENOSPC
+                         ? "cannot watch the listeners (raise fs.epoll.max_user_watches): epoll_ctl"
+                         : "cannot watch the listeners: epoll_ctl";
+  Checked(-1, what);
+}
+
+}  // namespace
+
+Intake::Intake(uv_loop_t* loop, const Config& config, Callbacks callbacks)
+    : filter_(config.filter),
+      handover_(config.handover),
+      callbacks_(std::move(callbacks)),
+      checked_until_(config.listener_fds.size() + 1),
+      resting_(loop, callbacks_.on_rested),
+      standing_back_(loop, callbacks_.on_rested) {
+  const auto watch = [&](int fd) {
+    watches_.push_back(std::make_unique<SharedWatch>(
+        loop, fd, EPOLLEXCLUSIVE, [this, source = sources()] { callbacks_.on_waiting(source); }));
+    // A worker that could never accept must fail now, before it counts as prepared.
+    MustEnable(*watches_.back());
+    watches_.back()->Disable();
+  };
+  for (const int fd : config.listener_fds) {
+    listeners_.emplace_back(fd);
+    Prepare(fd);
+    watch(fd);
+  }
+  if (!handover_) return;
+  watch(handover_->receive_fd);
+  bell_.emplace(loop, handover_->bell_fd, EPOLLET, [this] {
+    for (size_t source = 0; source < sources(); ++source) callbacks_.on_waiting(source);
+  });
+  MustEnable(*bell_);
+}
+
+void Intake::SetOpen(bool open) {
+  if (open == open_) return;
+  open_ = open;
+  // A worker with room for one request serves the source that it watched first. They take turns.
+  if (open) ++first_source_;
+  Apply();
+}
+
+void Intake::Apply() {
+  for (size_t i = 0; i < sources(); ++i) {
+    const size_t source = (first_source_ + i) % sources();
+    const bool usable = IsHandover(source) ? !standing_back_.active() : bool{listeners_[source]};
+    if (!open_ || !usable || resting_.active()) {
+      watches_[source]->Disable();
+    } else if (!watches_[source]->Enable()) {
+      callbacks_.on_violation(protocol::Violation::kNoWatches);
+      return Rest(kRestAfterFailureMs);
+    }
+  }
+}
+
+std::optional<Intake::Arrival> Intake::Take(size_t source, std::span<char> buffer) {
+  if (resting_.active() || (IsHandover(source) && open_ && standing_back_.active()))
+    return std::nullopt;
+  auto arrival = TakeRegardless(source, buffer);
+  if (!arrival) OnFailure(errno);
+  return arrival;
+}
+
+std::optional<Intake::Arrival> Intake::TakeRegardless(size_t source, std::span<char> buffer) {
+  errno = EAGAIN;
+  if (!IsHandover(source)) return listeners_[source] ? Accept(listener(source)) : std::nullopt;
+  auto arrival = handover_ ? handover_->Receive(buffer) : std::nullopt;
+  if (!arrival) return std::nullopt;
+  return Arrival{std::move(arrival->socket), arrival->waiting_since, arrival->carried, true};
+}
+
+std::optional<Intake::Arrival> Intake::Accept(int listener) {
+  sockaddr_storage peer{};
+  socklen_t size = sizeof peer;
+  // Every read and write says MSG_DONTWAIT, so the socket's own mode does not matter.
+  Fd socket(accept4(listener, reinterpret_cast<sockaddr*>(&peer), &size, SOCK_CLOEXEC));
+  if (!socket) return std::nullopt;
+  if (filter_.Allows(peer)) return Arrival{.socket = std::move(socket)};
+  callbacks_.on_violation(protocol::Violation::kPeerDenied);
+  socket.Reset();
+  errno = ECONNABORTED;
+  return std::nullopt;
+}
+
+bool Intake::ShouldCheck(size_t source, uint64_t now) {
+  uint64_t& until = checked_until_[source];
+  // Those who have left are at the front, and once one is found every connection is checked.
+  until = std::max(until, now - std::min(now, kMostChecksSaved * kCheckEvery));
+  if (until + kCheckEvery > now) return false;
+  until += kCheckEvery;
+  return true;
+}
+
+void Intake::OnFailure(int error) {
+  if (error == EAGAIN || error == EINTR || error == ECONNABORTED) return;
+  if (error == EMFILE || error == ENFILE) {
+    callbacks_.on_violation(protocol::Violation::kNoDescriptors);
+  }
+  // The source stays readable, so watching it now would be a busy loop.
+  Rest(kRestAfterFailureMs);
+  WakeOthers();
+}
+
+void Intake::WakeOthers() const {
+  if (handover_) RingBell(handover_->bell_fd);
+}
+
+void Intake::GoToBack() {
+  for (const auto& watch : watches_) watch->Disable();
+  Apply();
+}
+
+void Intake::Rest(uint64_t milliseconds) {
+  resting_.Arm(milliseconds);
+  Apply();
+}
+
+void Intake::StandBack() {
+  standing_back_.Arm(kStandBackMs);
+  Apply();
+}
+
+bool Intake::HasWaiting() const {
+  std::vector<pollfd> fds;
+  fds.reserve(sources());
+  for (const Fd& listener : listeners_) fds.push_back({listener.get(), POLLIN, 0});
+  if (handover_) fds.push_back({handover_->receive_fd, POLLIN, 0});
+  return poll(fds.data(), fds.size(), 0) > 0;
+}
+
+void Intake::CloseListeners() {
+  for (size_t source = 0; source < listeners_.size(); ++source) {
+    watches_[source]->Disable();
+    listeners_[source].Reset();
+  }
+}
+
+}  // namespace blade::transport

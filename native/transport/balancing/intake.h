@@ -1,0 +1,88 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "protocol/violation.h"
+#include "transport/balancing/address_filter.h"
+#include "transport/balancing/handover.h"
+#include "transport/loop/shared_watch.h"
+
+namespace blade::transport {
+
+// Where a worker's connections come from: the pool's listeners and its hand-over queue.
+class Intake {
+ public:
+  struct Config {
+    std::vector<int> listener_fds;  // The intake closes these.
+    AddressFilter filter;
+    std::optional<Handover> handover;
+  };
+
+  struct Callbacks {
+    std::function<void(size_t source)> on_waiting;
+    std::function<void(protocol::Violation)> on_violation;
+    // A pause has ended. The owner takes its lock, and calls Apply.
+    std::function<void()> on_rested;
+  };
+
+  struct Arrival {
+    Fd socket;
+    uint64_t waiting_since = 0;
+    std::string_view carried{};
+    bool handed_over = false;
+  };
+
+  Intake(uv_loop_t* loop, const Config& config, Callbacks callbacks);
+
+  size_t sources() const { return watches_.size(); }
+  bool open() const { return open_; }
+  void SetOpen(bool open);
+  // Returns the next connection from that source. `buffer` holds what came with it.
+  std::optional<Arrival> Take(size_t source, std::span<char> buffer);
+  // This does the same, open or not, and with no pause after a failure, so it leaves libuv alone.
+  // It sets errno if there is none to take.
+  std::optional<Arrival> TakeRegardless(size_t source, std::span<char> buffer);
+  // Whether the connection just accepted is one to check for a client that has left. Asking costs
+  // a system call, so it is done once for each few milliseconds since the listener was last empty:
+  // for every connection behind slow handlers, and for hardly any behind fast ones.
+  bool ShouldCheck(size_t source, uint64_t now);
+  void NoteEmpty(size_t source, uint64_t now) { checked_until_[source] = now; }
+  int listener(size_t source) const { return listeners_[source].get(); }
+  bool IsHandover(size_t source) const { return source >= listeners_.size(); }
+  // Makes the watches match the state.
+  void Apply();
+  // Lets the other workers be woken first from now on.
+  void GoToBack();
+  // Leaves every source to the others for that long.
+  void Rest(uint64_t milliseconds);
+  // Leaves the hand-over queue to the others for a moment, having just put something in it.
+  void StandBack();
+  // Whether any source has a connection waiting.
+  bool HasWaiting() const;
+  // Rings the hand-over bell.
+  void WakeOthers() const;
+  void CloseListeners();
+
+ private:
+  std::optional<Arrival> Accept(int listener);
+  void OnFailure(int error);
+
+  AddressFilter filter_;
+  std::optional<Handover> handover_;
+  Callbacks callbacks_;
+  std::vector<Fd> listeners_;
+  // There is one for each listener, and then one for the hand-over queue.
+  std::vector<std::unique_ptr<SharedWatch>> watches_;
+  std::vector<uint64_t> checked_until_;
+  std::optional<SharedWatch> bell_;
+  Timer resting_;
+  Timer standing_back_;
+  bool open_ = false;
+  size_t first_source_ = 0;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <vector>
+
+#include "shm/worker_board.h"
+
+namespace blade::transport {
+
+// What this worker makes of the others' scoreboard slots.
+class OtherWorkers {
+ public:
+  OtherWorkers(const shm::WorkerBoard& board, uint32_t own_slot)
+      : board_(board), own_slot_(own_slot) {}
+
+  // These two read only the scoreboard, and need no lock.
+  bool AnyServing() const;
+  bool AnyAvailable() const;
+
+  // Call it as each request on a kept connection ends. True, now and then, while this worker
+  // serves clearly more than its share: that connection should then go to another.
+  bool ShouldShed(uint64_t now);
+  // True while it has lately served clearly more than its share: it should then accept less.
+  bool ShouldRest(uint64_t now);
+
+ private:
+  // Each slot's count of requests at some moment.
+  struct Baseline {
+    std::vector<uint64_t> counts;
+    uint64_t expires = 0;
+  };
+
+  bool IsAheadSince(const Baseline& baseline, uint64_t slack) const;
+  void Renew(Baseline& baseline, uint64_t expires) const;
+
+  const shm::WorkerBoard& board_;
+  uint32_t own_slot_;
+  uint64_t kept_requests_ = 0;
+  Baseline shedding_;
+  Baseline resting_;
+};
+
+}  // namespace blade::transport

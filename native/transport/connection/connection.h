@@ -1,0 +1,153 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <utility>
+
+#include "protocol/session.h"
+#include "transport/connection/socket.h"
+
+namespace blade::transport {
+
+// Names a connection for later, when it may be gone and its descriptor reused. It is below 2^53, so
+// JavaScript can hold it.
+using ConnectionId = uint64_t;
+
+// A session on a socket. It is in exactly one of these states, and state() alone decides which.
+//
+//                    input is read ahead or carried in,
+//                    or its request may not begin yet          its request has to wait here
+//      ┌─▶ kIdle ───────────────────────────────────▶ kPaused ─────────────────────────▶ kInLine
+//      │     │ │                                         │                                │ ▲
+//      │     │ └─ input is there, and has to wait ───────┼────────────────────────────────┼─┘
+//      │     │ a request is parsed                       │ it is parsed                   │ its
+//      turn │     ▼                                           │                                │
+//      comes ├── kBusy ◀───────────────────────────────────────┴────────────────────────────────┘
+//      │     │ │ its last request ends
+//      │     │ └────────────────▶ kClosing   a close was asked for, or the input has ended
+//      │     ▼
+//      └─ kFinishing              kBroken    from any state: a reply failed, or the peer erred or
+//      left
+//
+// A connection can move to another worker from kIdle, kPaused and kInLine, and from kFinishing
+// between two messages. After kClosing and kBroken it is closed.
+class Connection final : protocol::Session::Owner {
+ public:
+  enum class State : uint8_t {
+    kIdle,       // Nothing is under way.
+    kPaused,     // Input has been read and is kept unparsed.
+    kInLine,     // Its next request is unparsed, or even unread, and stands in the waiting line.
+    kBusy,       // It has parsed requests, whether they still arrive, wait or run.
+    kFinishing,  // It has no request, but output is unsent or the peer is in the middle of sending.
+    kClosing,
+    kBroken,
+  };
+
+  // What its session reports. No call may change the session in turn.
+  class Events {
+   public:
+    virtual protocol::Session::Admission Admit(const Connection& connection, size_t unparsed) = 0;
+    virtual void OnReady(Connection& connection, protocol::Request& request) = 0;
+    virtual void OnInput(protocol::Request& request) = 0;
+    virtual void OnLost(protocol::Request& request, std::optional<protocol::Violation> cause) = 0;
+    virtual void OnViolation(protocol::Violation violation) = 0;
+
+   protected:
+    ~Events() = default;
+  };
+
+  enum class Origin : uint8_t {
+    kAccepted,
+    kSurplus,  // It was accepted past --max-connections, only to be told 503.
+    kHandedOver,
+  };
+
+  // What all of a worker's connections have in common.
+  struct Setting {
+    protocol::SessionFactory create_session;
+    const protocol::Rules& rules;
+    Events& events;
+    shm::WorkerBoard& board;
+  };
+
+  // This is the most unparsed input that can travel with a connection.
+  static constexpr size_t kMaxCarried = size_t{64} * 1024;
+
+  Connection(ConnectionId id, Fd fd, Origin origin, const Setting& setting, uint64_t now);
+  Connection(const Connection&) = delete;
+  Connection& operator=(const Connection&) = delete;
+  ~Connection() = default;
+
+  ConnectionId id() const { return id_; }
+  Socket& socket() { return socket_; }
+  const Socket& socket() const { return socket_; }
+  protocol::Session& session() { return *session_; }
+  const protocol::Session& session() const { return *session_; }
+
+  State state() const;
+  bool Is(State wanted) const { return state() == wanted; }
+  bool CanMove() const;
+  bool is_surplus() const { return origin_ == Origin::kSurplus; }
+  // This worker accepted it, and nothing has been read from it yet.
+  bool IsNew() const { return origin_ != Origin::kHandedOver && !socket_.has_received(); }
+  // Whether a request of its must reach the app though the peer has left.
+  bool HasWorkLeft() const;
+  // Whether more input should be read, given how much one request may have unread.
+  bool WantsInput(size_t high_water) const;
+  uint32_t WantedEvents(size_t high_water) const;
+
+  // Makes one read into `buffer`, and parses it. Returns whether there was anything.
+  bool Read(std::span<char> buffer, uint64_t now);
+  // Makes one read, and pauses before it. Returns whether there was anything.
+  bool ReadAhead(std::span<char> buffer, uint64_t now);
+  // Whether its next, unparsed request is other than a GET or HEAD. `buffer` is scratch space.
+  bool PeeksUnsafeRequest(std::span<char> buffer) const;
+  void Flush() { session_->outbox().Flush(socket_); }
+  // Finds out, once, whether a peer that has shut its side has left or awaits its reply.
+  void Probe();
+  // Makes the close that follows a reset.
+  void PrepareReset();
+  // Closes our side, if the peer is still sending. Returns whether the socket can be closed.
+  bool FinishClosing();
+
+  // This is when its next, unparsed request began to wait, or 0 if none is known to.
+  uint64_t waiting_since() const { return waiting_since_; }
+  // An earlier time stands.
+  void NoteWaiting(uint64_t since) {
+    waiting_since_ = waiting_since_ != 0 ? waiting_since_ : since;
+  }
+  uint64_t EndWait() { return std::exchange(waiting_since_, 0); }
+  // The line names each entry by the time at which it began to wait.
+  void EnterLine(uint64_t name);
+  // Returns whether it was in the line.
+  bool LeaveLine() { return std::exchange(in_line_, false); }
+
+  // This is when it began to await a reset, or the peer's close.
+  uint64_t ending_since() const { return ending_since_; }
+  void NoteIfEnding();
+  // The app wants to hear when the replies that have ended here have left.
+  void AwaitSent() { sent_is_awaited_ = true; }
+  bool TakeAwaitSent() { return std::exchange(sent_is_awaited_, false); }
+  // Returns true the first time, so that one client counts once.
+  bool NoteDeparture() { return !std::exchange(departure_noted_, true); }
+
+ private:
+  protocol::Session::Admission Admit(size_t unparsed) override;
+  void OnReady(protocol::Request& request) override;
+  void OnInput(protocol::Request& request) override;
+  void OnLost(protocol::Request& request, std::optional<protocol::Violation> cause) override;
+  void OnViolation(protocol::Violation violation) override;
+
+  ConnectionId id_;
+  Events& events_;
+  Socket socket_;
+  std::unique_ptr<protocol::Session> session_;
+  uint64_t waiting_since_ = 0;
+  uint64_t ending_since_ = 0;
+  Origin origin_;
+  bool in_line_ = false;
+  bool sent_is_awaited_ = false;
+  bool departure_noted_ = false;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,152 @@
+#include "transport/connection/socket.h"
+
+#include <poll.h>
+#include <sys/epoll.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <array>
+#include <climits>
+
+#include "base/clock.h"
+
+namespace blade::transport {
+namespace {
+
+constexpr int kSendFlags = MSG_DONTWAIT | MSG_NOSIGNAL;
+// The kernel doubles this.
+constexpr int kWideSendBuffer = 256 * 1024;
+
+// Non-blocking calls never sleep, so they are never interrupted either.
+ssize_t SendParts(int fd, std::span<const std::string_view> parts) {
+  if (parts.size() == 1) return send(fd, parts[0].data(), parts[0].size(), kSendFlags);
+  std::array<iovec, protocol::Sink::kMaxParts> vectors{};
+  for (size_t i = 0; i < parts.size(); ++i) {
+    vectors[i] = {const_cast<char*>(parts[i].data()), parts[i].size()};
+  }
+  msghdr message{};
+  message.msg_iov = vectors.data();
+  message.msg_iovlen = parts.size();
+  return sendmsg(fd, &message, kSendFlags);
+}
+
+int SocketOption(int fd, int name) {
+  int value = 0;
+  socklen_t size = sizeof value;
+  getsockopt(fd, SOL_SOCKET, name, &value, &size);
+  return value;
+}
+
+// TCP grows its own buffer. A UNIX socket does not, and each refill costs both sides a wake-up.
+void WidenSendBuffer(int fd) {
+  if (SocketOption(fd, SO_DOMAIN) != AF_UNIX || SocketOption(fd, SO_SNDBUF) >= kWideSendBuffer)
+    return;
+  setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &kWideSendBuffer, sizeof kWideSendBuffer);
+}
+
+}  // namespace
+
+std::string_view Socket::Receive(std::span<char> buffer, uint64_t now) {
+  const ssize_t size = recv(fd(), buffer.data(), buffer.size(), MSG_DONTWAIT);
+  if (size > 0) return NoteReceived(buffer.first(size), now);
+  if (size == 0) {
+    input_ended_ = true;
+    NotePeer(Peer::kShutDown);
+  } else if (errno != EAGAIN) {
+    Fail();
+  }
+  return {};
+}
+
+std::string_view Socket::ReceiveIfAny(std::span<char> buffer, uint64_t now) {
+  const ssize_t size = recv(fd(), buffer.data(), buffer.size(), MSG_DONTWAIT);
+  return size > 0 ? NoteReceived(buffer.first(size), now) : std::string_view();
+}
+
+std::string_view Socket::NoteReceived(std::span<char> bytes, uint64_t now) {
+  has_received_ = true;
+  last_read_ = now;
+  board_.CountBytesIn(bytes.size());
+  return {bytes.data(), bytes.size()};
+}
+
+size_t Socket::Peek(std::span<char> buffer) const {
+  return std::max<ssize_t>(recv(fd(), buffer.data(), buffer.size(), MSG_PEEK | MSG_DONTWAIT), 0);
+}
+
+size_t Socket::Take(std::span<const std::string_view> parts) {
+  if (full_ || failed_) return 0;
+  if (!sent_ahead_) return Send(parts);
+  std::array<std::string_view, kMaxParts> rest{};
+  std::ranges::copy(parts, rest.begin());
+  auto* first = std::ranges::find_if(rest, [](std::string_view part) { return !part.empty(); });
+  if (first == rest.end()) return 0;
+  first->remove_prefix(1);
+  sent_ahead_ = false;
+  return 1 + Send({rest.data(), parts.size()});
+}
+
+size_t Socket::Send(std::span<const std::string_view> parts) {
+  size_t offered = 0;
+  for (const std::string_view part : parts) offered += part.size();
+  const ssize_t result = SendParts(fd(), parts);
+  if (result < 0 && errno != EAGAIN) Fail();
+  const size_t sent = result < 0 ? 0 : result;
+  board_.CountBytesOut(sent);
+  if (sent < offered) {
+    full_ = true;
+    if (std::exchange(full_since_, MonotonicNow()) == 0) WidenSendBuffer(fd());
+  }
+  return sent;
+}
+
+void Socket::SendAhead(char byte) {
+  if (full_ || std::exchange(probed_, true)) return;
+  const std::string_view one(&byte, 1);
+  sent_ahead_ = Send({&one, 1}) == 1;
+  // From a peer on this host, the answer is there already.
+  Ask(MonotonicNow());
+}
+
+bool Socket::MakeRoom() {
+  if (!std::exchange(full_, false)) return false;
+  const int largest = INT_MAX / 2;
+  setsockopt(fd(), SOL_SOCKET, SO_SNDBUF, &largest, sizeof largest);
+  return true;
+}
+
+void Socket::EndOutput() {
+  if (!std::exchange(output_ended_, true)) shutdown(fd(), SHUT_WR);
+}
+
+void Socket::ResetOnClose() const {
+  const linger at_once{.l_onoff = 1, .l_linger = 0};
+  setsockopt(fd(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+}
+
+void Socket::Hear(uint32_t events, uint64_t now) {
+  heard_at_ = now;
+  if ((events & EPOLLRDHUP) != 0) NotePeer(Peer::kShutDown);
+  if ((events & (EPOLLHUP | EPOLLERR)) != 0) NotePeer(Peer::kLeft);
+}
+
+bool Socket::Ask(uint64_t now, int listener) {
+  static_assert(POLLRDHUP == EPOLLRDHUP && POLLHUP == EPOLLHUP && POLLERR == EPOLLERR);
+  std::array<pollfd, 2> fds{{{fd(), POLLIN | POLLRDHUP, 0}, {listener, POLLIN, 0}}};
+  poll(fds.data(), fds.size(), 0);
+  Hear(fds[0].revents, now);
+  return (fds[listener < 0 ? 0 : 1].revents & POLLIN) != 0;
+}
+
+bool Socket::PeerMayHaveLeft() const {
+  return peer_left() || (peer_shut_down() && SocketOption(fd(), SO_DOMAIN) != AF_UNIX);
+}
+
+void Socket::NotePeer(Peer peer) { peer_ = std::max(peer_, peer); }
+
+void Socket::Fail() {
+  failed_ = true;
+  NotePeer(Peer::kLeft);
+}
+
+}  // namespace blade::transport

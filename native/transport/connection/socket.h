@@ -1,0 +1,81 @@
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "base/fd.h"
+#include "protocol/outbox.h"
+#include "shm/worker_board.h"
+
+namespace blade::transport {
+
+// A connected socket, and what is known of its peer. No call blocks.
+class Socket final : public protocol::Sink {
+ public:
+  Socket(Fd fd, shm::WorkerBoard& board, uint64_t now)
+      : fd_(std::move(fd)), board_(board), last_read_(now) {}
+
+  int fd() const { return fd_.get(); }
+
+  // Makes one read. Nothing comes back when nothing is there, and at an end or a failure.
+  std::string_view Receive(std::span<char> buffer, uint64_t now);
+  // This does the same, but leaves an end or a failure for the next Receive to find.
+  std::string_view ReceiveIfAny(std::span<char> buffer, uint64_t now);
+  // Copies waiting input without taking it, and returns how much.
+  size_t Peek(std::span<char> buffer) const;
+  size_t Take(std::span<const std::string_view> parts) override;
+  // Sends, at most once, the byte that the next output begins with, to see if the peer is there.
+  void SendAhead(char byte);
+  void NoteWritable() { full_ = false; }
+  // Lets a full socket take a last few bytes. Returns whether it was full.
+  bool MakeRoom();
+  void EndOutput();
+  void ResetOnClose() const;
+
+  // Takes note of what epoll or poll, at that time, said of the peer.
+  void Hear(uint32_t events, uint64_t now);
+  // Asks the kernel about the peer, and returns whether there is input. If `listener` is given,
+  // the same call finds whether that is readable, and returns this instead.
+  bool Ask(uint64_t now, int listener = -1);
+
+  bool peer_shut_down() const { return peer_ != Peer::kPresent; }
+  bool peer_left() const { return peer_ == Peer::kLeft; }
+  // Over TCP, a peer that has shut its side counts as gone, since web servers do not half-close.
+  bool PeerMayHaveLeft() const;
+  // A read or a write has failed, so no more can be sent.
+  bool failed() const { return failed_; }
+  bool input_ended() const { return input_ended_; }
+  // The socket has no room for more output.
+  bool full() const { return full_; }
+  bool sent_ahead() const { return sent_ahead_; }
+  bool has_received() const { return has_received_; }
+  uint64_t full_since() const { return full_since_; }
+  uint64_t last_read() const { return last_read_; }
+  // This is when the kernel last told us of the peer.
+  uint64_t heard_at() const { return heard_at_; }
+
+ private:
+  // What is known of the peer only ever moves down this list.
+  enum class Peer : uint8_t { kPresent, kShutDown, kLeft };
+
+  size_t Send(std::span<const std::string_view> parts);
+  std::string_view NoteReceived(std::span<char> bytes, uint64_t now);
+  void NotePeer(Peer peer);
+  void Fail();
+
+  Fd fd_;
+  Peer peer_ = Peer::kPresent;
+  bool failed_ = false;
+  bool full_ = false;
+  bool has_received_ = false;
+  bool input_ended_ = false;
+  bool output_ended_ = false;
+  bool probed_ = false;
+  bool sent_ahead_ = false;
+  shm::WorkerBoard& board_;
+  uint64_t last_read_;
+  uint64_t heard_at_ = 0;
+  uint64_t full_since_ = 0;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <vector>
+
+#include "transport/balancing/intake.h"
+#include "transport/dispatch/batch_clock.h"
+#include "transport/upkeep/settler.h"
+
+namespace blade::transport {
+
+// Requests that are waiting at the same moment are all read, then all run, then all answered: code
+// runs much faster with no system call in between.
+class Batch {
+ public:
+  static constexpr size_t kMostConnections = 16;
+
+  Batch(ConnectionTable& connections, const Scheduler& scheduler, Balancer& balancer,
+        Intake& intake, Settler& settler)
+      : connections_(connections),
+        scheduler_(scheduler),
+        balancer_(balancer),
+        intake_(intake),
+        settler_(settler) {}
+
+  BatchClock& clock() { return clock_; }
+
+  // Reads the idle connections among `events`, and clears their events. The bytes stay unparsed,
+  // so that they can still travel to another worker with their connection.
+  void ReadAhead(std::span<epoll_event> events, std::span<char> buffer, uint64_t polled_at);
+  // Returns the next of those that is still to be parsed, or null.
+  Connection* TakeReadAhead();
+  // Returns all of those that are still here, in the order in which they were read.
+  std::vector<Connection*> ListReadAhead() const;
+
+  // A reply has ended on that connection. It is sent now, or held for the others of its batch.
+  void SendOrHold(Connection& connection);
+  bool Holds(const Connection& connection) const;
+  // Sends what is held, and returns whether there was anything.
+  bool SendHeld();
+  // Sends what is held, and holds no more. The loop settles those connections later.
+  void CutShort();
+
+ private:
+  // This is of one connection's input or output. More gains little, and --max-buffered does not
+  // count it.
+  static constexpr size_t kMostBytes = size_t{16} * 1024;
+
+  void FlushHeld();
+  void AfterReply(Connection& connection);
+
+  ConnectionTable& connections_;
+  const Scheduler& scheduler_;
+  Balancer& balancer_;
+  Intake& intake_;
+  Settler& settler_;
+  BatchClock clock_;
+  // The next one stands last.
+  std::vector<ConnectionId> read_ahead_;
+  std::vector<ConnectionId> held_;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "base/clock.h"
+
+namespace blade::transport {
+
+// Says whether replies may be held for the rest of their batch, so that none waits long for others.
+class BatchClock {
+ public:
+  // Starts timing the app. The batch opens unless the app has lately been slow.
+  void Begin(uint64_t now) {
+    begun_ = last_step_ = now;
+    timing_ = true;
+    open_ = now >= resume_at_;
+  }
+  // From now on, replies leave as they end.
+  void Close() { open_ = false; }
+  void End() { timing_ = open_ = false; }
+  bool open() const { return open_; }
+  uint64_t begun() const { return begun_; }
+
+  // Returns the time, to within a few microseconds. During a batch it costs no look at the clock.
+  uint64_t Now() const { return timing_ ? last_step_ : MonotonicNow(); }
+
+  // The app has returned.
+  void NoteStep() {
+    if (timing_) NoteStep(MonotonicNow());
+  }
+  void NoteStep(uint64_t now) {
+    const uint64_t took = now - std::exchange(last_step_, now);
+    if (took > kSlowStep) {
+      resume_at_ = std::max(resume_at_, now + std::min(took * kPauseFactor, kLongestPause));
+    }
+    if (now - begun_ > kLongestHold) Close();
+  }
+
+  void NoteCrowd() { crowded_until_ = begun_ + kCrowdLasts; }
+  // Under load, looking again at once is cheaper than a turn of the loop, and the rest of the loop
+  // can wait a moment.
+  bool ExpectsMore(uint64_t turn_begun) const {
+    return turn_begun < crowded_until_ && MonotonicNow() - turn_begun < kLongestTurn;
+  }
+
+ private:
+  static constexpr uint64_t kLongestHold = kMillisecond / 2;
+  // Beside this much work the gain is nothing, and a neighbour's wait is something.
+  static constexpr uint64_t kSlowStep = kMillisecond / 4;
+  static constexpr uint64_t kPauseFactor = 16;
+  static constexpr uint64_t kLongestPause = 10 * kSecond;
+  static constexpr uint64_t kCrowdLasts = kMillisecond;
+  static constexpr uint64_t kLongestTurn = kMillisecond / 4;
+
+  uint64_t crowded_until_ = 0;
+  uint64_t begun_ = 0;
+  uint64_t last_step_ = 0;
+  uint64_t resume_at_ = 0;
+  bool timing_ = false;
+  bool open_ = false;
+};
+
+}  // namespace blade::transport

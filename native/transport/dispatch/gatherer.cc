@@ -1,0 +1,73 @@
+#include "transport/dispatch/gatherer.h"
+
+#include <array>
+
+#include "base/clock.h"
+
+namespace blade::transport {
+namespace {
+
+// This is as many as a listen queue holds by default, so that the newest is reached.
+constexpr size_t kMostGathered = 16384;
+
+}  // namespace
+
+void Gatherer::LineUp(Connection& connection, bool has_input) {
+  const bool may_have_left = connection.socket().PeerMayHaveLeft();
+  if (may_have_left && !connection.is_surplus() &&
+      connection.PeeksUnsafeRequest(reader_.buffer())) {
+    // Unparsed, it takes no memory of ours, and can still go to another worker.
+    scheduler_.Defer(connection);
+    scheduler_.Desert(connection, nullptr);
+  } else if (may_have_left || connection.is_surplus()) {
+    reader_.ReadInTurn(connection, Scheduler::Turn::kOnlyToLook);
+  } else if (has_input || connection.session().paused()) {
+    scheduler_.Defer(connection);
+  }
+  settler_.Settle(connection);
+}
+
+void Gatherer::AskAndLineUp(Connection& connection, uint64_t now) {
+  LineUp(connection, connection.socket().Ask(now));
+}
+
+void Gatherer::GatherAll(bool app_is_running) {
+  using enum Connection::State;
+  if (!phase_.Is(Phase::kServing) || !board_.IsServing()) return;
+  const auto& awaited = scheduler_.line().awaited();
+  // A worker with nothing to do is the better one to take new connections.
+  const bool leave_to_others =
+      (!scheduler_.HasRoom() || app_is_running || !awaited.empty()) && others_.AnyAvailable();
+  for (size_t source = 0; source < intake_.sources() && !leave_to_others; ++source) {
+    for (size_t taken = 0; taken < kMostGathered; ++taken) {
+      Connection* connection = acceptor_.TakeToWait(source);
+      if (connection == nullptr) break;
+      AskAndLineUp(*connection, MonotonicNow());
+    }
+  }
+  std::array<epoll_event, 256> events;  // NOLINT(*-member-init): filled by Poll.
+  for (const epoll_event& event : connections_.Poll(events)) {
+    Connection* connection = connections_.Find(event.data.u64);
+    if (connection == nullptr || !(connection->Is(kIdle) || connection->Is(kInLine))) continue;
+    connection->socket().Hear(event.events, MonotonicNow());
+    LineUp(*connection, (event.events & EPOLLIN) != 0);
+  }
+  if (awaited.empty()) scheduler_.NoteCaughtUp();
+}
+
+void Gatherer::GatherBeforeTurn(uint64_t now) {
+  const auto& awaited = scheduler_.line().awaited();
+  if (scheduler_.line().NewestFirst(now) || awaited.empty()) {
+    GatherAll();
+    // The one that is about to begin makes no queue.
+    if (awaited.size() == 1) scheduler_.NoteCaughtUp();
+  } else if (++turns_since_gathering_ > awaited.size()) {
+    // Once in each round of the line, new connections join it, or they would starve.
+    turns_since_gathering_ = 0;
+    for (size_t source = 0; source < intake_.sources() && acceptor_.CanTake(); ++source) {
+      if (Connection* connection = acceptor_.Take(source, now)) AskAndLineUp(*connection, now);
+    }
+  }
+}
+
+}  // namespace blade::transport

@@ -1,0 +1,46 @@
+#pragma once
+
+#include "transport/balancing/acceptor.h"
+#include "transport/upkeep/settler.h"
+
+namespace blade::transport {
+
+// Brings the requests that wait in the kernel into the waiting line. The kernel gives them oldest
+// first, and does not say how long they have waited.
+class Gatherer {
+ public:
+  Gatherer(const Phase& phase, ConnectionTable& connections, Scheduler& scheduler, Reader& reader,
+           const Intake& intake, Acceptor& acceptor, const OtherWorkers& others, Settler& settler,
+           const shm::WorkerBoard& board)
+      : phase_(phase),
+        connections_(connections),
+        scheduler_(scheduler),
+        reader_(reader),
+        intake_(intake),
+        acceptor_(acceptor),
+        others_(others),
+        settler_(settler),
+        board_(board) {}
+
+  // This is for a connection with no parsed request, of whose peer the kernel has just told us.
+  void LineUp(Connection& connection, bool has_input);
+  void GatherAll(bool app_is_running = false);
+  // Gathers as much as is needed to choose the line's next request fairly.
+  void GatherBeforeTurn(uint64_t now);
+
+ private:
+  void AskAndLineUp(Connection& connection, uint64_t now);
+
+  const Phase& phase_;
+  ConnectionTable& connections_;
+  Scheduler& scheduler_;
+  Reader& reader_;
+  const Intake& intake_;
+  Acceptor& acceptor_;
+  const OtherWorkers& others_;
+  Settler& settler_;
+  const shm::WorkerBoard& board_;
+  uint32_t turns_since_gathering_ = 0;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,48 @@
+#include "transport/dispatch/last_look.h"
+
+#include "base/clock.h"
+
+namespace blade::transport {
+namespace {
+
+// What the kernel said of a peer is taken to hold for this long.
+constexpr uint64_t kNewsLasts = kMillisecond;
+
+}  // namespace
+
+bool LastLook::ShouldRun(Connection& connection, protocol::Request& request, uint64_t now) {
+  if (Passes(connection, request, now)) return true;
+  settler_.Settle(connection);
+  return false;
+}
+
+bool LastLook::Passes(Connection& connection, protocol::Request& request, uint64_t now) {
+  Socket& socket = connection.socket();
+  if (queue_timeout_ != 0 && now > request.waiting_since + queue_timeout_) {
+    connection.session().Refuse(request, protocol::Violation::kQueueTimeout);
+    return false;
+  }
+  // The web server may have aborted it while its neighbours ran.
+  if (now > socket.heard_at() + kNewsLasts && socket.Ask(now) && !socket.peer_shut_down() &&
+      reader_.WantsInput(connection)) {
+    scheduler_.PutBack({&connection, &request});
+    reader_.Read(connection, now);
+    if (scheduler_.line().NewestFirst(now)) scheduler_.LineUpReady();
+    return false;
+  }
+  if (!socket.peer_shut_down()) return true;
+  connection.Probe();
+  if (socket.peer_left() && request.summary.IsSafe()) {
+    connection.session().Drop(request);
+    return false;
+  }
+  if (socket.peer_left() && request.AwaitsInput() && reader_.WantsInput(connection)) {
+    // Settling reads on, and so finds out whether the upload was broken off.
+    scheduler_.PutBack({&connection, &request});
+    return false;
+  }
+  if (socket.PeerMayHaveLeft()) scheduler_.NoteDeparture(connection);
+  return true;
+}
+
+}  // namespace blade::transport

@@ -1,0 +1,121 @@
+#include "transport/dispatch/replies.h"
+
+#include <stdexcept>
+
+namespace blade::transport {
+
+bool Replies::WriteHead(JobId id, const protocol::Head& head) {
+  const Lock lock(parts_.mutex);
+  Job& job = JobOf(id);
+  if (job.request == nullptr) return false;
+  job.connection->session().WriteHead(*job.request, head);
+  job.status = head.status;
+  return job.request->reply.wanted;
+}
+
+size_t Replies::WriteBody(JobId id, std::string_view bytes, bool last) {
+  const Lock lock(parts_.mutex);
+  Job& job = JobOf(id);
+  Connection* connection = job.connection;
+  // A writer that goes on for as long as it is let would never hear that its client has left.
+  if (connection == nullptr && !last) return 0;
+  size_t taken = bytes.size();
+  if (connection != nullptr) {
+    taken = connection->session().WriteBody(*job.request, {bytes, last, parts_.budget.IsShort()},
+                                            connection->socket());
+  }
+  if (taken < bytes.size()) {
+    job.wants_drain = true;
+    Settle(*connection);
+  } else if (last) {
+    Finish(job);
+  }
+  return taken;
+}
+
+bool Replies::WriteErrors(JobId id, std::string_view bytes) {
+  const Lock lock(parts_.mutex);
+  Job& job = JobOf(id);
+  if (job.request == nullptr) return false;
+  Connection& connection = *job.connection;
+  connection.session().WriteErrors(*job.request, bytes);
+  connection.Flush();
+  const bool full = connection.socket().full();
+  job.wants_drain |= full;
+  Settle(connection);
+  return !full;
+}
+
+void Replies::Flush(JobId id) {
+  const Lock lock(parts_.mutex);
+  if (Connection* connection = JobOf(id).connection) parts_.settler.Settle(*connection);
+  parts_.dispatcher.DispatchSoon();
+}
+
+void Replies::Abandon(JobId id) {
+  const Lock lock(parts_.mutex);
+  Job& job = JobOf(id);
+  if (job.request != nullptr) job.connection->session().Abandon(*job.request);
+  Finish(job);
+}
+
+bool Replies::AwaitSent(ConnectionId id, bool hurry) {
+  const Lock lock(parts_.mutex);
+  if (hurry) parts_.batch.CutShort();
+  Connection* connection = parts_.connections.Find(id);
+  if (connection == nullptr || connection->session().outbox().empty()) return false;
+  if (!hurry && parts_.batch.Holds(*connection)) return false;
+  connection->AwaitSent();
+  return true;
+}
+
+Replies::Input Replies::Read(JobId id, bool is_data) {
+  const Lock lock(parts_.mutex);
+  Job& job = JobOf(id);
+  if (job.request == nullptr) return {};
+  protocol::Request& request = *job.request;
+  protocol::InputStream& source = is_data ? request.data : request.body;
+  const bool exists = is_data ? request.role == protocol::Role::kFilter
+                              : request.role != protocol::Role::kAuthorizer;
+  const Input input{.bytes = parts_.reader.Take(source), .ended = source.ended || !exists};
+  source.taken = input.ended && input.bytes.empty();
+  job.wants_input |= !input.ended;
+  // With its body read, the app can be told that its client has left.
+  if (!input.ended || (source.taken && job.connection->socket().peer_left())) {
+    Settle(*job.connection);
+  }
+  return input;
+}
+
+void Replies::DiscardInput(JobId id) {
+  const Lock lock(parts_.mutex);
+  Job& job = JobOf(id);
+  if (job.request == nullptr) return;
+  job.request->discards_input = true;
+  std::string().swap(job.request->body.unread);
+  std::string().swap(job.request->data.unread);
+  Settle(*job.connection);
+}
+
+Job& Replies::JobOf(JobId id) {
+  Job* job = parts_.jobs.Find(id);
+  if (job == nullptr) throw std::logic_error("no job has that id");
+  return *job;
+}
+
+void Replies::Settle(Connection& connection) {
+  parts_.settler.Settle(connection);
+  parts_.dispatcher.DispatchSoon();
+}
+
+// The session has already freed the request.
+void Replies::Finish(Job& job) {
+  Connection* connection = job.connection;
+  // It is counted before it is sent, so that whoever has the reply finds it in the statistics.
+  parts_.jobs.Finish(job);
+  parts_.scheduler.NoteFinish();
+  if (connection != nullptr) parts_.batch.SendOrHold(*connection);
+  parts_.dispatcher.DispatchSoon();
+}
+
+}  // namespace blade::transport

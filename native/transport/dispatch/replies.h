@@ -1,0 +1,60 @@
+#pragma once
+
+#include "transport/dispatch/dispatcher.h"
+
+namespace blade::transport {
+
+// What the app calls to read a request's input and to answer it. Each method takes the lock.
+//
+// A job is the app's until it ends or abandons it. Once its request is lost, only the last piece of
+// the body is taken, and a kAbort notice follows.
+class Replies {
+ public:
+  struct Parts {
+    std::mutex& mutex;
+    ConnectionTable& connections;
+    const MemoryBudget& budget;
+    Jobs& jobs;
+    Scheduler& scheduler;
+    Reader& reader;
+    Settler& settler;
+    Batch& batch;
+    Dispatcher& dispatcher;
+  };
+
+  explicit Replies(const Parts& parts) : parts_(parts) {}
+
+  // Returns whether a body is wanted. Throws BadReply.
+  bool WriteHead(JobId id, const protocol::Head& head);
+  // Returns how much it took; after less than all, a kDrain notice follows. Small pieces wait for
+  // Flush or for the last one. Throws BadReply.
+  size_t WriteBody(JobId id, std::string_view bytes, bool last);
+  // False means that a kDrain notice follows.
+  bool WriteErrors(JobId id, std::string_view bytes);
+  void Flush(JobId id);
+  void Abandon(JobId id);
+  // Returns false if the replies that have ended on that connection have left. Otherwise a kSent
+  // notice follows when they have, or never will. With `hurry`, the batch is sent now; without, a
+  // reply that only waits for its batch counts as sent.
+  bool AwaitSent(ConnectionId id, bool hurry);
+
+  struct Input {
+    // These last until the app next calls this class, or returns.
+    std::string_view bytes;
+    bool ended = false;
+  };
+  // Returns all that is unread of the body, or of a Filter's data. Unless it has ended, a kInput
+  // notice follows when there is more.
+  Input Read(JobId id, bool is_data);
+  // A peer may send all its input before it reads, so input that nobody wants must not stop it.
+  void DiscardInput(JobId id);
+
+ private:
+  Job& JobOf(JobId id);
+  void Settle(Connection& connection);
+  void Finish(Job& job);
+
+  Parts parts_;
+};
+
+}  // namespace blade::transport

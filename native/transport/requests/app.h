@@ -1,0 +1,33 @@
+#pragma once
+
+#include <optional>
+
+#include "transport/requests/jobs.h"
+
+namespace blade::transport {
+
+// Anything that the app is told, other than of a new request.
+struct Notice {
+  enum class Kind : uint8_t { kInput, kDrain, kAbort, kViolation, kSent, kStopped };
+
+  Kind kind;
+  // The first three kinds are about a job.
+  JobId job = 0;
+  std::optional<protocol::Violation> cause{};
+  // For kAbort this is the status that the client was told, or 0. For kViolation it is how often
+  // that happened, and for kSent the connection's id.
+  int64_t number = 0;
+};
+
+// The code that answers requests. It may call Replies from either method.
+class App {
+ public:
+  // `request` is valid until the app first calls Replies.
+  virtual void OnRequest(JobId job, ConnectionId connection, const protocol::Request& request) = 0;
+  virtual void OnNotice(const Notice& notice) = 0;
+
+ protected:
+  ~App() = default;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <deque>
+
+#include "transport/requests/app.h"
+
+namespace blade::transport {
+
+// The notices that the app has yet to get. They wait here, since parsing and writing must not be
+// interrupted by the app.
+class Notices {
+ public:
+  struct Due {
+    Notice notice;
+    // This is null for a notice that is about no job.
+    const Job* job;
+  };
+
+  Notices(Jobs& jobs, shm::WorkerBoard& board) : jobs_(jobs), board_(board) {}
+
+  bool empty() const { return queue_.empty(); }
+  void Add(const Job& job, Notice::Kind kind, std::optional<protocol::Violation> cause = {});
+  // It is counted on the scoreboard too.
+  void AddViolation(protocol::Violation violation);
+  // Adds nothing unless the app has asked to hear of that connection's replies.
+  void AddSent(Connection& connection);
+  void AddStopped();
+  // Returns the oldest that still matters. One whose job has ended since does not.
+  std::optional<Due> Take();
+
+ private:
+  struct Queued {
+    Notice notice;
+    // This is 0 for a notice that is about no job.
+    uint64_t job_serial = 0;
+  };
+
+  Jobs& jobs_;
+  shm::WorkerBoard& board_;
+  std::deque<Queued> queue_;
+};
+
+}  // namespace blade::transport

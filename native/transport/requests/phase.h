@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstdint>
+
+#include "base/clock.h"
+
+namespace blade::transport {
+
+// How far a worker is from its end. It only ever moves down this list.
+class Phase {
+ public:
+  enum Kind : uint8_t {
+    kServing,
+    kRetiring,  // It takes no more requests, and gives every connection to the other workers.
+    kStopping,  // It serves what has already reached the pool, and closes every connection.
+    kStopped,
+  };
+
+  // At a stop, a peer has this long to send the request that it connected for, or more of one.
+  static constexpr uint64_t kStopGrace = kSecond;
+
+  bool Is(Kind kind) const { return kind_ == kind; }
+  // Returns false, and changes nothing, if the worker is there already or past it.
+  bool Enter(Kind kind, uint64_t now) {
+    if (kind <= kind_) return false;
+    kind_ = kind;
+    since_ = now;
+    return true;
+  }
+  bool StopGraceIsOver() const { return Is(kStopping) && MonotonicNow() > since_ + kStopGrace; }
+
+ private:
+  Kind kind_ = kServing;
+  uint64_t since_ = 0;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "transport/connection/memory_budget.h"
+#include "transport/requests/scheduler.h"
+
+namespace blade::transport {
+
+// Reads connections, through buffers that all of them share.
+class Reader {
+ public:
+  Reader(const MemoryBudget& budget, Jobs& jobs, Scheduler& scheduler)
+      : budget_(budget), jobs_(jobs), scheduler_(scheduler), buffer_(MemoryBudget::kLargestRead) {}
+
+  // Anyone may use this as scratch space, until the next read.
+  std::span<char> buffer() { return buffer_; }
+  bool WantsInput(const Connection& connection) const {
+    return connection.WantsInput(budget_.HighWater());
+  }
+
+  // Parses what a paused connection has kept, or else reads and parses more.
+  void Read(Connection& connection, uint64_t now);
+  void ReadInTurn(Connection& connection, Scheduler::Turn turn);
+  // Takes what is unread of a stream, for the app. The view lasts until the next read or Take.
+  std::string_view Take(protocol::InputStream& stream);
+
+ private:
+  std::string* AwaitedInput(const Connection& connection);
+
+  const MemoryBudget& budget_;
+  Jobs& jobs_;
+  Scheduler& scheduler_;
+  std::vector<char> buffer_;
+  // The app read this last. Its memory is still in the cache, so the next input goes there too.
+  std::string last_input_;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,59 @@
+#include "transport/requests/session_events.h"
+
+#include "base/clock.h"
+
+namespace blade::transport {
+
+using protocol::Request;
+using protocol::Session;
+using protocol::Violation;
+
+namespace {
+
+// A retiring worker does not make new requests wait for a neighbour that has run this long.
+constexpr uint64_t kLongRequest = 2 * kSecond;
+
+}  // namespace
+
+Session::Admission SessionEvents::Admit(const Connection& connection, size_t unparsed) {
+  const auto& neighbours = connection.session().requests();
+  if (connection.is_surplus()) return {.refusal = Violation::kMaxConnections};
+  if (!neighbours.empty() && phase_.StopGraceIsOver()) return {.refusal = Violation::kStopping};
+  // The rest of a neighbour's input lies behind this request.
+  if (connection.session().AwaitsInput()) return {};
+  if (scheduler_.turn() == Scheduler::Turn::kOnlyToLook) return {};
+  // A multiplexed connection under load is never idle, so its new requests are held back until it
+  // is, and travel with it.
+  const bool should_leave =
+      phase_.Is(Phase::kRetiring) && unparsed <= Connection::kMaxCarried &&
+      (neighbours.empty() || MonotonicNow() - neighbours.front()->begun < kLongRequest);
+  // Unparsed, a request can still go to another worker. Beside others it cannot, and it must not
+  // keep us from reading that one of them has been aborted.
+  const bool must_wait = neighbours.empty() && scheduler_.turn() != Scheduler::Turn::kToStart &&
+                         !scheduler_.MayStart(connection.socket().last_read());
+  return {.wait = should_leave || must_wait, .refusal = std::nullopt};
+}
+
+void SessionEvents::OnReady(Connection& connection, Request& request) {
+  scheduler_.Add(connection, request);
+}
+
+void SessionEvents::OnInput(Request& request) {
+  Job* job = jobs_.Of(request);
+  if (job != nullptr && std::exchange(job->wants_input, false)) {
+    notices_.Add(*job, Notice::Kind::kInput);
+  }
+}
+
+void SessionEvents::OnLost(Request& request, std::optional<Violation> cause) {
+  Job* job = jobs_.Of(request);
+  if (job == nullptr) return scheduler_.NoteLost(request, cause);
+  job->status = request.status;
+  job->connection = nullptr;
+  job->request = nullptr;
+  notices_.Add(*job, Notice::Kind::kAbort, cause);
+}
+
+void SessionEvents::OnViolation(Violation violation) { notices_.AddViolation(violation); }
+
+}  // namespace blade::transport

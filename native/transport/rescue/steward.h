@@ -1,0 +1,64 @@
+#pragma once
+
+#include <uv.h>
+
+#include <atomic>
+#include <mutex>
+
+#include "transport/balancing/other_workers.h"
+#include "transport/loop/progress.h"
+
+namespace blade::transport {
+
+// A thread that notices when the event loop has stopped turning, so that requests which arrive
+// meanwhile can go to another worker. It costs the loop one store per turn, and sleeps when the
+// worker does. It must be made on the loop's thread.
+class Steward {
+ public:
+  // After kUnfinished, requests are left that have been read, so their sockets will not call again.
+  enum class Rescued : uint8_t { kNothing, kSomething, kUnfinished };
+
+  // The steward calls the first two of these with the mutex held.
+  class Duties {
+   public:
+    virtual Rescued Rescue() = 0;
+    // This runs once in each period, whether or not the loop turns. A period of 0 is never.
+    virtual void MakeRound(bool loop_stood_still) = 0;
+    virtual int RoundPeriodMs() const = 0;
+
+   protected:
+    ~Duties() = default;
+  };
+
+  // `epoll_fd` is readable when a connection needs the loop.
+  Steward(int epoll_fd, LoopProgress& progress, const OtherWorkers& others,
+          uint32_t workers_per_core, std::mutex& mutex, Duties& duties);
+  Steward(const Steward&) = delete;
+  Steward& operator=(const Steward&) = delete;
+  ~Steward();
+
+ private:
+  bool HasMovedSince(uint64_t seen) const { return progress_.steps() != seen; }
+  void Run();
+  void MakeRound();
+  void Park(uint64_t seen);
+  bool StaysStill(uint64_t seen) const;
+  Rescued Rescue(uint64_t seen);
+  // Ends early when `fd` is readable, and when it is woken, for which it returns true.
+  bool Sleep(int milliseconds, int fd = -1) const;
+
+  int epoll_fd_;
+  LoopProgress& progress_;
+  const OtherWorkers& others_;
+  int patience_ms_;
+  clockid_t loop_cpu_clock_ = CLOCK_MONOTONIC;
+  std::mutex& mutex_;
+  Duties& duties_;
+  int round_ms_;
+  uint64_t next_round_ = 0;
+  uint64_t steps_at_round_ = 0;
+  std::atomic<bool> stopping_ = false;
+  uv_thread_t thread_{};
+};
+
+}  // namespace blade::transport

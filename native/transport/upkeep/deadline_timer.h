@@ -1,0 +1,47 @@
+#pragma once
+
+#include <algorithm>
+#include <thread>
+
+#include "base/clock.h"
+#include "transport/loop/handles.h"
+
+namespace blade::transport {
+
+// Each is in nanoseconds, and 0 turns it off.
+struct Timeouts {
+  uint64_t read = 0;
+  uint64_t write = 0;
+  uint64_t queue = 0;
+};
+
+// Calls back often enough to keep the time-outs, but only while somebody keeps arming it, so that
+// an idle worker sleeps.
+class DeadlineTimer {
+ public:
+  DeadlineTimer(uv_loop_t* loop, const Timeouts& timeouts, std::function<void()> callback)
+      : timer_(loop, std::move(callback)) {
+    for (const uint64_t timeout : {timeouts.read, timeouts.write}) {
+      if (timeout != 0) period_ = std::clamp(timeout / 4, kMillisecond, period_);
+    }
+  }
+
+  // On the steward's thread this does nothing, and the loop arms it after the steward's round.
+  void Arm() {
+    if (std::this_thread::get_id() != loop_thread_ || timer_.active()) return;
+    timer_.Arm(period_ / kMillisecond);
+    due_ = MonotonicNow() + period_;
+  }
+  void Stop() { timer_.Stop(); }
+  // Peers are judged as of when the check was due: if the loop was blocked since, the delay is ours
+  // and not theirs.
+  uint64_t Now() const { return std::min(MonotonicNow(), due_); }
+
+ private:
+  Timer timer_;
+  std::thread::id loop_thread_ = std::this_thread::get_id();
+  uint64_t period_ = kSecond;
+  uint64_t due_ = 0;
+};
+
+}  // namespace blade::transport

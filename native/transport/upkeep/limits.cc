@@ -1,0 +1,125 @@
+#include "transport/upkeep/limits.h"
+
+#include <algorithm>
+#include <functional>
+
+#include "base/clock.h"
+
+namespace blade::transport {
+
+using protocol::Request;
+using protocol::Session;
+using protocol::Violation;
+
+namespace {
+
+// A peer gets this long to ask for its 503, or to close after a reply that asked it to.
+constexpr uint64_t kPartingTime = 2 * kSecond;
+// A failed reply waits this long for the other requests on its connection.
+constexpr uint64_t kNeighbourTime = 5 * kSecond;
+// The app has this long to read the body of a client that has left, before it is told of that.
+constexpr uint64_t kBodyTime = 5 * kSecond;
+
+template <typename Condition>
+void RefuseWhere(Session& session, Violation violation, Condition condition) {
+  for (Request* request : session.ListRequests()) {
+    if (condition(*request)) session.Refuse(*request, violation);
+  }
+}
+
+// Whether all is said on a connection that is not to be kept, and only the peer's close is missing.
+bool IsParting(const Connection& connection) {
+  const Session& session = connection.session();
+  return (connection.is_surplus() || connection.Is(Connection::State::kClosing)) &&
+         session.requests().empty() && session.outbox().empty() && !session.PeerIsSending();
+}
+
+}  // namespace
+
+void Limits::CheckDeadlines(uint64_t now) {
+  connections_.ForEach([&](Connection& connection) {
+    if (!connection.Is(Connection::State::kIdle) || connection.is_surplus())
+      Expire(connection, now);
+  });
+}
+
+void Limits::Expire(Connection& connection, uint64_t now) {
+  Session& session = connection.session();
+  const Socket& socket = connection.socket();
+  if (timeouts_.write != 0 && socket.full() && now > socket.full_since() + timeouts_.write) {
+    Break(connection, Violation::kWriteTimeout);
+    return settler_.Settle(connection);
+  }
+  for (Request* request : session.ListRequests()) {
+    const bool is_ignored = socket.peer_left() && request->HasBodyForApp() &&
+                            now > jobs_.Of(*request)->given_at + kBodyTime;
+    if (is_ignored) session.Drop(*request);
+  }
+  if (session.AwaitsReset() && now > connection.ending_since() + kNeighbourTime) {
+    Break(connection, Violation::kBrokenNeighbour);
+    return settler_.Settle(connection);
+  }
+  const uint64_t parting_since = std::max(socket.last_read(), connection.ending_since());
+  if ((IsParting(connection) && now > parting_since + kPartingTime) ||
+      (timeouts_.read != 0 && ExpireInput(connection, now))) {
+    return settler_.Close(connection);
+  }
+  settler_.Settle(connection);
+}
+
+// Applies --read-timeout, and returns whether the connection is to be closed.
+bool Limits::ExpireInput(Connection& connection, uint64_t now) {
+  Session& session = connection.session();
+  if (!connections_.WatchesInput(connection)) {
+    if (session.requests().size() <= 1) return false;
+    RefuseWhere(session, Violation::kBlockingUpload, [&](const Request& request) {
+      return request.IsWaiting() && request.AwaitsInput() &&
+             now > request.last_input + timeouts_.read;
+    });
+    return false;
+  }
+  const auto is_late = [&](uint64_t since) {
+    return now > std::max(since, connections_.reading_since(connection)) + timeouts_.read;
+  };
+  const Socket& socket = connection.socket();
+  if (session.requests().empty() && !socket.full() && is_late(socket.last_read())) {
+    if (!connection.CanMove() || !session.unparsed().empty()) {
+      if (!IsParting(connection)) notices_.AddViolation(Violation::kReadTimeout);
+      return true;
+    }
+    // A kept connection whose peer gave up a body that we no longer needed is simply idle.
+    session.StopDraining();
+  }
+  RefuseWhere(session, Violation::kReadTimeout, [&](const Request& request) {
+    return request.AwaitsInput() &&
+           is_late(request.params_ended ? request.last_input : request.begun);
+  });
+  return false;
+}
+
+void Limits::ShedMemory() {
+  const auto bytes_of = [&](const Connection* each) { return connections_.buffered(*each); };
+  std::vector<Connection*> holders;
+  connections_.ForEach([&](Connection& connection) {
+    if (bytes_of(&connection) > 0) holders.push_back(&connection);
+  });
+  std::ranges::sort(holders, std::greater{}, bytes_of);
+  for (Connection* connection : holders) {
+    if (budget_.IsRestored()) return;
+    Session& session = connection->session();
+    const size_t before = bytes_of(connection);
+    const size_t average = before / std::max<size_t>(session.requests().size(), 1);
+    RefuseWhere(session, Violation::kMaxBuffered,
+                [&](const Request& request) { return request.Footprint() >= average / 2; });
+    connection->Flush();
+    if (session.Footprint() > before - before / 4) Break(*connection, Violation::kMaxBuffered);
+    settler_.Settle(*connection);
+  }
+}
+
+void Limits::Break(Connection& connection, Violation violation) {
+  notices_.AddViolation(violation);
+  connection.session().Break(violation);
+}
+
+}  // namespace blade::transport

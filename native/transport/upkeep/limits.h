@@ -1,0 +1,40 @@
+#pragma once
+
+#include "transport/upkeep/settler.h"
+
+namespace blade::transport {
+
+// Turns away the peers that take too much time or memory.
+class Limits {
+ public:
+  Limits(const Timeouts& timeouts, ConnectionTable& connections, const MemoryBudget& budget,
+         Jobs& jobs, Notices& notices, Settler& settler)
+      : timeouts_(timeouts),
+        connections_(connections),
+        budget_(budget),
+        jobs_(jobs),
+        notices_(notices),
+        settler_(settler) {}
+
+  void CheckDeadlines(uint64_t now);
+  // Past --max-buffered it turns away whoever holds the most, so a hoarder costs the others
+  // nothing.
+  void CheckMemory() {
+    if (budget_.IsExceeded()) ShedMemory();
+  }
+
+ private:
+  void Expire(Connection& connection, uint64_t now);
+  bool ExpireInput(Connection& connection, uint64_t now);
+  void ShedMemory();
+  void Break(Connection& connection, protocol::Violation violation);
+
+  Timeouts timeouts_;
+  ConnectionTable& connections_;
+  const MemoryBudget& budget_;
+  Jobs& jobs_;
+  Notices& notices_;
+  Settler& settler_;
+};
+
+}  // namespace blade::transport

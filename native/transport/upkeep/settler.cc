@@ -1,0 +1,129 @@
+#include "transport/upkeep/settler.h"
+
+#include <algorithm>
+
+#include "base/clock.h"
+
+namespace blade::transport {
+
+void Settler::Settle(Connection& connection) {
+  connection.Flush();
+  ParseWhatWaitedForThePeer(connection);
+  connection.Probe();
+  if (connection.socket().peer_left() && connection.HasWorkLeft()) return SortDeparted(connection);
+  if (connection.session().outbox().empty()) notices_.AddSent(connection);
+  // Each of these returns whether the connection is gone.
+  if (CloseIfOver(connection) || Dismiss(connection) || PlacePaused(connection)) return;
+  Watch(connection);
+}
+
+void Settler::Close(Connection& connection) {
+  connection.session().Break(std::nullopt);
+  notices_.AddSent(connection);
+  scheduler_.LeaveLine(connection);
+  connections_.Remove(connection);
+}
+
+// Parsing had paused for a peer that did not read. It cannot also wait for a place under
+// --concurrency, as the next thing to parse may abort a request.
+void Settler::ParseWhatWaitedForThePeer(Connection& connection) {
+  const Socket& socket = connection.socket();
+  while (connection.session().paused() && connection.Is(Connection::State::kBusy) &&
+         !socket.full() && !socket.failed() && !phase_.Is(Phase::kRetiring)) {
+    connection.session().Feed({}, MonotonicNow());
+    connection.Flush();
+  }
+}
+
+// Drops what a peer that has left no longer needs. For the rest the connection stays, unwatched.
+void Settler::SortDeparted(Connection& connection) {
+  protocol::Session& session = connection.session();
+  // Reading shows whether the rest of a body has come, or never will.
+  const auto wants_more = [&] { return session.AwaitsInput() && reader_.WantsInput(connection); };
+  while (wants_more() && connection.Read(reader_.buffer(), MonotonicNow())) continue;
+  const bool input_is_cut = wants_more();
+  for (protocol::Request* request : session.ListRequests()) {
+    const bool is_cut = input_is_cut && request->AwaitsInput();
+    if (request->IsWaiting() && !request->summary.IsSafe() && !is_cut) {
+      scheduler_.Desert(connection, request);
+    } else if (!request->HasBodyForApp()) {
+      session.Drop(*request);
+    }
+  }
+  if (!connection.HasWorkLeft()) return Close(connection);
+  if (phase_.Is(Phase::kRetiring) && balancer_.MoveAway(connection)) return;
+  session.outbox().Clear();
+  notices_.AddSent(connection);
+  connections_.Unwatch(connection);
+  connections_.Recount(connection);
+  deadline_timer_.Arm();
+}
+
+bool Settler::CloseIfOver(Connection& connection) {
+  using enum Connection::State;
+  if (!connection.socket().failed()) {
+    if (connection.Is(kBroken)) {
+      connection.PrepareReset();
+    } else if (!connection.Is(kClosing) || !connection.FinishClosing()) {
+      return false;
+    }
+  }
+  Close(connection);
+  return true;
+}
+
+// A worker that is leaving lets go of a connection as soon as it owes it nothing.
+bool Settler::Dismiss(Connection& connection) {
+  using enum Connection::State;
+  if (phase_.Is(Phase::kServing)) return false;
+  if (phase_.Is(Phase::kRetiring)) return balancer_.MoveAway(connection);
+  if (!connection.session().IsBetweenRequests() || connection.Is(kInLine) ||
+      connection.Is(kPaused)) {
+    return false;
+  }
+  if (connection.IsNew() || connection.Is(kFinishing)) {
+    const uint64_t quiet_since =
+        std::max(connection.socket().last_read(), connections_.reading_since(connection));
+    if (!connections_.WatchesInput(connection)) return false;
+    if (MonotonicNow() < quiet_since + Phase::kStopGrace) return false;
+  }
+  Close(connection);
+  return true;
+}
+
+// A request that could not begin goes to another worker, or else waits in this one's line.
+bool Settler::PlacePaused(Connection& connection) {
+  if (!connection.session().paused() || connection.socket().full()) return false;
+  if (connection.Is(Connection::State::kInLine)) return false;
+  connection.NoteWaiting(connection.socket().last_read());
+  if (!scheduler_.HasRoom() && balancer_.MoveAway(connection)) return true;
+  if (!phase_.Is(Phase::kRetiring)) scheduler_.Defer(connection);
+  return false;
+}
+
+// Returns whether any job was waiting to write more.
+bool Settler::NotifyDrained(const Connection& connection) {
+  bool any = false;
+  for (const auto& request : connection.session().requests()) {
+    Job* job = jobs_.Of(*request);
+    if (job == nullptr || !std::exchange(job->wants_drain, false)) continue;
+    notices_.Add(*job, Notice::Kind::kDrain);
+    any = true;
+  }
+  return any;
+}
+
+void Settler::Watch(Connection& connection) {
+  uint32_t events = connection.WantedEvents(budget_.HighWater());
+  // That job will most likely fill the socket again, so the watch may as well stay.
+  if (!connection.socket().full() && NotifyDrained(connection)) events |= EPOLLOUT;
+  connections_.Recount(connection);
+  if (!connections_.Watch(connection, events)) {
+    notices_.AddViolation(protocol::Violation::kNoWatches);
+    return Close(connection);
+  }
+  connection.NoteIfEnding();
+  if (!connection.Is(Connection::State::kIdle) || connection.is_surplus()) deadline_timer_.Arm();
+}
+
+}  // namespace blade::transport

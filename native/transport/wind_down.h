@@ -1,0 +1,46 @@
+#pragma once
+
+#include "transport/dispatch/receiver.h"
+
+namespace blade::transport {
+
+// Takes a worker from serving to stopped. Each method takes the lock.
+class WindDown {
+ public:
+  struct Parts {
+    std::mutex& mutex;
+    Phase& phase;
+    ConnectionTable& connections;
+    const Jobs& jobs;
+    Scheduler& scheduler;
+    Notices& notices;
+    Reader& reader;
+    Intake& intake;
+    Acceptor& acceptor;
+    Balancer& balancer;
+    DeadlineTimer& deadline_timer;
+    Settler& settler;
+    Batch& batch;
+    Dispatcher& dispatcher;
+    Receiver& receiver;
+  };
+
+  WindDown(uv_loop_t* loop, const Parts& parts, size_t max_connections)
+      : parts_(parts), max_connections_(max_connections), tick_(loop, [this] { OnTick(); }) {}
+
+  // These two end in a kStopped notice. `queued` is how many connections the listeners hold.
+  void Retire();
+  void Stop(size_t queued);
+  // The process is about to exit unplanned, so this saves what it can without the event loop.
+  void Evacuate();
+
+ private:
+  void FinishTaking();
+  void OnTick();
+
+  Parts parts_;
+  size_t max_connections_;
+  Timer tick_;
+};
+
+}  // namespace blade::transport

@@ -1,0 +1,109 @@
+#include "transport/parts.h"
+
+namespace blade::transport {
+namespace {
+
+TEST(AConnectionIsBusyThenFinishingThenIdle) {
+  Parts parts;
+  auto link = parts.Open();
+  CHECK(link.connection.Is(State::kIdle) && link.connection.IsNew() && link.connection.CanMove());
+  parts.Feed(link, RequestOf(1, "/"));
+  CHECK(link.connection.Is(State::kBusy) && !link.connection.IsNew() && !link.connection.CanMove());
+  parts.Answer(parts.Start());
+  CHECK(link.connection.Is(State::kFinishing) && !link.connection.CanMove());
+  link.connection.Flush();
+  CHECK(link.connection.Is(State::kIdle) && link.client.Has("done"));
+}
+
+TEST(AConnectionIsPausedThenInLineThenBusy) {
+  Parts parts;
+  auto link = parts.Open();
+  link.client.Send(RequestOf(1, "/"));
+  CHECK(link.connection.ReadAhead(parts.reader.buffer(), 1));
+  CHECK(link.connection.Is(State::kPaused) && link.connection.CanMove());
+  parts.scheduler.Defer(link.connection);
+  CHECK(link.connection.Is(State::kInLine) && link.connection.CanMove());
+  CHECK(!parts.reader.WantsInput(link.connection));
+  parts.reader.ReadInTurn(link.connection, Scheduler::Turn::kToStart);
+  CHECK(link.connection.Is(State::kBusy) && parts.scheduler.line().empty());
+}
+
+TEST(AConnectionEndsClosingOrBroken) {
+  Parts parts;
+  auto closing = parts.Open(peer::Get(1, false));
+  parts.Answer(parts.Start());
+  CHECK(closing.connection.Is(State::kClosing) && !closing.connection.CanMove());
+  const auto broken = parts.Open("\x07 is no version");
+  CHECK(broken.connection.Is(State::kBroken) && !broken.connection.CanMove());
+}
+
+TEST(AConnectionStaysWhileTheAppAwaitsItsReply) {
+  Parts parts;
+  auto link = parts.Open();
+  link.connection.AwaitSent();
+  CHECK(!link.connection.CanMove());
+  parts.settler.Settle(link.connection);
+  const Notice notice = parts.notices.Take().value().notice;
+  CHECK(notice.kind == Notice::Kind::kSent && std::cmp_equal(notice.number, link.id));
+  CHECK(link.connection.CanMove());
+}
+
+TEST(AByteSentAheadIsNotSentAgain) {
+  Parts parts;
+  auto link = parts.Open(RequestOf(1, "/"));
+  link.client.ShutDown();
+  link.connection.socket().Ask(1);
+  link.connection.Probe();
+  link.connection.Probe();
+  CHECK_EQ(link.client.Received(), "\x01");
+  parts.Answer(parts.Start());
+  link.connection.Flush();
+  CHECK_EQ(link.client.Reply(), "Status: 200 OK\r\n\r\ndone");
+}
+
+TEST(AnUnreadBodyStopsTheReadingAtTheHighWaterMark) {
+  Parts parts;
+  auto link = parts.Open(HeadOf(1, "/", "POST") + peer::Record(RecordType::kStdin, 1, "12345"));
+  Job& job = parts.Start();
+  CHECK(link.connection.WantsInput(6) && !link.connection.WantsInput(5));
+  CHECK_EQ(parts.reader.Take(job.request->body), "12345");
+  CHECK(link.connection.WantsInput(5));
+}
+
+TEST(TheTableDoesNotTakeANewConnectionForTheLastOnItsDescriptor) {
+  Parts parts;
+  auto first = parts.Open();
+  const int fd = first.connection.socket().fd();
+  parts.connections.Remove(first.connection);
+  const auto second = parts.Open();
+  CHECK_EQ(second.connection.socket().fd(), fd);
+  CHECK(parts.IsGone(first) && !parts.IsGone(second));
+}
+
+TEST(TheTableStopsWatchingASocketThatAnotherProcessStillHolds) {
+  Parts parts;
+  auto link = parts.Open();
+  const Fd elsewhere(dup(link.connection.socket().fd()));
+  CHECK(parts.connections.Watch(link.connection, EPOLLIN));
+  link.client.Send("x");
+  CHECK(IsReadable(parts.connections.epoll_fd()));
+  parts.connections.Remove(link.connection);
+  CHECK(!IsReadable(parts.connections.epoll_fd()));
+}
+
+TEST(MemoryIsCountedUntilTheConnectionGoes) {
+  Parts parts(10, 1500);
+  auto link = parts.Open(HeadOf(1, "/", "POST"));
+  parts.settler.Settle(link.connection);
+  CHECK(!parts.budget.IsShort() && parts.budget.HighWater() > 1);
+  link.client.Send(peer::Record(RecordType::kStdin, 1, std::string(500, 'x')));
+  link.connection.Read(parts.reader.buffer(), 1);
+  parts.settler.Settle(link.connection);
+  CHECK(parts.budget.IsShort() && parts.budget.HighWater() == 1);
+  parts.settler.Close(link.connection);
+  CHECK_EQ(parts.connections.buffered(), 0);
+}
+
+}  // namespace
+
+}  // namespace blade::transport

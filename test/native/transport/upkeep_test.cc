@@ -1,0 +1,102 @@
+#include "transport/parts.h"
+
+namespace blade::transport {
+namespace {
+
+uint64_t In(uint64_t seconds) { return MonotonicNow() + seconds * kSecond; }
+
+std::optional<Violation> NextViolation(Parts& parts) {
+  while (const auto due = parts.notices.Take()) {
+    if (due->notice.kind == Notice::Kind::kViolation) return due->notice.cause;
+  }
+  return std::nullopt;
+}
+
+TEST(AnUploadThatStallsGets408AndAnIdleConnectionStays) {
+  Parts parts;
+  auto idle = parts.Open();
+  auto stalled = parts.Open(HeadOf(1, "/", "POST"));
+  parts.settler.Settle(idle.connection);
+  parts.settler.Settle(stalled.connection);
+  parts.limits.CheckDeadlines(In(5));
+  CHECK_EQ(stalled.client.Reply(), "");
+  parts.limits.CheckDeadlines(In(11));
+  CHECK(stalled.client.Has("Status: 408") && !parts.IsGone(idle));
+}
+
+TEST(APeerThatDoesNotReadIsCutOff) {
+  Parts parts;
+  auto link = parts.Open(RequestOf(1, "/"));
+  const Job& job = parts.Start();
+  link.connection.session().WriteHead(*job.request, kOk);
+  link.connection.session().WriteBody(*job.request, {std::string(4 << 20, 'x')},
+                                      link.connection.socket());
+  parts.settler.Settle(link.connection);
+  parts.limits.CheckDeadlines(In(11));
+  CHECK(!parts.IsGone(link));
+  parts.limits.CheckDeadlines(In(21));
+  CHECK(parts.IsGone(link) && job.request == nullptr);
+  CHECK(NextViolation(parts) == Violation::kWriteTimeout);
+}
+
+TEST(AFailedReplyWaitsForItsNeighboursButNotForEver) {
+  Parts parts;
+  auto link = parts.Open(RequestOf(1, "/fails") + RequestOf(2, "/endless"));
+  link.connection.session().Abandon(*parts.Start().request);
+  parts.settler.Settle(link.connection);
+  parts.limits.CheckDeadlines(In(1));
+  CHECK(!parts.IsGone(link));
+  parts.limits.CheckDeadlines(In(6));
+  CHECK(parts.IsGone(link) && NextViolation(parts) == Violation::kBrokenNeighbour);
+}
+
+TEST(APeerThatNeverClosesIsLeftAfterAWhile) {
+  Parts parts;
+  auto link = parts.Open(peer::Get(1, false));
+  parts.Answer(parts.Start());
+  parts.settler.Settle(link.connection);
+  CHECK(link.client.IsClosed() && !parts.IsGone(link));
+  parts.limits.CheckDeadlines(In(3));
+  CHECK(parts.IsGone(link) && !NextViolation(parts));
+}
+
+TEST(OfADepartedPeersRequestsOnlyTheUnsafeStay) {
+  Parts parts(1);
+  const auto running = parts.Open(RequestOf(1, "/"));
+  auto link = parts.Open();
+  link.client.Send(HeadOf(1, "/broken-off", "PUT"));
+  link.client.Leave();
+  parts.reader.ReadInTurn(link.connection, Scheduler::Turn::kOnlyToLook);
+  link.connection.socket().Ask(1);
+  parts.settler.Settle(link.connection);
+  CHECK(parts.IsGone(link));
+
+  auto whole = parts.Open();
+  whole.client.Send(RequestOf(1, "/get") + RequestOf(2, "/post", "POST"));
+  whole.client.Leave();
+  parts.reader.ReadInTurn(whole.connection, Scheduler::Turn::kOnlyToLook);
+  whole.connection.socket().Ask(1);
+  parts.settler.Settle(whole.connection);
+  CHECK(parts.scheduler.line().awaited().empty());
+  CHECK_EQ(parts.scheduler.Advance(1).request->summary.uri, "/post");
+  CHECK(parts.scheduler.line().empty());
+}
+
+TEST(TheLargestHoarderIsTurnedAwayFirst) {
+  Parts parts(10, 2200);
+  auto small = parts.Open();
+  auto large = parts.Open();
+  for (const auto& [link, size] : {std::pair(&small, 600), std::pair(&large, 1000)}) {
+    link->client.Send(HeadOf(1, "/", "POST") +
+                      peer::Record(RecordType::kStdin, 1, std::string(size, 'x')));
+    link->connection.Read(parts.reader.buffer(), 1);
+    parts.settler.Settle(link->connection);
+  }
+  CHECK(parts.budget.IsExceeded());
+  parts.limits.CheckMemory();
+  CHECK(large.client.Has("Status: 503") && small.client.Received().empty());
+}
+
+}  // namespace
+
+}  // namespace blade::transport
