@@ -1,4 +1,4 @@
-// Recognises Node apps by their shape, so that an app of another kind never loads node:http.
+// These tests go by an app's shape, so that an app of another kind never loads node:http.
 import { EventEmitter } from 'node:events';
 import type { RequestListener, Server } from 'node:http';
 import { Server as NetServer } from 'node:net';
@@ -26,7 +26,7 @@ export function hasMethods(value: unknown, ...names: string[]): boolean {
   return names.every((name) => typeof methods[name] === 'function');
 }
 
-/** An http.Server or an https.Server. */
+/** Recognises an http.Server or an https.Server. */
 export const isHttpServer = (value: unknown): value is Server =>
   value instanceof NetServer && 'httpAllowHalfOpen' in value;
 
@@ -46,7 +46,10 @@ type Listener = Parameters<EventEmitter['on']>[1];
 
 const givenListeners = new WeakMap<NetServer, Set<Function>>();
 
-/** socket.io and its like take a server's request listeners off, and call them from their own. */
+/**
+ * Records each server's request listeners, because libraries such as socket.io remove them and call
+ * them from a listener of their own.
+ */
 export function rememberRequestListeners(): void {
   for (const method of ['on', 'addListener'] as const) {
     NetServer.prototype[method] = function (this: NetServer, event: string, listener: Listener) {
@@ -59,7 +62,7 @@ export function rememberRequestListeners(): void {
   }
 }
 
-/** Whether the requests of `server` go to `app`. */
+/** Says whether the requests of `server` go to `app`. */
 export function serves(server: Server, app: unknown): boolean {
   if (isFastify(app)) return server === app.server;
   if (isNest(app)) return server === app.getHttpServer();

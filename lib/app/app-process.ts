@@ -1,8 +1,11 @@
 const POLL_INTERVAL = 10;
-/** 128 + SIGTERM: how Next.js and others report a clean stop. */
+/** Next.js and others report a clean stop with this status, which is 128 + SIGTERM. */
 const TERMINATED = 143;
 
-/** Standard output and error are opened on first use, and would then count as the app's work. */
+/**
+ * Counts the resources that keep the process alive. It opens standard output and error first, or
+ * their first use would count as the app's work.
+ */
 function pendingWork(): number {
   void process.stdout;
   void process.stderr;
@@ -10,22 +13,25 @@ function pendingWork(): number {
 }
 
 export interface WaitLimits {
-  /** How long the app must have looked idle: work on the thread pool is not listed as a resource. */
+  /** The app must look idle for this long, since work on the thread pool is not counted. */
   idleFor: number;
   atMost: number;
   done?: () => boolean;
 }
 
 /**
- * What an app written to have a process to itself does to ours: the work that it leaves pending and
- * its SIGTERM handlers. Make it before loading the app.
+ * Tracks the pending work and the SIGTERM handlers of an app that expects to own its process.
+ * Create it before the app loads, so that it can tell the app's from ours.
  */
 export class AppProcess {
   readonly #ourWork = pendingWork();
   readonly #ourHandlers = process.listeners('SIGTERM');
   #signalled = false;
 
-  /** Resolves when plain Node would exit for lack of work, or as the limits say. False if time ran out. */
+  /**
+   * Waits until plain Node would exit for lack of work, or until `done` returns true. Resolves to
+   * false if `atMost` runs out first.
+   */
   async wait({ idleFor, atMost, done }: WaitLimits): Promise<boolean> {
     const deadline = performance.now() + atMost;
     for (let idle = 0; idle < idleFor && !done?.();) {
@@ -36,14 +42,17 @@ export class AppProcess {
     return true;
   }
 
-  /** A real SIGTERM, sent to a whole cgroup say, reaches the app's handlers by itself. */
+  /** Notes a real SIGTERM, such as one to the whole cgroup, so the app's handlers run only once. */
   noteSignals(): void {
     const note = (): void => void (this.#signalled = true);
     this.#ourHandlers.push(note);
     process.once('SIGTERM', note);
   }
 
-  /** Runs the app's SIGTERM handlers, since a worker is told to stop by a message. False if none. */
+  /**
+   * Runs the app's SIGTERM handlers, since a worker is told to stop by a message. Resolves to false
+   * if the app has none and no real SIGTERM has come.
+   */
   async terminate(): Promise<boolean> {
     process.once('exit', (code) => {
       if (code === TERMINATED) process.exitCode = 0;

@@ -1,5 +1,5 @@
-// Takes over an app's listen() call, so that its server opens no port. The hook is on net.Server,
-// which every process has loaded already.
+// This module takes over an app's listen() call, so that its server opens no port. The hook is on
+// net.Server, which every process has loaded already.
 import type { Server } from 'node:http';
 import { type AddressInfo, type ListenOptions, Server as NetServer } from 'node:net';
 import { log } from '../common/log';
@@ -40,9 +40,9 @@ interface Listened {
 }
 
 export class ListenCapture {
-  /** The calls that opened no port. */
+  /** These listen() calls were taken over, and opened no port. */
   readonly #taken: Listened[] = [];
-  /** Every HTTP server that has called listen() during start-up, taken or not. */
+  /** This lists every HTTP server that called listen() during start-up, taken over or not. */
   #started: Server[] | undefined = [];
   #wanted: (server: Server) => boolean = () => this.#taken.length === 0;
   readonly #listen = NetServer.prototype.listen as Listen;
@@ -69,18 +69,21 @@ export class ListenCapture {
     return [...taken, ...(this.#started ?? [])].find((server) => serves(server, app));
   }
 
-  /** An app may start any number of servers while it runs, and those must not be kept. */
+  /** Stops recording servers, since a running app may start any number and they would leak. */
   endStartUp(): void {
     this.#started = undefined;
   }
 
-  /** The app is known, so a server that comes later is taken only if it is the app's first. */
+  /** From now on, takes over a listen() call only if it is the first for a server of `app`. */
   restrictTo(app: unknown): void {
     this.#wanted = (server) =>
       serves(server, app) && !this.#taken.some((taken) => serves(taken.server, app));
   }
 
-  /** The app has no use for an HTTP server, so one that it started serves some other purpose. */
+  /**
+   * Stops taking over listen() calls, and lets the first server open its port after all. The app
+   * needs no HTTP server, so one that it started has some other purpose.
+   */
   release(): void {
     this.#wanted = () => false;
     const [first] = this.#taken.splice(0);

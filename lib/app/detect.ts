@@ -19,17 +19,17 @@ const EXPECTED: Record<Interface, string> = {
   fetch: 'an object with a fetch method',
 };
 
-/** How long an app that has neither exported nor listened may look idle before it is given up. */
+/** An app that has neither exported nor listened is given up once it looks idle this long. */
 const IDLE_BEFORE_LISTEN = 1500;
-/** An exported app can be served without its listen(), so it is given less. */
+/** An exported app can be served without its listen() call, so the wait for that is shorter. */
 const LATE_LISTEN = { idleFor: 250, atMost: 10_000 };
-/** Giving up a little before the overseer does leaves the clearer message. */
+/** The worker gives up a little before the overseer would, because its message is clearer. */
 const SHARE_OF_BOOT_TIMEOUT = 0.8;
 
 let capture: ListenCapture | undefined;
 let appProcess: AppProcess | undefined;
 
-/** What APP exports or, failing that, the HTTP server on which it calls listen(). */
+/** Returns what APP exports or, failing that, the HTTP server on which it calls listen(). */
 export async function loadApplication(settings: AppSettings): Promise<unknown> {
   // Next.js sets a title of its own, and operators find the pool's processes by theirs.
   const { title } = process;
@@ -41,7 +41,7 @@ export async function loadApplication(settings: AppSettings): Promise<unknown> {
 async function findApplication(settings: AppSettings): Promise<unknown> {
   const listens = (capture ??= new ListenCapture());
   appProcess ??= new AppProcess();
-  // Before the app loads, as it may keep `fetch` for later.
+  // This must happen before the app loads, since the app may keep a reference to `fetch`.
   const restoreFetch = wrapFetch();
   const exported = await loadModule(settings.app);
   const kind = interfaceOf(exported, settings.interface);
@@ -68,7 +68,7 @@ async function findApplication(settings: AppSettings): Promise<unknown> {
   throw notAnApp(`${settings.app} exports`, exported, settings.interface);
 }
 
-/** An app that exports itself at once may add its routes later, and then listen. */
+/** Waits for listen(), since an app that exports itself at once may add its routes later. */
 async function waitForSetUp(
   app: unknown,
   listens: ListenCapture,
@@ -103,7 +103,10 @@ function warnOfIdleServer(app: unknown, { first }: ListenCapture, kind: Interfac
 const bootTimeLeft = ({ bootTimeout }: AppSettings): number =>
   (bootTimeout * SHARE_OF_BOOT_TIMEOUT || Infinity) - process.uptime() * 1000;
 
-/** A module that exports something else is waited for only if it has loaded node:http. */
+/**
+ * Returns how long to wait for listen(). A module that exports something other than an app is
+ * waited for only if it has loaded node:http and there is no loader.
+ */
 function timeToListen(exported: unknown, settings: AppSettings): number {
   const exportsNothing =
     typeof (exported ?? {}) === 'object' && Object.keys(exported ?? {}).length === 0;

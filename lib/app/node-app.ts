@@ -5,7 +5,7 @@ import { isFastify, isHttpServer, isKoa, isNest, type NodeApp } from './app-kind
 import type { AppProcess } from './app-process';
 import { pretendToListen } from './capture-listen';
 
-/** This is time for what SIGTERM handlers start and do not return, such as closing a database pool. */
+/** SIGTERM handlers get this long for work that they do not return, such as closing a database. */
 const SHUTDOWN_GRACE = { idleFor: 50, atMost: 5000 };
 
 /** `listened` is the server, if any, that has the app as its handler and has called listen(). */
@@ -27,7 +27,7 @@ export async function nodeAppHandler(
       adapter.handle(exchange);
     },
     async close() {
-      // An exported app has not listened, and closing its server must work all the same.
+      // An exported app may never have listened, but closing its server must still work.
       if (!opened) pretendToListen(server);
       if (await appProcess?.terminate()) await appProcess?.wait(SHUTDOWN_GRACE);
       if (!server.listening) return;

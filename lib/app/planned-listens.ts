@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs';
 
 const COMMENT_LINES = /^[ \t]*(?:\/\/|\/?\*).*/gm;
-/** APP is never the main module, so what such a test guards does not run. */
+/** APP is never the main module, so a listen() call behind one of these tests does not run. */
 const MAIN_MODULE_TEST = /\brequire\.main\b|\bimport\.meta\.main\b|\bprocess\.argv\[1\]/;
 
 /**
- * How many listen() calls the module's text holds. Nothing in a running process tells a connection
- * that start-up is waiting for from one that is merely kept open, so the text has to.
+ * Counts the listen() calls in the module's source. Only the source can show that one is still to
+ * come: at run time, a connection that start-up waits for looks like one that is merely kept open.
  */
 export function plannedListens(path: string): number {
   const code = readFileSync(path, 'latin1').replace(COMMENT_LINES, '');

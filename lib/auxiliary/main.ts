@@ -5,7 +5,7 @@ import { loadApplication } from '../app/detect';
 import { runLoader } from '../loader/run-loader';
 import { native } from '../addon';
 
-/** Whether `error` is the abort itself, as thrown by an API that was given the signal. */
+/** Says whether `error` is the abort itself, as thrown by an API that was given the signal. */
 function isAbort(error: unknown, signal: AbortSignal): boolean {
   if (!signal.aborted) return false;
   return error === signal.reason || (error instanceof Error && error.name === 'AbortError');

@@ -1,8 +1,8 @@
 import { writeSync } from 'node:fs';
 import type { ChildMessage } from '../common/messages';
 
-// Each carries lines of JSON. Node's own IPC would define `process.send`, which apps take as a sign
-// that they run under cluster or PM2.
+// These two descriptors carry lines of JSON. Node's own IPC would define `process.send`, which apps
+// take as a sign that they run under cluster or PM2.
 export const ORDERS_FD = 3;
 export const REPORTS_FD = 4;
 

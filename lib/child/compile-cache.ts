@@ -1,15 +1,15 @@
 import { lstatSync, mkdirSync } from 'node:fs';
 import Module from 'node:module';
 
-// Both came with Node 22.
+// Both functions are missing before Node 22.
 const cache = Module as {
   enableCompileCache?(directory: string): void;
   flushCompileCache?(): void;
 };
 
 /**
- * The cache holds code that will be run, and Node's default place for it is shared by all users.
- * This one is used only if it belongs to the user that the child runs as, and to nobody else.
+ * Turns on the compile cache, if its directory belongs to the child's user alone. The cache holds
+ * code that will be run, and Node's default directory is shared by all users.
  */
 export function enableCompileCache(): void {
   if (!cache.enableCompileCache || process.env.NODE_DISABLE_COMPILE_CACHE) return;
@@ -26,7 +26,7 @@ export function enableCompileCache(): void {
   }
 }
 
-/** Node would save at exit, which is too late for this process's replacement. */
+/** Saves the cache now. Node would do so at exit, too late for this process's replacement. */
 export function saveCompileCache(): void {
   cache.flushCompileCache?.();
 }

@@ -1,7 +1,7 @@
 import type { Settings } from '../common/settings';
 import { native, type Segment } from '../addon';
 
-/** How often a child reports: as seldom as the settings allow. */
+/** Returns the milliseconds between heartbeats, which are as rare as the settings allow. */
 export function heartbeatPeriod(settings: Pick<Settings, 'pm' | 'stallTimeout'>): number {
   const usual = settings.pm === 'static' ? 1000 : 500;
   return Math.max(25, Math.min(usual, (settings.stallTimeout || Infinity) / 4));

@@ -20,7 +20,7 @@ export interface ThisChild<A extends Assignment = Assignment> {
 
 type AssignmentOf<Role> = Extract<Assignment, { role: Role }>;
 
-// Taken now, as apps and their libraries replace it.
+// The original is saved now, because apps and their libraries replace `process.exit`.
 const exitNow = process.exit.bind(process);
 
 function exit(code: number): void {
@@ -58,7 +58,7 @@ function handleSignals(): void {
 }
 
 function handleUncaughtErrors(): void {
-  // Not a handler: Sentry's, for one, exits only if there is no other.
+  // This is a monitor, because some handlers, such as Sentry's, exit only if there is no other.
   process.on('uncaughtExceptionMonitor', (error) => {
     // An app with a handler of its own decides for itself, as under plain Node.
     const handled =
@@ -68,7 +68,10 @@ function handleUncaughtErrors(): void {
   });
 }
 
-/** The life of every child: `main` boots it, sends `loaded`, and obeys the overseer from then on. */
+/**
+ * Runs this process as a child of the pool. `main` must boot it, send `loaded`, and obey the
+ * overseer from then on.
+ */
 export function runChild<Role extends Assignment['role']>(
   role: Role,
   main: (child: ThisChild<AssignmentOf<Role>>) => Promise<void>,

@@ -44,7 +44,7 @@ export async function startDaemon(settings: Settings): Promise<number> {
   return status;
 }
 
-/** In the background process, gives the way to answer the command that waits for it. */
+/** Returns a function that answers the waiting command, if this is the background process. */
 export function takeDaemonReport(): Report | undefined {
   const fd = Number(process.env[REPORT_VARIABLE]);
   if (!fd) return undefined;

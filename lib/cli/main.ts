@@ -10,7 +10,7 @@ import { register as registerSystemdUnit } from './sites/systemd-unit';
 import { register as registerTop } from './top';
 import { register as registerWebConfig } from './sites';
 
-/** One long flag would otherwise leave no room to wrap the others' text. */
+/** The flag column has a fixed width, or one long flag would leave no room to wrap the help. */
 const TERM_WIDTH = 30;
 
 const EPILOGUE = `
@@ -25,10 +25,10 @@ Examples:
   bladefcgi app.js 4 /run/app.sock
   bladefcgi --http 8080 --watch app.js`;
 
-/** Required late, so that help and the commands that only talk to a pool work without the addon. */
+/** This loads late, so that help and the commands that only talk to a pool need no addon. */
 const run = () => require('./run') as typeof import('./run');
 
-/** It would otherwise be taken for the app. */
+/** Refuses a mistyped command, which would otherwise be taken for the app. */
 function refuseMistypedCommand({ args: [first = ''], commands }: Command): void {
   const hint =
     /^[a-z]+$/.test(first) &&
@@ -55,7 +55,8 @@ function createProgram(): Command {
   addPoolOptions(program).action(async () => {
     refuseMistypedCommand(program);
     const status = await run().runPool(program);
-    // One more turn answers `bladefcgi stop`. A natural exit would drop the signal handlers first.
+    // One more turn of the loop lets `bladefcgi stop` get its answer. The exit is explicit because
+    // a natural one would drop the signal handlers first.
     setImmediate(() => process.exit(status));
   });
 

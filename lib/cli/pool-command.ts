@@ -1,18 +1,21 @@
-// For configuration files in which another program starts the pool.
+// These helpers spell the pool's command for configurations in which another program starts it.
 import { join, relative } from 'node:path';
 import { optionName } from '../config/declare';
 import { optionKeys, options } from '../config/options';
 import { workingDirectory } from '../config/paths';
 import type { Source } from '../config/sources';
 
-/** This command's path. Under the working directory it keeps that one's symlinks, so it outlasts a release. */
+/**
+ * Returns this command's path. If it is under the working directory, it keeps that directory's
+ * symlinks, so that it stays valid after the next release.
+ */
 export function binPath(): string {
   const real = join(__dirname, '../../bin/bladefcgi.js');
   const within = relative(process.cwd(), real);
   return within.startsWith('../') ? real : join(workingDirectory(), within);
 }
 
-/** The flags that say what `source` says, but for `--daemon`. */
+/** Turns `source` back into flags, leaving out `--daemon`. */
 export function sourceFlags(source: Source): string[] {
   return optionKeys.flatMap((key) => {
     const { placeholder, parse } = options[key];

@@ -40,7 +40,7 @@ export function addPoolOptions(command: Command): Command {
   return command;
 }
 
-/** What was typed for a command that has pool options. */
+/** Collects what was typed for a command that has pool options. */
 export function commandSource(command: Command): Source {
   const base = workingDirectory();
   const source: Source = {};
@@ -63,12 +63,12 @@ export function commandSource(command: Command): Source {
   return source;
 }
 
-/** The settings that a pool started with this command's arguments would have. */
+/** Returns the settings that a pool started with this command's arguments would have. */
 export function commandSettings(command: Command): Settings {
   return readSettings(commandSource(command), workingDirectory());
 }
 
-/** For a command that talks to a running pool. */
+/** Adds the options by which a command finds a running pool. */
 export function addControlOptions(command: Command): Command {
   const help = { control: "the pool's control socket", config: 'take --control from this file' };
   for (const [key, text] of Object.entries(help)) {

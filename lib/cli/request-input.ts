@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import type { RequestOptions } from '../client';
 import { UsageError } from '../common/errors';
 
-/** The flags of the `request` command that make up the request. */
+/** These flags of the `request` command make up the request. */
 export interface RequestFlags {
   request?: string;
   head?: boolean;
@@ -20,7 +20,7 @@ interface Source {
   length: number;
 }
 
-/** Text, `@FILE` or `@-`. A pipe is read whole, since many servers need the length first. */
+/** Opens text, `@FILE` or `@-`. A pipe is read whole, since many servers need the length first. */
 async function openSource(argument: string): Promise<Source> {
   const whole = (body: Buffer): Source => ({ body, length: body.length });
   if (!argument.startsWith('@')) return whole(Buffer.from(argument));

@@ -48,7 +48,7 @@ async function ask(client: Client, uri: string, flags: Flags, signal?: AbortSign
     if (flags.fail && reply.status >= 400) throw new Error(`the status is ${reply.status}`);
     const output = flags.output === undefined ? process.stdout : createWriteStream(flags.output);
     await pipeline(printable(reply, flags), output).catch((error: NodeJS.ErrnoException) => {
-      // A reader such as head(1) has all that it wants.
+      // EPIPE on the output only means that a reader such as head(1) has all that it wants.
       if (error.code !== 'EPIPE' || reply.body.errored === error) throw error;
     });
   } finally {

@@ -5,7 +5,7 @@ import { checkPool } from '../overseer/check';
 import { startDaemon, takeDaemonReport } from './daemon';
 import { commandSettings, commandSource } from './pool-options';
 
-/** The command with no subcommand. Resolves with the exit status once the pool has ended. */
+/** Runs the command that has no subcommand. Resolves to the exit status once the pool has ended. */
 export async function runPool(command: Command): Promise<number> {
   const report = takeDaemonReport();
   let overseer;
@@ -19,7 +19,7 @@ export async function runPool(command: Command): Promise<number> {
     if (process.pid === 1) overseer.reapOrphans();
 
     await overseer.ready.catch((error: Error) => {
-      // The log has it, but whoever started the pool may not be looking there.
+      // The error is in the log, but whoever started the pool may not be looking there.
       if (report) throw error;
       if (settings.logFile) console.error('bladefcgi: %s', error.message);
     });

@@ -5,7 +5,7 @@ import { UsageError } from '../common/errors';
 import { optionName } from './declare';
 import { tableSource, type Source } from './sources';
 
-// It ships a CommonJS build, but types only for its ES module.
+// smol-toml ships a CommonJS build, but has types only for its ES module.
 const { parse, TomlError } = require('smol-toml') as typeof Toml;
 
 /** TOML begins with ASCII, so a zero byte gives UTF-16 away even with no byte-order mark. */
@@ -18,7 +18,7 @@ function encodingOf([first, second]: Buffer): string {
 function decode(path: string): string {
   let bytes: Buffer;
   try {
-    // It is read more than once, and a pipe would be empty the second time.
+    // The file is read more than once, and a pipe would be empty the second time.
     if (!statSync(path).isFile()) throw new Error('it is not a regular file');
     bytes = readFileSync(path);
   } catch (error) {

@@ -19,7 +19,7 @@ function quotaOf(directory: string): number {
   return cpus > 0 ? cpus : Infinity;
 }
 
-/** The tightest CPU quota on this process's cgroup or above it, in version 1 or 2, in CPUs. */
+/** Returns the tightest quota, in CPUs, on this process's cgroup (v1 or v2) or any above it. */
 export function cgroupCpuLimit(root = '/'): number {
   let limit = Infinity;
   for (const line of read(join(root, 'proc/self/cgroup')).split('\n')) {

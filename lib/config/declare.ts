@@ -2,11 +2,11 @@ import type { Kind } from './values';
 
 interface Traits {
   short?: string;
-  /** A reload cannot change it. */
+  /** If this is true, a reload cannot change the option. */
   restart?: boolean;
-  /** A conventional variable, read when ours is not set. */
+  /** This conventional variable is read when the BLADEFCGI_ one is not set. */
   alias?: string;
-  /** The default in words, where its value does not tell. */
+  /** The help shows these words as the default, where the value itself would not be clear. */
   shown?: string;
   /** Splits the variable of a repeatable option. */
   separator?: RegExp;
@@ -17,7 +17,7 @@ export interface Declaration<T> extends Traits {
   help: string;
   repeatable: boolean;
   fallback: T;
-  /** Given one text, unless the option is repeatable. */
+  /** Parses the option's value. `texts` has one item, unless the option is repeatable. */
   parse(texts: string[], base: string): T;
 }
 

@@ -133,7 +133,7 @@ const service = {
   proctitlePrefix: one(text('PREFIX'), 'Blade', 'start of process titles', { restart }),
 };
 
-/** Each option, declared once: its flag, variable, key, help and documentation all come from here. */
+/** Each option is declared once, here. Its flag, variable, key, help and docs derive from that. */
 export const optionGroups = {
   Sockets: sockets,
   Application: application,

@@ -10,7 +10,7 @@ function realOrGiven(path: string): string {
   }
 }
 
-/** The working directory as the shell names it, so that a `current` symlink in it stays one. */
+/** Returns the working directory as the shell names it, so that a `current` symlink stays one. */
 export function workingDirectory(): string {
   let real: string;
   try {
@@ -22,7 +22,10 @@ export function workingDirectory(): string {
   return PWD && isAbsolute(PWD) && realOrGiven(PWD) === real ? resolve(PWD) : real;
 }
 
-/** Keeps the symlinks of `base`, unless `path` climbs out of it: the kernel's `..` follows them. */
+/**
+ * Resolves `path` and keeps the symlinks in `base`. A path with `..` starts from the real directory
+ * instead, as it would for the kernel.
+ */
 export function resolvePath(base: string, path: string): string {
   return resolve(path.split('/').includes('..') ? realOrGiven(base) : base, path);
 }

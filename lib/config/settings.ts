@@ -21,7 +21,10 @@ export function readOption<Key extends OptionKey>(source: Source, key: Key): Set
   return given ? parseGiven(given, options[key].parse) : options[key].fallback;
 }
 
-/** What the caller gave, over the environment, over the config file as it reads now. */
+/**
+ * Merges the sources. `explicit` overrides the environment, which overrides the config file. The
+ * file is read afresh each time.
+ */
 export function mergeSources(explicit: Source, directory: string): Source {
   const source = { ...environmentSource(directory), ...explicit };
   const file = readOption(source, 'config');
@@ -73,7 +76,7 @@ export function readSettings(explicit: Source, directory: string): Settings {
   return settings;
 }
 
-/** Reread settings, with the running values of those that need a restart; and which those were. */
+/** Puts back the running value of each reread option that needs a restart, and lists those. */
 export function keepFixedSettings(
   running: Settings,
   reread: Settings,

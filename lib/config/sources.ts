@@ -5,11 +5,11 @@ import { suggest } from './suggest';
 
 export type SourceKey = OptionKey | 'app';
 
-/** A value before it is parsed. `origin` says where it stands, for a message. */
+/** Holds a value before it is parsed. `origin` says where it came from, for error messages. */
 export interface Given {
   texts: string[];
   origin: string;
-  /** The directory that relative paths start from. */
+  /** Relative paths start from this directory. */
   base: string;
 }
 

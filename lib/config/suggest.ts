@@ -11,7 +11,7 @@ function editDistance(a: string, b: string): number {
   return row[b.length] ?? 0;
 }
 
-/** The end of a message that names the valid spelling nearest to `given`, if any is near. */
+/** Returns a "did you mean" ending for a message, or '' if no valid spelling is near `given`. */
 export function suggest(given: string, valid: readonly string[]): string {
   const word = given.toLowerCase().slice(0, 100);
   const [nearest] = valid

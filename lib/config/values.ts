@@ -5,7 +5,7 @@ import { CIDR_FORM, MODE_FORM, parseCidr, parseMode } from '../common/socket-acc
 import { resolvePath } from './paths';
 import { suggest } from './suggest';
 
-/** One kind of value: how help shows it, and how it is read. `base` anchors relative paths. */
+/** A kind says how help shows a value and how it is parsed. Relative paths start from `base`. */
 export interface Kind<T> {
   placeholder: string;
   parse(text: string, base: string): T;
@@ -90,7 +90,7 @@ export const choice = <const T extends string>(...names: T[]): Kind<T> => ({
     refuse(given, `one of ${names.join(', ')}${suggest(given, names)}`),
 });
 
-/** A switch, which takes a value only in the environment and in a file. */
+/** A switch takes a value only in the environment and in a file. */
 export const flag: Kind<boolean> = {
   placeholder: '',
   parse(given) {

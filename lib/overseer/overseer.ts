@@ -20,20 +20,20 @@ import { watchSources } from './watch';
 
 export interface OverseerOptions {
   reread: Reread;
-  /** Whether the process's signals command this pool. */
+  /** If this is true, signals to the process command this pool. */
   signals: boolean;
 }
 
 const SOURCE = { role: 'overseer', pid: process.pid };
 
-/** A process has one voice: with several pools from `serve`, it speaks in the newest one's log. */
+/** A process has one log destination, so with several pools it writes to the newest one's log. */
 const openLogs: PoolLog[] = [];
 
-/** One pool as a service: its files, sockets, signals and logs, from start to exit status. */
+/** Runs one pool as a service, and owns its files, sockets, signals and logs from start to exit. */
 export class Overseer {
   /** Rejects if the pool ends before it has served. */
   readonly ready: Promise<void>;
-  /** The exit status, once every child is gone and every file is removed. */
+  /** Resolves to the exit status, once every child is gone and every file is removed. */
   readonly closed: Promise<number>;
   readonly addresses: Addresses;
 
@@ -44,7 +44,7 @@ export class Overseer {
   readonly #scaler: Scaler;
   readonly #rollouts: Rollouts;
   readonly #control: ControlServer | undefined;
-  /** Run last to first. */
+  /** These run in reverse order. */
   readonly #cleanups: (() => unknown)[] = [];
   #settings: Settings;
   #announced: PoolPhase = 'booting';
@@ -57,7 +57,7 @@ export class Overseer {
     const settings = (this.#settings = pinRelease(given));
     const identity = childIdentity(settings);
     try {
-      // First, so that a signal from whoever sees our files appear finds its handler.
+      // The handlers come first, since anyone who sees our files appear may send a signal.
       if (signals) this.#cleanups.push(obeySignals(this));
       const logs = (this.#logs = new PoolLog(settings));
       openLogs.push(logs);
@@ -97,7 +97,7 @@ export class Overseer {
 
   /** Resolves once only the new code takes requests. Rejects with the app's error. */
   reload(): Promise<void> {
-    // systemd waits for a RELOADING newer than its signal, though the reload fail at once or queue.
+    // systemd waits for a RELOADING newer than its signal, even if the reload fails or is queued.
     if (this.#announced === 'serving' || this.#announced === 'reloading')
       this.#announce('reloading');
     return this.#rollouts.reload();
@@ -122,10 +122,10 @@ export class Overseer {
     return readStatus(this.#spawner.segment, this.#sockets.fastcgi, this.#settings);
   }
 
-  /** For a process that is PID 1, and starts no children but the pool's. */
+  /** Reaps orphans, as PID 1 must. The process must start no children other than the pool's. */
   reapOrphans(): void {
     const reap = () => native.reapOrphans(this.#pool.state.members.map(({ handle }) => handle.pid));
-    // After libuv has collected its own, which would otherwise hide the orphans behind them.
+    // libuv must reap its own children first, since they would hide the orphans behind them.
     process.on('SIGCHLD', () => setImmediate(reap));
   }
 
@@ -181,14 +181,14 @@ export class Overseer {
     if (replaced.length === 0) return;
     this.#scaler.disarmDemandWatch();
     for (const listener of replaced) listener.close();
-    // Children get their listeners when they start.
+    // Children get their listeners only when they start, so they have to be replaced.
     for (const child of this.#pool.state.members) {
       if (isWorker(child) || child.slot === undefined) child.replaceFor ??= 'reload';
     }
     this.#pool.changed();
   }
 
-  /** Before the workers drain the queues, so that nothing joins them afterwards. */
+  /** Refuses new connections before the workers drain the queues, so none joins afterwards. */
   #turnAway(mode: StopMode): void {
     this.#scaler.disarmDemandWatch();
     this.#spawner.segment.updatePool({ state: 'stopping' });
@@ -196,7 +196,7 @@ export class Overseer {
     if (this.#pool.state.current.number > 0) log.info('stopping', { mode });
   }
 
-  /** Brings all that is outside the pool in line with its state. */
+  /** Updates the scaler, the rollouts and the announced phase after the pool's state changes. */
   #follow(): void {
     const { stop, members } = this.#pool.state;
     this.#scaler.tendDemandWatch();

@@ -25,7 +25,7 @@ export interface PoolEvents {
   committed(): void;
   /** A child died unasked. Returns true if that failed a start or reload, and has been reported. */
   lost(child: Child, cause: string): boolean;
-  /** Whether connections wait in a listen queue. */
+  /** Says whether connections wait in a listen queue. */
   hasQueue(): boolean;
   /** A stop has been asked for, and no child has been told yet. */
   stopping(mode: StopMode): void;
@@ -33,10 +33,10 @@ export interface PoolEvents {
   reconciled(): void;
 }
 
-/** The children, and the hands that carry out what `reconcile` decides. */
+/** Holds the children, and carries out what `reconcile` decides. */
 export class Pool {
   readonly state: PoolState<Child>;
-  /** Set by whatever ends the pool badly. */
+  /** Whatever ends the pool badly sets this, and the overseer then exits with status 1. */
   failed = false;
   #pending = false;
   #alarm: NodeJS.Timeout | undefined;
@@ -57,7 +57,10 @@ export class Pool {
     };
   }
 
-  /** Events only change the state and call this; all of one turn's are then looked at together. */
+  /**
+   * Schedules a reconcile. Events only change the state and call this, so all the events of one
+   * turn of the loop are handled together.
+   */
   changed(): void {
     if (!this.#pending) setImmediate(() => this.#reconcile());
     this.#pending = true;
@@ -68,7 +71,7 @@ export class Pool {
     const { state } = this;
     if (state.stop && URGENCY[mode] <= URGENCY[state.stop.mode]) return;
     if (!state.stop) {
-      // Now, as a queue goes with the last descriptor of its listener.
+      // The worker must start now, since a queue vanishes with its listener's last descriptor.
       if (mode === 'graceful' && !this.failed && isUnattended(state) && this.events.hasQueue()) {
         this.#perform({ type: 'spawn', seat: { role: 'worker', index: 0 }, generation: 'current' });
       }
@@ -83,7 +86,7 @@ export class Pool {
     const { next, members } = this.state;
     for (const member of members) {
       if (isWorker(member) && member.generation === next?.number) {
-        // One failure is reported for all, even those that have timed out too.
+        // Only one failure is reported for the generation, even if others have timed out too.
         member.killedFor = 'unwanted';
         this.#perform({ type: 'kill', member, cause: 'unwanted' });
       }
@@ -119,7 +122,7 @@ export class Pool {
           onExit: (from, ending, clean) => this.#onExit(from, ending, clean),
         });
         state.members.push(child);
-        // Read anew: the time that a spawn takes must not come off --start-delay.
+        // The clock is read again, so the time that a spawn takes does not shorten --start-delay.
         if (isWorker(child)) state.lastWorkerSpawnAt = performance.now();
         return log.debug(`started ${seatName(child.seat)}`, { child: child.handle.pid });
       }
@@ -134,7 +137,7 @@ export class Pool {
       case 'serve':
         this.#enter(action.member, 'serving');
         return this.spawner.wakeWorkers();
-      case 'wear':
+      case 'recycle':
         return this.#recycle(action.member, action.cause);
       case 'retire':
         if (action.cause && action.member.slot !== undefined) this.#countRestart(action.cause);

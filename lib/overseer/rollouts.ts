@@ -9,7 +9,7 @@ import { pinRelease } from './release';
 import type { Scaler } from './scaler';
 import { isWorker } from './policy/state';
 
-/** The settings as they read now, and the changed options that only a restart can apply. */
+/** Reads the settings again, and lists the changed options that only a restart can apply. */
 export type Reread = () => { settings: Settings; ignored: string[] };
 
 class Outcome {
@@ -21,7 +21,7 @@ class Outcome {
   });
 
   constructor() {
-    // A signal has nobody waiting for the result.
+    // Nobody awaits a reload that a signal asked for, so its rejection must be handled here.
     this.promise.catch(() => {});
   }
 }
@@ -60,7 +60,7 @@ export class Rollouts {
     return promise;
   }
 
-  /** Call whenever the pool's state has changed. */
+  /** Moves the rollouts on. Call it whenever the pool's state has changed. */
   advance(): void {
     const { state } = this.pool;
     if (state.stop) {
@@ -84,7 +84,7 @@ export class Rollouts {
     }
   }
 
-  /** Whether the death of `child` fails what is being rolled out. */
+  /** Fails the running start or reload if the death of `child` ruins it, and says if it did. */
   failsOn(child: Child, cause: string): boolean {
     if (!this.#running) return false;
     const { number } = this.#running;

@@ -13,7 +13,7 @@ export function samplePeriod(settings: Settings): number {
   return heartbeatPeriod(settings) * (settings.pm === 'static' && !settings.maxMemory ? 2 : 1);
 }
 
-/** Whether nothing that was just read of it can matter to the pool's policy. */
+/** Says whether the policy can ignore the figures that were just read from a member's slot. */
 function isUneventful({ stage, vitals, settings }: Member): boolean {
   const silence = vitals?.heartbeatAgeMs ?? 0;
   return (
@@ -23,7 +23,7 @@ function isUneventful({ stage, vitals, settings }: Member): boolean {
 
 /** Reads the scoreboard and the listen queues, and keeps the pool's size in step with them. */
 export class Scaler {
-  /** TTINs less TTOUs. They last until a reload changes `--workers`. */
+  /** This counts SIGTTINs minus SIGTTOUs, and lasts until a reload changes `--workers`. */
   #extra = 0;
   #trend: Trend = { queued: false, requests: 0, neededAt: performance.now(), atCeiling: false };
   #sampledAt = performance.now();
@@ -36,21 +36,21 @@ export class Scaler {
     private readonly sockets: PoolSockets,
   ) {}
 
-  /** How many workers must load under `settings`: at least one, to prove the code. */
+  /** Returns how many workers must load under `settings`. At least one must, to test the code. */
   sizeFor(settings: Settings): number {
     const { size, current } = this.pool.state;
     const extra = settings.workers === current.settings.workers ? this.#extra : 0;
     return allowedSize(Math.max(size, 1), settings, extra);
   }
 
-  /** After a commit. */
+  /** Fits the pool's size to the settings of a generation that has just been committed. */
   adopt(previous: Settings): void {
     const { size, current } = this.pool.state;
     if (previous.workers !== current.settings.workers) this.#extra = 0;
     this.#setSize(size);
   }
 
-  /** One worker more or fewer; where load decides the size, one more or fewer at most. */
+  /** Adds or removes one worker. If load decides the size, it moves the ceiling instead. */
   adjust(change: 1 | -1): void {
     const { size, current } = this.pool.state;
     const workers = allowedSize(Infinity, current.settings, this.#extra + change);
@@ -63,7 +63,7 @@ export class Scaler {
     const { state } = this.pool;
     const { segment } = this.spawner;
     const now = performance.now();
-    // If the overseer was held up, so perhaps was the whole container: silence then proves nothing.
+    // If the overseer ran late, the whole container may have paused, so silence proves nothing.
     const onTime = now - this.#sampledAt < 1.5 * samplePeriod(state.current.settings);
     this.#sampledAt = now;
 
@@ -93,7 +93,7 @@ export class Scaler {
     this.#setSize(size);
   }
 
-  /** The watch is on from when the pool means to have no worker until one serves again. */
+  /** Watches for connections from when the pool's size drops to 0 until a worker serves again. */
   tendDemandWatch(): void {
     const { size, current, members, stop } = this.pool.state;
     const serving = members.some((child) => isWorker(child) && child.stage === 'serving');
@@ -116,7 +116,7 @@ export class Scaler {
     const { state } = this.pool;
     state.size = allowedSize(wanted, state.current.settings, this.#extra);
     this.#trend.neededAt = performance.now();
-    // It rings only once, and the worker that it rang for may never have served.
+    // The watch fires only once and its worker may never have served, so it must be armed anew.
     if (state.size === 0) this.disarmDemandWatch();
     this.spawner.segment.updatePool({ size: state.size });
     this.pool.changed();

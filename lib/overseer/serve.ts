@@ -4,7 +4,7 @@ import type { PoolStatus } from '../monitor/status';
 import type { Addresses } from './host/sockets';
 import type { OptionKey } from '../config/options';
 
-/** What may be written for a setting whose parsed value is a `T`. */
+/** A caller may write these types for a setting whose parsed value is a `T`. */
 type Written<T> = T extends (infer Item)[]
   ? Written<Item> | readonly Written<Item>[]
   : T extends boolean
@@ -15,13 +15,16 @@ type Written<T> = T extends (infer Item)[]
         ? T
         : string | number;
 
-/** The command's options in camel case, with the same values: a bare duration is in seconds. */
+/**
+ * These are the command's options in camel case, with the same values. A bare duration is in
+ * seconds.
+ */
 export type ServeOptions = {
   [Key in Exclude<OptionKey, 'daemon'>]?: Written<NonNullable<Settings[Key]>> | undefined;
 } & {
-  /** The path of the app's module. It may be left to the `config` file. */
+  /** This is the path of the app's module. It may be left to the `config` file. */
   app?: string | undefined;
-  /** Whether this process's signals command the pool, as they do the command's. True by default. */
+  /** Unless this is false, signals to this process command the pool, as they do for the command. */
   signals?: boolean | undefined;
 };
 
@@ -32,13 +35,13 @@ export interface RunningPool {
   /** Finishes the requests in flight. Resolves as `closed` does. */
   stop(): Promise<number>;
   status(): PoolStatus;
-  /** The status that the command would exit with, once the pool has ended for any reason. */
+  /** Resolves to the status that the command would exit with, once the pool ends for any reason. */
   readonly closed: Promise<number>;
 }
 
 /** Makes this process the overseer of a pool. Resolves once the pool serves. */
 export async function serve({ signals = true, ...options }: ServeOptions): Promise<RunningPool> {
-  // Required late, as apps import this package too and each of their workers would pay.
+  // These load late, since apps import this package too and each worker would pay for them.
   const { workingDirectory } = require('../config/paths') as typeof import('../config/paths');
   const { tableSource } = require('../config/sources') as typeof import('../config/sources');
   const { startFrom } = require('./start') as typeof import('./start');

@@ -3,7 +3,7 @@ import { basename, dirname, join } from 'node:path';
 import { log } from '../common/log';
 import type { Settings } from '../common/settings';
 
-/** An editor's save or a build is many changes in a row. */
+/** A reload waits for this much quiet, since a save or a build makes many changes in a row. */
 const QUIET_MS = 100;
 const SOURCE_FILE = /\.([cm]?[jt]sx?|json|node|wasm)$/;
 

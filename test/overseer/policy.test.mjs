@@ -97,14 +97,18 @@ describe('seats', () => {
     assert.deepEqual(after(worker(0, 'serving')), ['retire worker 0 #1 max-age']);
   });
 
-  test('age and memory wear a worker, by its own share of the limit', () => {
-    const wear = (options, more) =>
+  test('age and memory recycle a worker, by its own share of the limit', () => {
+    const actionsFor = (options, more) =>
       decide(pool([worker(0, 'serving', more)], { size: 1, options }));
-    assert.deepEqual(wear({ maxAge: 105 }), []);
-    assert.deepEqual(wear({ maxAge: 105 }, { allowance: 0.9 }), ['wear worker 0 #1 max-age']);
+    assert.deepEqual(actionsFor({ maxAge: 105 }), []);
+    assert.deepEqual(actionsFor({ maxAge: 105 }, { allowance: 0.9 }), [
+      'recycle worker 0 #1 max-age',
+    ]);
     const vitals = { ...IDLE, rssBytes: 101 };
-    assert.deepEqual(wear({ maxMemory: '100b' }, { vitals }), ['wear worker 0 #1 max-memory']);
-    assert.deepEqual(wear({ maxMemory: '100b' }, { vitals: { ...vitals, served: 0 } }), []);
+    assert.deepEqual(actionsFor({ maxMemory: '100b' }, { vitals }), [
+      'recycle worker 0 #1 max-memory',
+    ]);
+    assert.deepEqual(actionsFor({ maxMemory: '100b' }, { vitals: { ...vitals, served: 0 } }), []);
   });
 });
 

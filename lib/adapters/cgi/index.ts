@@ -1,4 +1,4 @@
-// bladefcgi/cgi: a single process that takes one request at a time, with no overseer.
+// bladefcgi/cgi serves one request at a time in a single process, with no overseer.
 import type { Address } from '../../common/settings';
 import { listen } from '../../sockets/listen';
 import { acceptRequests } from './accept-requests';
@@ -14,7 +14,7 @@ export type { AcceptOptions, CgiRequest };
 /** mod_fcgid stops a script with TERM; USR1 is libfcgi's signal for the same. */
 const STOP_SIGNALS = ['SIGTERM', 'SIGUSR1'];
 
-/** Whether `accept(options)` would serve FastCGI, rather than one plain CGI request. */
+/** Says whether `accept(options)` would serve FastCGI, rather than one plain CGI request. */
 export function isFastCGI(options: AcceptOptions = {}): boolean {
   return addressOf(options) !== undefined;
 }

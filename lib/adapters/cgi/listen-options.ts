@@ -5,15 +5,18 @@ import { CIDR_FORM, MODE_FORM, parseCidr, parseMode } from '../../common/socket-
 import { isListeningSocket, type ListenOptions } from '../../sockets/listen';
 
 export interface AcceptOptions {
-  /** A path, `PORT`, `HOST:PORT` or `fd:N`. Else a listener on fd 0, else `FCGI_SOCKET_PATH`. */
+  /**
+   * This is a path, `PORT`, `HOST:PORT` or `fd:N`. It defaults to a listener on fd 0, then to
+   * `FCGI_SOCKET_PATH`.
+   */
   socket?: string | number;
-  /** The socket file's mode. Else `FCGI_SOCKET_PERM`, in octal, else 0o660. */
+  /** The socket file gets this mode. It defaults to `FCGI_SOCKET_PERM` (octal), then to 0o660. */
   mode?: number;
-  /** Else `FCGI_LISTEN_QUEUE`, else 16384. */
+  /** This many connections may wait. It defaults to `FCGI_LISTEN_QUEUE`, then to 16384. */
   backlog?: number;
 }
 
-/** Undefined when the script is to run as plain CGI. */
+/** Returns the address to listen on, or undefined if the script is to run as plain CGI. */
 export function addressOf({ socket }: AcceptOptions): Address | undefined {
   const launched = isListeningSocket(0);
   // A web server that runs the script as CGI is waiting for its output, whatever the options say.
@@ -50,7 +53,7 @@ function checked(
   throw new UsageError(`the ${name} option must be a whole number from ${min} to ${max}`);
 }
 
-/** The TCP peers that the specification's FCGI_WEB_SERVER_ADDRS lets in. Empty means any. */
+/** Returns the TCP peers that the standard FCGI_WEB_SERVER_ADDRS lets in. Empty means any. */
 export function allowedPeers(): Cidr[] {
   const addresses = process.env.FCGI_WEB_SERVER_ADDRS?.match(/[^\s,]+/g) ?? [];
   return addresses.map(

@@ -3,7 +3,7 @@ import { AbortError } from '../../request/reply/failures';
 import { ReplyOutput } from './reply-output';
 import { type CgiRequest, endOutput, whenWritten } from './request';
 
-/** RFC 3875 lets the server keep standard input open past the body. */
+/** Stops after `length` bytes, as RFC 3875 lets the server keep standard input open past them. */
 async function* readBody(length: number): AsyncGenerator<Buffer> {
   let left = length;
   if (left === 0) return;
@@ -20,9 +20,9 @@ function bodyLength({ CONTENT_LENGTH = '', HTTP_TRANSFER_ENCODING }: NodeJS.Proc
   return HTTP_TRANSFER_ENCODING === undefined ? 0 : Infinity;
 }
 
-/** The one request of a script run as plain CGI, or from a shell. */
+/** Returns the one request of a script that runs as plain CGI, or from a shell. */
 export function plainRequest(): CgiRequest {
-  // It holds the client's Proxy header, which HTTP libraries would take for a setting.
+  // HTTP_PROXY holds the client's Proxy header, which HTTP libraries would take for a setting.
   if (process.env.REQUEST_METHOD !== undefined) delete process.env.HTTP_PROXY;
 
   const output = new ReplyOutput({

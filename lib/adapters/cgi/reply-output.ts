@@ -1,11 +1,11 @@
 import { Writable } from 'node:stream';
 
-/** `request.output`, which closes when the client leaves. */
+/** This stream is `request.output`. It closes when the client leaves. */
 export class ReplyOutput extends Writable {
   #abandoned = false;
   #drainScheduled = false;
 
-  /** With no error, which would throw in a script that is waiting for `drain`. */
+  /** Closes the stream without an error, since one would throw in a script that awaits `drain`. */
   abandon(): void {
     if (this.destroyed) return;
     this.#abandoned = true;
@@ -18,7 +18,7 @@ export class ReplyOutput extends Writable {
     return super.write(...(args as Parameters<Writable['write']>));
   }
 
-  /** A closed stream never drains, and a script that waited for that would serve nobody again. */
+  /** Emits `drain` on the closed stream, or a script that waits for it would never serve again. */
   #drainSoon(): void {
     if (this.#drainScheduled) return;
     this.#drainScheduled = true;

@@ -1,19 +1,19 @@
 import type { Readable, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 
-/** One turn of the accept loop. */
+/** The accept loop yields one of these for each request. */
 export interface CgiRequest {
-  /** The CGI variables, as the web server sent them. */
+  /** These are the CGI variables, as the web server sent them. */
   readonly env: Record<string, string>;
-  /** The request's body. */
+  /** This stream carries the request's body. */
   readonly input: Readable;
   /** Takes a CGI response: header lines, an empty line, the body. Destroy it to break the reply. */
   readonly output: Writable;
-  /** Goes to the web server's error log. */
+  /** What is written here goes to the web server's error log. */
   readonly error: Writable;
   /** Aborts when the client leaves, which also closes `output`. */
   readonly signal: AbortSignal;
-  /** False when the script is running as plain CGI. */
+  /** This is false when the script is running as plain CGI. */
   readonly isFastCGI: boolean;
   /** Sends what has been written so far. */
   flush(): Promise<void>;

@@ -59,7 +59,7 @@ export class ScriptOutput extends ReplyOutput {
       else this.#exchange.reply.whenDrained(() => done());
       return;
     }
-    // Copied, because the script may reuse its buffer once `done` is called.
+    // The chunk is copied, because the script may reuse its buffer once `done` is called.
     this.#held.push(Buffer.from(chunk));
     this.#heldSize += chunk.length;
     if (this.#heldSize > BUFFER_SIZE) this.sendHeld();

@@ -16,10 +16,10 @@ import { pipeBody } from '../../request/reply/pipe-body';
 
 export type * from './types';
 
-/** Joining more than this would cost more memory than the system calls that it saves. */
+/** Joining more bytes than this would cost more in memory than it saves in system calls. */
 const MAX_JOINED = 64 * 1024;
 
-/** PSGI's shape: the app takes `env` and returns `[status, headers, body]`. */
+/** Serves an app of PSGI's shape, which takes `env` and returns `[status, headers, body]`. */
 export function envHandler(app: Application): Handler {
   return {
     handle(exchange) {
@@ -53,7 +53,7 @@ function headOf(result: unknown): Head {
   if (Array.isArray(headers)) {
     addFlat(head, headers as unknown[]);
   } else if (Symbol.iterator in headers) {
-    // A Map or a Headers.
+    // The app gave a Map or a Headers.
     addFlat(head, [...(headers as Iterable<unknown>)].flat());
   } else {
     for (const name in headers) {
@@ -109,7 +109,7 @@ function sendChunks(exchange: Exchange, head: Head, chunks: Chunk[]): void {
 
 function sendDelayed(exchange: Exchange, delayed: DelayedResponse): void {
   let responded = false;
-  // It may be called from a timer, where a throw would end the worker.
+  // This must not throw, since the app may call it from a timer and that would end the worker.
   const respond = (response: readonly unknown[]): ResponseWriter => {
     try {
       if (responded) throw new Error('respond() was called twice');

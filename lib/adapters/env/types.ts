@@ -3,7 +3,7 @@ import type { HeaderValue } from '../../request/reply/head';
 import type { Chunk } from '../../request/reply/output';
 import type { RequestContext } from '../../request/request-context';
 
-/** The CGI params. Web servers differ in which they send; the first three are always there. */
+/** Web servers differ in which CGI params they send, but the first three are always there. */
 export interface CgiParams {
   SCRIPT_NAME: string;
   PATH_INFO: string;
@@ -11,10 +11,10 @@ export interface CgiParams {
   [name: Uppercase<string>]: string | undefined;
 }
 
-/** A request: its params, the loader's entries, and `blade`. */
+/** `env` holds a request's params, the loader's entries, and `blade`. */
 export type Env<Entries = unknown> = CgiParams & Entries & { blade: RequestContext };
 
-/** An object, in which an array repeats the header, or a flat `[name, value, ...]` list. */
+/** Headers are an object, in which an array repeats one, or a flat `[name, value, ...]` list. */
 export type ResponseHeaders =
   Readonly<Record<string, HeaderValue | undefined>> | readonly HeaderValue[];
 
@@ -44,5 +44,5 @@ export type DelayedResponse = (respond: Respond) => unknown;
 
 export type Result = WholeResponse | DelayedResponse;
 
-/** An app of the `env` interface. */
+/** An app of the `env` interface has this shape. */
 export type Application<Entries = unknown> = (env: Env<Entries>) => Result | Promise<Result>;

@@ -1,6 +1,6 @@
 // From Node 24 on, fetch() and Request read a request's private fields, which a lazy one lacks.
 
-/** The method by which a lazy request gives the real Request that it stands for. */
+/** A lazy request's method of this name returns the real Request that it stands for. */
 export const TO_NATIVE = Symbol('toNative');
 
 type Lazy = { [TO_NATIVE]?(): Request } | null | undefined;
@@ -23,7 +23,7 @@ export function wrapFetch(): () => void {
   };
 }
 
-/** `Request`, taking lazy requests. Merely looking at that global loads Node's fetch. */
+/** Returns a `Request` class that takes lazy requests. Reading that global loads Node's fetch. */
 export function wrappedRequest(): typeof Request {
   const proxy: typeof Request = new Proxy(Request, {
     construct: (target, args, newTarget) =>

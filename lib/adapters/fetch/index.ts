@@ -15,7 +15,7 @@ function setGlobal(name: string, value: unknown): void {
   Object.defineProperty(globalThis, name, { value, writable: true, configurable: true });
 }
 
-/** `appSawRequest`: the app may have kept or extended Node's own Request while it loaded. */
+/** `appSawRequest` says that the app may have kept or extended Node's Request while it loaded. */
 export function fetchHandler(app: FetchApp, appSawRequest: boolean): Handler {
   const target = 'fetch' in app ? app : { fetch: app };
   const needsRealRequests = appSawRequest && !FOOLS_NATIVE_REQUEST;

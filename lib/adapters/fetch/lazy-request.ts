@@ -41,7 +41,7 @@ class LazyHeaders {
   }
 }
 
-/** A Request costs more to build than a small reply does to send, so this one waits until it must. */
+/** Builds a real Request only on demand, since that costs more than sending a small reply. */
 export class LazyRequest {
   readonly #exchange: Exchange;
   readonly #url: string;
@@ -129,7 +129,7 @@ standInFor(NativeRequest, LazyRequest, (lazy) => lazy[TO_NATIVE]());
 const sample = new NativeRequest('http://localhost/');
 forwardFields(sample, LazyRequest, (lazy) => lazy[TO_NATIVE]());
 
-/** Whether Node's own constructor takes a lazy request, as it does before Node 24. */
+/** This is true if Node's own constructor takes a lazy request, as it does before Node 24. */
 export const FOOLS_NATIVE_REQUEST = Object.getOwnPropertySymbols(sample).some(
   (key) => key.description === 'state',
 );

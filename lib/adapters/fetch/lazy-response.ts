@@ -6,7 +6,7 @@ type BodyInit = ConstructorParameters<typeof Response>[0];
 type PlainBody = Chunk | FileBody | null;
 type HeaderList = [name: string, value: string][];
 
-/** A response whose body nothing has asked for as a stream. */
+/** Describes a response whose body nothing has asked for as a stream. */
 export interface PlainResponse {
   status: number;
   headers: Iterable<[string, string]>;
@@ -16,7 +16,10 @@ export interface PlainResponse {
 const TEXT = 'text/plain;charset=UTF-8';
 const NULL_BODY_STATUSES = new Set([204, 205, 304]);
 
-/** The streams that stand for files, as middleware rewraps one by `new Response(old.body, old)`. */
+/**
+ * This maps streams back to their files, since middleware rewraps a body with `new
+ * Response(old.body, old)`.
+ */
 const fileStreams = new WeakMap<object, { file: FileBody; owner: Response }>();
 
 function unreadFile(stream: unknown): FileBody | undefined {
@@ -42,7 +45,7 @@ function streamOf(file: FileBody): ReadableStream<Uint8Array> {
   );
 }
 
-/** Undefined for a body that only a real Response can take. Bytes are copied, as it would. */
+/** Returns undefined for a body that only a real Response can take. Copies bytes, as that would. */
 function plainBody(body: unknown): PlainBody | undefined {
   if (typeof body === 'string') return body;
   if (body === null || body === undefined) return null;
@@ -51,7 +54,7 @@ function plainBody(body: unknown): PlainBody | undefined {
   return isFileBody(body) ? body : unreadFile(body);
 }
 
-/** Undefined for a form whose checking is better left to real Headers. */
+/** Lists the headers, or returns undefined for a form that real Headers had better check. */
 function headerList(init: ResponseInit['headers']): HeaderList | undefined {
   if (init === undefined) return [];
   if (init instanceof NativeHeaders) return [...init];
@@ -91,7 +94,7 @@ export class LazyResponse {
     const simple = plain !== undefined && !init?.statusText && isPlainStatus(status, plain);
     const list = simple ? headerList(init?.headers) : undefined;
     if (plain === undefined || !list) {
-      // A file stays one, and the real Response only checks the rest.
+      // A file body is kept as a file, and the real Response only checks `init`.
       const isFile = isFileBody(plain);
       const native = new NativeResponse(isFile ? new Uint8Array() : body, init);
       if (isFile) this.#body = plain;

@@ -1,7 +1,7 @@
 import type { Exchange } from '../../request/exchange';
 import { requestHost } from '../../request/params/headers';
 
-/** A target that the URL parser would leave as it is. */
+/** This matches a target that the URL parser would leave as it is. */
 const PLAIN_TARGET = /^\/[\w~!$&()*+,;=:@/?%.-]*$/;
 const DOT_SEGMENT = /\/(?:\.|%2e)/i;
 const NOT_IN_HOST = /[\s/\\?#@]/;
@@ -18,7 +18,7 @@ function originOf(scheme: string, host: string): string {
   return last.origin;
 }
 
-/** `request.url`, normalised as a real Request's would be. A Host that is no host is a 400. */
+/** Returns `request.url`, normalised as a real Request's would be. A bad Host throws a 400. */
 export function requestUrl({ env, url }: Exchange): string {
   const origin = originOf(env.blade.urlScheme, requestHost(env));
   if (PLAIN_TARGET.test(url) && !DOT_SEGMENT.test(url)) return origin + url;

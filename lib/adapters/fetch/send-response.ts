@@ -26,7 +26,7 @@ function headOf(status: number, headers: Iterable<[string, string]>): Head {
   return head;
 }
 
-/** Never throws: a failure becomes the exchange's. */
+/** Sends the app's response. It never throws, but fails the reply instead. */
 export function sendResponse(exchange: Exchange, response: unknown): void {
   try {
     const plain = LazyResponse.plain(response);
@@ -85,7 +85,7 @@ async function sendReal(exchange: Exchange, response: Response): Promise<void> {
     next = reader.read();
   }
 
-  // Not a generator, whose `return` would wait behind a read that may never end.
+  // This is not a generator, because its `return` would wait behind a read that may never end.
   let pending: typeof next | undefined = next;
   const rest: AsyncIterableIterator<Uint8Array> = {
     [Symbol.asyncIterator]: () => rest,

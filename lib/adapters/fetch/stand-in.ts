@@ -1,4 +1,4 @@
-/** Node's own class, even if a library has put a subclass of its own in the global's place. */
+/** Finds Node's own class, even if a library has replaced the global with a subclass. */
 function baseOf<Class extends { prototype: object }>(Global: Class): Class {
   let { prototype } = Global;
   while (Object.getPrototypeOf(prototype) !== Object.prototype) {

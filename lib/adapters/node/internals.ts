@@ -1,5 +1,5 @@
-// Every private part of node:http that this interface relies on. The differential test, run on each
-// supported Node, shows whether they still hold.
+// This file lists every private part of node:http that this interface relies on. The differential
+// test, run on each supported Node, shows whether they still hold.
 import { EventEmitter } from 'node:events';
 import { type IncomingMessage, type Server, Server as HttpServer, ServerResponse } from 'node:http';
 import type { Exchange } from '../../request/exchange';
@@ -17,7 +17,7 @@ export type Request = IncomingMessage & {
 
 export type Response = Omit<ServerResponse, 'socket'> & {
   socket: object | null;
-  /** The head as text, once writeHead has run. */
+  /** This holds the head as text, once writeHead has run. */
   _header: string | null;
   _headerSent: boolean;
   _removedConnection: boolean;
@@ -31,7 +31,7 @@ export type Response = Omit<ServerResponse, 'socket'> & {
     encoding?: BufferEncoding | null,
     callback?: WriteCallback | null,
   ): boolean;
-  /** The last step of `end()`. */
+  /** Node calls this as the last step of `end()`. */
   _finish(this: Response): void;
   [key: symbol]: unknown;
 };

@@ -13,12 +13,12 @@ export interface MessageClasses {
   responseOptions: object;
 }
 
-/** From Node 24 the change is cheap, and avoiding it costs Express a sixth more CPU. */
+/** From Node 24, changing a prototype is cheap, and avoiding it costs Express a sixth more CPU. */
 const PROTOTYPE_CHANGE_IS_SLOW = parseInt(process.versions.node, 10) < 24;
 
 /**
  * Express sets the prototype of every request and response, which can slow all later use of them.
- * It changes nothing in an object that was born with that prototype.
+ * This returns a class whose objects have that prototype from the start, so nothing changes.
  */
 function bornWith(prototype: unknown, Class: unknown, NodeClass: Function): unknown {
   const helps = PROTOTYPE_CHANGE_IS_SLOW && Class === NodeClass && prototype instanceof NodeClass;
@@ -30,7 +30,7 @@ function bornWith(prototype: unknown, Class: unknown, NodeClass: Function): unkn
   return Message;
 }
 
-/** The classes that `server` would use itself: Node's, or those given to `createServer`. */
+/** Returns the classes that `server` would use itself: Node's, or those given to `createServer`. */
 export function messageClasses(server: AppServer): MessageClasses {
   const express = server.listeners('request')[0] as { request?: unknown; response?: unknown };
   return {

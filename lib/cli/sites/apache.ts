@@ -4,7 +4,7 @@ import { isDefaultPublic, type Endpoint, type Site } from './site';
 import { indent, literalPattern, writable, type Lines } from './text';
 
 const VARIABLE = /\$\{|\\/;
-/** What a proxy URL or a <Location> would take as syntax. */
+/** A proxy URL or a <Location> would take these characters as syntax. */
 const NOT_IN_PATH = /[$\\|?*[\]#%<>]/;
 
 function quote(text: string, reserved = VARIABLE): string {
@@ -74,7 +74,7 @@ function proxyPass({ id, pools, settings: { mount }, timeoutSeconds }: Site): Li
   return [section('Proxy', `"balancer://${name}"`, members), pass(`balancer://${name}`)];
 }
 
-/** For mod_proxy_fcgi, which connects to pools that are running already. */
+/** Builds a site for mod_proxy_fcgi, which connects to pools that are running already. */
 export function apache(site: Site): Lines {
   const { mount } = site.settings;
   const balancing = site.pools.length > 1 ? ['proxy_balancer', 'lbmethod_byrequests'] : [];
@@ -94,7 +94,7 @@ export function apache(site: Site): Lines {
   );
 }
 
-/** For mod_fcgid, which runs `command` itself and passes it a listening socket. */
+/** Builds a site for mod_fcgid, which runs `command` itself and passes it a listening socket. */
 export function apacheFcgid(site: Site, command: readonly string[]): Lines {
   const { mount, maxBody, app } = site.settings;
   const words = command.map((word) => `'${writable('Apache', word, /'/)}'`);

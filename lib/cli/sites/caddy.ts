@@ -3,7 +3,7 @@ import { isDefaultPublic, type Endpoint, type Site } from './site';
 import { braces, withSlash, writable, type Lines } from './text';
 
 const PLACEHOLDER = /[{}\\]/;
-/** What a path matcher would take as a pattern. */
+/** A path matcher would take these characters as a pattern. */
 const NOT_IN_MATCHER = /[{}\\*?[\]%]/;
 
 function quote(text: string, reserved = PLACEHOLDER): string {

@@ -2,7 +2,7 @@ import { formatAddress } from '../../common/address';
 import type { Endpoint, Site } from './site';
 import { indent, literalPattern, writable, type Lines } from './text';
 
-/** A connection is served by one worker, so a busy site needs several however many it could take. */
+/** Few requests share a connection, because one worker serves it and the load should spread. */
 const MAX_SHARING = 8;
 
 /** Single quotes turn off escapes and variables alike. */

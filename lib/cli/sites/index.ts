@@ -16,9 +16,9 @@ import { render, type Lines } from './text';
 interface WebServer {
   title: string;
   template(site: Site): Lines;
-  /** The header by which it takes a file to send. */
+  /** The server takes the name of a file to send from this header. */
   sendfile?: Settings['sendfile'];
-  /** A flag that only this server has, and its help. */
+  /** This holds a flag that only this server has, and its help text. */
   flag?: [string, string];
 }
 

@@ -4,10 +4,10 @@ import { formatAddress, isWildcard } from '../../common/address';
 import { UsageError } from '../../common/errors';
 import type { Address, Settings } from '../../common/settings';
 
-/** An address that another process can reach. */
+/** An endpoint is an address that another process can reach. */
 export type Endpoint = Exclude<Address, { kind: 'fd' }>;
 
-/** What the `config` command takes beside the pool's own settings. */
+/** The `config` command takes these options besides the pool's own settings. */
 export interface SiteOptions {
   public: Address;
   serverName?: string | undefined;
@@ -15,17 +15,17 @@ export interface SiteOptions {
   multiplex?: boolean | undefined;
 }
 
-/** What every web server's template is filled from. */
+/** Every web server's template is filled from this description. */
 export interface Site {
   settings: Settings;
-  /** Letters, digits and underscores; differs between sites, so that they can share a server. */
+  /** The id has only letters, digits and underscores. It is unique, so sites can share a server. */
   id: string;
   public: Endpoint;
   serverName: string | undefined;
-  /** The pools that share the load. */
+  /** These pools share the load. */
   pools: Endpoint[];
   multiplex: boolean;
-  /** How long the web server waits for the pool: long enough for the pool's own 504. */
+  /** The web server waits this long for the pool, which leaves time for the pool's own 504. */
   timeoutSeconds: number;
 }
 
@@ -66,7 +66,7 @@ function viaLoopback(pool: Endpoint): Endpoint {
   return { ...pool, host: pool.host === '::' ? '::1' : '127.0.0.1' };
 }
 
-/** Port 80 of every address, where a web server as installed listens already. */
+/** Says whether the site is on port 80 of every address, where a stock web server listens. */
 export function isDefaultPublic({ public: address }: Site): boolean {
   return address.kind === 'tcp' && address.host === '0.0.0.0' && address.port === 80;
 }

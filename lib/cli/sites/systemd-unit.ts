@@ -12,7 +12,7 @@ import { addPoolOptions, commandSettings, commandSource } from '../pool-options'
 /** systemd's own limits must not strike before the pool's. */
 const MARGIN_SECONDS = 10;
 
-/** The directories below /run of the system, and of the servers that a pool stands beside. */
+/** These directories below /run belong to the system, or to servers that run beside a pool. */
 const FOREIGN_DIRECTORY =
   /^(php[\d.]*(-fpm)?|nginx|apache2|httpd|lighttpd|haproxy|caddy|uwsgi|lock|shm|systemd|user(\/.*)?)$/;
 
@@ -33,7 +33,7 @@ function commandLine(...args: string[]): string {
   return [word(process.execPath), ...words].join(' ');
 }
 
-/** Whether a directory below /run belongs to something else, or is shared with it. */
+/** Says whether a directory below /run belongs to something else, or is shared with it. */
 function isForeign(name: string, ownPaths: string[]): boolean {
   if (FOREIGN_DIRECTORY.test(name)) return true;
   const isOwn = (entry: string) => ownPaths.some((path) => path.endsWith(`/run/${name}/${entry}`));
@@ -46,7 +46,8 @@ function isForeign(name: string, ownPaths: string[]): boolean {
 
 /**
  * /run is emptied at boot, so systemd must make the directories that the pool uses there. It gives
- * a RuntimeDirectory, with all that is in it, to the service's user, so that is for the pool's own.
+ * a RuntimeDirectory and its contents to the service's user, so a shared directory gets a mkdir
+ * instead.
  */
 function runtimeDirectories(settings: Settings): string[] {
   const { listen, http, stats, metrics, control, pidFile } = settings;

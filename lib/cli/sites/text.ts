@@ -30,7 +30,7 @@ export function writable(server: string, text: string, reserved?: RegExp): strin
   throw new UsageError(`${server}'s configuration cannot hold the ${what} in ${where}`);
 }
 
-/** A regular expression for exactly this text, free of anything that would need quoting. */
+/** Returns a regular expression for exactly this text, with nothing that would need quoting. */
 export function literalPattern(text: string): string {
   return text.replace(
     /[^\w/\u0080-\uffff-]/g,

@@ -4,7 +4,7 @@ import type { Interval } from '../../monitor/view/history';
 import { figures, poolFacts, type Figure } from '../../monitor/view/summary';
 import { tables, type Table } from '../../monitor/view/tables';
 
-/** Its text is printable: only the screen adds escape sequences. */
+/** A line's text is printable, since only the screen adds escape sequences. */
 export interface Line {
   text: string;
   style?: 'title' | 'heading' | 'alarm' | undefined;
@@ -55,7 +55,7 @@ function tableLines({ title, columns, rows }: Table, width: number): Line[] {
   }));
 }
 
-/** The part that stays in place, down to the workers' headings, and the part that scrolls. */
+/** Returns the lines that stay in place, down to the workers' headings, and those that scroll. */
 export function renderFrame(
   status: PoolStatus,
   intervals: Interval[],

@@ -44,7 +44,7 @@ class LiveView {
     this.#draw();
   }
 
-  /** The last figures stay: the pool may be restarting, and they show how it ended. */
+  /** Shows the error but keeps the last figures, which show how a restarting pool ended. */
   complain(error: unknown): void {
     this.#problem = `no answer, still trying: ${printable(describeError(error))}`;
     this.#draw();
@@ -85,7 +85,7 @@ class LiveView {
 async function runLive(read: () => Promise<PoolStatus>): Promise<void> {
   const view = new LiveView(await read(), () => {
     view.close();
-    // Without waiting for an answer that a hung pool may never give.
+    // This exits at once, since a hung pool may never answer the pending read.
     process.exit(0);
   });
   for (;;) {
@@ -97,7 +97,7 @@ async function runLive(read: () => Promise<PoolStatus>): Promise<void> {
   }
 }
 
-/** For a pipe or a file: two readings, so that there are rates. */
+/** Prints one frame to a pipe or a file. It takes two readings, so that there are rates. */
 async function printOnce(read: () => Promise<PoolStatus>): Promise<void> {
   const history = new History();
   history.add(await read());

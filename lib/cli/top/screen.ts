@@ -2,7 +2,7 @@ import { emitKeypressEvents, type Key } from 'node:readline';
 import type { Line } from './frame';
 
 const CSI = '\x1b[';
-// The alternate screen, with no cursor, and long lines cut rather than wrapped.
+// This enters the alternate screen, hides the cursor, and turns off the wrapping of long lines.
 const ENTER = `${CSI}?1049h${CSI}?25l${CSI}?7l`;
 const LEAVE = `${CSI}?7h${CSI}?25h${CSI}?1049l`;
 const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
@@ -13,7 +13,7 @@ export interface ScreenEvents {
   quit(): void;
 }
 
-/** The whole terminal, until `close` gives it back as it was. */
+/** Takes over the whole terminal, until `close` gives it back as it was. */
 export class Screen {
   readonly #events: ScreenEvents;
   readonly #styles = {

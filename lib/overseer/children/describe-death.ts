@@ -5,7 +5,7 @@ import { seatName } from '../policy/state';
 export interface Death {
   message: string;
   fields: LogFields;
-  /** The message with the child's own error. */
+  /** This is `message`, followed by the child's own error if it reported one. */
   text: string;
 }
 

@@ -9,9 +9,9 @@ const versionAt = (manifest: string): unknown => JSON.parse(readFileSync(manifes
 const ownVersion = versionAt(OWN_MANIFEST);
 
 /**
- * The directory that children's programs come from. It is the overseer's own, or the app's copy
- * once deploys have pruned the release that the overseer started in. Another version will not do,
- * as it may lay out the shared segment otherwise.
+ * Finds the directory that holds the children's programs. It is the overseer's own, or the app's
+ * copy once deploys have pruned the release that the overseer started in. Another version will not
+ * do, as it may lay out the shared segment differently.
  */
 export function findInstallation(app: string): string {
   const places = [() => OWN_MANIFEST, () => createRequire(app).resolve('bladefcgi/package.json')];
@@ -20,7 +20,7 @@ export function findInstallation(app: string): string {
       const manifest = place();
       if (versionAt(manifest) === ownVersion) return join(dirname(manifest), 'dist');
     } catch {
-      // Not there.
+      // Nothing is installed there, so the next place is tried.
     }
   }
   throw new Error(`bladefcgi ${ownVersion} is no longer installed; restart the pool`);

@@ -34,7 +34,7 @@ function isMessage(value: unknown): value is ChildMessage {
   return Object.hasOwn(SHAPES, value.type) && SHAPES[value.type as ChildMessage['type']](value);
 }
 
-/** Undefined for anything but a message: the app can write to the channel's descriptor too. */
+/** Returns undefined for anything but a message, since the app can write to the channel too. */
 export function parseMessage(line: string): ChildMessage | undefined {
   try {
     const value: unknown = JSON.parse(line);

@@ -18,10 +18,13 @@ const ENTRY_POINTS: Record<Assignment['role'], string> = {
   gateway: 'gateway/main.js',
 };
 
-/** What systemd says to the overseer alone. */
+/** systemd means these variables for the overseer alone, so children do not inherit them. */
 const PRIVATE_VARIABLES = /^(LISTEN_(FDS|PID|PIDFDID|FDNAMES)|NOTIFY_SOCKET|WATCHDOG_(USEC|PID))$/;
 
-/** A process that got hold of the channel before it was close-on-exec could keep it open. */
+/**
+ * A dead child's channel is read for this long at most. A process that inherited it before it was
+ * close-on-exec could keep it open for ever.
+ */
 const LAST_WORDS_MS = 500;
 
 export interface Launch {
@@ -31,24 +34,26 @@ export interface Launch {
   assign(pass: (fd: number) => number): Assignment;
   onOutput(stream: Readable, name: 'stdout' | 'stderr', pid: number): void;
   onMessage(message: ChildMessage): void;
-  /** After its last message. `ending` completes a sentence that starts with the child's name. */
+  /**
+   * Runs after the child's last message. `ending` completes a sentence that starts with its name.
+   */
   onExit(ending: string, clean: boolean): void;
 }
 
 export interface ChildHandle {
   pid: number;
   send(message: OverseerMessage): void;
-  /** Signals it together with the processes that it started. */
+  /** Signals the child together with the processes that it started. */
   kill(signal: NodeJS.Signals): void;
 }
 
-/** Real pipes, as an app cannot open /dev/stdout on the socket that Node would give it. */
+/** Makes a real pipe, as an app cannot open /dev/stdout on the socket that Node would give it. */
 function outputPipe({ uid }: Identity): { read: number; write: number } {
   const pipe = native.createPipe();
   try {
     if (uid !== undefined) fchownSync(pipe.write, uid, -1);
   } catch {
-    // Without CAP_CHOWN, only that reopening fails.
+    // Without CAP_CHOWN the pipe still works, but the app cannot reopen it as /dev/stdout.
   }
   return pipe;
 }
@@ -66,7 +71,7 @@ function start(launch: Launch, assignment: Assignment, output: number[], passed:
     argv0: launch.title,
     cwd,
     env: { ...Object.fromEntries(inherited), ...env, PWD: cwd },
-    // Its own process group, so that a terminal's Ctrl-C reaches only the overseer.
+    // The child gets its own process group, so a terminal's Ctrl-C reaches only the overseer.
     detached: true,
     stdio: ['ignore', ...output, 'pipe', 'pipe', ...passed],
     uid,
@@ -87,7 +92,7 @@ export function spawnChild(launch: Launch): ChildHandle {
     while (pipes.length < 2) pipes.push(outputPipe(launch.identity));
     const output = pipes.map(({ write }) => write);
     // From libuv 1.53, a spawn makes each descriptor that it passes blocking, for every process
-    // that has it. So the shared ones travel inside a socket, which holds their numbers meanwhile.
+    // that has it. So the shared ones travel inside a socket, whose copies reserve their numbers.
     const parcel = native.packDescriptors(passed);
     try {
       const places = passed.map(() => parcel);
@@ -121,7 +126,7 @@ export function spawnChild(launch: Launch): ChildHandle {
   let lastWords: NodeJS.Timeout;
   const kill: ChildHandle['kill'] = (signal) => {
     try {
-      // Long after it is reaped, the number may be another process's.
+      // Once the child has been reaped, its pid may come to belong to another process.
       if (!reaped) process.kill(-pid, signal);
     } catch {
       // Nothing is left of its group.

@@ -13,13 +13,13 @@ const MAX_JITTER = 0.1;
 export interface Child extends Member {
   handle: ChildHandle;
   slot?: number;
-  /** What it said before it exited 1. */
+  /** The child reported this error before it exited with status 1. */
   error?: string;
-  /** Someone sent it SIGTERM. */
+  /** This is true if someone sent the child SIGTERM. */
   signalled?: boolean;
-  /** The request that it was serving when it died. */
+  /** The child was serving this request when it died. */
   request?: string | undefined;
-  /** The auxiliary processes that its loader asked for. */
+  /** The child's loader asked for these auxiliary processes. */
   auxiliaries: string[];
 }
 
@@ -66,7 +66,7 @@ export class Spawner {
           child.request = this.#requestIn(child.slot);
           this.segment.releaseSlot(child.slot);
         }
-        // It may have taken a wake-up with it.
+        // The kernel may have woken only this child for a connection that it never accepted.
         this.wakeWorkers();
         events.onExit(child, ending, clean);
       },

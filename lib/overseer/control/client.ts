@@ -3,7 +3,7 @@ import { text } from 'node:stream/consumers';
 import { PlainError } from '../../common/errors';
 import type { ControlCommand, ControlReply, ControlResults } from './protocol';
 
-/** A reload or stop takes as long as the app does, but the status is there at once. */
+/** Only `status` has a time-out, since a reload or a stop takes as long as the app does. */
 const STATUS_TIMEOUT_MS = 10_000;
 
 const CAUSES: Record<string, string> = {

@@ -4,7 +4,7 @@ import type { PoolStatus } from '../../monitor/status';
 export interface ControlResults {
   status: PoolStatus;
   reload: { generation: number };
-  /** The overseer's exit status. */
+  /** The result holds the overseer's exit status. */
   stop: { status: number };
 }
 

@@ -13,7 +13,7 @@ export type ControlHandlers = {
   [Command in ControlCommand]: () => ControlResults[Command] | Promise<ControlResults[Command]>;
 };
 
-/** The `--control` socket. Its file mode is what keeps other users out. */
+/** Serves the `--control` socket. Only its file mode keeps other users out. */
 export class ControlServer {
   readonly #listener: KeptListener;
   #server: Server;

@@ -11,7 +11,7 @@ export interface Identity extends Ids {
   env: Record<string, string>;
 }
 
-/** Containers use ids that have no name. */
+/** Accepts a number in place of a name, since containers use ids that have no name. */
 function numericId(name: string, kind: string, option: string): number {
   if (/^\d+$/.test(name) && Number(name) < 2 ** 31) return Number(name);
   throw new UsageError(`${option}: there is no ${kind} ${JSON.stringify(name)}`);
@@ -31,7 +31,10 @@ export function socketOwner({ socketOwner: owner = '' }: Settings): Ids {
   };
 }
 
-/** Who the children run as. They change before Node starts, so not even a preload runs as root. */
+/**
+ * Works out who the children run as. They switch before Node starts, so not even a preload runs as
+ * root.
+ */
 export function childIdentity({ user, group }: Settings): Identity {
   const account = user === undefined ? undefined : native.findUser(user);
   const uid = user === undefined ? undefined : userId(user, '--user');

@@ -5,14 +5,17 @@ import { isListeningSocket } from '../../sockets/listen';
 
 const FIRST_SYSTEMD_FD = 3;
 
-/** The descriptors that systemd passed to this very process. */
+/** Returns the descriptors that systemd passed, if it meant them for this process. */
 function systemdFds(): number[] {
   const { LISTEN_PID, LISTEN_FDS } = process.env;
   const length = Number(LISTEN_PID) === process.pid ? Number(LISTEN_FDS) : 0;
   return Array.from({ length }, (_, i) => FIRST_SYSTEMD_FD + i);
 }
 
-/** `--listen`, else a socket on fd 0, else those of systemd's with no other use, else the variable. */
+/**
+ * Returns the addresses to serve FastCGI on. It tries `--listen`, then a socket on fd 0, then those
+ * of systemd's sockets that have no other use, then FCGI_SOCKET_PATH.
+ */
 export function fastcgiAddresses(settings: Settings): Address[] {
   const { listen, stats, metrics, http, directory } = settings;
   if (listen.length > 0) return listen;

@@ -13,7 +13,10 @@ import { fastcgiAddresses } from './inherited';
 
 const SERVICES = ['stats', 'metrics', 'http'] as const;
 
-/** As bound, so a port is never 0. The HTTP ones are URLs, unless they are socket files. */
+/**
+ * These are the addresses as bound, so a port is never 0. The HTTP ones are URLs, unless they are
+ * socket files.
+ */
 export interface Addresses {
   listen: string[];
   http: string | undefined;
@@ -21,12 +24,12 @@ export interface Addresses {
   metrics: string | undefined;
 }
 
-/** The listeners that the overseer holds for its children. It never accepts on them. */
+/** Holds the listeners for the children. The overseer itself never accepts on them. */
 export class PoolSockets {
   #fastcgi: KeptListener[] = [];
   readonly #services = new Map<(typeof SERVICES)[number], KeptListener>();
   #privateDirectory: string | undefined;
-  /** Where the HTTP gateway reaches the pool. */
+  /** The HTTP gateway reaches the pool at this address. */
   gatewayTarget: Address | undefined;
 
   constructor(settings: Settings, children: Ids) {
@@ -57,7 +60,7 @@ export class PoolSockets {
     };
   }
 
-  /** Connections that no worker has accepted yet. */
+  /** Counts the connections that no worker has accepted yet. */
   waiting(): number {
     return this.fastcgi.reduce((sum, { fd }) => sum + (native.listenQueue(fd)?.waiting ?? 0), 0);
   }
@@ -84,7 +87,10 @@ export class PoolSockets {
     return [...this.#fastcgi, ...this.#services.values()].flatMap((kept) => kept.restore() ?? []);
   }
 
-  /** New connections then fail, where they would wait in a queue that is about to vanish. */
+  /**
+   * Closes the FastCGI and HTTP listeners, so that new connections fail at once rather than wait in
+   * a queue that is about to vanish.
+   */
   closeFrontDoors(): void {
     for (const { current } of this.#fastcgi.splice(0)) current.close();
     this.service('http')?.close();

@@ -19,7 +19,7 @@ export function notifyState(state: PoolPhase): void {
   }
 }
 
-/** Feeds systemd's watchdog while the overseer's event loop turns. Gives the way to stop. */
+/** Feeds systemd's watchdog while the event loop turns, and returns a function that stops it. */
 export function feedWatchdog(): () => void {
   const { WATCHDOG_USEC, WATCHDOG_PID = process.pid } = process.env;
   const timeout = Number(WATCHDOG_USEC) / 1000;

@@ -1,13 +1,13 @@
 import type { Backoff, Member } from './state';
 
 const FIRST_DELAY_MS = 100;
-/** A child that has served this long was healthy, and its seat starts afresh. */
+/** A child that has served this long was healthy, so its seat's count of failures starts again. */
 const HEALTHY_AFTER_MS = 5000;
-/** What kills a serving worker is often one request, and the others should not wait long for it. */
+/** One request often kills a serving worker, and other requests should not wait long for that. */
 const MAX_DELAY_AFTER_SERVING_MS = 1000;
 const MAX_DELAY_MS = 10_000;
 
-/** A seat's first crash is mended at once; each further one in a row waits twice as long. */
+/** Sets the delay before a respawn. The first crash has none; later ones in a row double it. */
 export function backOff(
   previous: Backoff | undefined,
   { seat, servingAt }: Pick<Member, 'seat' | 'servingAt'>,

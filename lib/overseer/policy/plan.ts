@@ -3,17 +3,17 @@ import type { KillCause, Member, Seat } from './state';
 
 export type Action<M extends Member> =
   | { type: 'spawn'; seat: Seat; generation: 'current' | 'next' }
-  /** Make the next generation the current one. */
+  /** This makes the next generation the current one. */
   | { type: 'commit' }
   | { type: 'prepare' | 'serve' | 'stop' | 'interrupt'; member: M }
-  /** With no cause, nobody takes its place. */
+  /** If there is no `cause`, no other child replaces the member. */
   | { type: 'retire'; member: M; cause?: RestartCause }
-  | { type: 'wear'; member: M; cause: RestartCause }
+  | { type: 'recycle'; member: M; cause: RestartCause }
   | { type: 'kill'; member: M; cause: KillCause }
   /** A graceful stop has run out of time. */
   | { type: 'give-up' };
 
-/** What to do now, and when to look again if nothing else happens. */
+/** A plan says what to do now, and when to look again if nothing else happens. */
 export class Plan<M extends Member> {
   readonly actions: Action<M>[] = [];
   wakeAt = Infinity;
@@ -24,13 +24,13 @@ export class Plan<M extends Member> {
     this.actions.push(action);
   }
 
-  /** Whether `time` has come. If not, the plan wakes then. */
+  /** Says whether `time` has come. If it has not, the plan asks to be woken then. */
   reached(time: number): boolean {
     if (time > this.now) this.wakeAt = Math.min(this.wakeAt, time);
     return time <= this.now;
   }
 
-  /** As `reached`, for a time-out that 0 turns off. */
+  /** Works like `reached`, for a time-out that 0 turns off. */
   expired(start: number, timeout: number): boolean {
     return timeout > 0 && this.reached(start + timeout);
   }

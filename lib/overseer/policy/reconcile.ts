@@ -4,14 +4,17 @@ import { Plan } from './plan';
 import { isOpen, isUnopened, isWorker, seatName } from './state';
 import type { KillCause, Member, PoolState, Seat } from './state';
 
-/** Time for an app's own SIGINT handler. */
+/** An app's own SIGINT handler gets this long before the child is killed. */
 const INTERRUPT_GRACE_MS = 1000;
-/** A worker accepts until it reads its order to go. One that takes longer is blocked, and does not. */
+/**
+ * A worker accepts until it reads its order to leave. One that has not answered in this time is
+ * blocked, so it is not accepting either.
+ */
 const ANSWER_MS = 1000;
 
 /**
- * The pool's whole policy, as a pure function. Each action changes the state so that it is not
- * asked for again; the caller carries them out and asks until there are none.
+ * Decides what the pool does next, as a pure function. Each action changes the state so that it is
+ * not asked for again; the caller carries them out and asks until there are none.
  */
 export function reconcile<M extends Member>(state: PoolState<M>, now: number): Plan<M> {
   const plan = new Plan<M>(now);
@@ -25,7 +28,10 @@ export function reconcile<M extends Member>(state: PoolState<M>, now: number): P
 
 type Step = <M extends Member>(plan: Plan<M>, state: PoolState<M>, living: M[]) => void;
 
-/** A heartbeat is up to a period old even in health, and one missed while booting does not count. */
+/**
+ * Says whether a worker has been silent for too long. Even a healthy worker's heartbeat is up to a
+ * period old, and silence while booting does not count.
+ */
 function isStalled({ vitals, servingAt, settings }: Member, now: number): boolean {
   if (!vitals || servingAt === undefined || settings.stallTimeout === 0) return false;
   const silence = Math.min(vitals.heartbeatAgeMs, now - servingAt);
@@ -42,7 +48,7 @@ function missedDeadline(
     return plan.expired(preparingAt, settings.bootTimeout) ? 'boot-timeout' : undefined;
   }
   if (isWorker(member) && isStalled(member, plan.now)) return 'stall-timeout';
-  // The pool's own stop has one deadline for all.
+  // A child that was told to leave by the pool's stop falls under that stop's deadline instead.
   const leftAlone = told && told.at < (stop?.at ?? Infinity);
   return leftAlone && plan.expired(told.at, settings.stopTimeout) ? 'stop-timeout' : undefined;
 }
@@ -60,11 +66,11 @@ const planRecycling: Step = (plan, { current }, living) => {
     const { stage, replaceFor, servingAt = 0, allowance, vitals, generation } = member;
     if (!isWorker(member) || stage !== 'serving' || replaceFor || generation !== current.number)
       continue;
-    // A worker that is too large before its first request would only be replaced by its like.
+    // A worker that is too large before its first request stays, as a new one would be no smaller.
     if (maxMemory > 0 && vitals && vitals.served > 0 && vitals.rssBytes > maxMemory * allowance) {
-      plan.add({ type: 'wear', member, cause: 'max-memory' });
+      plan.add({ type: 'recycle', member, cause: 'max-memory' });
     } else if (plan.expired(servingAt, maxAge * allowance)) {
-      plan.add({ type: 'wear', member, cause: 'max-age' });
+      plan.add({ type: 'recycle', member, cause: 'max-age' });
     }
   }
 };
@@ -113,11 +119,11 @@ function hasBackedOff<M extends Member>(plan: Plan<M>, state: PoolState<M>, seat
   return plan.reached(state.backoff.get(seatName(seat))?.until ?? -Infinity);
 }
 
-/** Gives a function that starts a child, if `--start-delay` and the boot limit allow. */
+/** Returns a function that starts a child, if `--start-delay` and the boot limit allow. */
 function pacedSpawner<M extends Member>(plan: Plan<M>, state: PoolState<M>, living: M[]) {
   const starting = living.filter((member) => isWorker(member) && member.stage === 'booting');
   let booting = starting.length;
-  // A reload that hangs must not keep the serving generation from mending itself.
+  // A reload that hangs must not keep the serving generation from replacing its workers.
   let spareTurn = starting.every(({ generation }) => generation === state.next?.number);
   let lastSpawnAt = state.lastWorkerSpawnAt;
   const { startDelay } = (state.next ?? state.current).settings;
@@ -133,7 +139,7 @@ function pacedSpawner<M extends Member>(plan: Plan<M>, state: PoolState<M>, livi
   };
 }
 
-/** Workers and services: a seat's next holder serves before the last one is told to go. */
+/** Fills the seats of workers and services. A replacement serves before the old child retires. */
 const planSeats: Step = (plan, state, living) => {
   const { current, next } = state;
   const spawn = pacedSpawner(plan, state, living);
@@ -145,7 +151,7 @@ const planSeats: Step = (plan, state, living) => {
     living.filter((m) => m.seat.role !== 'auxiliary' && !m.told && !isLoading(m)),
   );
   const workers = workerSeats(current.number > 0 ? state.size : 0);
-  // These can want a turn for ever, so they go after the reload that may be their cure.
+  // These seats could take every turn to spawn, so they go after the reload that may fix them.
   const dueOrFailing: Seat[] = [];
   let anyServing = false;
   const currentServes = living.some(
@@ -238,19 +244,19 @@ const planStop: Step = (plan, { stop, current }, living) => {
 const committedWorkers = <M extends Member>({ members, current }: PoolState<M>): M[] =>
   members.filter((member) => isWorker(member) && member.generation <= current.number);
 
-/** Whether the pool has served, but now has no worker that accepts or is about to. */
+/** Says whether the pool has served, but now has no worker that accepts or is about to. */
 export function isUnattended(state: PoolState): boolean {
   const attends = (member: Member) => isOpen(member) || isUnopened(member);
   return state.current.number > 0 && !committedWorkers(state).some(attends);
 }
 
-/** With no worker open, a graceful stop lets one finish booting to serve what is queued. */
+/** If no worker serves, picks one that a graceful stop lets boot to serve what is queued. */
 export function lastWorker<M extends Member>(state: PoolState<M>): M | undefined {
   const workers = committedWorkers(state);
   return workers.some(isOpen) ? undefined : workers.find(isUnopened);
 }
 
-/** Whether every request from now on meets the current generation. */
+/** Says whether every request from now on goes to the current generation. */
 export function hasTakenOver(state: PoolState, now: number): boolean {
   const { current, next, members, size } = state;
   if (next) return false;

@@ -2,42 +2,42 @@ import { heartbeatPeriod } from '../../child/heartbeat';
 import { MAX_WORKERS, type Settings } from '../../common/settings';
 import { isUnopened, isWorker, type Member, type PoolState } from './state';
 
-// Far enough apart that adding a worker does not make it spare.
+// These thresholds are far enough apart that a worker just added does not count as spare.
 const GROW_ABOVE = 0.75;
 const SHRINK_BELOW = 0.5;
 
-/** What the pool's last few samples showed. */
+/** A trend records what the pool's last few samples showed. */
 export interface Trend {
   queued: boolean;
   requests: number;
-  /** When a worker was last not spare. */
+  /** This is the last time at which the pool had no spare worker. */
   neededAt: number;
   atCeiling: boolean;
 }
 
 export interface Sample {
   now: number;
-  /** Connections in the listen queues. */
+  /** This many connections wait in the listen queues. */
   waiting: number;
-  /** Finished since the pool started. */
+  /** This many requests have finished since the pool started. */
   requests: number;
 }
 
-/** The size nearest to `wanted` that the settings allow. `extra` is TTINs less TTOUs. */
+/** Returns the allowed size nearest to `wanted`. `extra` counts SIGTTINs minus SIGTTOUs. */
 export function allowedSize(wanted: number, settings: Settings, extra: number): number {
   const ceiling = Math.max(1, Math.min(MAX_WORKERS, settings.workers + extra));
   if (settings.pm === 'static') return ceiling;
   return Math.min(ceiling, Math.max(wanted, settings.minWorkers));
 }
 
-/** From 0 to 1: the busier of its event loop and its `--concurrency`. */
+/** Returns the larger of a worker's event-loop load and its use of `--concurrency`, from 0 to 1. */
 function busyShare({ vitals }: Member, settings: Settings): number {
   if (!vitals) return 0;
   const blocked = vitals.heartbeatAgeMs > 1.5 * heartbeatPeriod(settings);
   return blocked ? 1 : Math.max(vitals.load, Math.min(1, vitals.inFlight / settings.concurrency));
 }
 
-/** The size that load asks for, as a pure function of one more sample. */
+/** Returns the size that the load asks for, as a pure function of one more sample. */
 export function resize(
   state: PoolState,
   extra: number,
@@ -56,7 +56,7 @@ export function resize(
     return { size, trend };
   }
 
-  // Connections pass through the queue all the time; only one that lasts is a backlog.
+  // Connections pass through the queue all the time, so a backlog must last for two samples.
   const backlog = before.queued ? waiting : 0;
   if (backlog > 0 || busy > GROW_ABOVE * size) {
     const grown = allowedSize(size + Math.max(1, Math.min(backlog, size)), settings, extra);

@@ -1,44 +1,44 @@
 import type { Settings } from '../../common/settings';
 import type { ProcessSnapshot, RestartCause } from '../../addon';
 
-/** A place in the pool, which one child holds and its replacement takes over. */
+/** A seat is a place in the pool, which one child holds and its replacement takes over. */
 export type Seat =
   | { role: 'worker'; index: number }
   | { role: 'auxiliary'; name: string }
   | { role: 'monitoring' | 'gateway' };
 
 /**
- * A child's life, in order. Only workers are `loaded`, `preparing` (told to) or `prepared`.
- * One that is `leaving` has been told to go, and one that is `draining` has answered.
+ * A child passes through these stages in order. Only workers are `loaded`, `preparing` (told to
+ * prepare) or `prepared`. A `leaving` child has been told to go, and a `draining` one has answered.
  */
 export type Stage =
   'booting' | 'loaded' | 'preparing' | 'prepared' | 'serving' | 'leaving' | 'draining' | 'killed';
 
 export type KillCause = 'unwanted' | 'boot-timeout' | 'stall-timeout' | 'stop-timeout';
 
-/** Times are milliseconds on a monotonic clock. */
+/** A member is a child as the policy sees it. Times are milliseconds on a monotonic clock. */
 export interface Member {
   seat: Seat;
   generation: number;
-  /** Those that it was started with. */
+  /** The child was started with these settings. */
   settings: Settings;
   stage: Stage;
   spawnedAt: number;
-  /** When it was told to prepare, and when it was let serve. */
+  /** These record when the child was told to prepare, and when it was allowed to serve. */
   preparingAt?: number;
   servingAt?: number;
-  /** The last order to go, and when the first was given. */
+  /** This holds the latest order to leave, and the time of the first. */
   told?: { order: 'retire' | 'stop' | 'interrupt'; at: number };
   killedFor?: KillCause;
-  /** Why it is due to be replaced. */
+  /** If this is set, the child is due to be replaced for this cause. */
   replaceFor?: RestartCause;
-  /** Its share of each recycling limit, a little under 1, so that workers leave one at a time. */
+  /** This factor, a little under 1, scales each recycling limit so workers leave one at a time. */
   allowance: number;
-  /** Its scoreboard slot as last read. */
+  /** These figures were last read from the child's scoreboard slot. */
   vitals?: Pick<ProcessSnapshot, 'heartbeatAgeMs' | 'rssBytes' | 'served' | 'inFlight' | 'load'>;
 }
 
-/** One version of the code and settings. */
+/** A generation is one version of the code and the settings. */
 export interface Generation {
   number: number;
   settings: Settings;
@@ -49,25 +49,25 @@ export type StopMode = 'graceful' | 'interrupt' | 'kill';
 export interface Backoff {
   failures: number;
   until: number;
-  /** Its last holder never served, and none has since. */
+  /** This is true if the seat's last holder died before it served, and none has served since. */
   failedToStart: boolean;
 }
 
-/** All that the pool's policy looks at. */
+/** The pool's policy looks at nothing but this state. */
 export interface PoolState<M extends Member = Member> {
-  /** Number 0 until the first workers are prepared. */
+  /** Its number is 0 until the first workers are prepared. */
   current: Generation;
-  /** The generation that is loading. It serves nothing until all `size` of its workers are prepared. */
+  /** This generation is loading. It serves nothing until all `size` of its workers are prepared. */
   next?: (Generation & { size: number }) | undefined;
   stop?: { mode: StopMode; at: number; lastWorker?: M | undefined };
   size: number;
   auxiliaries: string[];
-  /** Oldest first. */
+  /** The oldest member comes first. */
   members: M[];
-  /** By `seatName`. */
+  /** The keys come from `seatName`. */
   backoff: Map<string, Backoff>;
   lastWorkerSpawnAt: number;
-  /** How many workers may boot at once, so that a large pool does not time itself out. */
+  /** At most this many workers boot at once, so that a large pool does not time itself out. */
   bootLimit: number;
 }
 
@@ -78,7 +78,7 @@ export function seatName(seat: Seat): string {
 
 export const isWorker = ({ seat }: Member): boolean => seat.role === 'worker';
 
-/** It has never taken a request, so killing it loses none. */
+/** Says whether a child has yet to serve, in which case killing it loses no request. */
 export const isUnopened = ({ stage }: Member): boolean =>
   stage === 'booting' || stage === 'loaded' || stage === 'preparing' || stage === 'prepared';
 

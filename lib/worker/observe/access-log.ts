@@ -9,7 +9,7 @@ const BATCH_CHARACTERS = 8192;
 const MAX_FIELD_CHARACTERS = 2048;
 const BATCH_MS = 100;
 
-/** nginx's status for a client that left before the reply. */
+/** nginx logs this status for a client that left before the reply. */
 const CLIENT_LEFT = 499;
 
 const ENDS_A_WORD = /[^!-~]|["\\]/g;
@@ -20,7 +20,7 @@ function field(value: unknown, unsafe = ENDS_A_WORD): string | undefined {
   return percentEncode(value.slice(0, MAX_FIELD_CHARACTERS), unsafe).slice(0, MAX_FIELD_CHARACTERS);
 }
 
-/** Read before the app runs, which may change `env`. */
+/** Copies the fields to log. Call it before the app runs, since the app may change `env`. */
 function describeRequest(exchange: Exchange, showQuery: boolean) {
   const { env } = exchange;
   const referer = String(env.HTTP_REFERER ?? '');
@@ -38,7 +38,7 @@ function describeRequest(exchange: Exchange, showQuery: boolean) {
 
 type Request = ReturnType<typeof describeRequest>;
 
-/** One line for each request, sent in batches so that a request costs no system call. */
+/** Logs a line for each request, and sends them in batches so a request costs no system call. */
 export class AccessLog {
   readonly #settings: Settings;
   readonly #send: (lines: string) => void;

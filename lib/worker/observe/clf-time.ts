@@ -2,7 +2,7 @@ const MONTHS = 'JanFebMarAprMayJunJulAugSepOctNovDec';
 
 const twoDigits = (value: number): string => String(value).padStart(2, '0');
 
-/** Local time as access logs and php-fpm write it: `21/Dec/2026:04:57:57 +0000`. */
+/** Formats local time as access logs and php-fpm do: `21/Dec/2026:04:57:57 +0000`. */
 export function commonLogTime(epochMs: number): string {
   const date = new Date(epochMs);
   const month = MONTHS.slice(3 * date.getMonth(), 3 * date.getMonth() + 3);

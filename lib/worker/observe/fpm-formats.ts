@@ -1,4 +1,4 @@
-// The layouts of php-fpm's status page, which exporters parse by exact name and position.
+// These layouts copy php-fpm's status page, which exporters parse by exact name and position.
 import { commonLogTime } from './clf-time';
 
 /** A time is a number in JSON and XML, and a date elsewhere. A percentage has two decimals. */

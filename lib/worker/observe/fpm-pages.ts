@@ -70,7 +70,7 @@ function respond(exchange: Exchange, type: string, body: string): void {
   exchange.reply.respond(head, body);
 }
 
-/** Gives a function that answers `--status-path` and `--ping-path`, and says whether it did. */
+/** Returns a function that answers `--status-path` and `--ping-path`, and says whether it did. */
 export function createFpmPages(
   assignment: WorkerAssignment,
   segment: Segment,

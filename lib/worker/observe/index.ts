@@ -5,10 +5,10 @@ import type { Segment } from '../../addon';
 import { AccessLog } from './access-log';
 import { createFpmPages } from './fpm-pages';
 
-// Threads are loaded only where they are used.
+// The slow log is loaded only when it is on, because it brings in node:worker_threads.
 const loadSlowLog = () => require('./slow-log') as typeof import('./slow-log');
 
-/** Puts the access log, the slow log and php-fpm's pages around the app, as far as they are on. */
+/** Wraps the app in whichever of the access log, the slow log and php-fpm's pages are on. */
 export async function observe(
   app: Handler,
   { assignment, send }: ThisChild<WorkerAssignment>,

@@ -6,12 +6,13 @@ const READ_STACK = `(() => {
   try { return String(new Error().stack).slice(0, 8192); } finally { Error.stackTraceLimit = limit; }
 })()`;
 
-/** The `Error` line, and the two frames of the expression above. */
+/** The stack begins with the `Error` line and two frames of `READ_STACK`, which are dropped. */
 const OWN_LINES = 3;
 
 /**
- * From another thread: the main thread's JavaScript stack, empty if it runs none or cannot be
- * inspected. During a synchronous native call, the answer comes only as that call returns.
+ * Reads the main thread's JavaScript stack from another thread. The result is empty if that thread
+ * runs no JavaScript or cannot be inspected. During a synchronous native call, the answer comes
+ * only when that call returns.
  */
 export function readMainStack(): Promise<string> {
   return new Promise<string>((resolve) => {

@@ -6,7 +6,7 @@ export function withoutQuery(uri: string): string {
   return query < 0 ? uri : uri.slice(0, query);
 }
 
-/** The path and query as the client sent them, or else as the CGI variables spell them. */
+/** Returns the path and query as the client sent them, or else rebuilds them from CGI params. */
 export function requestTarget(exchange: Exchange, showQuery: boolean): string {
   const uri = exchange.env.REQUEST_URI as string | undefined;
   if (uri) return showQuery ? uri : withoutQuery(uri);

@@ -1,9 +1,9 @@
-/** A request that has outlasted `--slow-after`. Its method and path are Latin-1 bytes. */
+/** Describes a request that is checked against `--slow-after`. Method and path are Latin-1. */
 export interface SlowRequest {
   method: string;
   path: string;
   started: number;
-  /** The app's handler was called for it and has not returned, so the event loop is in its hands. */
+  /** This is true until the app's handler returns, so the request is holding the event loop. */
   running: boolean;
 }
 
@@ -12,12 +12,13 @@ const ROW_BYTES = 8 + 4 + 2 + 2 + LINE_BYTES;
 const UNWATCHED = 0;
 const LAST_STAMP = 2 ** 31 - 1;
 
-/** Milliseconds on a clock that every thread shares. */
+/** Returns the time in milliseconds, on a clock that every thread shares. */
 export const sharedNow = (): number => Number(process.hrtime.bigint()) / 1e6;
 
 /**
- * A worker's requests in flight, in memory that the watchdog thread can read while the event loop
- * is blocked. Whichever thread takes a row's stamp reports that request, so it is reported once.
+ * Keeps a worker's requests in flight in memory that the watchdog thread can read while the event
+ * loop is blocked. Whichever thread clears a row's stamp reports that request, so it is reported
+ * once.
  */
 export class RequestTable {
   readonly memory: SharedArrayBuffer;
@@ -44,7 +45,7 @@ export class RequestTable {
     this.#lines = Buffer.from(memory, rows * 16);
   }
 
-  /** Main thread. Gives the request's row, unless the table is full. */
+  /** Adds a request and returns its row, or undefined if all are full. The main thread calls it. */
   add({ method, path, started, running }: SlowRequest): number | undefined {
     if (this.#freeRows.length === 0 && this.#rowsUsed === this.#stamps.length) return undefined;
     const row = this.#freeRows.pop() ?? this.#rowsUsed++;
@@ -57,18 +58,21 @@ export class RequestTable {
     return row;
   }
 
-  /** Main thread. */
+  /** Notes that the app's handler has returned. The main thread calls it. */
   markReturned(row: number): void {
     this.#running[row] = 0;
   }
 
-  /** Main thread. Says whether the request is still unreported. */
+  /** Frees a row, and says whether its request is still unreported. The main thread calls it. */
   remove(row: number): boolean {
     this.#freeRows.push(row);
     return Atomics.exchange(this.#stamps, row, UNWATCHED) !== UNWATCHED;
   }
 
-  /** Watchdog. Takes the requests that started by `cutoff`, and finds the first start after it. */
+  /**
+   * Takes the requests that started by `cutoff`, and finds the first start after it. The watchdog
+   * thread calls it.
+   */
   takeOlderThan(cutoff: number): { requests: SlowRequest[]; nextStart: number } {
     const requests: SlowRequest[] = [];
     let nextStart = Infinity;

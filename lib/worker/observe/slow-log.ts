@@ -12,18 +12,18 @@ import { RequestTable, sharedNow } from './request-table';
 import { reportSlowRequest } from './slow-entry';
 import type { WatchdogData } from './watchdog';
 
-/** Requests in flight beyond these are reported when they end. */
+/** A request that finds the table full is reported only when it ends. */
 const MAX_ROWS = 4096;
 
 async function startWatchdog(workerData: WatchdogData): Promise<void> {
   const thread = new Worker(join(__dirname, 'watchdog.js'), {
     workerData,
-    // The app's preloads and loaders have no business in this thread.
+    // The app's preloads and module loaders must not run in this thread.
     execArgv: [],
     env: {},
     resourceLimits: { maxYoungGenerationSizeMb: 1 },
   });
-  // An answer shows that this event loop turns.
+  // Answering the watchdog's ping shows it that this event loop is not blocked.
   thread.on('message', () => thread.postMessage(null));
   await once(thread, 'message');
   thread.on('error', (error) =>
@@ -32,14 +32,14 @@ async function startWatchdog(workerData: WatchdogData): Promise<void> {
   thread.unref();
 }
 
-/** Gives the function that passes a request to the app, under watch. */
+/** Starts the watchdog, and returns a function that passes a request to the app and times it. */
 export async function startSlowLog(
   { settings, segmentFd, slot }: WorkerAssignment,
   segment: Segment,
   app: Handler,
 ): Promise<(exchange: Exchange) => void> {
   const { slowAfter, showQuery } = settings;
-  // Twice the limit, as a row is freed a moment after its request gives up its place.
+  // The table holds twice the limit, since a request frees its row just after the next may begin.
   const table = RequestTable.create(Math.min(2 * settings.concurrency, MAX_ROWS));
   await startWatchdog({ table: table.memory, slowAfter, segmentFd, slot });
 

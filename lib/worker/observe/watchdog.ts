@@ -1,4 +1,4 @@
-// The entry point of the slow log's thread, which runs on while the worker's event loop is blocked.
+// The slow log's thread starts here. It keeps running while the worker's event loop is blocked.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
@@ -24,11 +24,11 @@ const MAX_SLEEP_MS = 60_000;
 /** Timers count whole milliseconds, so they can fire early. */
 const TIMER_SLACK_MS = 2;
 
-/** A message to the main thread that it has yet to answer. */
+/** A ping is a message to the main thread that it has yet to answer. */
 interface Ping {
   sentAt: number;
   answered: Promise<unknown>;
-  /** The block that holds it up is in the log already. */
+  /** This is true once the log says what is blocking the answer. */
   explained: boolean;
 }
 
@@ -45,7 +45,10 @@ function sendPing(sentAt: number): Ping {
   return { sentAt, answered, explained: false };
 }
 
-/** Undefined during a native call, whose stack gets an entry of its own once it can be had. */
+/**
+ * Returns the main thread's stack, or undefined during a synchronous native call. That call's stack
+ * is logged separately when it returns.
+ */
 async function blockingStack(): Promise<string | undefined> {
   if (inNativeCall) return undefined;
   const reading = readMainStack();
@@ -59,7 +62,7 @@ async function blockingStack(): Promise<string | undefined> {
   return undefined;
 }
 
-/** What holds up the ping, if anything does. */
+/** Returns the stack that keeps the ping from being answered, or undefined if nothing blocks. */
 async function findBlock(pending: Ping): Promise<{ stack: string } | undefined> {
   await Promise.race([pending.answered, sleep(PING_PATIENCE_MS)]);
   if (ping !== pending) return undefined;
@@ -79,7 +82,7 @@ async function inspect(requests: SlowRequest[], now: number): Promise<void> {
       reportSlowRequest(segment, slot, request, { state, ...block });
     }
   } else if (!pending.explained && now - pending.sentAt >= slowAfter) {
-    // By a timer, say, or by a request that was logged while it was only waiting.
+    // The cause may be a timer, or a request that was logged while it was only waiting.
     const block = await findBlock(pending);
     const forMs = Math.round(sharedNow() - pending.sentAt);
     if (block) log.warn('the event loop is blocked', { forMs, ...block });
