@@ -14,7 +14,7 @@ inline uint64_t ReadClock(clockid_t clock) {
   return static_cast<uint64_t>(now.tv_sec) * kSecond + static_cast<uint64_t>(now.tv_nsec);
 }
 
-// Nanoseconds on a clock that every process of the pool shares.
+// Returns nanoseconds on a clock that every process of the pool shares.
 inline uint64_t MonotonicNow() { return ReadClock(CLOCK_MONOTONIC); }
 
 }  // namespace blade

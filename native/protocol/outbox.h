@@ -6,7 +6,7 @@
 
 namespace blade::protocol {
 
-// Where a session's output goes.
+// Takes a session's output.
 class Sink {
  public:
   static constexpr size_t kMaxParts = 34;
@@ -18,7 +18,7 @@ class Sink {
   ~Sink() = default;
 };
 
-// A connection's framed bytes that are not yet sent. It holds no memory while it is empty.
+// Holds a connection's framed bytes that are not yet sent. It holds no memory while it is empty.
 class Outbox {
  public:
   bool empty() const { return bytes_.empty(); }
@@ -27,14 +27,14 @@ class Outbox {
   std::string_view bytes() const { return bytes_; }
 
   void Append(std::string_view bytes);
-  // The frame stays open, so that it can grow, until anything else is appended or sent.
+  // Appends a frame that stays open, so that it can grow, until anything else is appended or sent.
   void AppendFrame(std::string_view header, std::string_view content);
   // Returns the start of the open frame, where its header can be rewritten, or null.
   char* open_frame() { return open_frame_ == kNoFrame ? nullptr : &bytes_[open_frame_]; }
   void GrowFrame(std::string_view content) { bytes_.append(content); }
 
   void Flush(Sink& sink);
-  // Forgets the first `sent` bytes. Returns how many of `sent` lay beyond its own.
+  // Forgets the first `sent` bytes. Returns by how much `sent` exceeds what the outbox held.
   size_t NoteSent(size_t sent);
   void Clear();
 

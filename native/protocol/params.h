@@ -17,7 +17,7 @@ class ParamReader {
  public:
   explicit ParamReader(std::string_view block) : rest_(block) {}
 
-  // False at the end of the block, and at a pair that overruns it.
+  // Returns false at the end of the block, and at a pair that overruns it.
   bool Next(Param& param) {
     if (rest_.empty()) return false;
     size_t name = 0;
@@ -63,29 +63,32 @@ class ParamReader {
 
 void AppendParam(std::string& block, std::string_view name, std::string_view value);
 
-// Nothing but digits; a number too large to hold comes back as the largest.
+// Returns nothing unless `text` is all digits. A number too large to hold becomes UINT64_MAX.
 std::optional<uint64_t> ParseDecimal(std::string_view text);
 
-// What the addon itself needs from a request's params. The views point into the block.
+// Holds what the addon itself needs from a request's params. The views point into the block.
 struct ParamSummary {
   size_t count = 0;
   std::string_view method;
   std::string_view uri;
-  // Unset when missing, empty or -1, which is how web servers say that they do not know.
+  // This is unset when CONTENT_LENGTH is missing, empty or -1, which is how web servers say that
+  // they do not know the length.
   std::optional<uint64_t> content_length;
-  // One of the web servers that are known to send nothing after a request's last record.
+  // The request comes from a web server that is known to send nothing after a request's last
+  // record.
   bool from_known_server = false;
-  // The visitor's body is announced in nginx's subrequests and error pages and in Caddy's
-  // forward_auth, which do not carry it. In these cases an empty STDIN is no upload that broke off.
+  // nginx's subrequests and error pages, and Caddy's forward_auth, announce the visitor's body but
+  // do not carry it. An empty STDIN then does not mean that an upload broke off.
   bool may_lack_body = false;
-  // The params plainly agree, so nothing was rewritten. It spares JavaScript slower comparisons.
+  // SCRIPT_NAME, PATH_INFO and QUERY_STRING spell REQUEST_URI exactly, so nothing was rewritten.
+  // Knowing this spares JavaScript slower comparisons.
   bool is_plain = false;
 
-  // The request changes nothing, so it is of use only to a client that reads the reply.
+  // A safe request changes nothing, so it is of use only to a client that reads the reply.
   bool IsSafe() const { return method == "GET" || method == "HEAD"; }
 };
 
-// Nothing for a malformed block.
+// Returns nothing for a malformed block.
 std::optional<ParamSummary> Summarize(std::string_view block);
 
 }  // namespace blade::protocol

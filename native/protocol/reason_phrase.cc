@@ -11,7 +11,7 @@ struct Phrase {
   std::string_view text;
 };
 
-// Worded as node:http words them.
+// The phrases are worded as in node:http.
 constexpr auto kPhrases = std::to_array<Phrase>({
     {200, "OK"},
     {201, "Created"},

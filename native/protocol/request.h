@@ -9,10 +9,10 @@
 
 namespace blade::protocol {
 
-// What the web server asks of the app. The numbers are FastCGI's.
+// Says what the web server asks of the app. The numbers are FastCGI's.
 enum class Role : uint16_t { kResponder = 1, kAuthorizer = 2, kFilter = 3 };
 
-// A request's body, or the data that a Filter is given.
+// Holds a request's body, or the data that a Filter is given.
 struct InputStream {
   std::string unread;
   uint64_t received = 0;
@@ -20,16 +20,17 @@ struct InputStream {
   // The app has read it to its end.
   bool taken = false;
 
-  // The owner may have lent `unread` far more than has come, which must not count against the peer.
+  // The owner may have given `unread` a buffer far larger than the input. That spare room must not
+  // count as memory that the peer holds.
   void FreeSpareRoom() {
     if (unread.capacity() > 2 * unread.size() + 1024) unread.shrink_to_fit();
   }
 };
 
-// One request, from its first byte to the end of its reply. It never moves, as `summary` points
-// into it.
+// Holds one request, from its first byte to the end of its reply. It never moves, as `summary`
+// points into it.
 struct Request {
-  // This tells it from the others on a connection that carries several at once.
+  // The id tells the request from the others on a connection that carries several at once.
   uint16_t id = 0;
   Role role = Role::kResponder;
   bool keep_connection = false;
@@ -53,12 +54,12 @@ struct Request {
 
   // This is 0 until the head is written.
   int status = 0;
-  // Its length counts down as the body is written.
+  // `reply.length` counts down as the body is written.
   BodyRule reply;
 
-  // It is ready, and the app has not been given it yet.
+  // A request waits from when it is ready until the app is given it.
   bool IsWaiting() const { return waiting_since != 0 && !job; }
-  // The app has begun it, and has yet to read a body that is all here.
+  // Returns whether the app has begun the request, and has yet to read a body that has all arrived.
   bool HasBodyForApp() const {
     return job && status == 0 && body.received > 0 && !AwaitsInput() && !body.taken &&
            !discards_input;

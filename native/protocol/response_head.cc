@@ -30,7 +30,8 @@ bool IsFieldText(std::string_view value) {
   return std::ranges::all_of(value, [](uint8_t c) { return (c >= ' ' && c != 0x7f) || c == '\t'; });
 }
 
-// For tokens, among which no other byte folds to a letter or a hyphen.
+// Compares without regard to case. `name` must be a token, because no other byte of a token folds
+// to a letter or a hyphen.
 bool IsNamed(std::string_view name, std::string_view lower) {
   return std::ranges::equal(name, lower, [](char a, char b) { return (a | 0x20) == b; });
 }
@@ -99,7 +100,7 @@ class FieldWriter {
 std::optional<uint64_t> LengthToState(const Head& head, bool is_head_request,
                                       std::optional<uint64_t> declared) {
   if (head.status == 204) return std::nullopt;
-  // These describe a body that the app need not have produced.
+  // A 304 and a reply to HEAD describe a body that the app need not have produced.
   if (head.status == 304 || (is_head_request && head.body_size == 0)) return declared;
   return head.body_size ? head.body_size : declared;
 }
@@ -124,7 +125,7 @@ BodyRule WriteHead(const Head& head, bool is_head_request, std::string& out) {
     AppendNumber(out, *length);
     out.append("\r\n");
   }
-  // Last, because HAProxy lets a later Location turn any status into 302.
+  // Status goes last, because HAProxy lets a later Location turn any status into 302.
   out.append("Status: ");
   AppendNumber(out, head.status);
   out.append(" ").append(reason.empty() ? ReasonPhrase(head.status) : reason).append("\r\n\r\n");

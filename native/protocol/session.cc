@@ -72,7 +72,8 @@ size_t Session::WriteBody(Request& request, const Piece& piece, Sink& sink) {
 }
 
 void Session::Abandon(Request& request) {
-  // No protocol of ours can fail one request, so the connection goes once its others are done.
+  // No protocol of ours can fail just one request, so the connection is reset once its other
+  // requests are done.
   next_state_ = State::kBroken;
   Remove(request);
 }
@@ -89,7 +90,7 @@ void Session::Refuse(Request& request, Violation violation) {
     owner_.OnLost(request, violation);
     return Abandon(request);
   }
-  // It is always a real status, since Apache turns FCGI_OVERLOADED into an empty 200.
+  // A refusal always has an HTTP status, since Apache turns FCGI_OVERLOADED into an empty 200.
   const int status = Describe(violation).status;
   const std::string body = std::string(ReasonPhrase(status)) + "\n";
   const bool may_retry = status == 503;

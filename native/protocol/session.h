@@ -25,8 +25,8 @@ struct Rules {
   bool filter = false;
 };
 
-// What a protocol makes of one connection: bytes go in, and requests and framed replies come out.
-// It does no I/O. This class keeps what all protocols share, and a subclass parses and frames.
+// Speaks a protocol on one connection: bytes go in, and requests and framed replies come out. It
+// does no I/O. This class keeps what all protocols share, and a subclass parses and frames.
 class Session {
  public:
   struct Admission {
@@ -35,12 +35,12 @@ class Session {
     std::optional<Violation> refusal;
   };
 
-  // No call to the owner may change the session in turn.
+  // The owner must not change the session from within any of these calls.
   class Owner {
    public:
     // This is asked before each request. `unparsed` counts its bytes and those behind it.
     virtual Admission Admit(size_t unparsed) = 0;
-    // Its params are whole, and it is known whether a body follows.
+    // Reports that the request's params are whole, and that it is known whether a body follows.
     virtual void OnReady(Request& request) = 0;
     virtual void OnInput(Request& request) = 0;
     // The request is about to be freed, though the app has not finished it. With no cause, the
@@ -70,18 +70,19 @@ class Session {
   Session& operator=(const Session&) = delete;
   virtual ~Session() = default;
 
-  // `now` only stamps requests, for the owner's time-outs.
+  // Parses `input`. `now` only stamps requests, for the owner's time-outs.
   void Feed(std::string_view input, uint64_t now);
-  // Keeps input for the next Feed, and is paused until then.
+  // Keeps input for the next Feed, and pauses the session until then.
   void Stash(std::string_view input);
-  // The peer is gone, or must be, so every request is lost.
+  // Loses every request, because the peer has left or must be cut off.
   void Break(std::optional<Violation> cause);
-  // The peer will send no more. Requests that have all their input may still be answered.
+  // Notes that the peer will send no more. Requests that have all their input may still be
+  // answered.
   void EndInput();
   // Stops expecting the rest of a request that has been answered.
   void StopDraining() { draining_input_ = false; }
 
-  // Throws BadReply, and then has written nothing.
+  // Frames the reply's head. If it throws BadReply, it has written nothing.
   void WriteHead(Request& request, const Head& head);
   // Returns how much it took. Taking all of the last piece ends the request and frees it. Throws
   // BadReply for a body that breaks its Content-Length.
@@ -97,15 +98,15 @@ class Session {
 
   // Returns the byte that the next output is sure to begin with, if there is such a byte.
   virtual std::optional<char> NextByte() const = 0;
-  // Whether the first request in these unparsed bytes is other than a GET or HEAD. It is false if
-  // they end too soon to tell.
+  // Returns whether the first request in these unparsed bytes is other than a GET or HEAD. It is
+  // false if they end too soon to tell.
   virtual bool StartsUnsafeRequest(std::string_view bytes) const = 0;
 
   State state() const { return state_; }
   Outbox& outbox() { return outbox_; }
   const Outbox& outbox() const { return outbox_; }
   const std::vector<std::unique_ptr<Request>>& requests() const { return requests_; }
-  // Returns a copy, for a caller that ends some of them.
+  // Returns a copy of the list, so that the caller can end requests while it walks through them.
   std::vector<Request*> ListRequests() const;
   // Parsing has stopped between two messages, and the next Feed tries again.
   bool paused() const { return paused_; }
@@ -115,9 +116,10 @@ class Session {
   bool PeerIsSending() const {
     return draining_input_ || within_message_ || (!unparsed_.empty() && !paused_);
   }
-  // The last request asked for a close, and its peer is not known to have sent all that it will.
+  // The last request asked for a close, and the peer may still send a late record.
   bool may_send_more() const { return may_send_more_; }
-  // A reply has failed, which only a reset can tell the peer, and other requests hold that back.
+  // A reply has failed, which only a reset can tell the peer. The reset waits for the connection's
+  // other requests to end.
   bool AwaitsReset() const { return next_state_ == State::kBroken && state_ != State::kBroken; }
   // Nothing is under way, so another process could carry on from unparsed() alone.
   bool IsBetweenRequests() const {

@@ -9,7 +9,8 @@ namespace {
 
 constexpr size_t kWideCopy = 32;
 
-// A copy of a fixed size is two instructions. `to` has room for it, and its excess is overwritten.
+// A copy of a fixed size takes two instructions. `to` has room for it, and the next name overwrites
+// the excess.
 void CopyName(char* to, std::string_view name, std::string_view block) {
   const auto readable = static_cast<size_t>(block.data() + block.size() - name.data());
   if (name.size() <= kWideCopy && readable >= kWideCopy) [[likely]] {

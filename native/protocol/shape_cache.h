@@ -15,7 +15,7 @@ class ShapeCache {
  public:
   static constexpr size_t kSlots = 256;
   static constexpr size_t kMaxParams = 128;
-  // The start and end of each value in the block.
+  // Holds the start and end of each value in the block.
   using Offsets = std::span<int32_t, 2 * kMaxParams>;
 
   struct Match {
@@ -23,7 +23,7 @@ class ShapeCache {
     bool is_new;  // The slot held other names, or none, until now.
   };
 
-  // Nothing for a list too long to keep.
+  // Returns the list's slot and fills `offsets`, or returns nothing for a list too long to keep.
   std::optional<Match> Find(std::string_view block, Offsets offsets);
 
  private:

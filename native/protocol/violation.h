@@ -5,7 +5,7 @@
 
 namespace blade::protocol {
 
-// Why a request or a connection was turned away.
+// Says why a request or a connection was turned away.
 enum class Violation : uint8_t {
   kBadFraming,
   kPlainHttp,
@@ -31,8 +31,8 @@ enum class Violation : uint8_t {
 };
 
 struct ViolationInfo {
-  std::string_view name;  // As JavaScript knows it.
-  int status;             // For a request that can still be answered.
+  std::string_view name;  // JavaScript knows the violation by this name.
+  int status;             // A request that can still be answered gets this status.
 };
 
 constexpr ViolationInfo Describe(Violation violation) {

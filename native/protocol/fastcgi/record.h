@@ -48,7 +48,8 @@ inline Header DecodeHeader(const char* bytes) {
 
 using HeaderBytes = std::array<char, kHeaderSize>;
 
-// No FastCGI version is 0. nginx takes a plain close for the end of a reply, but not this.
+// This record is invalid, as no FastCGI version is 0. nginx takes a plain close for the end of a
+// reply, but it takes this record for a failure.
 inline constexpr HeaderBytes kInvalidRecord{};
 
 // Padding is optional and no web server gains from it, so we send none.

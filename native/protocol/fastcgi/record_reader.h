@@ -29,7 +29,7 @@ class RecordReader {
     padding_left_ -= skipped;
   }
 
-  // Call SkipPadding first.
+  // Returns the next piece, or nothing if it needs more input. Call SkipPadding first.
   std::optional<Piece> Next(std::string_view& input) {
     const bool starts_record = AtBoundary();
     if (starts_record) {

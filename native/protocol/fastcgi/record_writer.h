@@ -9,7 +9,7 @@
 
 namespace blade::protocol::fastcgi {
 
-// The records that end a request: each stream's empty record, then END_REQUEST.
+// Holds the records that end a request: each stream's empty record, then END_REQUEST.
 class EndRecords {
  public:
   EndRecords(const Request& request, EndStatus status);

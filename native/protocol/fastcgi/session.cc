@@ -9,7 +9,7 @@ namespace blade::protocol::fastcgi {
 namespace {
 
 constexpr size_t kBeginBodySize = 8;
-// Up to this much is copied, so that small writes leave together.
+// Output up to this size is copied, so that small writes leave together.
 constexpr size_t kCopyLimit = size_t{32} * 1024;
 constexpr size_t kFrugalLimit = size_t{8} * 1024;
 
@@ -72,7 +72,7 @@ void Session::OnBegin(const RecordReader::Piece& piece, std::optional<Violation>
   Request& request = Begin(now);
   request.id = piece.header.id;
   request.role = static_cast<Role>(ReadUint16(piece.content.data()));
-  // Closing is what makes room, when there are too many connections.
+  // When there are too many connections, closing this one makes room.
   request.keep_connection =
       (piece.content[2] & kKeepConnection) != 0 && refusal != Violation::kMaxConnections;
 
@@ -93,7 +93,8 @@ void Session::OnRequestRecord(const RecordReader::Piece& piece, uint64_t now) {
   const Header& header = piece.header;
   Request* request = Find(header.id);
   if (request == nullptr) {
-    // The specification says to ignore these. They are the rest of a request answered early.
+    // The specification says to ignore records with an unknown id. They are the rest of a request
+    // that was answered early.
     if (header.type == RecordType::kStdin) SetDraining(header.length > 0);
     return;
   }
@@ -190,7 +191,7 @@ bool Session::StartsUnsafeRequest(std::string_view bytes) const {
 }
 
 BodyRule Session::FrameHead(const Request& request, const Head& head) {
-  // Reusing it saves an allocation for each reply.
+  // Reusing the string saves an allocation for each reply.
   static thread_local std::string text;
   if (text.capacity() > kCopyLimit) std::string().swap(text);
   text.clear();
