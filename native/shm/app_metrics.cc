@@ -9,13 +9,15 @@
 namespace blade::shm {
 namespace {
 
-// A metric's key is its name, a space and its shape. This is its value.
+// A metric's key is its name, a space and its shape. Its value has these fields.
 enum MetricField {
   kHelp,
   kDeclaredAt,
   kDeclaredBy,
-  kLoadedIn,  // The last generation that declared it before it was the pool's, if it ever was.
-  kServedIn,  // The last one that declared it and is known to have become the pool's.
+  // This is the last generation that declared the metric while loading, whether or not it went on
+  // to serve.
+  kLoadedIn,
+  kServedIn,  // This is the last generation that declared it and is known to have served.
   kMetricFields
 };
 // A series' key is its metric's number, a space and its labels. Its value is a header, the counts
@@ -96,7 +98,8 @@ std::optional<Series> AppMetrics::Open(uint32_t metric, std::string_view labels,
 }
 
 std::vector<MetricSnapshot> AppMetrics::Read() const {
-  // Series first: the metric of each is then among those counted.
+  // The series are read first, so that the metric of each is sure to be among the metrics read
+  // next.
   const std::vector<Directory::Record> all_series = series_.Records(kLeastSeriesWords);
   const std::vector<Directory::Record> metrics = metrics_.Records(kMetricFields);
 

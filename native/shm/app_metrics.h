@@ -7,7 +7,7 @@
 
 namespace blade::shm {
 
-// The numbers of one metric for one set of labels: some counts, and then a sum.
+// Holds the numbers of one metric for one set of labels: some counts, and then a sum.
 class Series {
  public:
   // With a `share`, the sum is this process's part of a total that ends with the process.
@@ -35,24 +35,24 @@ struct MetricSnapshot {
   std::vector<SeriesSnapshot> series;
 };
 
-// The app's own metrics. A shape (type, label names, buckets) and a series' labels are opaque text.
-// New code may declare an old name with another shape, which starts a metric of its own.
+// Keeps the app's own metrics. A shape (type, label names, buckets) and a series' labels are opaque
+// text. New code may declare an old name with another shape, which starts a metric of its own.
 class AppMetrics {
  public:
   explicit AppMetrics(const Segment& segment);
 
   uint32_t Declare(std::string_view name, std::string_view shape, std::string_view help,
                    uint32_t slot);
-  // Nothing when the pool has no room for another series. `owner` is the slot whose share to
-  // change.
+  // Returns nothing when the pool has no room for another series. `owner` is the slot whose share
+  // the series changes.
   std::optional<Series> Open(uint32_t metric, std::string_view labels, uint32_t buckets,
                              std::optional<uint32_t> owner);
 
-  // One for each name: the shape that the pool's generation declared. Failing that, the one last
-  // declared by a process that still runs, or else by any.
+  // Returns one metric for each name, in the shape that the pool's generation declared. Failing
+  // that, it takes the shape last declared by a process that still runs, or else by any process.
   std::vector<MetricSnapshot> Read() const;
 
-  // The overseer: takes a dead process's shares out of the totals.
+  // The overseer calls this to take a dead process's shares out of the totals.
   void Vacate(uint32_t slot);
 
  private:

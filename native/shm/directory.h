@@ -12,7 +12,8 @@ namespace blade::shm {
 
 using Word = std::atomic<uint64_t>;
 
-// Where a record is, counted in cache lines from the start of its heap. All zero: nowhere yet.
+// Says where a record is, in cache lines from the start of its heap. It is all zero until the
+// record is published.
 struct alignas(uint64_t) RecordPlace {
   uint32_t line;
   uint16_t value_words;
@@ -26,16 +27,17 @@ struct DirectoryLayout {
   alignas(kCacheLine) std::array<Word, HeapBytes / sizeof(Word)> heap;
 };
 
-// One process's view of a list of keyed records, in order of creation, that only grows. A record is
-// written in private and then published by one compare-and-swap, so there is no lock to die with.
+// Gives one process access to a list of keyed records that only grows, in order of creation. A
+// record is written in private and then published by one compare-and-swap, so a process cannot die
+// holding a lock.
 class Directory {
  public:
   template <size_t Records, size_t HeapBytes>
   explicit Directory(DirectoryLayout<Records, HeapBytes>& layout)
       : lines_used_(layout.lines_used), places_(layout.places), heap_(layout.heap) {}
 
-  // The number of the record with this key, or nothing when there is no room to add it. A new
-  // record's value is `first_word` and then zeroes.
+  // Returns the number of the record with this key, or nothing when there is no room to add it. A
+  // new record's value is `first_word` and then zeroes.
   std::optional<uint32_t> FindOrAdd(std::string_view key, size_t value_words, uint64_t first_word);
 
   struct Record {
@@ -44,11 +46,11 @@ class Directory {
     std::span<Word> value;
   };
 
-  // Nothing unless the record exists and lies within the heap.
+  // Returns nothing unless the record exists and lies within the heap.
   std::optional<Record> Find(uint64_t number) const;
-  // Those that can be found and have at least `value_words`.
+  // Returns the records that Find accepts and whose value has at least `value_words` words.
   std::vector<Record> Records(size_t value_words) const;
-  // For a number from FindOrAdd. Throws if the record has been damaged since.
+  // Returns the value for a number from FindOrAdd. Throws if the record has been damaged since.
   std::span<Word> Value(uint32_t number) const;
 
  private:
@@ -60,7 +62,8 @@ class Directory {
 
   std::unordered_map<std::string_view, uint32_t> known_;
   uint32_t records_seen_ = 0;
-  // Room that this process has reserved and not yet published: a draft that lost a race is reused.
+  // This process has reserved these lines and not yet published them, so that it can reuse the room
+  // of a draft that lost a race.
   uint64_t spare_line_ = 0;
   uint64_t spare_lines_ = 0;
 };

@@ -8,7 +8,7 @@ namespace blade::shm {
 
 inline constexpr uint64_t kForever = std::numeric_limits<uint64_t>::max();
 
-// How one process wakes another: a futex that counts its wake-ups.
+// Lets one process wake another. The futex's word counts the wake-ups.
 class Futex {
  public:
   uint32_t WakeUps() const { return wake_ups_.load(); }

@@ -8,8 +8,8 @@
 
 namespace blade::shm {
 
-// A thread that sleeps on a futex. It calls `on_wake_up` once at its start and after every wake-up,
-// though several in quick succession may make one call.
+// Runs a thread that sleeps on a futex. It calls `on_wake_up` once at its start and after every
+// wake-up, though several in quick succession may make one call.
 class FutexListener {
  public:
   FutexListener(Futex& futex, std::function<void()> on_wake_up);

@@ -6,7 +6,8 @@
 namespace blade::shm {
 namespace {
 
-// The first character of a key. New code may give an old name to an object of the other kind.
+// A key begins with the object's kind, because new code may give an old name to an object of the
+// other kind.
 constexpr char kSemaphore = 's';
 constexpr char kAtomic = 'a';
 

@@ -6,7 +6,7 @@
 
 namespace blade::shm {
 
-// The pool's semaphores and atomics. An initial value counts only when the name is new.
+// Keeps the pool's semaphores and atomics. An initial value counts only when the name is new.
 class NamedObjects {
  public:
   explicit NamedObjects(const Segment& segment)
@@ -16,7 +16,7 @@ class NamedObjects {
   // The word holds an int64_t, and wraps as one.
   Word& OpenAtomic(std::string_view name, int64_t initial);
 
-  // Each in order of creation. The semaphores' handles act for `slot`.
+  // These two list the objects in order of creation. The semaphores' handles act for `slot`.
   std::vector<std::pair<std::string_view, Semaphore>> Semaphores(uint32_t slot) const;
   std::vector<std::pair<std::string_view, int64_t>> Atomics() const;
 

@@ -9,7 +9,7 @@
 namespace blade::shm {
 namespace {
 
-// A job's value.
+// A job's value has these fields.
 enum Field { kRunner, kOffset, kSize, kFields };
 // kRunner is one of these, or the running slot plus one.
 constexpr uint64_t kUnclaimed = 0;
@@ -74,7 +74,7 @@ uint32_t Once::Open(std::string_view name) {
 
 Once::Step Once::Claim(uint32_t job) {
   SlotSet& waiting = area_.waiting.at(job);
-  // Joining first means that a runner who finishes after the look below will wake us.
+  // Joining the waiters first ensures that a runner that finishes after the check below wakes us.
   waiting.Insert(slot_);
   uint64_t runner = kUnclaimed;
   const bool claimed = jobs_.Value(job)[kRunner].compare_exchange_strong(runner, slot_ + 1);
@@ -129,7 +129,7 @@ void Once::Vacate(const Segment& segment, uint32_t slot) {
     area.waiting[job.number].Erase(slot);
     uint64_t runner = slot + 1;
     job.value[kRunner].compare_exchange_strong(runner, kUnclaimed);
-    // Also for a finished job: the runner may have died before it rang.
+    // The waiters of a finished job are woken too, as the runner may have died before it woke them.
     WakeAll(segment, area.waiting[job.number]);
   }
 }

@@ -6,8 +6,9 @@
 
 namespace blade::shm {
 
-// One process's view of the jobs that run once in its generation. Their results are kept in the
-// segment's file, past the mapping, so that they can be large and cost a reader no memory for good.
+// Gives one process access to the jobs that run once in its generation. Their results are kept in
+// the segment's file, past the mapping, so that they can be large and take none of a reader's
+// memory permanently.
 class Once {
  public:
   enum class Step { kRun, kWait, kDone };
@@ -22,11 +23,12 @@ class Once {
   size_t ResultSize(uint32_t job) const;
   void ReadResult(uint32_t job, std::span<char> into) const;
 
-  // The overseer: gives the slot its generation's area, if one is left.
+  // The overseer calls this to give the slot its generation's area, if one is left.
   static void Admit(const Segment& segment, uint32_t slot, uint32_t generation);
-  // The overseer: offers a dead process's jobs to the others.
+  // The overseer calls this to offer a dead process's jobs to the others.
   static void Vacate(const Segment& segment, uint32_t slot);
-  // The overseer: forgets each generation that has no process and is not the pool's current one.
+  // The overseer calls this to forget each generation that has no process and is not the pool's
+  // current one.
   static void Collect(const Segment& segment);
 
  private:

@@ -6,15 +6,15 @@
 namespace blade::shm {
 namespace {
 
-// The state, from the lowest bit: count (31), whether the receipt is for a take (1), its slot plus
-// one (12; 0 is no receipt), the low bits of its entry number (20).
+// From the lowest bit, the state holds the count (31 bits), whether the receipt is for a take (1),
+// the receipt's slot plus one (12; 0 means no receipt) and the low bits of its entry number (20).
 constexpr int kTakeShift = 31;
 constexpr int kSlotShift = 32;
 constexpr int kEntryShift = 44;
 constexpr uint64_t kSlotMask = 0xfff;
 static_assert(kMaxSlots == kSlotMask, "every slot fits a receipt, and any receipt names a slot");
 
-// A ledger: permits held (32), then the number of its last entry (32).
+// A ledger has the permits held in its low 32 bits, and the number of its last entry above them.
 constexpr int kLedgerEntryShift = 32;
 
 uint32_t CountOf(uint64_t state) { return static_cast<uint32_t>(state & kMaxPermits); }
@@ -24,7 +24,7 @@ uint64_t NextLedger(uint64_t ledger, bool take) {
   return take ? ledger + 1 : ledger - 1;
 }
 
-// For the entry that follows `ledger`.
+// Returns the receipt for the entry that follows `ledger`.
 uint64_t Receipt(uint32_t slot, bool take, uint64_t ledger) {
   return uint64_t{take} << kTakeShift | uint64_t{slot + 1} << kSlotShift |
          ((ledger >> kLedgerEntryShift) + 1) << kEntryShift;
@@ -62,7 +62,7 @@ void Permits::Reclaim(uint32_t slot) {
   }
 }
 
-// On failure, `seen` is brought up to date.
+// Tries once to take or give a permit. On failure, it brings `seen` up to date.
 bool Permits::Move(uint64_t& seen, uint32_t slot, bool take) {
   const uint64_t moved = take ? seen - 1 : seen + 1;
   if (slot == kNobody) return state_.compare_exchange_weak(seen, moved);
@@ -72,7 +72,7 @@ bool Permits::Move(uint64_t& seen, uint32_t slot, bool take) {
   const uint64_t before = ledger;
   if (!state_.compare_exchange_weak(seen, CountOf(moved) | Receipt(slot, take, before)))
     return false;
-  // Another process may book it too, with the same result.
+  // Another process may book the receipt too, with the same result.
   ledger.store(NextLedger(before, take), std::memory_order_release);
   return true;
 }

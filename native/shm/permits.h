@@ -6,7 +6,7 @@ namespace blade::shm {
 
 inline constexpr uint32_t kMaxPermits = (uint32_t{1} << 31) - 1;
 
-// A semaphore's count, and a ledger for each slot of the permits that it holds.
+// Keeps a semaphore's count, and a ledger for each slot of the permits that it holds.
 //
 // Both must change as one, though a process can die between any two instructions. So the
 // compare-and-swap that changes the count also writes a receipt beside it: slot, direction and the
@@ -16,20 +16,21 @@ inline constexpr uint32_t kMaxPermits = (uint32_t{1} << 31) - 1;
 // One thread acts for a slot: its process, and after that the overseer.
 class Permits {
  public:
-  // For permits that are booked to nobody.
+  // This stands in for a slot when a permit is booked to nobody.
   static constexpr uint32_t kNobody = kMaxSlots;
 
-  // A new `state` is just the count.
+  // The `state` of a new semaphore holds only the count.
   Permits(Word& state, WaitingRoom& room) : state_(state), room_(room) {}
 
   uint32_t Available() const;
   uint32_t HeldBy(uint32_t slot) const;
 
-  // Takes one, provided that more than `reserved` are available.
+  // Takes a permit, provided that more than `reserved` are available.
   bool Take(uint32_t slot, uint32_t reserved);
-  // `slot` must hold one, or be kNobody. Throws rather than pass kMaxPermits.
+  // Gives a permit back. `slot` must hold one, or be kNobody. Throws rather than exceed
+  // kMaxPermits.
   void Give(uint32_t slot);
-  // Returns all that a dead process held.
+  // Gives back all the permits that a dead process held.
   void Reclaim(uint32_t slot);
 
  private:

@@ -37,10 +37,10 @@ class Cell {
 enum class Role : uint32_t { kWorker, kAuxiliary };
 enum class ProcessState : uint32_t { kFree, kBooting, kServing, kDraining };
 
-// Who holds a slot. The overseer writes it.
+// Says who holds a slot. The overseer writes it.
 struct alignas(kCacheLine) Holder {
   Cell<ProcessState> state;
-  Cell<uint32_t> claims;  // This many have claimed the slot.
+  Cell<uint32_t> claims;  // This many processes have claimed the slot.
   Cell<Role> role;
   Cell<uint32_t> index;
   Cell<uint32_t> pid;
@@ -49,7 +49,7 @@ struct alignas(kCacheLine) Holder {
   Cell<uint64_t> requests_before;
 };
 
-// Never zeroed: each holder counts on from where the last one ended.
+// These counters are never zeroed: each holder counts on from where the last one ended.
 struct SlotCounters {
   Cell<uint64_t> requests;
   Cell<uint64_t> bytes_in;
@@ -62,7 +62,7 @@ struct SlotCounters {
   Cell<uint64_t> protocol_errors;
   Cell<uint64_t> dropped;
   Cell<uint64_t> refused;
-  std::atomic<uint64_t> slow_requests;  // Counted from two threads.
+  std::atomic<uint64_t> slow_requests;  // Two threads add to this.
 };
 
 template <size_t Room>
@@ -72,8 +72,8 @@ struct SlotText {
 };
 
 struct ShownRequest {
-  Cell<uint64_t> version;  // Odd while the rest is being written.
-  Cell<uint64_t> started;  // 0 when there is none.
+  Cell<uint64_t> version;  // This is odd while the rest is being written.
+  Cell<uint64_t> started;  // This is 0 when there is no request.
   Cell<uint64_t> serial;
   SlotText<kMethodRoom> method;
   SlotText<kPathRoom> path;
@@ -85,7 +85,7 @@ struct Slot {
   Cell<uint32_t> in_flight;
   Cell<uint32_t> waiting;
   Cell<uint32_t> connections;
-  Cell<uint32_t> own_status;  // 0, or kOwnStatus plus the app's octet.
+  Cell<uint32_t> own_status;  // This is 0, or kOwnStatus plus the app's status octet.
   SlotCounters counters;
   ShownRequest oldest;
   Cell<uint64_t> heartbeat;
@@ -97,7 +97,7 @@ struct Slot {
 
 inline constexpr uint32_t kOwnStatus = 0x100;
 
-// The overseer writes it.
+// Holds the state of the pool as a whole. The overseer writes it.
 struct alignas(kCacheLine) PoolBoard {
   Cell<uint64_t> started_epoch_ms;
   Cell<uint64_t> state;

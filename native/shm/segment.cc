@@ -17,7 +17,7 @@ constexpr uint64_t kMagic = 0x626c'6164'6566'6301;
 }  // namespace
 
 Segment::Segment()
-    // Through syscall, as glibc has had a wrapper only since 2.27.
+    // This uses syscall, as glibc has had a wrapper only since 2.27.
     : created_(Checked(
           static_cast<int>(syscall(SYS_memfd_create, "bladefcgi", MFD_CLOEXEC | MFD_ALLOW_SEALING)),
           "memfd_create")),
@@ -46,7 +46,7 @@ Segment::~Segment() { munmap(layout_, sizeof(Layout)); }
 void Segment::Map() {
   void* memory = mmap(nullptr, sizeof(Layout), PROT_READ | PROT_WRITE, MAP_SHARED, fd_, 0);
   if (memory == MAP_FAILED) Checked(-1, "cannot map the shared memory (is ulimit -v set?)");
-  // A core dump would otherwise make every untouched page real.
+  // A core dump would otherwise allocate every untouched page.
   madvise(memory, sizeof(Layout), MADV_DONTDUMP);
   layout_ = static_cast<Layout*>(memory);
 }

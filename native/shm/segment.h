@@ -6,8 +6,8 @@
 
 namespace blade::shm {
 
-// The memory that a pool shares: an anonymous file that children inherit. All zeroes is the valid
-// first state of everything in it, so a page costs nothing until it is used.
+// Maps the memory that a pool shares, which is an anonymous file that children inherit. All zeroes
+// is the valid first state of everything in it, so a page costs nothing until it is used.
 //
 // Any child can write anywhere in it, and the overseer may be root. So whatever is read from it as
 // an index or a length is loaded once and checked, and a record that fails the check is skipped.
@@ -25,7 +25,7 @@ class Segment {
   ScoreboardLayout& scoreboard() const { return layout_->scoreboard; }
   SharedLayout& shared() const { return layout_->shared; }
 
-  // The file may grow past this, for what is read and written without being mapped.
+  // The file may grow past this size, to hold data that is read and written without being mapped.
   static constexpr size_t MappedBytes() { return sizeof(Layout); }
 
  private:
@@ -42,7 +42,7 @@ class Segment {
   Layout* layout_ = nullptr;
 };
 
-// Milliseconds since 1970.
+// Returns the milliseconds since 1970.
 uint64_t EpochMilliseconds();
 
 }  // namespace blade::shm

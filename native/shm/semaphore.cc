@@ -26,7 +26,8 @@ bool Semaphore::TryAcquire() {
 bool Semaphore::Release() {
   const bool matched = holder_ == Permits::kNobody || permits_.HeldBy(holder_) > 0;
   permits_.Give(matched ? holder_ : Permits::kNobody);
-  // A waiter joins and then reads the count. This does the reverse, so one sees the other.
+  // A waiter joins the queue and then reads the count. A release changes the count and then reads
+  // the queue, so one of them always sees the other.
   if (HasQueue()) CallWaiters(Whom::kEveryCalled);
   return matched;
 }
@@ -46,12 +47,14 @@ Semaphore::Turn Semaphore::TakeTurn(uint64_t since, uint32_t waiters) {
     state.extra_patience_ms = 0;
     return Turn::kTaken;
   }
-  // It came too late. A process whose event loop is always slow would starve without more time.
+  // This process was called, but came too late for the permit. A process whose event loop is always
+  // slow would starve without more time.
   if (was_queued && called != 0) {
     const uint64_t extra = std::min(2 * (MonotonicNow() - called), kMaxExtraPatience);
     state.extra_patience_ms = static_cast<uint16_t>(extra / kMillisecond);
   }
-  // Watching on after a wake-up spares the far end of a busy queue a wake-up for each release.
+  // A waiter that was woken in vain goes on polling, so that the back of a busy queue need not be
+  // woken for each release.
   if (Available() == 0 && !(was_queued && rung)) return Turn::kSleep;
   state.watching = 1;
   return Turn::kWatch;
@@ -80,7 +83,7 @@ void Semaphore::LeaveQueue() {
 void Semaphore::Vacate() {
   permits_.Reclaim(slot_);
   LeaveQueue();
-  // It may have died between a release and the wake-ups that go with it.
+  // The process may have died between a release and the wake-ups that go with it.
   if (HasQueue()) CallWaiters(Whom::kEveryCalled);
 }
 
@@ -117,7 +120,8 @@ bool Semaphore::TakeBehind(uint64_t since) {
   return false;
 }
 
-// Starts the clock of those whose turn it is, and has the rest watch in case they never come.
+// Starts the clock of the waiters whose turn it is, and has the others poll in case those never
+// come.
 void Semaphore::CallWaiters(Whom whom) {
   uint32_t uncalled = Available();
   if (uncalled == 0) return;

@@ -8,16 +8,16 @@
 
 namespace blade::shm {
 
-// How long a free permit is kept for a waiter that does not come for it.
+// A free permit is kept this long for a waiter that does not come for it.
 inline constexpr uint64_t kPatience = 50 * kMillisecond;
-// How soon a waiter looks again after Turn::kWatch.
+// A waiter looks again this soon after Turn::kWatch.
 inline constexpr uint64_t kWatchPeriod = kPatience / 2;
 
-// One process's handle on a semaphore, and its place in the queue.
+// Gives one process access to a semaphore, and keeps its place in the queue.
 //
-// Waiters are served oldest first. A permit is never handed to one, which might be
-// stopped or dead: it is only left alone by later comers, and for a limited time. A waiter that
-// was passed over keeps its place.
+// Waiters are served oldest first. A permit is never handed to one, which might be stopped or dead:
+// it is only left alone by later comers, and for a limited time. A waiter that was passed over
+// keeps its place.
 class Semaphore {
  public:
   enum class Turn { kTaken, kSleep, kWatch };
@@ -25,9 +25,10 @@ class Semaphore {
   // `slot` is Permits::kNobody for a process that only looks on.
   Semaphore(const Segment& segment, Word& state, WaitingRoom& room, uint32_t slot, bool reclaim);
 
-  // For a process that is not in the queue.
+  // Takes a permit if one is left over by the waiters. This process must not be in the queue.
   bool TryAcquire();
-  // False if permits are reclaimed and this process held none. One is added all the same.
+  // Adds a permit. Returns false if permits are reclaimed and this process held none, but adds it
+  // all the same.
   bool Release();
 
   // Joins the queue, or stays in it, for the first of this process's `waiters`, and takes a permit
@@ -37,7 +38,8 @@ class Semaphore {
   bool Await(uint64_t since, uint32_t waiters, uint64_t nanoseconds);
   void LeaveQueue();
 
-  // The overseer, on a handle for the slot of a dead process.
+  // Gives back a dead process's permits and takes it out of the queue. The overseer calls this on a
+  // handle for that process's slot.
   void Vacate();
 
   uint32_t Available() const { return permits_.Available(); }

@@ -4,7 +4,8 @@
 #include "shm/futex.h"
 #include "shm/slot_set.h"
 
-// Where the objects of a loader live in the segment. Nearly all of it stays untouched.
+// This file lays out the objects of a loader in the segment. Nearly all of that memory stays
+// untouched.
 namespace blade::shm {
 
 inline constexpr size_t kMebibyte = size_t{1} << 20;
@@ -15,14 +16,15 @@ inline constexpr uint32_t kMaxSeries = 10'000;
 inline constexpr uint32_t kMaxOnceNames = 256;
 inline constexpr uint32_t kMaxGenerations = 256;
 
-// One process's dealings with one semaphore.
+// Holds what one process has and awaits of one semaphore.
 struct SlotState {
-  Word ledger;  // See permits.h.
-  Word since;   // When its first waiter began to wait.
-  Word called;  // When a permit was set aside for it; 0 once it has looked.
+  Word ledger;  // permits.h describes the ledger.
+  Word since;   // The process's first waiter began to wait at this time.
+  // A permit was set aside for the process at this time. It is 0 once the process has looked.
+  Word called;
   std::atomic<uint32_t> waiters;
   std::atomic<uint16_t> extra_patience_ms;
-  std::atomic<uint8_t> watching;  // It will look again soon without being rung.
+  std::atomic<uint8_t> watching;  // The process will look again soon without being woken.
 };
 
 struct WaitingRoom {
@@ -40,18 +42,18 @@ struct MetricsLayout {
   DirectoryLayout<size_t{4} * kMaxMetrics, 8 * kMebibyte> help_texts;
   DirectoryLayout<kMaxMetrics, 8 * kMebibyte> metrics;
   DirectoryLayout<kMaxSeries, 32 * kMebibyte> series;
-  // Each slot's part of each gauge.
+  // This holds each slot's part of each gauge.
   std::array<std::array<Cell<double>, kMaxSeries>, kMaxSlots> shares;
 };
 
-// What `once` knows about one generation.
+// Holds what `once` knows about one generation.
 struct OnceArea {
-  Word bytes_used;  // Of this area's part of the file, where the results are.
+  Word bytes_used;  // The results take this much of the area's part of the file.
   std::array<SlotSet, kMaxOnceNames> waiting;
   DirectoryLayout<kMaxOnceNames, kMebibyte / 4> directory;
 };
 
-// The overseer lends out the areas. They are numbered from 1 here, so that 0 is none.
+// The overseer lends out the areas. They are numbered from 1 here, so that 0 means no area.
 struct OnceLayout {
   std::array<Cell<uint32_t>, kMaxSlots> area_of_slot;
   std::array<Cell<uint8_t>, kMaxGenerations> lent;

@@ -6,13 +6,13 @@
 
 namespace blade::shm {
 
-// A set of scoreboard slots that any process may change.
+// Holds a set of scoreboard slots that any process may change.
 class SlotSet {
  public:
   void Insert(uint32_t slot) { words_[slot / kBits] |= Bit(slot); }
   void Erase(uint32_t slot) { words_[slot / kBits] &= ~Bit(slot); }
 
-  // No slot is at or past `end`, which is at most kMaxSlots.
+  // Looks only below `end`, which must be above every slot in the set and at most kMaxSlots.
   bool Empty(uint32_t end) const {
     for (uint32_t first = 0; first < end; first += kBits) {
       if (words_[first / kBits] != 0) return false;

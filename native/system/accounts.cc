@@ -10,7 +10,8 @@
 namespace blade::system {
 namespace {
 
-// Runs one of the get*_r functions, whose entry points into `strings`, with room enough.
+// Runs one of the get*_r functions, and grows `strings`, into which the entry points, until it
+// fits.
 template <typename Key, typename Entry>
 bool LookUp(int (*find)(Key, Entry*, char*, size_t, Entry**), Key key, Entry& entry,
             std::vector<char>& strings) {

@@ -14,7 +14,7 @@ struct Account {
   std::string home;
 };
 
-// By name, or else by number.
+// Looks the user up by name, or else by number.
 std::optional<Account> FindUser(const std::string& user);
 std::optional<gid_t> FindGroup(const std::string& name);
 

@@ -8,7 +8,7 @@
 
 namespace blade::system {
 
-// A socket pair that carries descriptors between processes, each with a note. No call blocks.
+// This socket pair carries descriptors between processes, each with a note. No call blocks.
 struct DescriptorQueue {
   Fd send;
   Fd receive;
@@ -27,10 +27,10 @@ struct ReceivedDescriptor {
 // Returns nothing, with errno set, when the queue is empty or this process has no descriptor free.
 std::optional<ReceivedDescriptor> ReceiveDescriptor(int queue, std::span<char> buffer);
 
-// A queue that holds `fds`, for a child to inherit in their place. Node's spawn changes the flags
-// of what it passes, and every process that has the same descriptor would feel that.
+// Returns a queue that holds `fds`, for a child to inherit in their place. Node's spawn changes the
+// flags of what it passes, and every process that has the same descriptor would feel that.
 Fd PackDescriptors(std::span<const int> fds);
-// Each of `places` is a copy of that queue, and becomes the descriptor that it stands for.
+// Replaces each of `places`, which are copies of that queue, with the next descriptor in the queue.
 void UnpackDescriptors(std::span<const int> places);
 
 }  // namespace blade::system

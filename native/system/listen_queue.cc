@@ -19,7 +19,7 @@
 namespace blade::system {
 namespace {
 
-// For a listener, the kernel puts the queue and the backlog in these two fields.
+// For a listener, the kernel puts the queue and the backlog in tcpi_unacked and tcpi_sacked.
 std::optional<ListenQueue> ReadTcpQueue(int fd) {
   tcp_info info{};
   socklen_t size = sizeof info;
@@ -28,7 +28,7 @@ std::optional<ListenQueue> ReadTcpQueue(int fd) {
   return ListenQueue{info.tcpi_unacked, info.tcpi_sacked};
 }
 
-// By system call, as linking to fstat would raise the glibc floor to 2.33.
+// This makes the system call directly, as linking to fstat would require glibc 2.33.
 std::optional<uint32_t> InodeOf(int fd) {
   struct statx status {};
   if (syscall(SYS_statx, fd, "", AT_EMPTY_PATH, STATX_INO, &status) < 0) return {};
@@ -50,7 +50,7 @@ std::optional<ListenQueue> ReadUnixQueue(int fd) {
   request.body.sdiag_family = AF_UNIX;
   request.body.udiag_ino = *inode;
   request.body.udiag_show = UDIAG_SHOW_RQLEN;
-  request.body.udiag_cookie[0] = request.body.udiag_cookie[1] = ~0U;  // Match any.
+  request.body.udiag_cookie[0] = request.body.udiag_cookie[1] = ~0U;  // This matches any cookie.
   if (send(netlink.get(), &request, sizeof request, 0) < 0) return {};
 
   // The kernel has answered by the time that send returns.

@@ -10,7 +10,7 @@ struct ListenQueue {
   uint32_t backlog;
 };
 
-// Empty if `fd` is no listener, or the kernel will not tell.
+// Returns nothing if `fd` is not a listener, or if the kernel will not tell.
 std::optional<ListenQueue> ReadListenQueue(int fd);
 
 }  // namespace blade::system

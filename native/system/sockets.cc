@@ -67,7 +67,8 @@ Fd ListenUnix(const std::string& path, int backlog, const FileAccess& access) {
   const UnixAddress address(path);
   Fd fd = NewSocket(AF_UNIX, SOCK_STREAM);
 
-  // chmod would follow a symlink that someone swapped in after the bind.
+  // The umask sets the mode, as chmod would follow a symlink that someone swapped in after the
+  // bind.
   const mode_t mask = umask(~access.mode & 0777);
   const int bound = bind(fd.get(), address.get(), address.size());
   umask(mask);

@@ -12,12 +12,12 @@ namespace blade::system {
 
 struct FileAccess {
   mode_t mode;
-  uid_t uid;  // -1 leaves either unchanged.
+  uid_t uid;  // A uid or gid of -1 leaves that one unchanged.
   gid_t gid;
 };
 
 struct BoundAddress {
-  std::string name;  // A path, or a numeric host.
+  std::string name;  // This is a path, or a numeric host.
   std::optional<uint16_t> port;
 };
 
