@@ -10,7 +10,7 @@
 
 namespace blade::transport {
 
-// One worker's server. It only puts the parts together, and each part uses those declared above it.
+// Puts one worker's server together, and does nothing else. Each part uses those declared above it.
 //
 // Two threads meet here, under one rule: whoever touches any part holds `mutex_`.
 //  - The event loop's thread takes it in each of its callbacks and in each call from the app, and
@@ -67,7 +67,7 @@ class Server {
   Replies replies_;
   WindDown wind_down_;
   Rescuer rescuer_;
-  // It stands last, so that its thread ends first.
+  // The steward is declared last, so that its thread ends before the other parts are destroyed.
   std::optional<Steward> steward_;
 };
 

@@ -21,7 +21,7 @@ void WindDown::Stop(size_t queued) {
   const Lock lock(parts_.mutex);
   if (!parts_.phase.Enter(Phase::kStopping, MonotonicNow())) return;
   parts_.acceptor.LimitTo(queued);
-  // A request may have arrived that is not read yet.
+  // An idle connection may hold a request that has not been read yet.
   parts_.connections.ForEach([&](Connection& connection) {
     if (connection.Is(Connection::State::kIdle)) parts_.scheduler.Defer(connection);
   });

@@ -5,7 +5,8 @@
 namespace blade::transport {
 namespace {
 
-// The kernel always wakes the idle worker that has watched the listener for longest.
+// The kernel always wakes the idle worker that has watched the listener for longest, so a worker
+// goes to the back after this many connections.
 constexpr uint32_t kTakenBeforeYielding = 16;
 // This many connections over the limit may be open at once, each to be told 503.
 constexpr size_t kSurplusConnections = 64;

@@ -32,19 +32,21 @@ class Acceptor {
   void PublishAvailability();
   // The kernel may have woken this worker alone for a connection that it will not take.
   void WakeOthersIfAnyWait() const;
-  // With nobody left waiting, this makes sure that the next connections go to others.
+  // Lets other workers take the next connections, once this one has taken many in a row. Call it
+  // when no connection is left waiting.
   void YieldToOthers();
 
   // These two return null if that source has nothing.
   Connection* Take(size_t source, uint64_t now);
-  // This one needs no room for a request, and takes nobody who would be told 503.
+  // This one needs no room for a request, and takes no connection that would be answered with 503.
   Connection* TakeToWait(size_t source);
 
   // At a stop, the workers share out the `queued` connections that the listeners hold, each taking
   // one when it has room for it.
   void LimitTo(size_t queued) { still_to_take_ = queued; }
   bool is_limited() const { return still_to_take_.has_value(); }
-  // Takes no more, and returns true, once those are all taken.
+  // Stops taking, and returns true, once the connections that were queued at the stop are all
+  // taken.
   bool EndLimitIfReached();
 
  private:

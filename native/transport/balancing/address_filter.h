@@ -9,7 +9,7 @@
 
 namespace blade::transport {
 
-// The networks that TCP peers may come from. An empty filter lets everyone in.
+// Lists the networks that TCP peers may come from. An empty filter lets everyone in.
 class AddressFilter {
  public:
   // Throws for an address that is neither IPv4 nor IPv6.

@@ -23,14 +23,15 @@ class Balancer {
         others_(others),
         board_(board) {}
 
-  // Gives it away if it can move and somebody will take it. Returns whether it did.
+  // Gives the connection away if it can move and somebody will take it. Returns whether it did.
   bool MoveAway(Connection& connection);
-  // Does so, now and then, with a connection whose request has just ended, while this worker
-  // serves more than its share.
+  // Now and then gives away a connection whose request has just ended, while this worker serves
+  // more than its share.
   bool Rebalance(Connection& connection);
-  // Gives away the `count` oldest of the line, if some worker has no line.
+  // Gives away the `count` oldest unparsed requests of the line, if some worker has no line.
   void ShareLine(size_t count);
-  // These two fill the pool's queue even if no other worker serves, since it outlives this one.
+  // These two fill the pool's queue even if no other worker serves, since the queue outlives this
+  // worker.
   void HandOverLine();
   void HandOverAll();
 

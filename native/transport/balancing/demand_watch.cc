@@ -22,7 +22,8 @@ DemandWatch::DemandWatch(uv_loop_t* loop, Handover handover)
   retry_.Unref();
 }
 
-// What cannot be watched here needs a worker, which says why if it cannot watch it either.
+// A descriptor that cannot be watched here asks for a worker, which reports the error if it cannot
+// watch it either.
 void DemandWatch::Watch(int fd) {
   Unwatch(fd);
   epoll_event event{.events = EPOLLIN | EPOLLONESHOT, .data = {.fd = fd}};
@@ -63,7 +64,7 @@ void DemandWatch::OnEvents() {
       demand |= ParkArrivals();
     } else if (parked_.contains(fd) && parked_.at(fd).carried.empty() &&
                recv(fd, &byte, 1, MSG_PEEK | MSG_DONTWAIT) <= 0) {
-      // The web server has closed it, which needs no worker.
+      // The web server has closed the connection, which needs no worker.
       Unwatch(fd);
       parked_.erase(fd);
     } else {

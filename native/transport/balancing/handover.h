@@ -10,14 +10,14 @@
 
 namespace blade::transport {
 
-// The pool's queue of connections in transit: one socket pair that every worker can write and
-// read. The overseer keeps it open, so what is in it outlives the sender. It owns no descriptor.
+// Carries connections between workers, in one socket pair that every worker can write and read. The
+// overseer keeps it open, so what is in it outlives the sender. This struct owns no descriptor.
 struct Handover {
   static constexpr size_t kBufferSize = Connection::kMaxCarried + sizeof(uint64_t);
 
   struct Arrival {
     Fd socket;
-    // When its next request began to wait, or 0 if none is known to.
+    // The connection's next request began to wait at this time. It is 0 if none is known to wait.
     uint64_t waiting_since = 0;
     std::string_view carried;
   };
@@ -25,10 +25,11 @@ struct Handover {
   // The caller keeps the descriptors open for the life of the pool.
   static Handover Create();
 
-  // False when the queue is full. Otherwise the caller must stop watching `socket` and close it.
+  // Returns false when the queue is full. Otherwise the caller must stop watching `socket` and
+  // close it.
   bool Send(int socket, uint64_t waiting_since, std::string_view carried) const;
-  // Nothing, with errno set, when the queue is empty or this process has no descriptor to spare.
-  // `buffer` holds at least kBufferSize.
+  // Returns nothing, with errno set, when the queue is empty or this process has no descriptor to
+  // spare. `buffer` holds at least kBufferSize.
   std::optional<Arrival> Receive(std::span<char> buffer) const;
 
   int send_fd = -1;

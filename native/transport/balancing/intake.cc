@@ -70,7 +70,8 @@ Intake::Intake(uv_loop_t* loop, const Config& config, Callbacks callbacks)
 void Intake::SetOpen(bool open) {
   if (open == open_) return;
   open_ = open;
-  // A worker with room for one request serves the source that it watched first. They take turns.
+  // A worker with room for one request serves the source that it watched first. So the sources take
+  // turns at being first.
   if (open) ++first_source_;
   Apply();
 }
@@ -119,7 +120,8 @@ std::optional<Intake::Arrival> Intake::Accept(int listener) {
 
 bool Intake::ShouldCheck(size_t source, uint64_t now) {
   uint64_t& until = checked_until_[source];
-  // Those who have left are at the front, and once one is found every connection is checked.
+  // The saved checks can be capped, as clients that have left are at the front of the queue, and
+  // once one is found every connection is checked.
   until = std::max(until, now - std::min(now, kMostChecksSaved * kCheckEvery));
   if (until + kCheckEvery > now) return false;
   until += kCheckEvery;

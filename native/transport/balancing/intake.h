@@ -13,7 +13,7 @@
 
 namespace blade::transport {
 
-// Where a worker's connections come from: the pool's listeners and its hand-over queue.
+// Takes a worker's connections from the pool's listeners and its hand-over queue.
 class Intake {
  public:
   struct Config {
@@ -43,10 +43,10 @@ class Intake {
   void SetOpen(bool open);
   // Returns the next connection from that source. `buffer` holds what came with it.
   std::optional<Arrival> Take(size_t source, std::span<char> buffer);
-  // This does the same, open or not, and with no pause after a failure, so it leaves libuv alone.
-  // It sets errno if there is none to take.
+  // Works like Take, whether or not the intake is open, but does not pause after a failure, so it
+  // never calls libuv. Sets errno if there is no connection to take.
   std::optional<Arrival> TakeRegardless(size_t source, std::span<char> buffer);
-  // Whether the connection just accepted is one to check for a client that has left. Asking costs
+  // Returns whether to check the connection just accepted for a client that has left. Asking costs
   // a system call, so it is done once for each few milliseconds since the listener was last empty:
   // for every connection behind slow handlers, and for hardly any behind fast ones.
   bool ShouldCheck(size_t source, uint64_t now);
@@ -59,11 +59,12 @@ class Intake {
   void GoToBack();
   // Leaves every source to the others for that long.
   void Rest(uint64_t milliseconds);
-  // Leaves the hand-over queue to the others for a moment, having just put something in it.
+  // Leaves the hand-over queue to the others for a moment, after this worker has put something in
+  // it.
   void StandBack();
-  // Whether any source has a connection waiting.
+  // Returns whether any source has a connection waiting.
   bool HasWaiting() const;
-  // Rings the hand-over bell.
+  // Rings the bell, so that every worker looks at the listeners and the hand-over queue.
   void WakeOthers() const;
   void CloseListeners();
 

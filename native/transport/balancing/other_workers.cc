@@ -9,7 +9,8 @@ namespace blade::transport {
 namespace {
 
 constexpr uint64_t kSheddingWindow = 25 * kMillisecond;
-// A worker that has taken every connection must give away many.
+// The window is shorter after a hand-over, as a worker that has taken every connection must give
+// away many.
 constexpr uint64_t kSheddingAgainWindow = 5 * kMillisecond;
 constexpr uint64_t kRestingWindow = 200 * kMillisecond;
 // Fewer requests than this say nothing of a worker's share.

@@ -6,7 +6,7 @@
 
 namespace blade::transport {
 
-// What this worker makes of the others' scoreboard slots.
+// Compares this worker with the others, by their scoreboard slots.
 class OtherWorkers {
  public:
   OtherWorkers(const shm::WorkerBoard& board, uint32_t own_slot)
@@ -16,14 +16,15 @@ class OtherWorkers {
   bool AnyServing() const;
   bool AnyAvailable() const;
 
-  // Call it as each request on a kept connection ends. True, now and then, while this worker
-  // serves clearly more than its share: that connection should then go to another.
+  // Call this as each request on a kept connection ends. Now and then it returns true, while this
+  // worker serves clearly more than its share. That connection should then go to another worker.
   bool ShouldShed(uint64_t now);
-  // True while it has lately served clearly more than its share: it should then accept less.
+  // Returns true while this worker has lately served clearly more than its share, and so should
+  // accept less.
   bool ShouldRest(uint64_t now);
 
  private:
-  // Each slot's count of requests at some moment.
+  // Holds each slot's count of requests at some moment.
   struct Baseline {
     std::vector<uint64_t> counts;
     uint64_t expires = 0;

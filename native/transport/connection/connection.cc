@@ -50,7 +50,7 @@ bool Connection::WantsInput(size_t high_water) const {
     queued_is_full |= is_full && request->params_ended;
     running_awaits_input |= request->job && request->AwaitsInput();
   }
-  // A request that waits for a place must not starve the one that holds it.
+  // A request that waits for room under --concurrency must not keep input from one that is running.
   return !queued_is_full || running_awaits_input;
 }
 
@@ -81,8 +81,8 @@ bool Connection::PeeksUnsafeRequest(std::span<char> buffer) const {
   return session_->StartsUnsafeRequest({buffer.data(), kept + socket_.Peek(buffer.subspan(kept))});
 }
 
-// TCP tells a close from a half-close only when we write: the first answers with a reset. Where the
-// next byte of output is known, it can go ahead and change nothing in the reply.
+// TCP tells a close from a half-close only when we write, as a peer that has closed answers with a
+// reset. Where the next byte of output is known, it can be sent early without changing the reply.
 void Connection::Probe() {
   if (!socket_.peer_shut_down() || socket_.peer_left()) return;
   if (session_->requests().empty() || !session_->outbox().empty()) return;
@@ -90,7 +90,7 @@ void Connection::Probe() {
 }
 
 void Connection::PrepareReset() {
-  // A UNIX socket has no reset, so what spoils the reply must fit in.
+  // A UNIX socket has no reset, so the bytes that mark the reply as failed must fit in its buffer.
   if (socket_.MakeRoom()) Flush();
   socket_.ResetOnClose();
 }

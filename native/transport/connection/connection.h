@@ -13,21 +13,21 @@ namespace blade::transport {
 // JavaScript can hold it.
 using ConnectionId = uint64_t;
 
-// A session on a socket. It is in exactly one of these states, and state() alone decides which.
+// Runs a session on a socket. It is in exactly one of these states, and state() alone decides
+// which.
 //
-//                    input is read ahead or carried in,
-//                    or its request may not begin yet          its request has to wait here
-//      ┌─▶ kIdle ───────────────────────────────────▶ kPaused ─────────────────────────▶ kInLine
-//      │     │ │                                         │                                │ ▲
-//      │     │ └─ input is there, and has to wait ───────┼────────────────────────────────┼─┘
-//      │     │ a request is parsed                       │ it is parsed                   │ its
-//      turn │     ▼                                           │                                │
-//      comes ├── kBusy ◀───────────────────────────────────────┴────────────────────────────────┘
-//      │     │ │ its last request ends
-//      │     │ └────────────────▶ kClosing   a close was asked for, or the input has ended
-//      │     ▼
-//      └─ kFinishing              kBroken    from any state: a reply failed, or the peer erred or
-//      left
+//           input is read ahead or carried in,
+//           or its request may not begin yet        its request has to wait here
+// ┌─▶ kIdle ───────────────────────────────────▶ kPaused ─────────────────────────▶ kInLine
+// │     │ │                                         │                                │ ▲
+// │     │ └─ input is there, and has to wait ───────┼────────────────────────────────┼─┘
+// │     │ a request is parsed                       │ it is parsed                   │ its turn
+// │     ▼                                           │                                │ comes
+// ├── kBusy ◀───────────────────────────────────────┴────────────────────────────────┘
+// │     │ │ its last request ends
+// │     │ └────────────────▶ kClosing   a close was asked for, or the input has ended
+// │     ▼
+// └─ kFinishing              kBroken    from any state: a reply failed, or the peer erred or left
 //
 // A connection can move to another worker from kIdle, kPaused and kInLine, and from kFinishing
 // between two messages. After kClosing and kBroken it is closed.
@@ -43,7 +43,7 @@ class Connection final : protocol::Session::Owner {
     kBroken,
   };
 
-  // What its session reports. No call may change the session in turn.
+  // Hears what a connection's session reports. No call may change the session in turn.
   class Events {
    public:
     virtual protocol::Session::Admission Admit(const Connection& connection, size_t unparsed) = 0;
@@ -62,7 +62,7 @@ class Connection final : protocol::Session::Owner {
     kHandedOver,
   };
 
-  // What all of a worker's connections have in common.
+  // Holds what all of a worker's connections have in common.
   struct Setting {
     protocol::SessionFactory create_session;
     const protocol::Rules& rules;
@@ -90,29 +90,30 @@ class Connection final : protocol::Session::Owner {
   bool is_surplus() const { return origin_ == Origin::kSurplus; }
   // This worker accepted it, and nothing has been read from it yet.
   bool IsNew() const { return origin_ != Origin::kHandedOver && !socket_.has_received(); }
-  // Whether a request of its must reach the app though the peer has left.
+  // Returns whether one of its requests must reach the app even though the peer has left.
   bool HasWorkLeft() const;
-  // Whether more input should be read, given how much one request may have unread.
+  // Returns whether more input should be read, given how much one request may have unread.
   bool WantsInput(size_t high_water) const;
   uint32_t WantedEvents(size_t high_water) const;
 
   // Makes one read into `buffer`, and parses it. Returns whether there was anything.
   bool Read(std::span<char> buffer, uint64_t now);
-  // Makes one read, and pauses before it. Returns whether there was anything.
+  // Makes one read, and keeps the input unparsed. Returns whether there was anything.
   bool ReadAhead(std::span<char> buffer, uint64_t now);
-  // Whether its next, unparsed request is other than a GET or HEAD. `buffer` is scratch space.
+  // Returns whether its next, unparsed request is other than a GET or HEAD. `buffer` is scratch
+  // space.
   bool PeeksUnsafeRequest(std::span<char> buffer) const;
   void Flush() { session_->outbox().Flush(socket_); }
   // Finds out, once, whether a peer that has shut its side has left or awaits its reply.
   void Probe();
-  // Makes the close that follows a reset.
+  // Makes the coming close reset the connection.
   void PrepareReset();
   // Closes our side, if the peer is still sending. Returns whether the socket can be closed.
   bool FinishClosing();
 
-  // This is when its next, unparsed request began to wait, or 0 if none is known to.
+  // Returns when its next, unparsed request began to wait, or 0 if none is known to wait.
   uint64_t waiting_since() const { return waiting_since_; }
-  // An earlier time stands.
+  // Notes when the next request began to wait, unless a time has been noted already.
   void NoteWaiting(uint64_t since) {
     waiting_since_ = waiting_since_ != 0 ? waiting_since_ : since;
   }
@@ -122,7 +123,7 @@ class Connection final : protocol::Session::Owner {
   // Returns whether it was in the line.
   bool LeaveLine() { return std::exchange(in_line_, false); }
 
-  // This is when it began to await a reset, or the peer's close.
+  // Returns when the connection began to await a reset, or the peer's close.
   uint64_t ending_since() const { return ending_since_; }
   void NoteIfEnding();
   // The app wants to hear when the replies that have ended here have left.

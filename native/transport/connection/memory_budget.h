@@ -6,7 +6,7 @@
 
 namespace blade::transport {
 
-// What --max-buffered allows, given how much the connections hold now.
+// Says what --max-buffered allows, given how much the connections hold now.
 class MemoryBudget {
  public:
   static constexpr size_t kLargestRead = size_t{256} * 1024;

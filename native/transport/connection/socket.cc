@@ -17,7 +17,7 @@ constexpr int kSendFlags = MSG_DONTWAIT | MSG_NOSIGNAL;
 // The kernel doubles this.
 constexpr int kWideSendBuffer = 256 * 1024;
 
-// Non-blocking calls never sleep, so they are never interrupted either.
+// Sends without a retry, as a non-blocking call never sleeps and so is never interrupted.
 ssize_t SendParts(int fd, std::span<const std::string_view> parts) {
   if (parts.size() == 1) return send(fd, parts[0].data(), parts[0].size(), kSendFlags);
   std::array<iovec, protocol::Sink::kMaxParts> vectors{};
@@ -104,7 +104,7 @@ void Socket::SendAhead(char byte) {
   if (full_ || std::exchange(probed_, true)) return;
   const std::string_view one(&byte, 1);
   sent_ahead_ = Send({&one, 1}) == 1;
-  // From a peer on this host, the answer is there already.
+  // A peer on the same host has already answered by now.
   Ask(MonotonicNow());
 }
 

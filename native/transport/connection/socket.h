@@ -9,7 +9,7 @@
 
 namespace blade::transport {
 
-// A connected socket, and what is known of its peer. No call blocks.
+// Owns a connected socket, and keeps what is known of its peer. No call blocks.
 class Socket final : public protocol::Sink {
  public:
   Socket(Fd fd, shm::WorkerBoard& board, uint64_t now)
@@ -17,9 +17,9 @@ class Socket final : public protocol::Sink {
 
   int fd() const { return fd_.get(); }
 
-  // Makes one read. Nothing comes back when nothing is there, and at an end or a failure.
+  // Makes one read. Returns an empty view if no input waits, the input has ended or the read fails.
   std::string_view Receive(std::span<char> buffer, uint64_t now);
-  // This does the same, but leaves an end or a failure for the next Receive to find.
+  // Works like Receive, but leaves an end or a failure for the next Receive to find.
   std::string_view ReceiveIfAny(std::span<char> buffer, uint64_t now);
   // Copies waiting input without taking it, and returns how much.
   size_t Peek(std::span<char> buffer) const;
@@ -51,7 +51,7 @@ class Socket final : public protocol::Sink {
   bool has_received() const { return has_received_; }
   uint64_t full_since() const { return full_since_; }
   uint64_t last_read() const { return last_read_; }
-  // This is when the kernel last told us of the peer.
+  // Returns when the kernel last told us of the peer.
   uint64_t heard_at() const { return heard_at_; }
 
  private:

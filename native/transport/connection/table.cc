@@ -5,8 +5,8 @@
 namespace blade::transport {
 namespace {
 
-// An id is a serial number above a descriptor. The kernel gives out the lowest free descriptor, so
-// a process would need 16 million open at once to outgrow this.
+// An id has a serial number in its high bits and a descriptor in its low bits. The kernel gives out
+// the lowest free descriptor, so a process would need 16 million open at once to outgrow this.
 constexpr uint64_t kDescriptors = uint64_t{1} << 24;
 constexpr uint64_t kSerials = (uint64_t{1} << 53) / kDescriptors;
 
@@ -33,8 +33,8 @@ Connection* ConnectionTable::Find(ConnectionId id) const {
 }
 
 void ConnectionTable::Remove(Connection& connection) {
-  // A close alone leaves the watch in place while another process holds the socket, as the worker
-  // that handed it over may still, or the one that gets it will.
+  // A close alone leaves the watch in place while another process holds the socket. The worker that
+  // handed it over may still hold it, and the worker that gets it next will.
   Unwatch(connection);
   if (connection.is_surplus()) --surplus_;
   buffered_ -= buffered(connection);

@@ -10,8 +10,8 @@
 
 namespace blade::transport {
 
-// A worker's connections, the memory that they hold, and their epoll set. The set is our own and
-// not libuv's, so that the steward's thread can take connections out of it.
+// Keeps a worker's connections, the memory that they hold, and their epoll set. The set is our own
+// and not libuv's, so that the steward's thread can take connections out of it.
 class ConnectionTable {
  public:
   explicit ConnectionTable(const Connection::Setting& setting);
@@ -22,7 +22,8 @@ class ConnectionTable {
   size_t regular() const { return size_ - surplus_; }
   size_t surplus() const { return surplus_; }
 
-  // It is not watched yet: most new connections are answered and closed without that.
+  // Adds a connection but does not watch it yet, as most new ones are answered and closed without
+  // that.
   Connection& Add(Fd socket, Connection::Origin origin, uint64_t now);
   Connection* Find(ConnectionId id) const;
   void Remove(Connection& connection);
@@ -38,7 +39,7 @@ class ConnectionTable {
   bool Watch(const Connection& connection, uint32_t events);
   void Unwatch(const Connection& connection);
   bool WatchesInput(const Connection& connection) const;
-  // This is when the watch for its input was last resumed, or 0.
+  // Returns when the watch for the connection's input was last resumed, or 0.
   uint64_t reading_since(const Connection& connection) const {
     return At(connection).reading_since;
   }

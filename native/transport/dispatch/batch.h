@@ -27,12 +27,12 @@ class Batch {
   // Reads the idle connections among `events`, and clears their events. The bytes stay unparsed,
   // so that they can still travel to another worker with their connection.
   void ReadAhead(std::span<epoll_event> events, std::span<char> buffer, uint64_t polled_at);
-  // Returns the next of those that is still to be parsed, or null.
+  // Returns the next connection that was read ahead and is still to be parsed, or null.
   Connection* TakeReadAhead();
-  // Returns all of those that are still here, in the order in which they were read.
+  // Returns the connections that were read ahead and are still here, in the order of their reading.
   std::vector<Connection*> ListReadAhead() const;
 
-  // A reply has ended on that connection. It is sent now, or held for the others of its batch.
+  // Sends the reply that has just ended on that connection, or holds it for the rest of its batch.
   void SendOrHold(Connection& connection);
   bool Holds(const Connection& connection) const;
   // Sends what is held, and returns whether there was anything.
@@ -41,8 +41,8 @@ class Batch {
   void CutShort();
 
  private:
-  // This is of one connection's input or output. More gains little, and --max-buffered does not
-  // count it.
+  // A batch holds at most this much of one connection's input or output. More would gain little,
+  // and --max-buffered does not count it.
   static constexpr size_t kMostBytes = size_t{16} * 1024;
 
   void FlushHeld();
@@ -54,7 +54,7 @@ class Batch {
   Intake& intake_;
   Settler& settler_;
   BatchClock clock_;
-  // The next one stands last.
+  // The list is reversed, so the next connection to parse is the last.
   std::vector<ConnectionId> read_ahead_;
   std::vector<ConnectionId> held_;
 };

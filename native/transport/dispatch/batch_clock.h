@@ -25,7 +25,7 @@ class BatchClock {
   // Returns the time, to within a few microseconds. During a batch it costs no look at the clock.
   uint64_t Now() const { return timing_ ? last_step_ : MonotonicNow(); }
 
-  // The app has returned.
+  // Notes that a call into the app has returned.
   void NoteStep() {
     if (timing_) NoteStep(MonotonicNow());
   }
@@ -46,7 +46,8 @@ class BatchClock {
 
  private:
   static constexpr uint64_t kLongestHold = kMillisecond / 2;
-  // Beside this much work the gain is nothing, and a neighbour's wait is something.
+  // Batching gains nothing for a handler that takes this long, and the other replies would wait for
+  // it.
   static constexpr uint64_t kSlowStep = kMillisecond / 4;
   static constexpr uint64_t kPauseFactor = 16;
   static constexpr uint64_t kLongestPause = 10 * kSecond;

@@ -36,9 +36,10 @@ class Dispatcher {
 
   // Delivers what is due.
   void Dispatch(Lock& lock);
-  // This does so after reading that connection, and settles it.
+  // Delivers what is due after a read from that connection, and settles the connection.
   void DispatchAndSettle(Lock& lock, Connection& connection);
-  // This is for work that turns up between dispatches, as when a timer of the app's ends a request.
+  // Has the loop's next turn deliver work that turns up between dispatches, as when one of the
+  // app's timers ends a request.
   void DispatchSoon();
 
   bool app_is_running() const { return app_is_running_; }

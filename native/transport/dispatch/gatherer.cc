@@ -16,7 +16,8 @@ void Gatherer::LineUp(Connection& connection, bool has_input) {
   const bool may_have_left = connection.socket().PeerMayHaveLeft();
   if (may_have_left && !connection.is_surplus() &&
       connection.PeeksUnsafeRequest(reader_.buffer())) {
-    // Unparsed, it takes no memory of ours, and can still go to another worker.
+    // While the request is unparsed, it takes none of our memory and can still go to another
+    // worker.
     scheduler_.Defer(connection);
     scheduler_.Desert(connection, nullptr);
   } else if (may_have_left || connection.is_surplus()) {
@@ -59,7 +60,7 @@ void Gatherer::GatherBeforeTurn(uint64_t now) {
   const auto& awaited = scheduler_.line().awaited();
   if (scheduler_.line().NewestFirst(now) || awaited.empty()) {
     GatherAll();
-    // The one that is about to begin makes no queue.
+    // A single request that is about to begin does not count as a queue.
     if (awaited.size() == 1) scheduler_.NoteCaughtUp();
   } else if (++turns_since_gathering_ > awaited.size()) {
     // Once in each round of the line, new connections join it, or they would starve.

@@ -22,7 +22,8 @@ class Gatherer {
         settler_(settler),
         board_(board) {}
 
-  // This is for a connection with no parsed request, of whose peer the kernel has just told us.
+  // Puts a connection in the line if a request waits on it. It must have no parsed request, and the
+  // kernel must just have reported on its peer.
   void LineUp(Connection& connection, bool has_input);
   void GatherAll(bool app_is_running = false);
   // Gathers as much as is needed to choose the line's next request fairly.

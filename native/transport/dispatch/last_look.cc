@@ -22,7 +22,7 @@ bool LastLook::Passes(Connection& connection, protocol::Request& request, uint64
     connection.session().Refuse(request, protocol::Violation::kQueueTimeout);
     return false;
   }
-  // The web server may have aborted it while its neighbours ran.
+  // The web server may have aborted the request while others on its connection ran.
   if (now > socket.heard_at() + kNewsLasts && socket.Ask(now) && !socket.peer_shut_down() &&
       reader_.WantsInput(connection)) {
     scheduler_.PutBack({&connection, &request});

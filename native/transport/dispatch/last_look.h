@@ -10,7 +10,7 @@ class LastLook {
   LastLook(uint64_t queue_timeout, Scheduler& scheduler, Reader& reader, Settler& settler)
       : queue_timeout_(queue_timeout), scheduler_(scheduler), reader_(reader), settler_(settler) {}
 
-  // If this says no, the request has been ended or put back.
+  // If this returns false, the request has been ended or put back.
   bool ShouldRun(Connection& connection, protocol::Request& request, uint64_t now);
 
  private:

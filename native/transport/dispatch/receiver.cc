@@ -103,10 +103,11 @@ bool Receiver::TakeOne(Lock& lock, size_t source) {
   bool more = connection != nullptr;
   if (more && connection->IsNew()) {
     if (line.ClientsLeave(now) || parts_.intake.ShouldCheck(source, now)) {
-      // The same call spares a lone connection the accept that would find no other.
+      // The same poll checks the listener, which spares a lone connection an accept that would find
+      // nothing.
       more = connection->socket().Ask(now, parts_.intake.listener(source));
     } else {
-      // It has not waited long, so its peer is taken to be there.
+      // The connection has not waited long, so its peer is taken to be there.
       connection->socket().Hear(0, now);
     }
   }

@@ -23,7 +23,7 @@ class Receiver {
     Dispatcher& dispatcher;
   };
 
-  // Only a steward can free a batch from a handler that blocks, so `may_batch` needs one.
+  // `may_batch` requires a steward, as only a steward can free a batch from a handler that blocks.
   Receiver(uv_loop_t* loop, const Parts& parts, bool may_batch);
 
   void OnSourceWaiting(size_t source);

@@ -17,7 +17,8 @@ size_t Replies::WriteBody(JobId id, std::string_view bytes, bool last) {
   const Lock lock(parts_.mutex);
   Job& job = JobOf(id);
   Connection* connection = job.connection;
-  // A writer that goes on for as long as it is let would never hear that its client has left.
+  // Nothing is taken, or an app that writes for as long as it may would never hear that its client
+  // has left.
   if (connection == nullptr && !last) return 0;
   size_t taken = bytes.size();
   if (connection != nullptr) {
@@ -111,7 +112,8 @@ void Replies::Settle(Connection& connection) {
 // The session has already freed the request.
 void Replies::Finish(Job& job) {
   Connection* connection = job.connection;
-  // It is counted before it is sent, so that whoever has the reply finds it in the statistics.
+  // The request is counted before its reply is sent, so that whoever has the reply finds it in the
+  // statistics.
   parts_.jobs.Finish(job);
   parts_.scheduler.NoteFinish();
   if (connection != nullptr) parts_.batch.SendOrHold(*connection);

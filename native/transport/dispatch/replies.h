@@ -4,7 +4,7 @@
 
 namespace blade::transport {
 
-// What the app calls to read a request's input and to answer it. Each method takes the lock.
+// Lets the app read a request's input and answer it. Each method takes the lock.
 //
 // A job is the app's until it ends or abandons it. Once its request is lost, only the last piece of
 // the body is taken, and a kAbort notice follows.
@@ -29,7 +29,7 @@ class Replies {
   // Returns how much it took; after less than all, a kDrain notice follows. Small pieces wait for
   // Flush or for the last one. Throws BadReply.
   size_t WriteBody(JobId id, std::string_view bytes, bool last);
-  // False means that a kDrain notice follows.
+  // Writes to the web server's error log. If it returns false, a kDrain notice follows.
   bool WriteErrors(JobId id, std::string_view bytes);
   void Flush(JobId id);
   void Abandon(JobId id);
@@ -39,14 +39,15 @@ class Replies {
   bool AwaitSent(ConnectionId id, bool hurry);
 
   struct Input {
-    // These last until the app next calls this class, or returns.
+    // These bytes stay valid until the app next calls this class, or returns.
     std::string_view bytes;
     bool ended = false;
   };
   // Returns all that is unread of the body, or of a Filter's data. Unless it has ended, a kInput
   // notice follows when there is more.
   Input Read(JobId id, bool is_data);
-  // A peer may send all its input before it reads, so input that nobody wants must not stop it.
+  // Throws away the request's input from now on. A peer may send all its input before it reads, so
+  // unwanted input must not hold it up.
   void DiscardInput(JobId id);
 
  private:

@@ -4,7 +4,8 @@
 
 namespace blade::transport {
 
-// A hold on the server's one mutex. A function that takes it may call the app, and so let go of it.
+// Holds the server's one mutex. A function that is passed a Lock may call the app, and releases the
+// mutex while it does.
 using Lock = std::unique_lock<std::mutex>;
 
 }  // namespace blade::transport

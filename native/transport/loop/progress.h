@@ -17,7 +17,7 @@ class LoopProgress {
  public:
   // Only the loop's thread calls this.
   void NoteStep() { steps_ = steps_ + 1; }
-  // Work has turned up that the loop may be slow to do, so the steward should be watching.
+  // Wakes a parked steward, because work has turned up that the loop may be slow to do.
   void Rouse() {
     if (parked_ && parked_.exchange(false)) Wake();
   }

@@ -46,7 +46,7 @@ SharedWatch::SharedWatch(uv_loop_t* loop, int fd, uint32_t flags, std::function<
       alias_(Checked(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")),
       epoll_fd_(CanShareLoopEpoll() ? uv_backend_fd(loop) : alias_.get()),
       watch_(loop, alias_.get(), [this, callback = std::move(callback)] {
-        // An edge keeps the set readable until it has been taken.
+        // An edge-triggered event keeps the set readable until epoll_wait has taken it.
         epoll_event event{};
         if (epoll_fd_ == alias_.get()) epoll_wait(epoll_fd_, &event, 1, 0);
         callback();

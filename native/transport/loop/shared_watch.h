@@ -33,7 +33,8 @@ class SharedWatch {
   ReadWatch watch_;
 };
 
-// Whether libuv finds handles as SharedWatch hopes. It is tried once, on a loop of its own.
+// Returns whether libuv finds handles in the way that SharedWatch relies on. It tries that out
+// once, on a loop of its own.
 bool CanShareLoopEpoll();
 
 }  // namespace blade::transport

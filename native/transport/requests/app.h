@@ -6,7 +6,7 @@
 
 namespace blade::transport {
 
-// Anything that the app is told, other than of a new request.
+// A notice is anything that the app is told, other than of a new request.
 struct Notice {
   enum class Kind : uint8_t { kInput, kDrain, kAbort, kViolation, kSent, kStopped };
 
@@ -19,7 +19,7 @@ struct Notice {
   int64_t number = 0;
 };
 
-// The code that answers requests. It may call Replies from either method.
+// Stands for the code that answers requests. It may call Replies from either method.
 class App {
  public:
   // `request` is valid until the app first calls Replies.

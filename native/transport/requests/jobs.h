@@ -10,8 +10,8 @@ namespace blade::transport {
 
 using JobId = uint32_t;
 
-// A request that the app has been given. It can outlive its connection, since a handler runs on
-// after its client has left.
+// A job is a request that the app has been given. It can outlive its connection, since a handler
+// runs on after its client has left.
 struct Job {
   static constexpr size_t kMaxMethod = 16;
 
@@ -25,7 +25,7 @@ struct Job {
   bool wants_input = false;
   bool wants_drain = false;
 
-  // These say when it was first read, and when the app was given it.
+  // These say when the request was first read, and when the app was given it.
   uint64_t started = 0;
   uint64_t given_at = 0;
   Job* older = nullptr;
@@ -39,7 +39,7 @@ struct Job {
   std::string_view path() const { return {&label[kMaxMethod], path_size}; }
 };
 
-// The requests in flight, by id and by age, as the scoreboard shows them.
+// Keeps the requests in flight, by id and by age, and shows them on the scoreboard.
 class Jobs {
  public:
   Jobs(shm::WorkerBoard& board, bool show_query) : board_(board), show_query_(show_query) {}

@@ -6,8 +6,8 @@
 
 namespace blade::transport {
 
-// The notices that the app has yet to get. They wait here, since parsing and writing must not be
-// interrupted by the app.
+// Queues the notices that the app has yet to get. They wait here, since parsing and writing must
+// not be interrupted by the app.
 class Notices {
  public:
   struct Due {
@@ -20,12 +20,12 @@ class Notices {
 
   bool empty() const { return queue_.empty(); }
   void Add(const Job& job, Notice::Kind kind, std::optional<protocol::Violation> cause = {});
-  // It is counted on the scoreboard too.
+  // Queues a notice of the violation, and counts it on the scoreboard.
   void AddViolation(protocol::Violation violation);
   // Adds nothing unless the app has asked to hear of that connection's replies.
   void AddSent(Connection& connection);
   void AddStopped();
-  // Returns the oldest that still matters. One whose job has ended since does not.
+  // Returns the oldest notice, skipping any whose job has ended since.
   std::optional<Due> Take();
 
  private:

@@ -6,7 +6,7 @@
 
 namespace blade::transport {
 
-// How far a worker is from its end. It only ever moves down this list.
+// Says how far a worker is from its end. It only ever moves down this list.
 class Phase {
  public:
   enum Kind : uint8_t {
@@ -20,7 +20,7 @@ class Phase {
   static constexpr uint64_t kStopGrace = kSecond;
 
   bool Is(Kind kind) const { return kind_ == kind; }
-  // Returns false, and changes nothing, if the worker is there already or past it.
+  // Returns false, and changes nothing, if the worker has already reached or passed that phase.
   bool Enter(Kind kind, uint64_t now) {
     if (kind <= kind_) return false;
     kind_ = kind;

@@ -33,7 +33,8 @@ class Reader {
   Jobs& jobs_;
   Scheduler& scheduler_;
   std::vector<char> buffer_;
-  // The app read this last. Its memory is still in the cache, so the next input goes there too.
+  // This holds the input that the app read last. Its memory is still in the CPU's cache, so the
+  // next input goes there too.
   std::string last_input_;
 };
 

@@ -9,7 +9,8 @@
 
 namespace blade::transport {
 
-// Decides when each request may begin. One that may is ready, and the others wait in the line.
+// Decides when each request may begin. A request that may begin is ready, and the others wait in
+// the line.
 class Scheduler {
  public:
   using Entry = WaitingLine::Entry;
@@ -20,23 +21,25 @@ class Scheduler {
   Scheduler(size_t concurrency, const Jobs& jobs, shm::WorkerBoard& board, LoopProgress& progress)
       : concurrency_(concurrency), jobs_(jobs), board_(board), progress_(progress), line_(board) {}
 
-  // Whether --concurrency allows one more request, beside `promised` that are about to come.
+  // Returns whether --concurrency allows one more request, besides `promised` that are about to
+  // come.
   bool HasRoom(size_t promised = 0) const {
     return jobs_.size() + ready_.size() + promised < concurrency_;
   }
-  // Whether a request that comes now can pass the line by.
+  // Returns whether a request that arrives now may begin without waiting in the line.
   bool MayStart(uint64_t now) const {
     return HasRoom() && line_.awaited().empty() && !line_.NewestFirst(now) && StartDelay(now) == 0;
   }
-  // With nothing in flight, the loop has no other work to save itself for.
+  // Returns how long the next request must wait. With nothing in flight it need not wait, as the
+  // loop has no other work.
   uint64_t StartDelay(uint64_t now) const { return jobs_.size() == 0 ? 0 : limiter_.Delay(now); }
   const WaitingLine& line() const { return line_; }
   Turn turn() const { return turn_; }
 
-  // These are for a connection whose request is unparsed.
+  // These two put a connection whose request is unparsed in the line, and take it out.
   void Defer(Connection& connection);
   void LeaveLine(Connection& connection);
-  // Takes it out of the line, and has `read` parse it.
+  // Takes the connection out of the line, and has `read` parse its request.
   template <typename Read>
   void GiveTurn(Connection& connection, Turn turn, Read read) {
     LeaveLine(connection);
@@ -45,11 +48,12 @@ class Scheduler {
     turn_ = Turn::kNone;
   }
 
-  // These are for a parsed request that the app has not been given.
+  // These two add and forget a parsed request that the app has not been given.
   void Add(Connection& connection, protocol::Request& request);
   void NoteLost(const protocol::Request& request, std::optional<protocol::Violation> cause);
 
-  // Its client has left, and it must run all the same. `request` is null if it is unparsed.
+  // Puts last a request whose client has left, but which must run all the same. `request` is null
+  // if it is unparsed.
   void Desert(Connection& connection, const protocol::Request* request);
   void NoteDeparture(Connection& connection);
   void NoteCaughtUp() { line_.NoteCaughtUp(); }
@@ -57,7 +61,7 @@ class Scheduler {
   // Takes the entry whose turn it is from the line. A parsed request is then ready.
   Entry Advance(uint64_t now);
   std::optional<Entry> TakeOlderThan(uint64_t time) { return line_.TakeOlderThan(time); }
-  // Those that were about to begin wait with the rest, where the line's rules apply to them.
+  // Moves the ready requests into the line, so that the line's rules apply to them too.
   void LineUpReady();
 
   bool has_ready() const { return !ready_.empty(); }

@@ -19,7 +19,7 @@ Session::Admission SessionEvents::Admit(const Connection& connection, size_t unp
   const auto& neighbours = connection.session().requests();
   if (connection.is_surplus()) return {.refusal = Violation::kMaxConnections};
   if (!neighbours.empty() && phase_.StopGraceIsOver()) return {.refusal = Violation::kStopping};
-  // The rest of a neighbour's input lies behind this request.
+  // The request cannot wait, as the rest of another request's input lies behind it.
   if (connection.session().AwaitsInput()) return {};
   if (scheduler_.turn() == Scheduler::Turn::kOnlyToLook) return {};
   // A multiplexed connection under load is never idle, so its new requests are held back until it
@@ -27,8 +27,8 @@ Session::Admission SessionEvents::Admit(const Connection& connection, size_t unp
   const bool should_leave =
       phase_.Is(Phase::kRetiring) && unparsed <= Connection::kMaxCarried &&
       (neighbours.empty() || MonotonicNow() - neighbours.front()->begun < kLongRequest);
-  // Unparsed, a request can still go to another worker. Beside others it cannot, and it must not
-  // keep us from reading that one of them has been aborted.
+  // While it is unparsed, a request can still go to another worker. If it shares the connection
+  // with others it cannot, and it must not keep us from reading that one of them has been aborted.
   const bool must_wait = neighbours.empty() && scheduler_.turn() != Scheduler::Turn::kToStart &&
                          !scheduler_.MayStart(connection.socket().last_read());
   return {.wait = should_leave || must_wait, .refusal = std::nullopt};

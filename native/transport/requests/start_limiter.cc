@@ -7,9 +7,9 @@ namespace blade::transport {
 namespace {
 
 constexpr double kMemory = kSecond;
-// One request that blocks for seconds says nothing of the others.
+// A request's cost is capped, as one that blocks for seconds says nothing of the others.
 constexpr uint64_t kMostCost = 250 * kMillisecond;
-// Timers fire this late.
+// Timers may fire this late.
 constexpr uint64_t kTimerSlack = 2 * kMillisecond;
 
 }  // namespace

@@ -22,7 +22,7 @@ class StartLimiter {
     if (now - measured_at_ >= kMeasureEvery) Measure(now, idle_time());
     if (now < overloaded_until_) Spend(now);
   }
-  // How long the next request must wait.
+  // Returns how long the next request must wait.
   uint64_t Delay(uint64_t now) const {
     return now < overloaded_until_ && now < next_start_ ? next_start_ - now : 0;
   }
@@ -39,7 +39,7 @@ class StartLimiter {
   uint64_t idle_time_ = 0;
   uint64_t new_starts_ = 0;
   uint64_t new_finishes_ = 0;
-  // Sums in which the past fades.
+  // These sums decay, so that the recent past counts most.
   double busy_time_ = 0;
   double starts_ = 0;
   double finishes_ = 0;

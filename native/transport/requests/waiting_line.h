@@ -9,7 +9,7 @@
 
 namespace blade::transport {
 
-// The requests that wait inside a worker, and which of them goes next.
+// Keeps the requests that wait inside a worker, and says which of them goes next.
 //
 // They go in the order in which they came, until their clients keep leaving. The oldest is then the
 // one most likely to be given up before its reply is done, so the newest goes first. Requests whose
@@ -18,10 +18,12 @@ class WaitingLine {
  public:
   struct Entry {
     Connection* connection;
-    // Null while the request is unparsed, so that the connection can still move to another worker.
+    // This is null while the request is unparsed, so that the connection can still move to another
+    // worker.
     protocol::Request* request;
   };
-  // By the time at which each began to wait, which is made unique and so also names the entry.
+  // The key is the time at which the entry began to wait. It is made unique, so it also names the
+  // entry.
   using Entries = std::map<uint64_t, Entry>;
 
   explicit WaitingLine(shm::WorkerBoard& board) : board_(board) {}
@@ -36,11 +38,11 @@ class WaitingLine {
   // Removes and returns an entry that began to wait before `time`, if there is one.
   std::optional<Entry> TakeOlderThan(uint64_t time);
 
-  // The connections of up to `most` unparsed requests, which can move, in the order of their
-  // claims.
+  // Returns the connections of up to `most` unparsed requests, which can move. The oldest come
+  // first, and those whose clients have left come last.
   std::vector<Connection*> Unparsed(size_t most) const;
 
-  // Those whose clients are not known to have left.
+  // Returns the entries whose clients are not known to have left.
   const Entries& awaited() const { return awaited_; }
   bool empty() const { return awaited_.empty() && deserted_.empty(); }
 
@@ -59,7 +61,7 @@ class WaitingLine {
  private:
   // Clients must have been leaving for this long, since a brief stall is no overload.
   static constexpr uint64_t kLeavingTime = 100 * kMillisecond;
-  // They have stopped when none has left in this time, nor during this many requests.
+  // Clients have stopped leaving once none has left for this long, and for this many requests.
   static constexpr uint64_t kCalmTime = kSecond;
   static constexpr uint64_t kCalmStarts = 4;
 

@@ -36,7 +36,7 @@ bool Rescuer::MoveAway(Connection& connection) {
   return parts_.balancer.MoveAway(connection);
 }
 
-// --queue-timeout is kept to within about a quarter of itself.
+// This period keeps --queue-timeout to within about a quarter of its length.
 int Rescuer::RoundPeriodMs() const {
   if (queue_timeout_ == 0) return 0;
   return static_cast<int>(std::clamp<uint64_t>(queue_timeout_ / 8 / kMillisecond, 5, 250));
@@ -52,7 +52,8 @@ void Rescuer::MakeRound(bool loop_stood_still) {
   const size_t connections = parts_.connections.size();
   parts_.gatherer.GatherAll(parts_.dispatcher.app_is_running());
   RefuseOverdue();
-  // A blocked worker may be killed at any time. The pool's queue outlives it, and keeps the times.
+  // A blocked worker may be killed at any time. The pool's queue outlives it, and keeps the time at
+  // which each request began to wait.
   if (loop_stood_still) parts_.balancer.HandOverLine();
   if (!line.awaited().empty()) parts_.board.SetAvailable(false);
   if (had_work || !line.empty() || !parts_.notices.empty() ||

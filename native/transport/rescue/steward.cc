@@ -16,9 +16,11 @@ namespace {
 constexpr int kPatienceMs = 2;
 constexpr int kMostPatienceMs = 25;
 constexpr int kWaitForACoreMs = 12;
-// With nobody to move requests to, only the replies of a batch depend on the steward.
+// A lone worker is checked less often: it has nobody to move requests to, so only the replies of a
+// batch depend on the steward.
 constexpr int kLoneWorkerMs = 20;
-// The listeners are not watched, as every steward would wake for every connection.
+// A parked steward wakes after this long. It does not watch the listeners, as every steward would
+// then wake for every connection.
 constexpr int kParkedMs = 5000;
 
 }  // namespace
@@ -53,8 +55,8 @@ void Steward::Run() {
     const uint64_t seen = progress_.steps();
     const bool woken = Sleep(others_.AnyServing() ? patience_ms_ : kLoneWorkerMs);
     if (woken || !StaysStill(seen)) continue;
-    // The loop is asleep or blocked. Either way there is nothing to do until a connection stirs,
-    // and once it is known to be blocked, no reason to wait before moving that one.
+    // The loop is asleep or blocked. Either way there is nothing to do until a connection has an
+    // event. Once the loop is known to be blocked, that connection is moved without a further wait.
     Rescued rescued = Rescue(seen);
     if (rescued == Rescued::kNothing) Park(seen);
     while (rescued == Rescued::kSomething) {

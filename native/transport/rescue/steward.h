@@ -10,19 +10,20 @@
 
 namespace blade::transport {
 
-// A thread that notices when the event loop has stopped turning, so that requests which arrive
+// Runs a thread that notices when the event loop has stopped turning, so that requests which arrive
 // meanwhile can go to another worker. It costs the loop one store per turn, and sleeps when the
 // worker does. It must be made on the loop's thread.
 class Steward {
  public:
-  // After kUnfinished, requests are left that have been read, so their sockets will not call again.
+  // kUnfinished means that requests are left which have been read, so their sockets will not wake
+  // the steward again.
   enum class Rescued : uint8_t { kNothing, kSomething, kUnfinished };
 
   // The steward calls the first two of these with the mutex held.
   class Duties {
    public:
     virtual Rescued Rescue() = 0;
-    // This runs once in each period, whether or not the loop turns. A period of 0 is never.
+    // This runs once in each period, whether or not the loop turns. A period of 0 turns it off.
     virtual void MakeRound(bool loop_stood_still) = 0;
     virtual int RoundPeriodMs() const = 0;
 
@@ -44,7 +45,7 @@ class Steward {
   void Park(uint64_t seen);
   bool StaysStill(uint64_t seen) const;
   Rescued Rescue(uint64_t seen);
-  // Ends early when `fd` is readable, and when it is woken, for which it returns true.
+  // Returns true if the steward was woken. The sleep ends early then, and when `fd` is readable.
   bool Sleep(int milliseconds, int fd = -1) const;
 
   int epoll_fd_;

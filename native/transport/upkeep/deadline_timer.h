@@ -8,7 +8,7 @@
 
 namespace blade::transport {
 
-// Each is in nanoseconds, and 0 turns it off.
+// Each time-out is in nanoseconds, and 0 turns it off.
 struct Timeouts {
   uint64_t read = 0;
   uint64_t write = 0;

@@ -13,7 +13,8 @@ using protocol::Violation;
 
 namespace {
 
-// A peer gets this long to ask for its 503, or to close after a reply that asked it to.
+// A peer gets this long to send the request that will get a 503, or to close after a reply that
+// asked it to.
 constexpr uint64_t kPartingTime = 2 * kSecond;
 // A failed reply waits this long for the other requests on its connection.
 constexpr uint64_t kNeighbourTime = 5 * kSecond;
@@ -27,7 +28,7 @@ void RefuseWhere(Session& session, Violation violation, Condition condition) {
   }
 }
 
-// Whether all is said on a connection that is not to be kept, and only the peer's close is missing.
+// Returns whether a connection that is not to be kept is done, and awaits only the peer's close.
 bool IsParting(const Connection& connection) {
   const Session& session = connection.session();
   return (connection.is_surplus() || connection.Is(Connection::State::kClosing)) &&

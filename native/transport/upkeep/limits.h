@@ -17,8 +17,7 @@ class Limits {
         settler_(settler) {}
 
   void CheckDeadlines(uint64_t now);
-  // Past --max-buffered it turns away whoever holds the most, so a hoarder costs the others
-  // nothing.
+  // Past --max-buffered, turns away the peers that hold the most, so that the others do not suffer.
   void CheckMemory() {
     if (budget_.IsExceeded()) ShedMemory();
   }

@@ -24,7 +24,7 @@ void Settler::Close(Connection& connection) {
   connections_.Remove(connection);
 }
 
-// Parsing had paused for a peer that did not read. It cannot also wait for a place under
+// Resumes parsing that paused because the peer did not read. It cannot also wait for room under
 // --concurrency, as the next thing to parse may abort a request.
 void Settler::ParseWhatWaitedForThePeer(Connection& connection) {
   const Socket& socket = connection.socket();
@@ -35,7 +35,8 @@ void Settler::ParseWhatWaitedForThePeer(Connection& connection) {
   }
 }
 
-// Drops what a peer that has left no longer needs. For the rest the connection stays, unwatched.
+// Drops what a peer that has left no longer needs. If work remains, the connection stays open but
+// is not watched.
 void Settler::SortDeparted(Connection& connection) {
   protocol::Session& session = connection.session();
   // Reading shows whether the rest of a body has come, or never will.
@@ -115,7 +116,8 @@ bool Settler::NotifyDrained(const Connection& connection) {
 
 void Settler::Watch(Connection& connection) {
   uint32_t events = connection.WantedEvents(budget_.HighWater());
-  // That job will most likely fill the socket again, so the watch may as well stay.
+  // A job that waited to write will most likely fill the socket again, so the watch may as well
+  // stay.
   if (!connection.socket().full() && NotifyDrained(connection)) events |= EPOLLOUT;
   connections_.Recount(connection);
   if (!connections_.Watch(connection, events)) {
