@@ -4,7 +4,7 @@
 
 namespace blade::binding {
 
-// Each adds one part of the addon, as typed in lib/addon/. They run once for each thread
+// Each of these adds one part of the addon, as typed in lib/addon/. They run once for each thread
 // that loads the addon.
 void ExportShm(Napi::Env env, Napi::Object exports);
 void ExportSystem(Napi::Env env, Napi::Object exports);

@@ -24,7 +24,7 @@ inline uint32_t Uint32Of(Napi::Value value) { return value.As<Napi::Number>().Ui
 inline double DoubleOf(Napi::Value value) { return value.As<Napi::Number>().DoubleValue(); }
 inline std::string StringOf(Napi::Value value) { return value.As<Napi::String>().Utf8Value(); }
 
-// Where a JavaScript string stands in `names`.
+// Returns the index of a JavaScript string in `names`. Throws a TypeError if it is not there.
 template <typename Names>
 uint32_t IndexOf(const Names& names, Napi::Value value) {
   const std::string name = StringOf(value);

@@ -18,13 +18,13 @@ class Exporter {
   Exporter(Napi::Env env, std::shared_ptr<Owner> owner)
       : object_(Napi::Object::New(env)), owner_(std::move(owner)) {}
 
-  // For a method that takes the call's arguments.
+  // Adds a method that takes the call's arguments.
   template <auto Method>
   void Add(const char* name) {
     Set(name, Napi::Function::New<Call<Method>>(object_.Env(), name, owner_.get()));
   }
 
-  // For a method that takes nothing and answers yes or no, where each nanosecond shows.
+  // Adds a method that takes nothing and returns a bool, for calls where each nanosecond counts.
   template <bool (Owner::*Method)()>
   void AddBare(const char* name) {
     napi_value function = nullptr;
@@ -51,7 +51,7 @@ class Exporter {
     });
   }
 
-  // Yes is `undefined`, which costs nothing to return.
+  // True reaches JavaScript as `undefined`, which costs nothing to return.
   template <bool (Owner::*Method)()>
   static napi_value CallBare(napi_env env, napi_callback_info info) {
     void* owner = nullptr;

@@ -15,8 +15,9 @@
 namespace blade::binding {
 namespace {
 
-// Reading the resident size costs more than all the rest. It grows only by page faults, and shrinks
-// only by work. The beats' own CPU time adds up to this now and then.
+// Reading the resident size costs more than the rest of a beat, so it is read only after a page
+// fault, which may grow it, or this much CPU time, in which it may shrink. The beats' own CPU time
+// adds up to this now and then.
 constexpr double kCpuMsBetweenMemoryReads = 10;
 
 struct Usage {
@@ -34,8 +35,8 @@ Usage ReadUsage() {
           used.ru_minflt + used.ru_majflt};
 }
 
-// A timer on the event loop, so it stops when that is blocked. It runs no JavaScript, which is
-// slow after a second's sleep.
+// Beats from a timer on the event loop, so it stops when the loop is blocked. It runs no
+// JavaScript, which is slow after a second's sleep.
 class Heartbeat {
  public:
   Heartbeat(uv_loop_t* loop, std::shared_ptr<shm::Segment> segment, uint32_t slot,
@@ -63,7 +64,7 @@ class Heartbeat {
     const Usage usage = ReadUsage();
     const bool may_have_changed = usage.faults != usage_at_rss_.faults ||
                                   usage.cpu_ms - usage_at_rss_.cpu_ms >= kCpuMsBetweenMemoryReads;
-    // It opens a file, which fails in a process that is out of descriptors.
+    // Reading the size opens a file, which fails in a process that is out of descriptors.
     if (size_t rss = 0; may_have_changed && uv_resident_set_memory(&rss) == 0) {
       rss_ = rss;
       usage_at_rss_ = usage;
@@ -88,7 +89,7 @@ class Heartbeat {
 void StartHeartbeat(const Napi::CallbackInfo& info) {
   Napi::Env env = info.Env();
   TranslateErrors(env, [&] {
-    // The hook owns it, so it lasts as long as the environment.
+    // The hook owns the heartbeat, which therefore lasts as long as the environment.
     env.AddCleanupHook(
         [heartbeat = std::make_shared<Heartbeat>(LoopOf(env), SegmentOf(info[0]), Uint32Of(info[1]),
                                                  Uint32Of(info[2]))] {});

@@ -4,7 +4,7 @@
 
 #include "shm/segment.h"
 
-// The methods of a JavaScript Segment that list what loaders have created.
+// These methods of a JavaScript Segment list what loaders have created.
 namespace blade::binding {
 
 Napi::Value ListSemaphores(shm::Segment& segment, const Napi::CallbackInfo& info);

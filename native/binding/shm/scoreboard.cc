@@ -12,7 +12,7 @@ using shm::PoolBoard;
 using shm::Scoreboard;
 
 constexpr std::array kRoles = {"worker", "auxiliary"};
-// From ProcessState::kBooting on.
+// These names follow ProcessState, starting at kBooting.
 constexpr std::array kProcessStates = {"booting", "serving", "draining"};
 constexpr std::array kPoolStates = {"booting", "serving", "reloading", "stopping"};
 constexpr std::array<const char*, shm::kRestartCauses> kRestartCauses = {

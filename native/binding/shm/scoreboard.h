@@ -4,7 +4,7 @@
 
 #include "shm/segment.h"
 
-// The methods of a JavaScript Segment that concern the scoreboard.
+// These methods of a JavaScript Segment read and write the scoreboard.
 namespace blade::binding::scoreboard {
 
 Napi::Value ClaimSlot(shm::Segment& segment, const Napi::CallbackInfo& info);

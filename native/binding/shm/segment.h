@@ -10,7 +10,7 @@ namespace blade::binding {
 
 Napi::Function DefineSegment(Napi::Env env);
 
-// The segment behind a JavaScript Segment. Throws a TypeError for any other value.
+// Returns the segment behind a JavaScript Segment. Throws a TypeError for any other value.
 std::shared_ptr<shm::Segment> SegmentOf(Napi::Value value);
 
 }  // namespace blade::binding

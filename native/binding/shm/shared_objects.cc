@@ -38,7 +38,7 @@ size_t Append(Handles& handles, const typename Handles::value_type& handle) {
   return handles.size() - 1;
 }
 
-// The objects that one process has opened. JavaScript names each by its position here.
+// Keeps the objects that one process has opened. JavaScript names each by its position here.
 class SharedObjects : public std::enable_shared_from_this<SharedObjects> {
  public:
   SharedObjects(std::shared_ptr<shm::Segment> segment, uint32_t slot)
@@ -64,7 +64,7 @@ class SharedObjects : public std::enable_shared_from_this<SharedObjects> {
     return exporter.object();
   }
   uint32_t Available(Info info) { return SemaphoreOf(info).Available(); }
-  // In microseconds, which a double holds exactly.
+  // Returns the time in microseconds, which a double holds exactly.
   uint64_t Now(Info) { return MonotonicNow() / kMicrosecond; }
   double TakeTurn(Info info) {
     const auto turn = SemaphoreOf(info).TakeTurn(WordOf(info[1]), Uint32Of(info[2]));
@@ -138,7 +138,8 @@ class SharedObjects : public std::enable_shared_from_this<SharedObjects> {
   shm::AppMetrics metrics_;
   std::optional<shm::Once> once_;
   std::optional<WakeUpCallback> wake_up_callback_;
-  std::deque<shm::Semaphore> semaphores_;  // They never move.
+  // A deque never moves them, and PermitsOf hands out pointers to them.
+  std::deque<shm::Semaphore> semaphores_;
   std::vector<shm::Word*> atomics_;
   std::vector<shm::Series> series_;
 };

@@ -4,7 +4,7 @@
 
 namespace blade::binding {
 
-// joinSegment(segment, slot): the SharedObjects of lib/addon/shm.ts.
+// Implements joinSegment(segment, slot), which returns the SharedObjects of lib/addon/shm.ts.
 Napi::Value JoinSegment(const Napi::CallbackInfo& info);
 
 }  // namespace blade::binding

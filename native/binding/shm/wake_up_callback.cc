@@ -7,7 +7,7 @@
 namespace blade::binding {
 namespace {
 
-// Owned by the thread-safe function, so the thread is joined before that is freed.
+// The thread-safe function owns this, so the thread is joined before that function is freed.
 struct Listening {
   std::shared_ptr<shm::Segment> segment;
   std::optional<shm::FutexListener> listener;
@@ -36,7 +36,7 @@ WakeUpCallback::WakeUpCallback(Napi::Function on_wake_up, std::shared_ptr<shm::S
 
 void WakeUpCallback::Deliver(Napi::Env env, Napi::Function on_wake_up, std::nullptr_t*, void*) {
   if (env == nullptr) return;
-  // Through the C API, as the wrapper aborts the process when the thread is being terminated.
+  // This uses the C API, as the C++ wrapper aborts the process when the thread is being terminated.
   napi_value receiver = nullptr;
   napi_get_undefined(env, &receiver);
   napi_call_function(env, receiver, on_wake_up, 0, nullptr, nullptr);

@@ -13,7 +13,7 @@ class WakeUpCallback {
  public:
   WakeUpCallback(Napi::Function on_wake_up, std::shared_ptr<shm::Segment> segment, uint32_t slot);
 
-  // Whether the event loop stays alive for the next wake-up.
+  // Sets whether the event loop stays alive for the next wake-up.
   void KeepAlive(Napi::Env env, bool keep) const;
 
  private:

@@ -18,7 +18,8 @@ class HeapAnchor {
 
   void Offer(const Napi::Buffer<char>& buffer, size_t size) {
     if (size < kLeastBytes) return;
-    // What lies above the break has a mapping of its own, and holds nothing in place.
+    // A Buffer above the program break has a mapping of its own, so it cannot keep the heap from
+    // shrinking.
     const void* address = buffer.Data();
     if (std::less{}(address_, address) && std::less<const void*>{}(address, sbrk(0))) {
       address_ = address;

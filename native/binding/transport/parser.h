@@ -4,7 +4,7 @@
 
 namespace blade::binding {
 
-// The parser without a socket, for the framing benchmark.
+// Runs the parser without a socket, for the framing benchmark.
 Napi::Value ParseOnly(const Napi::CallbackInfo& info);
 
 }  // namespace blade::binding

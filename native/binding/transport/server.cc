@@ -20,8 +20,8 @@ using protocol::ShapeCache;
 using transport::JobId;
 using transport::Notice;
 
-// The places in the array by which a request's details cross. lib/addon/transport.ts describes
-// them.
+// These index the array that passes a request's details to JavaScript. lib/addon/transport.ts
+// describes them.
 enum Detail : uint8_t { kRole, kBodyless, kPlain, kShape, kShapeIsNew, kOffsets };
 constexpr std::array kDetailNames{"role", "bodyless", "plain", "shape", "shapeIsNew", "offsets"};
 static_assert(kDetailNames.size() == kOffsets + 1);
@@ -136,7 +136,7 @@ class ServerBinding final : transport::App {
   transport::Replies& replies() { return server_->replies(); }
   JobId JobOf(const Arguments& arguments) const { return Integer(arguments[0]); }
 
-  // It is made from (job, status, fields, fieldCount).
+  // Builds the head from the arguments (job, status, fields, fieldCount).
   protocol::Head HeadOf(const Arguments& arguments, int64_t body_size) {
     protocol::Head head;
     head.status = static_cast<int>(std::clamp<int64_t>(Integer(arguments[1]), 0, INT_MAX));
@@ -258,7 +258,7 @@ Napi::Object ServerConstants(Napi::Env env) {
 Napi::Value CreateServer(const Napi::CallbackInfo& info) {
   Napi::Env env = info.Env();
   return TranslateErrors(env, [&] {
-    // JavaScript may keep its functions for as long as it runs.
+    // The binding lives as long as the environment, as JavaScript may keep its functions that long.
     auto* binding = new ServerBinding(info[0].As<Napi::Object>());
     env.AddCleanupHook([binding] { delete binding; });
     return binding->Describe();

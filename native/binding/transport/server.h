@@ -4,7 +4,7 @@
 
 namespace blade::binding {
 
-// The numbers that JavaScript needs too, so that they are declared only here.
+// Returns the numbers that JavaScript needs too, so that they are declared only here.
 Napi::Object ServerConstants(Napi::Env env);
 Napi::Value CreateServer(const Napi::CallbackInfo& info);
 

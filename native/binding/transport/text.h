@@ -17,7 +17,7 @@ class ReplyBytes {
   // JavaScript makes a Buffer of any longer string.
   static constexpr size_t kMaxStringLength = size_t{64} * 1024;
 
-  // Latin-1, as node:http writes headers.
+  // Returns the string as Latin-1, which is how node:http writes headers.
   std::string_view OfFields(napi_env env, napi_value text) {
     size_t length = 0;
     while (true) {
@@ -37,7 +37,7 @@ class ReplyBytes {
     return narrow_;
   }
 
-  // A string as UTF-8, or a Uint8Array's own bytes.
+  // Returns a string as UTF-8, or a Uint8Array's own bytes.
   std::string_view OfChunk(napi_env env, napi_value chunk) {
     size_t size = 0;
     if (napi_get_value_string_utf8(env, chunk, utf8_.get(), kUtf8Room, &size) == napi_ok) {
@@ -58,7 +58,7 @@ class ReplyBytes {
 
   std::u16string wide_ = std::u16string(2048, u'\0');
   std::string narrow_;
-  // Not zeroed, so that its pages cost nothing until a long string needs them.
+  // The buffer is not zeroed, so that its pages cost nothing until a long string needs them.
   std::unique_ptr<char[]> utf8_ = std::make_unique_for_overwrite<char[]>(kUtf8Room);
 };
 
