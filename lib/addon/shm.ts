@@ -8,14 +8,14 @@ export type RestartCause =
 
 export interface ShownRequest {
   method: string;
-  /** Latin-1 bytes as sent, cut to the slot's room; the query only with `--show-query`. */
+  /** This is Latin-1 as sent, cut to fit the slot. It has the query only with `--show-query`. */
   path: string;
   ageMs: number;
   /** Tells this request from the worker's others. */
   serial: number;
 }
 
-/** One occupied slot of the scoreboard. */
+/** Describes one occupied slot of the scoreboard. */
 export interface ProcessSnapshot {
   slot: number;
   role: 'worker' | 'auxiliary';
@@ -23,89 +23,89 @@ export interface ProcessSnapshot {
   pid: number;
   generation: number;
   state: ProcessState;
-  /** Epoch milliseconds. */
+  /** The time is in milliseconds since the epoch. */
   startedAt: number;
-  /** `_`, `W` or the app's own octet. */
+  /** This is the scoreboard character: `_`, `W` or the app's own octet. */
   status: number;
-  /** By this process. */
+  /** This counts only the requests of the slot's present process. */
   served: number;
   inFlight: number;
   waiting: number;
   connections: number;
   oldest: ShownRequest | undefined;
-  /** The request whose handler has not given the event loop back since it was called. */
+  /** This request's handler has not given the event loop back since it was called. */
   blocking: ShownRequest | undefined;
-  /** Since the last heartbeat, or since the slot was claimed. */
+  /** The age counts from the last heartbeat or, before the first, from the claim of the slot. */
   heartbeatAgeMs: number;
   rssBytes: number;
   cpuMs: number;
-  /** The share of the last heartbeat period that the event loop was busy, 0 to 1. */
+  /** The event loop was busy for this share of the last heartbeat period, from 0 to 1. */
   load: number;
 }
 
-/** The part of the segment that the overseer writes. */
+/** The overseer writes this part of the segment. */
 export interface PoolSnapshot {
-  /** Epoch milliseconds. */
+  /** The time is in milliseconds since the epoch. */
   startedAt: number;
   state: PoolPhase;
   generation: number;
-  /** How many workers the pool means to have now. */
+  /** The pool means to have this many workers now. */
   size: number;
   reloads: number;
   failedReloads: number;
   restarts: Record<RestartCause, number>;
   maxListenQueue: number;
   maxActiveWorkers: number;
-  /** How often the pool wanted to grow past `--workers`. */
+  /** This counts the times that the pool wanted to grow past `--workers`. */
   ceilingReached: number;
-  /** Workers that have failed to start since one last began to serve. A reload's do not count. */
+  /** This counts failed starts since a worker last began to serve, but not those of a reload. */
   failedStarts: number;
 }
 
 export interface Segment {
   readonly fd: number;
 
-  /** Overseer: takes a free slot for a child about to be spawned. Throws when none is left. */
+  /** Takes a free slot for a child that the overseer will spawn. Throws when none is left. */
   claimSlot(role: 'worker' | 'auxiliary', index: number, generation: number): number;
   updateSlot(slot: number, change: { pid?: number; state?: ProcessState }): void;
-  /** Overseer, once the child is reaped: returns its permits and frees all else that it held. */
+  /** Returns a reaped child's permits and frees all else that it held. The overseer calls it. */
   releaseSlot(slot: number): void;
   updatePool(change: Partial<Omit<PoolSnapshot, 'startedAt'>>): void;
 
-  /** The slot's own process. */
+  /** Only the process that holds the slot may call these two. */
   setStatus(slot: number, octet: number): void;
   countSlowRequest(slot: number): void;
 
-  /** Any process or thread. */
+  /** Any process or thread may call the readers below. */
   pool(): PoolSnapshot;
   processes(): ProcessSnapshot[];
   process(slot: number): ProcessSnapshot | undefined;
   totals(): Totals;
-  /** Each in order of creation. */
+  /** Each of these lists is in order of creation. */
   semaphores(): { name: string; available: number; waiters: number }[];
   atomics(): { name: string; value: bigint }[];
   appMetrics(): AppMetric[];
 }
 
-/** A metric of the app's own, summed over the pool. */
+/** Describes one of the app's own metrics, summed over the pool. */
 export type AppMetric = { name: string; help: string; labelNames: string[] } & (
   | { type: 'counter' | 'gauge'; series: { labels: string[]; value: number }[] }
   | {
       type: 'histogram';
       bounds: number[];
-      /** Not cumulative. `counts` has one more entry than `bounds`. */
+      /** The counts are not cumulative, and there is one more of them than of `bounds`. */
       series: { labels: string[]; counts: number[]; sum: number }[];
     }
 );
 
 /**
- * One process's access to the shared objects, for one thread. Each `open` gives the number by which
- * the other functions know the object.
+ * Gives one thread of a process access to the shared objects. Each `open` function returns the
+ * number by which the other functions know the object.
  */
 export interface SharedObjects {
   /** Starts a thread that calls back when it is worth asking again for a permit or a result. */
   listen(onWakeUp: () => void): void;
-  /** After `listen`: whether the event loop stays alive for the next wake-up. */
+  /** Sets whether the event loop stays alive for the next wake-up. Call `listen` first. */
   keepAlive(keep: boolean): void;
 
   openSemaphore(name: string, initial: number, reclaim: boolean): number;
@@ -113,8 +113,9 @@ export interface SharedObjects {
   available(semaphore: number): number;
   now(): number;
   /**
-   * Queues this process as of `since`, when its first waiter began to wait. Gives 0 if it took a
-   * permit, or else the milliseconds, perhaps Infinity, after which to ask again unwoken.
+   * Queues this process as of `since`, when its first waiter began to wait. Returns 0 if it took a
+   * permit, or else the milliseconds, perhaps Infinity, after which to ask again if nothing wakes
+   * it.
    */
   takeTurn(semaphore: number, since: number, waiters: number): number;
   /** Blocks until `takeTurn` succeeds, or else for `timeout` milliseconds. */
@@ -135,7 +136,7 @@ export interface SharedObjects {
 
   /** `shape` is JSON: an AppMetric's `type`, `labelNames` and `bounds`. */
   declareMetric(name: string, shape: string, help: string): number;
-  /** `labels` is a JSON array. Undefined when the pool has no room for another series. */
+  /** Takes `labels` as a JSON array. Returns undefined if the pool has no room for the series. */
   openSeries(
     metric: number,
     labels: string,
@@ -155,10 +156,10 @@ export interface ShmAddon {
   Segment: new (fd?: number) => Segment;
 }
 
-/** The two hot calls of one semaphore. */
+/** A semaphore has functions of its own for the two calls that must be fastest. */
 export interface Permits {
-  /** For a process that is not in the queue. False if it got none. */
+  /** Takes a permit for a process that is not in the queue. Returns false if it got none. */
   take(): false | undefined;
-  /** False if permits are reclaimed and this process held none. One is added all the same. */
+  /** Always adds a permit. Returns false if permits are reclaimed and this process held none. */
   give(): false | undefined;
 }

@@ -12,34 +12,34 @@ export interface Account {
  * `errno`. New descriptors are close-on-exec, and listeners do not block.
  */
 export interface SystemAddon {
-  /** The file has its mode and owner (-1: unchanged) before anyone can connect. */
+  /** Sets the file's mode and owner before anyone can connect. An id of -1 is left unchanged. */
   listenUnix(path: string, backlog: number, mode: number, uid: number, gid: number): number;
   listenTcp(host: string, port: number, backlog: number, ipv6Only: boolean): number;
-  /** Whether a process listens on the socket file at `path`. */
+  /** Says whether a process listens on the socket file at `path`. */
   isSocketLive(path: string): boolean;
-  /** What `fd` is bound to, if it is a listening stream socket. */
+  /** Returns the address that `fd` is bound to, if it is a listening stream socket. */
   listenerAddress(fd: number): Exclude<Address, { kind: 'fd' }> | undefined;
   /** Moves an inherited listener to a new descriptor, and leaves the null device at the old one. */
   adoptListener(fd: number): number;
-  /** Connections waiting to be accepted on a UNIX or TCP listener, and its backlog. */
+  /** Returns how many connections wait on a UNIX or TCP listener, and its backlog. */
   listenQueue(fd: number): { waiting: number; backlog: number } | undefined;
-  /** To a UNIX socket; a leading `@` names an abstract one. Never blocks. */
+  /** Sends to a UNIX socket without blocking. A leading `@` names an abstract socket. */
   sendDatagram(path: string, text: string): void;
 
   setCloseOnExec(fd: number): void;
   createPipe(): { read: number; write: number };
-  /** A socket that holds `fds`, for a child to inherit in their place. */
+  /** Returns a socket that holds `fds`, for a child to inherit in their place. */
   packDescriptors(fds: number[]): number;
   /** Turns the copies of that socket at `places` into the descriptors that it holds, in order. */
   unpackDescriptors(places: number[]): void;
-  /** An exclusive lock that lasts until `fd` is closed. False if another process has it. */
+  /** Takes an exclusive lock until `fd` is closed. Returns false if another process has it. */
   tryLock(fd: number): boolean;
 
   /** Kills this process and its group when the parent's end of the socket `lifeline` closes. */
   dieWithParent(lifeline: number): void;
   /** Reaps dead children up to the first of `own`, whose statuses are libuv's to collect. */
   reapOrphans(own: number[]): void;
-  /** By name or number. */
+  /** Looks a user up by name or by number. */
   findUser(user: string): Account | undefined;
   findGroup(name: string): number | undefined;
 }

@@ -2,7 +2,7 @@ import type { HandoverFds } from '../common/messages';
 import type { Cidr, Limits } from '../common/settings';
 import type { Segment } from './shm';
 
-/** Why a request or a connection was turned away. */
+/** A violation says why a request or a connection was turned away. */
 export type Violation =
   | Exclude<keyof Limits, 'concurrency'>
   | 'badFraming'
@@ -22,26 +22,26 @@ export type Notice = 'input' | 'drain' | 'abort' | 'violation' | 'sent' | 'stopp
 
 export type Role = 'responder' | 'authorizer' | 'filter';
 
-/** The place of each of a request's details in a server's `details`. */
+/** Each field is the index of one of a request's details in a server's `details`. */
 export interface DetailPlaces {
   /** It holds an index into `roles`. */
   role: number;
   /** It holds 1 for a body that has ended and was empty. */
   bodyless: number;
-  /** It holds 1 if the params plainly agree, so that no rewrite or subrequest is to be followed. */
+  /** It holds 1 if the params show no sign of a rewrite or a subrequest that must be followed. */
   plain: number;
-  /** It holds the slot of this list of param names, or -1. */
+  /** It holds the number under which the addon remembers this list of param names, or -1. */
   shape: number;
-  /** It holds 1 if the slot is new to those names. */
+  /** It holds 1 if that number has just been given to these names. */
   shapeIsNew: number;
-  /** From here on stand each value's start and end in the params. */
+  /** The start and end of each value in the params are stored from this index on. */
   offsets: number;
 }
 
 export interface ServerOptions {
   segment: Segment;
   slot: number;
-  /** At the pool's largest, rounded up. */
+  /** This is the ratio when the pool is at its largest, rounded up. */
   workersPerCore: number;
   /** The server closes these when it retires or stops. */
   listenerFds: number[];
@@ -54,8 +54,8 @@ export interface ServerOptions {
   /** `params` is the PARAMS stream as Latin-1. The rest is in `details`, until the next call. */
   onRequest(job: number, params: string, connection: number): void;
   /**
-   * An `abort` has the status that was sent, or 0, and no cause if the client left.
-   * A `violation` has a count, and a `sent` has the connection.
+   * For `abort`, `number` is the status that was sent, or 0, and `cause` is empty if the client
+   * left. For `violation` it is a count, and for `sent` it is the connection.
    */
   onNotice(notice: Notice, job: number, cause: Violation | '', number: number): void;
 }
@@ -69,7 +69,7 @@ type Bytes = string | Uint8Array;
  * and a `drain` or `abort` notice follows. A `fieldCount` of -1 marks an HTTP/1.1 head.
  */
 export interface Server {
-  /** Numbers that cross with no call. `DetailPlaces` describes them. */
+  /** The addon shares these numbers through memory, to save calls. See `DetailPlaces`. */
   readonly details: Int32Array;
   respond(job: number, status: number, fields: string, fieldCount: number, body: Bytes): number;
   /** Returns whether a body is wanted. `length` is -1 when unknown. */
@@ -86,7 +86,7 @@ export interface Server {
   writeErrors(job: number, bytes: Uint8Array): boolean;
   flush(job: number): void;
   abandon(job: number): void;
-  /** What is unread; else whether the stream has ended. If not, an `input` notice follows. */
+  /** Returns the unread bytes, or true at the end. After false, an `input` notice follows. */
   read(job: number, isData: boolean): Buffer | boolean;
   discardInput(job: number): void;
   retire(): void;
@@ -98,9 +98,9 @@ export interface Server {
    * batch counts as sent.
    */
   awaitSent(connection: number, hurry: boolean): boolean;
-  /** For a process that is exiting: sends the batch, and gives its idle connections to the pool. */
+  /** Sends the batch and gives the idle connections to the pool, as the process exits. */
   evacuate(): void;
-  /** Frees everything. Not from within `onRequest` or `onNotice`, or their microtasks. */
+  /** Frees everything. Never call it from `onRequest`, `onNotice` or their microtasks. */
   close(): void;
 }
 
@@ -118,11 +118,11 @@ export interface TransportAddon {
   createServer(options: ServerOptions): Server;
   /** Parses a buffer of requests and returns how many there were, for the framing benchmark. */
   parseOnly(requests: Buffer): number;
-  /** Close-on-exec descriptors that the overseer keeps open and passes to every worker. */
+  /** Makes close-on-exec descriptors that the overseer keeps open and passes to every worker. */
   createHandover(): HandoverFds;
   /** Makes every worker look at its slot and at the queues. */
   ringBell(bellFd: number): void;
-  /** Whether this libuv lets a connection wake one idle worker, rather than all of them. */
+  /** Says whether this libuv lets a connection wake one idle worker, rather than all of them. */
   wakesOneWorker(): boolean;
   DemandWatch: new (handover: HandoverFds) => DemandWatch;
 }

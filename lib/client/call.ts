@@ -15,10 +15,10 @@ type Chunk = string | Uint8Array;
 export type Body = Chunk | Iterable<Chunk> | AsyncIterable<Chunk>;
 
 export interface SendOptions {
-  /** FCGI_STDIN. It is read no faster than the server takes it. */
+  /** This is sent as FCGI_STDIN, and is read no faster than the server takes it. */
   body?: Body | null | undefined;
   role?: 'responder' | 'authorizer' | 'filter' | undefined;
-  /** FCGI_DATA, for the Filter role. */
+  /** This is sent as FCGI_DATA, in the Filter role. */
   data?: Body | null | undefined;
   /** Aborts the request, before or after the head of the reply. */
   signal?: AbortSignal | undefined;
@@ -29,7 +29,7 @@ export interface SendOptions {
 export interface Reply extends ReplyHead {
   /** Read it to its end, or destroy it to abort. It fails if the reply is cut short. */
   body: Readable;
-  /** The application's exit status, once the body has ended. */
+  /** This holds the application's exit status, once the body has ended. */
   appStatus: number | undefined;
 }
 
@@ -37,7 +37,7 @@ const ID = 1;
 const ROLES = { responder: 1, authorizer: 2, filter: 3 };
 const REFUSALS = [undefined, 'FCGI_CANT_MPX_CONN', 'FCGI_OVERLOADED', 'FCGI_UNKNOWN_ROLE'];
 
-/** The records that open a request. Throws on a bad role or param, before anything is sent. */
+/** Encodes the records that open a request. A bad role or param throws before anything is sent. */
 export function encodeOpening(
   params: readonly Param[],
   { role = 'responder' }: SendOptions,
@@ -59,7 +59,7 @@ export interface CallPlan {
   release(): void;
 }
 
-/** One request and its reply. */
+/** Sends one request and reads its reply. */
 export class Call implements Receiver {
   readonly #connection: Connection;
   readonly #plan: CallPlan;

@@ -7,7 +7,7 @@ import { RecordType, decodePairs, encodePair, encodeRecord, type Param } from '.
 import { requestParams, type RequestOptions } from './request-params';
 
 export interface ClientOptions {
-  /** Keep connections for later requests (FCGI_KEEP_CONN). Idle ones do not hold the process. */
+  /** This keeps connections for reuse (FCGI_KEEP_CONN). Idle ones let the process exit. */
   keepAlive?: boolean | undefined;
 }
 
@@ -15,7 +15,7 @@ const MAX_IDLE = 256;
 const MANAGEMENT_ID = 0;
 const STANDARD_VALUES = ['FCGI_MAX_CONNS', 'FCGI_MAX_REQS', 'FCGI_MPXS_CONNS'];
 
-/** A client of one FastCGI server. Each request in flight has a connection, and none is retried. */
+/** Talks to one FastCGI server. Each request in flight has a connection, and none is retried. */
 export class Client {
   readonly #target: NetConnectOpts;
   readonly #idle = new Set<Connection>();
@@ -55,7 +55,7 @@ export class Client {
     signal?.throwIfAborted();
     const question = Buffer.concat(names.map((name) => encodePair([name, ''])));
     const record = encodeRecord(RecordType.getValues, MANAGEMENT_ID, question);
-    // A connection of its own, since some servers close after they answer.
+    // The question gets a connection of its own, since some servers close after they answer.
     const connection = this.#connect();
     const abort = (): void => connection.destroy(signal?.reason);
     signal?.addEventListener('abort', abort);

@@ -1,14 +1,14 @@
 import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { RecordReader, type FastCgiRecord } from './records';
 
-/** Whoever is using a connection at the moment. */
+/** A receiver gets a connection's records for as long as it is attached. */
 export interface Receiver {
   /** A throw ends the connection and comes back through `fail`. */
   record(record: FastCgiRecord): void;
   fail(error: Error): void;
 }
 
-/** One socket, which carries one request at a time. */
+/** Wraps one socket, which carries one request at a time. */
 export class Connection {
   readonly #socket: Socket;
   readonly #reader = new RecordReader();

@@ -3,15 +3,15 @@ import type { Param } from './records';
 
 export interface HttpHead {
   method: string;
-  /** The request target, as it would stand in an HTTP request: one character per byte. */
+  /** This is the target as it would stand in an HTTP request, with one character per byte. */
   uri: string;
-  /** One character per byte too, as in node:http. */
+  /** Headers also have one character per byte, as in node:http. */
   headers: Iterable<readonly [name: string, value: string]>;
 }
 
 const latin1 = (text: string): Buffer => Buffer.from(text, 'latin1');
 
-/** The CGI variables (RFC 3875) that follow from an HTTP request's head alone. */
+/** Returns the CGI variables (RFC 3875) that follow from an HTTP request's head alone. */
 export function httpParams({ method, uri, headers }: HttpHead, mount = ''): Param[] {
   const [, path = '', query = ''] = /^(?:[a-z][a-z\d+.-]*:\/\/[^/?]*)?([^?]*)\??(.*)$/is.exec(uri)!;
   const decoded = latin1(percentDecode(path));

@@ -11,7 +11,7 @@ export const RecordType = {
   getValuesResult: 10,
 } as const;
 
-/** A name and its value. Strings are sent as UTF-8. */
+/** A param is a name and its value. Strings are sent as UTF-8. */
 export type Param = readonly [name: string, value: string | Uint8Array];
 
 export interface FastCgiRecord {
@@ -31,7 +31,7 @@ export function encodeRecord(type: number, id: number, content: Uint8Array = NOT
   return Buffer.concat([header, content]);
 }
 
-/** No record for no bytes, since an empty record would end the stream. */
+/** Yields no record for empty `bytes`, since an empty record would end the stream. */
 export function* encodeStream(type: number, id: number, bytes: Uint8Array): Generator<Buffer> {
   for (let at = 0; at < bytes.length; at += MAX_CONTENT) {
     yield encodeRecord(type, id, bytes.subarray(at, at + MAX_CONTENT));

@@ -3,9 +3,9 @@ import { splitCgiHead } from '../common/http-text';
 export interface ReplyHead {
   status: number;
   statusText: string;
-  /** Lower-case names. Repeats are joined by `, `, but `set-cookie` is a list. */
+  /** Names are in lower case. Repeats are joined by `, `, but `set-cookie` is a list. */
   headers: Record<string, string | string[] | undefined>;
-  /** `[name, value, ...]` as sent, without `Status`. */
+  /** This lists `[name, value, ...]` as sent, without `Status`. */
   rawHeaders: string[];
 }
 
@@ -16,7 +16,7 @@ const HEADER_LINE = /^([!#$%&'*+.^`|~\w-]+):(.*)$/s;
 export class HeadReader {
   #text = '';
 
-  /** Once the head is whole: the head, and the bytes of the body that came with it. */
+  /** Once the head is whole, returns it and the bytes of the body that came with it. */
   read(chunk: Buffer): { head: ReplyHead; rest: Buffer } | undefined {
     const before = this.#text.length;
     this.#text += chunk.toString('latin1');
@@ -37,7 +37,7 @@ function parseHead(lines: string[]): ReplyHead {
   for (const line of lines) {
     const [, name, padded = ''] = HEADER_LINE.exec(line) ?? [];
     if (name === undefined) throw new Error(`the reply has a bad header line: ${excerpt(line)}`);
-    // Not trim(), which would also take 0xA0 off the end of a UTF-8 value.
+    // trim() will not do, since it would also take 0xA0 off the end of a UTF-8 value.
     const value = /[^ \t\r](?:.*[^ \t\r])?/s.exec(padded)?.[0] ?? '';
     const key = name.toLowerCase();
     if (key === 'status') {

@@ -3,11 +3,11 @@ import { httpParams } from './http-params';
 import type { Param } from './records';
 
 export interface RequestOptions extends SendOptions {
-  /** GET, or POST when there is a body. */
+  /** The default is GET, or POST when there is a body. */
   method?: string | undefined;
   /** An array repeats the header. Give `content-length` for a streamed body, if it is known. */
   headers?: Record<string, string | number | readonly string[]> | undefined;
-  /** Added to the usual CGI variables, or in their place; `undefined` leaves one out. */
+  /** These add to the usual CGI variables or replace them; `undefined` leaves one out. */
   params?: Record<string, string | Uint8Array | undefined> | undefined;
 }
 
@@ -21,7 +21,7 @@ const DEFAULTS: Param[] = [
   ['HTTP_HOST', 'localhost'],
 ];
 
-/** What a web server on this host would send. */
+/** Returns the params that a web server on the same host would send. */
 export function requestParams(uri: string, options: RequestOptions): Param[] {
   const { body, data, headers = {}, params = {} } = options;
   const fromHttp = httpParams({

@@ -15,7 +15,7 @@ export function parseAddress(text: string): Address {
   const bad = new UsageError(`${JSON.stringify(text)} is not an address: expected ${FORMS}`);
   if (text === '' || text.includes('\0') || /^[a-z]+:\/\//i.test(text)) throw bad;
 
-  // nginx's spelling, which gets pasted from a fastcgi_pass line.
+  // This is nginx's spelling, which people paste from a fastcgi_pass line.
   if (/^unix:./.test(text)) return { kind: 'unix', path: text.slice('unix:'.length) };
   if (text.includes('/')) return { kind: 'unix', path: text };
   if (/^fd:\d{1,9}$/.test(text)) return { kind: 'fd', fd: Number(text.slice('fd:'.length)) };

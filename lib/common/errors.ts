@@ -1,12 +1,12 @@
 import { inspect } from 'node:util';
 
-/** A failure whose message says it all, so that a stack trace would only hide it. */
+/** This error's message says it all, so it is shown without a stack trace. */
 export class PlainError extends Error {}
 
-/** Bad usage or settings: the command exits with status 2. */
+/** Bad usage or settings throw this, and the command then exits with status 2. */
 export class UsageError extends PlainError {}
 
-/** Anything thrown, as text for a log: the stack and causes where they help. Never throws. */
+/** Turns anything thrown into log text, with its stack and causes if they help. Never throws. */
 export function describeError(error: unknown): string {
   try {
     if (error instanceof PlainError) return error.message;

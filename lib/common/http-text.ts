@@ -1,4 +1,4 @@
-// Rules of HTTP and CGI text that both ends of a connection need. Each character is one byte.
+// Both ends of a connection need these rules of HTTP and CGI text. Each character is one byte.
 
 const END_OF_HEAD = /(?:^|\r?\n)\r?\n/;
 
@@ -6,7 +6,10 @@ const END_OF_HEAD = /(?:^|\r?\n)\r?\n/;
 export const percentDecode = (text: string): string =>
   text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
 
-/** The header lines of a CGI response (RFC 3875, section 6), once the empty line has come. */
+/**
+ * Returns the header lines of a CGI response (RFC 3875, section 6) and the offset of its body, or
+ * undefined until the empty line has come.
+ */
 export function splitCgiHead(text: string): { lines: string[]; bodyAt: number } | undefined {
   const end = END_OF_HEAD.exec(text);
   if (!end) return undefined;
@@ -14,6 +17,6 @@ export function splitCgiHead(text: string): { lines: string[]; bodyAt: number } 
   return { lines, bodyAt: end.index + end[0].length };
 }
 
-/** Given the value of a request's Upgrade header. */
+/** Says whether the value of a request's Upgrade header asks for a WebSocket. */
 export const asksForWebSocket = (upgrade: unknown): boolean =>
   typeof upgrade === 'string' && /\bwebsocket\b/i.test(upgrade);

@@ -3,10 +3,10 @@ import type { LogLevel } from './settings';
 export type LogFields = Record<string, string | number | boolean | undefined>;
 
 export interface LogRecord {
-  /** Epoch milliseconds. */
+  /** The time is in milliseconds since the epoch. */
   time: number;
   level: LogLevel;
-  /** Our own words, on one line. Users' text is escaped when the record is formatted. */
+  /** This is one line. Any text from users in it is escaped when the record is formatted. */
   message: string;
   /** `stack` is the one field that may span lines. */
   fields?: LogFields | undefined;

@@ -1,7 +1,7 @@
 import type { LogRecord } from './log';
 import type { Address, Settings } from './settings';
 
-/** The descriptors that move connections between workers. */
+/** Workers pass connections to each other through these descriptors. */
 export interface HandoverFds {
   send: number;
   receive: number;
@@ -10,13 +10,13 @@ export interface HandoverFds {
 
 export interface Listener {
   fd: number;
-  /** As bound: port 0 is resolved, and an inherited descriptor is named by its real address. */
+  /** Here port 0 is resolved, and an inherited descriptor is named by its real address. */
   address: Address;
 }
 
 interface Assigned {
   settings: Settings;
-  /** 1 at start, and one more with each reload. */
+  /** This is 1 at the start, and grows by one with each reload. */
   generation: number;
   segmentFd: number;
 }
@@ -24,11 +24,11 @@ interface Assigned {
 export interface WorkerAssignment extends Assigned {
   role: 'worker';
   slot: number;
-  /** From 0. A worker and its replacement share an index, never a slot. */
+  /** Indexes start at 0. A worker and its replacement share an index, but never a slot. */
   index: number;
   listeners: Listener[];
   handover: HandoverFds;
-  /** `settings.maxRequests` with this worker's jitter. */
+  /** This is `settings.maxRequests` less a random part, so workers do not all leave together. */
   maxRequests: number;
 }
 
@@ -40,7 +40,7 @@ export interface AuxiliaryAssignment extends Assigned {
 
 export interface MonitorAssignment extends Assigned {
   role: 'monitoring';
-  /** For reading their queues, never for accepting. */
+  /** The monitor reads the length of these listeners' queues, and never accepts on them. */
   listeners: Listener[];
   statsFd: number | undefined;
   metricsFd: number | undefined;
@@ -52,38 +52,41 @@ export interface GatewayAssignment extends Assigned {
   pool: Address;
 }
 
-/** The first thing that a child reads from the overseer. */
+/** An assignment is the first thing that a child reads from the overseer. */
 export type Assignment =
   WorkerAssignment | AuxiliaryAssignment | MonitorAssignment | GatewayAssignment;
 
 export type OverseerMessage =
-  /** To a worker that has loaded the app: be ready to accept as soon as your slot says `serving`. */
+  /** A worker that has loaded the app must get ready to accept once its slot says `serving`. */
   | { type: 'prepare' }
-  /** Finish what is in flight and exit 0. A worker hands its connections to the others. */
+  /** The child must finish its work and exit 0. A worker hands its connections to the others. */
   | { type: 'retire' }
   /**
-   * As `retire`, but the pool ends: a worker serves what is queued and closes its connections.
-   * The monitoring process only closes its FastCGI listeners, and answers until it is killed.
+   * This is like `retire`, but the pool ends, so a worker serves what is queued and closes its
+   * connections. The monitor only closes its FastCGI listeners, and answers until it is killed.
    */
   | { type: 'stop' };
 
-/** All that the overseer writes to a child. `runChild` deals with `assign` itself. */
+/** The overseer writes only these to a child. `runChild` deals with `assign` itself. */
 export type Order =
   { type: 'assign'; assignment: Assignment; title: string; fds: number[] } | OverseerMessage;
 
 export type ChildMessage =
-  /** Booted. A worker names the auxiliary processes that its loader asked for, and awaits `prepare`. */
+  /**
+   * The child has booted. A worker names the auxiliary processes that its loader asked for, and
+   * awaits `prepare`.
+   */
   | { type: 'loaded'; auxiliaries: string[] }
-  /** A worker's answer to `prepare`. */
+  /** A worker answers `prepare` with this. */
   | { type: 'prepared' }
-  /** `runChild`'s answer to `retire` or `stop`, once the child has acted on it. */
+  /** `runChild` answers `retire` or `stop` with this, once the child has acted on the order. */
   | { type: 'leaving' }
-  /** Why this child is about to exit 1, at boot or later. The child logs nothing itself. */
+  /** The child says why it is about to exit 1, at boot or later. It logs nothing itself. */
   | { type: 'failed'; error: string }
   /** The worker asks to be replaced, and serves on until it is told to retire. */
   | { type: 'recycle'; cause: 'max-requests' | 'retire' }
-  /** It got SIGTERM: as `recycle`, but the app's own handler may exit before it is told to. */
+  /** The child got SIGTERM. This acts as `recycle`, but the app's own handler may exit first. */
   | { type: 'signalled' }
   | { type: 'log'; record: LogRecord }
-  /** Whole, formatted lines for the access log. */
+  /** This carries whole, formatted lines for the access log. */
   | { type: 'access'; lines: string };

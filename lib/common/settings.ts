@@ -13,27 +13,27 @@ export const MAX_WORKERS = 1024;
 
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
-/** What the addon's server enforces for each worker. */
+/** The addon's server enforces these limits in each worker. */
 export interface Limits {
   concurrency: number;
   maxBody: number;
   maxParams: number;
   maxParamCount: number;
-  /** Requests open at once on one connection. */
+  /** At most this many requests may be open at once on one connection. */
   maxMultiplexed: number;
   maxConnections: number;
   maxBuffered: number;
-  /** For a request's params in all, and between two pieces of its body. */
+  /** This limits the time for all of a request's params, and between two pieces of its body. */
   readTimeout: number;
-  /** For a peer that takes none of the reply. */
+  /** This limits how long a peer may read none of the reply. */
   writeTimeout: number;
-  /** For a request that waits to be begun. */
+  /** This limits how long a request may wait before the app gets it. */
   queueTimeout: number;
 }
 
-/** What decides how a request looks to the app, and how its reply leaves. */
+/** These settings decide how a request looks to the app, and how its reply leaves. */
 export interface RequestSettings {
-  /** Empty, or a prefix that starts with a slash and does not end with one. */
+  /** This is empty, or a prefix that starts with a slash and does not end with one. */
   mount: string;
   pathSource: 'uri' | 'cgi';
   trustProxy: Cidr[];
@@ -42,18 +42,18 @@ export interface RequestSettings {
 }
 
 /**
- * Settings once parsed and checked. They cross processes as JSON. Durations are milliseconds, sizes
- * are bytes, and 0 turns a time-out or a recycling limit off. Paths are absolute, with their
- * symlinks unresolved.
+ * These settings have been parsed and checked. They cross processes as JSON. Durations are
+ * milliseconds, sizes are bytes, and 0 turns a time-out or a recycling limit off. Paths are
+ * absolute, with their symlinks unresolved.
  */
 export interface Settings extends Limits, RequestSettings {
   app: string;
   appAsGiven: string;
-  /** The children's working directory. */
+  /** The children run in this directory. */
   directory: string;
   loader: string | undefined;
   interface: 'env' | 'node' | 'fetch' | undefined;
-  /** The roles, beside Responder, that the app has opted in to. */
+  /** The app has opted in to these roles, besides Responder. */
   role: ('authorizer' | 'filter')[];
 
   listen: Address[];
@@ -68,7 +68,7 @@ export interface Settings extends Limits, RequestSettings {
   control: string | undefined;
   statusPath: string | undefined;
   pingPath: string | undefined;
-  /** Keep query strings in the scoreboard, the slow log and the access log. */
+  /** If this is true, the scoreboard, the slow log and the access log keep query strings. */
   showQuery: boolean;
 
   workers: number;

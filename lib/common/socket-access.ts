@@ -1,4 +1,4 @@
-// Who may use a socket, as both the pool's options and bladefcgi/cgi spell it.
+// The pool's options and bladefcgi/cgi share these parsers, which say who may use a socket.
 import { isIP } from 'node:net';
 import type { Cidr } from './settings';
 

@@ -22,7 +22,7 @@ function answer(response: ServerResponse, status: number, text: string): void {
   response.end(body);
 }
 
-/** The client destroys a body that the app does not want, which must not cost us the socket. */
+/** Wraps the body, as the FastCGI client destroys an unwanted one and the socket must survive. */
 function detachedBody(request: IncomingMessage): PassThrough | undefined {
   const { 'content-length': length = '0', 'transfer-encoding': encoding } = request.headers;
   if (length === '0' && encoding === undefined) return undefined;
@@ -52,7 +52,7 @@ async function relay(
   }
 
   response.writeHead(status, statusText || undefined);
-  // A stream's head may be all that there is for a while.
+  // The head leaves now, since the first piece of a streamed body may be long in coming.
   if (body.readableLength === 0) response.flushHeaders();
   await pipeline(body, response);
 }

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { httpParams } from '../client/http-params';
 import type { Param } from '../client/records';
 
-/** Between the browser and us only. Transfer-Encoding stays, to announce a body of no length. */
+/** These concern only the gateway. Transfer-Encoding passes, to announce a body of unknown size. */
 const NOT_PASSED = new Set(['connection', 'keep-alive', 'te', 'upgrade', 'expect', 'proxy']);
 
 // An underscore would let X_Forwarded_For pose as X-Forwarded-For, which is why nginx drops it too.
@@ -11,7 +11,7 @@ const isPassed = (name: string): boolean =>
 
 const unmapped = (address: string): string => address.replace(/^::ffff:(?=\d+\.)/, '');
 
-/** The params that a web server would send for this request, with the app at `mount`. */
+/** Returns the params that a web server would send for this request, with the app at `mount`. */
 export function gatewayParams(request: IncomingMessage, mount: string): Param[] {
   const { rawHeaders, socket } = request;
   const headers = rawHeaders.flatMap((name, at) =>

@@ -7,7 +7,7 @@ import type { RequestSettings } from '../common/settings';
 
 type Offloading = Pick<RequestSettings, 'sendfile' | 'sendfileMap'>;
 
-/** The file that the value of the `--sendfile` header stands for. */
+/** Returns the path of the file that the value of the `--sendfile` header stands for. */
 function locate(value: string, { sendfile, sendfileMap }: Offloading): string {
   const text = Buffer.from(value, 'latin1').toString();
   const target = normalize(sendfile === 'x-sendfile' ? text : decodeURIComponent(text));

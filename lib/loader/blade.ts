@@ -21,7 +21,7 @@ export interface BladeContext {
 export interface OpenBlade {
   blade: Blade;
   auxiliaries: Auxiliaries;
-  /** To be called when the loader has returned. */
+  /** Call this when the loader has returned, so that it can create no more objects. */
   seal(): void;
 }
 
@@ -43,7 +43,7 @@ function octetOf(status: string | number): number {
   return octet;
 }
 
-/** Its methods use no `this`, so a loader may put them in `env` or destructure them. */
+/** Makes a loader's `blade`. Its methods use no `this`, so they can be passed around alone. */
 export function openBlade(context: BladeContext): OpenBlade {
   const { segment, slot, workerIndex } = context;
   const objects = native.joinSegment(segment, slot);

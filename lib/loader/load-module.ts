@@ -5,7 +5,7 @@ import { PlainError } from '../common/errors';
 
 const TYPESCRIPT_EXTENSIONS = new Set(['.ts', '.mts', '.cts', '.tsx']);
 
-/** The default export, or `module.exports`, of the module at an absolute path. */
+/** Returns the default export, or `module.exports`, of the module at an absolute path. */
 export async function loadModule(path: string): Promise<unknown> {
   checkIsFile(path);
   try {

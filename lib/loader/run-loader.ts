@@ -12,7 +12,7 @@ export interface LoaderRun {
   slot: number;
   workerIndex: number | undefined;
   loadApplication: () => Promise<unknown>;
-  /** For a process that serves nothing: APP is loaded only if the loader asks for it. */
+  /** A process that serves nothing sets this, so APP loads only if the loader asks for it. */
   withoutApp?: boolean;
 }
 

@@ -10,14 +10,14 @@ import type {
   SemaphoreOptions,
 } from '../shared/types';
 
-/** What a loader is given. */
+/** The loader gets this object as its argument. */
 export interface Blade {
-  /** From 0; undefined in an auxiliary process. */
+  /** The index starts at 0, and is undefined in an auxiliary process. */
   readonly workerIndex: number | undefined;
   isWorker(): boolean;
-  /** APP, as it was given. */
+  /** Returns APP as it was given. */
   applicationPath(): string;
-  /** What APP exports. */
+  /** Loads APP, and resolves to what it exports. */
   loadApplication<App = unknown>(): Promise<App>;
   /** Shows a character in this worker's place on the scoreboard until it is idle again. */
   setWorkerStatus(octet: string | number): void;
@@ -41,18 +41,18 @@ export interface Blade {
 }
 
 export interface LoaderResult<Entries extends object = object> {
-  /** Added to the `env` of every request. */
+  /** These entries are added to the `env` of every request. */
   env?: Entries;
-  /** What to serve; APP when it is left out. */
+  /** This app is served. If it is left out, APP is. */
   app?: unknown;
 }
 
-/** The default export of the `--loader` module. */
+/** The `--loader` module exports this function by default. */
 export type Loader<Entries extends object = object> = (
   blade: Blade,
 ) => LoaderResult<Entries> | void | Promise<LoaderResult<Entries> | void>;
 
-/** What a loader adds to `env`, as in `Application<EntriesOf<typeof loader>>`. */
+/** Gives the type that a loader adds to `env`, as in `Application<EntriesOf<typeof loader>>`. */
 export type EntriesOf<L extends (blade: Blade) => unknown> =
   Exclude<Awaited<ReturnType<L>>, void> extends { env?: infer Entries extends object }
     ? Entries

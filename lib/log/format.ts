@@ -4,7 +4,7 @@ import { printable, printableJson } from './escape';
 
 export interface LogSource {
   role: string;
-  /** Which one of that role, such as `worker 3`. */
+  /** This tells apart the processes of one role, as in `worker 3`. */
   name?: string;
   pid: number;
 }
@@ -14,7 +14,7 @@ export type OutputName = 'stdout' | 'stderr';
 /** Each method returns whole lines. */
 export interface LogFormat {
   record(source: LogSource, record: LogRecord): string;
-  /** A line that a child printed for itself. */
+  /** Formats a line that a child printed for itself. */
   output(source: LogSource, time: number, stream: OutputName, line: string): string;
 }
 
@@ -34,7 +34,7 @@ function textFields(fields: LogFields): string {
   return text;
 }
 
-/** Indented, so that no line of an error's text can pass for an entry. */
+/** Indents the stack, so that no line of an error's text can pass for an entry. */
 function textStack(stack: LogFields[string]): string {
   if (!stack) return '';
   const lines = String(stack).trimEnd().split('\n');

@@ -16,7 +16,7 @@ const SEVERITY: Record<LogLevel, number> = { debug: 0, info: 1, warn: 2, error: 
 const OUTPUT_GRACE_MS = 250;
 const READER_GRACE_MS = 1000;
 
-/** The pool's logs. The overseer is their only writer, so lines cannot interleave. */
+/** Writes the pool's logs. The overseer is their only writer, so lines cannot interleave. */
 export class PoolLog {
   #settings: LogSettings;
   readonly #main: Sink;
@@ -41,7 +41,7 @@ export class PoolLog {
     this.#openLogs((sink, path) => sink.path !== path);
   }
 
-  /** For log rotation. */
+  /** Opens the logs again, so that they can be rotated. */
   reopen(): void {
     this.#openLogs(() => true);
   }
@@ -69,10 +69,10 @@ export class PoolLog {
     void closed.then(() => this.#captured.delete(stream));
   }
 
-  /** Writes the children's last words and the backlog, within a bounded time. */
+  /** Writes the children's last output and the backlog, within a bounded time. */
   async close(): Promise<void> {
     const giveUp = setTimeout(() => {
-      // After one more turn of the loop, which reads whatever is already in the pipes.
+      // This waits for one more turn of the loop, which reads what is already in the pipes.
       setImmediate(() => this.#captured.forEach((_, stream) => stream.destroy()));
     }, OUTPUT_GRACE_MS);
     await Promise.all(this.#captured.values());

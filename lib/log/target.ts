@@ -14,11 +14,11 @@ const STANDARD_STREAMS = new Map<string, 1 | 2>([
   [STANDARD_ERROR, 2],
 ]);
 
-/** An open log, on which a write fails with EAGAIN where it would have waited for a reader. */
+/** A target is an open log. A write to it fails with EAGAIN rather than wait for a reader. */
 export interface Target {
   path: string;
   fd: number;
-  /** The same for two targets that lead to one file or pipe. */
+  /** Two targets that lead to one file or pipe have the same identity. */
   identity: string;
   close(): void;
 }
@@ -31,10 +31,10 @@ function describe(path: string, fd: number, owned: boolean): Target {
 function openStandardStream(path: string, fd: 1 | 2): Target {
   if (isatty(fd) || fstatSync(fd).isFIFO()) {
     try {
-      // Opened afresh, so that the shell and others who share it keep their blocking mode.
+      // It is opened afresh, so that the shell and others who share it keep their blocking mode.
       return describe(path, openSync(`/proc/self/fd/${fd}`, WRITE_WITHOUT_WAITING), true);
     } catch {
-      // Another user's, or with no reader: the inherited descriptor will do.
+      // It belongs to another user or has no reader, so the inherited descriptor must do.
     }
   }
   // Node makes a pipe or socket non-blocking when its stream is first asked for.
@@ -45,7 +45,10 @@ function openStandardStream(path: string, fd: 1 | 2): Target {
 const openFile = (path: string, flags = 0): number =>
   openSync(path, WRITE_WITHOUT_WAITING | O_CREAT | flags, 0o640);
 
-/** Whoever can write to the log's directory could otherwise have root append to any file. */
+/**
+ * Follows only symlinks that root owns. Whoever can write to the log's directory could otherwise
+ * have root append to any file.
+ */
 function openThroughRootsLinks(given: string): number {
   let path = given;
   for (let links = 0; links < MAX_LINKS; links++) {

@@ -1,11 +1,11 @@
-// Prometheus's text format, version 0.0.4.
+// This module writes Prometheus's text format, version 0.0.4.
 
 export type Labels = readonly (readonly [name: string, value: string | number])[];
 export type Sample = readonly [labels: Labels, value: number | bigint];
 
 export interface Distribution {
   labels: Labels;
-  /** Not cumulative, with one more entry than there are bounds. */
+  /** The counts are not cumulative, and there is one more of them than there are bounds. */
   counts: number[];
   sum: number;
 }
@@ -27,7 +27,7 @@ function line(name: string, labels: Labels, value: number | bigint): string {
   return `${name}${pairs.length > 0 ? `{${pairs.join(',')}}` : ''} ${formatValue(value)}\n`;
 }
 
-/** A counter or a gauge. A bare number is its one sample, with no labels. */
+/** Formats a counter or a gauge. A bare number is its one sample, with no labels. */
 export function family(
   type: 'counter' | 'gauge',
   name: string,

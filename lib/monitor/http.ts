@@ -66,7 +66,7 @@ function answer(routes: Routes, { method, url = '' }: IncomingMessage): Reply {
   }
 }
 
-/** The server of `--metrics`. It reads `listeners` at each request, so the caller may empty it. */
+/** Makes the `--metrics` server. It reads `listeners` at each request, so they may be removed. */
 export function createHttpServer(
   segment: Segment,
   listeners: Listener[],

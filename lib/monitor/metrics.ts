@@ -11,7 +11,7 @@ const counter = (name: string, help: string, samples: Samples): string =>
 const gauge = (name: string, help: string, samples: Samples): string =>
   family('gauge', `bladefcgi_${name}`, help, samples);
 
-/** One sample for each entry that has a value, told apart by one label. */
+/** Makes one sample for each entry that has a value, with its key as the value of `label`. */
 function by(
   label: string,
   entries: (readonly [key: string | number, value: number | bigint | null])[],

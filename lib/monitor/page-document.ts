@@ -5,7 +5,7 @@ import { PAGE_STYLE } from './page-style';
 
 const ENTRY = 'page/main';
 
-/** The compiled modules of page/, and those that they import, as one script. */
+/** Joins the compiled modules of page/, and those that they import, into one script. */
 function bundleScript(): string {
   const paths = new Set([ENTRY]);
   const modules: string[] = [];
@@ -32,7 +32,7 @@ require("${ENTRY}");
 const allow = (inline: string): string =>
   `'sha256-${createHash('sha256').update(inline).digest('base64')}'`;
 
-/** The live page: one document with no data in it, which may load nothing but the status. */
+/** Builds the live page, which holds no data and may load nothing but the status. */
 export function assemblePage(): { headers: Record<string, string>; body: string } {
   const script = bundleScript();
   const policy = [

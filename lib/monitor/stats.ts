@@ -6,7 +6,7 @@ const IDLE = '_'.charCodeAt(0);
 const NEWLINE = '\n'.charCodeAt(0);
 const UNSHOWABLE = '?'.charCodeAt(0);
 
-/** One octet per index. A worker and its replacement show as the busy one, if either is busy. */
+/** Returns one octet per index. A worker and its replacement show as busy if either is. */
 function scoreboard(processes: ProcessSnapshot[], size: number): Buffer {
   const octets = new Map<number, number>();
   for (const { role, index, status } of processes) {
@@ -20,7 +20,7 @@ function scoreboard(processes: ProcessSnapshot[], size: number): Buffer {
   return Buffer.from(line.map(([, octet]) => (octet === NEWLINE ? UNSHOWABLE : octet)));
 }
 
-/** BladePSGI's statistics. */
+/** Renders the statistics in BladePSGI's format. */
 function renderStats(segment: Segment): Buffer {
   const { startedAt, size } = segment.pool();
   const objects = [
@@ -37,7 +37,7 @@ function renderStats(segment: Segment): Buffer {
 export function createStatsServer(segment: Segment): Server {
   return createServer((socket) => {
     socket.on('error', () => socket.destroy());
-    // A half-close: a full one over unread input would reset the connection and lose the reply.
+    // This only half-closes, as a full close over unread input would reset and lose the reply.
     socket.resume().end(renderStats(segment));
   });
 }

@@ -1,5 +1,5 @@
-// The JSON of `/status` and `bladefcgi status`. The live page reads it too, so nothing here may
-// depend on Node.
+// These types describe the JSON of `/status` and `bladefcgi status`. The live page reads it too, so
+// nothing here may depend on Node.
 import type { Totals } from '../common/totals';
 
 export interface ProcessStatus {
@@ -7,14 +7,14 @@ export interface ProcessStatus {
   pid: number;
   generation: number;
   state: 'booting' | 'serving' | 'draining';
-  /** Epoch milliseconds. */
+  /** The time is in milliseconds since the epoch. */
   startedAt: number;
   /** Its event loop has missed its heartbeats, so memory, CPU and load are out of date. */
   blocked: boolean;
   heartbeatAgeMs: number;
   rssBytes: number;
   cpuMs: number;
-  /** The share of time that the event loop is busy, 0 to 1. */
+  /** The event loop is busy for this share of the time, from 0 to 1. */
   load: number;
 }
 
@@ -26,26 +26,26 @@ export interface RequestStatus {
 }
 
 export interface WorkerStatus extends ProcessStatus {
-  /** The scoreboard character. */
+  /** The scoreboard shows this character for the worker. */
   status: string;
   served: number;
   inFlight: number;
-  /** Requests that it has taken from the kernel and not yet begun. */
+  /** The worker has taken this many requests from the kernel and not yet begun them. */
   waiting: number;
   connections: number;
   oldest: RequestStatus | null;
-  /** The request whose handler holds the event loop, where that is known. */
+  /** This request's handler holds the event loop. It is null if none is known to. */
   blocking: RequestStatus | null;
 }
 
 export interface AuxiliaryStatus extends ProcessStatus {
-  /** As `ps` shows it, which includes the name that the loader gave. */
+  /** This is the title that `ps` shows, which includes the name that the loader gave. */
   title: string;
 }
 
 export interface ListenerStatus {
   address: string;
-  /** Connections not yet accepted. Null, like `backlog`, where the kernel does not tell. */
+  /** This many connections await accept. Like `backlog`, it is null if the kernel will not say. */
   queue: number | null;
   backlog: number | null;
 }
@@ -53,14 +53,14 @@ export interface ListenerStatus {
 export interface PoolStatus {
   app: string;
   pm: 'static' | 'dynamic' | 'ondemand';
-  /** When this was read, in epoch milliseconds. */
+  /** The status was read at this time, in milliseconds since the epoch. */
   time: number;
   ready: boolean;
-  /** Epoch milliseconds. */
+  /** The time is in milliseconds since the epoch. */
   startedAt: number;
   state: 'booting' | 'serving' | 'reloading' | 'stopping';
   generation: number;
-  /** How many workers the pool means to have now. */
+  /** The pool means to have this many workers now. */
   size: number;
   reloads: number;
   failedReloads: number;
@@ -70,11 +70,11 @@ export interface PoolStatus {
   >;
   maxListenQueue: number;
   maxActiveWorkers: number;
-  /** How often the pool wanted to grow past `--workers`. */
+  /** This counts the times that the pool wanted to grow past `--workers`. */
   ceilingReached: number;
   listeners: ListenerStatus[];
   totals: Totals;
-  /** By index; a worker comes before its replacement. */
+  /** These are sorted by index, and a worker comes before its replacement. */
   workers: WorkerStatus[];
   auxiliaries: AuxiliaryStatus[];
   semaphores: { name: string; available: number; waiters: number }[];

@@ -14,7 +14,7 @@ import type {
 
 export type { PoolStatus };
 
-/** Two of the longest heartbeat periods. */
+/** A process counts as blocked after two of the longest heartbeat periods. */
 const BLOCKED_AFTER_MS = 2000;
 
 function processStatus(snapshot: ProcessSnapshot): ProcessStatus {
@@ -59,7 +59,7 @@ function auxiliaryStatus(snapshot: ProcessSnapshot): AuxiliaryStatus {
   try {
     title = readFileSync(`/proc/${snapshot.pid}/cmdline`, 'utf8').replaceAll('\0', ' ').trim();
   } catch {
-    // Not spawned yet, or gone already.
+    // The process has not been spawned yet, or is gone already.
   }
   return { ...processStatus(snapshot), title };
 }
@@ -73,7 +73,7 @@ function listenerStatus({ fd, address }: Listener): ListenerStatus {
   };
 }
 
-/** Whether a request sent now would be served. An on-demand pool starts a worker for it, if it can. */
+/** Says whether a request sent now would be served, if need be by a worker started on demand. */
 export function isReady(
   pool: PoolSnapshot,
   processes: ProcessSnapshot[],
@@ -86,7 +86,7 @@ export function isReady(
   );
 }
 
-/** The whole pool at a glance, from shared memory and the kernel: no other process is asked. */
+/** Reads the pool's status from shared memory and the kernel, without asking another process. */
 export function readStatus(
   segment: Segment,
   listeners: readonly Listener[],

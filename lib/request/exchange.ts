@@ -10,15 +10,15 @@ export type { InputSink } from './input-flow';
 export type { Chunk } from './reply/output';
 export type ExchangeEnv = Record<string, unknown> & { blade: RequestContext };
 
-/** What the exchanges of one server share. */
+/** The exchanges of one server share this owner. */
 export interface ExchangeOwner extends ReplyOwner {
   readonly settings: RequestSettings;
   retire(): void;
 }
 
-/** One request, with its input and its reply. Every interface is an adapter over this. */
+/** An exchange is one request, with its input and its reply. Every interface adapts it. */
 export class Exchange {
-  /** The CGI params after the path and proxy rules, the loader's entries, and `blade`. */
+  /** This holds the params after the path and proxy rules, the loader's entries, and `blade`. */
   readonly env: ExchangeEnv;
   readonly reply: Reply;
   /** Most requests have no body, so this is undefined until `input` is first used. */
@@ -35,7 +35,7 @@ export class Exchange {
     connection: number,
     params: string,
     env: Params,
-    /** The path below the mount, undecoded, with the query. */
+    /** This is the path below the mount, undecoded, with the query. */
     readonly url: string,
     readonly role: Role,
     /** The body has ended and was empty, which nearly every GET shows at once. */

@@ -1,8 +1,8 @@
 import type { Exchange } from './exchange';
 
-/** What a worker runs for each request: one of the interfaces, around the app. */
+/** A worker gives each request to a handler, which calls the app through one of the interfaces. */
 export interface Handler {
-  /** A throw becomes `exchange.reply.fail`. */
+  /** If this throws, the caller passes the error to `exchange.reply.fail`. */
   handle(exchange: Exchange): void;
   /** Runs the app's own shutdown hooks, once the worker's requests are done. */
   close?(): Promise<void>;

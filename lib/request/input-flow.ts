@@ -36,7 +36,7 @@ export class InputFlow {
         const result = this.server.read(this.job, this.isData);
         if (result === false) return;
         if (result === true) return this.#detach()?.end();
-        // Set first, as the sink may ask for more from within `data`.
+        // The flag is set first, as the sink may ask for more from within `data`.
         this.#paused = true;
         if (this.#sink.data(result)) this.#paused = false;
       }
@@ -45,7 +45,7 @@ export class InputFlow {
     }
   }
 
-  /** The reply is about to end, and the addon to forget the request: hands on what has arrived. */
+  /** Passes on what has arrived, before the reply ends and the addon forgets the request. */
   cutOff(): void {
     const sink = this.#detach();
     if (!sink) return;

@@ -5,7 +5,7 @@ import { Head } from './reply/head';
 
 let warned = false;
 
-/** Answers a WebSocket handshake, which the app could only leave hanging. False for other requests. */
+/** Answers 501 to a WebSocket handshake, which the app would leave hanging. Says if it did. */
 export function refuseWebSocket(exchange: Exchange): boolean {
   if (!asksForWebSocket(exchange.env.HTTP_UPGRADE)) return false;
   // An authorizer only decides; the handshake itself goes elsewhere.

@@ -4,20 +4,20 @@ import type { Params } from './params/params';
 import type { Reply } from './reply/reply';
 import type { RequestInput } from './request-input';
 
-/** `env.blade`: what a request offers beside its params. Each part is made when first used. */
+/** `env.blade` offers what a request has besides its params. Each part is made when first used. */
 export interface RequestContext {
-  /** The request's body. */
+  /** This stream carries the request's body. */
   readonly input: Readable;
-  /** The Filter role's DATA stream, which follows the whole body. Empty for other roles. */
+  /** This is the Filter role's DATA stream, which follows the body. It is empty in other roles. */
   readonly data: Readable;
-  /** The whole body. */
+  /** Reads the whole body. */
   body(): Promise<Buffer>;
   readonly urlScheme: 'http' | 'https';
   /** Aborts when the client leaves or the request times out. */
   readonly signal: AbortSignal;
-  /** The params as the web server sent them, repeats included. */
+  /** These are the params as the web server sent them, repeats included. */
   readonly params: [name: string, value: string][];
-  /** The FCGI_STDERR stream, which most web servers copy to their error log. */
+  /** This is the FCGI_STDERR stream, which most web servers copy to their error log. */
   readonly errors: Writable;
   /** Runs `callback` once the response is out. The worker waits for it before it exits. */
   after(callback: () => unknown): void;
@@ -25,7 +25,7 @@ export interface RequestContext {
   retire(): void;
 }
 
-/** What the context needs of an exchange. */
+/** The context needs only this much of an exchange. */
 interface Source {
   readonly env: object;
   readonly pairs: [string, string][];
@@ -66,7 +66,7 @@ export class LazyRequestContext implements RequestContext {
   }
 
   get data(): Readable {
-    // The data comes behind the body, which must not stand in its way unread.
+    // The data comes after the body, so an unread body would hold it up.
     if (!this.#data && this.#source.input.hasUnclaimedBody) this.body();
     return (this.#data ??= readableOf(
       (sink) => this.#source.input.readData(sink),

@@ -1,14 +1,14 @@
 import type { Server } from '../addon';
 import { InputFlow, type InputSink, replyEndedFirst } from './input-flow';
 
-/** What the input needs to know of its reply, since it ends with that. */
+/** The input ends with the reply, so it needs to know this much of the reply's state. */
 interface ReplyState {
   readonly closed: boolean;
   readonly released: boolean;
   readonly abortReason: Error | undefined;
 }
 
-/** The input of one request: its body, and a Filter's data. Each has at most one consumer. */
+/** Holds one request's body, and a Filter's data. Each has at most one consumer. */
 export class RequestInput {
   #body: InputFlow | undefined;
   #data: InputFlow | undefined;
@@ -44,13 +44,13 @@ export class RequestInput {
     if (!this.reply.closed) this.#data?.resume();
   }
 
-  /** Nobody will read the body, and a web server may send all of it before it reads the reply. */
+  /** Discards a body that nobody will read, as a web server may send it all before it reads. */
   ignore(): void {
     if (this.bodyless || this.reply.released || (this.#body && !this.reply.closed)) return;
     this.server.discardInput(this.job);
   }
 
-  /** More has arrived. */
+  /** Passes newly arrived input on to the consumers. */
   pull(): void {
     this.#body?.pull();
     this.#data?.pull();

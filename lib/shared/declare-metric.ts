@@ -11,7 +11,7 @@ const OWN_OPTIONS = { counter: [], gauge: ['scope'], histogram: ['buckets'] };
 
 export type AnyMetricOptions = GaugeOptions<string> & HistogramOptions<string>;
 
-/** The names under which Prometheus sees a metric. */
+/** Returns the names under which Prometheus sees a metric. */
 export function exposedNames(type: Shape['type'], name: string): string[] {
   return type === 'histogram' ? [name, `${name}_bucket`, `${name}_sum`, `${name}_count`] : [name];
 }
@@ -74,7 +74,7 @@ function checkedLabelNames(type: Shape['type'], name: string, labels: readonly s
 }
 
 function checkedBuckets(name: string, buckets: readonly number[]): number[] {
-  // The bucket for everything else is always there.
+  // The +Inf bucket is always there, so one that the app names is dropped.
   const bounds: number[] = Array.isArray(buckets)
     ? buckets.filter((bound) => bound !== Infinity)
     : [];

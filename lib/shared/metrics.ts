@@ -4,7 +4,7 @@ import type { Counter, Gauge, Histogram, Labels } from './types';
 
 type LabelsOrNumber = Labels<string> | number;
 
-/** A metric, or one series of it when it is given `labels`. */
+/** Stands for a metric, or for one series of it when it is given `labels`. */
 abstract class Metric {
   readonly #table: SeriesTable;
   readonly #isOneSeries: boolean;
@@ -20,13 +20,13 @@ abstract class Metric {
     return this.#table;
   }
 
-  /** The series meant by arguments that may start with labels. */
+  /** Finds the series for a call whose first argument may be labels. */
   protected seriesOf(first: LabelsOrNumber | undefined): number | undefined {
     if (typeof first === 'object') return this.#table.find(first);
     return this.#isOneSeries ? this.#series : this.#table.find({});
   }
 
-  /** The number among such arguments. One NaN or infinity would spoil a sum for good. */
+  /** Picks a call's number and checks it, since one NaN or infinity would spoil a sum for good. */
   protected numberOf(
     first: LabelsOrNumber | undefined,
     second: number | undefined,

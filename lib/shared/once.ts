@@ -5,7 +5,7 @@ import type { WakeUps } from './wake-ups';
 
 type Outcome = { value: unknown } | { thrown: unknown; fields?: object };
 
-/** Runs `fn` here unless another process of the generation has, or does and lives to finish. */
+/** Runs `fn` in one process of the generation. If that one dies first, another takes over. */
 export async function runOnce(
   objects: SharedObjects,
   wakeUps: WakeUps,

@@ -5,7 +5,7 @@ import type { Labels } from './types';
 
 const MAX_LABEL_LENGTH = 200;
 
-/** What must be alike for two declarations of a name to be the same metric. */
+/** Two declarations of a name are the same metric only if their shapes are equal. */
 export interface Shape {
   type: 'counter' | 'gauge' | 'histogram';
   labelNames: readonly string[];
@@ -13,7 +13,7 @@ export interface Shape {
   perProcess?: boolean;
 }
 
-/** The series of one metric, by their labels. */
+/** Finds the series of one metric by their labels. */
 export class SeriesTable {
   readonly objects: SharedObjects;
   readonly name: string;
@@ -29,7 +29,7 @@ export class SeriesTable {
     this.#metric = objects.declareMetric(name, JSON.stringify(shape), help);
   }
 
-  /** Undefined past the pool's cap: labels often come from clients, and must fail no request. */
+  /** Returns undefined past the pool's cap, as labels from clients must not fail a request. */
   find(labels: Labels<string>): number | undefined {
     const { labelNames, bounds, perProcess = false } = this.shape;
     checkKeys(`the labels of '${this.name}'`, labels, labelNames);

@@ -1,16 +1,16 @@
 export interface SemaphoreOptions {
-  /** Whether the permits that a dead process held come back. Turn it off for a signal. */
+  /** Unless this is false, a dead process's permits come back. Turn it off for signalling. */
   reclaim?: boolean;
 }
 
 export interface AcquireOptions {
   /** Ends the wait with the signal's reason. */
   signal?: AbortSignal;
-  /** Milliseconds after which the wait ends with an error named `TimeoutError`. */
+  /** After this many milliseconds, the wait ends with an error named `TimeoutError`. */
   timeout?: number;
 }
 
-/** A count of permits that the whole pool shares. Waiters are served in order of arrival. */
+/** The whole pool shares a semaphore's permits. Waiters are served in order of arrival. */
 export interface Semaphore {
   /** Takes a permit, waiting for one without blocking the event loop. */
   acquire(options?: AcquireOptions): Promise<void>;
@@ -21,11 +21,11 @@ export interface Semaphore {
   release(): void;
   /** Holds a permit while `fn` runs, and until its promise settles. */
   use<T>(fn: () => T, options?: AcquireOptions): Promise<Awaited<T>>;
-  /** The permits that are free now. */
+  /** Returns the number of permits that are free now. */
   value(): number;
 }
 
-/** A signed 64-bit integer that the whole pool shares. It wraps on overflow. */
+/** The whole pool shares this signed 64-bit integer. It wraps on overflow. */
 export interface AtomicInt64 {
   /** Adds 1 and returns the value before. */
   incr(): bigint;
@@ -47,21 +47,21 @@ export interface MetricOptions<Label extends string> {
 
 export interface GaugeOptions<Label extends string> extends MetricOptions<Label> {
   /**
-   * `process`, the default: each process has a value of its own, and the pool reports the sum over
-   * those alive. `pool`: there is one value, which any process changes and which outlives them all.
+   * With `process`, the default, each process has its own value, and the pool reports the sum over
+   * those alive. With `pool` there is one value, which any process changes and which outlives them.
    */
   scope?: 'process' | 'pool';
 }
 
 export interface HistogramOptions<Label extends string> extends MetricOptions<Label> {
-  /** Upper bounds, rising. The default suits seconds, from 0.005 to 10. */
+  /** These are the upper bounds, rising. The default suits seconds, from 0.005 to 10. */
   buckets?: readonly number[];
 }
 
 export interface Counter<Label extends string = never> {
   inc(amount?: number): void;
   inc(labels: Labels<Label>, amount?: number): void;
-  /** The series with these labels, which is cheaper to update than by giving them each time. */
+  /** Returns the series with these labels. Updating it is cheaper than giving labels each time. */
   labels(labels: Labels<Label>): Counter;
 }
 

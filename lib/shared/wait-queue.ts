@@ -4,7 +4,7 @@ export interface Place<T> {
   after: Place<T> | undefined;
 }
 
-/** First in, first out, and any item can leave in constant time. */
+/** Items leave this queue in order of arrival, but any one can be removed in constant time. */
 export class WaitQueue<T> {
   #first: Place<T> | undefined;
   #last: Place<T> | undefined;

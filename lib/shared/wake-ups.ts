@@ -10,7 +10,7 @@ export class WakeUps {
     this.#objects = objects;
   }
 
-  /** No wake-up is missed by a caller who looked, and then calls this in the same tick. */
+  /** A caller misses no wake-up if it checks its condition and calls this in the same tick. */
   add(listener: () => void): void {
     if (!this.#listening) {
       this.#objects.listen(() => this.#listeners.forEach((each) => each()));

@@ -3,7 +3,7 @@ import { log } from '../common/log';
 import type { Address } from '../common/settings';
 import { listen, type ListenOptions, type OpenListener } from './listen';
 
-/** A listener whose socket file is made again if someone deletes it. */
+/** Holds a listener, and makes its socket file again if someone deletes it. */
 export class KeptListener {
   current: OpenListener;
   readonly #address: Address;

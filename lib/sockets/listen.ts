@@ -20,7 +20,7 @@ export interface ListenOptions {
 }
 
 export interface OpenListener extends Listener {
-  /** What has become of the socket file. A listener that made none says `intact`. */
+  /** Says what has become of the socket file. A listener that made none says `intact`. */
   fileState(): 'intact' | 'missing' | 'replaced';
   /** Removes the socket file, if it is still this listener's. */
   unlink(): void;

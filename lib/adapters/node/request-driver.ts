@@ -31,7 +31,7 @@ function mayHaveBody({ method, headers, readableDidRead, readableLength }: Reque
   return announced || unsaid || readableDidRead || readableLength > 0;
 }
 
-/** One request's IncomingMessage and ServerResponse, driven as node:http's server drives them. */
+/** Drives one request's IncomingMessage and ServerResponse, as node:http's server would. */
 export class RequestDriver extends ClientSocket {
   private readonly buffer: ResponseBuffer;
   private callbacks: WriteCallback[] = [];
@@ -60,7 +60,7 @@ export class RequestDriver extends ClientSocket {
     res.sendDate = false;
     res._removedConnection = true;
     res[kUniqueHeaders] = server[kUniqueHeaders];
-    // Own properties, because Express replaces the prototype.
+    // These are set on the object itself, because Express replaces its prototype.
     res[DRIVER] = this;
     res._storeHeader = RequestDriver.storeHeader;
     res._send = RequestDriver.send;
@@ -90,7 +90,7 @@ export class RequestDriver extends ClientSocket {
     }
     if (exchange.bodyless && !req.complete) {
       req.complete = true;
-      // With no reader yet there is nobody to tell, which saves a tick.
+      // With no reader yet, setting the flag is enough, and saves the tick that push(null) costs.
       if (req.readableFlowing === null) req._readableState.ended = true;
       else req.push(null);
     }
@@ -129,7 +129,7 @@ export class RequestDriver extends ClientSocket {
     this.destroyed = true;
     this.readable = this.writable = false;
     clearTimeout(this.timer);
-    // Node apps abandon a response once it has closed, so its place cannot wait for `end()`.
+    // Node apps never end a closed response, so its place under --concurrency is freed now.
     if (!this.ended) this.exchange.reply.destroy();
     process.nextTick(() => this.emitClose(error));
     return this;
@@ -238,13 +238,13 @@ export class RequestDriver extends ClientSocket {
   private discardBody(): void {
     const { req } = this;
     const watched = req.readableFlowing !== null || req._consuming;
-    // The reply has only overtaken the record that ends an empty body.
+    // There is no body; the reply merely ended before the record that says so arrived.
     if (!req.complete && !mayHaveBody(req)) {
       req.complete = true;
       req.push(null);
     }
     if (!req.complete) {
-      // The rest of the body will not come, and its reader must not take it for whole.
+      // The rest of the body will not come, so its reader must not think that it is complete.
       req.destroy(aborted());
     } else if (watched || req.listenerCount('end') > 0 || req.listenerCount('close') > 0) {
       if (!req._consuming && !req.readableFlowing) req._dump();

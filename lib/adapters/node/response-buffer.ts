@@ -32,7 +32,7 @@ export class ResponseBuffer {
     this.#headText = WIDE_CHARACTER.test(text) ? Buffer.from(text).toString('latin1') : text;
   }
 
-  /** False when the client is behind. */
+  /** Returns false when the writer should wait for the client to catch up. */
   write(chunk: Chunk): boolean {
     if (chunk.length === 0) return true;
     if (this.#gathered && this.#gathered.length > 0 && this.#gatheredSize > GATHER_LIMIT) {
@@ -60,7 +60,7 @@ export class ResponseBuffer {
     } else if (gathered && !isHeadRequest) {
       this.#exchange.reply.respond(this.#head(), join(gathered));
     } else {
-      // Node drops the body of a reply to HEAD unseen, so its length is the app's to give.
+      // Node drops the body of a reply to HEAD before we see it, so only the app knows its length.
       this.start();
       this.#exchange.reply.end();
     }

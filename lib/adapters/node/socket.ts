@@ -9,8 +9,8 @@ const HIGH_WATER_MARK = 64 * 1024;
 const familyOf = (address: string): string => (address.includes(':') ? 'IPv6' : 'IPv4');
 
 /**
- * `req.socket`: the client's connection as the web server describes it. It carries no bytes, and
- * has as much of net.Socket as Node's message classes and the usual middleware look at.
+ * This is `req.socket`, the client's connection as the web server describes it. It carries no
+ * bytes, and has as much of net.Socket as Node's message classes and the usual middleware look at.
  */
 export abstract class ClientSocket extends EventEmitter {
   readable = true;
@@ -52,7 +52,7 @@ export abstract class ClientSocket extends EventEmitter {
   get localFamily(): string | undefined {
     return this.localAddress && familyOf(this.localAddress);
   }
-  /** As on a TLSSocket. Frameworks tell `https` by it. */
+  /** Frameworks detect `https` by this property, which a TLSSocket has. */
   get encrypted(): true | undefined {
     return this.exchange.env.blade.urlScheme === 'https' || undefined;
   }

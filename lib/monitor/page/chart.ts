@@ -16,13 +16,13 @@ export interface Chart {
 
 type Point = [x: number, y: number];
 
-/** The least of 1, 2, 4, 6, 8 times a power of ten that holds `value`: their halves are round. */
+/** Rounds `value` up to 1, 2, 4, 6 or 8 times a power of ten, so the middle tick is round too. */
 function axisTop(value: number): number {
   const power = 10 ** Math.floor(Math.log10(value));
   return power * ([1, 2, 4, 6, 8].find((step) => step * power >= value) ?? 10);
 }
 
-/** Unbroken stretches of a series, on a canvas of 100 by 100. */
+/** Splits a series into its unbroken stretches, on a canvas of 100 by 100. */
 function stretches(series: Series, intervals: Interval[], top: number): Point[][] {
   const now = intervals.at(-1)?.time ?? 0;
   const all: Point[][] = [[]];

@@ -9,7 +9,7 @@ const recent = new History();
 
 async function fetchStatus(): Promise<PoolStatus | undefined> {
   try {
-    // Relative, so that the page works below a proxy's prefix.
+    // The URL is relative, so that the page works below a proxy's prefix.
     const response = await fetch('status', { signal: AbortSignal.timeout(TIMEOUT_MS) });
     return response.ok ? ((await response.json()) as PoolStatus) : undefined;
   } catch {

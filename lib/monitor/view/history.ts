@@ -1,13 +1,13 @@
 import type { PoolStatus } from '../status-types';
 
-/** What happened between two readings. */
+/** Describes what happened between two readings. */
 export interface Interval {
-  /** Its end, in epoch milliseconds. */
+  /** The interval ended at this time, in milliseconds since the epoch. */
   time: number;
   requestsPerSecond: number;
-  /** Replies with a 5xx status. */
+  /** This counts replies with a 5xx status. */
   errorsPerSecond: number;
-  /** Undefined if no request finished. */
+  /** The quantiles are undefined if no request finished. */
   p50Ms: number | undefined;
   p99Ms: number | undefined;
   queue: number;
@@ -19,7 +19,7 @@ export function queueOf({ listeners }: PoolStatus): number {
   return listeners.reduce((sum, { queue }) => sum + (queue ?? 0), 0);
 }
 
-/** Interpolated within its bucket, as Prometheus's `histogram_quantile` does. */
+/** Interpolates a quantile within its bucket, as Prometheus's `histogram_quantile` does. */
 function quantileMs(share: number, bounds: number[], counts: number[]): number | undefined {
   let rank = share * counts.reduce((sum, count) => sum + count, 0);
   for (const [bucket, count] of counts.entries()) {

@@ -3,7 +3,7 @@ import { queueOf, type Interval } from './history';
 import { formatCount, formatDuration, formatRate } from './units';
 import { ACTIVITIES, activityOf, sumOf } from './workers';
 
-/** One headline number. */
+/** A figure is one headline number. */
 export interface Figure {
   label: string;
   value: string;

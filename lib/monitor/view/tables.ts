@@ -11,7 +11,7 @@ export interface Column {
   minor?: boolean;
 }
 
-/** What `top` and the live page both show, as printable text. */
+/** Both `top` and the live page show these tables, whose text is printable. */
 export interface Table {
   title: string;
   columns: Column[];
@@ -45,7 +45,7 @@ const memory: Source<ProcessStatus> = {
   cell: (p) => formatBytes(p.rssBytes),
 };
 
-/** For a blocked worker, the culprit says more than an older bystander. */
+/** Shows the request that blocks a worker, if one is known, since it says more than the oldest. */
 function withRequest(worker: WorkerStatus, format: (request: RequestStatus) => string): string {
   const request = (worker.blocked && worker.blocking) || worker.oldest;
   return request ? format(request) : '';
@@ -80,7 +80,7 @@ function workerTable({ workers, time }: PoolStatus): Table {
   return tabulate('Workers', workers, columns, (w) => w.blocked);
 }
 
-/** The workers first; then whichever of the others have any rows. */
+/** Returns the workers' table, then whichever of the others have any rows. */
 export function tables(status: PoolStatus): [Table, ...Table[]] {
   const name: Source<{ name: string }> = { heading: 'Name', kind: 'text', cell: (o) => o.name };
   const others = [

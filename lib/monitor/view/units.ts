@@ -1,4 +1,4 @@
-/** About three significant digits, with no exponent. */
+/** Rounds to about three significant digits, with no exponent. */
 function rounded(value: number): string {
   return String(Number(value.toFixed(value < 10 ? 2 : value < 100 ? 1 : 0)));
 }

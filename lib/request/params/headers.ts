@@ -5,7 +5,7 @@ const MAX_CACHED_LENGTH = 64;
 const LETTER_H = 72;
 const DIGITS = /^\d+$/;
 
-/** Param name to header name. Empty for the params that are no header, or need the rules below. */
+/** This caches each param's header name. It is empty for non-headers and for those in FRAMING. */
 const names = new Map<string, string>();
 const FRAMING = new Set(['HTTP_CONTENT_LENGTH', 'HTTP_CONTENT_TYPE', 'HTTP_TRANSFER_ENCODING']);
 
@@ -14,19 +14,19 @@ function headerName(param: string): string {
   if (name !== undefined) return name;
   const isHeader = param.startsWith('HTTP_') && !FRAMING.has(param);
   name = isHeader ? param.slice('HTTP_'.length).toLowerCase().replaceAll('_', '-') : '';
-  // Clients choose the names.
+  // Clients choose the names, so the cache must be bounded.
   if (names.size >= MAX_CACHED_NAMES) names.clear();
   if (param.length <= MAX_CACHED_LENGTH) names.set(param, name);
   return name;
 }
 
-/** A param as text. A loader's entry may have taken its name. */
+/** Returns a param, or '' if it is missing or a loader's non-string entry has taken its name. */
 export function textParam(env: Exchange['env'], name: string): string {
   const value = env[name];
   return typeof value === 'string' ? value : '';
 }
 
-/** The HTTP headers that the params stand for: `[name, value, ...]`, with names in lower case. */
+/** Returns the params' HTTP headers as `[name, value, ...]`, with names in lower case. */
 export function requestHeaders(exchange: Exchange): string[] {
   const { env } = exchange;
   const headers: string[] = [];

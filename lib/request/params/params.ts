@@ -29,7 +29,7 @@ export function parsePairs(text: string): [string, string][] {
   return pairs;
 }
 
-/** The last value of that name. */
+/** Returns the last value of the param with that name. */
 export function findParam(text: string, name: string): string | undefined {
   let value: string | undefined;
   walk(text, (nameAt, valueAt, end) => {
@@ -39,7 +39,7 @@ export function findParam(text: string, name: string): string | undefined {
   return value;
 }
 
-/** What joins the repeats of a param; for one that is no header, the last wins. */
+/** Returns the text that joins a repeated param's values, or undefined if the last one wins. */
 function separatorOf(name: string): string | undefined {
   // nginx repeats HTTP_HOST when its configuration sets it again.
   if (!name.startsWith('HTTP_') || name === 'HTTP_HOST') return undefined;
@@ -61,12 +61,12 @@ function buildSlowly(text: string): Params {
 
 type Build = (text: string, details: Int32Array) => Params;
 
-/** Compiling costs as much as some hundred requests, so a list of names must first earn it. */
+/** Compiling costs as much as a few hundred requests, so only a frequent list is compiled. */
 const USES_BEFORE_COMPILING = 100;
-/** No other text of a client's reaches the compiler. */
+/** Names that match this are the only text from a client that reaches the compiler. */
 const PLAIN_NAME = /^[\w.-]+$/;
 
-/** An object literal for one list of names: five times as fast as filling an object by key. */
+/** Compiles an object literal for a list of names. That is five times as fast as setting keys. */
 function compile(names: string[], laterKeys: string[]): Build {
   if (!names.every((name) => PLAIN_NAME.test(name))) return buildSlowly;
   const values = new Map<string, string>();
@@ -92,7 +92,7 @@ function compile(names: string[], laterKeys: string[]): Build {
 export class ParamsBuilder {
   readonly #shapes: { uses: number; build: Build }[] = [];
 
-  /** `laterKeys` are those that the caller always sets next, so that they get room at once. */
+  /** The caller always sets `laterKeys` next, so the object reserves room for them. */
   constructor(private readonly laterKeys: string[]) {}
 
   build(text: string, details: Int32Array): Params {

@@ -2,7 +2,7 @@ import { percentDecode } from '../../common/http-text';
 import type { RequestSettings } from '../../common/settings';
 import type { Params } from './params';
 
-/** The params that the path rule always sets. */
+/** The path rule always sets these params. */
 export const PATH_PARAMS = ['SCRIPT_NAME', 'PATH_INFO', 'QUERY_STRING'];
 
 const ABSOLUTE_FORM = /^[a-z][a-z\d+.-]*:\/\/[^/?]*/i;
@@ -24,7 +24,7 @@ const encodePath = (bytes: string): string => encodeBytes(bytes, UNSAFE_IN_PATH)
 export const withoutOrigin = (uri: string): string =>
   uri[0] === '/' ? uri : uri.replace(ABSOLUTE_FORM, '');
 
-/** What follows the mount in an undecoded path, however the client spelled the mount's segments. */
+/** Returns what follows the mount in an undecoded path, however the client spelled the mount. */
 function belowMount(path: string, mount: string): string | undefined {
   if (path.startsWith(mount) && (path[mount.length] ?? '/') === '/') {
     return path.slice(mount.length);

@@ -7,12 +7,12 @@ import { log } from '../../common/log';
 import type { Params } from './params';
 import { encodeBytes, withoutOrigin } from './paths';
 
-/** What nginx escapes in a rewritten path. */
+/** nginx escapes these characters in a rewritten path. */
 const UNSAFE_IN_PATH = /[^\w\-.~!$&'()*+,;=:@/[\]]/g;
 
 let warned = false;
 
-/** As web servers route by it: without repeated slashes and dot segments. */
+/** Removes repeated slashes and dot segments, as web servers do before they route a path. */
 function tidy(path: string): string {
   const segments: string[] = [];
   const given = path.split('/');
@@ -24,13 +24,13 @@ function tidy(path: string): string {
   return `/${segments.join('/')}${endsInSlash ? '/' : ''}`;
 }
 
-/** lighttpd respells a query, but like this function it leaves the separators encoded. */
+/** Normalises a query, since lighttpd respells it. As in lighttpd, separators stay encoded. */
 const plainQuery = (query: string): string =>
   query.replace(/%[\da-f]{2}/gi, (code) =>
     /[&=;+%]/.test(percentDecode(code)) ? code.toUpperCase() : percentDecode(code),
   );
 
-/** Whether REQUEST_URI, as the visitor wrote it, comes to the decoded `path` and to QUERY_STRING. */
+/** Says whether the visitor's REQUEST_URI resolves to the decoded `path` and to QUERY_STRING. */
 function leadsTo({ REQUEST_URI = '', QUERY_STRING = '' }: Params, path: string): boolean {
   const [, askedPath = '', askedQuery] =
     /^([^?#]*)\??([^#]*)/.exec(withoutOrigin(REQUEST_URI)) ?? [];
@@ -86,7 +86,10 @@ export function followRouting(params: Params, bodyless: boolean, usesRequestUri:
   else if (usesRequestUri && !warned) warnOfLostRewrite(params);
 }
 
-/** Served as `GET /`, such a request would pass an auth_request for anyone. */
+/**
+ * Returns an error for a web server's request that has no method or URL. Served as `GET /`, it
+ * would pass an auth_request for anyone.
+ */
 export function lostParamsError(params: Params): Error | undefined {
   if (params.REQUEST_METHOD !== undefined || params.REQUEST_URI !== undefined) return undefined;
   const isFromWebServer = params.HTTP_HOST !== undefined || params.CONTENT_LENGTH === '';

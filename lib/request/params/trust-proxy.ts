@@ -4,7 +4,7 @@ import type { Params } from './params';
 
 const HOST = /^(\[[\da-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?$/i;
 const PORT = /^\d{1,5}$/;
-/** No empty segment: `//host` in a redirect built from the prefix would name another site. */
+/** Empty segments are refused, since `//host` in a redirect would name another site. */
 const PREFIX = /^(?:\/[\w.~%!$&'()*+=:@-]+)*\/?$/;
 
 /**
@@ -51,7 +51,7 @@ function applyAddress(env: Params, isTrusted: (address: string) => boolean): num
   return Math.max(hops, 1);
 }
 
-/** The entry that the outermost trusted proxy added. Those before it came from the client. */
+/** Returns the entry that the outermost trusted proxy added. Earlier ones came from the client. */
 function valueAt(header: string | undefined, hops: number): string {
   const values = header?.split(',') ?? [];
   return values[Math.max(values.length - hops, 0)]?.trim() ?? '';

@@ -2,14 +2,14 @@ import type { Server } from '../../addon';
 import type { LogFields } from '../../common/log';
 import { logFailure } from './failures';
 
-/** What this needs of a request that is over. */
+/** A finished request only has to name itself, for the log of a callback that fails. */
 export interface EndedRequest {
   describe(): LogFields;
 }
 
 export interface AfterCallback {
   run(): unknown;
-  /** It may take long, so the replies of its batch must be sent before it. */
+  /** If this is true, the callback may take long, so its batch of replies is sent first. */
   hurry: boolean;
 }
 
@@ -37,7 +37,7 @@ export class AfterCallbacks {
     this.#waiting.delete(connection);
   }
 
-  /** The server has no connection left. `onIdle` is called once every callback has ended. */
+  /** Call this when the server has no connection left. `onIdle` runs once every callback ends. */
   finish(onIdle: () => void): void {
     this.#server = undefined;
     if (this.#unfinished === 0) onIdle();

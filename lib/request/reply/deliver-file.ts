@@ -1,4 +1,5 @@
-// The work behind file(), apart so that only a worker that sends files loads the table of types.
+// This module does the work of file(). It is separate so that only a worker that sends files loads
+// the table of media types.
 import { constants, open, realpath, stat } from 'node:fs/promises';
 import { extname, join, relative } from 'node:path';
 import { contentType } from 'mime-types';
@@ -51,7 +52,7 @@ function below(directory: string, path: string): string | undefined {
   return rest === '..' || rest.startsWith('../') ? undefined : rest;
 }
 
-/** Where the web server finds the file. Symlinks are resolved first, so none leads out of the map. */
+/** Returns the web server's name for the file. It resolves symlinks, so none leaves the map. */
 async function mapPath(
   path: string,
   map: RequestSettings['sendfileMap'],
@@ -64,7 +65,7 @@ async function mapPath(
     const rest = below(realDirectory, real ?? path) ?? (real ? undefined : below(directory, path));
     if (rest !== undefined && (!best || rest.length < best.rest.length)) best = { uri, rest };
   }
-  // Checked before existence, so that the status tells nothing about files outside the map.
+  // This check comes first, so the status does not reveal which files exist outside the map.
   if (!best) throw new PlainError(`file(${JSON.stringify(path)}) is outside every --sendfile-map`);
   if (real === undefined) await realpath(path).catch(missingAs404);
   if (method === 'x-sendfile') return join(best.uri, best.rest);

@@ -2,10 +2,10 @@ import { describeError } from '../../common/errors';
 import { log, type LogFields } from '../../common/log';
 import { Head } from './head';
 
-/** Why a request was cut short: the reason of its signal, and the error of its input. */
+/** Says why a request was cut short. It is the reason of its signal and the error of its input. */
 export class AbortError extends Error {
   override name = 'AbortError';
-  /** What node:http says of a request whose client left. */
+  /** node:http gives this code to a request whose client left. */
   code = 'ECONNRESET';
 }
 
@@ -17,19 +17,19 @@ function property(error: unknown, name: string): unknown {
   }
 }
 
-/** Whether the app merely passed on the news that its request was cut short. */
+/** Says whether an error only reports that the request was cut short. */
 export const isAbort = (error: unknown): boolean =>
   property(error, 'name') === 'AbortError' ||
   property(error, 'code') === 'ERR_STREAM_PREMATURE_CLOSE';
 
-/** The 3xx or 4xx status that an error asks to be answered with. */
+/** Returns the 3xx or 4xx status that an error asks to be answered with. */
 export function statusOf(error: unknown): number | undefined {
   const status = property(error, 'status');
   const isOwn = typeof status === 'number' && Number.isInteger(status);
   return isOwn && status >= 300 && status < 500 ? status : undefined;
 }
 
-/** A plain reply for a status. An error adds its `headers` and, with `expose`, its message. */
+/** Builds a plain reply for a status. An error adds its `headers` and, if `expose`, its message. */
 export function plainReply(status: number, error?: unknown): [Head, string] {
   const { STATUS_CODES }: typeof import('node:http') = require('node:http');
   const head = new Head(status);

@@ -2,17 +2,17 @@ import { createReadStream } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-/** Registered, because the app may hold another copy of this package than the worker does. */
+/** The symbol is registered, because the app may load another copy of this package. */
 const BRAND = Symbol.for('bladefcgi.file');
-/** The method by which the `node` interface's socket takes a file. */
+/** The `node` interface's socket takes a file through the method of this name. */
 export const TAKE_FILE = Symbol.for('bladefcgi.takeFile');
 
 export interface FileOptions {
-  /** The Content-Type, unless the response's headers have one. By default, from the extension. */
+  /** This is the Content-Type, unless the headers have one. By default the extension decides. */
   type?: string;
 }
 
-/** What `sendTo` needs of a ServerResponse. */
+/** `sendTo` needs only this much of a ServerResponse. */
 interface NodeResponse {
   socket: object | null;
   removeHeader(name: string): void;
@@ -26,14 +26,14 @@ export interface FileBody extends AsyncIterable<Uint8Array> {
   sendTo(response: NodeResponse): void;
 }
 
-/** A response body that is read from a file or, with `--sendfile`, sent by the web server. */
+/** Makes a response body that is read from a file or, with `--sendfile`, sent by the web server. */
 export function file(path: string | URL, options: FileOptions = {}): FileBody {
   const body: FileBody & { [BRAND]: true } = {
     [BRAND]: true,
     path: resolve(path instanceof URL ? fileURLToPath(path) : path),
     type: options.type,
     sendTo: (response) => endWithFile(response, body),
-    // For middleware that reads a Response's body. The file is opened only by the first read.
+    // This lets middleware read a Response's body. The file is opened only by the first read.
     async *[Symbol.asyncIterator]() {
       yield* createReadStream(body.path);
     },
@@ -44,7 +44,7 @@ export function file(path: string | URL, options: FileOptions = {}): FileBody {
 function endWithFile(response: NodeResponse, body: FileBody): void {
   const socket = response.socket as { [TAKE_FILE]?(body: FileBody): void } | null;
   if (!socket?.[TAKE_FILE]) throw new TypeError('sendTo needs an open response from bladefcgi');
-  // Or Node would state the length of the empty body.
+  // Without this, Node would state the length of the empty body.
   response.removeHeader('content-length');
   socket[TAKE_FILE](body);
   response.end();

@@ -2,9 +2,9 @@ export type HeaderValue = string | number | readonly (string | number)[];
 
 const HTTP_FORM = -1;
 
-/** A response's status and headers, as the text that the addon checks and frames. */
+/** Holds a response's status and headers, as the text that the addon checks and frames. */
 export class Head {
-  /** `name\nvalue\n` for each, which the addon holds against `count`. */
+  /** Each header adds `name\nvalue\n`, and the addon checks their number against `count`. */
   fields = '';
   count = 0;
 
@@ -27,7 +27,7 @@ export class Head {
     } else if (Array.isArray(value)) {
       for (const each of value as HeaderValue[]) this.add(name, each);
     } else {
-      // As node:http does for a boolean, a bigint or a URL.
+      // A boolean, a bigint or a URL becomes a string, as it does in node:http.
       this.add(name, String(value));
     }
   }

@@ -8,11 +8,11 @@ const MAX_STRING = native.serverConstants.maxStringLength;
 export const forAddon = (chunk: Chunk): Chunk =>
   typeof chunk === 'string' && chunk.length > MAX_STRING ? Buffer.from(chunk) : chunk;
 
-/** What the addon left of `chunk`, given its negative answer. */
+/** Returns the part of `chunk` that the addon did not take, given its negative answer. */
 export const untaken = (chunk: Chunk, answer: number): Uint8Array =>
   (typeof chunk === 'string' ? Buffer.from(chunk) : chunk).subarray(-1 - answer);
 
-/** The body of a reply that does not leave in one call. It keeps the app's chunks, uncopied. */
+/** Queues the body of a reply that does not leave in one call, without copying the chunks. */
 export class Output {
   bytesSent = 0;
   #queue: Chunk[] = [];
@@ -25,7 +25,7 @@ export class Output {
     private readonly job: number,
   ) {}
 
-  /** Nothing is waiting for the socket. */
+  /** This is true when nothing is waiting for the socket. */
   get drained(): boolean {
     return !this.#blocked;
   }

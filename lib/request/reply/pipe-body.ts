@@ -49,7 +49,7 @@ export function pipeBody(exchange: Exchange, head: Head, body: object, length?: 
 
 async function pump(exchange: Exchange, head: Head, body: object, length?: number): Promise<void> {
   const source = sourceOf(body);
-  // A body of known length is a file or a list, which cannot turn to the request's own.
+  // A body of known length is a file or a list, so it will never read the request's body.
   if (length !== undefined) exchange.input.ignore();
   let open = true;
   const close = async (): Promise<void> => {

@@ -6,7 +6,7 @@ import { AbortError, isAbort, logFailure, plainReply, statusOf } from './failure
 import type { Head } from './head';
 import { type Chunk, forAddon, Output } from './output';
 
-/** What the replies of one server share. */
+/** The replies of one server share this owner. */
 export interface ReplyOwner {
   readonly server: Server;
   readonly after: AfterCallbacks;
@@ -14,17 +14,17 @@ export interface ReplyOwner {
   release(job: number): void;
 }
 
-/** What a reply needs of the request that it answers. */
+/** A reply needs only this much of the request that it answers. */
 interface Request {
   readonly input: RequestInput;
   readonly usedInput: RequestInput | undefined;
   describe(): LogFields;
 }
 
-/** A handler whose client has left keeps its place for this long, if it never answers. */
+/** If its client has left, a silent handler counts against `--concurrency` for this long. */
 const ABANDONED_AFTER = 60_000;
 
-/** The reply to one request. Its end is the end of the request too. */
+/** Sends the reply to one request. When the reply ends, so does the request. */
 export class Reply {
   /** This is 0 until the head is sent. */
   status = 0;
@@ -59,7 +59,7 @@ export class Reply {
     return this.status !== 0;
   }
 
-  /** It has ended, failed or timed out, or the client has left. Output is then dropped. */
+  /** Output is dropped once the reply has ended, failed or timed out, or the client has left. */
   get closed(): boolean {
     return this.#state !== 'open' || this.#abortReason !== undefined;
   }
@@ -111,7 +111,7 @@ export class Reply {
     return this.#bodyWanted;
   }
 
-  /** It is sent by the end of the tick. After false, wait for `whenDrained`. Strings are UTF-8. */
+  /** Sends a chunk by the end of the tick, strings as UTF-8. After false, use `whenDrained`. */
   write(chunk: Chunk): boolean {
     if (this.closed || !this.#bodyWanted) return true;
     const output = this.#stream();
@@ -219,7 +219,7 @@ export class Reply {
     this.status = status;
     this.#timer ??= setTimeout(() => this.destroy(), ABANDONED_AFTER).unref();
     this.#abort(reason);
-    // With the head out, the handler has had its say, and only its body was still to come.
+    // The handler has already answered and only the body remained, so the request can end now.
     if (wasAnswering) this.destroy();
   }
 

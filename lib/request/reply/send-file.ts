@@ -2,7 +2,7 @@ import type { Exchange } from '../exchange';
 import type { FileBody } from './file';
 import type { Head } from './head';
 
-/** Never rejects: a failure becomes the exchange's. */
+/** Sends a file as the body. It never rejects, but fails the reply instead. */
 export async function sendFile(exchange: Exchange, head: Head, body: FileBody): Promise<void> {
   try {
     const { deliverFile }: typeof import('./deliver-file') = require('./deliver-file');

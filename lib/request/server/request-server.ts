@@ -14,7 +14,7 @@ export interface RequestServerOptions {
   transport: Omit<ServerOptions, 'onRequest' | 'onNotice'>;
   settings: RequestSettings;
   handler: Handler;
-  /** What the loader adds to every request's `env`. */
+  /** The loader adds these to every request's `env`. */
   entries: Record<string, unknown>;
   /** This is in milliseconds, and 0 turns it off. */
   requestTimeout: number;
@@ -89,7 +89,7 @@ export class RequestServer implements ExchangeOwner {
   }
 
   #close(): void {
-    // The addon is still on the stack.
+    // The close is deferred, because a call from the addon may still be on the stack.
     setImmediate(() => {
       process.off('exit', this.server.evacuate);
       this.server.close();
@@ -100,7 +100,7 @@ export class RequestServer implements ExchangeOwner {
   #onRequest(job: number, text: string, connection: number): void {
     const { details } = this.server;
     const params = this.#builder.build(text, details);
-    // Caddy's spelling of an unknown length; CGI's is the empty string.
+    // Caddy spells an unknown length as -1, whereas CGI uses the empty string.
     if (params.CONTENT_LENGTH === '-1') params.CONTENT_LENGTH = '';
     const bodyless = details[DETAIL.bodyless] === 1;
     const isPlain = details[DETAIL.plain] === 1;
