@@ -150,7 +150,9 @@ export interface SharedObjects {
 
 export interface ShmAddon {
   joinSegment(segment: Segment, slot: number): SharedObjects;
-  /** Beats now and every `periodMs` for as long as the event loop turns, without keeping it alive. */
+  /**
+   * Beats now and every `periodMs` for as long as the event loop turns, without keeping it alive.
+   */
   startHeartbeat(segment: Segment, slot: number, periodMs: number): void;
   /** Maps the segment behind `fd`, or creates a new one. */
   Segment: new (fd?: number) => Segment;

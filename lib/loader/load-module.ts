@@ -61,8 +61,8 @@ function unwrapTranspiled(value: unknown): unknown {
 }
 
 /**
- * Node keeps the file and line of an ES module's syntax error out of its stack, and prints them only
- * for an uncaught error. Passing through `vm` copies them into the stack.
+ * Node keeps the file and line of an ES module's syntax error out of its stack, and prints them
+ * only for an uncaught error. Passing through `vm` copies them into the stack.
  */
 function withSourceLine(error: SyntaxError): SyntaxError {
   const vm: typeof import('node:vm') = require('node:vm');

@@ -101,7 +101,9 @@ export class RequestDriver extends ClientSocket {
     if (!this.ended) this.destroy();
   }
 
-  /** IncomingMessage calls this for more of the body. Until then `env.blade` may take it instead. */
+  /**
+   * IncomingMessage calls this for more of the body. Until then `env.blade` may take it instead.
+   */
   resume(): this {
     const { exchange, req } = this;
     if (req.complete || exchange.bodyless) return this;

@@ -58,7 +58,9 @@ function checkSupport(server: WebServer, { sendfile, role }: Settings): void {
   }
 }
 
-/** mod_fcgid sends a process one request at a time, so one worker is enough unless told otherwise. */
+/**
+ * mod_fcgid sends a process one request at a time, so one worker is enough unless told otherwise.
+ */
 function fcgidCommand(command: Command, settings: Settings, flags: Flags): string[] {
   if (settings.listen.length > 0 || flags.upstream) {
     throw new UsageError('mod_fcgid gives the pool its socket: leave --listen and --upstream out');

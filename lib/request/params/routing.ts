@@ -1,6 +1,7 @@
-// REQUEST_URI is what the visitor asked for, even after a rewrite and in a subrequest. An HTTP proxy
-// would pass on the URL that the web server arrived at. The printed sites ask for that, by sending
-// BLADEFCGI_SITE; other sites may rewrite every URL to one script, and so must be left alone.
+// REQUEST_URI is what the visitor asked for, even after a rewrite and in a subrequest. An HTTP
+// proxy would pass on the URL that the web server arrived at. The printed sites ask for that, by
+// sending BLADEFCGI_SITE; other sites may rewrite every URL to one script, and so must be left
+// alone.
 import { PlainError } from '../../common/errors';
 import { percentDecode } from '../../common/http-text';
 import { log } from '../../common/log';
@@ -74,7 +75,9 @@ function warnOfLostRewrite(params: Params): void {
   );
 }
 
-/** Makes the params describe the request as the web server routed it, where its site asks for that. */
+/**
+ * Makes the params describe the request as the web server routed it, where its site asks for that.
+ */
 export function followRouting(params: Params, bodyless: boolean, usesRequestUri: boolean): void {
   const site = params.BLADEFCGI_SITE;
   // nginx names the visitor's method in a subrequest too, which would repeat a POST at another URL.

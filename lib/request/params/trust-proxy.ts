@@ -37,7 +37,9 @@ function matcher(cidrs: Cidr[]): (address: string) => boolean {
   };
 }
 
-/** Walks back to the first address that is no proxy of ours; returns how many proxies there were. */
+/**
+ * Walks back to the first address that is no proxy of ours; returns how many proxies there were.
+ */
 function applyAddress(env: Params, isTrusted: (address: string) => boolean): number {
   let hops = 0;
   for (const entry of env.HTTP_X_FORWARDED_FOR?.split(',').reverse() ?? []) {

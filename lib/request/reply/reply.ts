@@ -169,8 +169,8 @@ export class Reply {
   }
 
   /**
-   * Calls back if the client leaves, or a limit, time-out or failure ends the reply. A request whose
-   * client left keeps its place under `--concurrency` until the app ends it.
+   * Calls back if the client leaves, or a limit, time-out or failure ends the reply. A request
+   * whose client left keeps its place under `--concurrency` until the app ends it.
    */
   onAbort(callback: (reason: Error) => void): void {
     if (this.#abortReason) callback(this.#abortReason);
