@@ -37,12 +37,14 @@ size_t Outbox::NoteSent(size_t sent) {
     return sent - size;
   }
   bytes_.erase(0, sent);
+  ended_ -= std::min(ended_, sent);
   open_frame_ = kNoFrame;
   return 0;
 }
 
 void Outbox::Clear() {
   std::string().swap(bytes_);
+  ended_ = 0;
   open_frame_ = kNoFrame;
 }
 

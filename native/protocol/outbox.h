@@ -33,6 +33,10 @@ class Outbox {
   char* open_frame() { return open_frame_ == kNoFrame ? nullptr : &bytes_[open_frame_]; }
   void GrowFrame(std::string_view content) { bytes_.append(content); }
 
+  // Marks all that it holds as belonging to replies that have ended.
+  void MarkEnded() { ended_ = bytes_.size(); }
+  bool HoldsEndedReply() const { return ended_ > 0; }
+
   void Flush(Sink& sink);
   // Forgets the first `sent` bytes. Returns by how much `sent` exceeds what the outbox held.
   size_t NoteSent(size_t sent);
@@ -43,6 +47,7 @@ class Outbox {
 
   std::string bytes_;
   size_t open_frame_ = kNoFrame;
+  size_t ended_ = 0;
 };
 
 }  // namespace blade::protocol

@@ -32,7 +32,7 @@ std::pair<std::string_view, std::string_view> SplitKey(std::string_view key) {
   return {key.substr(0, space), key.substr(space + 1)};
 }
 
-uint64_t TenantId(const ScoreboardLayout& board, uint32_t slot) {
+uint64_t HolderId(const ScoreboardLayout& board, uint32_t slot) {
   return uint64_t{board.slots[slot].holder.claims.Get()} << 32 | slot;
 }
 
@@ -79,7 +79,7 @@ uint32_t AppMetrics::Declare(std::string_view name, std::string_view shape, std:
   if (text) value[kHelp] = *text;
   value[kDeclaredAt] = MonotonicNow();
   const ScoreboardLayout& board = segment_.scoreboard();
-  value[kDeclaredBy] = TenantId(board, slot);
+  value[kDeclaredBy] = HolderId(board, slot);
   const uint64_t own = board.slots[slot].holder.generation.Get();
   const uint64_t current = board.pool.generation.Get();
   if (own == current || value[kLoadedIn] == current) value[kServedIn] = current;
@@ -137,7 +137,7 @@ std::tuple<bool, bool, uint64_t> AppMetrics::Precedence(std::span<Word> metric) 
   const uint64_t current = board.pool.generation.Get();
   const uint64_t declarer = metric[kDeclaredBy];
   const auto slot = static_cast<uint32_t>(declarer);
-  const bool declarer_runs = slot < kMaxSlots && TenantId(board, slot) == declarer &&
+  const bool declarer_runs = slot < kMaxSlots && HolderId(board, slot) == declarer &&
                              board.slots[slot].holder.state.Get() != ProcessState::kFree;
   return {metric[kLoadedIn] == current || metric[kServedIn] == current, declarer_runs,
           metric[kDeclaredAt]};

@@ -35,7 +35,7 @@ bool Semaphore::Release() {
 Semaphore::Turn Semaphore::TakeTurn(uint64_t since, uint32_t waiters) {
   SlotState& state = room_.by_slot[slot_];
   const uint32_t wake_ups = segment_.shared().futexes[slot_].WakeUps();
-  const bool rung = std::exchange(wake_ups_seen_, wake_ups) != wake_ups;
+  const bool woken = std::exchange(wake_ups_seen_, wake_ups) != wake_ups;
   const uint64_t called = state.called.exchange(0);
   state.watching = 0;
   state.waiters = waiters;
@@ -55,7 +55,7 @@ Semaphore::Turn Semaphore::TakeTurn(uint64_t since, uint32_t waiters) {
   }
   // A waiter that was woken in vain goes on polling, so that the back of a busy queue need not be
   // woken for each release.
-  if (Available() == 0 && !(was_queued && rung)) return Turn::kSleep;
+  if (Available() == 0 && !(was_queued && woken)) return Turn::kSleep;
   state.watching = 1;
   return Turn::kWatch;
 }

@@ -53,7 +53,7 @@ void WindDown::OnTick() {
   Lock lock(parts_.mutex);
   FinishTaking();
   parts_.connections.ForEach([&](Connection& connection) {
-    if (connection.session().paused() && !connection.Is(Connection::State::kInLine)) {
+    if (connection.session().paused() && !connection.in_line()) {
       parts_.reader.Read(connection, MonotonicNow());
     }
     parts_.settler.Settle(connection);

@@ -20,11 +20,13 @@ describe('logs', { concurrency: 2 }, () => {
     await Promise.all(Array.from({ length: 20 }, () => pool.request('/print/200000')));
     await pool.request(`/echo/${odd}`);
     await pool.request(`/throw/${odd}`);
+    await pool.request(`/echo/${encodeURIComponent('right\u202eleft')}`);
     await pool.stop();
 
     const lines = pool.log().trimEnd().split('\n');
     for (const line of lines) assert.ok(ENTRY.test(line) || line.startsWith('  '), line);
     assert.doesNotMatch(pool.log(), CONTROL);
+    assert.match(pool.log(), /right\\u202eleft/);
     const printed = lines.filter((line) => line.includes('xxx'));
     assert.equal(printed.length, 20);
     for (const line of printed) assert.ok(/ stdout worker \d\[(\d+)\]: \1 x{200000}$/.test(line));

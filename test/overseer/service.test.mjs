@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -24,6 +24,9 @@ describe('as a service', { concurrency: 2 }, () => {
     assert.equal(code, 2);
     assert.equal(readIfThere(pidFile), `${pool.pid}\n`);
     assert.match((await second('app.mjs')).stderr, /holds something other than a pid/);
+    symlinkSync('elsewhere', join(dir, 'link.pid'));
+    assert.equal((await second('link.pid')).code, 2);
+    assert.equal(existsSync(join(dir, 'elsewhere')), false);
     await pool.stop();
     assert.equal(existsSync(pidFile), false);
   });

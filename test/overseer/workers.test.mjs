@@ -192,7 +192,7 @@ describe('sizing', { concurrency: 2 }, () => {
     assert.equal(countOf(pool.log(), /debug .* started worker \d/), 3);
   });
 
-  test('a reload with --start-delay ends, though workers keep wearing', async (t) => {
+  test('a reload with --start-delay ends, though workers keep being recycled', async (t) => {
     const pool = await startApp(t, { args: ['-n2', '--start-delay=400ms', '--max-age=1ms'] });
     pool.deploy('v2');
     assert.deepEqual(await pool.reload(), { generation: 2 });

@@ -118,3 +118,16 @@ test('an env app', async (t) => {
     assert.match(pool.log(), /the hook has ended/);
   });
 });
+
+test('a streamed reply whose client has left gives up its place, though the app never ends it', async (t) => {
+  const pool = await startPool(t, {
+    source: `export default (env) =>
+      env.PATH_INFO === '/stream' ? (respond) => respond([200, {}]).write('open') : [200, {}, 'next'];`,
+    args: ['--concurrency', 1],
+  });
+  const leaving = await openWire(t, pool.socket);
+  await leaving.send(request('/stream'));
+  await waitFor(() => leaving.partial().text === 'open');
+  leaving.socket.destroy();
+  assert.equal((await pool.request('/', { signal: AbortSignal.timeout(20_000) })).text, 'next');
+});

@@ -41,8 +41,7 @@ void Balancer::HandOverAll() {
   };
   // The queue may not hold them all, so those with a request go first.
   connections_.ForEach([&](Connection& connection) {
-    using enum Connection::State;
-    if (connection.Is(kPaused) || connection.Is(kInLine)) move(connection);
+    if (connection.HoldsRequest()) move(connection);
   });
   connections_.ForEach(move);
 }

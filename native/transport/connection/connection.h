@@ -86,6 +86,12 @@ class Connection final : protocol::Session::Owner {
 
   State state() const;
   bool Is(State wanted) const { return state() == wanted; }
+  // A connection that is closing or broken stays in the line until it is taken out.
+  bool in_line() const { return in_line_; }
+  // Returns whether its next request waits unparsed, whatever its state.
+  bool HoldsRequest() const {
+    return in_line_ || (session_->paused() && session_->requests().empty());
+  }
   bool CanMove() const;
   bool is_surplus() const { return origin_ == Origin::kSurplus; }
   // This worker accepted it, and nothing has been read from it yet.

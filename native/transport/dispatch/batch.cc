@@ -25,7 +25,7 @@ Connection* Batch::TakeReadAhead() {
     Connection* connection = connections_.Find(read_ahead_.back());
     read_ahead_.pop_back();
     // The steward may have given it away, or put it in the line.
-    if (connection != nullptr && !connection->Is(Connection::State::kInLine)) return connection;
+    if (connection != nullptr && !connection->in_line()) return connection;
   }
   return nullptr;
 }

@@ -49,7 +49,7 @@ void Gatherer::GatherAll(bool app_is_running) {
   std::array<epoll_event, 256> events;  // NOLINT(*-member-init): filled by Poll.
   for (const epoll_event& event : connections_.Poll(events)) {
     Connection* connection = connections_.Find(event.data.u64);
-    if (connection == nullptr || !(connection->Is(kIdle) || connection->Is(kInLine))) continue;
+    if (connection == nullptr || !(connection->Is(kIdle) || connection->in_line())) continue;
     connection->socket().Hear(event.events, MonotonicNow());
     LineUp(*connection, (event.events & EPOLLIN) != 0);
   }

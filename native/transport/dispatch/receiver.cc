@@ -69,7 +69,7 @@ void Receiver::OnEvent(Lock& lock, Connection& connection, uint32_t events) {
     connection.NoteWaiting(MonotonicNow());
     if (!may_move || !parts_.balancer.MoveAway(connection))
       parts_.gatherer.LineUp(connection, true);
-  } else if (connection.Is(kPaused) || connection.Is(kInLine)) {
+  } else if (connection.HoldsRequest()) {
     parts_.gatherer.LineUp(connection, false);
   } else if (socket.peer_left() && !connection.HasWorkLeft()) {
     parts_.settler.Close(connection);

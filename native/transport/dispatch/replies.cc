@@ -29,6 +29,7 @@ size_t Replies::WriteBody(JobId id, std::string_view bytes, bool last) {
     job.wants_drain = true;
     Settle(*connection);
   } else if (last) {
+    if (connection != nullptr) connection->session().outbox().MarkEnded();
     Finish(job);
   }
   return taken;
@@ -64,8 +65,8 @@ bool Replies::AwaitSent(ConnectionId id, bool hurry) {
   const Lock lock(parts_.mutex);
   if (hurry) parts_.batch.CutShort();
   Connection* connection = parts_.connections.Find(id);
-  if (connection == nullptr || connection->session().outbox().empty()) return false;
-  if (!hurry && parts_.batch.Holds(*connection)) return false;
+  if (connection == nullptr || !connection->session().outbox().HoldsEndedReply()) return false;
+  if (!hurry && parts_.batch.Holds(*connection) && !connection->socket().full()) return false;
   connection->AwaitSent();
   return true;
 }

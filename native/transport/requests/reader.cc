@@ -14,8 +14,7 @@ void Reader::Read(Connection& connection, uint64_t now) {
     }
     connection.Read(buffer().first(budget_.ReadSize()), now);
   }
-  using enum Connection::State;
-  if (!connection.Is(kPaused) && !connection.Is(kInLine)) connection.EndWait();
+  if (!connection.HoldsRequest()) connection.EndWait();
 }
 
 void Reader::ReadInTurn(Connection& connection, Scheduler::Turn turn) {

@@ -8,7 +8,7 @@ using protocol::Request;
 using protocol::Violation;
 
 void Scheduler::Defer(Connection& connection) {
-  if (connection.Is(Connection::State::kInLine)) return;
+  if (connection.in_line()) return;
   connection.NoteWaiting(MonotonicNow());
   connection.EnterLine(line_.Add(connection.waiting_since(), {&connection, nullptr}));
   progress_.Rouse();

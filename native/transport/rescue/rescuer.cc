@@ -31,7 +31,7 @@ Steward::Rescued Rescuer::Rescue() {
 }
 
 bool Rescuer::MoveAway(Connection& connection) {
-  if (connection.Is(Connection::State::kInLine) || !connection.CanMove()) return false;
+  if (connection.in_line() || !connection.CanMove()) return false;
   connection.NoteWaiting(MonotonicNow());
   return parts_.balancer.MoveAway(connection);
 }

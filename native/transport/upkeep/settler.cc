@@ -11,7 +11,7 @@ void Settler::Settle(Connection& connection) {
   ParseWhatWaitedForThePeer(connection);
   connection.Probe();
   if (connection.socket().peer_left() && connection.HasWorkLeft()) return SortDeparted(connection);
-  if (connection.session().outbox().empty()) notices_.AddSent(connection);
+  if (!connection.session().outbox().HoldsEndedReply()) notices_.AddSent(connection);
   // Each of these returns whether the connection is gone.
   if (CloseIfOver(connection) || Dismiss(connection) || PlacePaused(connection)) return;
   Watch(connection);
@@ -78,8 +78,7 @@ bool Settler::Dismiss(Connection& connection) {
   using enum Connection::State;
   if (phase_.Is(Phase::kServing)) return false;
   if (phase_.Is(Phase::kRetiring)) return balancer_.MoveAway(connection);
-  if (!connection.session().IsBetweenRequests() || connection.Is(kInLine) ||
-      connection.Is(kPaused)) {
+  if (!connection.session().IsBetweenRequests() || connection.HoldsRequest()) {
     return false;
   }
   if (connection.IsNew() || connection.Is(kFinishing)) {
@@ -95,7 +94,7 @@ bool Settler::Dismiss(Connection& connection) {
 // A request that could not begin goes to another worker, or else waits in this one's line.
 bool Settler::PlacePaused(Connection& connection) {
   if (!connection.session().paused() || connection.socket().full()) return false;
-  if (connection.Is(Connection::State::kInLine)) return false;
+  if (connection.in_line()) return false;
   connection.NoteWaiting(connection.socket().last_read());
   if (!scheduler_.HasRoom() && balancer_.MoveAway(connection)) return true;
   if (!phase_.Is(Phase::kRetiring)) scheduler_.Defer(connection);

@@ -53,6 +53,16 @@ TEST(WritesAReplyThroughASocketThatFillsAtAnyByte) {
   }
 }
 
+TEST(AViolationSpoilsAReplyThatHasBegun) {
+  Recorder session;
+  session.Feed(Get(1), 0);
+  session.WriteHead(*session.Find(1), kOk);
+  session.Break(Violation::kBadFraming);
+  std::string_view bytes = session.outbox().bytes();
+  Decode(bytes);
+  CHECK(!bytes.empty() && bytes[0] != kVersion);
+}
+
 TEST(JoinsSmallWritesIntoOneRecord) {
   Recorder session;
   Socket socket;

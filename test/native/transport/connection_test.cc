@@ -37,6 +37,37 @@ TEST(AConnectionEndsClosingOrBroken) {
   CHECK(broken.connection.Is(State::kBroken) && !broken.connection.CanMove());
 }
 
+TEST(AClosingConnectionEntersTheLineOnlyOnce) {
+  Parts parts;
+  auto link = parts.Open(peer::Get(1, false));
+  link.connection.session().Stash("unparsed");
+  parts.Answer(parts.Start());
+  parts.settler.Settle(link.connection);
+  parts.settler.Settle(link.connection);
+  CHECK(link.connection.Is(State::kClosing) && link.connection.in_line());
+  parts.settler.Close(link.connection);
+  CHECK(parts.scheduler.line().empty());
+}
+
+TEST(EnteringTheLineWakesAParkedSteward) {
+  Parts parts;
+  auto link = parts.Open();
+  parts.progress.SetParked(true);
+  parts.scheduler.Defer(link.connection);
+  eventfd_t wake_ups = 0;
+  CHECK(eventfd_read(parts.progress.wake_fd(), &wake_ups) == 0 && wake_ups == 1);
+  parts.settler.Close(link.connection);
+}
+
+TEST(AConnectionWithMoreInputThanCanTravelStays) {
+  Parts parts;
+  auto link = parts.Open();
+  link.connection.session().Stash(std::string(Connection::kMaxCarried, 'x'));
+  CHECK(link.connection.CanMove());
+  link.connection.session().Stash("x");
+  CHECK(!link.connection.CanMove());
+}
+
 TEST(AConnectionStaysWhileTheAppAwaitsItsReply) {
   Parts parts;
   auto link = parts.Open();

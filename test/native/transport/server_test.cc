@@ -44,6 +44,7 @@ class Worker final : App {
   std::function<bool(JobId job, const std::string& uri)> handler;
   std::vector<std::string> served;
   std::vector<Notice> notices;
+  ConnectionId last_connection = 0;
 
  private:
   static Server::Config ConfigOf(Pool& pool, size_t concurrency, uint64_t queue_timeout) {
@@ -53,10 +54,10 @@ class Worker final : App {
     return config;
   }
 
-  void OnRequest(JobId job, ConnectionId /*connection*/,
-                 const protocol::Request& request) override {
+  void OnRequest(JobId job, ConnectionId connection, const protocol::Request& request) override {
     const std::string uri(request.summary.uri);
     served.push_back(uri);
+    last_connection = connection;
     if (!handler || handler(job, uri)) Answer(job, uri);
   }
   void OnNotice(const Notice& notice) override { notices.push_back(notice); }
@@ -109,6 +110,26 @@ TEST(ABlockedHandlerHoldsUpNeitherItsBatchNorItsConnections) {
   clients[2].Send(RequestOf(1, "/behind"));
   worker.RunUntil([&] { return clients[1].Has("/blocks"); });
   CHECK(worker.served == std::vector<std::string>{"/before", "/blocks"});
+  worker.RunUntil([&] { return !shm::Scoreboard(pool.segment).Read(0)->blocking; });
+}
+
+TEST(OnlyAnEndedReplyIsAwaitedOnAFullSocket) {
+  Pool pool;
+  Worker worker(pool);
+  std::vector<JobId> jobs;
+  worker.handler = [&](JobId job, const std::string&) {
+    jobs.push_back(job);
+    return false;
+  };
+  Client client = pool.Connect(RequestOf(1, "/") + RequestOf(2, "/") + RequestOf(3, "/"));
+  worker.RunUntil([&] { return jobs.size() == 3; });
+  Replies& replies = worker.server.replies();
+  worker.Answer(jobs[0], "left");
+  replies.WriteHead(jobs[1], kOk);
+  replies.WriteBody(jobs[1], std::string(size_t{8} << 20, 'x'), false);
+  CHECK(!replies.AwaitSent(worker.last_connection, true));
+  worker.Answer(jobs[2], "");
+  CHECK(replies.AwaitSent(worker.last_connection, true));
 }
 
 TEST(TheStewardRingsTheBellForAConnectionThatABlockedWorkerWasWokenFor) {

@@ -24,6 +24,15 @@ TEST(AnUploadThatStallsGets408AndAnIdleConnectionStays) {
   CHECK(stalled.client.Has("Status: 408") && !parts.IsGone(idle));
 }
 
+TEST(ACheckThatComesLateJudgesPeersAsOfWhenItWasDue) {
+  Loop loop;
+  DeadlineTimer timer(loop.get(), {.read = 4 * kMillisecond}, [] {});
+  timer.Arm();
+  const uint64_t due = MonotonicNow() + kMillisecond;
+  WaitFor([&] { return MonotonicNow() > due; });
+  CHECK(timer.Now() <= due);
+}
+
 TEST(APeerThatDoesNotReadIsCutOff) {
   Parts parts;
   auto link = parts.Open(RequestOf(1, "/"));
