@@ -31,5 +31,7 @@ set_target_properties(bladefcgi PROPERTIES
 target_include_directories(bladefcgi PRIVATE native)
 target_include_directories(bladefcgi SYSTEM PRIVATE ${CMAKE_JS_INC} "${UV_HEADERS}")
 target_compile_definitions(bladefcgi PRIVATE ${DEFINES} _FILE_OFFSET_BITS=64)
-target_compile_options(bladefcgi PRIVATE -fno-rtti -Wall -Wextra)
+# The addon is one unit of many small functions, and GCC would stop inlining part of the way through.
+target_compile_options(bladefcgi PRIVATE
+  -fno-rtti -fno-plt --param=inline-unit-growth=300 -Wall -Wextra)
 target_link_options(bladefcgi PRIVATE -Wl,-z,nodelete)

@@ -15,6 +15,8 @@
         "-std=gnu++20",
         "-fvisibility=hidden",
         "-fvisibility-inlines-hidden",
+        "-fno-plt",
+        "--param=inline-unit-growth=300",
         "-Wall",
         "-Wextra"
       ],
