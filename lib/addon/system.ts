@@ -28,6 +28,12 @@ export interface SystemAddon {
 
   setCloseOnExec(fd: number): void;
   createPipe(): { read: number; write: number };
+  /** Makes a socket pair that carries descriptors, each with a short note, in both directions. */
+  createDescriptorQueue(): { send: number; receive: number };
+  /** An `fd` of -1 sends the note alone. Returns false if the queue is full or closed. */
+  sendDescriptor(queue: number, fd: number, note: string): boolean;
+  /** If `wait` is true, blocks until there is a note or the other end has closed. */
+  receiveDescriptor(queue: number, wait: boolean): { note: string; fd?: number } | undefined;
   /** Returns a socket that holds `fds`, for a child to inherit in their place. */
   packDescriptors(fds: number[]): number;
   /** Turns the copies of that socket at `places` into the descriptors that it holds, in order. */

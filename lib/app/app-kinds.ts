@@ -1,7 +1,14 @@
 // These tests go by an app's shape, so that an app of another kind never loads node:http.
-import { EventEmitter } from 'node:events';
 import type { RequestListener, Server } from 'node:http';
+import type { Http2Server } from 'node:http2';
 import { Server as NetServer } from 'node:net';
+import { PlainError } from '../common/errors';
+import type { Settings } from '../common/settings';
+
+export type Interface = NonNullable<Settings['interface']>;
+
+/** This is a server of node:http, node:https or node:http2. */
+export type WebServer = Server | Http2Server;
 
 export interface KoaApp {
   callback(): RequestListener;
@@ -19,16 +26,19 @@ export interface NestApp {
   close(): Promise<unknown>;
 }
 
-export type NodeApp = RequestListener | Server | KoaApp | FastifyApp | NestApp;
+export type NodeApp = RequestListener | WebServer | KoaApp | FastifyApp | NestApp;
 
-export function hasMethods(value: unknown, ...names: string[]): boolean {
+function hasMethods(value: unknown, ...names: string[]): boolean {
   const methods = Object(value) as Record<string, unknown>;
   return names.every((name) => typeof methods[name] === 'function');
 }
 
 /** Recognises an http.Server or an https.Server. */
 export const isHttpServer = (value: unknown): value is Server =>
-  value instanceof NetServer && 'httpAllowHalfOpen' in value;
+  value instanceof NetServer && 'httpAllowHalfOpen' in value && !('updateSettings' in value);
+
+export const isWebServer = (value: unknown): value is WebServer =>
+  isHttpServer(value) || (value instanceof NetServer && 'updateSettings' in value);
 
 export const isKoa = (value: unknown): value is KoaApp =>
   hasMethods(value, 'callback', 'use', 'createContext');
@@ -39,35 +49,50 @@ export const isFastify = (value: unknown): value is FastifyApp =>
 export const isNest = (value: unknown): value is NestApp =>
   hasMethods(value, 'init', 'getHttpServer', 'close');
 
-export const isFrameworkApp = (value: unknown): value is Exclude<NodeApp, RequestListener> =>
-  isHttpServer(value) || isKoa(value) || isFastify(value) || isNest(value);
+const isFrameworkApp = (value: unknown): value is Exclude<NodeApp, RequestListener> =>
+  isWebServer(value) || isKoa(value) || isFastify(value) || isNest(value);
 
-type Listener = Parameters<EventEmitter['on']>[1];
-
-const givenListeners = new WeakMap<NetServer, Set<Function>>();
-
-/**
- * Records each server's request listeners, because libraries such as socket.io remove them and call
- * them from a listener of their own.
- */
-export function rememberRequestListeners(): void {
-  for (const method of ['on', 'addListener'] as const) {
-    NetServer.prototype[method] = function (this: NetServer, event: string, listener: Listener) {
-      EventEmitter.prototype[method].call(this, event, listener);
-      if (event === 'request') {
-        givenListeners.set(this, (givenListeners.get(this) ?? new Set<Function>()).add(listener));
-      }
-      return this;
-    };
-  }
+export function mayBeLoaded(builtin: string): boolean {
+  const { moduleLoadList } = process as { moduleLoadList?: string[] };
+  return moduleLoadList?.includes(`NativeModule ${builtin}`) ?? true;
 }
 
-/** Says whether the requests of `server` go to `app`. */
-export function serves(server: Server, app: unknown): boolean {
-  if (isFastify(app)) return server === app.server;
-  if (isNest(app)) return server === app.getHttpServer();
-  const listeners = [...server.listeners('request'), ...(givenListeners.get(server) ?? [])];
-  // Koa makes a new closure for each server, so only its name is left to go by.
-  if (isKoa(app)) return listeners.some((listener) => listener.name === 'handleRequest');
-  return server === app || listeners.some((listener) => listener === app);
+export function interfaceOf(app: unknown, forced: Interface | undefined): Interface | undefined {
+  if (typeof app === 'function') {
+    return forced ?? (hasMethods(app, 'fetch') ? 'fetch' : app.length <= 1 ? 'env' : 'node');
+  }
+  if (forced !== 'env' && forced !== 'fetch' && isFrameworkApp(app)) return 'node';
+  if (forced !== 'env' && forced !== 'node' && hasMethods(app, 'fetch')) return 'fetch';
+  return undefined;
+}
+
+const EXPECTED: Record<Interface, string> = {
+  env: 'a function of (env)',
+  node: 'a function of (req, res), an http.Server or a Koa, Fastify or NestJS app',
+  fetch: 'an object with a fetch method',
+};
+
+export function notAnApp(
+  subject: string,
+  value: unknown,
+  forced: Interface | undefined,
+): PlainError {
+  const found = `${subject} ${describeExport(value)}`;
+  if (forced)
+    return new PlainError(`${found}, but --interface ${forced} needs ${EXPECTED[forced]}`);
+  return new PlainError(
+    `${found}, and no HTTP server called listen(). The default export (or module.exports) must be ` +
+      `${EXPECTED.env}; ${EXPECTED.node}; or ${EXPECTED.fetch}. ` +
+      'To run a program just as node does, use bladefcgi run',
+  );
+}
+
+function describeExport(value: unknown): string {
+  if (value === undefined) return 'nothing by default';
+  if (value === null) return 'null';
+  if (Array.isArray(value)) return 'an array';
+  if (typeof value !== 'object') return `a ${typeof value}`;
+  const keys = Object.keys(value);
+  if (keys.length === 0) return 'an empty object';
+  return `an object with ${keys.slice(0, 5).join(', ')}${keys.length > 5 ? ' and more' : ''}`;
 }

@@ -1,43 +1,72 @@
-import { createServer, type Server } from 'node:http';
+import { createServer } from 'node:http';
 import { nodeHandler } from '../adapters/node';
 import type { Handler } from '../request/handler';
-import { isFastify, isHttpServer, isKoa, isNest, type NodeApp } from './app-kinds';
-import type { AppProcess } from './app-process';
-import { pretendToListen } from './capture-listen';
+import {
+  type FastifyApp,
+  isFastify,
+  isHttpServer,
+  isKoa,
+  isNest,
+  isWebServer,
+  type NodeApp,
+  type WebServer,
+} from './app-kinds';
+import type { AppPort } from './servers/app-port';
+import { pretendToListen } from './servers/pretend';
+import type { ServedApp } from './shutdown';
 
-/** SIGTERM handlers get this long for work that they do not return, such as closing a database. */
-const SHUTDOWN_GRACE = { idleFor: 50, atMost: 5000 };
+/** Start-up has shown this much about the app's servers. */
+interface StartUp {
+  /** This server has the app as its handler, and has called listen(). */
+  listened: WebServer | undefined;
+  port: AppPort | undefined;
+  fastify: FastifyApp[];
+}
 
-/** `listened` is the server, if any, that has the app as its handler and has called listen(). */
-export async function nodeAppHandler(
-  app: NodeApp,
-  listened: Server | undefined,
-  appProcess: AppProcess | undefined,
-): Promise<Handler> {
-  const server = await serverOf(app, listened);
-  const adapter = nodeHandler(server);
-  appProcess?.noteSignals();
+function handlerOf(server: WebServer): Handler {
+  if (isHttpServer(server)) return nodeHandler(server);
+  const { http1SideOf }: typeof import('./servers/http2') = require('./servers/http2');
+  return nodeHandler(http1SideOf(server));
+}
 
-  let opened = server.listening;
+export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<ServedApp> {
+  let server = await serverOf(app, startUp.listened);
+  let adapter = handlerOf(server);
+  // A loader may have put a function of its own in front of the server on the port.
+  const port = isWebServer(app) ? startUp.port : undefined;
+  let opened = server.listening || port !== undefined;
   server.once('listening', () => (opened = true));
+
+  const hasClosed = (): boolean => {
+    if (!opened || server.listening) return false;
+    if (!port?.current?.listening) return true;
+    server = port.current;
+    adapter = handlerOf(server);
+    return false;
+  };
+
   return {
-    handle(exchange) {
-      // The app has closed its server, so it wants no more requests.
-      if (opened && !server.listening) exchange.env.blade.retire();
-      adapter.handle(exchange);
+    handler: {
+      handle(exchange) {
+        // The app has closed its server, so it wants no more requests.
+        if (hasClosed()) exchange.env.blade.retire();
+        adapter.handle(exchange);
+      },
     },
-    async close() {
+    hasClosed,
+    async shutDown(runHandlers) {
       // An exported app may never have listened, but closing its server must still work.
       if (!opened) pretendToListen(server);
-      if (await appProcess?.terminate()) await appProcess?.wait(SHUTDOWN_GRACE);
-      if (!server.listening) return;
-      if (isFastify(app) || isNest(app)) await app.close();
-      if (server.listening) await new Promise((resolve) => server.close(resolve));
+      opened = true;
+      await runHandlers();
+      if (!hasClosed() && (isFastify(app) || isNest(app))) await app.close();
+      for (const each of startUp.fastify) if (each.server.listening) await each.close();
+      if (!hasClosed()) await new Promise((resolve) => server.close(resolve));
     },
   };
 }
 
-async function serverOf(app: NodeApp, listened: Server | undefined): Promise<Server> {
+async function serverOf(app: NodeApp, listened: WebServer | undefined): Promise<WebServer> {
   if (isFastify(app)) {
     await app.ready();
     return app.server;
@@ -46,6 +75,6 @@ async function serverOf(app: NodeApp, listened: Server | undefined): Promise<Ser
     await app.init();
     return app.getHttpServer();
   }
-  if (isHttpServer(app)) return app;
+  if (isWebServer(app)) return app;
   return listened ?? createServer(isKoa(app) ? app.callback() : app);
 }

@@ -1,7 +1,8 @@
 import { startHeartbeat } from '../child/heartbeat';
 import { runChild } from '../child/join-pool';
 import { PlainError } from '../common/errors';
-import { loadApplication } from '../app/detect';
+import { Application } from '../app';
+import { runSigtermHandlers } from '../app/shutdown';
 import { runLoader } from '../loader/run-loader';
 import { native } from '../addon';
 
@@ -17,7 +18,9 @@ runChild('auxiliary', async (child) => {
   startHeartbeat(segment, slot, settings);
   const stopping = new AbortController();
   child.onMessage(({ type }) => {
-    if (type === 'retire' || type === 'stop') stopping.abort();
+    if (type === 'prepare') return;
+    child.ports.leave(type);
+    stopping.abort();
   });
 
   const { auxiliaries } = await runLoader({
@@ -25,7 +28,7 @@ runChild('auxiliary', async (child) => {
     segment,
     slot,
     workerIndex: undefined,
-    loadApplication: () => loadApplication(settings),
+    loadApplication: () => new Application(settings, child, undefined).load(),
     withoutApp: true,
   });
   const run = auxiliaries.get(name);
@@ -47,5 +50,6 @@ runChild('auxiliary', async (child) => {
   if (!stopping.signal.aborted) {
     throw new PlainError(`the function of '${name}' returned; it must run until its signal aborts`);
   }
+  await runSigtermHandlers(child);
   child.exit(0);
 });

@@ -1,5 +1,5 @@
-import { writeSync } from 'node:fs';
-import type { ChildMessage } from '../common/messages';
+import { readSync, writeSync } from 'node:fs';
+import type { ChildMessage, FirstOrder } from '../common/messages';
 
 // These two descriptors carry lines of JSON. Node's own IPC would define `process.send`, which apps
 // take as a sign that they run under cluster or PM2.
@@ -20,4 +20,21 @@ export function sendToOverseer(message: ChildMessage): void {
       if ((error as NodeJS.ErrnoException).code !== 'EINTR') return;
     }
   }
+}
+
+/** Blocks until the first order has come. It also returns any bytes that were read past its end. */
+export function readFirstOrder(): [order: FirstOrder, unread: Buffer] {
+  const chunk = Buffer.allocUnsafe(4096);
+  let bytes = Buffer.alloc(0);
+  while (!bytes.includes('\n')) {
+    try {
+      const size = readSync(ORDERS_FD, chunk);
+      if (size === 0) throw new Error('the overseer is gone');
+      bytes = Buffer.concat([bytes, chunk.subarray(0, size)]);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EINTR') throw error;
+    }
+  }
+  const end = bytes.indexOf('\n');
+  return [JSON.parse(bytes.toString('utf8', 0, end)) as FirstOrder, bytes.subarray(end + 1)];
 }

@@ -3,15 +3,17 @@ import { Socket } from 'node:net';
 import { describeError } from '../common/errors';
 import { readLines } from '../common/lines';
 import { setLogDestination } from '../common/log';
-import type { Assignment, ChildMessage, Order, OverseerMessage } from '../common/messages';
+import type { Assignment, ChildMessage, OverseerMessage } from '../common/messages';
 import { native } from '../addon';
-import { ORDERS_FD, REPORTS_FD, sendToOverseer } from './channel';
+import type { Host } from '../app/host';
+import { withSourceLine } from '../loader/source-line';
+import { ORDERS_FD, readFirstOrder, REPORTS_FD, sendToOverseer } from './channel';
 import { enableCompileCache, saveCompileCache } from './compile-cache';
 import { disableDebuggerSignal } from './debugger-signal';
+import { sharePorts } from './ports';
 
-export interface ThisChild<A extends Assignment = Assignment> {
+export interface ThisChild<A extends Assignment = Assignment> extends Host {
   assignment: A;
-  send(message: ChildMessage): void;
   /** Messages that came before the first listener are kept for it. */
   onMessage(listener: (message: OverseerMessage) => void): void;
   /** Exits once standard output and error have been written. */
@@ -32,7 +34,7 @@ function exit(code: number): void {
 }
 
 function fail(error: unknown): never {
-  sendToOverseer({ type: 'failed', error: describeError(error) });
+  sendToOverseer({ type: 'failed', error: describeError(withSourceLine(error)) });
   return exitNow(1);
 }
 
@@ -50,11 +52,19 @@ function mayListenOnTcp(): boolean {
   }
 }
 
-function handleSignals(): void {
+function handleSignals(): Host['sigterm'] {
   disableDebuggerSignal(mayListenOnTcp);
   // These are for the overseer, but reach every process that is signalled by name or by cgroup.
   for (const signal of ['SIGHUP', 'SIGUSR2', 'SIGTTIN', 'SIGTTOU']) process.on(signal, () => {});
-  process.on('SIGTERM', () => send({ type: 'signalled' }));
+  const sigterm = {
+    received: false,
+    ownListener(): void {
+      sigterm.received = true;
+      send({ type: 'signalled' });
+    },
+  };
+  process.on('SIGTERM', sigterm.ownListener);
+  return sigterm;
 }
 
 function handleUncaughtErrors(): void {
@@ -68,20 +78,7 @@ function handleUncaughtErrors(): void {
   });
 }
 
-/**
- * Runs this process as a child of the pool. `main` must boot it, send `loaded`, and obey the
- * overseer from then on.
- */
-export function runChild<Role extends Assignment['role']>(
-  role: Role,
-  main: (child: ThisChild<AssignmentOf<Role>>) => Promise<void>,
-): void {
-  native.dieWithParent(ORDERS_FD);
-  handleSignals();
-  handleUncaughtErrors();
-  enableCompileCache();
-  setLogDestination((record) => send({ type: 'log', record }));
-
+function hearOrders(orders: Socket): ThisChild['onMessage'] {
   const listeners: ((message: OverseerMessage) => void)[] = [];
   const unread: OverseerMessage[] = [];
   const deliver = (): void => {
@@ -91,25 +88,71 @@ export function runChild<Role extends Assignment['role']>(
       if (message.type !== 'prepare') setImmediate(send, { type: 'leaving' });
     }
   };
-  const onMessage: ThisChild['onMessage'] = (listener) => {
+  orders.on('error', () => {});
+  readLines(orders, (line) => {
+    unread.push(JSON.parse(line) as OverseerMessage);
+    try {
+      deliver();
+    } catch (error) {
+      fail(error);
+    }
+  });
+  return (listener) => {
     listeners.push(listener);
     queueMicrotask(deliver);
   };
+}
 
-  const obey = async (order: Order): Promise<void> => {
-    if (order.type === 'assign') {
-      if (order.assignment.role !== role) throw new Error(`this program is the pool's ${role}`);
-      process.title = order.title;
-      for (const fd of [ORDERS_FD, REPORTS_FD]) native.setCloseOnExec(fd);
-      native.unpackDescriptors(order.fds);
-      await main({ assignment: order.assignment as AssignmentOf<Role>, send, onMessage, exit });
-    } else {
-      unread.push(order);
-      deliver();
-    }
-  };
+/** Only the orders keep an idle child alive, so without them Node itself says when it is idle. */
+async function unlessIdle<T>(orders: Socket, work: Promise<T>): Promise<T | undefined> {
+  let onIdle!: () => void;
+  const idle = new Promise<undefined>((resolve) => (onIdle = () => resolve(undefined)));
+  process.once('beforeExit', onIdle);
+  orders.unref();
+  try {
+    return await Promise.race([work, idle]);
+  } finally {
+    orders.ref();
+    process.off('beforeExit', onIdle);
+  }
+}
 
+function join(): ThisChild {
+  native.dieWithParent(ORDERS_FD);
+  const sigterm = handleSignals();
+  handleUncaughtErrors();
+  enableCompileCache();
+  setLogDestination((record) => send({ type: 'log', record }));
+
+  const [{ assignment, title, fds }, unread] = readFirstOrder();
+  process.title = title;
+  for (const fd of [ORDERS_FD, REPORTS_FD]) native.setCloseOnExec(fd);
+  native.unpackDescriptors(fds);
   const orders = new Socket({ fd: ORDERS_FD, readable: true, writable: false });
-  readLines(orders, (line) => void obey(JSON.parse(line) as Order).catch(fail));
-  orders.on('error', () => {});
+  if (unread.length > 0) orders.unshift(unread);
+
+  return {
+    assignment,
+    send,
+    exit,
+    sigterm,
+    onMessage: hearOrders(orders),
+    unlessIdle: (work) => unlessIdle(orders, work),
+    ports: sharePorts('portQueue' in assignment ? assignment.portQueue : undefined, sigterm),
+  };
+}
+
+let joined: ThisChild | undefined;
+
+/** Makes this process a child of the pool, unless it is one already. */
+export const joinPool = (): ThisChild => (joined ??= join());
+
+/** Runs `main`, which must boot this child, send `loaded`, and obey the overseer from then on. */
+export function runChild<Role extends Assignment['role']>(
+  role: Role,
+  main: (child: ThisChild<AssignmentOf<Role>>) => Promise<void>,
+): void {
+  const child = joinPool();
+  if (child.assignment.role !== role) throw new Error(`this program is the pool's ${role}`);
+  main(child as ThisChild<AssignmentOf<Role>>).catch(fail);
 }

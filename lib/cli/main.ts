@@ -1,10 +1,10 @@
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { disableDebuggerSignal } from '../child/debugger-signal';
 import { describeError, exitStatusOf, UsageError } from '../common/errors';
 import { suggest } from '../config/suggest';
 import { register as registerControl } from './control';
-import { addPoolOptions } from './pool-options';
+import { addAppArguments, addAppOrProgram, addPoolOptions } from './pool-options';
 import { register as registerRequest } from './request';
 import { register as registerSystemdUnit } from './sites/systemd-unit';
 import { register as registerTop } from './top';
@@ -22,6 +22,7 @@ Signals: TERM stops gracefully, INT now, QUIT at once; HUP and USR2 reload;
 USR1 reopens the logs; TTIN and TTOU add and remove a worker.
 
 Examples:
+  bladefcgi run --listen /run/app.sock -- next start
   bladefcgi app.js 4 /run/app.sock
   bladefcgi --http 8080 --watch app.js`;
 
@@ -40,11 +41,26 @@ function refuseMistypedCommand({ args: [first = ''], commands }: Command): void 
     throw new UsageError(`there is no command or app "${first}"${hint}`);
 }
 
+/** A file that exists wins over a newer command of its name, unless a `--` follows that. */
+function namesApp(name: string): boolean {
+  const isFile = existsSync(name) && statSync(name).isFile();
+  return isFile && !process.argv.slice(process.argv.indexOf(name)).includes('--');
+}
+
+async function servePool(command: Command): Promise<void> {
+  const status = await run().runPool(command);
+  // One more turn of the loop lets `bladefcgi stop` get its answer. The exit is explicit because
+  // a natural one would drop the signal handlers first.
+  setImmediate(() => process.exit(status));
+}
+
 function createProgram(): Command {
   const { version } = require('../../package.json') as { version: string };
   const program = new Command('bladefcgi')
     .description('Serve a Node.js app over FastCGI from a pool of worker processes.')
-    .usage('[OPTION]... APP [WORKERS [SOCKET [STATS_SOCKET]]]\n       bladefcgi COMMAND ...')
+    .usage(
+      '[OPTION]... APP [WORKERS [SOCKET [STATS_SOCKET]]]\n       bladefcgi run [OPTION]... [-- PROGRAM [ARG]...]\n       bladefcgi COMMAND ...',
+    )
     .version(version)
     .enablePositionalOptions()
     .exitOverride()
@@ -52,19 +68,25 @@ function createProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(text.replace(/^error/, 'bladefcgi')) })
     .addHelpText('after', EPILOGUE);
 
-  addPoolOptions(program).action(async () => {
+  addAppArguments(program).action(() => {
     refuseMistypedCommand(program);
-    const status = await run().runPool(program);
-    // One more turn of the loop lets `bladefcgi stop` get its answer. The exit is explicit because
-    // a natural one would drop the signal handlers first.
-    setImmediate(() => process.exit(status));
+    return servePool(program);
   });
+
+  if (!namesApp('run')) {
+    const command = program
+      .command('run')
+      .description("run a program in each worker, just as node would (package.json's start script)")
+      .usage('[OPTION]... [-- PROGRAM [ARG]...]')
+      .argument('[PROGRAM...]', 'a script, or a Node program in node_modules/.bin or on PATH')
+      .passThroughOptions();
+    addPoolOptions(command).action(() => servePool(command));
+  }
 
   const check = program
     .command('check')
-    .description('validate the settings and load the app, serving nothing')
-    .usage('[OPTION]... APP');
-  addPoolOptions(check).action(() => run().runCheck(check));
+    .description('validate the settings and load the app, serving nothing');
+  addAppOrProgram(check).action(() => run().runCheck(check));
 
   registerControl(program);
   registerTop(program);

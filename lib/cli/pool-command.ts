@@ -1,9 +1,11 @@
 // These helpers spell the pool's command for configurations in which another program starts it.
 import { join, relative } from 'node:path';
+import type { Command } from 'commander';
 import { optionName } from '../config/declare';
 import { optionKeys, options } from '../config/options';
 import { workingDirectory } from '../config/paths';
-import type { Source } from '../config/sources';
+import { environmentSource, overlay, type Source } from '../config/sources';
+import { commandSource } from './pool-options';
 
 /**
  * Returns this command's path. If it is under the working directory, it keeps that directory's
@@ -16,7 +18,7 @@ export function binPath(): string {
 }
 
 /** Turns `source` back into flags, leaving out `--daemon`. */
-export function sourceFlags(source: Source): string[] {
+function sourceFlags(source: Source): string[] {
   return optionKeys.flatMap((key) => {
     const { placeholder, parse } = options[key];
     const { texts = [], base = '' } = source[key] ?? {};
@@ -25,4 +27,14 @@ export function sourceFlags(source: Source): string[] {
     if (placeholder) return texts.map((text) => `--${name}=${text}`);
     return texts.map((text) => (parse([text], base) ? `--${name}` : `--no-${name}`));
   });
+}
+
+/** Gives what was typed together with this shell's variables, which the other program will lack. */
+export const fullSource = (command: Command): Source =>
+  overlay(environmentSource(workingDirectory()), commandSource(command));
+
+/** Spells the arguments that start this pool. `app` ends them, unless the pool runs a program. */
+export function poolArguments(source: Source, moreFlags: string[], app: string[]): string[] {
+  const flags = [...sourceFlags(source), ...moreFlags];
+  return source.command ? ['run', ...flags, '--', ...source.command.texts] : [...flags, ...app];
 }

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { Option, type Command } from 'commander';
 import { UsageError } from '../common/errors';
 import type { Settings } from '../common/settings';
@@ -14,6 +15,8 @@ const POSITIONALS = [
   ['stats', 'STATS_SOCKET', 'as --stats'],
 ] as const;
 
+const takesEither = new WeakSet<Command>();
+
 function toOption(key: string, declaration: Declaration<unknown>): Option {
   const { short, placeholder, help, repeatable, shown } = declaration;
   const flags = `${short ? `-${short}, ` : ''}--${optionName(key)}`;
@@ -26,9 +29,8 @@ function toOption(key: string, declaration: Declaration<unknown>): Option {
     : option;
 }
 
-/** Gives `command` the pool's options and its four arguments, after any that it already has. */
+/** Gives `command` the pool's options. */
 export function addPoolOptions(command: Command): Command {
-  for (const [, name, help] of POSITIONALS) command.argument(`[${name}]`, help);
   for (const [group, declarations] of Object.entries(optionGroups)) {
     for (const [key, declaration] of Object.entries(declarations)) {
       command.addOption(toOption(key, declaration).helpGroup(`${group}:`));
@@ -40,15 +42,43 @@ export function addPoolOptions(command: Command): Command {
   return command;
 }
 
+/** Gives `command` the pool's options and its four arguments. */
+export function addAppArguments(command: Command): Command {
+  for (const [, name, help] of POSITIONALS) command.argument(`[${name}]`, help);
+  return addPoolOptions(command);
+}
+
+/** Makes `command` take a pool as the bare command does, or as `run` does after `--`. */
+export function addAppOrProgram(command: Command): Command {
+  takesEither.add(command);
+  return addAppArguments(command)
+    .usage('[OPTION]... [APP | -- PROGRAM [ARG]...]')
+    .allowExcessArguments(process.argv.includes('--'));
+}
+
+/** Returns the words of the program, if `command` was given one in place of APP. */
+function programWords(command: Command): string[] | undefined {
+  if (command.name() === 'run') return command.args;
+  const dashes = process.argv.indexOf('--');
+  if (!takesEither.has(command) || dashes < 0) return undefined;
+  const words = process.argv.slice(dashes + 1);
+  if (command.args.length > words.length)
+    throw new UsageError('give either APP or a PROGRAM, not both');
+  return words;
+}
+
 /** Collects what was typed for a command that has pool options. */
 export function commandSource(command: Command): Source {
   const base = workingDirectory();
   const source: Source = {};
+  const typed = command.optsWithGlobals();
   for (const key of optionKeys) {
-    const value: unknown = command.getOptionValue(key);
+    const value: unknown = command.getOptionValue(key) ?? typed[key];
     if (value === undefined) continue;
     source[key] = { texts: [value].flat().map(String), origin: `--${optionName(key)}`, base };
   }
+  const texts = programWords(command);
+  if (texts) return { ...source, command: { texts, origin: 'PROGRAM', base } };
 
   for (const [key, name] of POSITIONALS) {
     const position = command.registeredArguments.findIndex((argument) => argument.name() === name);
@@ -60,7 +90,9 @@ export function commandSource(command: Command): Source {
     }
     source[key] = { texts: [text, ...(flagged?.texts ?? [])], origin: name, base };
   }
-  return source;
+  if (!takesEither.has(command) || !existsSync('package.json')) return source;
+  const { app, command: program } = mergeSources(source, base);
+  return (app ?? program) ? source : { ...source, command: { texts: [], origin: 'PROGRAM', base } };
 }
 
 /** Returns the settings that a pool started with this command's arguments would have. */

@@ -36,6 +36,11 @@ export async function runPool(command: Command): Promise<number> {
 
 export async function runCheck(command: Command): Promise<void> {
   const settings = commandSettings(command);
-  await checkPool(settings);
+  const inUse = await checkPool(settings);
+  if (inUse) {
+    console.error(
+      `bladefcgi: ${inUse} is in use, so only a reload would work; no other port was tried`,
+    );
+  }
   console.log(`ok: the settings are valid, and ${settings.appAsGiven} loads`);
 }

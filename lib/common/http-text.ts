@@ -20,3 +20,6 @@ export function splitCgiHead(text: string): { lines: string[]; bodyAt: number } 
 /** Says whether the value of a request's Upgrade header asks for a WebSocket. */
 export const asksForWebSocket = (upgrade: unknown): boolean =>
   typeof upgrade === 'string' && /\bwebsocket\b/i.test(upgrade);
+
+/** This finds the Content-Type of an event stream in a head, in either of its forms. */
+export const EVENT_STREAM = /^content-type(?::|\n)\s*text\/event-stream/im;

@@ -30,12 +30,14 @@ export interface WorkerAssignment extends Assigned {
   handover: HandoverFds;
   /** This is `settings.maxRequests` less a random part, so workers do not all leave together. */
   maxRequests: number;
+  portQueue: number;
 }
 
 export interface AuxiliaryAssignment extends Assigned {
   role: 'auxiliary';
   slot: number;
   name: string;
+  portQueue: number;
 }
 
 export interface MonitorAssignment extends Assigned {
@@ -67,9 +69,25 @@ export type OverseerMessage =
    */
   | { type: 'stop' };
 
-/** The overseer writes only these to a child. `runChild` deals with `assign` itself. */
-export type Order =
-  { type: 'assign'; assignment: Assignment; title: string; fds: number[] } | OverseerMessage;
+/** The overseer writes this to a child first, and then only `OverseerMessage`s. */
+export interface FirstOrder {
+  assignment: Assignment;
+  title: string;
+  fds: number[];
+}
+
+/**
+ * A child asks for a socket that all share, gives one that it was told to bind, or drops one that
+ * the app has closed. Sockets and answers travel in its `portQueue`. A key is `tcp PORT@HOST`, `udp
+ * PORT@HOST` or `unix PATH`.
+ */
+export interface PortMessage {
+  type: 'port';
+  act: 'ask' | 'ask-anew' | 'give' | 'drop';
+  key: string;
+}
+
+export type PortAnswer = 'open' | 'closed' | 'bind' | 'pretend';
 
 export type ChildMessage =
   /**
@@ -87,6 +105,9 @@ export type ChildMessage =
   | { type: 'recycle'; cause: 'max-requests' | 'retire' }
   /** The child got SIGTERM. This acts as `recycle`, but the app's own handler may exit first. */
   | { type: 'signalled' }
+  /** The child says what its start waits for, or '' once it no longer does. */
+  | { type: 'waiting'; reason: string; overdue: boolean }
+  | PortMessage
   | { type: 'log'; record: LogRecord }
   /** This carries whole, formatted lines for the access log. */
   | { type: 'access'; lines: string };

@@ -41,14 +41,28 @@ export interface RequestSettings {
   sendfileMap: { directory: string; uri: string }[];
 }
 
+/** Node is given these, besides the script, to run the command of `bladefcgi run`. */
+export interface Program {
+  flags: string[];
+  args: string[];
+  env: Record<string, string>;
+}
+
 /**
  * These settings have been parsed and checked. They cross processes as JSON. Durations are
  * milliseconds, sizes are bytes, and 0 turns a time-out or a recycling limit off. Paths are
  * absolute, with their symlinks unresolved.
  */
 export interface Settings extends Limits, RequestSettings {
+  /** With a `command`, this is its script, and is empty until the release has been pinned. */
   app: string;
   appAsGiven: string;
+  /** This is the command of `bladefcgi run`. An empty one stands for the `start` script. */
+  command: string[] | undefined;
+  /** Pinning the release makes this of `command`. */
+  program: Program | undefined;
+  appPort: number | undefined;
+  waitReady: boolean;
   /** The children run in this directory. */
   directory: string;
   loader: string | undefined;
@@ -84,6 +98,7 @@ export interface Settings extends Limits, RequestSettings {
   slowAfter: number;
   bootTimeout: number;
   stopTimeout: number;
+  drainTimeout: number;
   startDelay: number;
   onCrash: 'respawn' | 'shutdown';
 

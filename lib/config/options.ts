@@ -6,7 +6,10 @@ import * as kinds from './values';
 
 const { address, choice, cidr, count, duration, flag, logPath, path, size, text, uriPath } = kinds;
 
-export type OptionKey = Exclude<keyof Settings, 'app' | 'appAsGiven' | 'directory'>;
+export type OptionKey = Exclude<
+  keyof Settings,
+  'app' | 'appAsGiven' | 'command' | 'program' | 'directory'
+>;
 
 const SECOND = 1000;
 const GIB = 1024 ** 3;
@@ -39,6 +42,10 @@ const sockets = {
 
 const application = {
   loader: optional(path('MODULE'), 'module that sets up shared objects and loads the app'),
+  appPort: optional(kinds.port, 'serve the HTTP server that listens on this port', {
+    shown: 'for run, PORT or else 3000; for APP, the first server',
+  }),
+  waitReady: one(flag, false, "a worker has loaded only after process.send('ready')"),
   interface: optional(choice('env', 'node', 'fetch'), 'how the app is called', {
     shown: 'by its export',
   }),
@@ -82,6 +89,14 @@ const timeouts = {
   stallTimeout: one(duration, 60 * SECOND, 'kill a worker whose event loop is blocked this long'),
   bootTimeout: one(duration, 60 * SECOND, 'time for a process to load the app'),
   stopTimeout: one(duration, 60 * SECOND, 'time for a leaving process to finish its work'),
+  drainTimeout: one(
+    duration,
+    0,
+    "how long open requests may hold back the app's SIGTERM handlers",
+    {
+      shown: 'all but the last 10s of --stop-timeout, and at least half of it',
+    },
+  ),
   startDelay: one(duration, 0, 'pause between the starts of two workers'),
   onCrash: one(choice('respawn', 'shutdown'), 'respawn', 'what follows the death of a child'),
 };

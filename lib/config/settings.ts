@@ -4,8 +4,12 @@ import { MAX_WORKERS, type Settings } from '../common/settings';
 import { availableCpus } from './cpus';
 import { optionName } from './declare';
 import { optionKeys, options, type OptionKey } from './options';
-import { environmentSource, type Given, type Source } from './sources';
+import { shellLine } from './shell-words';
+import { environmentSource, overlay, type Given, type Source } from './sources';
 import { path } from './values';
+
+/** By default, the app's SIGTERM handlers get this much of --stop-timeout. */
+const HANDLERS_MS = 10_000;
 
 function parseGiven<T>(given: Given, parse: (texts: string[], base: string) => T): T {
   try {
@@ -26,11 +30,11 @@ export function readOption<Key extends OptionKey>(source: Source, key: Key): Set
  * file is read afresh each time.
  */
 export function mergeSources(explicit: Source, directory: string): Source {
-  const source = { ...environmentSource(directory), ...explicit };
+  const source = overlay(environmentSource(directory), explicit);
   const file = readOption(source, 'config');
   if (!file) return source;
   const { fileSource } = require('./config-file') as typeof import('./config-file');
-  return { ...fileSource(file), ...source };
+  return overlay(fileSource(file), source);
 }
 
 function checkTogether(settings: Settings): void {
@@ -44,6 +48,9 @@ function checkTogether(settings: Settings): void {
   if (settings.sendfile === 'x-accel-redirect' && settings.sendfileMap.length === 0) {
     throw new UsageError('--sendfile x-accel-redirect needs a --sendfile-map DIR=URI');
   }
+  if (settings.stopTimeout > 0 && settings.drainTimeout >= settings.stopTimeout) {
+    throw new UsageError('--drain-timeout must be shorter than --stop-timeout');
+  }
   if (settings.statusPath && settings.statusPath === settings.pingPath) {
     throw new UsageError('--status-path and --ping-path must differ');
   }
@@ -55,18 +62,39 @@ function checkTogether(settings: Settings): void {
   if (twice) throw new UsageError(`${twice} is given for two sockets`);
 }
 
+type Code = Omit<Settings, OptionKey>;
+
+function readCode({ app, command }: Source, directory: string): Code {
+  if (app && command)
+    throw new UsageError(`give either ${app.origin} or ${command.origin}, not both`);
+  if (command) {
+    const { texts, origin, base } = command;
+    if (texts.some((word) => word.includes('\0')))
+      throw new UsageError(`${origin}: it holds a NUL`);
+    const appAsGiven = shellLine(texts) || 'npm start';
+    return { app: '', appAsGiven, command: texts, program: undefined, directory: base };
+  }
+  if (!app) throw new UsageError('no app is given; see bladefcgi --help');
+  return {
+    app: parseGiven(app, ([text = ''], base) => path('APP').parse(text, base)),
+    appAsGiven: app.texts.join(),
+    command: undefined,
+    program: undefined,
+    directory,
+  };
+}
+
 /** Reads the settings afresh. It looks at no file but `--config`. Throws a UsageError. */
 export function readSettings(explicit: Source, directory: string): Settings {
   const source = mergeSources(explicit, directory);
   const values = Object.fromEntries(optionKeys.map((key) => [key, readOption(source, key)]));
-  if (!source.app) throw new UsageError('no app is given; see bladefcgi --help');
-
   const settings: Settings = {
     ...(values as Pick<Settings, OptionKey>),
-    app: parseGiven(source.app, ([text = ''], base) => path('APP').parse(text, base)),
-    appAsGiven: source.app.texts.join(),
-    directory,
+    ...readCode(source, directory),
   };
+  if (!source.drainTimeout) {
+    settings.drainTimeout = Math.max(settings.stopTimeout - HANDLERS_MS, settings.stopTimeout / 2);
+  }
   if (!source.minWorkers && settings.pm === 'ondemand') settings.minWorkers = 0;
   if (!source.workers) {
     const least = settings.pm === 'static' ? 1 : settings.minWorkers;

@@ -1,9 +1,10 @@
 import { UsageError } from '../common/errors';
 import { variableName } from './declare';
 import { optionKeys, options, type OptionKey } from './options';
+import { shellWords } from './shell-words';
 import { suggest } from './suggest';
 
-export type SourceKey = OptionKey | 'app';
+export type SourceKey = OptionKey | 'app' | 'command';
 
 /** Holds a value before it is parsed. `origin` says where it came from, for error messages. */
 export interface Given {
@@ -15,10 +16,32 @@ export interface Given {
 
 export type Source = Partial<Record<SourceKey, Given>>;
 
+/**
+ * Lays `upper` over `lower`. `app` and `command` are one choice, so either hides both, but a command
+ * that names no program leaves that to `lower`.
+ */
+export function overlay(lower: Source, upper: Source): Source {
+  const merged = { ...lower, ...upper };
+  if (upper.command?.texts.length === 0 && lower.command) merged.command = lower.command;
+  if (upper.command && !upper.app) delete merged.app;
+  if (upper.app && !upper.command) delete merged.command;
+  return merged;
+}
+
+function commandLine(line: string, origin: string, base: string): Given {
+  try {
+    return { texts: shellWords(line, process.env), origin, base };
+  } catch (error) {
+    throw new UsageError(`${origin}: ${(error as Error).message}`);
+  }
+}
+
 export function environmentSource(base: string): Source {
   const source: Source = {};
   const app = process.env[variableName('app')];
   if (app) source.app = { texts: [app], origin: variableName('app'), base };
+  const command = process.env[variableName('command')];
+  if (command) source.command = commandLine(command, variableName('command'), base);
   for (const key of optionKeys) {
     const { alias, separator } = options[key];
     const origin = [variableName(key), alias].find((name) => name && process.env[name]);
@@ -46,7 +69,9 @@ export function tableSource(
   label: string,
   base: string,
 ): Source {
-  const keys = new Map((['app', ...optionKeys] as const).map((key) => [spell(key), key]));
+  const keys = new Map(
+    (['app', 'command', ...optionKeys] as const).map((key) => [spell(key), key]),
+  );
   const source: Source = {};
   for (const [name, value] of Object.entries(table)) {
     const key = keys.get(name);
@@ -59,7 +84,12 @@ export function tableSource(
     }
     if (value === undefined) continue;
     const origin = label + name;
-    if (Array.isArray(value) && (key === 'app' || !options[key].repeatable)) {
+    if (key === 'command' && typeof value === 'string') {
+      source.command = commandLine(value, origin, base);
+      continue;
+    }
+    const takesList = key === 'command' || (key !== 'app' && options[key].repeatable);
+    if (Array.isArray(value) && !takesList) {
       throw new UsageError(`${origin}: expected one value, not a list`);
     }
     source[key] = { texts: [value].flat().map((item) => toText(key, item, origin)), origin, base };

@@ -43,6 +43,8 @@ export const count = (min: number, max = INT32_MAX): Kind<number> => ({
   },
 });
 
+export const port: Kind<number> = { ...count(0, 65535), placeholder: 'PORT' };
+
 export const duration: Kind<number> = {
   placeholder: 'DURATION',
   format: (value) => `${value / 1000}s`,

@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { extname } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { PlainError } from '../common/errors';
+import { withSourceLine } from './source-line';
 
 const TYPESCRIPT_EXTENSIONS = new Set(['.ts', '.mts', '.cts', '.tsx']);
 
@@ -11,7 +12,7 @@ export async function loadModule(path: string): Promise<unknown> {
   try {
     return unwrapTranspiled((await importOrRequire(path)).default);
   } catch (error) {
-    throw error instanceof SyntaxError ? withSourceLine(error) : error;
+    throw withSourceLine(error);
   }
 }
 
@@ -58,21 +59,4 @@ function isUnknownExtension(error: unknown, path: string): boolean {
 function unwrapTranspiled(value: unknown): unknown {
   const wrapped = typeof value === 'object' && value !== null && Object.hasOwn(value, 'default');
   return wrapped ? (value as { default: unknown }).default : value;
-}
-
-/**
- * Node keeps the file and line of an ES module's syntax error out of its stack, and prints them
- * only for an uncaught error. Passing through `vm` copies them into the stack.
- */
-function withSourceLine(error: SyntaxError): SyntaxError {
-  const vm: typeof import('node:vm') = require('node:vm');
-  const before = error.stack;
-  const filename = 'bladefcgi-rethrow';
-  try {
-    vm.runInNewContext('throw error', { error }, { filename });
-  } catch {
-    // An error made at run time has no line of its own and would be given that of the rethrow.
-    if (error.stack?.startsWith(filename)) error.stack = before;
-  }
-  return error;
 }

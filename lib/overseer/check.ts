@@ -1,46 +1,72 @@
 import { PlainError } from '../common/errors';
 import type { Settings } from '../common/settings';
 import { PoolLog } from '../log';
-import { checkSocketPath } from '../sockets/listen';
-import { childIdentity, socketOwner } from './host/accounts';
-import { Spawner } from './children/spawner';
 import { describeDeath } from './children/describe-death';
+import { SharedPorts } from './children/shared-ports';
+import { type Child, Spawner } from './children/spawner';
+import { childIdentity } from './host/accounts';
+import { tryOutHost } from './host/try-out';
 import { pinRelease } from './release';
 
-/** Loads the app in a worker that gets no listener. It opens no socket, log or pid file. */
-export async function checkPool(given: Settings): Promise<void> {
-  const settings = { ...pinRelease(given), logFile: undefined, accessLog: undefined };
-  const { listen, http, stats, metrics, control, bootTimeout } = settings;
-  for (const address of [...listen, http, stats, metrics]) {
-    if (address?.kind === 'unix') checkSocketPath(address.path);
-  }
-  if (control) checkSocketPath(control);
-  socketOwner(settings);
+/** Two workers show whether the app can run beside itself, and more would show nothing new. */
+const MOST_WORKERS = 2;
 
-  const logs = new PoolLog(settings);
-  const spawner = new Spawner(childIdentity(settings), logs, undefined);
-  let timer: NodeJS.Timeout | undefined;
-  const failure = await new Promise<string | undefined>((resolve) => {
-    const end = (cause: 'unwanted' | 'boot-timeout'): void => {
-      worker.killedFor ??= cause;
-      worker.handle.kill('SIGKILL');
-    };
+/** Takes workers as far as a start does before they serve. Resolves to the first failure. */
+async function tryWorkers(spawner: Spawner, settings: Settings): Promise<string | undefined> {
+  const workers: Child[] = [];
+  const count = Math.min(settings.workers, MOST_WORKERS);
+  let failure: string | undefined;
+  const end = (worker: Child, cause: 'unwanted' | 'boot-timeout'): void => {
+    worker.killedFor ??= cause;
+    worker.handle.kill('SIGKILL');
+  };
+  const endAll = (): void => workers.forEach((worker) => end(worker, 'unwanted'));
+
+  const run = (index: number, onExit: () => void): void => {
     const worker = spawner.spawn(
-      { role: 'worker', index: 0 },
+      { role: 'worker', index },
       { number: 1, settings },
       {
-        onMessage(child, message) {
-          if (message.type === 'failed') child.error = message.error;
-          else if (message.type === 'loaded') end('unwanted');
+        onMessage(_, message) {
+          if (message.type === 'failed') worker.error = message.error;
+          else if (message.type === 'loaded') worker.handle.send({ type: 'prepare' });
+          else if (message.type === 'prepared') worker.stage = 'prepared';
+          const ready = workers.filter(({ stage, error }) => stage === 'prepared' && !error);
+          if (ready.length === count) endAll();
         },
-        onExit: (child, ending) =>
-          resolve(child.killedFor === 'unwanted' ? undefined : describeDeath(child, ending).text),
+        onExit(_, ending) {
+          clearTimeout(timer);
+          const failed = worker.killedFor !== 'unwanted' || worker.error !== undefined;
+          if (failed) failure ??= describeDeath(worker, ending).text;
+          endAll();
+          onExit();
+        },
       },
     );
-    if (bootTimeout > 0) timer = setTimeout(end, bootTimeout, 'boot-timeout');
-  });
-  clearTimeout(timer);
+    const { bootTimeout } = settings;
+    const timer =
+      bootTimeout > 0 ? setTimeout(end, bootTimeout, worker, 'boot-timeout') : undefined;
+    workers.push(worker);
+  };
+  const exits = Array.from({ length: count }, (_, i) => new Promise<void>((done) => run(i, done)));
+  await Promise.all(exits);
+  return failure;
+}
+
+/**
+ * Throws what a start would fail with. Its workers get no listener, and it writes no log or pid
+ * file. Resolves to an address of the pool's that is in use, if there is one.
+ */
+export async function checkPool(given: Settings): Promise<string | undefined> {
+  const settings = { ...pinRelease(given), logFile: undefined, accessLog: undefined };
+  const inUse = tryOutHost(given);
+  const logs = new PoolLog(settings);
+  // The pool that runs holds the app's other ports, and a reload would share them.
+  const ports = new SharedPorts(inUse !== undefined);
+  const spawner = new Spawner(childIdentity(settings), logs, undefined, ports);
+  const failure = await tryWorkers(spawner, settings);
   spawner.close();
   await logs.close();
   if (failure) throw new PlainError(failure);
+  return inUse;
 }

@@ -6,6 +6,7 @@ import { readStatus, type PoolStatus } from '../monitor/status';
 import { native, type PoolPhase } from '../addon';
 import { childIdentity } from './host/accounts';
 import { ControlServer } from './control/server';
+import { SharedPorts } from './children/shared-ports';
 import { Spawner } from './children/spawner';
 import { holdPidFile } from './host/pid-file';
 import { Pool } from './pool';
@@ -67,7 +68,7 @@ export class Overseer {
       this.#sockets = new PoolSockets(given, identity);
       this.#cleanups.push(() => this.#sockets.close());
       this.#control = settings.control ? this.#openControl(settings.control) : undefined;
-      this.#spawner = new Spawner(identity, logs, this.#sockets);
+      this.#spawner = new Spawner(identity, logs, this.#sockets, new SharedPorts(false));
       this.#cleanups.push(() => this.#spawner.close(), feedWatchdog());
     } catch (error) {
       for (const cleanup of this.#cleanups.toReversed()) cleanup();
@@ -157,7 +158,7 @@ export class Overseer {
 
     // The services run none of the app's code, so only new settings are a reason to replace them.
     const withoutCode = (of: Settings) =>
-      JSON.stringify({ ...of, app: 0, loader: 0, directory: 0 });
+      JSON.stringify({ ...of, app: 0, program: 0, loader: 0, directory: 0 });
     if (withoutCode(previous) !== withoutCode(settings)) {
       for (const child of members) if (child.slot === undefined) child.replaceFor ??= 'reload';
       if (previous.allowFrom.length > 0) this.#sockets.warnIfExposed(settings);
@@ -166,7 +167,8 @@ export class Overseer {
     clearInterval(this.#ticker);
     this.#ticker = setInterval(() => this.#tick(), samplePeriod(settings));
 
-    const watched = ({ watch, app, loader }: Settings) => watch && `${app}\0${loader}`;
+    const watched = ({ watch, app, loader, directory }: Settings) =>
+      watch && [app, loader, directory].join('\0');
     if (this.#unwatch && watched(previous) === watched(settings)) return;
     this.#unwatch?.();
     this.#unwatch = settings.watch ? watchSources(settings, () => this.reload()) : undefined;

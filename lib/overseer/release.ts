@@ -1,6 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { UsageError } from '../common/errors';
 import type { Settings } from '../common/settings';
+import { resolveCommand } from './command';
 
 function resolveOrRefuse(path: string, what: string): string {
   try {
@@ -18,11 +19,16 @@ function resolveOrRefuse(path: string, what: string): string {
  * crashed one then runs the same release as its peers, wherever `current` points by then.
  */
 export function pinRelease(settings: Settings): Settings {
-  const { app, loader, directory } = settings;
+  const { app, command, appPort, loader } = settings;
+  const directory = existsSync(settings.directory)
+    ? realpathSync(settings.directory)
+    : settings.directory;
   return {
     ...settings,
-    app: resolveOrRefuse(app, 'the app'),
+    ...(command
+      ? resolveCommand(command, directory, appPort)
+      : { app: resolveOrRefuse(app, 'the app') }),
     loader: loader && resolveOrRefuse(loader, 'the loader'),
-    directory: existsSync(directory) ? realpathSync(directory) : directory,
+    directory,
   };
 }

@@ -24,6 +24,8 @@ export type ServeOptions = {
 } & {
   /** This is the path of the app's module. It may be left to the `config` file. */
   app?: string | undefined;
+  /** This runs a program as `bladefcgi run` does, in place of `app`. `[]` is the `start` script. */
+  command?: string | readonly string[] | undefined;
   /** Unless this is false, signals to this process command the pool, as they do for the command. */
   signals?: boolean | undefined;
 };

@@ -69,7 +69,9 @@ export function watchSources(settings: Settings, onChange: () => void): () => vo
     }
   };
 
-  for (const root of new Set([dirname(app), dirname(loader ?? app)])) {
+  // A program's script may lie in node_modules, far from the code that it serves.
+  const home = settings.program ? settings.directory : dirname(app);
+  for (const root of new Set([home, loader ? dirname(loader) : home])) {
     watchTree(root);
     // A build may delete the whole directory and make it again.
     attempt(root, () => {

@@ -4,6 +4,4 @@ import type { Exchange } from './exchange';
 export interface Handler {
   /** If this throws, the caller passes the error to `exchange.reply.fail`. */
   handle(exchange: Exchange): void;
-  /** Runs the app's own shutdown hooks, once the worker's requests are done. */
-  close?(): Promise<void>;
 }

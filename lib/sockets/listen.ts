@@ -92,7 +92,7 @@ export function listen(address: Address, options: ListenOptions = {}): OpenListe
     // after status 1, and not after the 2 of a UsageError.
     const mayPass = address.kind === 'tcp' && (errno ?? EADDRNOTAVAIL) === EADDRNOTAVAIL;
     const Failure = mayPass ? PlainError : UsageError;
-    throw new Failure(`cannot listen on ${formatAddress(address)}: ${message}`);
+    throw new Failure(`cannot listen on ${formatAddress(address)}: ${message}`, { cause: error });
   }
 
   const path = address.kind === 'unix' ? address.path : undefined;

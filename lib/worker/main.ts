@@ -1,7 +1,8 @@
 import { startHeartbeat } from '../child/heartbeat';
 import { type ThisChild, runChild } from '../child/join-pool';
 import type { WorkerAssignment } from '../common/messages';
-import { createHandler, loadApplication } from '../app/detect';
+import { Application } from '../app';
+import { shutDown } from '../app/shutdown';
 import type { Handler } from '../request/handler';
 import { runLoader } from '../loader/run-loader';
 import { native, type Segment } from '../addon';
@@ -23,17 +24,19 @@ runChild('worker', async (child) => {
   const segment = new native.Segment(segmentFd);
   startHeartbeat(segment, slot, settings);
 
+  const application = new Application(settings, child, index);
   const loaded = await runLoader({
     settings,
     segment,
     slot,
     workerIndex: index,
-    loadApplication: () => loadApplication(settings),
+    loadApplication: () => application.load(),
   });
-  const handler = await observed(await createHandler(loaded.app, settings), child, segment);
+  const app = await application.serve(loaded.app);
+  const handler = await observed(app.handler, child, segment);
   child.send({ type: 'loaded', auxiliaries: [...loaded.auxiliaries.keys()] });
 
-  await serve(child, segment, handler, loaded.env);
-  await handler.close?.();
+  const requests = await serve(child, segment, handler, loaded.env);
+  await shutDown(app, requests, child, settings);
   child.exit(0);
 });

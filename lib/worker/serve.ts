@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import type { ThisChild } from '../child/join-pool';
 import { log } from '../common/log';
 import type { WorkerAssignment } from '../common/messages';
+import type { OpenRequests } from '../app/shutdown';
 import type { Handler } from '../request/handler';
 import { RequestServer } from '../request/server/request-server';
 import { native, type Segment } from '../addon';
@@ -17,13 +18,13 @@ function counted(handler: Handler, limit: number, onLimit: () => void): Handler 
   };
 }
 
-/** Serves from the overseer's `prepare` until its `retire` or `stop` has been carried out. */
+/** Serves from the overseer's `prepare`. At its `retire` or `stop`, gives the requests still open. */
 export function serve(
   child: ThisChild<WorkerAssignment>,
   segment: Segment,
   handler: Handler,
   entries: Record<string, unknown>,
-): Promise<void> {
+): Promise<OpenRequests> {
   const { settings, slot, index, listeners, handover, maxRequests } = child.assignment;
 
   let askedToRecycle = false;
@@ -64,7 +65,8 @@ export function serve(
         child.send({ type: 'prepared' });
       } else {
         server?.leave(type);
-        resolve(server?.done);
+        child.ports.leave(type);
+        resolve(server ?? { done: Promise.resolve(), endEventStreams() {} });
       }
     });
   });

@@ -1,6 +1,7 @@
 #include "system/descriptor_queue.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/socket.h>
 
 #include <array>
@@ -39,6 +40,7 @@ bool SendDescriptor(int queue, int fd, std::string_view note) {
   iovec part{const_cast<char*>(note.data()), note.size()};
   OneDescriptor control;
   msghdr message = Message(part, control);
+  if (fd < 0) return send(queue, note.data(), note.size(), MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
   cmsghdr* rights = CMSG_FIRSTHDR(&message);
   rights->cmsg_level = SOL_SOCKET;
   rights->cmsg_type = SCM_RIGHTS;
@@ -51,20 +53,28 @@ std::optional<ReceivedDescriptor> ReceiveDescriptor(int queue, std::span<char> b
   // With no descriptor free, the kernel would close the one in the queue instead of delivering it.
   if (!Fd(fcntl(queue, F_DUPFD_CLOEXEC, 0))) return std::nullopt;
 
+  auto received = ReceiveNote(queue, buffer);
+  if (!received || received->fd) return received;
+  // Another thread took the last descriptor after all.
+  errno = EMFILE;
+  return std::nullopt;
+}
+
+std::optional<ReceivedDescriptor> ReceiveNote(int queue, std::span<char> buffer) {
   iovec part{buffer.data(), buffer.size()};
   OneDescriptor control;
   msghdr message = Message(part, control);
   const ssize_t size = recvmsg(queue, &message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
   if (size < 0) return std::nullopt;
-  const cmsghdr* rights = CMSG_FIRSTHDR(&message);
-  if (size == 0 || rights == nullptr) {
-    // Another thread took the last descriptor after all.
-    errno = EMFILE;
-    return std::nullopt;
-  }
   int fd = -1;
-  std::memcpy(&fd, CMSG_DATA(rights), sizeof fd);
+  if (const cmsghdr* rights = CMSG_FIRSTHDR(&message))
+    std::memcpy(&fd, CMSG_DATA(rights), sizeof fd);
   return ReceivedDescriptor{Fd(fd), {buffer.data(), static_cast<size_t>(size)}};
+}
+
+void AwaitNote(int queue) {
+  pollfd watched{.fd = queue, .events = POLLIN, .revents = 0};
+  while (poll(&watched, 1, -1) < 0 && errno == EINTR) continue;
 }
 
 Fd PackDescriptors(std::span<const int> fds) {

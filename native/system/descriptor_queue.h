@@ -8,7 +8,8 @@
 
 namespace blade::system {
 
-// This socket pair carries descriptors between processes, each with a note. No call blocks.
+// This socket pair carries descriptors between processes, each with a note. It works in both
+// directions, and only AwaitNote blocks.
 struct DescriptorQueue {
   Fd send;
   Fd receive;
@@ -17,6 +18,7 @@ struct DescriptorQueue {
 DescriptorQueue CreateDescriptorQueue();
 
 // Returns false when the queue is full. The note cannot be empty, as that reads as the queue's end.
+// A negative `fd` sends the note alone.
 bool SendDescriptor(int queue, int fd, std::string_view note);
 
 struct ReceivedDescriptor {
@@ -26,6 +28,9 @@ struct ReceivedDescriptor {
 
 // Returns nothing, with errno set, when the queue is empty or this process has no descriptor free.
 std::optional<ReceivedDescriptor> ReceiveDescriptor(int queue, std::span<char> buffer);
+// This is like ReceiveDescriptor, but also takes a note that comes alone.
+std::optional<ReceivedDescriptor> ReceiveNote(int queue, std::span<char> buffer);
+void AwaitNote(int queue);
 
 // Returns a queue that holds `fds`, for a child to inherit in their place. Node's spawn changes the
 // flags of what it passes, and every process that has the same descriptor would feel that.

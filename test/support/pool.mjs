@@ -24,18 +24,28 @@ export const startCli = (t, args, options) =>
  * `startProcess`'s, plus `dir`, `socket`, `args`, `request`, `children` and `workers`.
  *
  * - `app`: a path or file URL; or `source`: the text of an ES module.
+ * - `program`: the words after `bladefcgi run --`, in place of either.
  * - `args`: a list, or a function from the directory to one.
  * - `ready: false` does not wait. Other options go to `startProcess`.
  */
 export async function startPool(t, options) {
-  const { app, source, args = [], dir = tempDir(t), ready = true, ...processOptions } = options;
+  const {
+    app,
+    source,
+    program,
+    args = [],
+    dir = tempDir(t),
+    ready = true,
+    ...processOptions
+  } = options;
   const appPath = app instanceof URL ? fileURLToPath(app) : (app ?? join(dir, 'app.mjs'));
   if (source !== undefined) writeFileSync(appPath, source);
 
   const socket = join(dir, 'app.sock');
   const given = (typeof args === 'function' ? args(dir) : args).map(String);
   const workers = given.some((arg) => /^(-n|--workers)/.test(arg)) ? [] : ['--workers', '1'];
-  const allArgs = ['--listen', socket, ...workers, ...given, appPath];
+  const flags = ['--listen', socket, ...workers, ...given];
+  const allArgs = program ? ['run', ...flags, '--', ...program] : [...flags, appPath];
   const started = startCli(t, allArgs, { cwd: dir, ...processOptions });
 
   const pool = {

@@ -1,10 +1,10 @@
 import { Option, type Command } from 'commander';
 import { UsageError } from '../../common/errors';
 import type { Settings } from '../../common/settings';
-import { environmentSource } from '../../config/sources';
+import { workingDirectory } from '../../config/paths';
 import { address } from '../../config/values';
-import { binPath, sourceFlags } from '../pool-command';
-import { addPoolOptions, commandSettings, commandSource } from '../pool-options';
+import { binPath, fullSource, poolArguments } from '../pool-command';
+import { addAppOrProgram, commandSettings } from '../pool-options';
 import { apache, apacheFcgid } from './apache';
 import { caddy } from './caddy';
 import { haproxy } from './haproxy';
@@ -65,9 +65,10 @@ function fcgidCommand(command: Command, settings: Settings, flags: Flags): strin
   if (settings.listen.length > 0 || flags.upstream) {
     throw new UsageError('mod_fcgid gives the pool its socket: leave --listen and --upstream out');
   }
-  const source = { ...environmentSource(settings.directory), ...commandSource(command) };
-  const pool = [...sourceFlags(source), ...(source.workers ? [] : ['--workers=1']), settings.app];
-  return ['/usr/bin/env', '-C', settings.directory, process.execPath, binPath(), ...pool];
+  const source = fullSource(command);
+  const workers = source.workers ? [] : ['--workers=1'];
+  const pool = poolArguments(source, workers, settings.command ? [] : [settings.app]);
+  return ['/usr/bin/env', '-C', workingDirectory(), process.execPath, binPath(), ...pool];
 }
 
 function configure(server: WebServer, command: Command): Lines {
@@ -75,7 +76,7 @@ function configure(server: WebServer, command: Command): Lines {
   const settings = commandSettings(command);
   checkSupport(server, settings);
 
-  const parse = (text: string) => address.parse(text, settings.directory);
+  const parse = (text: string) => address.parse(text, workingDirectory());
   const upstream =
     flags.upstream?.map(parse) ?? settings.listen.filter(({ kind }) => kind !== 'fd').slice(0, 1);
   const site = describeSite(settings, { ...flags, public: parse(flags.public), upstream });
@@ -106,10 +107,9 @@ export function register(program: Command): void {
   for (const [name, server] of Object.entries(SERVERS)) {
     const command = config
       .command(name)
-      .description(`print a site for ${server.title} that sends its requests to this pool`)
-      .usage('[OPTION]... APP');
+      .description(`print a site for ${server.title} that sends its requests to this pool`);
     for (const option of siteOptions(server)) command.addOption(option.helpGroup('Site:'));
-    addPoolOptions(command).action(() => {
+    addAppOrProgram(command).action(() => {
       process.stdout.write(render(configure(server, command)));
     });
   }

@@ -5,9 +5,10 @@ import type { Command } from 'commander';
 import { isLoopback, isWildcard } from '../../common/address';
 import { UsageError } from '../../common/errors';
 import type { Settings } from '../../common/settings';
-import { environmentSource, type Source } from '../../config/sources';
-import { binPath, sourceFlags } from '../pool-command';
-import { addPoolOptions, commandSettings, commandSource } from '../pool-options';
+import { workingDirectory } from '../../config/paths';
+import type { Source } from '../../config/sources';
+import { binPath, fullSource, poolArguments } from '../pool-command';
+import { addAppOrProgram, commandSettings } from '../pool-options';
 
 /** systemd's own limits must not strike before the pool's. */
 const MARGIN_SECONDS = 10;
@@ -79,11 +80,12 @@ function account({ user }: Settings): string {
 }
 
 function unit(settings: Settings, source: Source): string {
-  const { directory, control, daemon, listen, http, workers } = settings;
+  const directory = workingDirectory();
+  const { control, daemon, listen, http, workers } = settings;
   const seconds = (timeout: number, more = 0) =>
     timeout > 0 ? Math.ceil((timeout + more) / 1000) + MARGIN_SECONDS : 'infinity';
   const app = source.app ? ['--', ...source.app.texts] : [];
-  const start = commandLine(...sourceFlags(source), ...(daemon ? ['--no-daemon'] : []), ...app);
+  const start = commandLine(...poolArguments(source, daemon ? ['--no-daemon'] : [], app));
   const lines = [
     '[Unit]',
     `Description=${literal(`${settings.appAsGiven} under bladefcgi`)}`,
@@ -126,12 +128,8 @@ export function register(program: Command): void {
   const config = program.commands.find((command) => command.name() === 'config')!;
   const command = config
     .command('systemd')
-    .description('print a systemd service that runs this pool')
-    .usage('[OPTION]... APP');
-  addPoolOptions(command).action(() => {
-    const settings = commandSettings(command);
-    // The service will not have this shell's variables.
-    const source = { ...environmentSource(settings.directory), ...commandSource(command) };
-    console.log(unit(settings, source));
+    .description('print a systemd service that runs this pool');
+  addAppOrProgram(command).action(() => {
+    console.log(unit(commandSettings(command), fullSource(command)));
   });
 }

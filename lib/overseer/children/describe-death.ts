@@ -23,7 +23,8 @@ export function describeDeath(child: Child, ending: string): Death {
     cause = `stalled: its event loop was blocked past ${within(settings.stallTimeout)}`;
   }
 
-  const message = `${seatName(seat)} ${cause}`;
+  const wait = error === undefined && child.waitingFor ? `: ${child.waitingFor}` : '';
+  const message = `${seatName(seat)} ${cause}${wait}`;
   return {
     message,
     fields: { child: handle.pid, request, stack: error },

@@ -23,6 +23,8 @@ const SHAPES: Record<ChildMessage['type'], (message: Unchecked) => boolean> = {
   prepared: () => true,
   leaving: () => true,
   signalled: () => true,
+  waiting: ({ reason }) => isText(reason),
+  port: ({ act, key }) => isOneOf(act, 'ask', 'ask-anew', 'give', 'drop') && isText(key),
   failed: ({ error }) => isText(error),
   recycle: ({ cause }) => isOneOf(cause, 'max-requests', 'retire'),
   log: ({ record }) => isObject(record) && isLogRecord(record),

@@ -1,31 +1,20 @@
 import { spawn } from 'node:child_process';
-import { closeSync, existsSync, fchownSync } from 'node:fs';
+import { closeSync, fchownSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { ORDERS_FD, REPORTS_FD } from '../../child/channel';
 import { readLines } from '../../common/lines';
-import type { Assignment, ChildMessage, Order, OverseerMessage } from '../../common/messages';
+import type { Assignment, ChildMessage, FirstOrder, OverseerMessage } from '../../common/messages';
 import { native } from '../../addon';
 import type { Identity } from '../host/accounts';
-import { findInstallation } from './installation';
+import { invocationOf } from './invocation';
 import { parseMessage } from './parse-message';
-
-const ENTRY_POINTS: Record<Assignment['role'], string> = {
-  worker: 'worker/main.js',
-  auxiliary: 'auxiliary/main.js',
-  monitoring: 'monitor/main.js',
-  gateway: 'gateway/main.js',
-};
-
-/** systemd means these variables for the overseer alone, so children do not inherit them. */
-const PRIVATE_VARIABLES = /^(LISTEN_(FDS|PID|PIDFDID|FDNAMES)|NOTIFY_SOCKET|WATCHDOG_(USEC|PID))$/;
 
 /**
  * A dead child's channel is read for this long at most. A process that inherited it before it was
  * close-on-exec could keep it open for ever.
  */
-const LAST_WORDS_MS = 500;
+const READ_AFTER_EXIT_MS = 500;
 
 export interface Launch {
   title: string;
@@ -59,18 +48,13 @@ function outputPipe({ uid }: Identity): { read: number; write: number } {
 }
 
 function start(launch: Launch, assignment: Assignment, output: number[], passed: number[]) {
-  const { role, settings } = assignment;
-  const { uid, gid, env } = launch.identity;
-  const inherited = Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name));
-  const flags = role === 'worker' || role === 'auxiliary' ? settings.nodeArg : [];
-  const program = join(findInstallation(settings.app), ENTRY_POINTS[role]);
-  // The pool may have been started in a release that has since been pruned.
-  const cwd = [settings.directory, dirname(settings.app)].find(existsSync) ?? '/';
-  return spawn(process.execPath, [...flags, program], {
+  const { uid, gid } = launch.identity;
+  const { args, cwd, env } = invocationOf(assignment, launch.identity.env);
+  return spawn(process.execPath, args, {
     // A title can be no longer than the arguments that it overwrites.
     argv0: launch.title,
     cwd,
-    env: { ...Object.fromEntries(inherited), ...env, PWD: cwd },
+    env,
     // The child gets its own process group, so a terminal's Ctrl-C reaches only the overseer.
     detached: true,
     stdio: ['ignore', ...output, 'pipe', 'pipe', ...passed],
@@ -123,7 +107,7 @@ export function spawnChild(launch: Launch): ChildHandle {
   });
 
   let reaped = false;
-  let lastWords: NodeJS.Timeout;
+  let stopReading: NodeJS.Timeout;
   const kill: ChildHandle['kill'] = (signal) => {
     try {
       // Once the child has been reaped, its pid may come to belong to another process.
@@ -137,15 +121,16 @@ export function spawnChild(launch: Launch): ChildHandle {
     kill('SIGKILL');
     reaped = true;
     orders.destroy();
-    lastWords = setTimeout(() => reports.destroy(), LAST_WORDS_MS);
+    stopReading = setTimeout(() => reports.destroy(), READ_AFTER_EXIT_MS);
   });
   child.on('close', (code, signal) => {
-    clearTimeout(lastWords);
+    clearTimeout(stopReading);
     launch.onExit(signal ? `was killed by ${signal}` : `exited with status ${code}`, code === 0);
   });
 
-  const send = (order: Order): void => void orders.write(`${JSON.stringify(order)}\n`);
+  const send = (order: FirstOrder | OverseerMessage): void =>
+    void orders.write(`${JSON.stringify(order)}\n`);
   const fds = passed.map((_, i) => REPORTS_FD + 1 + i);
-  send({ type: 'assign', assignment, title: launch.title, fds });
+  send({ assignment, title: launch.title, fds });
   return { pid, send, kill };
 }

@@ -5,6 +5,7 @@ import { percentEncode } from '../../log/escape';
 import { native, type Segment } from '../../addon';
 import type { Identity } from '../host/accounts';
 import type { PoolSockets } from '../host/sockets';
+import type { SharedPorts } from './shared-ports';
 import { spawnChild, type ChildHandle } from './spawn-child';
 import { seatName, type Generation, type Member, type Seat } from '../policy/state';
 
@@ -15,6 +16,8 @@ export interface Child extends Member {
   slot?: number;
   /** The child reported this error before it exited with status 1. */
   error?: string;
+  /** The child's start is waiting for this. */
+  waitingFor?: string;
   /** This is true if someone sent the child SIGTERM. */
   signalled?: boolean;
   /** The child was serving this request when it died. */
@@ -38,6 +41,7 @@ export class Spawner {
     private readonly identity: Identity,
     private readonly logs: PoolLog,
     private readonly sockets: PoolSockets | undefined,
+    private readonly ports: SharedPorts,
   ) {}
 
   spawn(seat: Seat, generation: Generation, events: ChildEvents): Child {
@@ -51,26 +55,36 @@ export class Spawner {
       auxiliaries: [],
     };
     const source = { role: seat.role, name: seatName(seat) };
+    let queue: { send: number; receive: number } | undefined;
+    const portQueue = (): number => (queue ??= native.createDescriptorQueue()).receive;
     const handle = spawnChild({
       title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : source.name}`,
       identity: this.identity,
-      assign: (pass) => this.#assign(member, pass),
+      assign: (pass) => this.#assign(member, pass, portQueue),
       onOutput: (stream, name, pid) => this.logs.capture(stream, { ...source, pid }, name),
       onMessage: (message) => {
         if (message.type === 'log') this.logs.write({ ...source, pid: handle.pid }, message.record);
         else if (message.type === 'access') this.logs.access(message.lines);
-        else events.onMessage(child, message);
+        else if (message.type === 'waiting') this.#noteWait(child, message.reason, message.overdue);
+        else if (message.type === 'port') {
+          if (queue) this.ports.hear(queue.send, message);
+        } else events.onMessage(child, message);
       },
       onExit: (ending, clean) => {
         if (child.slot !== undefined) {
           child.request = this.#requestIn(child.slot);
           this.segment.releaseSlot(child.slot);
         }
+        if (queue) {
+          this.ports.forget(queue.send);
+          closeSync(queue.send);
+        }
         // The kernel may have woken only this child for a connection that it never accepted.
         this.wakeWorkers();
         events.onExit(child, ending, clean);
       },
     });
+    if (queue) closeSync(queue.receive);
     const child: Child = Object.assign(member, { handle });
     if (child.slot !== undefined) this.segment.updateSlot(child.slot, { pid: handle.pid });
     return child;
@@ -81,6 +95,18 @@ export class Spawner {
     native.ringBell(this.handover.bell);
   }
 
+  #noteWait(child: Child, reason: string, overdue: boolean): void {
+    child.waitingFor = reason;
+    // Every worker waits for the same thing, so one speaks for all.
+    if (!overdue || child.seat.role !== 'worker' || child.seat.index > 0) return;
+    const source = { role: 'worker', name: seatName(child.seat), pid: child.handle.pid };
+    this.logs.write(source, {
+      time: Date.now(),
+      level: 'warn',
+      message: `still starting: ${reason}`,
+    });
+  }
+
   #requestIn(slot: number): string | undefined {
     const snapshot = this.segment.process(slot);
     const request = snapshot?.blocking ?? snapshot?.oldest;
@@ -88,10 +114,15 @@ export class Spawner {
   }
 
   close(): void {
+    this.ports.close();
     for (const fd of Object.values(this.handover)) closeSync(fd);
   }
 
-  #assign(child: Omit<Child, 'handle'>, pass: (fd: number) => number): Assignment {
+  #assign(
+    child: Omit<Child, 'handle'>,
+    pass: (fd: number) => number,
+    portQueue: () => number,
+  ): Assignment {
     const { seat, generation, settings } = child;
     const { segment, sockets, handover } = this;
     const common = { settings, generation, segmentFd: pass(segment.fd) };
@@ -115,10 +146,11 @@ export class Spawner {
             bell: pass(handover.bell),
           },
           maxRequests: Math.ceil(settings.maxRequests * child.allowance),
+          portQueue: pass(portQueue()),
         };
       case 'auxiliary':
         child.slot = segment.claimSlot('auxiliary', this.#auxiliaryIndex(seat.name), generation);
-        return { ...common, ...seat, slot: child.slot };
+        return { ...common, ...seat, slot: child.slot, portQueue: pass(portQueue()) };
       case 'monitoring':
         return {
           ...common,

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { parseAddress } from '../../common/address';
 import type { Address, Settings } from '../../common/settings';
+import { workingDirectory } from '../../config/paths';
 import { isListeningSocket } from '../../sockets/listen';
 
 const FIRST_SYSTEMD_FD = 3;
@@ -17,7 +18,7 @@ function systemdFds(): number[] {
  * of systemd's sockets that have no other use, then FCGI_SOCKET_PATH.
  */
 export function fastcgiAddresses(settings: Settings): Address[] {
-  const { listen, stats, metrics, http, directory } = settings;
+  const { listen, stats, metrics, http } = settings;
   if (listen.length > 0) return listen;
 
   const isFree = (fd: number) =>
@@ -29,6 +30,8 @@ export function fastcgiAddresses(settings: Settings): Address[] {
   if (!FCGI_SOCKET_PATH) return [];
   const address = parseAddress(FCGI_SOCKET_PATH);
   return [
-    address.kind === 'unix' ? { ...address, path: resolve(directory, address.path) } : address,
+    address.kind === 'unix'
+      ? { ...address, path: resolve(workingDirectory(), address.path) }
+      : address,
   ];
 }

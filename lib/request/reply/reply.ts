@@ -1,4 +1,5 @@
 import type { Server } from '../../addon';
+import { EVENT_STREAM } from '../../common/http-text';
 import { log, type LogFields } from '../../common/log';
 import type { RequestInput } from '../request-input';
 import type { AfterCallback, AfterCallbacks } from './after-callbacks';
@@ -36,6 +37,8 @@ export class Reply {
   /** While it is `ending`, the app is done and the socket is not. */
   #state: 'open' | 'ending' | 'released' = 'open';
   #abortReason: Error | undefined;
+  /** This is the head's text, if the reply is streamed with no known length. */
+  #streamedHead = '';
   #wholeBodyBytes = 0;
   #bodyWanted = true;
   #flushScheduled = false;
@@ -107,6 +110,7 @@ export class Reply {
       return false;
     }
     this.status = status;
+    if (length < 0) this.#streamedHead = fields;
     this.#flushSoon();
     return this.#bodyWanted;
   }
@@ -147,6 +151,13 @@ export class Reply {
     this.#state = 'ending';
     if (this.#output?.drained === false) this.#request.input.ignore();
     else this.#finish();
+  }
+
+  /** Ends an event stream as a whole reply, and tells the app as if the client had left. */
+  endIfEventStream(): void {
+    if (this.closed || !EVENT_STREAM.test(this.#streamedHead)) return;
+    this.end();
+    this.after(() => this.#abort(new AbortError('the worker is leaving')));
   }
 
   /** Answers with the error's own status or a logged 500, or breaks a reply that has begun. */

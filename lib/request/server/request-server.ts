@@ -80,6 +80,10 @@ export class RequestServer implements ExchangeOwner {
     );
   }
 
+  endEventStreams(): void {
+    for (const exchange of this.#exchanges) exchange?.reply.endIfEventStream();
+  }
+
   release(job: number): void {
     this.#exchanges[job] = undefined;
   }

@@ -30,6 +30,5 @@ export async function observe(
       if (handleWatched) handleWatched(exchange);
       else app.handle(exchange);
     },
-    close: async () => app.close?.(),
   };
 }

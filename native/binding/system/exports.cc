@@ -1,5 +1,6 @@
 #include "binding/exports.h"
 
+#include <array>
 #include <vector>
 
 #include "binding/loop.h"
@@ -70,6 +71,30 @@ Napi::Value PackDescriptors(Call call) {
   return Napi::Number::New(call.Env(), system::PackDescriptors(Ints(call, 0)).Release());
 }
 
+Napi::Value CreateDescriptorQueue(Call call) {
+  system::DescriptorQueue queue = system::CreateDescriptorQueue();
+  Napi::Object ends = Napi::Object::New(call.Env());
+  ends.Set("send", queue.send.Release());
+  ends.Set("receive", queue.receive.Release());
+  return ends;
+}
+
+Napi::Value SendDescriptor(Call call) {
+  return Napi::Boolean::New(call.Env(),
+                            system::SendDescriptor(Int(call, 0), Int(call, 1), Text(call, 2)));
+}
+
+Napi::Value ReceiveDescriptor(Call call) {
+  if (call[1].ToBoolean()) system::AwaitNote(Int(call, 0));
+  std::array<char, 64> buffer{};
+  auto received = system::ReceiveNote(Int(call, 0), buffer);
+  if (!received) return {};
+  Napi::Object result = Napi::Object::New(call.Env());
+  result.Set("note", std::string(received->note));
+  if (received->fd) result.Set("fd", received->fd.Release());
+  return result;
+}
+
 Napi::Value CreatePipe(Call call) {
   system::Pipe pipe = system::CreatePipe();
   Napi::Object ends = Napi::Object::New(call.Env());
@@ -129,6 +154,9 @@ void ExportSystem(Napi::Env /*env*/, Napi::Object exports) {
   Export<SendDatagram>(exports, "sendDatagram");
   Export<SetCloseOnExec>(exports, "setCloseOnExec");
   Export<CreatePipe>(exports, "createPipe");
+  Export<CreateDescriptorQueue>(exports, "createDescriptorQueue");
+  Export<SendDescriptor>(exports, "sendDescriptor");
+  Export<ReceiveDescriptor>(exports, "receiveDescriptor");
   Export<PackDescriptors>(exports, "packDescriptors");
   Export<UnpackDescriptors>(exports, "unpackDescriptors");
   Export<TryLock>(exports, "tryLock");

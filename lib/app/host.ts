@@ -1,0 +1,20 @@
+import type { ChildMessage } from '../common/messages';
+
+/** These are the ports and sockets that the app listens on besides the pool's. */
+export interface OtherPorts {
+  /** A child that retires stops accepting on them at once. One that stops goes on until `drain`. */
+  leave(how: 'retire' | 'stop'): void;
+  /** Stops accepting, and resolves once no HTTP request is under way on them. */
+  drain(): Promise<void>;
+  endEventStreams(): void;
+}
+
+/** An app needs this much of the pool's child that it runs in. */
+export interface Host {
+  send(message: ChildMessage): void;
+  /** Resolves as `work` does, or to undefined once plain Node would exit for lack of work. */
+  unlessIdle<T>(work: Promise<T>): Promise<T | undefined>;
+  /** This tells of a real SIGTERM, which has run the app's handlers already. */
+  sigterm: { readonly received: boolean; ownListener(): void };
+  ports: OtherPorts;
+}

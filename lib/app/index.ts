@@ -1,0 +1,104 @@
+// This folder loads the app, makes a handler of it, and shuts it down.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { PlainError } from '../common/errors';
+import type { Settings } from '../common/settings';
+import { envHandler } from '../adapters/env';
+import type { FetchApp } from '../adapters/fetch';
+import { loadModule } from '../loader/load-module';
+import { interfaceOf, mayBeLoaded, type NodeApp, notAnApp } from './app-kinds';
+import { FastifyApps } from './fastify-apps';
+import { AppFinder } from './guess/find-app';
+import { SourceHints } from './guess/source-hints';
+import type { Host } from './host';
+import type { AppPort } from './servers/app-port';
+import type { ServedApp } from './shutdown';
+import { WaitReport } from './wait-report';
+
+const likePm2 = () => require('./like-pm2') as typeof import('./like-pm2');
+
+/** Stands for APP, or for the program of `bladefcgi run`, in one process. */
+export class Application {
+  readonly #fastify = new FastifyApps();
+  #finder: AppFinder | undefined;
+  #port: AppPort | undefined;
+
+  /** `workerIndex` is undefined in an auxiliary process. */
+  constructor(
+    private readonly settings: Settings,
+    private readonly host: Host,
+    private readonly workerIndex: number | undefined,
+  ) {
+    if (settings.waitReady && workerIndex !== undefined) void likePm2().openChannel();
+  }
+
+  /** Returns the server on `--app-port`, or else what APP exports or the server that it starts. */
+  async load(): Promise<unknown> {
+    // Next.js sets a title of its own, and operators find the pool's processes by theirs.
+    const { title } = process;
+    const app = await (this.settings.program ? this.#runProgram() : this.#loadModule());
+    // The app's listen() callback may still fail, or add its handler.
+    await nextTurn();
+    if (this.settings.waitReady && this.workerIndex !== undefined) await this.#waitForReady();
+    process.title = title;
+    return app;
+  }
+
+  /** Makes a handler of what `load` or the loader gave. Each adapter is loaded only if needed. */
+  async serve(app: unknown): Promise<ServedApp> {
+    const { settings } = this;
+    const listened = this.#finder?.endStartUp(app);
+    const port = this.#port;
+    const fastify = this.#fastify.endStartUp();
+    switch (interfaceOf(app, settings.interface)) {
+      case 'env':
+        return { handler: envHandler(app as Parameters<typeof envHandler>[0]) };
+      case 'node': {
+        const { serveNodeApp }: typeof import('./node-app') = require('./node-app');
+        return serveNodeApp(app as NodeApp, { listened, port, fastify });
+      }
+      case 'fetch': {
+        const appSawRequest = mayBeLoaded('internal/deps/undici/undici');
+        const { fetchHandler }: typeof import('../adapters/fetch') = require('../adapters/fetch');
+        return { handler: fetchHandler(app as FetchApp, appSawRequest) };
+      }
+      default:
+        throw notAnApp(
+          `the app from ${settings.loader ?? settings.app} is`,
+          app,
+          settings.interface,
+        );
+    }
+  }
+
+  #runProgram(): Promise<unknown> {
+    if (this.workerIndex === undefined) {
+      throw new PlainError('under bladefcgi run, an auxiliary process cannot load the application');
+    }
+    const { startProgram }: typeof import('./program') = require('./program');
+    return this.#serverOnAppPort(startProgram);
+  }
+
+  #loadModule(): Promise<unknown> {
+    const { settings, host, workerIndex } = this;
+    const hints = new SourceHints(settings.app);
+    if (hints.sendsReady) void likePm2().openChannel();
+    if (hints.forksWorkers) likePm2().becomeClusterWorker(host, workerIndex ?? -1);
+    if (settings.appPort !== undefined)
+      return this.#serverOnAppPort(() => loadModule(settings.app));
+    this.#finder = new AppFinder(settings, host, hints, workerIndex === 0);
+    return this.#finder.find();
+  }
+
+  #serverOnAppPort(start: () => unknown): Promise<unknown> {
+    const ports: typeof import('./servers/app-port') = require('./servers/app-port');
+    this.#port = new ports.AppPort(this.settings.appPort ?? 0);
+    return this.#port.waitForServer(this.host, start);
+  }
+
+  async #waitForReady(): Promise<void> {
+    const reason = "the app has not called process.send('ready'), which --wait-ready asks for";
+    const report = new WaitReport(this.host, () => reason);
+    await likePm2().openChannel();
+    report.end();
+  }
+}

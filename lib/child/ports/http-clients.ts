@@ -1,0 +1,72 @@
+import type { ServerResponse } from 'node:http';
+import type { Server, Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isHttpServer } from '../../app/app-kinds';
+import { EVENT_STREAM } from '../../common/http-text';
+
+/** A client that keeps its connection busy sends again within this time, and is told to close. */
+const NEXT_REQUEST_MS = 250;
+const POLL_MS = 10;
+
+type Response = ServerResponse & { _header: string | null };
+
+const responseOn = (socket: Socket): Response | undefined =>
+  (socket as { _httpMessage?: Response | null })._httpMessage ?? undefined;
+
+/** Follows the HTTP connections on the app's other ports, so that a leaving child cuts none off. */
+export class HttpClients {
+  readonly #servers = new Set<Server>();
+  readonly #followed = new WeakSet<Server>();
+  readonly #sockets = new Set<Socket>();
+  #keepAliveEndedAt: number | undefined;
+
+  follow(server: Server): void {
+    if (!isHttpServer(server)) return;
+    this.#servers.add(server);
+    server.once('close', () => this.#servers.delete(server));
+    if (this.#followed.has(server)) return;
+    this.#followed.add(server);
+    server.on(
+      'setSecureContext' in server ? 'secureConnection' : 'connection',
+      (socket: Socket) => {
+        this.#sockets.add(socket);
+        socket.once('close', () => this.#sockets.delete(socket));
+      },
+    );
+  }
+
+  /** Makes each reply from now on the last on its connection. */
+  endKeepAlive(): void {
+    if (this.#keepAliveEndedAt !== undefined) return;
+    this.#keepAliveEndedAt = performance.now();
+    const makeLast = (response: ServerResponse): void => {
+      if (!response.headersSent) response.shouldKeepAlive = false;
+    };
+    this.#responses().forEach(makeLast);
+    for (const server of this.#servers) {
+      server.prependListener('request', (_: unknown, response: ServerResponse) =>
+        makeLast(response),
+      );
+    }
+  }
+
+  /** Resolves once no request is under way. Call `endKeepAlive` first. */
+  async drain(): Promise<void> {
+    const quietAt = (this.#keepAliveEndedAt ?? 0) + NEXT_REQUEST_MS;
+    const mayBeAsked = () => this.#sockets.size > 0 && performance.now() < quietAt;
+    while (mayBeAsked() || this.#responses().length > 0) await sleep(POLL_MS);
+    for (const socket of this.#sockets) socket.unref();
+  }
+
+  endEventStreams(): void {
+    for (const response of this.#responses()) {
+      if (response.writableEnded || !EVENT_STREAM.test(response._header ?? '')) continue;
+      // The app does not know of this end, and its next write would be an uncaught error.
+      response.on('error', () => {}).end();
+    }
+  }
+
+  #responses(): Response[] {
+    return [...this.#sockets].flatMap((socket) => responseOn(socket) ?? []);
+  }
+}

@@ -1,0 +1,52 @@
+import type { PortAnswer, PortMessage } from '../../common/messages';
+import { native } from '../../addon';
+import type { Host } from '../../app/host';
+import { sendToOverseer } from '../channel';
+
+/**
+ * Speaks to the overseer about shared ports. Each call blocks until it is answered, since an app
+ * may use a port as soon as `listen()` returns.
+ */
+export class PortQueue {
+  /** Once this is true, a port that the app closes stays open for this process's replacement. */
+  isLeaving = false;
+  readonly #held = new Set<string>();
+
+  constructor(
+    private readonly fd: number,
+    private readonly sigterm: Host['sigterm'],
+  ) {}
+
+  holds(key: string): boolean {
+    return this.#held.has(key);
+  }
+
+  /**
+   * After `bind`, the other children wait until this one calls `give`. `anew` says that the socket
+   * which the last answer gave is of no use.
+   */
+  ask(key: string, anew = false): number | 'bind' | 'pretend' {
+    const { note, fd } = this.#exchange({ type: 'port', act: anew ? 'ask-anew' : 'ask', key });
+    if (fd === undefined) return note === 'pretend' ? note : 'bind';
+    this.#held.add(key);
+    return fd;
+  }
+
+  /** `fd` is undefined if the bind failed. */
+  give(key: string, fd: number | undefined): void {
+    if (fd !== undefined) this.#held.add(key);
+    native.sendDescriptor(this.fd, fd ?? -1, 'given');
+    sendToOverseer({ type: 'port', act: 'give', key });
+  }
+
+  /** Returns true if that has closed the port for the whole pool. */
+  drop(key: string): boolean {
+    if (!this.#held.delete(key) || this.isLeaving || this.sigterm.received) return false;
+    return this.#exchange({ type: 'port', act: 'drop', key }).note === 'closed';
+  }
+
+  #exchange(message: PortMessage): { note?: PortAnswer; fd?: number | undefined } {
+    sendToOverseer(message);
+    return (native.receiveDescriptor(this.fd, true) ?? {}) as { note?: PortAnswer; fd?: number };
+  }
+}

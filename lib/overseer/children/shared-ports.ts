@@ -1,0 +1,122 @@
+import { closeSync } from 'node:fs';
+import type { PortAnswer, PortMessage } from '../../common/messages';
+import { native } from '../../addon';
+
+/** A port whose last holder has left stays open this long, for that holder's replacement. */
+const LINGER_MS = 10_000;
+
+/** A child is known here by the overseer's end of its descriptor queue. */
+type Queue = number;
+
+interface Port {
+  fd: number | undefined;
+  holders: Set<Queue>;
+  /** These have `fd` itself, and not a socket that it has replaced. */
+  given: Set<Queue>;
+  /** The first of these is binding the port, and the others wait for it. */
+  askers: Queue[];
+  linger?: NodeJS.Timeout;
+}
+
+const withoutHost = (key: string): string => key.replace(/@.*/s, '');
+
+/**
+ * Keeps the sockets that the app opens besides the pool's, so that every child gets the same one.
+ * A child binds each of them, since the overseer may have rights that the app must not use.
+ */
+export class SharedPorts {
+  readonly #ports = new Map<string, Port>();
+
+  /** If `pretend` is true, the children bind nothing. */
+  constructor(private readonly pretend: boolean) {}
+
+  hear(queue: Queue, { act, key }: PortMessage): void {
+    if (this.pretend) return this.#answer(queue, 'pretend');
+    const port = this.#ports.get(key) ?? {
+      fd: undefined,
+      holders: new Set(),
+      given: new Set(),
+      askers: [],
+    };
+    this.#ports.set(key, port);
+    if (act === 'ask' || act === 'ask-anew') {
+      // Another child may have replaced the useless socket since this one was given it.
+      if (act === 'ask-anew' && port.holders.delete(queue) && port.given.has(queue)) {
+        this.#closeSocket(port);
+      }
+      if (port.askers.push(queue) === 1) this.#serveAskers(key, port);
+    } else if (act === 'give') {
+      this.#closeSocket(port);
+      port.fd = native.receiveDescriptor(queue, false)?.fd;
+      if (port.fd !== undefined) port.holders.add(queue);
+      this.#leaveLine(queue, key, port);
+    } else {
+      port.holders.delete(queue);
+      const isLast = port.holders.size === 0 && port.askers.length === 0;
+      if (isLast) this.#remove(key, port);
+      this.#answer(queue, isLast ? 'closed' : 'open');
+    }
+  }
+
+  /** Call this when a child has exited. */
+  forget(queue: Queue): void {
+    for (const [key, port] of this.#ports) {
+      if (port.holders.delete(queue) || port.askers.includes(queue)) {
+        this.#leaveLine(queue, key, port);
+      }
+    }
+  }
+
+  close(): void {
+    for (const [key, port] of this.#ports) this.#remove(key, port);
+  }
+
+  #leaveLine(queue: Queue, key: string, port: Port): void {
+    const wasBinding = port.askers[0] === queue;
+    port.askers = port.askers.filter((asker) => asker !== queue);
+    if (wasBinding) this.#serveAskers(key, port);
+    if (port.holders.size > 0 || port.askers.length > 0) return;
+    clearTimeout(port.linger);
+    if (port.fd === undefined) this.#remove(key, port);
+    else port.linger = setTimeout(() => this.#remove(key, port), LINGER_MS).unref();
+  }
+
+  #serveAskers(key: string, port: Port): void {
+    const [first] = port.askers;
+    if (first === undefined) return;
+    clearTimeout(port.linger);
+    if (port.fd === undefined) {
+      this.#makeWayFor(key);
+      return this.#answer(first, 'bind');
+    }
+    for (const asker of port.askers.splice(0)) {
+      port.holders.add(asker);
+      port.given.add(asker);
+      this.#answer(asker, 'open', port.fd);
+    }
+  }
+
+  /** An unused socket on the same port of another host could make the bind fail. */
+  #makeWayFor(wanted: string): void {
+    for (const [key, port] of this.#ports) {
+      const isUnused = port.holders.size === 0 && port.askers.length === 0;
+      if (isUnused && withoutHost(key) === withoutHost(wanted)) this.#remove(key, port);
+    }
+  }
+
+  #answer(queue: Queue, answer: PortAnswer, fd = -1): void {
+    native.sendDescriptor(queue, fd, answer);
+  }
+
+  #closeSocket(port: Port): void {
+    if (port.fd !== undefined) closeSync(port.fd);
+    port.fd = undefined;
+    port.given.clear();
+  }
+
+  #remove(key: string, port: Port): void {
+    clearTimeout(port.linger);
+    this.#closeSocket(port);
+    this.#ports.delete(key);
+  }
+}

@@ -1,0 +1,91 @@
+import { closeSync, openSync, readSync, realpathSync, type Stats, statSync } from 'node:fs';
+import { basename, delimiter, dirname, join, resolve } from 'node:path';
+import { UsageError } from '../../common/errors';
+
+/** A program's first line, or all of a package manager's shell wrapper, fits in this. */
+const HEAD_BYTES = 8192;
+const INTERPRETER = /^#!\s*(?:\S*\/env\s+(?:-S\s*)?)?(?:\S*\/)?(\S+)(.*)/;
+/** pnpm installs a shell script in place of npm's symlink. */
+const WRAPPED_SCRIPT = /^\s*exec node\s.*?"\$basedir\/([^"]+)" "\$@"/m;
+const WRAPPED_NODE_PATH = /^\s*export NODE_PATH="([^"$]+)"/m;
+
+export interface Script {
+  path: string;
+  /** Its first line gives these to its interpreter. */
+  interpreter: string[];
+  env: Record<string, string>;
+}
+
+function statOf(path: string): Stats | undefined {
+  try {
+    return statSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+const isFile = (path: string): boolean => statOf(path)?.isFile() ?? false;
+
+/** Node also runs a directory, and a script named without its `.js`. */
+const nodeCanFind = (path: string): boolean => statOf(path) !== undefined || isFile(`${path}.js`);
+
+/** Lists where npm looks for a package's programs, the nearest first. */
+export function binDirectories(directory: string): string[] {
+  const here = join(directory, 'node_modules/.bin');
+  const above = dirname(directory) === directory ? [] : binDirectories(dirname(directory));
+  return statOf(here) ? [here, ...above] : above;
+}
+
+function headOf(path: string): string {
+  if (!isFile(path)) return '';
+  const head = Buffer.alloc(HEAD_BYTES);
+  const fd = openSync(path, 'r');
+  try {
+    return head.toString('utf8', 0, readSync(fd, head));
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Resolves the symlinks that pick a release. One in .bin stays, as programs go by its name. */
+function pinned(path: string): string {
+  const inPlace = join(realpathSync(dirname(path)), basename(path));
+  return basename(dirname(path)) === '.bin' || !statOf(path) ? inPlace : realpathSync(path);
+}
+
+/** Finds the script that `node NAME` would run. */
+export function scriptAt(name: string, directory: string): string {
+  const path = resolve(directory, name);
+  if (!nodeCanFind(path)) throw new UsageError(`cannot find the script ${path}: no such file`);
+  return pinned(path);
+}
+
+function locate(name: string, directory: string, searchPath: string): string {
+  const local = resolve(directory, name);
+  if (name.includes('/') || isFile(local)) return scriptAt(name, directory);
+  const within = (places: string[]) =>
+    places.map((place) => resolve(directory, place, name)).find(isFile);
+  const found =
+    within(binDirectories(directory)) ??
+    (nodeCanFind(local) ? local : within(searchPath.split(delimiter)));
+  if (found) return pinned(found);
+  throw new UsageError(`cannot find ${name} in ${directory}, in node_modules/.bin or on PATH`);
+}
+
+/** Finds a script, or a Node program in node_modules/.bin or on PATH. */
+export function findScript(name: string, directory: string, searchPath: string): Script {
+  const path = locate(name, directory, searchPath);
+  const head = headOf(path);
+  const [, wrapped] = (head.startsWith('#!/bin/sh') && WRAPPED_SCRIPT.exec(head)) || [];
+  if (wrapped) {
+    const [, NODE_PATH] = WRAPPED_NODE_PATH.exec(head) ?? [];
+    const script = findScript(resolve(dirname(path), wrapped), directory, searchPath);
+    return { ...script, env: NODE_PATH ? { NODE_PATH } : {} };
+  }
+
+  const [, interpreter = 'node', flags = ''] = INTERPRETER.exec(head) ?? [];
+  if (head.startsWith('\x7fELF') || !/^(?:node|nodejs|tsx)$/.test(interpreter)) {
+    throw new UsageError(`${path} is not a Node program; give the command that it runs in the end`);
+  }
+  return { path, interpreter: [interpreter, ...(flags.match(/\S+/g) ?? [])], env: {} };
+}
