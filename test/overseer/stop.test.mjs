@@ -82,7 +82,9 @@ describe('stopping', { concurrency: 2 }, () => {
       process.kill(process.pid, 'SIGUSR1');
       while (!require('node:inspector').url());`;
     writeFileSync(join(dir, 'preload.cjs'), preload);
-    const pool = await startApp(t, { dir, args: ['--node-arg=--require=./preload.cjs'] });
+    // Only a preload from an env file runs before the child has taken the signal for itself.
+    writeFileSync(join(dir, 'env'), 'NODE_OPTIONS=--require=./preload.cjs');
+    const pool = await startApp(t, { dir, args: ['--node-arg=--env-file=env'] });
     await pool.waitForLog(/Debugger listening/);
     assert.deepEqual(listeningPorts(pool.workers()[0].pid), []);
   });

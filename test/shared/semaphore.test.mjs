@@ -23,7 +23,7 @@ const acquireSync = (blade, kept) => (kept.s ??= blade.newSemaphore('s', 0)).acq
 
 const OWN_BLADE = `
   const dist = ${JSON.stringify(fileURLToPath(new URL('../../dist', import.meta.url)))};
-  const segment = new (require(dist + '/native.js').native.Segment)();
+  const segment = new (require(dist + '/addon/index.js').native.Segment)();
   const join = () => require(dist + '/loader/blade.js')
     .openBlade({ segment, slot: segment.claimSlot('worker', 0, 1) }).blade;`;
 

@@ -119,15 +119,16 @@ test('an env app', async (t) => {
   });
 });
 
-test('a streamed reply whose client has left gives up its place, though the app never ends it', async (t) => {
+test('a large reply whose client leaves before its end gives up its place', async (t) => {
   const pool = await startPool(t, {
     source: `export default (env) =>
-      env.PATH_INFO === '/stream' ? (respond) => respond([200, {}]).write('open') : [200, {}, 'next'];`,
+      [200, {}, env.PATH_INFO === '/large' ? (console.log('answered'), Buffer.alloc(2 ** 24)) : 'next'];`,
     args: ['--concurrency', 1],
   });
   const leaving = await openWire(t, pool.socket);
-  await leaving.send(request('/stream'));
-  await waitFor(() => leaving.partial().text === 'open');
+  leaving.socket.pause();
+  await leaving.send(request('/large'));
+  await pool.waitForLog(/answered/);
   leaving.socket.destroy();
   assert.equal((await pool.request('/', { signal: AbortSignal.timeout(20_000) })).text, 'next');
 });
