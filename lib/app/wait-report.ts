@@ -19,15 +19,17 @@ export class WaitReport {
   update(): void {
     const reason = this.explain();
     if (reason === this.#reason) return;
+    // At first the start may only be slow. A later reason comes from something that the app did.
+    const level = this.#reason === undefined ? 'info' : 'warn';
     this.#reason = reason;
-    this.host.send({ type: 'waiting', reason, overdue: false });
+    this.host.send({ type: 'waiting', reason });
     clearTimeout(this.#timer);
-    const report = () => this.host.send({ type: 'waiting', reason, overdue: true });
+    const report = () => this.host.send({ type: 'waiting', reason, level });
     this.#timer = setTimeout(report, PATIENCE_MS).unref();
   }
 
   end(): void {
     clearTimeout(this.#timer);
-    this.host.send({ type: 'waiting', reason: '', overdue: false });
+    this.host.send({ type: 'waiting', reason: '' });
   }
 }

@@ -105,8 +105,8 @@ export type ChildMessage =
   | { type: 'recycle'; cause: 'max-requests' | 'retire' }
   /** The child got SIGTERM. This acts as `recycle`, but the app's own handler may exit first. */
   | { type: 'signalled' }
-  /** The child says what its start waits for, or '' once it no longer does. */
-  | { type: 'waiting'; reason: string; overdue: boolean }
+  /** The child says what its start waits for, or '' once it no longer does. A `level` logs it. */
+  | { type: 'waiting'; reason: string; level?: 'info' | 'warn' }
   | PortMessage
   | { type: 'log'; record: LogRecord }
   /** This carries whole, formatted lines for the access log. */

@@ -23,7 +23,7 @@ const SHAPES: Record<ChildMessage['type'], (message: Unchecked) => boolean> = {
   prepared: () => true,
   leaving: () => true,
   signalled: () => true,
-  waiting: ({ reason }) => isText(reason),
+  waiting: ({ reason, level }) => isText(reason) && isOneOf(level, undefined, 'info', 'warn'),
   port: ({ act, key }) => isOneOf(act, 'ask', 'ask-anew', 'give', 'drop') && isText(key),
   failed: ({ error }) => isText(error),
   recycle: ({ cause }) => isOneOf(cause, 'max-requests', 'retire'),

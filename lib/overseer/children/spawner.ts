@@ -1,5 +1,6 @@
 import { closeSync } from 'node:fs';
 import type { Assignment, ChildMessage, HandoverFds } from '../../common/messages';
+import type { LogLevel } from '../../common/settings';
 import type { PoolLog } from '../../log';
 import { percentEncode } from '../../log/escape';
 import { native, type Segment } from '../../addon';
@@ -65,7 +66,7 @@ export class Spawner {
       onMessage: (message) => {
         if (message.type === 'log') this.logs.write({ ...source, pid: handle.pid }, message.record);
         else if (message.type === 'access') this.logs.access(message.lines);
-        else if (message.type === 'waiting') this.#noteWait(child, message.reason, message.overdue);
+        else if (message.type === 'waiting') this.#noteWait(child, message.reason, message.level);
         else if (message.type === 'port') {
           if (queue) this.ports.hear(queue.send, message);
         } else events.onMessage(child, message);
@@ -95,14 +96,14 @@ export class Spawner {
     native.ringBell(this.handover.bell);
   }
 
-  #noteWait(child: Child, reason: string, overdue: boolean): void {
+  #noteWait(child: Child, reason: string, level: LogLevel | undefined): void {
     child.waitingFor = reason;
     // Every worker waits for the same thing, so one speaks for all.
-    if (!overdue || child.seat.role !== 'worker' || child.seat.index > 0) return;
+    if (!level || child.seat.role !== 'worker' || child.seat.index > 0) return;
     const source = { role: 'worker', name: seatName(child.seat), pid: child.handle.pid };
     this.logs.write(source, {
       time: Date.now(),
-      level: 'warn',
+      level,
       message: `still starting: ${reason}`,
     });
   }
