@@ -96,7 +96,9 @@ export function apache(site: Site): Lines {
 
 /** Builds a site for mod_fcgid, which runs `command` itself and passes it a listening socket. */
 export function apacheFcgid(site: Site, command: readonly string[]): Lines {
-  const { mount, maxBody, app } = site.settings;
+  const { mount, maxBody } = site.settings;
+  // mod_fcgid wants the URL to lead to a file, and never opens it.
+  const app = site.settings.app || process.execPath;
   const words = command.map((word) => `'${writable('Apache', word, /'/)}'`);
   return virtualHost(
     site,
