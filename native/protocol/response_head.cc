@@ -18,9 +18,8 @@ constexpr std::array<bool, 256> kTokenBytes = [] {
 }();
 
 // Hop-by-hop headers belong to the web server, and the status comes from Head::status alone.
-constexpr auto kDropped =
-    std::to_array<std::string_view>({"connection", "keep-alive", "proxy-connection", "status", "te",
-                                     "trailer", "transfer-encoding", "upgrade"});
+constexpr auto kDropped = std::to_array<std::string_view>(
+    {"connection", "keep-alive", "proxy-connection", "status", "te", "trailer", "upgrade"});
 
 bool IsToken(std::string_view name) {
   return !name.empty() && std::ranges::all_of(name, [](uint8_t c) { return kTokenBytes[c]; });
@@ -42,6 +41,19 @@ std::string_view TakeUntil(std::string_view& text, std::string_view separator) {
   const std::string_view taken = text.substr(0, end);
   text.remove_prefix(end + separator.size());
   return taken;
+}
+
+// The web server frames the reply and drops this header, so any other coding would go unlabelled.
+void CheckTransferCodings(std::string_view value) {
+  constexpr std::string_view kSeparators = ", \t";
+  for (size_t at = 0; (at = value.find_first_not_of(kSeparators, at)) != std::string_view::npos;) {
+    const std::string_view coding = value.substr(at, value.find_first_of(kSeparators, at) - at);
+    if (!IsToken(coding) || !(IsNamed(coding, "chunked") || IsNamed(coding, "identity"))) {
+      throw BadReply("FastCGI cannot carry Transfer-Encoding: " + std::string(value) +
+                     "; name the coding in Content-Encoding instead");
+    }
+    at += coding.size();
+  }
 }
 
 void AppendNumber(std::string& out, uint64_t number) {
@@ -89,6 +101,7 @@ class FieldWriter {
       if (!declared_length_) throw BadReply("the response's Content-Length is not a number");
       return;
     }
+    if (IsNamed(name, "transfer-encoding")) return CheckTransferCodings(value);
     if (std::ranges::any_of(kDropped, [&](auto dropped) { return IsNamed(name, dropped); })) return;
     out_.append(name).append(": ").append(value).append("\r\n");
   }

@@ -90,6 +90,7 @@ test('the fetch interface', async (t) => {
     const logs = {
       '/reject': /rejected secret/,
       '/nothing': /must return a Response/,
+      '/coded': /Transfer-Encoding: gzip, chunked/,
       '/split': /response header holds/,
     };
     for (const [path, line] of Object.entries(logs)) {

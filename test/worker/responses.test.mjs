@@ -17,6 +17,7 @@ const FAILURES = {
   'line-feed': /line feed/,
   'carriage-return': /header A holds a control character/,
   'wide-character': /beyond Latin-1/,
+  'transfer-coding': /Transfer-Encoding: gzip/,
   'missing-file': /ENOENT/,
   'delayed-throws': /a secret/,
   'delayed-bad-head': /headers must be an object or a list/,

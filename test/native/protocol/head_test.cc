@@ -34,6 +34,14 @@ TEST(RefusesHeadsThatWouldSplitOrCorruptTheReply) {
   CHECK_THROWS(Written({100, "", 0, 0}), "200 to 999");
 }
 
+TEST(RefusesATransferCodingThatTheClientWouldNotBeToldOf) {
+  CHECK_THROWS(Written({200, "transfer-encoding\ngzip, chunked\n", 1, 0}), "gzip, chunked");
+  CHECK_THROWS(Written({200, "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked,br\r\n\r\n", {}, 0}),
+               "Content-Encoding");
+  CHECK_EQ(Written({200, "Transfer-Encoding\n Identity ,,\tCHUNKED\n", 1, {}}),
+           "Status: 200 OK\r\n\r\n");
+}
+
 TEST(RecognisesAListOfNamesWhateverItsValues) {
   ShapeCache cache;
   std::array<int32_t, ShapeCache::Offsets::extent> offsets{};
