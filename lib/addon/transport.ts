@@ -18,7 +18,7 @@ export type Violation =
   | 'brokenNeighbour'
   | 'stopping';
 
-export type Notice = 'input' | 'drain' | 'abort' | 'violation' | 'sent' | 'stopped';
+export type Notice = 'input' | 'bodyArrived' | 'drain' | 'abort' | 'violation' | 'sent' | 'stopped';
 
 export type Role = 'responder' | 'authorizer' | 'filter';
 
@@ -28,6 +28,8 @@ export interface DetailPlaces {
   role: number;
   /** It holds 1 for a body that has ended and was empty. */
   bodyless: number;
+  /** It holds 1 for a body that has ended. For any other, a `bodyArrived` notice may follow. */
+  bodyArrived: number;
   /** It holds 1 if the params show no sign of a rewrite or a subrequest that must be followed. */
   plain: number;
   /** It holds the number under which the addon remembers this list of param names, or -1. */

@@ -12,6 +12,8 @@ interface ReplyState {
 export class RequestInput {
   #body: InputFlow | undefined;
   #data: InputFlow | undefined;
+  #arrived = false;
+  #onArrival: (() => void) | undefined;
 
   constructor(
     private readonly server: Server,
@@ -23,6 +25,17 @@ export class RequestInput {
   /** There is a body, and nobody has begun to read it. */
   get hasUnclaimedBody(): boolean {
     return !this.bodyless && !this.#body;
+  }
+
+  /** Calls back, perhaps at once, when the whole body is here. It takes nothing from the body. */
+  whenArrived(callback: () => void): void {
+    if (this.#arrived) callback();
+    else this.#onArrival = callback;
+  }
+
+  noticeArrival(): void {
+    this.#arrived = true;
+    this.#onArrival?.();
   }
 
   /** The sink may be called at once. */

@@ -44,11 +44,68 @@ test('the node interface', async (t) => {
     });
   });
 
+  await t.test('has a socket whose properties are found and set as on a real one', async () => {
+    const names = [
+      'encrypted timeout readable writable destroyed readyState bytesWritten remoteAddress',
+      'remotePort remoteFamily localAddress localPort localFamily readableHighWaterMark',
+      'writableHighWaterMark writableCorked connecting pending allowHalfOpen',
+    ].join(' ');
+    const reply = await request('/socketProperties', { headers: { 'x-names': names } });
+    assert.deepEqual(...reply.json());
+    const overTls = await request('/ownEncrypted', { params: { HTTPS: 'on' } });
+    const plainProperty = { writable: true, enumerable: true, configurable: true };
+    assert.deepEqual(overTls.json(), { value: true, ...plainProperty });
+  });
+
+  await t.test('sets req.complete when the body has arrived, read or not', async () => {
+    const wire = await openWire(t, pool.socket);
+    for (const path of ['/app/complete?req', '/app/complete?blade']) {
+      const start = head(path, { method: 'POST', params: { CONTENT_LENGTH: '3' } });
+      await wire.send(start, record(STDIN, 1, 'abc'), record(STDIN, 1));
+      // node:http, too, calls the handler before it parses the body.
+      assert.deepEqual((await wire.reply()).json(), [false, true, 'abc']);
+
+      const from = pool.log().length;
+      await wire.send(start, record(STDIN, 1, 'ab'));
+      await pool.waitForLog(/the body is incomplete/, { from });
+      await wire.send(record(STDIN, 1, 'c'), record(STDIN, 1));
+      assert.deepEqual((await wire.reply()).json(), [false, false, 'abc']);
+    }
+    wire.socket.destroy();
+  });
+
+  await t.test('keeps the mount in a redirect that only adds or removes a slash', async () => {
+    const cases = [
+      ['/redirect?a=b', '/redirect/?a=b', '/app/redirect/?a=b'],
+      ['/redirect/a/', '/redirect/a', '/app/redirect/a'],
+      ['/redirect/[a]', '/redirect/%5Ba%5D/', '/app/redirect/%5Ba%5D/'],
+      ['/redirect', 'http://localhost/redirect/', 'http://localhost/app/redirect/'],
+      ...['/app/redirect/', '/redirect', '/other/', 'redirect/'].map((to) => ['/redirect', to, to]),
+      ['/redirect', 'http://example.org/redirect/', 'http://example.org/redirect/'],
+    ];
+    for (const [path, to, expected] of cases) {
+      assert.equal((await request(path, { headers: { 'x-to': to } })).headers.location, expected);
+    }
+  });
+
   await t.test('gives a body one kind of framing, whatever the web server sent', async () => {
     const cases = [
       [undefined, { CONTENT_LENGTH: '', CONTENT_TYPE: '' }, {}],
       [undefined, { CONTENT_LENGTH: '0' }, {}],
+      [undefined, { CONTENT_LENGTH: '0', HTTP_CONTENT_LENGTH: '0' }, { 'content-length': '0' }],
+      [
+        undefined,
+        { CONTENT_LENGTH: '0', CONTENT_TYPE: 'a/b' },
+        { 'content-length': '0', 'content-type': 'a/b' },
+      ],
       ['', {}, { 'content-length': '0' }],
+      ['', { CONTENT_LENGTH: '-1' }, { 'transfer-encoding': 'chunked' }],
+      [
+        '',
+        { CONTENT_LENGTH: undefined, HTTP_TRANSFER_ENCODING: 'chunked' },
+        { 'transfer-encoding': 'chunked' },
+      ],
+      ['', { CONTENT_LENGTH: undefined }, {}],
       [
         'abc',
         { HTTP_TRANSFER_ENCODING: 'chunked', HTTP_CONTENT_LENGTH: '3' },
@@ -131,11 +188,13 @@ test('the node interface', async (t) => {
     assert.equal((await request('/timeout')).text, 'slow');
   });
 
-  await t.test('turns a throw, a rejection or a split header into a logged 500', async () => {
+  await t.test('turns a throw, a rejection or a bad header into a logged 500', async () => {
     const logs = {
       '/throw': /thrown secret/,
       '/reject': /rejected secret/,
       '/split': /ERR_INVALID_CHAR/,
+      '/codedWhole': /Transfer-Encoding: gzip, chunked/,
+      '/codedStream': /the coded stream has closed/,
     };
     for (const [path, line] of Object.entries(logs)) {
       const reply = await request(path);

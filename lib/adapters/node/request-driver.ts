@@ -37,6 +37,8 @@ export class RequestDriver extends ClientSocket {
   private callbacks: WriteCallback[] = [];
   private completionScheduled = false;
   private reading = false;
+  /** The stream has been given its end. `req.complete` only says that the body has arrived. */
+  private bodyPushed = false;
   private ended = false;
   private released = false;
 
@@ -88,8 +90,10 @@ export class RequestDriver extends ClientSocket {
     } catch (error) {
       this.fail(error);
     }
-    if (exchange.bodyless && !req.complete) {
-      req.complete = true;
+    if (!exchange.bodyless) {
+      exchange.input.whenArrived(() => (req.complete = true));
+    } else if (!this.bodyPushed) {
+      req.complete = this.bodyPushed = true;
       // With no reader yet, setting the flag is enough, and saves the tick that push(null) costs.
       if (req.readableFlowing === null) req._readableState.ended = true;
       else req.push(null);
@@ -106,7 +110,7 @@ export class RequestDriver extends ClientSocket {
    */
   resume(): this {
     const { exchange, req } = this;
-    if (req.complete || exchange.bodyless) return this;
+    if (this.bodyPushed || exchange.bodyless) return this;
     if (this.reading) {
       exchange.input.resumeBody();
       return this;
@@ -117,13 +121,15 @@ export class RequestDriver extends ClientSocket {
         this.timer?.refresh();
         return req.push(chunk);
       },
-      end: () => {
-        req.complete = true;
-        req.push(null);
-      },
+      end: () => this.pushEnd(),
       error: () => void (this.ended || this.destroy()),
     });
     return this;
+  }
+
+  private pushEnd(): void {
+    this.req.complete = this.bodyPushed = true;
+    this.req.push(null);
   }
 
   destroy(error?: Error): this {
@@ -164,7 +170,7 @@ export class RequestDriver extends ClientSocket {
     this.completeWritesSoon();
     this.timer?.refresh();
     this.writableLength += chunk.length;
-    return this.buffer.write(chunk);
+    return this.buffer.write(chunk) && !this.exchange.reply.closed;
   }
 
   private static finish(this: Response): void {
@@ -206,12 +212,14 @@ export class RequestDriver extends ClientSocket {
     if (driver.destroyed && !ended) return;
     driver.callbacks = [];
     // A small reply is out by now, and needs no further tick.
-    if (ended && exchange.reply.released && driver.req.complete) {
+    if (ended && exchange.reply.released && driver.bodyPushed) {
       return driver.written(callbacks, writableLength, true);
     }
     const written = (): void => driver.written(callbacks, writableLength, ended);
     if (ended) return exchange.reply.after(written);
     driver.buffer.start();
+    // A head that the addon refused has been answered with 500, and the app must stop writing.
+    if (exchange.reply.closed) driver.destroy();
     exchange.reply.whenDrained(written);
   }
 
@@ -241,13 +249,9 @@ export class RequestDriver extends ClientSocket {
     const { req } = this;
     const watched = req.readableFlowing !== null || req._consuming;
     // There is no body; the reply merely ended before the record that says so arrived.
-    if (!req.complete && !mayHaveBody(req)) {
-      req.complete = true;
-      req.push(null);
-    }
-    if (!req.complete) {
-      // The rest of the body will not come, so its reader must not think that it is complete.
-      req.destroy(aborted());
+    if (!this.bodyPushed && !mayHaveBody(req)) this.pushEnd();
+    if (!this.bodyPushed) {
+      this.abortRequest();
     } else if (watched || req.listenerCount('end') > 0 || req.listenerCount('close') > 0) {
       if (!req._consuming && !req.readableFlowing) req._dump();
     } else {
@@ -256,9 +260,15 @@ export class RequestDriver extends ClientSocket {
     }
   }
 
+  /** The rest of the body will not reach the stream, so its reader must not think it complete. */
+  private abortRequest(): void {
+    this.req.complete = this.bodyPushed;
+    this.req.destroy(aborted());
+  }
+
   private emitClose(error: Error | undefined): void {
     if (error && this.listenerCount('error') > 0) this.emit('error', error);
-    if (!this.ended) this.req.destroy(aborted());
+    if (!this.ended) this.abortRequest();
     for (const callback of this.callbacks.splice(0)) callback(aborted());
     this.release();
     this.emit('close', error !== undefined);

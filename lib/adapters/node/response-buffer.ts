@@ -2,6 +2,7 @@ import type { Chunk, Exchange } from '../../request/exchange';
 import { type FileBody } from '../../request/reply/file';
 import { sendFile } from '../../request/reply/send-file';
 import { Head } from '../../request/reply/head';
+import { keepMount } from '../../request/reply/keep-mount';
 
 /** More than this in one tick is streamed instead of gathered. */
 const GATHER_LIMIT = 64 * 1024;
@@ -68,6 +69,6 @@ export class ResponseBuffer {
   }
 
   #head(): Head {
-    return Head.fromHttp(this.#status, this.#headText);
+    return keepMount(this.#exchange, Head.fromHttp(this.#status, this.#headText));
   }
 }

@@ -17,7 +17,9 @@ export abstract class ClientSocket extends EventEmitter {
   writable = true;
   destroyed = false;
   writableLength = 0;
-  timeout: number | undefined = undefined;
+  /** Frameworks detect `https` by whether this property exists, as only a TLSSocket has it. */
+  declare encrypted?: true;
+  declare timeout?: number;
   _httpMessage: Response | null = null;
   readonly _writableState = { corked: 0 };
   protected timer: NodeJS.Timeout | undefined = undefined;
@@ -29,6 +31,7 @@ export abstract class ClientSocket extends EventEmitter {
     readonly server: AppServer,
   ) {
     super();
+    if (exchange.env.blade.urlScheme === 'https') this.encrypted = true;
   }
 
   abstract resume(): this;
@@ -52,12 +55,11 @@ export abstract class ClientSocket extends EventEmitter {
   get localFamily(): string | undefined {
     return this.localAddress && familyOf(this.localAddress);
   }
-  /** Frameworks detect `https` by this property, which a TLSSocket has. */
-  get encrypted(): true | undefined {
-    return this.exchange.env.blade.urlScheme === 'https' || undefined;
-  }
   get bytesWritten(): number {
     return this.exchange.reply.bytesSent;
+  }
+  get pending(): boolean {
+    return this.destroyed;
   }
   get readyState(): string {
     return this.destroyed ? 'closed' : 'open';
@@ -134,3 +136,6 @@ export abstract class ClientSocket extends EventEmitter {
     return this;
   }
 }
+
+// These never change, so the prototype holds them at no cost to a request.
+Object.assign(ClientSocket.prototype, { connecting: false, allowHalfOpen: true });

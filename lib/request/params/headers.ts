@@ -60,12 +60,19 @@ function addFraming(headers: string[], exchange: Exchange): void {
   const length = env.CONTENT_LENGTH;
   const expectsBody = env.REQUEST_METHOD !== 'GET' && env.REQUEST_METHOD !== 'HEAD';
   if (typeof length === 'string' && DIGITS.test(length)) {
-    // Most web servers make up a length of 0 for a GET.
-    if (length !== '0' || expectsBody) headers.push('content-length', length);
-  } else if (!exchange.bodyless) {
-    const hasBody =
-      env.HTTP_TRANSFER_ENCODING !== undefined ||
-      (expectsBody && (env.CONTENT_TYPE || exchange.param('CONTENT_LENGTH') === '-1'));
-    if (hasBody) headers.push('transfer-encoding', 'chunked');
+    // Most web servers make up a length of 0 for a GET, but not the client's own headers.
+    const isSent = length !== '0' || expectsBody || env.HTTP_CONTENT_LENGTH || env.CONTENT_TYPE;
+    if (isSent) headers.push('content-length', length);
+  } else if (
+    env.HTTP_TRANSFER_ENCODING !== undefined ||
+    (expectsBody && hasUnsizedBody(exchange))
+  ) {
+    headers.push('transfer-encoding', 'chunked');
   }
+}
+
+/** Caddy announces such a body with a length of -1, and others only give its type. */
+function hasUnsizedBody(exchange: Exchange): boolean {
+  if (exchange.env.CONTENT_TYPE && !exchange.bodyless) return true;
+  return exchange.env.CONTENT_LENGTH === '' && exchange.param('CONTENT_LENGTH') === '-1';
 }

@@ -38,6 +38,18 @@ export class Head {
     return text.split('\n').some((part, index) => index % 2 === 0 && part === lowerCaseName);
   }
 
+  /** Replaces the value of each header of that name. */
+  change(lowerCaseName: string, replace: (value: string) => string): void {
+    const isHttp = this.count === HTTP_FORM;
+    this.fields = this.fields.replace(
+      isHttp ? /(\r\n([^:\r]*): )([^\r]*)/g : /(([^\n]*)\n)([^\n]*)\n/g,
+      (field, start: string, name: string, value: string) =>
+        name.toLowerCase() === lowerCaseName
+          ? start + replace(value) + (isHttp ? '' : '\n')
+          : field,
+    );
+  }
+
   #addToHttp(line: string): void {
     if (/[\r\n]/.test(line)) throw new TypeError('a response header holds a line break');
     this.fields = `${this.fields.slice(0, -2)}${line}\r\n\r\n`;

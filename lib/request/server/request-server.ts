@@ -119,6 +119,7 @@ export class RequestServer implements ExchangeOwner {
     if (role !== 'responder') params.FCGI_ROLE = role.toUpperCase();
     const exchange = new Exchange(this, job, connection, text, params, url, role, bodyless);
     exchange.env.blade = new LazyRequestContext(exchange);
+    if (!bodyless && details[DETAIL.bodyArrived] === 1) exchange.input.noticeArrival();
     this.#exchanges[job] = exchange;
     if (lostParams) return exchange.reply.fail(lostParams);
     const { handler, requestTimeout } = this.#options;
@@ -133,6 +134,7 @@ export class RequestServer implements ExchangeOwner {
   #onNotice(notice: Notice, job: number, cause: Violation | '', number: number): void {
     const exchange = this.#exchanges[job];
     if (notice === 'input') exchange?.usedInput?.pull();
+    else if (notice === 'bodyArrived') exchange?.input.noticeArrival();
     else if (notice === 'drain') exchange?.reply.noticeDrain();
     else if (notice === 'abort') exchange?.reply.noticeAbort(this.#abortReason(cause), number);
     else if (notice === 'violation' && cause) this.#violations.report(cause, number);

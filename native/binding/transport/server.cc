@@ -22,12 +22,14 @@ using transport::Notice;
 
 // These index the array that passes a request's details to JavaScript. lib/addon/transport.ts
 // describes them.
-enum Detail : uint8_t { kRole, kBodyless, kPlain, kShape, kShapeIsNew, kOffsets };
-constexpr std::array kDetailNames{"role", "bodyless", "plain", "shape", "shapeIsNew", "offsets"};
+enum Detail : uint8_t { kRole, kBodyless, kBodyArrived, kPlain, kShape, kShapeIsNew, kOffsets };
+constexpr std::array kDetailNames{"role",  "bodyless",   "bodyArrived", "plain",
+                                  "shape", "shapeIsNew", "offsets"};
 static_assert(kDetailNames.size() == kOffsets + 1);
 constexpr size_t kDetailCount = kOffsets + ShapeCache::Offsets::extent;
 
-constexpr std::array kNoticeNames{"input", "drain", "abort", "violation", "sent", "stopped"};
+constexpr std::array kNoticeNames{"input",     "bodyArrived", "drain",  "abort",
+                                  "violation", "sent",        "stopped"};
 
 // Joins a Server to JavaScript. Its methods are plain functions that carry `this` as their data, as
 // unwrapping an object on each call would cost more than most of them do.
@@ -97,6 +99,7 @@ class ServerBinding final : transport::App {
         request.params, ShapeCache::Offsets(details_ + kOffsets, ShapeCache::Offsets::extent));
     details_[kRole] = static_cast<int32_t>(request.role);
     details_[kBodyless] = static_cast<int32_t>(request.body.ended && request.body.received == 0);
+    details_[kBodyArrived] = static_cast<int32_t>(request.body.ended);
     details_[kPlain] = static_cast<int32_t>(request.summary.is_plain);
     details_[kShape] = shape ? static_cast<int32_t>(shape->slot) : -1;
     details_[kShapeIsNew] = static_cast<int32_t>(shape && shape->is_new);

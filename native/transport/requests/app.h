@@ -8,10 +8,10 @@ namespace blade::transport {
 
 // A notice is anything that the app is told, other than of a new request.
 struct Notice {
-  enum class Kind : uint8_t { kInput, kDrain, kAbort, kViolation, kSent, kStopped };
+  enum class Kind : uint8_t { kInput, kBodyArrived, kDrain, kAbort, kViolation, kSent, kStopped };
 
   Kind kind;
-  // The first three kinds are about a job.
+  // The first four kinds are about a job.
   JobId job = 0;
   std::optional<protocol::Violation> cause{};
   // For kAbort this is the status that the client was told, or 0. For kViolation it is how often

@@ -40,8 +40,11 @@ void SessionEvents::OnReady(Connection& connection, Request& request) {
 
 void SessionEvents::OnInput(Request& request) {
   Job* job = jobs_.Of(request);
-  if (job != nullptr && std::exchange(job->wants_input, false)) {
-    notices_.Add(*job, Notice::Kind::kInput);
+  if (job == nullptr) return;
+  if (std::exchange(job->wants_input, false)) notices_.Add(*job, Notice::Kind::kInput);
+  // A Filter's data follows the body, and its pieces must not repeat the notice.
+  if (request.body.ended && request.data.received == 0) {
+    notices_.Add(*job, Notice::Kind::kBodyArrived);
   }
 }
 
