@@ -10,11 +10,11 @@ import { defer, startPool } from '../support/pool.mjs';
 const app = new URL('fixtures/fetch-app.mjs', import.meta.url);
 
 test('the fetch interface', async (t) => {
-  const pool = await startPool(t, { app });
+  const pool = await startPool(t, { app, args: ['--mount', '/café'] });
   const workers = pool.workers();
   const open = (path, options) => new Client(pool.socket).request(path, options);
 
-  assert.equal((await pool.request('/className')).text, 'LazyRequest');
+  assert.equal((await pool.request('/isStandIn')).json(), true);
   for (const check of ['response', 'clone', 'readTwice', 'subclass', 'asInit', 'passToFetch']) {
     await t.test(`lazy objects act as real ones: ${check}`, async () => {
       const from = pool.log().length;
@@ -70,6 +70,13 @@ test('the fetch interface', async (t) => {
     assert.equal((await pool.request('/real')).headers['content-length'], '2');
   });
 
+  await t.test('keeps the mount in a redirect that only adds a slash', async () => {
+    const locationOf = async (path) => (await pool.request(path)).headers.location;
+    assert.equal(await locationOf('/café/slash'), 'http://localhost/caf%C3%A9/slash/');
+    assert.equal(await locationOf('/café/slashByPath'), '/caf%C3%A9/slashByPath/');
+    assert.equal(await locationOf('/slashByPath'), '/slashByPath/');
+  });
+
   await t.test('keeps several Set-Cookie apart', async () => {
     assert.deepEqual((await pool.request('/cookies')).headers['set-cookie'], ['a=1', 'b=2']);
   });
@@ -91,7 +98,7 @@ test('the fetch interface', async (t) => {
       '/reject': /rejected secret/,
       '/nothing': /must return a Response/,
       '/coded': /Transfer-Encoding: gzip, chunked/,
-      '/split': /response header holds/,
+      '/split': /invalid header value/,
     };
     for (const [path, line] of Object.entries(logs)) {
       const reply = await pool.request(path);

@@ -20,7 +20,7 @@ export function fetchHandler(app: FetchApp, appSawRequest: boolean): Handler {
   const target = 'fetch' in app ? app : { fetch: app };
   const needsRealRequests = appSawRequest && !FOOLS_NATIVE_REQUEST;
   wrapFetch();
-  setGlobal('Request', wrappedRequest());
+  setGlobal('Request', (LazyRequest.prototype.constructor = wrappedRequest()));
   setGlobal('Response', LazyResponse);
 
   return {

@@ -1,43 +1,71 @@
 import type { Exchange } from '../../request/exchange';
 import { requestHeaders, textParam } from '../../request/params/headers';
 import { TO_NATIVE } from './accept-lazy-requests';
+import { isPlainValue, plainName } from './plain-headers';
 import { requestUrl } from './request-url';
-import { forwardFields, NativeHeaders, NativeRequest, standInFor } from './stand-in';
+import {
+  forwardFields,
+  NativeHeaders,
+  NativeRequest,
+  NativeResponse,
+  standInFor,
+} from './stand-in';
 
 /** A real Request refuses these. */
 const FORBIDDEN_METHODS = /^(?:CONNECT|TRACE|TRACK)$/i;
 const BODYLESS_METHODS = /^(?:GET|HEAD|CONNECT|TRACE|TRACK)$/i;
-const COMMON_NAME = /^[a-z\d-]+$/;
+/** A real Request puts these in upper case. */
+const STANDARD_METHODS = /^(?:DELETE|GET|HEAD|OPTIONS|POST|PUT)$/i;
 const decoder = new TextDecoder();
+
+function methodOf({ env }: Exchange): string {
+  const method = textParam(env, 'REQUEST_METHOD') || 'GET';
+  return method !== 'GET' && STANDARD_METHODS.test(method) ? method.toUpperCase() : method;
+}
+
+/** Returns a header's value or null, or undefined where real Headers would trim, join or throw. */
+function lookUp(list: string[] | undefined, name: unknown): string | null | undefined {
+  const wanted = list && plainName(name);
+  if (!wanted) return undefined;
+  let found: string | null = null;
+  for (let i = 0; i < list.length; i += 2) {
+    if (list[i] !== wanted) continue;
+    const value = list[i + 1];
+    if (found !== null || !isPlainValue(value)) return undefined;
+    found = value;
+  }
+  return found;
+}
 
 /** Answers `get` and `has` from the params, until anything else needs real Headers. */
 class LazyHeaders {
   readonly #request: LazyRequest;
-  #list: string[] | undefined;
 
   constructor(request: LazyRequest) {
     this.#request = request;
   }
 
-  get(name: string): string | null {
-    const exchange = LazyRequest.exchangeWhileLazy(this.#request);
-    if (exchange && typeof name === 'string') {
-      const list = (this.#list ??= requestHeaders(exchange));
-      const wanted = name.toLowerCase();
-      for (let i = 0; i < list.length; i += 2) if (list[i] === wanted) return list[i + 1] as string;
-      if (COMMON_NAME.test(wanted)) return null;
-    }
-    return this.#request[TO_NATIVE]().headers.get(name);
+  get(...args: [name: string]): string | null {
+    const value = lookUp(LazyRequest.headersWhileLazy(this.#request), args[0]);
+    return value === undefined ? this.#request[TO_NATIVE]().headers.get(...args) : value;
   }
 
-  has(name: string): boolean {
-    return this.get(name) !== null;
+  has(...args: [name: string]): boolean {
+    const value = lookUp(LazyRequest.headersWhileLazy(this.#request), args[0]);
+    return value === undefined ? this.#request[TO_NATIVE]().headers.has(...args) : value !== null;
+  }
+
+  forEach(visit: (value: string, name: string, owner: object) => void, self?: unknown): void {
+    const { headers } = this.#request[TO_NATIVE]();
+    if (typeof visit !== 'function') return headers.forEach(visit);
+    headers.forEach((value, name) => visit.call(self, value, name, this));
   }
 
   static {
     const toNative = (lazy: LazyHeaders): Headers => lazy.#request[TO_NATIVE]().headers;
     standInFor(NativeHeaders, LazyHeaders, toNative);
     forwardFields(new NativeHeaders(), LazyHeaders, toNative);
+    LazyHeaders.prototype.constructor = NativeHeaders;
   }
 }
 
@@ -47,17 +75,19 @@ export class LazyRequest {
   readonly #url: string;
   readonly #method: string;
   #headers: LazyHeaders | undefined;
+  #headerList: string[] | undefined;
   #native: Request | undefined;
   #readDirectly = false;
 
   constructor(exchange: Exchange) {
     this.#exchange = exchange;
     this.#url = requestUrl(exchange);
-    this.#method = textParam(exchange.env, 'REQUEST_METHOD') || 'GET';
+    this.#method = methodOf(exchange);
   }
 
-  static exchangeWhileLazy(request: LazyRequest): Exchange | undefined {
-    return request.#native ? undefined : request.#exchange;
+  static headersWhileLazy(request: LazyRequest): string[] | undefined {
+    if (request.#native) return undefined;
+    return (request.#headerList ??= requestHeaders(request.#exchange));
   }
 
   get url(): string {
@@ -76,12 +106,12 @@ export class LazyRequest {
     return this.#native?.bodyUsed ?? this.#readDirectly;
   }
 
-  async text(): Promise<string> {
-    return this.#canReadDirectly ? decoder.decode(await this.#read()) : this[TO_NATIVE]().text();
+  text(): Promise<string> {
+    return this.#text();
   }
 
   async json(): Promise<unknown> {
-    return JSON.parse(await this.text());
+    return JSON.parse(await this.#text());
   }
 
   async arrayBuffer(): Promise<ArrayBufferLike> {
@@ -92,11 +122,11 @@ export class LazyRequest {
 
   [TO_NATIVE](): Request {
     if (this.#native) return this.#native;
-    const list = requestHeaders(this.#exchange);
+    const list = this.#headerList ?? requestHeaders(this.#exchange);
     const forbidden = FORBIDDEN_METHODS.test(this.#method);
     const native = new NativeRequest(this.#url, {
       method: forbidden ? 'GET' : this.#method,
-      signal: this.signal,
+      signal: this.#exchange.env.blade.signal,
       body: this.#hasBody ? (this.#readDirectly ? '' : bodyStream(this.#exchange)) : null,
       duplex: 'half',
     });
@@ -106,7 +136,11 @@ export class LazyRequest {
       void native.arrayBuffer();
     }
     for (let i = 0; i < list.length; i += 2) {
-      native.headers.append(list[i] as string, list[i + 1] as string);
+      try {
+        native.headers.append(list[i] as string, list[i + 1] as string);
+      } catch {
+        // A header that the real class cannot hold must not keep the app from the others.
+      }
     }
     return (this.#native = native);
   }
@@ -117,6 +151,14 @@ export class LazyRequest {
 
   get #canReadDirectly(): boolean {
     return !this.#native && !this.#readDirectly && this.#hasBody;
+  }
+
+  async #text(): Promise<string> {
+    if (!this.#canReadDirectly) return this[TO_NATIVE]().text();
+    const bytes = await this.#read();
+    const text = decoder.decode(bytes);
+    // Node's fetch drops a second byte order mark too, though the standard does not.
+    return text.startsWith('\ufeff') ? new NativeResponse(bytes).text() : text;
   }
 
   #read(): Promise<Buffer> {

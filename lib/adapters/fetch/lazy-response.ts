@@ -1,10 +1,11 @@
+import { inspect } from 'node:util';
 import type { Chunk } from '../../request/exchange';
 import { type FileBody, isFileBody } from '../../request/reply/file';
+import { type HeaderList, plainHeaders } from './plain-headers';
 import { forwardFields, NativeHeaders, NativeResponse, standInFor } from './stand-in';
 
 type BodyInit = ConstructorParameters<typeof Response>[0];
 type PlainBody = Chunk | FileBody | null;
-type HeaderList = [name: string, value: string][];
 
 /** Describes a response whose body nothing has asked for as a stream. */
 export interface PlainResponse {
@@ -14,6 +15,7 @@ export interface PlainResponse {
 }
 
 const TEXT = 'text/plain;charset=UTF-8';
+const NO_HEADERS: HeaderList = [];
 const NULL_BODY_STATUSES = new Set([204, 205, 304]);
 
 /**
@@ -45,35 +47,28 @@ function streamOf(file: FileBody): ReadableStream<Uint8Array> {
   );
 }
 
+/** Shared, resizable and detached memory are refused by some versions. The last has no length. */
+const isPlainMemory = (memory: unknown): memory is ArrayBuffer =>
+  memory instanceof ArrayBuffer && memory.byteLength > 0 && !Reflect.get(memory, 'resizable');
+
 /** Returns undefined for a body that only a real Response can take. Copies bytes, as that would. */
 function plainBody(body: unknown): PlainBody | undefined {
   if (typeof body === 'string') return body;
   if (body === null || body === undefined) return null;
-  if (body instanceof Uint8Array) return Buffer.from(body);
-  if (body instanceof ArrayBuffer) return Buffer.from(new Uint8Array(body));
+  if (body instanceof Uint8Array) return isPlainMemory(body.buffer) ? Buffer.from(body) : undefined;
+  if (isPlainMemory(body)) return Buffer.from(new Uint8Array(body));
   return isFileBody(body) ? body : unreadFile(body);
 }
 
-/** Lists the headers, or returns undefined for a form that real Headers had better check. */
-function headerList(init: ResponseInit['headers']): HeaderList | undefined {
-  if (init === undefined) return [];
-  if (init instanceof NativeHeaders) return [...init];
-  if (typeof init !== 'object' || init === null || Symbol.iterator in init) return undefined;
-  const list: HeaderList = [];
-  for (const name of Object.keys(init)) list.push([name, `${init[name]}`]);
-  return list;
-}
-
-function isPlainStatus(status: number, body: PlainBody): boolean {
-  if (status === 200) return true;
+/** Returns the status of an `init` that needs no conversion and has no status text, or else 0. */
+function plainStatus(init: ResponseInit | undefined, hasBody: boolean): number {
+  if (init === undefined) return 200;
+  if (typeof init !== 'object' || init === null) return 0;
+  const { status = 200, statusText = '' } = init;
+  if (statusText !== '') return 0;
+  if (status === 200) return status;
   const inRange = Number.isInteger(status) && status > 200 && status < 600;
-  return inRange && (body === null || !NULL_BODY_STATUSES.has(status));
-}
-
-function addType(list: HeaderList, type: string): void {
-  if (!list.some(([name]) => name.length === 12 && name.toLowerCase() === 'content-type')) {
-    list.push(['content-type', type]);
-  }
+  return inRange && !(hasBody && NULL_BODY_STATUSES.has(status)) ? status : 0;
 }
 
 /**
@@ -83,41 +78,43 @@ function addType(list: HeaderList, type: string): void {
 export class LazyResponse {
   #status = 200;
   #body: PlainBody = null;
-  #headerList: HeaderList = [];
+  #headerList = NO_HEADERS;
+  /** These are the headers that count. `#native` may hold a copy that is out of date. */
   #headers: Headers | undefined;
   #native: Response | undefined;
   #statusText = '';
 
-  constructor(body?: BodyInit | FileBody, init?: ResponseInit) {
+  // The defaults give the constructor and `json` the lengths of the real ones.
+  constructor(body: BodyInit | FileBody = null, init: ResponseInit | undefined = undefined) {
     const plain = plainBody(body);
-    const status = init?.status === undefined ? 200 : init.status;
-    const simple = plain !== undefined && !init?.statusText && isPlainStatus(status, plain);
-    const list = simple ? headerList(init?.headers) : undefined;
-    if (plain === undefined || !list) {
+    const status = plain === undefined ? 0 : plainStatus(init, plain !== null);
+    const list =
+      status && plainHeaders(init?.headers, typeof plain === 'string' ? TEXT : undefined);
+    if (list && plain !== undefined) {
+      this.#status = status;
+      this.#body = plain;
+      this.#headerList = list;
+    } else if (isFileBody(plain)) {
       // A file body is kept as a file, and the real Response only checks `init`.
-      const isFile = isFileBody(plain);
-      const native = new NativeResponse(isFile ? new Uint8Array() : body, init);
-      if (isFile) this.#body = plain;
-      else this.#native = native;
-      this.#status = native.status;
-      this.#statusText = native.statusText;
-      this.#headers = native.headers;
-      return;
+      this.#takeHead(new NativeResponse(new Uint8Array(), init));
+      this.#body = plain;
+    } else {
+      this.#takeHead((this.#native = new NativeResponse(body as BodyInit, init)));
     }
-    if (typeof plain === 'string') addType(list, TEXT);
-    this.#status = status;
-    this.#body = plain;
-    this.#headerList = list;
   }
 
-  static json(data: unknown, init?: ResponseInit): LazyResponse | Response {
-    const text = JSON.stringify(data);
-    const list = headerList(init?.headers);
-    if (text === undefined || !list) return NativeResponse.json(data, init);
-    const response = new LazyResponse(text, { status: init?.status, statusText: init?.statusText });
-    if (response.#native) return NativeResponse.json(data, init);
-    addType(list, 'application/json');
-    response.#headerList = list;
+  static json(data: unknown, init: ResponseInit | undefined = undefined): LazyResponse {
+    const response = new LazyResponse();
+    const status = plainStatus(init, true);
+    const list = status && plainHeaders(init?.headers, 'application/json');
+    const text = list ? JSON.stringify(data) : undefined;
+    if (list && text !== undefined) {
+      response.#status = status;
+      response.#body = text;
+      response.#headerList = list;
+    } else {
+      response.#takeHead((response.#native = NativeResponse.json(data, init)));
+    }
     return response;
   }
 
@@ -162,25 +159,54 @@ export class LazyResponse {
   }
 
   clone(): LazyResponse {
-    const { status, statusText, headers } = this;
-    const body = this.#native ? this.#native.clone().body : this.#body;
-    return new LazyResponse(body, { status, statusText, headers });
+    const copy = new LazyResponse();
+    copy.#native = this.#native?.clone();
+    copy.#body = this.#native ? null : this.#body;
+    copy.#status = this.#status;
+    copy.#statusText = this.#statusText;
+    copy.#headerList = this.#headers ? [...this.#headers] : this.#headerList;
+    return copy;
+  }
+
+  async blob(): Promise<Blob> {
+    return (await this.#withCurrentType()).blob();
+  }
+
+  async formData(): Promise<FormData> {
+    return (await this.#withCurrentType()).formData();
+  }
+
+  /** Gives the body to a real Response that has the Content-Type as the app has left it. */
+  async #withCurrentType(): Promise<Response> {
+    const native = this.#toNative();
+    const bytes = await native.arrayBuffer();
+    return new NativeResponse(native.body && bytes, { headers: this.#headers ?? this.#headerList });
+  }
+
+  #takeHead({ status, statusText, headers }: Response): void {
+    this.#status = status;
+    this.#statusText = statusText;
+    this.#headers = headers;
+  }
+
+  #toNative(): Response {
+    if (this.#native) return this.#native;
+    const body = this.#body;
+    const owner = new NativeResponse(isFileBody(body) ? streamOf(body) : body, {
+      status: this.#status,
+      statusText: this.#statusText,
+      headers: this.#headers ?? this.#headerList,
+    });
+    if (isFileBody(body) && owner.body) fileStreams.set(owner.body, { file: body, owner });
+    return (this.#native = owner);
   }
 
   static {
-    const toNative = (lazy: LazyResponse): Response => {
-      if (lazy.#native) return lazy.#native;
-      const body = lazy.#body;
-      const owner = new NativeResponse(isFileBody(body) ? streamOf(body) : body, {
-        status: lazy.#status,
-        statusText: lazy.#statusText,
-        headers: lazy.headers,
-      });
-      if (isFileBody(body) && owner.body) fileStreams.set(owner.body, { file: body, owner });
-      return (lazy.#native = owner);
-    };
+    const toNative = (lazy: LazyResponse): Response => lazy.#toNative();
     standInFor(NativeResponse, LazyResponse, toNative);
     forwardFields(new NativeResponse(), LazyResponse, toNative);
+    // Node's own method then reads the stand-in, whose headers are the current ones.
+    Reflect.deleteProperty(LazyResponse.prototype, inspect.custom);
     Object.defineProperty(LazyResponse, 'name', { value: 'Response' });
   }
 }

@@ -2,10 +2,19 @@ import { inspect } from 'node:util';
 import type { Exchange } from '../../request/exchange';
 import { isFileBody } from '../../request/reply/file';
 import { sendFile } from '../../request/reply/send-file';
-import { Head } from '../../request/reply/head';
-import { pipeBody } from '../../request/reply/pipe-body';
+import { Head, type HeaderValue } from '../../request/reply/head';
+import { keepMount } from '../../request/reply/keep-mount';
+import { pipeBody, sourceOf } from '../../request/reply/pipe-body';
 import { LazyResponse } from './lazy-response';
-import { NativeResponse } from './stand-in';
+
+/** The Responses of Node, undici, node-fetch and @whatwg-node/fetch have this much in common. */
+interface AnyResponse {
+  status: number;
+  url?: string;
+  headers: Iterable<[string, HeaderValue]> & { raw?(): Record<string, string[]> };
+  body?: unknown;
+  arrayBuffer(): Promise<ArrayBuffer>;
+}
 
 const READ_AHEAD_LIMIT = 64 * 1024;
 const DECODED_BY_FETCH = new Set(['gzip', 'x-gzip', 'deflate', 'br']);
@@ -20,10 +29,23 @@ function fetchDecodesZstd(): boolean {
 
 if (fetchDecodesZstd()) DECODED_BY_FETCH.add('zstd');
 
-function headOf(status: number, headers: Iterable<[string, string]>): Head {
+function headOf(
+  exchange: Exchange,
+  status: number,
+  headers: Iterable<[string, HeaderValue]>,
+): Head {
   const head = new Head(status);
   for (const [name, value] of headers) head.add(name, value);
-  return head;
+  return keepMount(exchange, head);
+}
+
+function isResponse(value: unknown): value is AnyResponse {
+  const { status, headers, arrayBuffer } = (value ?? {}) as Partial<AnyResponse>;
+  return (
+    typeof status === 'number' &&
+    typeof headers?.[Symbol.iterator] === 'function' &&
+    typeof arrayBuffer === 'function'
+  );
 }
 
 /** Sends the app's response. It never throws, but fails the reply instead. */
@@ -31,13 +53,13 @@ export function sendResponse(exchange: Exchange, response: unknown): void {
   try {
     const plain = LazyResponse.plain(response);
     if (plain) {
-      const head = headOf(plain.status, plain.headers);
+      const head = headOf(exchange, plain.status, plain.headers);
       if (isFileBody(plain.body)) void sendFile(exchange, head, plain.body);
       else if (plain.body !== null) exchange.reply.respond(head, plain.body);
       else sendNoBody(exchange, head);
     } else if (isFileBody(response)) {
       void sendFile(exchange, new Head(200), response);
-    } else if (response instanceof NativeResponse) {
+    } else if (isResponse(response)) {
       sendReal(exchange, response).catch((error) => exchange.reply.fail(error));
     } else {
       throw new TypeError(`fetch must return a Response, not ${inspect(response, { depth: 0 })}`);
@@ -55,26 +77,38 @@ function sendNoBody(exchange: Exchange, head: Head): void {
 }
 
 /** One coding that `fetch()` does not know makes it leave the whole body as it came. */
-function wasDecoded(headers: Headers): boolean {
-  const codings = headers.get('content-encoding')?.toLowerCase().split(',');
-  return codings?.every((coding) => DECODED_BY_FETCH.has(coding.trim())) ?? false;
+function wasDecoded(headers: [string, HeaderValue][]): boolean {
+  const coding = headers.find(([name]) => name === 'content-encoding')?.[1];
+  const codings = coding?.toString().toLowerCase().split(',');
+  return codings?.every((each) => DECODED_BY_FETCH.has(each.trim())) ?? false;
 }
 
-/** `fetch()` decodes a body but keeps the headers that describe the encoded one. */
-function headersToSend({ headers, type }: Response): Iterable<[string, string]> {
-  if (type === 'default' || !wasDecoded(headers)) return headers;
-  return [...headers].filter(([name]) => name !== 'content-encoding' && name !== 'content-length');
+function headersToSend({ headers, url }: AnyResponse): Iterable<[string, HeaderValue]> {
+  // node-fetch joins several Set-Cookie headers everywhere but in `raw()`.
+  const all = typeof headers.raw === 'function' ? Object.entries(headers.raw()) : headers;
+  // Only what `fetch()` made has a URL. It decodes the body, but keeps the encoded one's headers.
+  if (!url) return all;
+  const list = [...all].map(([name, value]): [string, HeaderValue] => [name.toLowerCase(), value]);
+  if (!wasDecoded(list)) return list;
+  return list.filter(([name]) => name !== 'content-encoding' && name !== 'content-length');
 }
 
-/** A real Response hides its length, so a body that is all there at once is read to find it. */
-async function sendReal(exchange: Exchange, response: Response): Promise<void> {
-  const head = headOf(response.status, headersToSend(response));
-  if (!response.body) return sendNoBody(exchange, head);
-  const reader = (response.body as ReadableStream<Uint8Array>).getReader();
+async function sendReal(exchange: Exchange, response: AnyResponse): Promise<void> {
+  const head = headOf(exchange, response.status, headersToSend(response));
+  const { body } = response;
+  if (body === null) return sendNoBody(exchange, head);
+  const { getReader, pipe } = (body ?? {}) as Record<string, unknown>;
+  if (getReader || pipe) return sendStream(exchange, head, body as object);
+  exchange.reply.respond(head, new Uint8Array(await response.arrayBuffer()));
+}
+
+/** A stream hides its length, so a body that is all there at once is read to find it. */
+async function sendStream(exchange: Exchange, head: Head, body: object): Promise<void> {
+  const source = sourceOf(body);
   const nextTurn = new Promise<undefined>((resolve) => setImmediate(resolve, undefined));
   const ready: Uint8Array[] = [];
   let size = 0;
-  let next = reader.read();
+  let next = source.next();
   for (;;) {
     const result = await Promise.race([next, nextTurn]);
     if (result?.done) return exchange.reply.respond(head, Buffer.concat(ready));
@@ -82,7 +116,7 @@ async function sendReal(exchange: Exchange, response: Response): Promise<void> {
     ready.push(result.value);
     // Empty chunks count, or an endless run of them would never let the turn end.
     size += result.value.length || 1;
-    next = reader.read();
+    next = source.next();
   }
 
   // This is not a generator, because its `return` would wait behind a read that may never end.
@@ -92,12 +126,12 @@ async function sendReal(exchange: Exchange, response: Response): Promise<void> {
     async next() {
       const value = ready.shift();
       if (value) return { done: false, value };
-      const read = pending ?? reader.read();
+      const read = pending ?? source.next();
       pending = undefined;
       return (await read) as IteratorResult<Uint8Array>;
     },
     async return() {
-      await reader.cancel();
+      await source.close();
       return { done: true, value: undefined };
     },
   };

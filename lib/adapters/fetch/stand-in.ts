@@ -22,7 +22,11 @@ export function standInFor<Lazy extends object>(
 ): void {
   for (const key of Reflect.ownKeys(Native.prototype)) {
     const { get, value, enumerable } = Object.getOwnPropertyDescriptor(Native.prototype, key) ?? {};
-    if (Object.hasOwn(Lazy.prototype, key) || (!get && typeof value !== 'function')) continue;
+    if (Object.hasOwn(Lazy.prototype, key)) {
+      Object.defineProperty(Lazy.prototype, key, { enumerable });
+      continue;
+    }
+    if (!get && typeof value !== 'function') continue;
     const member: PropertyDescriptor & ThisType<Lazy> = get
       ? {
           get() {

@@ -17,11 +17,8 @@ const has = <Key extends PropertyKey>(
 ): body is Record<Key, (...args: never[]) => unknown> =>
   typeof (body as Record<PropertyKey, unknown>)[key] === 'function';
 
-function sourceOf(body: object): Source {
-  if (has(body, 'getReader')) {
-    const reader = (body as ReadableStream<unknown>).getReader();
-    return { next: () => reader.read(), close: () => reader.cancel() };
-  }
+export function sourceOf(body: object): Source {
+  // Some libraries dress a Node stream as a web one, whose `cancel` then waits for a pending read.
   if (has(body, 'pipe')) {
     const stream = has(body, Symbol.asyncIterator)
       ? (body as Readable)
@@ -30,6 +27,10 @@ function sourceOf(body: object): Source {
     stream.on('error', () => {});
     const iterator = stream[Symbol.asyncIterator]();
     return { next: () => iterator.next(), close: () => stream.destroy() };
+  }
+  if (has(body, 'getReader')) {
+    const reader = (body as ReadableStream<unknown>).getReader();
+    return { next: () => reader.read(), close: () => reader.cancel() };
   }
   let iterator: AsyncIterator<unknown> | Iterator<unknown>;
   if (has(body, Symbol.asyncIterator)) {
