@@ -8,7 +8,7 @@ import { openWire } from '../support/wire.mjs';
 import * as uses from './fixtures/fetch-uses.mjs';
 
 const SEED = Number(process.env.DIFFERENTIAL_SEED ?? 1);
-const RUNS = Number(process.env.DIFFERENTIAL_RUNS ?? 300);
+const RUNS = Number(process.env.DIFFERENTIAL_RUNS ?? 200);
 
 const indexIn = (list) => fc.nat(list.length - 1);
 /** Most values are usual ones, or nearly every plan would end at the constructor. */

@@ -1,8 +1,8 @@
 import { inspect } from 'node:util';
 import type { Chunk } from '../../request/exchange';
 import { type FileBody, isFileBody } from '../../request/reply/file';
-import { type HeaderList, plainHeaders } from './plain-headers';
-import { forwardFields, NativeHeaders, NativeResponse, standInFor } from './stand-in';
+import { type HeaderList, headersOf, plainHeaders } from './plain-headers';
+import { forwardFields, NativeResponse, standInFor } from './stand-in';
 
 type BodyInit = ConstructorParameters<typeof Response>[0];
 type PlainBody = Chunk | FileBody | null;
@@ -152,7 +152,7 @@ export class LazyResponse {
     return this.#statusText;
   }
   get headers(): Headers {
-    return (this.#headers ??= new NativeHeaders(this.#headerList));
+    return (this.#headers ??= headersOf(this.#headerList));
   }
   get bodyUsed(): boolean {
     return this.#native?.bodyUsed ?? false;

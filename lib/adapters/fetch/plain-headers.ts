@@ -48,13 +48,34 @@ function listOfRecord(record: object): HeaderList | undefined {
   return list;
 }
 
+/** A value ends in a space if an empty one was appended to it. A copy would be trimmed. */
+const endsInEmptyValue = (value: string): boolean => value.endsWith(' ');
+
+function listOfHeaders(headers: Headers): HeaderList | undefined {
+  const list = [...headers];
+  return list.some((pair) => endsInEmptyValue(pair[1])) ? undefined : list;
+}
+
+function appendExactly(headers: Headers, name: string, value: string): void {
+  if (!endsInEmptyValue(value)) return headers.append(name, value);
+  appendExactly(headers, name, value.slice(0, -', '.length));
+  headers.append(name, '');
+}
+
+/** Makes real Headers that hold exactly what is listed. */
+export function headersOf(list: HeaderList): Headers {
+  const headers = new NativeHeaders();
+  for (const [name, value] of list) appendExactly(headers, name, value);
+  return headers;
+}
+
 /** Lists a HeadersInit, with `type` unless it has its own. Returns undefined if it is not plain. */
 export function plainHeaders(init: unknown, type: string | undefined): HeaderList | undefined {
   let list: HeaderList | undefined;
   if (init === undefined) list = [];
   else if (typeof init !== 'object' || init === null) return undefined;
   else if (!(Symbol.iterator in init)) list = listOfRecord(init);
-  else if (init instanceof NativeHeaders) list = [...init];
+  else if (init instanceof NativeHeaders) list = listOfHeaders(init);
   if (list && type && !hasName(list, 'content-type')) list.push(['content-type', type]);
   return list;
 }
