@@ -10,6 +10,9 @@ import { fetchNode } from './lib/nodes.mjs';
 import { filesUnder, inRoot, root, run } from './lib/project.mjs';
 import { installPackages, setUp } from './lib/setup.mjs';
 
+/** These take minutes and need a newer Node, so they run only when named. */
+const ON_REQUEST = 'test/builds/';
+
 const allTests = filesUnder('test').filter((file) => file.endsWith('.test.mjs'));
 
 /** @param {string} name An area, a directory or a file. */
@@ -31,7 +34,8 @@ await main(() => {
     },
   });
   const excepted = values.except.flatMap(testsIn);
-  const chosen = positionals.length > 0 ? positionals.flatMap(testsIn) : allTests;
+  const usual = allTests.filter((file) => !file.startsWith(ON_REQUEST));
+  const chosen = positionals.length > 0 ? positionals.flatMap(testsIn) : usual;
   const files = chosen.filter((file) => !excepted.includes(file));
 
   setUp();

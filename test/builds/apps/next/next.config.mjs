@@ -1,9 +1,9 @@
 import { fileURLToPath } from 'node:url';
 
-const root = fileURLToPath(new URL('../..', import.meta.url));
+const root = fileURLToPath(new URL('..', import.meta.url));
 
 export default {
-  output: 'standalone',
+  output: process.env.OUTPUT,
   outputFileTracingRoot: root,
   turbopack: { root },
   experimental: { cpus: 1 },
