@@ -92,7 +92,7 @@ describe('run', { concurrency: 2 }, () => {
       t,
       `${serverOf(`'metrics'`)}.listen(0, '127.0.0.1');
       const probe = require('node:net').createServer().listen(process.env.PORT, () =>
-        probe.close(() => setTimeout(() => ${serverOf('process.env.PORT')}.listen(8123), 300)));`,
+        probe.close(() => setTimeout(() => ${serverOf('process.env.PORT')}.listen({ path: false, port: '8123' }), 300)));`,
       { args: ['--app-port', '8123'], env: { PORT: '1' } },
     );
     assert.equal(await pool.text(), '8123');

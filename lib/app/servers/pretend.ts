@@ -36,7 +36,11 @@ export function pretendToListen(server: Server, { port, host, path }: ListenOpti
 
 /** Reads the arguments of `listen()`, in any of its forms. */
 export function listenOptions([first, second]: unknown[]): ListenOptions {
-  if (typeof first === 'object' && first !== null) return first;
+  if (typeof first === 'object' && first !== null) {
+    // Node ignores a path that is empty or stands beside a port. SvelteKit gives `false`.
+    const options: ListenOptions = first;
+    return { ...options, path: ('port' in options ? undefined : options.path) || undefined };
+  }
   if (typeof first === 'string' && Number.isNaN(Number(first))) return { path: first };
   return {
     port: typeof first === 'function' ? 0 : Number(first ?? 0),

@@ -39,7 +39,9 @@ export function describeSite(settings: Settings, options: SiteOptions): Site {
   const pools = upstream.map((address) => viaLoopback(endpoint(address)));
   const where = [options.public, ...pools].map(formatAddress);
   const digest = createHash('sha256').update(JSON.stringify([where, serverName, settings.mount]));
-  const name = parse(settings.app || settings.directory).name.replace(/\W/g, '_').slice(0, 12);
+  const name = parse(settings.app || settings.directory)
+    .name.replace(/\W/g, '_')
+    .slice(0, 12);
   return {
     settings,
     id: `blade_${name}_${digest.digest('hex').slice(0, 6)}`,
