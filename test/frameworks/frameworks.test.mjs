@@ -159,7 +159,7 @@ test('Hono, exported and listening, gets the fetch interface and a hint', async 
     serve({ fetch: app.fetch, port: 0 });
     export default app;`;
   const pool = await startPool(t, listening('hono.mjs', code));
-  await pool.waitForLog(/to serve it instead, or --interface node/);
+  await pool.waitForLog(/to serve it instead, give .*--interface node/);
   for (const [what, check] of Object.entries(CHECKS)) await t.test(what, () => check(pool));
 });
 
