@@ -32,6 +32,7 @@ export interface ProcessSnapshot {
   inFlight: number;
   waiting: number;
   connections: number;
+  upgraded: number;
   oldest: ShownRequest | undefined;
   /** This request's handler has not given the event loop back since it was called. */
   blocking: ShownRequest | undefined;
@@ -72,7 +73,11 @@ export interface Segment {
   releaseSlot(slot: number): void;
   updatePool(change: Partial<Omit<PoolSnapshot, 'startedAt'>>): void;
 
-  /** Only the process that holds the slot may call these two. */
+  /** Each seat that sticky clients may be sent to has its bit set. */
+  setStickySeats(bits: bigint): void;
+
+  /** Only the process that holds the slot may call these three. */
+  setUpgraded(slot: number, sockets: number): void;
   setStatus(slot: number, octet: number): void;
   countSlowRequest(slot: number): void;
 

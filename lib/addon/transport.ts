@@ -4,7 +4,9 @@ import type { Segment } from './shm';
 
 /** A violation says why a request or a connection was turned away. */
 export type Violation =
-  | Exclude<keyof Limits, 'concurrency'>
+  | Exclude<keyof Limits, 'concurrency' | 'keepAliveTimeout'>
+  | 'badHttp'
+  | 'badExpectation'
   | 'badFraming'
   | 'plainHttp'
   | 'reusedId'
@@ -32,12 +34,23 @@ export interface DetailPlaces {
   bodyArrived: number;
   /** It holds 1 if the params show no sign of a rewrite or a subrequest that must be followed. */
   plain: number;
+  /** It holds 1 for a request that came over HTTP. */
+  http: number;
   /** It holds the number under which the addon remembers this list of param names, or -1. */
   shape: number;
   /** It holds 1 if that number has just been given to these names. */
   shapeIsNew: number;
   /** The start and end of each value in the params are stored from this index on. */
   offsets: number;
+}
+
+export interface StickyOptions {
+  by: 'ip' | 'cookie';
+  seat: number;
+  proxies: Cidr[];
+  /** These are the sending ends of all the seats' inboxes. */
+  inboxes: number[];
+  ownInbox: number;
 }
 
 export interface ServerOptions {
@@ -47,14 +60,21 @@ export interface ServerOptions {
   workersPerCore: number;
   /** The server closes these when it retires or stops. */
   listenerFds: number[];
+  httpFds: number[];
   handover: HandoverFds | undefined;
+  sticky: StickyOptions | undefined;
+  /** If this is true, an HTTP request comes with its headers as they were sent. */
+  rawHeaders: boolean;
   limits: Limits;
   allowFrom: Cidr[];
   authorizer: boolean;
   filter: boolean;
   showQuery: boolean;
-  /** `params` is the PARAMS stream as Latin-1. The rest is in `details`, until the next call. */
-  onRequest(job: number, params: string, connection: number): void;
+  /**
+   * `params` is a PARAMS stream as Latin-1, whatever the protocol, and `rawHeaders` is
+   * `name\nvalue\n` text. The rest is in `details`, until the next call.
+   */
+  onRequest(job: number, params: string, connection: number, rawHeaders?: string): void;
   /**
    * For `abort`, `number` is the status that was sent, or 0, and `cause` is empty if the client
    * left. For `violation` it is a count, and for `sent` it is the connection.
@@ -86,6 +106,15 @@ export interface Server {
   end(job: number, bytes: Bytes): number;
   /** False means that a `drain` or `abort` notice follows. */
   writeErrors(job: number, bytes: Uint8Array): boolean;
+  /** Returns how many bytes it sent. After fewer than all, a `drain` or `abort` notice follows. */
+  writeFile(job: number, fd: number, offset: number, length: number): number;
+  /** These two do nothing over FastCGI. */
+  writeInterim(job: number, status: number, fields: string, fieldCount: number): void;
+  setTrailers(job: number, status: number, fields: string, fieldCount: number): void;
+  /** Ends an upgrade's job, and returns its socket and the bytes behind the request, if it can. */
+  upgrade(job: number): { fd: number; input: Buffer } | undefined;
+  /** Returns the request's trailers as `name\nvalue\n` text, once its body has arrived. */
+  trailers(job: number): string;
   flush(job: number): void;
   abandon(job: number): void;
   /** Returns the unread bytes, or true at the end. After false, an `input` notice follows. */
@@ -116,12 +145,19 @@ export interface DemandWatch {
 }
 
 export interface TransportAddon {
-  readonly serverConstants: { details: DetailPlaces; roles: Role[]; maxStringLength: number };
+  readonly serverConstants: {
+    details: DetailPlaces;
+    roles: Role[];
+    maxStringLength: number; /** This is the cookie's name, with its `=`. */
+    stickyCookie: string;
+  };
   createServer(options: ServerOptions): Server;
   /** Parses a buffer of requests and returns how many there were, for the framing benchmark. */
   parseOnly(requests: Buffer): number;
   /** Makes close-on-exec descriptors that the overseer keeps open and passes to every worker. */
   createHandover(): HandoverFds;
+  /** Moves the connections that wait in a seat's inbox to the hand-over queue. */
+  emptyInbox(inbox: { send: number; receive: number }, handover: HandoverFds): void;
   /** Makes every worker look at its slot and at the queues. */
   ringBell(bellFd: number): void;
   /** Says whether this libuv lets a connection wake one idle worker, rather than all of them. */

@@ -47,6 +47,7 @@ export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<Serv
 
   return {
     handler: {
+      ...adapter,
       handle(exchange) {
         // The app has closed its server, so it wants no more requests.
         if (hasClosed()) exchange.env.blade.retire();

@@ -23,7 +23,8 @@ export interface ServedApp {
 /** These are a leaving worker's requests. */
 export interface OpenRequests {
   done: Promise<void>;
-  endEventStreams(): void;
+  /** Ends the event streams now, and closes the upgraded sockets within `milliseconds`. */
+  endStreams(milliseconds: number): void;
 }
 
 type Timeouts = Pick<Settings, 'drainTimeout' | 'stopTimeout'>;
@@ -80,16 +81,16 @@ export async function shutDown(
   // A handler often waits for its server to close, which an event stream would prevent for ever.
   const workTime = handlerWorkTime(timeouts);
   let endStreamsAt = performance.now() + workTime;
-  const endStreams = (): void => {
-    requests.endEventStreams();
+  const endStreams = (within: number): void => {
+    requests.endStreams(within);
     host.ports.endEventStreams();
   };
   setInterval(() => {
     const now = performance.now();
     if (app.hasClosed?.()) endStreamsAt = Math.min(endStreamsAt, now + LAST_EVENTS_MS);
-    if (now >= endStreamsAt) endStreams();
+    if (now >= endStreamsAt) endStreams(workTime);
   }, POLL_MS).unref();
-  process.prependListener('exit', endStreams);
+  process.prependListener('exit', () => endStreams(0));
 
   const runHandlers = () => runSigtermHandlers(host, workTime);
   await (app.shutDown ? app.shutDown(runHandlers) : runHandlers());

@@ -16,7 +16,7 @@ export type Report = (status: number, message: string) => void;
 /** Runs this command again in the background, and returns once that serves or has exited. */
 export async function startDaemon(settings: Settings): Promise<number> {
   const { stats, metrics, http, logFile } = settings;
-  const inherited = [...fastcgiAddresses(settings), stats, metrics, http].flatMap((address) =>
+  const inherited = [...fastcgiAddresses(settings), stats, metrics, ...http].flatMap((address) =>
     address?.kind === 'fd' && native.listenerAddress(address.fd) ? address.fd : [],
   );
   const reportFd = Math.max(2, ...inherited) + 1;

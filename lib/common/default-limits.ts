@@ -13,4 +13,6 @@ export const defaultLimits: Limits = {
   readTimeout: 60_000,
   writeTimeout: 60_000,
   queueTimeout: 0,
+  // A proxy must be the one to close an idle connection, and the most patient keep it for 600 s.
+  keepAliveTimeout: 620_000,
 };

@@ -27,7 +27,10 @@ export interface WorkerAssignment extends Assigned {
   /** Indexes start at 0. A worker and its replacement share an index, but never a slot. */
   index: number;
   listeners: Listener[];
+  httpListeners: Listener[];
   handover: HandoverFds;
+  /** Under `--sticky`, it sends to every seat's inbox, and receives from its own. */
+  inboxes: { send: number[]; receive: number } | undefined;
   /** This is `settings.maxRequests` less a random part, so workers do not all leave together. */
   maxRequests: number;
   portQueue: number;
@@ -48,15 +51,8 @@ export interface MonitorAssignment extends Assigned {
   metricsFd: number | undefined;
 }
 
-export interface GatewayAssignment extends Assigned {
-  role: 'gateway';
-  httpFd: number;
-  pool: Address;
-}
-
 /** An assignment is the first thing that a child reads from the overseer. */
-export type Assignment =
-  WorkerAssignment | AuxiliaryAssignment | MonitorAssignment | GatewayAssignment;
+export type Assignment = WorkerAssignment | AuxiliaryAssignment | MonitorAssignment;
 
 export type OverseerMessage =
   /** A worker that has loaded the app must get ready to accept once its slot says `serving`. */

@@ -10,6 +10,8 @@ export interface Cidr {
 }
 
 export const MAX_WORKERS = 1024;
+/** The seats that have sticky clients are the bits of one word in shared memory. */
+export const MAX_STICKY_WORKERS = 64;
 
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
@@ -29,6 +31,8 @@ export interface Limits {
   writeTimeout: number;
   /** This limits how long a request may wait before the app gets it. */
   queueTimeout: number;
+  /** This limits how long an HTTP connection may be idle between two requests. */
+  keepAliveTimeout: number;
 }
 
 /** These settings decide how a request looks to the app, and how its reply leaves. */
@@ -37,6 +41,7 @@ export interface RequestSettings {
   mount: string;
   pathSource: 'uri' | 'cgi';
   trustProxy: Cidr[];
+  siteKey: string | undefined;
   sendfile: 'x-accel-redirect' | 'x-sendfile' | undefined;
   sendfileMap: { directory: string; uri: string }[];
 }
@@ -75,7 +80,7 @@ export interface Settings extends Limits, RequestSettings {
   socketOwner: string | undefined;
   backlog: number;
   allowFrom: Cidr[];
-  http: Address | undefined;
+  http: Address[];
 
   stats: Address | undefined;
   metrics: Address | undefined;
@@ -88,6 +93,7 @@ export interface Settings extends Limits, RequestSettings {
   workers: number;
   pm: 'static' | 'dynamic' | 'ondemand';
   minWorkers: number;
+  sticky: 'ip' | 'cookie' | undefined;
   idleTimeout: number;
   maxRequests: number;
   maxMemory: number;

@@ -37,7 +37,7 @@ const sockets = {
     alias: 'FCGI_WEB_SERVER_ADDRS',
     shown: 'all',
   }),
-  http: optional(address, 'also serve HTTP, to try an app with no web server', { restart }),
+  http: list(address, 'HTTP address, for WebSockets or with no web server', { restart }),
 };
 
 const application = {
@@ -57,6 +57,9 @@ const application = {
     "take paths from REQUEST_URI, or from the web server's SCRIPT_NAME and PATH_INFO",
   ),
   trustProxy: list(cidr, 'believe X-Forwarded-* headers from this REMOTE_ADDR'),
+  siteKey: optional(kinds.key, "secret by which --http knows the web server's site", {
+    shown: "this host's own",
+  }),
   sendfile: optional(choice('x-accel-redirect', 'x-sendfile'), 'let the web server send files'),
   sendfileMap: list(kinds.directoryMapping, "a directory, and the web server's name for it"),
   nodeArg: list(text('ARG'), "flag for the app's node processes", { separator: /\s+/ }),
@@ -72,6 +75,9 @@ const sizing = {
   pm: one(choice('static', 'dynamic', 'ondemand'), 'static', 'how the pool is sized'),
   minWorkers: one(count(0, MAX_WORKERS), 1, 'fewest workers, unless --pm is static', {
     shown: '1, or 0 on demand',
+  }),
+  sticky: optional(choice('ip', 'cookie'), "send each client's requests to one worker", {
+    restart,
   }),
   idleTimeout: one(duration, 30 * SECOND, 'how long a worker is spare before the pool shrinks'),
   maxRequests: one(count(0), 0, 'replace a worker after this many requests'),
@@ -103,7 +109,11 @@ const timeouts = {
 
 const limits = {
   maxBody: one(size(1), defaultLimits.maxBody, "size of a request's body"),
-  maxParams: one(size(1, GIB / 4), defaultLimits.maxParams, "size of a request's params"),
+  maxParams: one(
+    size(1, GIB / 4),
+    defaultLimits.maxParams,
+    "size of a request's params, or of its HTTP head",
+  ),
   maxParamCount: one(count(1), defaultLimits.maxParamCount, 'params in a request'),
   maxMultiplexed: one(
     count(1, 65535),
@@ -118,6 +128,11 @@ const limits = {
     "time for a request's params, and between pieces of its body",
   ),
   writeTimeout: one(duration, defaultLimits.writeTimeout, 'time that a peer may read nothing'),
+  keepAliveTimeout: one(
+    duration,
+    defaultLimits.keepAliveTimeout,
+    'time that an --http connection may be idle',
+  ),
 };
 
 const monitoring = {

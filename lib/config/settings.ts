@@ -1,6 +1,6 @@
 import { formatAddress } from '../common/address';
 import { UsageError } from '../common/errors';
-import { MAX_WORKERS, type Settings } from '../common/settings';
+import { MAX_STICKY_WORKERS, MAX_WORKERS, type Settings } from '../common/settings';
 import { availableCpus } from './cpus';
 import { optionName } from './declare';
 import { optionKeys, options, type OptionKey } from './options';
@@ -37,7 +37,19 @@ export function mergeSources(explicit: Source, directory: string): Source {
   return overlay(fileSource(file), source);
 }
 
+function checkSticky({ sticky, pm, workers, maxMultiplexed }: Settings): void {
+  const refuse = (what: string): never => {
+    throw new UsageError(`--sticky cannot work with ${what}`);
+  };
+  if (!sticky) return;
+  if (pm === 'ondemand') refuse("--pm ondemand, which ends the workers that hold clients' state");
+  if (workers > MAX_STICKY_WORKERS) refuse(`more than ${MAX_STICKY_WORKERS} --workers`);
+  if (maxMultiplexed > 1)
+    refuse('--max-multiplexed above 1, as a connection moves with its request');
+}
+
 function checkTogether(settings: Settings): void {
+  checkSticky(settings);
   const { pm, minWorkers, workers, listen, http, stats, metrics, control } = settings;
   if (pm !== 'static' && minWorkers > workers) {
     throw new UsageError(`--min-workers ${minWorkers} is more than --workers ${workers}`);
@@ -55,7 +67,7 @@ function checkTogether(settings: Settings): void {
     throw new UsageError('--status-path and --ping-path must differ');
   }
 
-  const addresses = [...listen, http, stats, metrics].flatMap((address) =>
+  const addresses = [...listen, ...http, stats, metrics].flatMap((address) =>
     !address || (address.kind === 'tcp' && address.port === 0) ? [] : formatAddress(address),
   );
   const twice = [...addresses, control].find((name, i, all) => all.indexOf(name) !== i);
@@ -98,8 +110,12 @@ export function readSettings(explicit: Source, directory: string): Settings {
   if (!source.minWorkers && settings.pm === 'ondemand') settings.minWorkers = 0;
   if (!source.workers) {
     const least = settings.pm === 'static' ? 1 : settings.minWorkers;
-    settings.workers = Math.max(least, Math.min(availableCpus(), MAX_WORKERS));
+    settings.workers = Math.max(
+      least,
+      Math.min(availableCpus(), settings.sticky ? MAX_STICKY_WORKERS : MAX_WORKERS),
+    );
   }
+  if (settings.sticky && !source.maxMultiplexed) settings.maxMultiplexed = 1;
   checkTogether(settings);
   return settings;
 }

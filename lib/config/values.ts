@@ -34,6 +34,15 @@ export const text = (placeholder: string): Kind<string> => ({
   parse: (given) => (/^[^\0-\x1f\x7f]+$/.test(given) ? given : refuse(given, 'a line of text')),
 });
 
+/** The error leaves the text out, as it is a secret. */
+export const key: Kind<string> = {
+  placeholder: 'KEY',
+  parse(given) {
+    if (/^[\w-]{16,128}$/.test(given)) return given;
+    throw new UsageError('a key has 16 to 128 letters, digits, hyphens and underscores');
+  },
+};
+
 export const count = (min: number, max = INT32_MAX): Kind<number> => ({
   placeholder: 'N',
   parse(given) {

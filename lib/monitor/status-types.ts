@@ -33,6 +33,8 @@ export interface WorkerStatus extends ProcessStatus {
   /** The worker has taken this many requests from the kernel and not yet begun them. */
   waiting: number;
   connections: number;
+  /** These sockets have left HTTP, as WebSockets do, and are not among `connections`. */
+  upgraded: number;
   oldest: RequestStatus | null;
   /** This request's handler holds the event loop. It is null if none is known to. */
   blocking: RequestStatus | null;

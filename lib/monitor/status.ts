@@ -41,7 +41,7 @@ function requestStatus(request: ProcessSnapshot['oldest']): WorkerStatus['oldest
 }
 
 function workerStatus(snapshot: ProcessSnapshot): WorkerStatus {
-  const { served, inFlight, waiting, connections, oldest, blocking } = snapshot;
+  const { served, inFlight, waiting, connections, upgraded, oldest, blocking } = snapshot;
   return {
     ...processStatus(snapshot),
     status: String.fromCharCode(snapshot.status),
@@ -49,6 +49,7 @@ function workerStatus(snapshot: ProcessSnapshot): WorkerStatus {
     inFlight,
     waiting,
     connections,
+    upgraded,
     oldest: requestStatus(oldest),
     blocking: requestStatus(blocking),
   };

@@ -16,6 +16,7 @@ import { samplePeriod, Scaler } from './scaler';
 import { obeySignals } from './host/signals';
 import { PoolSockets, type Addresses } from './host/sockets';
 import { isWorker, type StopMode } from './policy/state';
+import { stickySeats } from './policy/sticky-seats';
 import { feedWatchdog, notifyState } from './host/systemd';
 import { watchSources } from './watch';
 
@@ -65,11 +66,12 @@ export class Overseer {
       setLogDestination((record) => openLogs.at(-1)?.write(SOURCE, record));
       this.#cleanups.push(() => openLogs.splice(openLogs.indexOf(logs), 1)[0]?.close());
       if (settings.pidFile) this.#cleanups.push(holdPidFile(settings.pidFile));
-      this.#sockets = new PoolSockets(given, identity);
+      this.#sockets = new PoolSockets(given);
       this.#cleanups.push(() => this.#sockets.close());
       this.#control = settings.control ? this.#openControl(settings.control) : undefined;
       this.#spawner = new Spawner(identity, logs, this.#sockets, new SharedPorts(false));
       this.#cleanups.push(() => this.#spawner.close(), feedWatchdog());
+      if (settings.sticky) this.#spawner.openInboxes();
     } catch (error) {
       for (const cleanup of this.#cleanups.toReversed()) cleanup();
       throw error;
@@ -80,7 +82,7 @@ export class Overseer {
       committed: () => this.#adopt(this.#pool.state.current.settings),
       lost: (child, cause) => this.#rollouts.failsOn(child, cause),
       hasQueue: () => this.#sockets.waiting() > 0,
-      stopping: (mode) => this.#turnAway(mode),
+      stopping: (mode) => this.#refuseConnections(mode),
       reconciled: () => this.#follow(),
     });
     this.#scaler = new Scaler(this.#pool, this.#spawner, this.#sockets);
@@ -120,7 +122,7 @@ export class Overseer {
   }
 
   status(): PoolStatus {
-    return readStatus(this.#spawner.segment, this.#sockets.fastcgi, this.#settings);
+    return readStatus(this.#spawner.segment, this.#sockets.accepting, this.#settings);
   }
 
   /** Reaps orphans, as PID 1 must. The process must start no children other than the pool's. */
@@ -141,8 +143,7 @@ export class Overseer {
   }
 
   #greet(): void {
-    const { listen, ...services } = this.addresses;
-    log.info('ready', { workers: this.#pool.state.size, listen: listen.join(' '), ...services });
+    log.info('ready', { workers: this.#pool.state.size, ...this.#sockets.describe() });
     this.#sockets.warnIfExposed(this.#settings);
     this.#sockets.warnIfHttpExposed();
   }
@@ -177,6 +178,7 @@ export class Overseer {
   #tick(): void {
     this.#scaler.sample();
     this.#control?.restore();
+    this.#spawner.inboxes?.emptyClosed();
     if (this.#pool.state.stop) return;
 
     const replaced = this.#sockets.restore();
@@ -191,16 +193,18 @@ export class Overseer {
   }
 
   /** Refuses new connections before the workers drain the queues, so none joins afterwards. */
-  #turnAway(mode: StopMode): void {
+  #refuseConnections(mode: StopMode): void {
     this.#scaler.disarmDemandWatch();
     this.#spawner.segment.updatePool({ state: 'stopping' });
-    this.#sockets.closeFrontDoors();
+    this.#sockets.closeAccepting();
     if (this.#pool.state.current.number > 0) log.info('stopping', { mode });
   }
 
   /** Updates the scaler, the rollouts and the announced phase after the pool's state changes. */
   #follow(): void {
     const { stop, members } = this.#pool.state;
+    const { inboxes } = this.#spawner;
+    inboxes?.open(stickySeats(this.#pool.state, inboxes.seats));
     this.#scaler.tendDemandWatch();
     this.#rollouts.advance();
 

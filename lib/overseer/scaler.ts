@@ -99,7 +99,7 @@ export class Scaler {
     const serving = members.some((child) => isWorker(child) && child.stage === 'serving');
     if (stop || (size > 0 && serving)) this.disarmDemandWatch();
     else if (size === 0 && current.number > 0 && !this.#armed) {
-      const fds = this.sockets.fastcgi.map(({ fd }) => fd);
+      const fds = this.sockets.accepting.map(({ fd }) => fd);
       this.#demandWatch ??= new native.DemandWatch(this.spawner.handover);
       this.#demandWatch.arm(fds, () => this.#setSize(1));
       this.#armed = true;

@@ -1,7 +1,10 @@
+import { Socket } from 'node:net';
 import type { Role } from '../addon';
+import { asksForWebSocket } from '../common/http-text';
 import type { LogFields } from '../common/log';
 import type { RequestSettings } from '../common/settings';
 import { findParam, type Params, parsePairs } from './params/params';
+import { PATH_PARAMS } from './params/paths';
 import { Reply, type ReplyOwner } from './reply/reply';
 import type { RequestContext } from './request-context';
 import { RequestInput } from './request-input';
@@ -14,6 +17,7 @@ export type ExchangeEnv = Record<string, unknown> & { blade: RequestContext };
 export interface ExchangeOwner extends ReplyOwner {
   readonly settings: RequestSettings;
   retire(): void;
+  adopt(socket: Socket, isWebSocket: boolean): void;
 }
 
 /** An exchange is one request, with its input and its reply. Every interface adapts it. */
@@ -40,6 +44,9 @@ export class Exchange {
     readonly role: Role,
     /** The body has ended and was empty, which nearly every GET shows at once. */
     readonly bodyless: boolean,
+    readonly isHttp: boolean,
+    /** This is `name\nvalue\n` text, for an HTTP request to a handler that wants it. */
+    readonly rawHeaders: string | undefined,
   ) {
     this.#owner = owner;
     this.#job = job;
@@ -58,7 +65,32 @@ export class Exchange {
   }
 
   get pairs(): [string, string][] {
-    return (this.#pairs ??= parsePairs(this.#params));
+    return (this.#pairs ??= this.#listPairs());
+  }
+
+  /** The client asks to leave HTTP, and `takeSocket` can let it. */
+  get isUpgrade(): boolean {
+    return this.isHttp && this.env.HTTP_UPGRADE !== undefined;
+  }
+
+  /** Ends the exchange of an upgrade. Returns its socket, unless the client has left. */
+  takeSocket(): { socket: Socket; input: Buffer } | undefined {
+    const upgraded = this.reply.upgrade();
+    if (!upgraded) return undefined;
+    const socket = new Socket({
+      fd: upgraded.fd,
+      readable: true,
+      writable: true,
+      allowHalfOpen: true,
+    });
+    this.#owner.adopt(socket, asksForWebSocket(this.env.HTTP_UPGRADE));
+    return { socket, input: upgraded.input };
+  }
+
+  /** Gives an HTTP request's trailers as `name\nvalue\n` text, once its body has arrived. */
+  trailers(): string {
+    const mayHaveAny = this.isHttp && this.env.HTTP_TRANSFER_ENCODING !== undefined;
+    return mayHaveAny && !this.reply.released ? this.#owner.server.trailers(this.#job) : '';
   }
 
   /** Gives the param as it was sent, and the last one if it is repeated. */
@@ -74,5 +106,13 @@ export class Exchange {
 
   retire(): void {
     this.#owner.retire();
+  }
+
+  /** Over HTTP the addon leaves the paths to the path rule, and the site's key is no param. */
+  #listPairs(): [string, string][] {
+    const pairs = parsePairs(this.#params);
+    if (!this.isHttp) return pairs;
+    const paths = PATH_PARAMS.map((name): [string, string] => [name, String(this.env[name])]);
+    return [...pairs.filter(([name]) => name !== 'HTTP_BLADEFCGI_SITE'), ...paths];
   }
 }

@@ -12,14 +12,18 @@ export function refuseWebSocket(exchange: Exchange): boolean {
   if (exchange.role === 'authorizer') return false;
   if (!warned) {
     warned = true;
-    log.warn(
-      'a WebSocket cannot cross FastCGI, so its handshake gets 501; have the web server proxy ' +
-        'that path to an HTTP server, as docs/apps.md shows',
-      exchange.describe(),
-    );
+    const cause = exchange.isHttp
+      ? "only a node app can take a WebSocket, in its server's upgrade event"
+      : 'a WebSocket cannot cross FastCGI; give the pool --http, and print its site again with that';
+    log.warn(`answered 501 to a handshake: ${cause}`, exchange.describe());
   }
   const head = new Head(501);
   head.add('Content-Type', 'text/plain; charset=utf-8');
-  exchange.reply.respond(head, 'WebSocket upgrades cannot cross FastCGI.\n');
+  exchange.reply.respond(
+    head,
+    exchange.isHttp
+      ? 'This app takes no WebSockets.\n'
+      : 'WebSocket upgrades cannot cross FastCGI.\n',
+  );
   return true;
 }

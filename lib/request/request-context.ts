@@ -1,4 +1,5 @@
 import { Readable, Writable } from 'node:stream';
+import { log } from '../common/log';
 import type { InputSink } from './input-flow';
 import type { Params } from './params/params';
 import type { Reply } from './reply/reply';
@@ -17,7 +18,7 @@ export interface RequestContext {
   readonly signal: AbortSignal;
   /** These are the params as the web server sent them, repeats included. */
   readonly params: [name: string, value: string][];
-  /** This is the FCGI_STDERR stream, which most web servers copy to their error log. */
+  /** This is the FCGI_STDERR stream, which most web servers copy to their error log. Over HTTP it is the pool's log. */
   readonly errors: Writable;
   /** Runs `callback` once the response is out. The worker waits for it before it exits. */
   after(callback: () => unknown): void;
@@ -28,6 +29,7 @@ export interface RequestContext {
 /** The context needs only this much of an exchange. */
 interface Source {
   readonly env: object;
+  readonly isHttp: boolean;
   readonly pairs: [string, string][];
   readonly input: RequestInput;
   readonly reply: Reply;
@@ -113,7 +115,11 @@ export class LazyRequestContext implements RequestContext {
 
   get errors(): Writable {
     return (this.#errors ??= new Writable({
-      write: (chunk: Buffer, _encoding, done) => this.#source.reply.writeErrors(chunk, done),
+      write: (chunk: Buffer, _encoding, done) => {
+        if (!this.#source.isHttp) return this.#source.reply.writeErrors(chunk, done);
+        log.warn('FCGI_STDERR', { text: chunk.toString().trimEnd() });
+        done();
+      },
     }));
   }
 

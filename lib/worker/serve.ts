@@ -11,6 +11,7 @@ function counted(handler: Handler, limit: number, onLimit: () => void): Handler 
   if (limit === 0) return handler;
   let requests = 0;
   return {
+    ...handler,
     handle(exchange) {
       if (++requests === limit) onLimit();
       handler.handle(exchange);
@@ -25,7 +26,8 @@ export function serve(
   handler: Handler,
   entries: Record<string, unknown>,
 ): Promise<OpenRequests> {
-  const { settings, slot, index, listeners, handover, maxRequests } = child.assignment;
+  const { settings, slot, index, listeners, httpListeners, handover, inboxes, maxRequests } =
+    child.assignment;
 
   let askedToRecycle = false;
   const recycle = (cause: 'max-requests' | 'retire'): void => {
@@ -40,7 +42,16 @@ export function serve(
         slot,
         workersPerCore: Math.ceil(settings.workers / availableParallelism()),
         listenerFds: listeners.map(({ fd }) => fd),
+        httpFds: httpListeners.map(({ fd }) => fd),
         handover,
+        sticky: settings.sticky &&
+          inboxes && {
+            by: settings.sticky,
+            seat: index,
+            proxies: settings.trustProxy,
+            inboxes: inboxes.send,
+            ownInbox: inboxes.receive,
+          },
         limits: settings,
         allowFrom: settings.allowFrom,
         authorizer: settings.role.includes('authorizer'),
@@ -66,7 +77,7 @@ export function serve(
       } else {
         server?.leave(type);
         child.ports.leave(type);
-        resolve(server ?? { done: Promise.resolve(), endEventStreams() {} });
+        resolve(server ?? { done: Promise.resolve(), endStreams() {} });
       }
     });
   });

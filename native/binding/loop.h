@@ -33,11 +33,10 @@ inline transport::Handover HandoverOf(Napi::Value value) {
 // Enters JavaScript from the event loop, as Node's own I/O does: microtasks and ticks run after it,
 // and a throw is an uncaught exception. The receiver is the call's async resource, so a new one
 // keeps AsyncLocalStorage's enterWith() from leaking into the next call.
-inline void CallFromLoop(napi_env env, napi_value function,
-                         std::initializer_list<napi_value> arguments) {
+inline void CallFromLoop(napi_env env, napi_value function, std::span<const napi_value> arguments) {
   napi_value resource = nullptr;
   napi_create_object(env, &resource);
-  if (napi_make_callback(env, nullptr, resource, function, arguments.size(), arguments.begin(),
+  if (napi_make_callback(env, nullptr, resource, function, arguments.size(), arguments.data(),
                          nullptr) == napi_ok) {
     return;
   }
@@ -47,6 +46,11 @@ inline void CallFromLoop(napi_env env, napi_value function,
   if (threw && napi_get_and_clear_last_exception(env, &error) == napi_ok) {
     napi_fatal_exception(env, error);
   }
+}
+
+inline void CallFromLoop(napi_env env, napi_value function,
+                         std::initializer_list<napi_value> arguments) {
+  CallFromLoop(env, function, std::span(arguments));
 }
 
 }  // namespace blade::binding

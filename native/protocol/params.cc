@@ -63,9 +63,13 @@ bool IsKnownServer(std::string_view software) {
 
 }  // namespace
 
+void AppendLengths(std::string& block, size_t name, size_t value) {
+  AppendLength(block, name);
+  AppendLength(block, value);
+}
+
 void AppendParam(std::string& block, std::string_view name, std::string_view value) {
-  AppendLength(block, name.size());
-  AppendLength(block, value.size());
+  AppendLengths(block, name.size(), value.size());
   block.append(name).append(value);
 }
 

@@ -36,6 +36,9 @@ struct Request {
   bool keep_connection = false;
   bool params_ended = false;
   bool is_head = false;
+  bool is_http = false;
+  // The client asks to leave HTTP for another protocol.
+  bool is_upgrade = false;
   bool wrote_errors = false;
   bool discards_input = false;
 
@@ -49,6 +52,9 @@ struct Request {
 
   std::string params;
   ParamSummary summary;
+  // Over HTTP, these hold `name\nvalue\n` for each field as it was sent.
+  std::string raw_headers;
+  std::string trailers;
   InputStream body;
   InputStream data;
 
@@ -74,7 +80,8 @@ struct Request {
   size_t Unread() const { return body.unread.size() + data.unread.size(); }
 
   size_t Footprint() const {
-    return sizeof(Request) + params.capacity() + body.unread.capacity() + data.unread.capacity();
+    return sizeof(Request) + params.capacity() + raw_headers.capacity() + body.unread.capacity() +
+           data.unread.capacity();
   }
 };
 

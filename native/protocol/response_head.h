@@ -29,7 +29,23 @@ struct BodyRule {
   std::optional<uint64_t> length;  // The head promised this many bytes.
 };
 
-// Writes a CGI response head that all six web servers read alike, or throws BadReply.
+// Holds what the app's headers say to whoever frames the reply.
+struct HopFields {
+  bool asks_close = false;
+  bool has_date = false;
+  std::string_view trailer;
+};
+
+// Returns a string to build a head in. Reusing it saves an allocation for each reply.
+std::string& EmptyHeadText();
+
+// All that follow throw BadReply.
+std::string_view ReasonOf(const Head& head);
+// Writes the headers as lines, except for Content-Length and those that are for one hop.
+void CopyFields(const Head& head, std::string& out);
+// Does the same for a final reply, and adds its Content-Length if that is known.
+BodyRule WriteFields(const Head& head, bool is_head_request, std::string& out, HopFields& hop);
+// Writes a CGI response head that all six web servers read alike.
 BodyRule WriteHead(const Head& head, bool is_head_request, std::string& out);
 
 }  // namespace blade::protocol

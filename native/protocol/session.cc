@@ -1,6 +1,7 @@
 #include "protocol/session.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "protocol/reason_phrase.h"
 
@@ -39,8 +40,7 @@ void Session::Break(std::optional<Violation> cause) {
   if (cause && std::ranges::any_of(requests_, is_answering)) FrameFailure();
   for (const auto& request : requests_) owner_.OnLost(*request, cause);
   Forget();
-  std::string().swap(unparsed_);
-  paused_ = false;
+  ForgetInput();
   state_ = next_state_ = State::kBroken;
 }
 
@@ -74,7 +74,7 @@ size_t Session::WriteBody(Request& request, const Piece& piece, Sink& sink) {
 void Session::Abandon(Request& request) {
   // No protocol of ours can fail just one request, so the connection is reset once its other
   // requests are done.
-  next_state_ = State::kBroken;
+  BreakAfterRequests();
   Remove(request);
 }
 
@@ -90,6 +90,7 @@ void Session::Refuse(Request& request, Violation violation) {
     owner_.OnLost(request, violation);
     return Abandon(request);
   }
+  NoteRefusal(request);
   // A refusal always has an HTTP status, since Apache turns FCGI_OVERLOADED into an empty 200.
   const int status = Describe(violation).status;
   const std::string body = std::string(ReasonPhrase(status)) + "\n";
@@ -100,6 +101,17 @@ void Session::Refuse(Request& request, Violation violation) {
   owner_.OnLost(request, violation);
   FrameEnd(request, request.reply.wanted ? body : std::string_view());
   Remove(request);
+}
+
+std::string Session::Surrender() {
+  Forget();
+  return std::exchange(unparsed_, {});
+}
+
+bool Session::StartsUnsafeRequest(std::string_view bytes) const {
+  const auto params = PeekParams(bytes);
+  const auto summary = params ? Summarize(*params) : std::nullopt;
+  return summary && !summary->IsSafe();
 }
 
 std::vector<Request*> Session::ListRequests() const {
@@ -124,10 +136,21 @@ bool Session::PauseIfBackedUp() {
   return paused_;
 }
 
-Session::Admission Session::AskAdmission(size_t unparsed) {
+Session::Admission Session::AskAdmission(std::string_view unparsed) {
+  partial_head_since_ = 0;
   const Admission admission = owner_.Admit(unparsed);
   paused_ = admission.wait;
   return admission;
+}
+
+void Session::NotePartialHead(uint64_t now) {
+  if (partial_head_since_ == 0) partial_head_since_ = now;
+}
+
+void Session::ForgetInput() {
+  std::string().swap(unparsed_);
+  paused_ = within_message_ = false;
+  partial_head_since_ = 0;
 }
 
 Request& Session::Begin(uint64_t now) {
@@ -143,8 +166,7 @@ void Session::Reject(Violation violation) {
 }
 
 void Session::Remove(Request& request) {
-  draining_input_ |= request.AwaitsInput() || !request.body.ended;
-  may_send_more_ = !request.keep_connection && !request.summary.from_known_server;
+  NoteEnd(request);
   if (!request.keep_connection && next_state_ == State::kOpen) next_state_ = State::kClosing;
   std::erase_if(requests_, [&](const auto& live) { return live.get() == &request; });
   if (!requests_.empty()) return;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <memory>
 #include <optional>
 #include <string>
@@ -12,6 +13,23 @@
 
 namespace blade::protocol {
 
+enum class Protocol : uint8_t { kFastCgi, kHttp };
+
+// Output up to this size is copied, so that small writes leave together.
+inline constexpr size_t kCopyLimit = size_t{32} * 1024;
+// This takes its place while memory is short.
+inline constexpr size_t kFrugalLimit = size_t{8} * 1024;
+
+// A UNIX socket keeps these defaults.
+struct Endpoints {
+  struct End {
+    std::string address = "127.0.0.1";
+    uint16_t port = 0;
+  };
+  End local{.port = 80};
+  End remote;
+};
+
 struct Rules {
   uint64_t max_body = 0;
   size_t max_params = 0;
@@ -23,6 +41,7 @@ struct Rules {
   uint64_t retry_after = 1;
   bool authorizer = false;
   bool filter = false;
+  bool raw_headers = false;
 };
 
 // Speaks a protocol on one connection: bytes go in, and requests and framed replies come out. It
@@ -33,13 +52,15 @@ class Session {
     // The request, and all that follows it, stays unparsed until the next Feed.
     bool wait = false;
     std::optional<Violation> refusal;
+    // The owner cannot tell until the request's params have all arrived.
+    bool needs_params = false;
   };
 
   // The owner must not change the session from within any of these calls.
   class Owner {
    public:
-    // This is asked before each request. `unparsed` counts its bytes and those behind it.
-    virtual Admission Admit(size_t unparsed) = 0;
+    // This is asked before each request. `unparsed` has its bytes and those behind it.
+    virtual Admission Admit(std::string_view unparsed) = 0;
     // Reports that the request's params are whole, and that it is known whether a body follows.
     virtual void OnReady(Request& request) = 0;
     virtual void OnInput(Request& request) = 0;
@@ -47,6 +68,9 @@ class Session {
     // client left.
     virtual void OnLost(Request& request, std::optional<Violation> cause) = 0;
     virtual void OnViolation(Violation violation) = 0;
+    virtual Endpoints GetEndpoints() const { return {}; }
+    // Returns false if the connection will be closed after its requests, whatever they ask.
+    virtual bool KeepsConnections() const { return true; }
 
    protected:
     ~Owner() = default;
@@ -87,8 +111,13 @@ class Session {
   // Returns how much it took. Taking all of the last piece ends the request and frees it. Throws
   // BadReply for a body that breaks its Content-Length.
   size_t WriteBody(Request& request, const Piece& piece, Sink& sink);
-  // Writes to the web server's error log.
-  virtual void WriteErrors(Request& request, std::string_view bytes) = 0;
+  // These three do nothing in a protocol that has no such thing. The first writes to the web
+  // server's error log, and the others may throw BadReply.
+  virtual void WriteErrors(Request& /*request*/, std::string_view /*bytes*/) {}
+  virtual void WriteInterim(const Request& /*request*/, const Head& /*head*/) {}
+  virtual void SetTrailers(const Head& /*trailers*/) {}
+  // Forgets the only request, as the app has taken over its socket, and returns what followed it.
+  std::string Surrender();
   // Ends a request so that the peer cannot take its reply for a whole one, and frees it.
   void Abandon(Request& request);
   // Ends a request whose client has left, and frees it.
@@ -98,9 +127,19 @@ class Session {
 
   // Returns the byte that the next output is sure to begin with, if there is such a byte.
   virtual std::optional<char> NextByte() const = 0;
+  // Adds a byte to the output that changes nothing, and returns false if there is no such byte.
+  virtual bool PadOutput() { return false; }
+  // Tells the peer, if the protocol can, that its head took too long.
+  virtual void AnswerLateHead() {}
+  // The peer may be anyone, and not only a web server, so it may not stay idle for ever.
+  virtual bool FacesClients() const { return false; }
+  // Returns false while more input could only pile up unparsed.
+  virtual bool TakesInput() const { return true; }
+  // Returns the params of the first request in these unparsed bytes, unless they end too soon.
+  virtual std::optional<std::string> PeekParams(std::string_view bytes) const = 0;
   // Returns whether the first request in these unparsed bytes is other than a GET or HEAD. It is
   // false if they end too soon to tell.
-  virtual bool StartsUnsafeRequest(std::string_view bytes) const = 0;
+  bool StartsUnsafeRequest(std::string_view bytes) const;
 
   State state() const { return state_; }
   Outbox& outbox() { return outbox_; }
@@ -112,6 +151,8 @@ class Session {
   bool paused() const { return paused_; }
   std::string_view unparsed() const { return unparsed_; }
   bool AwaitsInput() const;
+  // Returns when the unparsed head that has partly arrived began, or 0.
+  uint64_t partial_head_since() const { return partial_head_since_; }
   // Part of a message, or of a request that has been answered, is still to come.
   bool PeerIsSending() const {
     return draining_input_ || within_message_ || (!unparsed_.empty() && !paused_);
@@ -130,22 +171,32 @@ class Session {
  protected:
   // Removes what it can use from the front of `input`. Returns whether it stopped within a message.
   virtual bool Parse(std::string_view& input, uint64_t now) = 0;
-  virtual BodyRule FrameHead(const Request& request, const Head& head) = 0;
+  virtual BodyRule FrameHead(Request& request, const Head& head) = 0;
   // Returns how much it took. After all of the last piece it frames the end of the reply too.
   virtual size_t FrameBody(const Request& request, const Piece& piece, Sink& sink) = 0;
   // Appends the last of a short body, which may be nothing, and the end of the reply.
   virtual void FrameEnd(const Request& request, std::string_view body) = 0;
   // Appends what makes the peer see that an unfinished reply has failed.
-  virtual void FrameFailure() = 0;
+  virtual void FrameFailure() {}
+  // The request is about to be answered in the app's place.
+  virtual void NoteRefusal(Request& /*request*/) {}
+  // The request is about to be freed.
+  virtual void NoteEnd(const Request& request) = 0;
 
   const Rules& rules() const { return rules_; }
   Owner& owner() const { return owner_; }
   // Pauses while the peer leaves much of our output unread, and returns whether it did.
   bool PauseIfBackedUp();
   // Asks the owner about the next request, and pauses if it has to wait.
-  Admission AskAdmission(size_t unparsed);
+  Admission AskAdmission(std::string_view unparsed);
+  void PauseIfAnyUnparsed() { paused_ = !unparsed_.empty(); }
+  void NotePartialHead(uint64_t now);
   Request& Begin(uint64_t now);
   void SetDraining(bool draining) { draining_input_ = draining; }
+  void SetMaySendMore(bool may) { may_send_more_ = may; }
+  // Drops the unparsed input, and expects no more of any message.
+  void ForgetInput();
+  void BreakAfterRequests() { next_state_ = State::kBroken; }
   // Reports what is wrong with the connection as a whole, and breaks it.
   void Reject(Violation violation);
   void Remove(Request& request);
@@ -162,11 +213,14 @@ class Session {
   bool within_message_ = false;
   bool draining_input_ = false;
   bool may_send_more_ = false;
+  uint64_t partial_head_since_ = 0;
   std::string unparsed_;
   Outbox outbox_;
   std::vector<std::unique_ptr<Request>> requests_;
 };
 
 using SessionFactory = std::unique_ptr<Session> (*)(const Rules& rules, Session::Owner& owner);
+// A Protocol is an index into this.
+using SessionFactories = std::array<SessionFactory, 2>;
 
 }  // namespace blade::protocol

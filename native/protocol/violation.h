@@ -28,6 +28,8 @@ enum class Violation : uint8_t {
   kBlockingUpload,
   kBrokenNeighbour,
   kNoWatches,
+  kBadHttp,
+  kBadExpectation,
 };
 
 struct ViolationInfo {
@@ -79,6 +81,10 @@ constexpr ViolationInfo Describe(Violation violation) {
       return {"brokenNeighbour", 503};
     case Violation::kNoWatches:
       return {"noWatches", 503};
+    case Violation::kBadHttp:
+      return {"badHttp", 400};
+    case Violation::kBadExpectation:
+      return {"badExpectation", 417};
   }
   __builtin_unreachable();
 }

@@ -68,6 +68,7 @@ void Scoreboard::Free(uint32_t number) {
   slot.in_flight.Set(0);
   slot.waiting.Set(0);
   slot.connections.Set(0);
+  slot.upgraded.Set(0);
   slot.own_status.Set(0);
   slot.oldest.started.Set(0);
   slot.blocking.started.Set(0);
@@ -108,6 +109,7 @@ std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
       .in_flight = in_flight,
       .waiting = slot.waiting.Get(),
       .connections = slot.connections.Get(),
+      .upgraded = slot.upgraded.Get(),
       .oldest = ReadRequest(slot.oldest),
       .blocking = ReadRequest(slot.blocking),
       .heartbeat = slot.heartbeat.Get(),

@@ -26,6 +26,7 @@ struct ProcessSnapshot {
   uint32_t in_flight;
   uint32_t waiting;
   uint32_t connections;
+  uint32_t upgraded;
   std::optional<RequestSnapshot> oldest;
   std::optional<RequestSnapshot> blocking;
   uint64_t heartbeat;

@@ -85,6 +85,7 @@ struct Slot {
   Cell<uint32_t> in_flight;
   Cell<uint32_t> waiting;
   Cell<uint32_t> connections;
+  Cell<uint32_t> upgraded;
   Cell<uint32_t> own_status;  // This is 0, or kOwnStatus plus the app's status octet.
   SlotCounters counters;
   ShownRequest oldest;
@@ -109,6 +110,7 @@ struct alignas(kCacheLine) PoolBoard {
   Cell<uint64_t> max_active_workers;
   Cell<uint64_t> ceiling_reached;
   Cell<uint64_t> failed_starts;
+  Cell<uint64_t> sticky_seats;  // Each seat that sticky clients may be sent to has its bit set.
   std::array<Cell<uint64_t>, kRestartCauses> restarts;
 };
 

@@ -88,6 +88,8 @@ bool WorkerBoard::IsServing() const { return own_.holder.state.Get() == ProcessS
 
 void WorkerBoard::SetAvailable(bool available) { own_.available.Set(available ? 1 : 0); }
 
+uint64_t WorkerBoard::StickySeats() const { return board_.pool.sticky_seats.Get(); }
+
 uint32_t WorkerBoard::SlotsInUse() const { return board_.SlotsInUse(); }
 
 WorkerBoard::Worker WorkerBoard::ReadWorker(uint32_t slot) const {

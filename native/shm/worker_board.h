@@ -43,6 +43,8 @@ class WorkerBoard {
   // The overseer has let this worker serve, and has not told it to leave.
   bool IsServing() const;
 
+  uint64_t StickySeats() const;
+
   struct Worker {
     bool serving;  // The slot holds another worker, which is in the serving state.
     bool available;

@@ -20,10 +20,11 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
       jobs_(board_, config.show_query),
       notices_(jobs_, board_),
       scheduler_(rules_.concurrency, jobs_, board_, progress_),
-      session_events_(phase_, jobs_, scheduler_, notices_),
+      sticky_(config.sticky, board_),
+      session_events_(phase_, jobs_, scheduler_, notices_, sticky_),
       connections_({config.create_session, rules_, session_events_, board_}),
       budget_(connections_, config.max_buffered),
-      reader_(budget_, jobs_, scheduler_),
+      reader_(budget_, jobs_, scheduler_, sticky_),
       others_(board_, config.slot),
       intake_(loop, config.intake,
               {.on_waiting = [this](size_t source) { receiver_.OnSourceWaiting(source); },
@@ -31,7 +32,8 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
                .on_rested = [this] { OnRested(); }}),
       acceptor_(rules_.max_connections, intake_, phase_, connections_, scheduler_, others_, board_,
                 reader_.buffer()),
-      balancer_(config.intake.handover, phase_, connections_, scheduler_, others_, board_),
+      balancer_(config.intake.handover, config.inboxes, phase_, connections_, scheduler_, others_,
+                board_),
       deadline_timer_(loop, config.timeouts, [this] { OnDeadline(); }),
       settler_(phase_, connections_, budget_, jobs_, scheduler_, notices_, reader_, balancer_,
                deadline_timer_),
@@ -74,7 +76,7 @@ void Server::OnRested() {
 
 void Server::OnDeadline() {
   Lock lock(mutex_);
-  limits_.CheckDeadlines(deadline_timer_.Now());
+  if (limits_.CheckDeadlines(deadline_timer_.Now())) deadline_timer_.Arm();
   dispatcher_.Dispatch(lock);
 }
 

@@ -21,7 +21,7 @@ namespace blade::transport {
 class Server {
  public:
   struct Config {
-    protocol::SessionFactory create_session = nullptr;
+    protocol::SessionFactories create_session{};
     protocol::Rules rules;
     Intake::Config intake;
     size_t max_buffered = 0;
@@ -29,6 +29,9 @@ class Server {
     bool show_query = false;
     uint32_t slot = 0;
     uint32_t workers_per_core = 1;
+    StickyRule::Config sticky{};
+    // Under --sticky, each seat has one, and `intake.inbox` is among them.
+    std::vector<Handover> inboxes{};
   };
 
   Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App& app);
@@ -48,6 +51,7 @@ class Server {
   Jobs jobs_;
   Notices notices_;
   Scheduler scheduler_;
+  StickyRule sticky_;
   SessionEvents session_events_;
   ConnectionTable connections_;
   MemoryBudget budget_;

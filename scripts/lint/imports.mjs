@@ -8,7 +8,7 @@ const LAYERS = {
   lib: [
     ['cli', 'index'],
     ['overseer'],
-    ['monitor', 'worker', 'auxiliary', 'gateway'],
+    ['monitor', 'worker', 'auxiliary'],
     ['child', 'log'],
     ['app'],
     ['adapters'],
@@ -67,10 +67,11 @@ export function importFaults(path, source) {
   const upwardInTransport = imported.filter(
     (target) => part === 'transport' && placeOf(target).part === part && rank(target) < rank(path),
   );
+  const protocolOf = (/** @type {string} */ file) => /^native\/protocol\/(\w+)\//.exec(file)?.[1];
   const records = imported.filter(
     (target) =>
-      target.startsWith('native/protocol/fastcgi/') &&
-      !path.startsWith('native/protocol/fastcgi/') &&
+      protocolOf(target) &&
+      protocolOf(target) !== protocolOf(path) &&
       !(part === 'binding' && target.endsWith('/session.h')),
   );
   const reserved = named(SYSTEM_INCLUDE).filter((name) =>

@@ -63,7 +63,7 @@ describe('seats', () => {
 
   test('the services start beside the first workers', () => {
     const state = pool([], { number: 0, next: 1, options: { stats: 1, http: 2 } });
-    const expected = ['spawn monitoring current', 'spawn gateway current', 'spawn worker 0 next'];
+    const expected = ['spawn monitoring current', 'spawn worker 0 next'];
     assert.deepEqual(decide(state), expected);
   });
 

@@ -16,7 +16,7 @@ const site =
   async (t, options) =>
     (await startSite(t, name, { ...options, configArgs })).server;
 
-async function gateway(t, { app, args }) {
+async function direct(t, { app, args }) {
   const { address, ...target } = await reserveAddress(t);
   const pool = await startPool(t, { app, args: ['--http', address, ...args] });
   return {
@@ -58,5 +58,5 @@ export const FRONTS = [
   { name: 'HAProxy', programs: ['haproxy'], start: site('haproxy') },
   { name: 'HAProxy, multiplexed', programs: ['haproxy'], start: site('haproxy', ['--multiplex']) },
   { name: 'Caddy', programs: ['caddy'], start: site('caddy') },
-  { name: 'the --http gateway', programs: [], start: gateway },
+  { name: '--http', programs: [], start: direct },
 ];

@@ -39,8 +39,8 @@ export const pathChecks = {
     if (mount === '') return assertPaths({ server, mount }, { '/apple': '/apple' });
     await assertPaths({ server, mount }, { '': '' });
     for (const path of [`${mount}le`, '/']) {
-      // The gateway has nothing else to serve, so the app gets those paths whole.
-      if (name.includes('gateway')) await assertPaths({ server, mount: '' }, { [path]: path });
+      // The pool has nothing else to serve, so the app gets those paths whole.
+      if (name === '--http') await assertPaths({ server, mount: '' }, { [path]: path });
       else assert.doesNotMatch((await server.request(path)).text, /SCRIPT_NAME/);
     }
   },

@@ -15,8 +15,8 @@ const CASES = [
   { name: 'lighttpd', method: 'x-sendfile' },
   { name: 'Apache', method: 'x-sendfile', modules: [apacheModule('xsendfile')] },
   { name: 'mod_fcgid', method: 'x-sendfile', modules: [apacheModule('xsendfile')] },
-  { name: 'the --http gateway', method: 'x-accel-redirect' },
-  { name: 'the --http gateway', method: 'x-sendfile' },
+  { name: '--http', method: 'x-accel-redirect' },
+  { name: '--http', method: 'x-sendfile' },
 ];
 
 for (const { name, method, modules = [] } of CASES) {

@@ -5,15 +5,19 @@ import { refuseWebSocket } from '../../request/refuse-websocket';
 import { type AppServer, kCapture } from './internals';
 import { messageClasses } from './message-classes';
 import { RequestDriver } from './request-driver';
+import { upgrade } from './upgrade';
 
-/** Gives each request to `given` as a `request` event. */
+/** Gives each request to `given` as a `request` or `upgrade` event. */
 export function nodeHandler(given: Server): Handler {
   const server = given as AppServer;
   const classes = messageClasses(server);
   failOnRejection(server);
   return {
+    wantsRawHeaders: true,
     handle(exchange) {
-      if (!refuseWebSocket(exchange)) new RequestDriver(exchange, server, classes).dispatch();
+      if (exchange.isUpgrade ? upgrade(exchange, server, classes) : refuseWebSocket(exchange))
+        return;
+      new RequestDriver(exchange, server, classes).dispatch();
     },
   };
 }

@@ -20,6 +20,8 @@ export type Response = Omit<ServerResponse, 'socket'> & {
   /** This holds the head as text, once writeHead has run. */
   _header: string | null;
   _headerSent: boolean;
+  /** This holds the lines that `addTrailers` has made. */
+  _trailer: string;
   _removedConnection: boolean;
   _closed: boolean;
   /** Makes `_header` and decides on chunked framing. */
@@ -58,5 +60,6 @@ export type AppServer = Server & {
   _connections: number;
   _emitCloseIfDrained(): void;
   rejectNonStandardBodyWrites?: boolean;
+  shouldUpgradeCallback?(req: Request): boolean;
   [key: symbol]: unknown;
 };

@@ -8,7 +8,7 @@ import {
 } from './internals';
 
 export interface MessageClasses {
-  Request: new (socket: object) => Request;
+  Request: new (socket: object | null) => Request;
   Response: new (req: Request, options: object) => Response;
   responseOptions: object;
 }

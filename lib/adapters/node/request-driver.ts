@@ -1,7 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
 import type { Chunk, Exchange } from '../../request/exchange';
 import { type FileBody, TAKE_FILE } from '../../request/reply/file';
-import { requestHeaders, textParam } from '../../request/params/headers';
 import {
   type AppServer,
   kNeedDrain,
@@ -12,6 +11,7 @@ import {
   type WriteCallback,
 } from './internals';
 import type { MessageClasses } from './message-classes';
+import { fieldList, fillHead } from './request-head';
 import { ResponseBuffer } from './response-buffer';
 import { ClientSocket } from './socket';
 
@@ -47,18 +47,10 @@ export class RequestDriver extends ClientSocket {
     this.buffer = new ResponseBuffer(exchange);
 
     const req = (this.req = new classes.Request(this));
-    const headers = requestHeaders(exchange);
-    req._addHeaderLines(headers, headers.length);
-    // These are HTTP/1 objects whatever the client spoke, and frameworks choose their code by this.
-    req.httpVersionMajor = req.httpVersionMinor = 1;
-    req.httpVersion = '1.1';
-    req.method = textParam(exchange.env, 'REQUEST_METHOD') || 'GET';
-    req.url = exchange.url;
-    req.upgrade = false;
-    req.fastcgi = exchange.env;
+    fillHead(req, exchange);
 
     const res = (this.res = new classes.Response(req, classes.responseOptions));
-    // The web server adds Date and Connection.
+    // The web server or the addon adds Date and Connection.
     res.sendDate = false;
     res._removedConnection = true;
     res[kUniqueHeaders] = server[kUniqueHeaders];
@@ -91,7 +83,7 @@ export class RequestDriver extends ClientSocket {
       this.fail(error);
     }
     if (!exchange.bodyless) {
-      exchange.input.whenArrived(() => (req.complete = true));
+      exchange.input.whenArrived(() => this.noteArrival());
     } else if (!this.bodyPushed) {
       req.complete = this.bodyPushed = true;
       // With no reader yet, setting the flag is enough, and saves the tick that push(null) costs.
@@ -127,8 +119,18 @@ export class RequestDriver extends ClientSocket {
     return this;
   }
 
+  private noteArrival(): void {
+    const { req, exchange } = this;
+    if (req.complete) return;
+    // Node takes the lines that it is given after this for trailers.
+    req.complete = true;
+    const trailers = fieldList(exchange.trailers());
+    if (trailers.length > 0) req._addHeaderLines(trailers, trailers.length);
+  }
+
   private pushEnd(): void {
-    this.req.complete = this.bodyPushed = true;
+    this.noteArrival();
+    this.bodyPushed = true;
     this.req.push(null);
   }
 
@@ -184,7 +186,7 @@ export class RequestDriver extends ClientSocket {
     this.completeWritesSoon();
     this.takeRestOfBody();
     try {
-      this.buffer.end(this.req.method === 'HEAD');
+      this.buffer.end(this.req.method === 'HEAD', this.res._trailer);
     } catch (error) {
       this.ended = false;
       this.fail(error);
@@ -219,7 +221,7 @@ export class RequestDriver extends ClientSocket {
     if (ended) return exchange.reply.after(written);
     driver.buffer.start();
     // A head that the addon refused has been answered with 500, and the app must stop writing.
-    if (exchange.reply.closed) driver.destroy();
+    if (exchange.reply.closed && exchange.reply.headSent) driver.destroy();
     exchange.reply.whenDrained(written);
   }
 

@@ -53,16 +53,18 @@ export class ResponseBuffer {
     for (const chunk of gathered) this.#exchange.reply.write(chunk);
   }
 
-  end(isHeadRequest: boolean): void {
+  end(isHeadRequest: boolean, trailers: string): void {
     const gathered = this.#gathered;
+    const hasTrailers = trailers !== '' && this.#exchange.isHttp;
     if (this.file) {
       if (gathered?.length !== 0) throw new Error('a response cannot have both a file and a body');
       void sendFile(this.#exchange, this.#head(), this.file);
-    } else if (gathered && !isHeadRequest) {
+    } else if (gathered && !isHeadRequest && !hasTrailers) {
       this.#exchange.reply.respond(this.#head(), join(gathered));
     } else {
       // Node drops the body of a reply to HEAD before we see it, so only the app knows its length.
       this.start();
+      if (hasTrailers) this.#exchange.reply.setTrailers(Head.fromHttp(0, `\r\n${trailers}\r\n`));
       this.#exchange.reply.end();
     }
     this.#gathered = undefined;

@@ -2,11 +2,13 @@ import { EventEmitter } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import type { Exchange } from '../../request/exchange';
 import { textParam } from '../../request/params/headers';
+import { Head } from '../../request/reply/head';
 import type { AppServer, Request, Response, WriteCallback } from './internals';
 
 const HIGH_WATER_MARK = 64 * 1024;
+const INTERIM = /^HTTP\/1\.1 (?!101)(1\d\d) [^]*\r\n\r\n$/;
 
-const familyOf = (address: string): string => (address.includes(':') ? 'IPv6' : 'IPv4');
+export const familyOf = (address: string): string => (address.includes(':') ? 'IPv6' : 'IPv4');
 
 /**
  * This is `req.socket`, the client's connection as the web server describes it. It carries no
@@ -98,12 +100,14 @@ export abstract class ClientSocket extends EventEmitter {
     if (!heard.includes(true)) this.destroy();
   }
 
-  /** Only 1xx replies and an app's raw HTTP come this way, and FastCGI can carry neither. */
+  /** Node writes its 1xx replies here. An app's own raw HTTP would break the framing, and is dropped. */
   write(
-    _data: unknown,
+    data: unknown,
     encoding?: BufferEncoding | WriteCallback,
     callback?: WriteCallback,
   ): boolean {
+    const [, status] = (typeof data === 'string' && INTERIM.exec(data)) || [];
+    if (status) this.exchange.reply.inform(Head.fromHttp(Number(status), data as string));
     const done = typeof encoding === 'function' ? encoding : callback;
     if (done) process.nextTick(done);
     return true;

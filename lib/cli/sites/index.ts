@@ -75,6 +75,11 @@ function configure(server: WebServer, command: Command): Lines {
   const flags = command.opts<Flags>();
   const settings = commandSettings(command);
   checkSupport(server, settings);
+  if (settings.sticky && flags.multiplex) {
+    throw new UsageError(
+      '--sticky cannot work with --multiplex, as a connection moves with its request',
+    );
+  }
 
   const parse = (text: string) => address.parse(text, workingDirectory());
   const upstream =

@@ -52,7 +52,7 @@ function isForeign(name: string, ownPaths: string[]): boolean {
  */
 function runtimeDirectories(settings: Settings): string[] {
   const { listen, http, stats, metrics, control, pidFile } = settings;
-  const sockets = [...listen, http, stats, metrics].map((at) => at?.kind === 'unix' && at.path);
+  const sockets = [...listen, ...http, stats, metrics].map((at) => at?.kind === 'unix' && at.path);
   const paths = [...sockets, control, pidFile].filter((path) => typeof path === 'string');
   const names = paths.flatMap(
     (path) => /^(?:\/var)?\/run\/([\w@./-]+)$/.exec(dirname(path))?.[1] ?? [],
@@ -66,7 +66,7 @@ function runtimeDirectories(settings: Settings): string[] {
 
 /** An address that is neither loopback nor a wildcard exists only once the network is up. */
 function ordering({ listen, http, stats, metrics }: Settings): string[] {
-  const needsNetwork = [...listen, http, stats, metrics].some(
+  const needsNetwork = [...listen, ...http, stats, metrics].some(
     (at) => at?.kind === 'tcp' && !isLoopback(at.host) && !isWildcard(at.host),
   );
   if (!needsNetwork) return ['After=network.target'];
@@ -93,7 +93,7 @@ function unit(settings: Settings, source: Source): string {
     '# Never give up: the app may only be waiting for its database.',
     'StartLimitIntervalSec=0',
     listen.length === 0 &&
-      !http &&
+      http.length === 0 &&
       '# With no --listen, a .socket unit of the same name must listen.',
     '',
     '[Service]',

@@ -53,6 +53,11 @@ function withRequest(worker: WorkerStatus, format: (request: RequestStatus) => s
 
 function workerTable({ workers, time }: PoolStatus): Table {
   const minor = { kind: 'number', minor: true } as const;
+  const upgrades: Source<WorkerStatus> = {
+    heading: 'Upgr',
+    ...minor,
+    cell: (w) => formatCount(w.upgraded),
+  };
   const columns: Source<WorkerStatus>[] = [
     { heading: '#', kind: 'number', cell: (w) => w.index },
     pid,
@@ -62,6 +67,7 @@ function workerTable({ workers, time }: PoolStatus): Table {
     { heading: 'Served', ...minor, cell: (w) => formatCount(w.served) },
     { heading: 'Reqs', kind: 'number', cell: (w) => formatCount(w.inFlight) },
     { heading: 'Conns', ...minor, cell: (w) => formatCount(w.connections) },
+    ...(workers.some(({ upgraded }) => upgraded > 0) ? [upgrades] : []),
     load,
     memory,
     { heading: 'CPU', ...minor, cell: (w) => formatDuration(w.cpuMs) },

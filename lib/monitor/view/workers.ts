@@ -11,7 +11,7 @@ export function activityOf({ state, blocked, inFlight }: WorkerStatus): Activity
 
 export function sumOf(
   workers: WorkerStatus[],
-  field: 'inFlight' | 'waiting' | 'connections',
+  field: 'inFlight' | 'waiting' | 'connections' | 'upgraded',
 ): number {
   return workers.reduce((sum, worker) => sum + worker[field], 0);
 }

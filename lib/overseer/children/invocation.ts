@@ -8,7 +8,6 @@ const ENTRY_POINTS: Record<Assignment['role'], string> = {
   worker: 'worker/main.js',
   auxiliary: 'auxiliary/main.js',
   monitoring: 'monitor/main.js',
-  gateway: 'gateway/main.js',
 };
 
 /** systemd means these variables for the overseer alone, so children do not inherit them. */
@@ -30,7 +29,7 @@ export function invocationOf(assignment: Assignment, accountEnv: NodeJS.ProcessE
   const cwd = [directory, dirname(app)].find(existsSync) ?? '/';
   const inherited = Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name));
   const env: NodeJS.ProcessEnv = { ...Object.fromEntries(inherited), ...accountEnv, PWD: cwd };
-  if (role !== 'worker' && role !== 'auxiliary') return { args: [entry], cwd, env };
+  if (role === 'monitoring') return { args: [entry], cwd, env };
 
   Object.assign(env, program?.env);
   // A number can only be another manager's count of the overseer; a name is the user's own.

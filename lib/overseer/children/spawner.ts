@@ -1,11 +1,18 @@
 import { closeSync } from 'node:fs';
-import type { Assignment, ChildMessage, HandoverFds } from '../../common/messages';
+import type {
+  Assignment,
+  ChildMessage,
+  HandoverFds,
+  Listener,
+  WorkerAssignment,
+} from '../../common/messages';
 import type { LogLevel } from '../../common/settings';
 import type { PoolLog } from '../../log';
 import { percentEncode } from '../../log/escape';
 import { native, type Segment } from '../../addon';
 import type { Identity } from '../host/accounts';
 import type { PoolSockets } from '../host/sockets';
+import { Inboxes } from './inboxes';
 import type { SharedPorts } from './shared-ports';
 import { spawnChild, type ChildHandle } from './spawn-child';
 import { seatName, type Generation, type Member, type Seat } from '../policy/state';
@@ -36,6 +43,8 @@ export interface ChildEvents {
 export class Spawner {
   readonly segment: Segment = new native.Segment();
   readonly handover: HandoverFds = native.createHandover();
+  /** `openInboxes` makes these. */
+  inboxes: Inboxes | undefined;
   readonly #auxiliaryNames: string[] = [];
 
   constructor(
@@ -91,6 +100,10 @@ export class Spawner {
     return child;
   }
 
+  openInboxes(): void {
+    this.inboxes = new Inboxes(this.segment, this.handover);
+  }
+
   /** Makes every worker look at its slot and at the queues. */
   wakeWorkers(): void {
     native.ringBell(this.handover.bell);
@@ -116,6 +129,7 @@ export class Spawner {
 
   close(): void {
     this.ports.close();
+    this.inboxes?.close();
     for (const fd of Object.values(this.handover)) closeSync(fd);
   }
 
@@ -127,8 +141,9 @@ export class Spawner {
     const { seat, generation, settings } = child;
     const { segment, sockets, handover } = this;
     const common = { settings, generation, segmentFd: pass(segment.fd) };
-    const listeners = () => sockets?.fastcgi.map(({ fd, address }) => ({ fd: pass(fd), address }));
-    const service = (name: 'stats' | 'metrics' | 'http') => {
+    const passAll = (listeners: Listener[] = []) =>
+      listeners.map(({ fd, address }) => ({ fd: pass(fd), address }));
+    const service = (name: 'stats' | 'metrics') => {
       const listener = sockets?.service(name);
       return listener && pass(listener.fd);
     };
@@ -140,7 +155,9 @@ export class Spawner {
           ...common,
           ...seat,
           slot: child.slot,
-          listeners: listeners() ?? [],
+          listeners: passAll(sockets?.fastcgi),
+          httpListeners: passAll(sockets?.http),
+          inboxes: this.#passInboxes(seat.index, pass),
           handover: {
             send: pass(handover.send),
             receive: pass(handover.receive),
@@ -156,16 +173,17 @@ export class Spawner {
         return {
           ...common,
           role: 'monitoring',
-          listeners: listeners() ?? [],
+          listeners: passAll(sockets?.accepting),
           statsFd: service('stats'),
           metricsFd: service('metrics'),
         };
-      case 'gateway': {
-        const [httpFd, pool] = [service('http'), sockets?.gatewayTarget];
-        if (httpFd === undefined || !pool) throw new Error('there is no --http socket');
-        return { ...common, role: 'gateway', httpFd, pool };
-      }
     }
+  }
+
+  #passInboxes(index: number, pass: (fd: number) => number): WorkerAssignment['inboxes'] {
+    const queues = this.inboxes?.queues ?? [];
+    const own = queues[index];
+    return own && { send: queues.map(({ send }) => pass(send)), receive: pass(own.receive) };
   }
 
   #auxiliaryIndex(name: string): number {

@@ -22,7 +22,7 @@ export function fastcgiAddresses(settings: Settings): Address[] {
   if (listen.length > 0) return listen;
 
   const isFree = (fd: number) =>
-    ![stats, metrics, http].some((address) => address?.kind === 'fd' && address.fd === fd);
+    ![stats, metrics, ...http].some((address) => address?.kind === 'fd' && address.fd === fd);
   const fds = (isListeningSocket(0) ? [0] : systemdFds()).filter(isFree);
   if (fds.length > 0) return fds.map((fd) => ({ kind: 'fd', fd }));
 

@@ -44,7 +44,7 @@ export function tryOutHost(settings: Settings): string | undefined {
   socketOwner(settings);
   const controlAddress =
     control === undefined ? undefined : ({ kind: 'unix', path: control } as const);
-  const addresses = [...fastcgi, http, stats, metrics, controlAddress].flatMap(
+  const addresses = [...fastcgi, ...http, stats, metrics, controlAddress].flatMap(
     (each) => each ?? [],
   );
   const [inUse] = addresses.filter(isInUse);

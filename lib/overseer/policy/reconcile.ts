@@ -99,12 +99,8 @@ function workerSeats(count: number): Seat[] {
   return Array.from({ length: count }, (_, index) => ({ role: 'worker', index }));
 }
 
-function serviceSeats({ stats, metrics, http }: Settings): Seat[] {
-  const seats: Seat[] = [];
-  if (stats || metrics) seats.push({ role: 'monitoring' });
-  if (http) seats.push({ role: 'gateway' });
-  return seats;
-}
+const serviceSeats = ({ stats, metrics }: Settings): Seat[] =>
+  stats || metrics ? [{ role: 'monitoring' }] : [];
 
 function bySeat<M extends Member>(members: M[]): Map<string, M[]> {
   const seats = new Map<string, M[]>();

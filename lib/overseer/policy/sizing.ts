@@ -1,5 +1,5 @@
 import { heartbeatPeriod } from '../../child/heartbeat';
-import { MAX_WORKERS, type Settings } from '../../common/settings';
+import { MAX_STICKY_WORKERS, MAX_WORKERS, type Settings } from '../../common/settings';
 import { isUnopened, isWorker, type Member, type PoolState } from './state';
 
 // These thresholds are far enough apart that a worker just added does not count as spare.
@@ -25,7 +25,10 @@ export interface Sample {
 
 /** Returns the allowed size nearest to `wanted`. `extra` counts SIGTTINs minus SIGTTOUs. */
 export function allowedSize(wanted: number, settings: Settings, extra: number): number {
-  const ceiling = Math.max(1, Math.min(MAX_WORKERS, settings.workers + extra));
+  const ceiling = Math.max(
+    1,
+    Math.min(settings.sticky ? MAX_STICKY_WORKERS : MAX_WORKERS, settings.workers + extra),
+  );
   if (settings.pm === 'static') return ceiling;
   return Math.min(ceiling, Math.max(wanted, settings.minWorkers));
 }
@@ -66,7 +69,9 @@ export function resize(
   const unused = requests === before.requests && serving.every(({ vitals }) => !vitals?.inFlight);
   const spare = waiting === 0 && (unused || busy < SHRINK_BELOW * (size - 1));
   trend.atCeiling = false;
-  if (!spare || settings.idleTimeout === 0) return { size, trend };
+  // The last worker's sockets would only come back and start another.
+  const holdsSockets = size === 1 && serving.some(({ vitals }) => vitals?.upgraded);
+  if (!spare || holdsSockets || settings.idleTimeout === 0) return { size, trend };
   if (now - before.neededAt < settings.idleTimeout) {
     return { size, trend: { ...trend, neededAt: before.neededAt } };
   }

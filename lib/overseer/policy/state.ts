@@ -3,9 +3,7 @@ import type { ProcessSnapshot, RestartCause } from '../../addon';
 
 /** A seat is a place in the pool, which one child holds and its replacement takes over. */
 export type Seat =
-  | { role: 'worker'; index: number }
-  | { role: 'auxiliary'; name: string }
-  | { role: 'monitoring' | 'gateway' };
+  { role: 'worker'; index: number } | { role: 'auxiliary'; name: string } | { role: 'monitoring' };
 
 /**
  * A child passes through these stages in order. Only workers are `loaded`, `preparing` (told to
@@ -35,7 +33,10 @@ export interface Member {
   /** This factor, a little under 1, scales each recycling limit so workers leave one at a time. */
   allowance: number;
   /** These figures were last read from the child's scoreboard slot. */
-  vitals?: Pick<ProcessSnapshot, 'heartbeatAgeMs' | 'rssBytes' | 'served' | 'inFlight' | 'load'>;
+  vitals?: Pick<
+    ProcessSnapshot,
+    'heartbeatAgeMs' | 'rssBytes' | 'served' | 'inFlight' | 'upgraded' | 'load'
+  >;
 }
 
 /** A generation is one version of the code and the settings. */

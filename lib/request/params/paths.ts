@@ -73,8 +73,8 @@ function fromCgi(params: Params, mount: string): string {
 }
 
 /** Sets PATH_PARAMS, and returns the URL below the mount, undecoded, with its query. */
-export function applyPathRule(params: Params, settings: RequestSettings): string {
+export function applyPathRule(params: Params, settings: RequestSettings, isHttp: boolean): string {
   const uri = params.REQUEST_URI;
-  if (uri && settings.pathSource === 'uri') return fromUri(params, uri, settings.mount);
+  if (uri && (isHttp || settings.pathSource === 'uri')) return fromUri(params, uri, settings.mount);
   return fromCgi(params, settings.mount);
 }

@@ -83,6 +83,8 @@ export function followRouting(params: Params, bodyless: boolean, usesRequestUri:
   // nginx names the visitor's method in a subrequest too, which would repeat a POST at another URL.
   const isSubrequest = site === 'nginx-subrequest';
   if (isSubrequest) params.REQUEST_METHOD = 'GET';
+  // The visitor's handshake is not the subrequest's, which only asks whether to allow it.
+  if (isSubrequest || isForwardAuth(params)) delete params.HTTP_UPGRADE;
   // The addon has refused any other request whose announced body is missing.
   if (bodyless && (isSubrequest || Number(params.CONTENT_LENGTH) > 0)) forgetBody(params);
   if (site !== undefined || isForwardAuth(params)) followRewrites(params);

@@ -1,6 +1,6 @@
 // This module does the work of file(). It is separate so that only a worker that sends files loads
 // the table of media types.
-import { constants, open, realpath, stat } from 'node:fs/promises';
+import { realpath, stat } from 'node:fs/promises';
 import { extname, join, relative } from 'node:path';
 import { contentType } from 'mime-types';
 import { PlainError } from '../../common/errors';
@@ -8,16 +8,11 @@ import type { RequestSettings } from '../../common/settings';
 import type { Exchange } from '../exchange';
 import type { FileBody } from './file';
 import type { Head } from './head';
+import { sendOverHttp } from './http-file';
+import { missingAs404, notFound, openFile } from './open-file';
 import { pipeBody } from './pipe-body';
 
-const MISSING = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ERR_INVALID_ARG_VALUE']);
 const READ_SIZE = 64 * 1024;
-
-const notFound = (): Error => Object.assign(new Error('Not Found'), { status: 404 });
-
-function missingAs404(error: NodeJS.ErrnoException): never {
-  throw MISSING.has(error.code ?? '') ? notFound() : error;
-}
 
 export async function deliverFile(exchange: Exchange, head: Head, body: FileBody): Promise<void> {
   if (!head.has('content-type')) {
@@ -30,10 +25,10 @@ export async function deliverFile(exchange: Exchange, head: Head, body: FileBody
     const target = mapped ? await mapPath(body.path, sendfileMap, sendfile) : body.path;
     if (!(await stat(body.path).catch(missingAs404)).isFile()) throw notFound();
     // Web servers answer 200 for a file that they send, whatever the app said.
-    if (head.status === 200 && offload(head, sendfile, target))
+    if (head.status === 200 && !exchange.isHttp && offload(head, sendfile, target))
       return exchange.reply.respond(head, '');
   }
-  await streamFile(exchange, head, body.path);
+  await (exchange.isHttp ? sendOverHttp : streamFile)(exchange, head, body.path);
 }
 
 function offload(head: Head, method: RequestSettings['sendfile'], target: string): boolean {
@@ -73,16 +68,14 @@ async function mapPath(
 }
 
 async function streamFile(exchange: Exchange, head: Head, path: string): Promise<void> {
-  // Without O_NONBLOCK, opening a FIFO would hold a thread of the pool until a writer came.
-  const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch(missingAs404);
+  const { handle, stats } = await openFile(path);
+  const size = Number(stats.size);
   let streaming = false;
   try {
-    const stats = await handle.stat();
-    if (!stats.isFile()) throw notFound();
-    if (stats.size <= READ_SIZE) return exchange.reply.respond(head, await handle.readFile());
-    const stream = handle.createReadStream({ end: stats.size - 1, highWaterMark: READ_SIZE });
+    if (size <= READ_SIZE) return exchange.reply.respond(head, await handle.readFile());
+    const stream = handle.createReadStream({ end: size - 1, highWaterMark: READ_SIZE });
     streaming = true;
-    pipeBody(exchange, head, stream, stats.size);
+    pipeBody(exchange, head, stream, size);
   } finally {
     if (!streaming) await handle.close();
   }

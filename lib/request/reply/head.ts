@@ -33,21 +33,38 @@ export class Head {
   }
 
   has(lowerCaseName: string): boolean {
-    const text = this.fields.toLowerCase();
-    if (this.count === HTTP_FORM) return text.includes(`\r\n${lowerCaseName}:`);
-    return text.split('\n').some((part, index) => index % 2 === 0 && part === lowerCaseName);
+    return this.get(lowerCaseName) !== undefined;
   }
 
-  /** Replaces the value of each header of that name. */
-  change(lowerCaseName: string, replace: (value: string) => string): void {
+  /** Returns the value of the last header of that name. */
+  get(lowerCaseName: string): string | undefined {
+    let found: string | undefined;
+    this.change(lowerCaseName, (value) => (found = value));
+    return found;
+  }
+
+  /** Replaces the value of each header of that name, or removes the header for undefined. */
+  change(lowerCaseName: string, replace: (value: string) => string | undefined): void {
     const isHttp = this.count === HTTP_FORM;
     this.fields = this.fields.replace(
       isHttp ? /(\r\n([^:\r]*): )([^\r]*)/g : /(([^\n]*)\n)([^\n]*)\n/g,
-      (field, start: string, name: string, value: string) =>
-        name.toLowerCase() === lowerCaseName
-          ? start + replace(value) + (isHttp ? '' : '\n')
-          : field,
+      (field, start: string, name: string, value: string) => {
+        if (name.toLowerCase() !== lowerCaseName) return field;
+        const next = replace(value);
+        if (next === undefined && !isHttp) this.count--;
+        return next === undefined ? '' : start + next + (isHttp ? '' : '\n');
+      },
     );
+  }
+
+  remove(...lowerCaseNames: string[]): void {
+    for (const name of lowerCaseNames) this.change(name, () => undefined);
+  }
+
+  /** Drops the app's reason phrase too, which was for the old status. */
+  setStatus(status: number): void {
+    this.status = status;
+    if (this.count === HTTP_FORM) this.fields = this.fields.replace(/^[^\r]*/, '');
   }
 
   #addToHttp(line: string): void {

@@ -2,6 +2,15 @@ import { native, type Server } from '../../addon';
 
 export type Chunk = string | Uint8Array;
 
+/** This part of an open file is sent by sendfile(2). */
+export class FileSpan {
+  constructor(
+    readonly fd: number,
+    readonly offset: number,
+    readonly length: number,
+  ) {}
+}
+
 /** The addon reads strings up to this long itself. */
 const MAX_STRING = native.serverConstants.maxStringLength;
 
@@ -15,7 +24,7 @@ export const untaken = (chunk: Chunk, answer: number): Uint8Array =>
 /** Queues the body of a reply that does not leave in one call, without copying the chunks. */
 export class Output {
   bytesSent = 0;
-  #queue: Chunk[] = [];
+  #queue: (Chunk | FileSpan)[] = [];
   #next = 0;
   #blocked = false;
   #waiters: (() => void)[] = [];
@@ -30,7 +39,7 @@ export class Output {
     return !this.#blocked;
   }
 
-  write(chunk: Chunk): void {
+  write(chunk: Chunk | FileSpan): void {
     if (this.#blocked) this.#queue.push(chunk);
     else this.#send(chunk);
   }
@@ -38,10 +47,7 @@ export class Output {
   /** Keeps the rest of a chunk of which the addon has taken a part. */
   keep(chunk: Chunk, answer: number): void {
     this.bytesSent += -1 - answer;
-    const rest = untaken(chunk, answer);
-    if (this.#next > 0) this.#queue[--this.#next] = rest;
-    else this.#queue.push(rest);
-    this.#blocked = true;
+    this.#putBack(untaken(chunk, answer));
   }
 
   writeErrors(bytes: Uint8Array): void {
@@ -74,7 +80,20 @@ export class Output {
     return this.#waiters.splice(0);
   }
 
-  #send(given: Chunk): void {
+  #putBack(rest: Chunk | FileSpan): void {
+    if (this.#next > 0) this.#queue[--this.#next] = rest;
+    else this.#queue.push(rest);
+    this.#blocked = true;
+  }
+
+  #sendSpan({ fd, offset, length }: FileSpan): void {
+    const sent = this.server.writeFile(this.job, fd, offset, length);
+    this.bytesSent += sent;
+    if (sent < length) this.#putBack(new FileSpan(fd, offset + sent, length - sent));
+  }
+
+  #send(given: Chunk | FileSpan): void {
+    if (given instanceof FileSpan) return this.#sendSpan(given);
     const chunk = forAddon(given);
     const answer = this.server.write(this.job, chunk);
     if (answer >= 0) this.bytesSent += answer;

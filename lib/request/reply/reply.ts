@@ -5,7 +5,7 @@ import type { RequestInput } from '../request-input';
 import type { AfterCallback, AfterCallbacks } from './after-callbacks';
 import { AbortError, isAbort, logFailure, plainReply, statusOf } from './failures';
 import type { Head } from './head';
-import { type Chunk, forAddon, Output } from './output';
+import { type Chunk, type FileSpan, forAddon, Output } from './output';
 
 /** The replies of one server share this owner. */
 export interface ReplyOwner {
@@ -29,13 +29,15 @@ const ABANDONED_AFTER = 60_000;
 export class Reply {
   /** This is 0 until the head is sent. */
   status = 0;
+  /** This may change the head. It returns false if it has taken the reply over with `reserve`. */
+  beforeHead: ((head: Head) => boolean) | undefined = undefined;
 
   readonly #owner: ReplyOwner;
   readonly #job: number;
   readonly #connection: number;
   readonly #request: Request;
   /** While it is `ending`, the app is done and the socket is not. */
-  #state: 'open' | 'ending' | 'released' = 'open';
+  #state: 'open' | 'reserved' | 'ending' | 'released' = 'open';
   #abortReason: Error | undefined;
   /** This is the head's text, if the reply is streamed with no known length. */
   #streamedHead = '';
@@ -80,6 +82,7 @@ export class Reply {
   /** Sends a whole reply, with its Content-Length. */
   respond(head: Head, body: Chunk): void {
     if (this.closed) return this.end();
+    if (this.beforeHead?.(head) === false) return;
     this.#request.usedInput?.cutOff();
     const chunk = forAddon(body);
     let answer: number;
@@ -101,7 +104,7 @@ export class Reply {
 
   /** Starts a streamed reply. False means that no body is wanted; writes are then dropped. */
   start(head: Head, length = -1): boolean {
-    if (this.closed) return false;
+    if (this.closed || this.beforeHead?.(head) === false) return false;
     const { status, fields, count } = head;
     try {
       this.#bodyWanted = this.#owner.server.writeHead(this.#job, status, fields, count, length);
@@ -116,7 +119,7 @@ export class Reply {
   }
 
   /** Sends a chunk by the end of the tick, strings as UTF-8. After false, use `whenDrained`. */
-  write(chunk: Chunk): boolean {
+  write(chunk: Chunk | FileSpan): boolean {
     if (this.closed || !this.#bodyWanted) return true;
     const output = this.#stream();
     try {
@@ -126,6 +129,35 @@ export class Reply {
     }
     this.#flushSoon();
     return output.drained;
+  }
+
+  /** Sends a 1xx reply, if the protocol has them and the final reply has not begun. */
+  inform({ status, fields, count }: Head): void {
+    if (!this.closed) this.#owner.server.writeInterim(this.#job, status, fields, count);
+  }
+
+  /** Sets what follows a streamed body, if it is chunked. Call this before `end`. */
+  setTrailers({ status, fields, count }: Head): void {
+    if (!this.closed) this.#owner.server.setTrailers(this.#job, status, fields, count);
+  }
+
+  /** Drops all that the app does from now on, and answers with the function that `later` gives. */
+  reserve(later: Promise<() => void>): void {
+    this.#state = 'reserved';
+    const resume = (answer: () => void): void => {
+      if (this.#state === 'reserved') this.#state = 'open';
+      answer();
+    };
+    later.then(resume).catch((error: unknown) => resume(() => this.fail(error)));
+  }
+
+  /** Ends the request by taking its socket from the addon, or else breaks its connection. */
+  upgrade(): { fd: number; input: Buffer } | undefined {
+    const upgraded = this.closed ? undefined : this.#owner.server.upgrade(this.#job);
+    if (!upgraded) return void this.destroy();
+    this.status = 101;
+    this.#release();
+    return upgraded;
   }
 
   writeErrors(bytes: Uint8Array, done: () => void): void {

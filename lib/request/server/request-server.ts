@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { RequestSettings } from '../../common/settings';
 import { native, type Notice, type Server, type ServerOptions, type Violation } from '../../addon';
 import { AfterCallbacks } from '../reply/after-callbacks';
@@ -8,10 +9,13 @@ import { type Params, ParamsBuilder } from '../params/params';
 import { applyPathRule, PATH_PARAMS } from '../params/paths';
 import { LazyRequestContext } from '../request-context';
 import { followRouting, lostParamsError } from '../params/routing';
+import type { Head } from '../reply/head';
+import { stickyCookie } from './sticky-cookie';
+import { UpgradedSockets } from './upgraded-sockets';
 import { explain, ViolationLog } from './violations';
 
 export interface RequestServerOptions {
-  transport: Omit<ServerOptions, 'onRequest' | 'onNotice'>;
+  transport: Omit<ServerOptions, 'onRequest' | 'onNotice' | 'rawHeaders'>;
   settings: RequestSettings;
   handler: Handler;
   /** The loader adds these to every request's `env`. */
@@ -37,7 +41,7 @@ export class RequestServer implements ExchangeOwner {
   readonly server: Server;
   readonly settings: RequestSettings;
   readonly after: AfterCallbacks;
-  /** Resolves after `leave`, once every request and `after` callback has ended. */
+  /** Resolves after `leave`, once every request, `after` callback and upgraded socket has ended. */
   readonly done: Promise<void>;
 
   readonly #options: RequestServerOptions;
@@ -47,13 +51,16 @@ export class RequestServer implements ExchangeOwner {
   readonly #violations: ViolationLog;
   readonly #exchanges: (Exchange | undefined)[] = [];
   readonly #listenerFds: number[];
+  readonly #upgraded: UpgradedSockets;
   #stopped = false;
   #resolveDone = (): void => {};
 
   constructor(options: RequestServerOptions) {
     this.#options = options;
     this.settings = options.settings;
-    this.#listenerFds = [...options.transport.listenerFds];
+    this.#listenerFds = [...options.transport.listenerFds, ...options.transport.httpFds];
+    const { segment, slot } = options.transport;
+    this.#upgraded = new UpgradedSockets((count) => segment.setUpgraded(slot, count));
     const entryNames = Object.keys(options.entries);
     this.#entries = entryNames.length > 0 ? options.entries : undefined;
     this.#builder = new ParamsBuilder([...PATH_PARAMS, ...entryNames, 'blade']);
@@ -62,7 +69,8 @@ export class RequestServer implements ExchangeOwner {
     this.done = new Promise((resolve) => (this.#resolveDone = resolve));
     this.server = native.createServer({
       ...options.transport,
-      onRequest: (job, params, connection) => this.#onRequest(job, params, connection),
+      rawHeaders: options.handler.wantsRawHeaders ?? false,
+      onRequest: (job, params, connection, raw) => this.#onRequest(job, params, connection, raw),
       onNotice: (...notice) => this.#onNotice(...notice),
     });
     this.after = new AfterCallbacks(this.server);
@@ -80,8 +88,14 @@ export class RequestServer implements ExchangeOwner {
     );
   }
 
-  endEventStreams(): void {
+  /** Ends the event streams now, and closes the upgraded sockets within `milliseconds`. */
+  endStreams(milliseconds: number): void {
     for (const exchange of this.#exchanges) exchange?.reply.endIfEventStream();
+    this.#upgraded.closeAll(milliseconds);
+  }
+
+  adopt(socket: Socket, isWebSocket: boolean): void {
+    this.#upgraded.add(socket, isWebSocket);
   }
 
   release(job: number): void {
@@ -97,38 +111,73 @@ export class RequestServer implements ExchangeOwner {
     setImmediate(() => {
       process.off('exit', this.server.evacuate);
       this.server.close();
-      this.#resolveDone();
+      void this.#upgraded.whenNone().then(this.#resolveDone);
     });
   }
 
-  #onRequest(job: number, text: string, connection: number): void {
+  #onRequest(job: number, text: string, connection: number, sent: string | undefined): void {
     const { details } = this.server;
     const params = this.#builder.build(text, details);
     // Caddy spells an unknown length as -1, whereas CGI uses the empty string.
     if (params.CONTENT_LENGTH === '-1') params.CONTENT_LENGTH = '';
     const bodyless = details[DETAIL.bodyless] === 1;
     const isPlain = details[DETAIL.plain] === 1;
-    const lostParams = isPlain ? undefined : lostParamsError(params);
+    const isHttp = details[DETAIL.http] === 1;
+    let refusal = isPlain ? undefined : lostParamsError(params);
+    let raw = sent;
+    if (isHttp && params.HTTP_BLADEFCGI_SITE !== undefined) {
+      const site: typeof import('../params/site-header') = require('../params/site-header');
+      refusal = site.applySiteHeader(params, this.settings.siteKey);
+      raw &&= site.withoutSiteHeader(raw);
+    }
     if (!isPlain) followRouting(params, bodyless, this.settings.pathSource === 'uri');
     const prefix = this.#proxyRule?.(params);
-    const url = applyPathRule(params, this.settings);
+    const url = applyPathRule(params, this.settings, isHttp);
     if (prefix) params.SCRIPT_NAME = prefix + params.SCRIPT_NAME;
     if (this.#entries) Object.assign(params, this.#entries);
 
     const role = ROLES[details[DETAIL.role] ?? 0] ?? 'responder';
     if (role !== 'responder') params.FCGI_ROLE = role.toUpperCase();
-    const exchange = new Exchange(this, job, connection, text, params, url, role, bodyless);
+    const exchange = new Exchange(
+      this,
+      job,
+      connection,
+      text,
+      params,
+      url,
+      role,
+      bodyless,
+      isHttp,
+      raw,
+    );
     exchange.env.blade = new LazyRequestContext(exchange);
     if (!bodyless && details[DETAIL.bodyArrived] === 1) exchange.input.noticeArrival();
     this.#exchanges[job] = exchange;
-    if (lostParams) return exchange.reply.fail(lostParams);
-    const { handler, requestTimeout } = this.#options;
+    if (refusal) return exchange.reply.fail(refusal);
+    const { handler, requestTimeout, transport } = this.#options;
+    if (transport.sticky?.by === 'cookie' || (isHttp && this.settings.sendfile)) {
+      exchange.reply.beforeHead = (head) => this.#beforeHead(exchange, head);
+    }
     if (requestTimeout > 0) exchange.reply.limitTime(requestTimeout);
     try {
       handler.handle(exchange);
     } catch (error) {
       exchange.reply.fail(error);
     }
+  }
+
+  /** Returns false if the reply has been taken out of the app's hands. */
+  #beforeHead(exchange: Exchange, head: Head): boolean {
+    const { sendfile } = this.settings;
+    if (exchange.isHttp && sendfile && head.has(sendfile)) {
+      const { sendNamedFile }: typeof import('../reply/http-file') = require('../reply/http-file');
+      sendNamedFile(exchange, head, sendfile);
+      return false;
+    }
+    const { sticky } = this.#options.transport;
+    const cookie = sticky?.by === 'cookie' && stickyCookie(exchange, sticky.seat);
+    if (cookie) head.add('Set-Cookie', cookie);
+    return true;
   }
 
   #onNotice(notice: Notice, job: number, cause: Violation | '', number: number): void {

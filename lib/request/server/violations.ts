@@ -11,11 +11,13 @@ export function explain(violation: Violation, limits: Limits): string {
     plainHttp:
       'received plain HTTP on the FastCGI socket: use fastcgi_pass (not proxy_pass) in the web ' +
       'server, or start with --http to try the app without one',
+    badHttp: 'answered 400 to malformed HTTP, or to something else on the --http socket',
+    badExpectation: 'answered 417 to an Expect header other than 100-continue',
     reusedId: 'closed a connection that began a request with the id of one still running',
     badParams: 'answered 400 to a request whose params overrun their stream',
     bodyLength: 'answered 400 to a request whose body does not match its CONTENT_LENGTH',
     unknownRole: 'refused a request for a FastCGI role that --role has not turned on',
-    maxParams: `answered 431 to params over --max-params (${limits.maxParams} bytes)`,
+    maxParams: `answered 431 to params or a head over --max-params (${limits.maxParams} bytes)`,
     maxParamCount: `answered 431 to more params than --max-param-count (${limits.maxParamCount})`,
     maxBody: `answered 413 to a body over --max-body (${limits.maxBody} bytes)`,
     maxMultiplexed: `answered 503 to more requests on one connection than --max-multiplexed (${limits.maxMultiplexed})`,

@@ -16,13 +16,13 @@ function since(startedAt: number): FpmFields {
 }
 
 function poolFields(
-  { settings, listeners }: WorkerAssignment,
+  { settings, listeners, httpListeners }: WorkerAssignment,
   segment: Segment,
   workers: ProcessSnapshot[],
 ): FpmFields {
   const pool = segment.pool();
   const totals = segment.totals();
-  const queues = listeners.flatMap(({ fd }) => native.listenQueue(fd) ?? []);
+  const queues = [...listeners, ...httpListeners].flatMap(({ fd }) => native.listenQueue(fd) ?? []);
   const waiting = queues.reduce((sum, queue) => sum + queue.waiting, 0);
   const active = workers.filter(isActive).length;
   return {

@@ -24,6 +24,7 @@ export async function observe(
     settings.statusPath || settings.pingPath ? createFpmPages(assignment, segment) : undefined;
 
   return {
+    ...app,
     handle(exchange) {
       accessLog?.watch(exchange);
       if (answerFpmPage?.(exchange)) return;

@@ -69,6 +69,7 @@ Napi::Value Describe(Napi::Env env, uint32_t slot, const shm::ProcessSnapshot& p
   object.Set("inFlight", process.in_flight);
   object.Set("waiting", process.waiting);
   object.Set("connections", process.connections);
+  object.Set("upgraded", process.upgraded);
   object.Set("oldest", Describe(env, process.oldest));
   object.Set("blocking", Describe(env, process.blocking));
   object.Set("heartbeatAgeMs", MillisecondsSince(process.heartbeat));
@@ -122,6 +123,17 @@ Napi::Value UpdatePool(shm::Segment& segment, const Napi::CallbackInfo& info) {
 
 Napi::Value SetStatus(shm::Segment& segment, const Napi::CallbackInfo& info) {
   SlotOf(segment, info[0]).own_status.Set(shm::kOwnStatus | Uint32Of(info[1]));
+  return {};
+}
+
+Napi::Value SetUpgraded(shm::Segment& segment, const Napi::CallbackInfo& info) {
+  SlotOf(segment, info[0]).upgraded.Set(Uint32Of(info[1]));
+  return {};
+}
+
+Napi::Value SetStickySeats(shm::Segment& segment, const Napi::CallbackInfo& info) {
+  bool is_exact = false;
+  segment.scoreboard().pool.sticky_seats.Set(info[0].As<Napi::BigInt>().Uint64Value(&is_exact));
   return {};
 }
 

@@ -12,6 +12,8 @@ Napi::Value UpdateSlot(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value ReleaseSlot(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value UpdatePool(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value SetStatus(shm::Segment& segment, const Napi::CallbackInfo& info);
+Napi::Value SetUpgraded(shm::Segment& segment, const Napi::CallbackInfo& info);
+Napi::Value SetStickySeats(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value CountSlowRequest(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value Pool(shm::Segment& segment, const Napi::CallbackInfo& info);
 Napi::Value Processes(shm::Segment& segment, const Napi::CallbackInfo& info);

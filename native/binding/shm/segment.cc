@@ -48,6 +48,8 @@ Napi::Function DefineSegment(Napi::Env env) {
           SegmentObject::Method<scoreboard::ReleaseSlot>("releaseSlot"),
           SegmentObject::Method<scoreboard::UpdatePool>("updatePool"),
           SegmentObject::Method<scoreboard::SetStatus>("setStatus"),
+          SegmentObject::Method<scoreboard::SetUpgraded>("setUpgraded"),
+          SegmentObject::Method<scoreboard::SetStickySeats>("setStickySeats"),
           SegmentObject::Method<scoreboard::CountSlowRequest>("countSlowRequest"),
           SegmentObject::Method<scoreboard::Pool>("pool"),
           SegmentObject::Method<scoreboard::Processes>("processes"),

@@ -1,5 +1,6 @@
 #include "binding/exports.h"
 
+#include "binding/loop.h"
 #include "binding/transport/demand_watch.h"
 #include "binding/transport/parser.h"
 #include "binding/transport/server.h"
@@ -19,6 +20,24 @@ Napi::Value CreateHandover(const Napi::CallbackInfo& info) {
   return fds;
 }
 
+// Moves each connection in a seat's inbox to the pool's hand-over queue, for as long as that has
+// room. The last one goes back if it has none.
+void EmptyInbox(const Napi::CallbackInfo& info) {
+  const auto ends = info[0].As<Napi::Object>();
+  const transport::Handover inbox{FdOf(ends["send"]), FdOf(ends["receive"])};
+  const transport::Handover pool = HandoverOf(info[1]);
+  std::vector<char> buffer(transport::Handover::kBufferSize);
+  while (const auto arrival = inbox.Receive(buffer)) {
+    const auto send = [&](const transport::Handover& queue) {
+      return queue.Send(arrival->socket.get(), arrival->protocol, arrival->waiting_since,
+                        arrival->carried);
+    };
+    if (send(pool)) continue;
+    send(inbox);
+    return;
+  }
+}
+
 void RingBell(const Napi::CallbackInfo& info) {
   transport::RingBell(info[0].As<Napi::Number>().Int32Value());
 }
@@ -32,6 +51,7 @@ Napi::Value WakesOneWorker(const Napi::CallbackInfo& info) {
 
 void ExportTransport(Napi::Env env, Napi::Object exports) {
   exports.Set("createHandover", Napi::Function::New<CreateHandover>(env));
+  exports.Set("emptyInbox", Napi::Function::New<EmptyInbox>(env));
   exports.Set("ringBell", Napi::Function::New<RingBell>(env));
   exports.Set("wakesOneWorker", Napi::Function::New<WakesOneWorker>(env));
   exports.Set("parseOnly", Napi::Function::New<ParseOnly>(env));

@@ -19,7 +19,7 @@ class Counter final : protocol::Session::Owner, protocol::fastcgi::Session {
   }
 
  private:
-  Admission Admit(size_t /*unparsed*/) override {
+  Admission Admit(std::string_view /*unparsed*/) override {
     Forget();
     return {};
   }

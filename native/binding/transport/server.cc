@@ -22,9 +22,18 @@ using transport::Notice;
 
 // These index the array that passes a request's details to JavaScript. lib/addon/transport.ts
 // describes them.
-enum Detail : uint8_t { kRole, kBodyless, kBodyArrived, kPlain, kShape, kShapeIsNew, kOffsets };
-constexpr std::array kDetailNames{"role",  "bodyless",   "bodyArrived", "plain",
-                                  "shape", "shapeIsNew", "offsets"};
+enum Detail : uint8_t {
+  kRole,
+  kBodyless,
+  kBodyArrived,
+  kPlain,
+  kHttp,
+  kShape,
+  kShapeIsNew,
+  kOffsets
+};
+constexpr std::array kDetailNames{"role", "bodyless", "bodyArrived", "plain",
+                                  "http", "shape",    "shapeIsNew",  "offsets"};
 static_assert(kDetailNames.size() == kOffsets + 1);
 constexpr size_t kDetailCount = kOffsets + ShapeCache::Offsets::extent;
 
@@ -56,6 +65,11 @@ class ServerBinding final : transport::App {
     Add<&ServerBinding::Write>(object, "write");
     Add<&ServerBinding::End>(object, "end");
     Add<&ServerBinding::WriteErrors>(object, "writeErrors");
+    Add<&ServerBinding::WriteFile>(object, "writeFile");
+    Add<&ServerBinding::WriteInterim>(object, "writeInterim");
+    Add<&ServerBinding::SetTrailers>(object, "setTrailers");
+    Add<&ServerBinding::Upgrade>(object, "upgrade");
+    Add<&ServerBinding::Trailers>(object, "trailers");
     Add<&ServerBinding::Flush>(object, "flush");
     Add<&ServerBinding::Abandon>(object, "abandon");
     Add<&ServerBinding::Read>(object, "read");
@@ -101,12 +115,14 @@ class ServerBinding final : transport::App {
     details_[kBodyless] = static_cast<int32_t>(request.body.ended && request.body.received == 0);
     details_[kBodyArrived] = static_cast<int32_t>(request.body.ended);
     details_[kPlain] = static_cast<int32_t>(request.summary.is_plain);
+    details_[kHttp] = static_cast<int32_t>(request.is_http);
     details_[kShape] = shape ? static_cast<int32_t>(shape->slot) : -1;
     details_[kShapeIsNew] = static_cast<int32_t>(shape && shape->is_new);
-    napi_value params = nullptr;
-    napi_create_string_latin1(env_, request.params.data(), request.params.size(), &params);
+    const std::array arguments{Number(job), Latin1(request.params),
+                               Number(static_cast<int64_t>(connection)),
+                               request.raw_headers.empty() ? nullptr : Latin1(request.raw_headers)};
     CallFromLoop(env_, on_request_.Value(),
-                 {Number(job), params, Number(static_cast<int64_t>(connection))});
+                 std::span(arguments).first(request.raw_headers.empty() ? 3 : 4));
   }
 
   void OnNotice(const Notice& notice) override {
@@ -116,6 +132,12 @@ class ServerBinding final : transport::App {
                  {Napi::String::New(env_, kNoticeNames[static_cast<size_t>(notice.kind)]),
                   Number(notice.job), Napi::String::New(env_, cause.data(), cause.size()),
                   Number(notice.number)});
+  }
+
+  napi_value Latin1(std::string_view bytes) const {
+    napi_value text = nullptr;
+    napi_create_string_latin1(env_, bytes.data(), bytes.size(), &text);
+    return text;
   }
 
   napi_value Number(int64_t number) const {
@@ -178,6 +200,36 @@ class ServerBinding final : transport::App {
   napi_value WriteErrors(const Arguments& arguments) {
     return Napi::Boolean::New(
         env_, replies().WriteErrors(JobOf(arguments), bytes_.OfChunk(env_, arguments[1])));
+  }
+
+  napi_value WriteFile(const Arguments& arguments) {
+    const auto file = static_cast<int>(Integer(arguments[1]));
+    return Number(static_cast<int64_t>(
+        replies().WriteFile(JobOf(arguments), file, Integer(arguments[2]), Integer(arguments[3]))));
+  }
+
+  napi_value WriteInterim(const Arguments& arguments) {
+    replies().WriteInterim(JobOf(arguments), HeadOf(arguments, -1));
+    return nullptr;
+  }
+
+  napi_value SetTrailers(const Arguments& arguments) {
+    replies().SetTrailers(JobOf(arguments), HeadOf(arguments, -1));
+    return nullptr;
+  }
+
+  napi_value Upgrade(const Arguments& arguments) {
+    auto upgraded = replies().Upgrade(JobOf(arguments));
+    if (!upgraded) return nullptr;
+    auto result = Napi::Object::New(env_);
+    result.Set("input",
+               Napi::Buffer<char>::Copy(env_, upgraded->input.data(), upgraded->input.size()));
+    result.Set("fd", upgraded->socket.Release());
+    return result;
+  }
+
+  napi_value Trailers(const Arguments& arguments) {
+    return Latin1(replies().Trailers(JobOf(arguments)));
   }
 
   napi_value Flush(const Arguments& arguments) {
@@ -254,6 +306,7 @@ Napi::Object ServerConstants(Napi::Env env) {
   auto constants = Napi::Object::New(env);
   constants.Set("details", details);
   constants.Set("roles", roles);
+  constants.Set("stickyCookie", std::string(transport::StickyRule::kCookie));
   constants.Set("maxStringLength", ReplyBytes::kMaxStringLength);
   return constants;
 }

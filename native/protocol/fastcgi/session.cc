@@ -9,9 +9,6 @@ namespace blade::protocol::fastcgi {
 namespace {
 
 constexpr size_t kBeginBodySize = 8;
-// Output up to this size is copied, so that small writes leave together.
-constexpr size_t kCopyLimit = size_t{32} * 1024;
-constexpr size_t kFrugalLimit = size_t{8} * 1024;
 
 constexpr std::string_view kPlainHttpReply =
     "HTTP/1.1 400 Bad Request\r\nContent-Type: text/plain\r\nConnection: close\r\n\r\n"
@@ -58,8 +55,10 @@ bool Session::MayReadRecord(std::string_view input, std::optional<Violation>& re
   if (state() != State::kOpen || (!is_management && header.type != RecordType::kBeginRequest)) {
     return true;
   }
-  if (!PauseIfBackedUp() && !is_management) refusal = AskAdmission(input.size()).refusal;
-  return !paused();
+  if (PauseIfBackedUp() || is_management) return !paused();
+  const Admission admission = AskAdmission(input);
+  refusal = admission.refusal;
+  return !paused() && !admission.needs_params;
 }
 
 void Session::OnBegin(const RecordReader::Piece& piece, std::optional<Violation> refusal,
@@ -174,7 +173,7 @@ bool Session::Serves(Role role) const {
          (role == Role::kFilter && rules().filter);
 }
 
-bool Session::StartsUnsafeRequest(std::string_view bytes) const {
+std::optional<std::string> Session::PeekParams(std::string_view bytes) const {
   RecordReader reader;
   std::optional<uint16_t> id;
   std::string params;
@@ -183,18 +182,13 @@ bool Session::StartsUnsafeRequest(std::string_view bytes) const {
     if (!id && header.type == RecordType::kBeginRequest) id = header.id;
     if (header.id != id || header.type != RecordType::kParams) continue;
     params.append(piece->content);
-    if (header.length > 0) continue;
-    const auto summary = Summarize(params);
-    return summary && !summary->IsSafe();
+    if (header.length == 0) return params;
   }
-  return false;
+  return std::nullopt;
 }
 
-BodyRule Session::FrameHead(const Request& request, const Head& head) {
-  // Reusing the string saves an allocation for each reply.
-  static thread_local std::string text;
-  if (text.capacity() > kCopyLimit) std::string().swap(text);
-  text.clear();
+BodyRule Session::FrameHead(Request& request, const Head& head) {
+  std::string& text = EmptyHeadText();
   const BodyRule rule = protocol::WriteHead(head, request.is_head, text);
   if (request.role == Role::kAuthorizer) {
     // Status goes first here: lighttpd drops what an Authorizer says before it has refused.
@@ -224,6 +218,11 @@ void Session::FrameEnd(const Request& request, std::string_view body) {
 }
 
 void Session::FrameFailure() { outbox().Append(View(kInvalidRecord)); }
+
+void Session::NoteEnd(const Request& request) {
+  if (request.AwaitsInput() || !request.body.ended) SetDraining(true);
+  SetMaySendMore(!request.keep_connection && !request.summary.from_known_server);
+}
 
 void Session::WriteErrors(Request& request, std::string_view bytes) {
   request.wrote_errors |= !bytes.empty();

@@ -16,16 +16,17 @@ class Session : public protocol::Session {
 
   void WriteErrors(Request& request, std::string_view bytes) override;
   std::optional<char> NextByte() const override { return kVersion; }
-  bool StartsUnsafeRequest(std::string_view bytes) const override;
+  std::optional<std::string> PeekParams(std::string_view bytes) const override;
 
   Request* Find(uint16_t id) const;
 
  private:
   bool Parse(std::string_view& input, uint64_t now) override;
-  BodyRule FrameHead(const Request& request, const Head& head) override;
+  BodyRule FrameHead(Request& request, const Head& head) override;
   size_t FrameBody(const Request& request, const Piece& piece, Sink& sink) override;
   void FrameEnd(const Request& request, std::string_view body) override;
   void FrameFailure() override;
+  void NoteEnd(const Request& request) override;
 
   bool MayReadRecord(std::string_view input, std::optional<Violation>& refusal);
   void OnBegin(const RecordReader::Piece& piece, std::optional<Violation> refusal, uint64_t now);

@@ -51,7 +51,7 @@ void Acceptor::YieldToOthers() {
 Connection* Acceptor::Take(size_t source, uint64_t now) {
   auto arrival = intake_.Take(source, scratch_);
   if (!arrival) return nullptr;
-  if (arrival->handed_over && others_.AnyServing()) intake_.GoToBack();
+  if (arrival->handed_over && !arrival->is_pinned && others_.AnyServing()) intake_.GoToBack();
   return &Adopt(std::move(*arrival), now);
 }
 
@@ -78,7 +78,9 @@ Connection& Acceptor::Adopt(Intake::Arrival arrival, uint64_t now) {
     ++taken_in_a_row_;
     if (still_to_take_.value_or(0) > 0) --*still_to_take_;
   }
-  Connection& connection = connections_.Add(std::move(arrival.socket), origin, now);
+  Connection& connection =
+      connections_.Add(std::move(arrival.socket), arrival.protocol, origin, now);
+  connection.Pin(arrival.is_pinned);
   connection.NoteWaiting(arrival.waiting_since);
   if (!arrival.carried.empty()) connection.session().Stash(arrival.carried);
   return connection;

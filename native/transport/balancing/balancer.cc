@@ -11,12 +11,18 @@ constexpr size_t kMostShared = 64;
 
 bool Balancer::MoveAway(Connection& connection) {
   if (phase_.Is(Phase::kStopping) || !connection.CanMove()) return false;
-  if (phase_.Is(Phase::kServing) && !others_.AnyServing()) return false;
+  if (phase_.Is(Phase::kServing) && (connection.is_pinned() || !others_.AnyServing())) return false;
   return HandOver(connection);
 }
 
+bool Balancer::Forward(Connection& connection) {
+  const auto seat = connection.destination();
+  return seat && connection.CanMove() && Send(inboxes_.at(*seat), connection);
+}
+
 bool Balancer::Rebalance(Connection& connection) {
-  if (!handover_ || !phase_.Is(Phase::kServing) || !connection.CanMove()) return false;
+  if (!handover_ || !inboxes_.empty() || !phase_.Is(Phase::kServing)) return false;
+  if (!connection.CanMove()) return false;
   return others_.ShouldShed(connection.socket().last_read()) && MoveAway(connection);
 }
 
@@ -30,7 +36,7 @@ void Balancer::ShareLine(size_t count) {
 void Balancer::HandOverLine() {
   if (phase_.Is(Phase::kStopping)) return;
   for (Connection* connection : scheduler_.line().Unparsed(SIZE_MAX)) {
-    if (connection->CanMove() && !HandOver(*connection)) return;
+    if (connection->CanMove() && !connection->is_pinned() && !HandOver(*connection)) return;
   }
 }
 
@@ -47,9 +53,9 @@ void Balancer::HandOverAll() {
 }
 
 // Returns false if the queue is full.
-bool Balancer::HandOver(Connection& connection) {
-  if (!handover_ || !handover_->Send(connection.socket().fd(), connection.waiting_since(),
-                                     connection.session().unparsed())) {
+bool Balancer::Send(const Handover& queue, Connection& connection) {
+  if (!queue.Send(connection.socket().fd(), connection.protocol(), connection.waiting_since(),
+                  connection.session().unparsed())) {
     return false;
   }
   board_.CountHandedOver();

@@ -14,9 +14,11 @@ namespace blade::transport {
 // keeps them all. A connection that has been given away is gone.
 class Balancer {
  public:
-  Balancer(std::optional<Handover> handover, const Phase& phase, ConnectionTable& connections,
-           Scheduler& scheduler, OtherWorkers& others, shm::WorkerBoard& board)
+  Balancer(std::optional<Handover> handover, std::vector<Handover> inboxes, const Phase& phase,
+           ConnectionTable& connections, Scheduler& scheduler, OtherWorkers& others,
+           shm::WorkerBoard& board)
       : handover_(handover),
+        inboxes_(std::move(inboxes)),
         phase_(phase),
         connections_(connections),
         scheduler_(scheduler),
@@ -25,6 +27,8 @@ class Balancer {
 
   // Gives the connection away if it can move and somebody will take it. Returns whether it did.
   bool MoveAway(Connection& connection);
+  // Puts the connection in the inbox of its destination. Returns false if it cannot just now.
+  bool Forward(Connection& connection);
   // Now and then gives away a connection whose request has just ended, while this worker serves
   // more than its share.
   bool Rebalance(Connection& connection);
@@ -36,9 +40,12 @@ class Balancer {
   void HandOverAll();
 
  private:
-  bool HandOver(Connection& connection);
+  bool HandOver(Connection& connection) { return handover_ && Send(*handover_, connection); }
+  bool Send(const Handover& queue, Connection& connection);
 
   std::optional<Handover> handover_;
+  // Under --sticky there is one for each seat.
+  std::vector<Handover> inboxes_;
   const Phase& phase_;
   ConnectionTable& connections_;
   Scheduler& scheduler_;

@@ -81,8 +81,8 @@ bool DemandWatch::ParkArrivals() {
   while (auto arrival = handover_.Receive(buffer)) {
     const int fd = arrival->socket.get();
     demand |= !arrival->carried.empty();
-    parked_.emplace(fd, Parked{std::move(arrival->socket), arrival->waiting_since,
-                               std::string(arrival->carried)});
+    parked_.emplace(fd, Parked{std::move(arrival->socket), arrival->protocol,
+                               arrival->waiting_since, std::string(arrival->carried)});
     Watch(fd);
   }
   if (errno != EAGAIN) return true;
@@ -93,7 +93,8 @@ bool DemandWatch::ParkArrivals() {
 void DemandWatch::GiveBack() {
   while (!parked_.empty()) {
     const auto& [fd, parked] = *parked_.begin();
-    if (!handover_.Send(fd, parked.waiting_since, parked.carried)) return retry_.Arm(kRetryMs);
+    if (!handover_.Send(fd, parked.protocol, parked.waiting_since, parked.carried))
+      return retry_.Arm(kRetryMs);
     parked_.erase(parked_.begin());
   }
 }

@@ -25,6 +25,7 @@ class DemandWatch {
  private:
   struct Parked {
     Fd socket;
+    protocol::Protocol protocol;
     uint64_t waiting_since;
     std::string carried;
   };

@@ -14,9 +14,11 @@ Handover Handover::Create() {
   return {queue.send.Release(), queue.receive.Release(), bell.Release()};
 }
 
-bool Handover::Send(int socket, uint64_t waiting_since, std::string_view carried) const {
+bool Handover::Send(int socket, protocol::Protocol protocol, uint64_t waiting_since,
+                    std::string_view carried) const {
   std::string note(reinterpret_cast<const char*>(&waiting_since), sizeof waiting_since);
-  return system::SendDescriptor(send_fd, socket, note.append(carried));
+  return system::SendDescriptor(send_fd, socket,
+                                note.append(1, static_cast<char>(protocol)).append(carried));
 }
 
 std::optional<Handover::Arrival> Handover::Receive(std::span<char> buffer) const {
@@ -25,7 +27,10 @@ std::optional<Handover::Arrival> Handover::Receive(std::span<char> buffer) const
   Arrival arrival{.socket = std::move(received->fd), .carried = received->note};
   const size_t stamp = arrival.carried.copy(reinterpret_cast<char*>(&arrival.waiting_since),
                                             sizeof arrival.waiting_since);
-  arrival.carried.remove_prefix(stamp);
+  const bool is_http =
+      arrival.carried.substr(stamp).starts_with(static_cast<char>(protocol::Protocol::kHttp));
+  if (is_http) arrival.protocol = protocol::Protocol::kHttp;
+  arrival.carried.remove_prefix(std::min(stamp + 1, arrival.carried.size()));
   return arrival;
 }
 

@@ -13,10 +13,11 @@ namespace blade::transport {
 // Carries connections between workers, in one socket pair that every worker can write and read. The
 // overseer keeps it open, so what is in it outlives the sender. This struct owns no descriptor.
 struct Handover {
-  static constexpr size_t kBufferSize = Connection::kMaxCarried + sizeof(uint64_t);
+  static constexpr size_t kBufferSize = Connection::kMaxCarried + sizeof(uint64_t) + 1;
 
   struct Arrival {
     Fd socket;
+    protocol::Protocol protocol = protocol::Protocol::kFastCgi;
     // The connection's next request began to wait at this time. It is 0 if none is known to wait.
     uint64_t waiting_since = 0;
     std::string_view carried;
@@ -27,7 +28,8 @@ struct Handover {
 
   // Returns false when the queue is full. Otherwise the caller must stop watching `socket` and
   // close it.
-  bool Send(int socket, uint64_t waiting_since, std::string_view carried) const;
+  bool Send(int socket, protocol::Protocol protocol, uint64_t waiting_since,
+            std::string_view carried) const;
   // Returns nothing, with errno set, when the queue is empty or this process has no descriptor to
   // spare. `buffer` holds at least kBufferSize.
   std::optional<Arrival> Receive(std::span<char> buffer) const;

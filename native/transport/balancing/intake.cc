@@ -25,7 +25,7 @@ void Prepare(int listener) {
   // Accepted sockets inherit these. They mean nothing to a UNIX socket.
   const int on = 1;
   setsockopt(listener, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-  // Idle connections are never timed out, so only this finds those whose host has vanished.
+  // Idle FastCGI connections are never timed out, so only this finds those whose host has vanished.
   setsockopt(listener, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
   setsockopt(listener, IPPROTO_TCP, TCP_KEEPIDLE, &kKeepAliveSeconds, sizeof kKeepAliveSeconds);
 }
@@ -41,10 +41,9 @@ void MustEnable(SharedWatch& watch) {
 }  // namespace
 
 Intake::Intake(uv_loop_t* loop, const Config& config, Callbacks callbacks)
-    : filter_(config.filter),
-      handover_(config.handover),
+    : config_(config),
       callbacks_(std::move(callbacks)),
-      checked_until_(config.listener_fds.size() + 1),
+      checked_until_(config.listeners.size() + 2),
       resting_(loop, callbacks_.on_rested),
       standing_back_(loop, callbacks_.on_rested) {
   const auto watch = [&](int fd) {
@@ -54,14 +53,15 @@ Intake::Intake(uv_loop_t* loop, const Config& config, Callbacks callbacks)
     MustEnable(*watches_.back());
     watches_.back()->Disable();
   };
-  for (const int fd : config.listener_fds) {
-    listeners_.emplace_back(fd);
-    Prepare(fd);
-    watch(fd);
+  for (const Listener& listener : config.listeners) {
+    listeners_.emplace_back(listener.fd);
+    Prepare(listener.fd);
+    watch(listener.fd);
   }
-  if (!handover_) return;
-  watch(handover_->receive_fd);
-  bell_.emplace(loop, handover_->bell_fd, EPOLLET, [this] {
+  if (!config_.handover) return;
+  watch(config_.handover->receive_fd);
+  if (config.inbox) watch(config.inbox->receive_fd);
+  bell_.emplace(loop, config_.handover->bell_fd, EPOLLET, [this] {
     for (size_t source = 0; source < sources(); ++source) callbacks_.on_waiting(source);
   });
   MustEnable(*bell_);
@@ -79,7 +79,7 @@ void Intake::SetOpen(bool open) {
 void Intake::Apply() {
   for (size_t i = 0; i < sources(); ++i) {
     const size_t source = (first_source_ + i) % sources();
-    const bool usable = IsHandover(source) ? !standing_back_.active() : bool{listeners_[source]};
+    const bool usable = IsHandover(source) ? !StandsBackFrom(source) : bool{listeners_[source]};
     if (!open_ || !usable || resting_.active()) {
       watches_[source]->Disable();
     } else if (!watches_[source]->Enable()) {
@@ -90,8 +90,7 @@ void Intake::Apply() {
 }
 
 std::optional<Intake::Arrival> Intake::Take(size_t source, std::span<char> buffer) {
-  if (resting_.active() || (IsHandover(source) && open_ && standing_back_.active()))
-    return std::nullopt;
+  if (resting_.active() || (open_ && StandsBackFrom(source))) return std::nullopt;
   auto arrival = TakeRegardless(source, buffer);
   if (!arrival) OnFailure(errno);
   return arrival;
@@ -99,23 +98,35 @@ std::optional<Intake::Arrival> Intake::Take(size_t source, std::span<char> buffe
 
 std::optional<Intake::Arrival> Intake::TakeRegardless(size_t source, std::span<char> buffer) {
   errno = EAGAIN;
-  if (!IsHandover(source)) return listeners_[source] ? Accept(listener(source)) : std::nullopt;
-  auto arrival = handover_ ? handover_->Receive(buffer) : std::nullopt;
+  if (!IsHandover(source)) return listeners_[source] ? Accept(source) : std::nullopt;
+  const auto& queue = IsInbox(source) ? config_.inbox : config_.handover;
+  auto arrival = queue ? queue->Receive(buffer) : std::nullopt;
   if (!arrival) return std::nullopt;
-  return Arrival{std::move(arrival->socket), arrival->waiting_since, arrival->carried, true};
+  return Arrival{std::move(arrival->socket),
+                 arrival->protocol,
+                 arrival->waiting_since,
+                 arrival->carried,
+                 true,
+                 IsInbox(source)};
 }
 
-std::optional<Intake::Arrival> Intake::Accept(int listener) {
+std::optional<Intake::Arrival> Intake::Accept(size_t source) {
+  const Listener& from = config_.listeners[source];
   sockaddr_storage peer{};
   socklen_t size = sizeof peer;
-  // Every read and write says MSG_DONTWAIT, so the socket's own mode does not matter.
-  Fd socket(accept4(listener, reinterpret_cast<sockaddr*>(&peer), &size, SOCK_CLOEXEC));
+  Fd socket(
+      accept4(from.fd, reinterpret_cast<sockaddr*>(&peer), &size, SOCK_CLOEXEC | SOCK_NONBLOCK));
   if (!socket) return std::nullopt;
-  if (filter_.Allows(peer)) return Arrival{.socket = std::move(socket)};
+  if (from.filter.Allows(peer))
+    return Arrival{.socket = std::move(socket), .protocol = from.protocol};
   callbacks_.on_violation(protocol::Violation::kPeerDenied);
   socket.Reset();
   errno = ECONNABORTED;
   return std::nullopt;
+}
+
+bool Intake::StandsBackFrom(size_t source) const {
+  return IsHandover(source) && !IsInbox(source) && standing_back_.active();
 }
 
 bool Intake::ShouldCheck(size_t source, uint64_t now) {
@@ -139,7 +150,7 @@ void Intake::OnFailure(int error) {
 }
 
 void Intake::WakeOthers() const {
-  if (handover_) RingBell(handover_->bell_fd);
+  if (config_.handover) RingBell(config_.handover->bell_fd);
 }
 
 void Intake::GoToBack() {
@@ -161,7 +172,9 @@ bool Intake::HasWaiting() const {
   std::vector<pollfd> fds;
   fds.reserve(sources());
   for (const Fd& listener : listeners_) fds.push_back({listener.get(), POLLIN, 0});
-  if (handover_) fds.push_back({handover_->receive_fd, POLLIN, 0});
+  for (const auto& queue : {config_.handover, config_.inbox}) {
+    if (queue) fds.push_back({queue->receive_fd, POLLIN, 0});
+  }
   return poll(fds.data(), fds.size(), 0) > 0;
 }
 

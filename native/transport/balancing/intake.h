@@ -7,19 +7,27 @@
 #include <vector>
 
 #include "protocol/violation.h"
-#include "transport/balancing/address_filter.h"
 #include "transport/balancing/handover.h"
+#include "transport/connection/address_filter.h"
 #include "transport/loop/shared_watch.h"
 
 namespace blade::transport {
 
-// Takes a worker's connections from the pool's listeners and its hand-over queue.
+// Takes a worker's connections from its sources: the pool's listeners, then the hand-over queue,
+// and then, under --sticky, its seat's inbox.
 class Intake {
  public:
+  struct Listener {
+    int fd;  // The intake closes it.
+    protocol::Protocol protocol = protocol::Protocol::kFastCgi;
+    AddressFilter filter{};
+  };
+
   struct Config {
-    std::vector<int> listener_fds;  // The intake closes these.
-    AddressFilter filter;
+    std::vector<Listener> listeners;
     std::optional<Handover> handover;
+    // This is a queue like the hand-over queue, which only this seat's workers read.
+    std::optional<Handover> inbox{};
   };
 
   struct Callbacks {
@@ -31,9 +39,11 @@ class Intake {
 
   struct Arrival {
     Fd socket;
+    protocol::Protocol protocol;
     uint64_t waiting_since = 0;
     std::string_view carried{};
     bool handed_over = false;
+    bool is_pinned = false;
   };
 
   Intake(uv_loop_t* loop, const Config& config, Callbacks callbacks);
@@ -53,6 +63,7 @@ class Intake {
   void NoteEmpty(size_t source, uint64_t now) { checked_until_[source] = now; }
   int listener(size_t source) const { return listeners_[source].get(); }
   bool IsHandover(size_t source) const { return source >= listeners_.size(); }
+  bool IsInbox(size_t source) const { return source > listeners_.size(); }
   // Makes the watches match the state.
   void Apply();
   // Lets the other workers be woken first from now on.
@@ -69,14 +80,15 @@ class Intake {
   void CloseListeners();
 
  private:
-  std::optional<Arrival> Accept(int listener);
+  std::optional<Arrival> Accept(size_t source);
   void OnFailure(int error);
 
-  AddressFilter filter_;
-  std::optional<Handover> handover_;
+  bool StandsBackFrom(size_t source) const;
+
+  const Config config_;
   Callbacks callbacks_;
   std::vector<Fd> listeners_;
-  // There is one for each listener, and then one for the hand-over queue.
+  // There is one for each source.
   std::vector<std::unique_ptr<SharedWatch>> watches_;
   std::vector<uint64_t> checked_until_;
   std::optional<SharedWatch> bell_;

@@ -12,11 +12,13 @@ using protocol::Request;
 using protocol::Session;
 using protocol::Violation;
 
-Connection::Connection(ConnectionId id, Fd fd, Origin origin, const Setting& setting, uint64_t now)
+Connection::Connection(ConnectionId id, Fd fd, protocol::Protocol protocol, Origin origin,
+                       const Setting& setting, uint64_t now)
     : id_(id),
       events_(setting.events),
       socket_(std::move(fd), setting.board, now),
-      session_(setting.create_session(setting.rules, *this)),
+      session_(setting.create_session[static_cast<size_t>(protocol)](setting.rules, *this)),
+      protocol_(protocol),
       origin_(origin) {}
 
 Connection::State Connection::state() const {
@@ -42,6 +44,7 @@ bool Connection::HasWorkLeft() const {
 
 bool Connection::WantsInput(size_t high_water) const {
   if (socket_.input_ended() || in_line_ || session_->paused()) return false;
+  if (!session_->TakesInput()) return false;
   bool queued_is_full = false;
   bool running_awaits_input = false;
   for (const auto& request : session_->requests()) {
@@ -86,7 +89,14 @@ bool Connection::PeeksUnsafeRequest(std::span<char> buffer) const {
 void Connection::Probe() {
   if (!socket_.peer_shut_down() || socket_.peer_left()) return;
   if (session_->requests().empty() || !session_->outbox().empty()) return;
-  if (const auto byte = session_->NextByte()) socket_.SendAhead(*byte);
+  if (!socket_.MayProbe()) return;
+  if (const auto byte = session_->NextByte()) {
+    socket_.SendAhead(*byte);
+  } else if (session_->PadOutput()) {
+    Flush();
+  }
+  // A peer on the same host has already answered by now.
+  socket_.Ask(MonotonicNow());
 }
 
 void Connection::PrepareReset() {
@@ -114,7 +124,9 @@ void Connection::NoteIfEnding() {
   if (is_ending && ending_since_ == 0) ending_since_ = MonotonicNow();
 }
 
-Session::Admission Connection::Admit(size_t unparsed) { return events_.Admit(*this, unparsed); }
+Session::Admission Connection::Admit(std::string_view unparsed) {
+  return events_.Admit(*this, unparsed);
+}
 void Connection::OnReady(Request& request) { events_.OnReady(*this, request); }
 void Connection::OnInput(Request& request) { events_.OnInput(request); }
 void Connection::OnViolation(Violation violation) { events_.OnViolation(violation); }

@@ -46,11 +46,13 @@ class Connection final : protocol::Session::Owner {
   // Hears what a connection's session reports. No call may change the session in turn.
   class Events {
    public:
-    virtual protocol::Session::Admission Admit(const Connection& connection, size_t unparsed) = 0;
+    virtual protocol::Session::Admission Admit(Connection& connection,
+                                               std::string_view unparsed) = 0;
     virtual void OnReady(Connection& connection, protocol::Request& request) = 0;
     virtual void OnInput(protocol::Request& request) = 0;
     virtual void OnLost(protocol::Request& request, std::optional<protocol::Violation> cause) = 0;
     virtual void OnViolation(protocol::Violation violation) = 0;
+    virtual bool KeepsConnections() const = 0;
 
    protected:
     ~Events() = default;
@@ -64,7 +66,7 @@ class Connection final : protocol::Session::Owner {
 
   // Holds what all of a worker's connections have in common.
   struct Setting {
-    protocol::SessionFactory create_session;
+    protocol::SessionFactories create_session;
     const protocol::Rules& rules;
     Events& events;
     shm::WorkerBoard& board;
@@ -73,12 +75,14 @@ class Connection final : protocol::Session::Owner {
   // This is the most unparsed input that can travel with a connection.
   static constexpr size_t kMaxCarried = size_t{64} * 1024;
 
-  Connection(ConnectionId id, Fd fd, Origin origin, const Setting& setting, uint64_t now);
+  Connection(ConnectionId id, Fd fd, protocol::Protocol protocol, Origin origin,
+             const Setting& setting, uint64_t now);
   Connection(const Connection&) = delete;
   Connection& operator=(const Connection&) = delete;
   ~Connection() = default;
 
   ConnectionId id() const { return id_; }
+  protocol::Protocol protocol() const { return protocol_; }
   Socket& socket() { return socket_; }
   const Socket& socket() const { return socket_; }
   protocol::Session& session() { return *session_; }
@@ -129,6 +133,14 @@ class Connection final : protocol::Session::Owner {
   // Returns whether it was in the line.
   bool LeaveLine() { return std::exchange(in_line_, false); }
 
+  // Under --sticky, its next request belongs to this worker, or to the one in that seat.
+  bool is_pinned() const { return is_pinned_; }
+  void Pin(bool is_pinned) { is_pinned_ = is_pinned; }
+  std::optional<uint32_t> destination() const { return destination_; }
+  void SetDestination(std::optional<uint32_t> seat) { destination_ = seat; }
+
+  uint64_t idle_since() const { return idle_since_; }
+  void NoteIdle(uint64_t now) { idle_since_ = now; }
   // Returns when the connection began to await a reset, or the peer's close.
   uint64_t ending_since() const { return ending_since_; }
   void NoteIfEnding();
@@ -139,11 +151,13 @@ class Connection final : protocol::Session::Owner {
   bool NoteDeparture() { return !std::exchange(departure_noted_, true); }
 
  private:
-  protocol::Session::Admission Admit(size_t unparsed) override;
+  protocol::Session::Admission Admit(std::string_view unparsed) override;
   void OnReady(protocol::Request& request) override;
   void OnInput(protocol::Request& request) override;
   void OnLost(protocol::Request& request, std::optional<protocol::Violation> cause) override;
   void OnViolation(protocol::Violation violation) override;
+  protocol::Endpoints GetEndpoints() const override { return socket_.GetEndpoints(); }
+  bool KeepsConnections() const override { return events_.KeepsConnections(); }
 
   ConnectionId id_;
   Events& events_;
@@ -151,7 +165,11 @@ class Connection final : protocol::Session::Owner {
   std::unique_ptr<protocol::Session> session_;
   uint64_t waiting_since_ = 0;
   uint64_t ending_since_ = 0;
+  uint64_t idle_since_ = 0;
+  std::optional<uint32_t> destination_;
+  protocol::Protocol protocol_;
   Origin origin_;
+  bool is_pinned_ = false;
   bool in_line_ = false;
   bool sent_is_awaited_ = false;
   bool departure_noted_ = false;

@@ -1,7 +1,9 @@
 #include "transport/connection/socket.h"
 
+#include <arpa/inet.h>
 #include <poll.h>
 #include <sys/epoll.h>
+#include <sys/sendfile.h>
 #include <sys/socket.h>
 
 #include <algorithm>
@@ -42,6 +44,27 @@ void WidenSendBuffer(int fd) {
   if (SocketOption(fd, SO_DOMAIN) != AF_UNIX || SocketOption(fd, SO_SNDBUF) >= kWideSendBuffer)
     return;
   setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &kWideSendBuffer, sizeof kWideSendBuffer);
+}
+
+// Returns false for a UNIX socket. An IPv4 address is given as such, even on an IPv6 socket.
+bool ReadEnd(decltype(getsockname) get_name, int fd, protocol::Endpoints::End& end) {
+  sockaddr_storage storage{};
+  socklen_t size = sizeof storage;
+  if (get_name(fd, reinterpret_cast<sockaddr*>(&storage), &size) != 0) return false;
+  const auto& ipv4 = reinterpret_cast<const sockaddr_in&>(storage);
+  const auto& ipv6 = reinterpret_cast<const sockaddr_in6&>(storage);
+  std::array<char, INET6_ADDRSTRLEN> text{};
+  if (storage.ss_family == AF_INET) {
+    inet_ntop(AF_INET, &ipv4.sin_addr, text.data(), text.size());
+  } else if (storage.ss_family != AF_INET6) {
+    return false;
+  } else if (IN6_IS_ADDR_V4MAPPED(&ipv6.sin6_addr)) {
+    inet_ntop(AF_INET, &ipv6.sin6_addr.s6_addr[12], text.data(), text.size());
+  } else {
+    inet_ntop(AF_INET6, &ipv6.sin6_addr, text.data(), text.size());
+  }
+  end = {text.data(), ntohs(storage.ss_family == AF_INET ? ipv4.sin_port : ipv6.sin6_port)};
+  return true;
 }
 
 }  // namespace
@@ -93,19 +116,46 @@ size_t Socket::Send(std::span<const std::string_view> parts) {
   if (result < 0 && errno != EAGAIN) Fail();
   const size_t sent = result < 0 ? 0 : result;
   board_.CountBytesOut(sent);
-  if (sent < offered) {
-    full_ = true;
-    if (std::exchange(full_since_, MonotonicNow()) == 0) WidenSendBuffer(fd());
+  if (sent < offered) NoteFull();
+  return sent;
+}
+
+size_t Socket::SendFile(int file, uint64_t offset, size_t size) {
+  if (full_ || failed_) return 0;
+  auto position = static_cast<off_t>(offset);
+  size_t sent = 0;
+  // A short count may mean a full socket or the file's end, and only the next call tells which.
+  while (sent < size && !full_ && !failed_) {
+    const ssize_t result = sendfile(fd(), file, &position, size - sent);
+    if (result > 0) {
+      sent += result;
+      board_.CountBytesOut(result);
+    } else if (result == 0 || errno == EIO || errno == EINVAL) {
+      throw protocol::BadReply("the file has shrunk, or cannot be read");
+    } else {
+      errno == EAGAIN ? NoteFull() : Fail();
+    }
   }
   return sent;
 }
 
+void Socket::NoteFull() {
+  full_ = true;
+  if (std::exchange(full_since_, MonotonicNow()) == 0) WidenSendBuffer(fd());
+}
+
+protocol::Endpoints Socket::GetEndpoints() const {
+  protocol::Endpoints endpoints;
+  if (ReadEnd(getsockname, fd(), endpoints.local)) {
+    // A peer that has reset the connection has no address, and must not pass for a local one.
+    if (!ReadEnd(getpeername, fd(), endpoints.remote)) endpoints.remote.address.clear();
+  }
+  return endpoints;
+}
+
 void Socket::SendAhead(char byte) {
-  if (full_ || std::exchange(probed_, true)) return;
   const std::string_view one(&byte, 1);
   sent_ahead_ = Send({&one, 1}) == 1;
-  // A peer on the same host has already answered by now.
-  Ask(MonotonicNow());
 }
 
 bool Socket::MakeRoom() {

@@ -4,7 +4,7 @@
 #include <string_view>
 
 #include "base/fd.h"
-#include "protocol/outbox.h"
+#include "protocol/session.h"
 #include "shm/worker_board.h"
 
 namespace blade::transport {
@@ -16,6 +16,7 @@ class Socket final : public protocol::Sink {
       : fd_(std::move(fd)), board_(board), last_read_(now) {}
 
   int fd() const { return fd_.get(); }
+  protocol::Endpoints GetEndpoints() const;
 
   // Makes one read. Returns an empty view if no input waits, the input has ended or the read fails.
   std::string_view Receive(std::span<char> buffer, uint64_t now);
@@ -24,7 +25,11 @@ class Socket final : public protocol::Sink {
   // Copies waiting input without taking it, and returns how much.
   size_t Peek(std::span<char> buffer) const;
   size_t Take(std::span<const std::string_view> parts) override;
-  // Sends, at most once, the byte that the next output begins with, to see if the peer is there.
+  // Returns how much of the file it sent. Throws BadReply if that cannot be read, or ends too soon.
+  size_t SendFile(int file, uint64_t offset, size_t size);
+  // Returns true only once, as a peer that has left needs only one write to show it.
+  bool MayProbe() { return !full_ && !std::exchange(probed_, true); }
+  // Sends the byte that the next output begins with, to see if the peer is there.
   void SendAhead(char byte);
   void NoteWritable() { full_ = false; }
   // Lets a full socket take a last few bytes. Returns whether it was full.
@@ -59,6 +64,7 @@ class Socket final : public protocol::Sink {
   enum class Peer : uint8_t { kPresent, kShutDown, kLeft };
 
   size_t Send(std::span<const std::string_view> parts);
+  void NoteFull();
   std::string_view NoteReceived(std::span<char> bytes, uint64_t now);
   void NotePeer(Peer peer);
   void Fail();

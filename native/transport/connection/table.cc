@@ -15,12 +15,13 @@ constexpr uint64_t kSerials = (uint64_t{1} << 53) / kDescriptors;
 ConnectionTable::ConnectionTable(const Connection::Setting& setting)
     : setting_(setting), epoll_(Checked(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")) {}
 
-Connection& ConnectionTable::Add(Fd socket, Connection::Origin origin, uint64_t now) {
+Connection& ConnectionTable::Add(Fd socket, protocol::Protocol protocol, Connection::Origin origin,
+                                 uint64_t now) {
   const auto fd = static_cast<size_t>(socket.get());
   if (fd >= by_fd_.size()) by_fd_.resize(fd + 1);
   const ConnectionId id = ++serial_ % kSerials * kDescriptors + fd;
   auto& connection = by_fd_[fd].connection;
-  connection = std::make_unique<Connection>(id, std::move(socket), origin, setting_, now);
+  connection = std::make_unique<Connection>(id, std::move(socket), protocol, origin, setting_, now);
   if (connection->is_surplus()) ++surplus_;
   setting_.board.SetConnections(++size_);
   return *connection;

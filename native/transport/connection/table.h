@@ -24,7 +24,7 @@ class ConnectionTable {
 
   // Adds a connection but does not watch it yet, as most new ones are answered and closed without
   // that.
-  Connection& Add(Fd socket, Connection::Origin origin, uint64_t now);
+  Connection& Add(Fd socket, protocol::Protocol protocol, Connection::Origin origin, uint64_t now);
   Connection* Find(ConnectionId id) const;
   void Remove(Connection& connection);
   // `visit` may remove the connection that it is given.

@@ -39,7 +39,8 @@ void Gatherer::GatherAll(bool app_is_running) {
   // A worker with nothing to do is the better one to take new connections.
   const bool leave_to_others =
       (!scheduler_.HasRoom() || app_is_running || !awaited.empty()) && others_.AnyAvailable();
-  for (size_t source = 0; source < intake_.sources() && !leave_to_others; ++source) {
+  for (size_t source = 0; source < intake_.sources(); ++source) {
+    if (leave_to_others && !intake_.IsInbox(source)) continue;
     for (size_t taken = 0; taken < kMostGathered; ++taken) {
       Connection* connection = acceptor_.TakeToWait(source);
       if (connection == nullptr) break;

@@ -1,5 +1,7 @@
 #include "transport/dispatch/replies.h"
 
+#include <fcntl.h>
+
 #include <stdexcept>
 
 namespace blade::transport {
@@ -48,6 +50,57 @@ bool Replies::WriteErrors(JobId id, std::string_view bytes) {
   return !full;
 }
 
+size_t Replies::WriteFile(JobId id, int file, uint64_t offset, size_t size) {
+  const Lock lock(parts_.mutex);
+  Job& job = JobOf(id);
+  if (job.request == nullptr) return 0;
+  Connection& connection = *job.connection;
+  std::optional<uint64_t>& owed = job.request->reply.length;
+  if (!job.request->is_http || !owed || size > *owed) {
+    throw protocol::BadReply("a file can only be part of an HTTP body of known length");
+  }
+  connection.Flush();
+  const size_t sent = connection.socket().SendFile(file, offset, size);
+  *owed -= sent;
+  if (sent < size) {
+    job.wants_drain = true;
+    Settle(connection);
+  }
+  return sent;
+}
+
+void Replies::WriteInterim(JobId id, const protocol::Head& head) {
+  const Lock lock(parts_.mutex);
+  const Job& job = JobOf(id);
+  if (job.request == nullptr) return;
+  job.connection->session().WriteInterim(*job.request, head);
+  Settle(*job.connection);
+}
+
+void Replies::SetTrailers(JobId id, const protocol::Head& trailers) {
+  const Lock lock(parts_.mutex);
+  if (Connection* connection = JobOf(id).connection) connection->session().SetTrailers(trailers);
+}
+
+std::optional<Replies::Upgraded> Replies::Upgrade(JobId id) {
+  const Lock lock(parts_.mutex);
+  Job& job = JobOf(id);
+  if (job.request == nullptr || !job.request->is_upgrade || job.status != 0) return std::nullopt;
+  Connection& connection = *job.connection;
+  connection.Flush();
+  if (!connection.session().outbox().empty() || connection.socket().sent_ahead())
+    return std::nullopt;
+  Fd socket(fcntl(connection.socket().fd(), F_DUPFD_CLOEXEC, 0));
+  if (!socket) return std::nullopt;
+
+  Upgraded upgraded{std::move(socket), connection.session().Surrender()};
+  parts_.settler.Close(connection);
+  job.connection = nullptr;
+  job.status = 101;
+  Finish(job);
+  return upgraded;
+}
+
 void Replies::Flush(JobId id) {
   const Lock lock(parts_.mutex);
   if (Connection* connection = JobOf(id).connection) parts_.settler.Settle(*connection);
@@ -87,6 +140,12 @@ Replies::Input Replies::Read(JobId id, bool is_data) {
     Settle(*job.connection);
   }
   return input;
+}
+
+std::string Replies::Trailers(JobId id) {
+  const Lock lock(parts_.mutex);
+  const protocol::Request* request = JobOf(id).request;
+  return request != nullptr ? request->trailers : std::string();
 }
 
 void Replies::DiscardInput(JobId id) {

@@ -31,12 +31,26 @@ class Replies {
   size_t WriteBody(JobId id, std::string_view bytes, bool last);
   // Writes to the web server's error log. If it returns false, a kDrain notice follows.
   bool WriteErrors(JobId id, std::string_view bytes);
+  // Sends part of a file as more of a body of known length, and is otherwise like WriteBody.
+  size_t WriteFile(JobId id, int file, uint64_t offset, size_t size);
+  // These two throw BadReply.
+  void WriteInterim(JobId id, const protocol::Head& head);
+  void SetTrailers(JobId id, const protocol::Head& trailers);
   void Flush(JobId id);
   void Abandon(JobId id);
   // Returns false if the replies that have ended on that connection have left. Otherwise a kSent
   // notice follows when they have, or never will. With `hurry`, the batch is sent now; without, a
   // reply that only waits for its batch counts as sent.
   bool AwaitSent(ConnectionId id, bool hurry);
+
+  struct Upgraded {
+    Fd socket;
+    // The client sent these bytes behind its request.
+    std::string input;
+  };
+  // Ends the job of an upgrade by giving up its socket. If it returns nothing, because the client
+  // has left or has yet to read an earlier reply, the job goes on.
+  std::optional<Upgraded> Upgrade(JobId id);
 
   struct Input {
     // These bytes stay valid until the app next calls this class, or returns.
@@ -46,6 +60,8 @@ class Replies {
   // Returns all that is unread of the body, or of a Filter's data. Unless it has ended, a kInput
   // notice follows when there is more.
   Input Read(JobId id, bool is_data);
+  // Returns the trailers of a body that has ended, as `name\nvalue\n`.
+  std::string Trailers(JobId id);
   // Throws away the request's input from now on. A peer may send all its input before it reads, so
   // unwanted input must not hold it up.
   void DiscardInput(JobId id);

@@ -12,7 +12,7 @@ void Reader::Read(Connection& connection, uint64_t now) {
       last_input_.clear();
       unread->swap(last_input_);
     }
-    connection.Read(buffer().first(budget_.ReadSize()), now);
+    connection.Read(buffer().first(ReadSize(connection)), now);
   }
   if (!connection.HoldsRequest()) connection.EndWait();
 }
@@ -26,6 +26,13 @@ std::string_view Reader::Take(protocol::InputStream& stream) {
   if (has_input) last_input_.swap(stream.unread);
   std::string().swap(stream.unread);
   return has_input ? last_input_ : std::string_view();
+}
+
+// Under --sticky any request may have to travel, so little is read beyond its head.
+size_t Reader::ReadSize(const Connection& connection) const {
+  if (!sticky_.is_on()) return budget_.ReadSize();
+  const bool is_head = connection.session().IsBetweenRequests();
+  return std::min(budget_.ReadSize(), Connection::kMaxCarried / (is_head ? 16 : 2));
 }
 
 // Returns the empty body of a connection's only request, if the app is waiting for it.

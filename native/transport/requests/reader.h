@@ -5,14 +5,19 @@
 
 #include "transport/connection/memory_budget.h"
 #include "transport/requests/scheduler.h"
+#include "transport/requests/sticky_rule.h"
 
 namespace blade::transport {
 
 // Reads connections, through buffers that all of them share.
 class Reader {
  public:
-  Reader(const MemoryBudget& budget, Jobs& jobs, Scheduler& scheduler)
-      : budget_(budget), jobs_(jobs), scheduler_(scheduler), buffer_(MemoryBudget::kLargestRead) {}
+  Reader(const MemoryBudget& budget, Jobs& jobs, Scheduler& scheduler, const StickyRule& sticky)
+      : budget_(budget),
+        jobs_(jobs),
+        scheduler_(scheduler),
+        sticky_(sticky),
+        buffer_(MemoryBudget::kLargestRead) {}
 
   // Anyone may use this as scratch space, until the next read.
   std::span<char> buffer() { return buffer_; }
@@ -27,11 +32,13 @@ class Reader {
   std::string_view Take(protocol::InputStream& stream);
 
  private:
+  size_t ReadSize(const Connection& connection) const;
   std::string* AwaitedInput(const Connection& connection);
 
   const MemoryBudget& budget_;
   Jobs& jobs_;
   Scheduler& scheduler_;
+  const StickyRule& sticky_;
   std::vector<char> buffer_;
   // This holds the input that the app read last. Its memory is still in the CPU's cache, so the
   // next input goes there too.

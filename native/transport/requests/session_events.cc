@@ -15,13 +15,32 @@ constexpr uint64_t kLongRequest = 2 * kSecond;
 
 }  // namespace
 
-Session::Admission SessionEvents::Admit(const Connection& connection, size_t unparsed) {
+Session::Admission SessionEvents::Admit(Connection& connection, std::string_view unparsed) {
   const auto& neighbours = connection.session().requests();
   if (connection.is_surplus()) return {.refusal = Violation::kMaxConnections};
   if (!neighbours.empty() && phase_.StopGraceIsOver()) return {.refusal = Violation::kStopping};
+
+  connection.SetDestination(std::nullopt);
+  if (sticky_.is_on() && neighbours.empty() && !connection.is_pinned() &&
+      phase_.Is(Phase::kServing)) {
+    const auto params = connection.session().PeekParams(unparsed);
+    // A request too large to travel is served where it is.
+    if (unparsed.size() <= Connection::kMaxCarried) {
+      if (!params) return {.refusal = std::nullopt, .needs_params = true};
+      connection.SetDestination(sticky_.OtherSeatFor(*params));
+    }
+    if (connection.destination()) return {.wait = true, .refusal = std::nullopt};
+  }
+  const bool wait = MustWait(connection, unparsed.size());
+  connection.Pin(wait && sticky_.is_on());
+  return {.wait = wait, .refusal = std::nullopt};
+}
+
+bool SessionEvents::MustWait(const Connection& connection, size_t unparsed) const {
+  const auto& neighbours = connection.session().requests();
   // The request cannot wait, as the rest of another request's input lies behind it.
-  if (connection.session().AwaitsInput()) return {};
-  if (scheduler_.turn() == Scheduler::Turn::kOnlyToLook) return {};
+  if (connection.session().AwaitsInput()) return false;
+  if (scheduler_.turn() == Scheduler::Turn::kOnlyToLook) return false;
   // A multiplexed connection under load is never idle, so its new requests are held back until it
   // is, and travel with it.
   const bool should_leave =
@@ -31,7 +50,7 @@ Session::Admission SessionEvents::Admit(const Connection& connection, size_t unp
   // with others it cannot, and it must not keep us from reading that one of them has been aborted.
   const bool must_wait = neighbours.empty() && scheduler_.turn() != Scheduler::Turn::kToStart &&
                          !scheduler_.MayStart(connection.socket().last_read());
-  return {.wait = should_leave || must_wait, .refusal = std::nullopt};
+  return should_leave || must_wait;
 }
 
 void SessionEvents::OnReady(Connection& connection, Request& request) {

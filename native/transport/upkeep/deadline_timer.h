@@ -13,6 +13,7 @@ struct Timeouts {
   uint64_t read = 0;
   uint64_t write = 0;
   uint64_t queue = 0;
+  uint64_t idle = 0;
 };
 
 // Calls back often enough to keep the time-outs, but only while somebody keeps arming it, so that
@@ -21,7 +22,7 @@ class DeadlineTimer {
  public:
   DeadlineTimer(uv_loop_t* loop, const Timeouts& timeouts, std::function<void()> callback)
       : timer_(loop, std::move(callback)) {
-    for (const uint64_t timeout : {timeouts.read, timeouts.write}) {
+    for (const uint64_t timeout : {timeouts.read, timeouts.write, timeouts.idle}) {
       if (timeout != 0) period_ = std::clamp(timeout / 4, kMillisecond, period_);
     }
   }
@@ -32,12 +33,21 @@ class DeadlineTimer {
     timer_.Arm(period_ / kMillisecond);
     due_ = MonotonicNow() + period_;
   }
+  // Works like Arm, for something that must be tried again within a few milliseconds.
+  void ArmSoon() {
+    const uint64_t due = MonotonicNow() + kSoon;
+    if (std::this_thread::get_id() != loop_thread_ || (timer_.active() && due_ <= due)) return;
+    timer_.Arm(kSoon / kMillisecond);
+    due_ = due;
+  }
   void Stop() { timer_.Stop(); }
   // Peers are judged as of when the check was due: if the loop was blocked since, the delay is ours
   // and not theirs.
   uint64_t Now() const { return std::min(MonotonicNow(), due_); }
 
  private:
+  static constexpr uint64_t kSoon = 5 * kMillisecond;
+
   Timer timer_;
   std::thread::id loop_thread_ = std::this_thread::get_id();
   uint64_t period_ = kSecond;

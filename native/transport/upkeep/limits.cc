@@ -16,6 +16,8 @@ namespace {
 // A peer gets this long to send the request that will get a 503, or to close after a reply that
 // asked it to.
 constexpr uint64_t kPartingTime = 2 * kSecond;
+// A peer that keeps sending meanwhile gets this long in all.
+constexpr uint64_t kLongestParting = 30 * kSecond;
 // A failed reply waits this long for the other requests on its connection.
 constexpr uint64_t kNeighbourTime = 5 * kSecond;
 // The app has this long to read the body of a client that has left, before it is told of that.
@@ -37,11 +39,25 @@ bool IsParting(const Connection& connection) {
 
 }  // namespace
 
-void Limits::CheckDeadlines(uint64_t now) {
+bool Limits::CheckDeadlines(uint64_t now) {
+  bool any_left = false;
   connections_.ForEach([&](Connection& connection) {
-    if (!connection.Is(Connection::State::kIdle) || connection.is_surplus())
+    if (!connection.Is(Connection::State::kIdle) || connection.is_surplus()) {
       Expire(connection, now);
+    } else if (connection.session().FacesClients()) {
+      any_left |= !ExpireIdle(connection, now);
+    }
   });
+  return any_left;
+}
+
+// Returns whether it closed the connection. One that has never sent a byte has --read-timeout.
+bool Limits::ExpireIdle(Connection& connection, uint64_t now) {
+  const uint64_t limit = connection.IsNew() ? timeouts_.read : timeouts_.idle;
+  if (limit == 0 || now <= connection.idle_since() + limit) return false;
+  if (connection.socket().Ask(now)) return false;
+  settler_.Close(connection);
+  return true;
 }
 
 void Limits::Expire(Connection& connection, uint64_t now) {
@@ -61,7 +77,10 @@ void Limits::Expire(Connection& connection, uint64_t now) {
     return settler_.Settle(connection);
   }
   const uint64_t parting_since = std::max(socket.last_read(), connection.ending_since());
-  if ((IsParting(connection) && now > parting_since + kPartingTime) ||
+  const bool has_parted =
+      now > parting_since + kPartingTime ||
+      (connection.ending_since() != 0 && now > connection.ending_since() + kLongestParting);
+  if ((IsParting(connection) && has_parted) ||
       (timeouts_.read != 0 && ExpireInput(connection, now))) {
     return settler_.Close(connection);
   }
@@ -83,6 +102,12 @@ bool Limits::ExpireInput(Connection& connection, uint64_t now) {
     return now > std::max(since, connections_.reading_since(connection)) + timeouts_.read;
   };
   const Socket& socket = connection.socket();
+  if (session.partial_head_since() != 0 && is_late(session.partial_head_since())) {
+    notices_.AddViolation(Violation::kReadTimeout);
+    session.AnswerLateHead();
+    connection.Flush();
+    return true;
+  }
   if (session.requests().empty() && !socket.full() && is_late(socket.last_read())) {
     if (!connection.CanMove() || !session.unparsed().empty()) {
       if (!IsParting(connection)) notices_.AddViolation(Violation::kReadTimeout);

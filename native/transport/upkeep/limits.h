@@ -16,7 +16,8 @@ class Limits {
         notices_(notices),
         settler_(settler) {}
 
-  void CheckDeadlines(uint64_t now);
+  // Returns whether idle connections remain that will need another check.
+  bool CheckDeadlines(uint64_t now);
   // Past --max-buffered, turns away the peers that hold the most, so that the others do not suffer.
   void CheckMemory() {
     if (budget_.IsExceeded()) ShedMemory();
@@ -24,6 +25,7 @@ class Limits {
 
  private:
   void Expire(Connection& connection, uint64_t now);
+  bool ExpireIdle(Connection& connection, uint64_t now);
   bool ExpireInput(Connection& connection, uint64_t now);
   void ShedMemory();
   void Break(Connection& connection, protocol::Violation violation);

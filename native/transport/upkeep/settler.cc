@@ -81,7 +81,9 @@ bool Settler::Dismiss(Connection& connection) {
   if (!connection.session().IsBetweenRequests() || connection.HoldsRequest()) {
     return false;
   }
-  if (connection.IsNew() || connection.Is(kFinishing)) {
+  // A client that sends its head byte by byte would never be quiet.
+  const bool is_late = connection.session().partial_head_since() != 0 && phase_.StopGraceIsOver();
+  if (!is_late && (connection.IsNew() || connection.Is(kFinishing))) {
     const uint64_t quiet_since =
         std::max(connection.socket().last_read(), connections_.reading_since(connection));
     if (!connections_.WatchesInput(connection)) return false;
@@ -96,8 +98,20 @@ bool Settler::PlacePaused(Connection& connection) {
   if (!connection.session().paused() || connection.socket().full()) return false;
   if (connection.in_line()) return false;
   connection.NoteWaiting(connection.socket().last_read());
+  if (connection.destination() && phase_.Is(Phase::kServing)) return Forward(connection);
   if (!scheduler_.HasRoom() && balancer_.MoveAway(connection)) return true;
   if (!phase_.Is(Phase::kRetiring)) scheduler_.Defer(connection);
+  return false;
+}
+
+// A full inbox means that its worker is far behind, so the request waits here for room.
+bool Settler::Forward(Connection& connection) {
+  if (balancer_.Forward(connection)) return true;
+  if (connection.socket().peer_left()) {
+    Close(connection);
+    return true;
+  }
+  deadline_timer_.ArmSoon();
   return false;
 }
 
@@ -124,7 +138,10 @@ void Settler::Watch(Connection& connection) {
     return Close(connection);
   }
   connection.NoteIfEnding();
-  if (!connection.Is(Connection::State::kIdle) || connection.is_surplus()) deadline_timer_.Arm();
+  const bool is_idle = connection.Is(Connection::State::kIdle);
+  const bool has_idle_limit = connection.session().FacesClients();
+  if (is_idle && has_idle_limit) connection.NoteIdle(MonotonicNow());
+  if (!is_idle || has_idle_limit || connection.is_surplus()) deadline_timer_.Arm();
 }
 
 }  // namespace blade::transport

@@ -34,6 +34,7 @@ class Settler {
   bool CloseIfOver(Connection& connection);
   bool Dismiss(Connection& connection);
   bool PlacePaused(Connection& connection);
+  bool Forward(Connection& connection);
   bool NotifyDrained(const Connection& connection);
   void Watch(Connection& connection);
 

@@ -91,7 +91,7 @@ class Recorder final : Session::Owner, public Session {
   std::vector<Violation> violations;
 
  private:
-  Admission Admit(size_t /*unparsed*/) override { return admission; }
+  Admission Admit(std::string_view /*unparsed*/) override { return admission; }
   void OnReady(Request& request) override { ready.push_back(request.id); }
   void OnInput(Request& /*request*/) override {}
   void OnLost(Request& request, std::optional<Violation> /*cause*/) override {

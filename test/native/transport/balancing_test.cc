@@ -27,7 +27,7 @@ TEST(OnlyNewConnectionsAreOverTheLimit) {
   CHECK(surplus->is_surplus() && !surplus->CanMove());
 
   const auto [socket, client] = SocketPair();
-  CHECK(parts.pool.handover.Send(socket.get(), 42, "carried"));
+  CHECK(parts.pool.handover.Send(socket.get(), protocol::Protocol::kFastCgi, 42, "carried"));
   const Connection* handed = parts.acceptor.Take(1, 1);
   CHECK(!handed->is_surplus() && handed->Is(State::kPaused));
   CHECK(handed->waiting_since() == 42 && handed->session().unparsed() == "carried");

@@ -18,8 +18,8 @@ struct Parts {
   // Makes a connection, and reads `input` from it.
   Link Open(std::string_view input = "") {
     auto [socket, client] = SocketPair();
-    Connection& connection =
-        connections.Add(std::move(socket), Connection::Origin::kAccepted, MonotonicNow());
+    Connection& connection = connections.Add(std::move(socket), protocol::Protocol::kFastCgi,
+                                             Connection::Origin::kAccepted, MonotonicNow());
     Link link{connection, connection.id(), std::move(client)};
     if (!input.empty()) Feed(link, input);
     return link;
@@ -53,14 +53,15 @@ struct Parts {
   Jobs jobs{board, false};
   Notices notices{jobs, board};
   Scheduler scheduler;
-  SessionEvents events{phase, jobs, scheduler, notices};
-  ConnectionTable connections{{peer::Session::Create, peer::kRules, events, board}};
+  StickyRule sticky{{}, board};
+  SessionEvents events{phase, jobs, scheduler, notices, sticky};
+  ConnectionTable connections{{{peer::Session::Create}, peer::kRules, events, board}};
   MemoryBudget budget;
-  Reader reader{budget, jobs, scheduler};
+  Reader reader{budget, jobs, scheduler, sticky};
   OtherWorkers others{board, slot};
   Intake intake{loop.get(), pool.IntakeConfig(), {[](size_t) {}, [](Violation) {}, [] {}}};
   Acceptor acceptor{2, intake, phase, connections, scheduler, others, board, reader.buffer()};
-  Balancer balancer{pool.handover, phase, connections, scheduler, others, board};
+  Balancer balancer{pool.handover, {}, phase, connections, scheduler, others, board};
   Timeouts timeouts{.read = 10 * kSecond, .write = 20 * kSecond};
   DeadlineTimer deadline_timer{loop.get(), timeouts, [] {}};
   Settler settler{phase,   connections, budget,   jobs,          scheduler,

@@ -48,7 +48,7 @@ class Worker final : App {
 
  private:
   static Server::Config ConfigOf(Pool& pool, size_t concurrency, uint64_t queue_timeout) {
-    Server::Config config{peer::Session::Create,    peer::kRules, pool.IntakeConfig(), 1 << 20,
+    Server::Config config{{peer::Session::Create},  peer::kRules, pool.IntakeConfig(), 1 << 20,
                           {.queue = queue_timeout}, false,        pool.AddWorker()};
     config.rules.concurrency = concurrency;
     return config;

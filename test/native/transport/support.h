@@ -127,7 +127,7 @@ class Pool {
   // Adds a worker that says it has room, and never takes anything.
   void AddBystander() { shm::WorkerBoard(segment, AddWorker()).SetAvailable(true); }
 
-  Intake::Config IntakeConfig() const { return {{dup(listener_.get())}, {}, handover}; }
+  Intake::Config IntakeConfig() const { return {{{dup(listener_.get())}}, handover}; }
 
   Client Connect(std::string_view first_bytes = "") {
     Fd socket(::socket(AF_UNIX, SOCK_STREAM, 0));

@@ -15,6 +15,8 @@ class AddressFilter {
   // Throws for an address that is neither IPv4 nor IPv6.
   void Allow(const std::string& address, unsigned prefix);
   bool Allows(const sockaddr_storage& peer) const;
+  // Returns whether this text is an address in one of the networks.
+  bool Lists(const std::string& address) const;
 
  private:
   // IPv4 is held in its IPv6-mapped form, which is how a dual-stack listener reports it.
@@ -25,6 +27,7 @@ class AddressFilter {
   };
 
   static Address Mapped(const void* ipv4);
+  bool Holds(const Address& address) const;
 
   std::vector<Network> networks_;
 };

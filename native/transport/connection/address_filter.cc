@@ -1,4 +1,4 @@
-#include "transport/balancing/address_filter.h"
+#include "transport/connection/address_filter.h"
 
 #include <arpa/inet.h>
 
@@ -35,6 +35,16 @@ bool AddressFilter::Allows(const sockaddr_storage& peer) const {
     std::memcpy(address.data(), &reinterpret_cast<const sockaddr_in6&>(peer).sin6_addr,
                 address.size());
   }
+  return Holds(address);
+}
+
+bool AddressFilter::Lists(const std::string& address) const {
+  Address bytes{};
+  if (inet_pton(AF_INET, address.c_str(), bytes.data()) == 1) return Holds(Mapped(bytes.data()));
+  return inet_pton(AF_INET6, address.c_str(), bytes.data()) == 1 && Holds(bytes);
+}
+
+bool AddressFilter::Holds(const Address& address) const {
   return std::ranges::any_of(networks_, [&](const Network& network) {
     const unsigned whole = network.prefix / 8;
     const unsigned bits = network.prefix % 8;

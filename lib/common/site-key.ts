@@ -1,0 +1,24 @@
+import { createHmac } from 'node:crypto';
+import { readFileSync, statSync } from 'node:fs';
+
+/** A container often has no machine-id, but its root was made at a moment that no client knows. */
+function machineSecret(): string {
+  try {
+    const id = readFileSync('/etc/machine-id', 'latin1').trim();
+    if (/^[\da-f]{32}$/.test(id)) return id;
+  } catch {
+    // The root's time of birth takes its place.
+  }
+  const { birthtimeNs } = statSync('/', { bigint: true });
+  return birthtimeNs % 1_000_000_000n === 0n ? '' : String(birthtimeNs);
+}
+
+/**
+ * Returns the default of `--site-key`, which the pool and `bladefcgi config` work out alike on one
+ * host. Returns undefined on a host that has nothing secret to make it from.
+ */
+export function hostSiteKey(): string | undefined {
+  const secret = machineSecret();
+  if (!secret) return undefined;
+  return createHmac('sha256', secret).update('bladefcgi site key').digest('hex').slice(0, 32);
+}

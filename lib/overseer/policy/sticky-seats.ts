@@ -1,0 +1,19 @@
+import { isOpen, seatName, type PoolState } from './state';
+
+/**
+ * Says which workers' seats have sticky clients. A seat keeps its clients while its worker is
+ * replaced, and loses them only if the pool shrinks or the replacement fails to start.
+ */
+export function stickySeats(state: PoolState, before: ReadonlySet<number>): Set<number> {
+  const { size, members, backoff, stop } = state;
+  const seats = new Set<number>();
+  for (let index = 0; index < size; index++) {
+    const name = seatName({ role: 'worker', index });
+    const holders = members.filter(({ seat }) => seatName(seat) === name);
+    const willServe = stop
+      ? holders.some(({ servingAt }) => servingAt !== undefined)
+      : !backoff.get(name)?.failedToStart;
+    if (holders.some(isOpen) || (before.has(index) && willServe)) seats.add(index);
+  }
+  return seats;
+}

@@ -1,0 +1,204 @@
+#include "protocol/http1/request_head.h"
+
+#include <span>
+#include <utility>
+
+#include "protocol/http1/field.h"
+
+namespace blade::protocol::http1 {
+namespace {
+
+// These are the methods that node:http knows, the commonest first. CONNECT is for proxies.
+constexpr auto kMethods = std::to_array<std::string_view>(
+    {"GET",       "POST",      "HEAD",       "PUT",        "DELETE", "PATCH",      "OPTIONS",
+     "QUERY",     "ACL",       "BIND",       "CHECKOUT",   "COPY",   "LINK",       "LOCK",
+     "M-SEARCH",  "MERGE",     "MKACTIVITY", "MKCALENDAR", "MKCOL",  "MOVE",       "NOTIFY",
+     "PROPFIND",  "PROPPATCH", "PURGE",      "REBIND",     "REPORT", "SEARCH",     "SOURCE",
+     "SUBSCRIBE", "TRACE",     "UNBIND",     "UNLINK",     "UNLOCK", "UNSUBSCRIBE"});
+
+constexpr auto kHostBytes = AlphanumericsAnd("-._~%!$&'()*+,;=");
+constexpr auto kIpv6Bytes = AlphanumericsAnd(":.%");
+
+// The params take about this much more room than the head that they come from.
+constexpr size_t kRoomForParams = 256;
+
+// Returns the name in `host[:port]`, or nothing if that is malformed.
+std::optional<std::string_view> NameOfHost(std::string_view host) {
+  const bool is_ipv6 = host.starts_with('[');
+  const auto& allowed = is_ipv6 ? kIpv6Bytes : kHostBytes;
+  size_t end = is_ipv6 ? 1 : 0;
+  while (end < host.size() && allowed[static_cast<uint8_t>(host[end])]) ++end;
+  if (is_ipv6 && (end == 1 || end == host.size() || host[end++] != ']')) return std::nullopt;
+  const std::string_view port = host.substr(end);
+  const bool is_sound =
+      port.empty() || port == ":" || (port[0] == ':' && ParseDecimal(port.substr(1)));
+  return is_sound ? std::optional(host.substr(0, end)) : std::nullopt;
+}
+
+std::string_view TakeLine(std::string_view& head) {
+  const size_t end = head.find('\n');
+  const std::string_view line = head.substr(0, end - 1);
+  head.remove_prefix(end + 1);
+  return line;
+}
+
+class HeadParser {
+ public:
+  HeadParser(Request& request, HeadFacts& facts) : request_(request), facts_(facts) {}
+
+  std::optional<Violation> ReadRequestLine(std::string_view line) {
+    const size_t first = line.find(' ');
+    const size_t last = line.rfind(' ');
+    if (first == last) return Violation::kBadHttp;
+    method_ = line.substr(0, first);
+    target_ = line.substr(first + 1, last - first - 1);
+    version_ = line.substr(last + 1);
+    if (std::ranges::find(kMethods, method_) == kMethods.end()) return Violation::kBadHttp;
+    request_.is_head = method_ == "HEAD";
+    if (!ReadTarget()) return Violation::kBadHttp;
+    facts_.is_http_1_0 = version_ == "HTTP/1.0";
+    if (!facts_.is_http_1_0 && version_ != "HTTP/1.1") return Violation::kBadHttp;
+    AppendParam(request_.params, "REQUEST_METHOD", method_);
+    AppendParam(request_.params, "REQUEST_URI", target_);
+    target_end_ = request_.params.size();
+    return std::nullopt;
+  }
+
+  bool ReadField(const Field& field) {
+    const auto& [name, value] = field;
+    if (IsNamed(name, "host")) return !std::exchange(host_, value);
+    if (IsNamed(name, "connection") || IsNamed(name, "proxy-connection")) {
+      asks_close_ |= Lists(value, "close");
+      asks_keep_alive_ |= Lists(value, "keep-alive");
+      asks_upgrade_ |= Lists(value, "upgrade");
+    } else if (IsNamed(name, "content-length")) {
+      if (std::exchange(length_, ParseDecimal(value)) || !length_) return false;
+      AppendParam(request_.params, "CONTENT_LENGTH", value);
+    } else if (IsNamed(name, "content-type")) {
+      AppendParam(request_.params, "CONTENT_TYPE", value);
+    } else if (IsNamed(name, "transfer-encoding")) {
+      if (std::exchange(facts_.is_chunked, true) || !IsNamed(value, "chunked")) return false;
+      AppendHeaderParam(field);
+    } else if (IsNamed(name, "upgrade")) {
+      upgrade_ = value;
+    } else if (IsNamed(name, "expect")) {
+      (IsNamed(value, "100-continue") ? facts_.expects_continue : expects_other_) = true;
+    } else if (!IsNamed(name, "keep-alive") && !IsNamed(name, "te") && !IsNamed(name, "proxy")) {
+      // An underscore would let X_Forwarded_For pose as X-Forwarded-For.
+      if (name.find('_') == std::string_view::npos) AppendHeaderParam(field);
+    }
+    return true;
+  }
+
+  std::optional<Violation> Finish(const ConnectionParams& connection) {
+    if (facts_.is_chunked && (length_ || facts_.is_http_1_0)) return Violation::kBadHttp;
+    if (host_ ? !NameOfHost(*host_) : !facts_.is_http_1_0) return Violation::kBadHttp;
+    if (facts_.is_http_1_0) facts_.expects_continue = expects_other_ = false;
+    if (expects_other_) return Violation::kBadExpectation;
+
+    std::string& params = request_.params;
+    const auto host = authority_ ? authority_ : host_;
+    const std::string_view name = host ? NameOfHost(*host).value_or("") : "";
+    if (host) AppendParam(params, "HTTP_HOST", *host);
+    AppendParam(params, "SERVER_NAME", name.empty() ? connection.local_address : name);
+    AppendParam(params, "SERVER_PROTOCOL", version_);
+    params.append(connection.block);
+
+    request_.body.ended = !facts_.is_chunked && length_.value_or(0) == 0;
+    // A server may ignore an upgrade. Some clients offer h2c with every request.
+    request_.is_upgrade = asks_upgrade_ && !upgrade_.empty() && !Lists(upgrade_, "h2c") &&
+                          request_.body.ended && !facts_.is_http_1_0;
+    if (request_.is_upgrade) AppendParam(params, "HTTP_UPGRADE", upgrade_);
+    request_.keep_connection = !asks_close_ && (asks_keep_alive_ || !facts_.is_http_1_0);
+    request_.params_ended = request_.is_http = true;
+    request_.summary.method = *std::ranges::find(kMethods, method_);
+    request_.summary.uri =
+        std::string_view(params).substr(target_end_ - target_.size(), target_.size());
+    request_.summary.content_length = length_;
+    request_.summary.is_plain = true;
+    return std::nullopt;
+  }
+
+ private:
+  bool ReadTarget() {
+    if (target_.empty() ||
+        std::ranges::any_of(target_, [](uint8_t c) { return c <= ' ' || c == 0x7f; })) {
+      return false;
+    }
+    if (target_[0] == '/') return true;
+    if (target_ == "*") return method_ == "OPTIONS";
+    const size_t scheme_end = target_.find("://");
+    const std::string_view scheme = target_.substr(0, scheme_end);
+    if (scheme == target_ || !(IsNamed(scheme, "http") || IsNamed(scheme, "https"))) return false;
+    const std::string_view rest = target_.substr(scheme_end + 3);
+    authority_ = rest.substr(0, rest.find_first_of("/?"));
+    return !NameOfHost(*authority_).value_or("").empty();
+  }
+
+  void AppendHeaderParam(const Field& field) {
+    std::string& params = request_.params;
+    AppendLengths(params, std::string_view("HTTP_").size() + field.name.size(), field.value.size());
+    const size_t start = params.append("HTTP_").size();
+    for (char& c : std::span(params.append(field.name)).subspan(start)) {
+      if (c >= 'a' && c <= 'z') c = static_cast<char>(c - 'a' + 'A');
+      if (c == '-') c = '_';
+    }
+    params.append(field.value);
+  }
+
+  Request& request_;
+  HeadFacts& facts_;
+  std::string_view method_, target_, version_, upgrade_;
+  size_t target_end_ = 0;
+  std::optional<std::string_view> host_, authority_;
+  std::optional<uint64_t> length_;
+  bool asks_close_ = false;
+  bool asks_keep_alive_ = false;
+  bool asks_upgrade_ = false;
+  bool expects_other_ = false;
+};
+
+}  // namespace
+
+HeadScanner::Result HeadScanner::Scan(std::string_view input) {
+  // This turns FastCGI and TLS away at their first byte.
+  if (input[0] < 'A' || input[0] > 'Z') return Result::kMalformed;
+  while (!is_whole_) {
+    const size_t end = input.find('\n', scanned_);
+    if (end == std::string_view::npos) {
+      scanned_ = input.size();
+      return Result::kPartial;
+    }
+    if (input[end - 1] != '\r') return Result::kMalformed;
+    is_whole_ = lines_++ > 0 && input[end - 2] == '\n';
+    scanned_ = end + 1;
+  }
+  return Result::kWhole;
+}
+
+ConnectionParams::ConnectionParams(const Endpoints& endpoints)
+    : local_address(endpoints.local.address) {
+  AppendParam(block, "GATEWAY_INTERFACE", "CGI/1.1");
+  AppendParam(block, "SERVER_SOFTWARE", "bladefcgi");
+  AppendParam(block, "REQUEST_SCHEME", "http");
+  AppendParam(block, "SERVER_ADDR", local_address);
+  AppendParam(block, "SERVER_PORT", std::to_string(endpoints.local.port));
+  AppendParam(block, "REMOTE_ADDR", endpoints.remote.address);
+  AppendParam(block, "REMOTE_PORT", std::to_string(endpoints.remote.port));
+}
+
+std::optional<Violation> ParseHead(std::string_view head, const ConnectionParams& connection,
+                                   bool keep_raw_headers, Request& request, HeadFacts& facts) {
+  request.params.reserve(head.size() + connection.block.size() + kRoomForParams);
+  if (keep_raw_headers) request.raw_headers.reserve(head.size());
+  HeadParser parser(request, facts);
+  if (const auto violation = parser.ReadRequestLine(TakeLine(head))) return violation;
+  for (std::string_view line; !(line = TakeLine(head)).empty();) {
+    const auto field = ParseField(line);
+    if (!field || !parser.ReadField(*field)) return Violation::kBadHttp;
+    if (keep_raw_headers) AppendRaw(request.raw_headers, *field);
+  }
+  return parser.Finish(connection);
+}
+
+}  // namespace blade::protocol::http1

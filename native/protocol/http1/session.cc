@@ -1,0 +1,156 @@
+#include "protocol/http1/session.h"
+
+#include "protocol/http1/field.h"
+
+namespace blade::protocol::http1 {
+namespace {
+
+// Old clients send an empty line after a body.
+void SkipEmptyLines(std::string_view& input) {
+  while (input.starts_with(kLineEnd)) input.remove_prefix(kLineEnd.size());
+}
+
+}  // namespace
+
+bool Session::Parse(std::string_view& input, uint64_t now) {
+  while (state() == State::kOpen &&
+         (body_.is_reading() ? ReadBody(input, now) : ReadHead(input, now))) {
+  }
+  if (state() == State::kOpen) return body_.is_reading();
+  input = {};
+  return false;
+}
+
+bool Session::ReadHead(std::string_view& input, uint64_t now) {
+  // What follows an upgrade is not HTTP, so not even an empty line is ours to skip.
+  if (requests().empty() || !requests().front()->is_upgrade) SkipEmptyLines(input);
+  if (input.empty() || !requests().empty()) return false;
+
+  using enum HeadScanner::Result;
+  const auto scanned = input == "\r" ? kPartial : scanner_.Scan(input);
+  if (scanned == kMalformed || scanner_.size() > rules().max_params) {
+    const bool is_large = scanner_.size() > rules().max_params;
+    Refuse(BeginRequest(now), is_large ? Violation::kMaxParams : Violation::kBadHttp);
+    return false;
+  }
+  if (scanned == kPartial) {
+    NotePartialHead(now);
+    return false;
+  }
+  if (PauseIfBackedUp()) return false;
+  auto refusal = AskAdmission(input).refusal;
+  if (paused()) return false;
+
+  const std::string_view head = input.substr(0, scanner_.size());
+  input.remove_prefix(head.size());
+  if (scanner_.field_count() > rules().max_param_count) refusal = Violation::kMaxParamCount;
+  Request& request = BeginRequest(now);
+  const auto fault = ParseHead(head, connection_params(), rules().raw_headers, request, facts_);
+  Offer(request, fault ? fault : refusal, !input.empty());
+  return true;
+}
+
+Request& Session::BeginRequest(uint64_t now) {
+  scanner_ = {};
+  facts_ = {};
+  return Begin(now);
+}
+
+void Session::Offer(Request& request, std::optional<Violation> refusal, bool is_followed) {
+  const uint64_t length = request.summary.content_length.value_or(0);
+  if (!refusal && length > rules().max_body) refusal = Violation::kMaxBody;
+  // If the app declines an upgrade, bytes that were sent in the hope of it are not a request.
+  if (refusal || (request.is_upgrade && is_followed)) request.keep_connection = false;
+  if (refusal) return Refuse(request, *refusal);
+
+  if (facts_.is_chunked) body_.ExpectChunks();
+  if (length > 0) body_.ExpectLength(length);
+  if (facts_.expects_continue && !request.body.ended) WriteInterim(request, {100, "", 0, 0});
+  owner().OnReady(request);
+}
+
+// The body of a request that has been answered is read all the same, and thrown away.
+bool Session::ReadBody(std::string_view& input, uint64_t now) {
+  using enum BodyReader::Result;
+  Request* request = requests().empty() ? nullptr : requests().front().get();
+  if (request != nullptr && !input.empty()) request->last_input = now;
+  std::string_view data;
+  const auto result = body_.Next(input, data);
+  if (result == kMalformed || body_.announced() > rules().max_body) {
+    const auto violation = result == kMalformed ? Violation::kBadHttp : Violation::kMaxBody;
+    request != nullptr ? Refuse(*request, violation) : Reject(violation);
+    return false;
+  }
+  if (result == kNeedsMore || request == nullptr) return result != kNeedsMore;
+
+  request->body.received += data.size();
+  request->body.ended = result == kEnded;
+  if (result == kEnded) request->trailers = body_.TakeTrailers();
+  if (request->discards_input) return true;
+  request->body.unread.append(data);
+  owner().OnInput(*request);
+  return true;
+}
+
+bool Session::TakesInput() const {
+  return requests().empty() || body_.is_reading() || unparsed().empty();
+}
+
+std::optional<std::string> Session::PeekParams(std::string_view bytes) const {
+  SkipEmptyLines(bytes);
+  HeadScanner scanner;
+  if (bytes.empty() || scanner.Scan(bytes) != HeadScanner::Result::kWhole) return std::nullopt;
+  Request request;
+  HeadFacts facts;
+  ParseHead(bytes.substr(0, scanner.size()), connection_params(), false, request, facts);
+  return std::move(request.params);
+}
+
+const ConnectionParams& Session::connection_params() const {
+  if (!connection_params_) connection_params_.emplace(owner().GetEndpoints());
+  return *connection_params_;
+}
+
+// Every reply starts with "HTTP/".
+std::optional<char> Session::NextByte() const {
+  return requests().empty() || requests().front()->status == 0 ? std::optional('H') : std::nullopt;
+}
+
+void Session::AnswerLateHead() {
+  Request request;
+  writer_.WriteHead(request, {408, "", 0, 0}, false);
+}
+
+void Session::WriteInterim(const Request& request, const Head& head) {
+  if (request.status == 0 && !facts_.is_http_1_0) writer_.WriteInterim(head);
+}
+
+BodyRule Session::FrameHead(Request& request, const Head& head) {
+  if (!owner().KeepsConnections()) request.keep_connection = false;
+  return writer_.WriteHead(request, head, facts_.is_http_1_0);
+}
+
+size_t Session::FrameBody(const Request& /*request*/, const Piece& piece, Sink& sink) {
+  return writer_.WriteBody(piece, sink);
+}
+
+// A request that is dropped has no reply, so no later one could be told apart from it.
+void Session::FrameEnd(const Request& request, std::string_view body) {
+  if (request.reply.length == body.size() || !request.reply.wanted) return writer_.WriteEnd(body);
+  BreakAfterRequests();
+}
+
+void Session::NoteRefusal(Request& request) { request.keep_connection &= request.body.ended; }
+
+void Session::NoteEnd(const Request& request) {
+  if (request.keep_connection) {
+    if (!body_.is_reading()) PauseIfAnyUnparsed();
+  } else {
+    // Closing on unread input would reset the connection, and the client would lose the reply.
+    const bool is_clean = request.body.ended && unparsed().empty() && request.job;
+    SetMaySendMore(!is_clean || !owner().KeepsConnections());
+    ForgetInput();
+  }
+}
+
+}  // namespace blade::protocol::http1
