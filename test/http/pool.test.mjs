@@ -1,4 +1,4 @@
-// What is the gateway's own. The web servers' conformance suite runs through it as well.
+// --http as a part of the pool. The web servers' conformance suite runs through it as well.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { join } from 'node:path';
@@ -17,7 +17,7 @@ const source = `export default ({ blade, ...env }) => {
   return [200, {}, JSON.stringify(env)];
 };`;
 
-async function startGateway(t, options) {
+async function startHttp(t, options) {
   const { address, ...target } = await reserveAddress(t);
   return { target, pool: await startPool(t, { ...options, args: ['--http', address] }) };
 }
@@ -31,8 +31,8 @@ async function openEcho(target) {
   return { body, response };
 }
 
-test('the gateway', async (t) => {
-  const { target, pool } = await startGateway(t, { source });
+test('--http', async (t) => {
+  const { target, pool } = await startHttp(t, { source });
 
   await t.test('streams both ways at once', async () => {
     const { body, response } = await openEcho(target);
@@ -44,7 +44,7 @@ test('the gateway', async (t) => {
     const headers = { connection: 'Upgrade', upgrade: 'websocket' };
     const reply = await http(target, '/', { headers });
     assert.equal(reply.status, 501);
-    assert.match(reply.text, /cannot cross FastCGI/);
+    assert.match(reply.text, /takes no WebSockets/);
   });
 
   await t.test('serves a request that merely offers another protocol', async () => {
@@ -63,8 +63,8 @@ test('the gateway', async (t) => {
     await pool.waitForLog(/a complaint/);
   });
 
-  await t.test('answers 502 when the worker dies, and serves on', async () => {
-    assert.equal((await http(target, '/crash')).status, 502);
+  await t.test('serves on when a worker dies', async () => {
+    await assert.rejects(http(target, '/crash'), { code: 'ECONNRESET' });
     assert.equal((await http(target, '/')).status, 200);
   });
 
@@ -83,16 +83,16 @@ test('the gateway', async (t) => {
   });
 });
 
-test('the gateway listens on a UNIX socket', async (t) => {
+test('--http listens on a UNIX socket', async (t) => {
   const pool = await startPool(t, { source, args: ['--http', './http.sock'] });
   const reply = await http({ socketPath: join(pool.dir, 'http.sock') }, '/x');
   assert.equal(reply.json().PATH_INFO, '/x');
 });
 
-test('no request through the gateway is lost to a reload', async (t) => {
+test('no request over --http is lost to a reload', async (t) => {
   const LEDGER = join(tempDir(t), 'ledger');
   const app = new URL('../web-servers/fixtures/ledger-app.mjs', import.meta.url);
-  const { target, pool } = await startGateway(t, { app, env: { LEDGER } });
+  const { target, pool } = await startHttp(t, { app, env: { LEDGER } });
   const load = startLoad(t, target, { connections: 4 });
   for (let generation = 1; generation <= 3; generation++) {
     await waitFor(() => load.tally.instances.size === generation && pool.workers().length === 1);

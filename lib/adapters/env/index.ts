@@ -10,6 +10,7 @@ import type { Chunk, Exchange } from '../../request/exchange';
 import { isFileBody } from '../../request/reply/file';
 import { sendFile } from '../../request/reply/send-file';
 import type { Handler } from '../../request/handler';
+import { refuseWebSocket } from '../../request/refuse-websocket';
 import { Head, type HeaderValue } from '../../request/reply/head';
 import { BodyWriter } from '../../request/reply/body-writer';
 import { pipeBody } from '../../request/reply/pipe-body';
@@ -23,6 +24,7 @@ const MAX_JOINED = 64 * 1024;
 export function envHandler(app: Application): Handler {
   return {
     handle(exchange) {
+      if (exchange.isHttp && refuseWebSocket(exchange)) return;
       const result: unknown = app(exchange.env as unknown as Env);
       if (Array.isArray(result)) return sendWhole(exchange, result);
       Promise.resolve(result).then(
