@@ -19,6 +19,7 @@ import { formatResult, formatTargets } from './report/text.mjs';
 const SCENARIOS = [
   'hello',
   'nginx',
+  'http',
   'bodies',
   'connections',
   'idle',
@@ -31,7 +32,7 @@ const SCENARIOS = [
   'shared',
 ];
 /** Too long for the default run. */
-const ON_REQUEST = ['overload', 'deploy'];
+const ON_REQUEST = ['websockets', 'overload', 'deploy'];
 
 const USAGE = `Usage: npm run bench -- [SCENARIO]... [OPTION]...
        npm run bench -- soak [ITS OWN ARGUMENT]...

@@ -1,0 +1,3 @@
+import { HELLO } from './workloads.mjs';
+
+export default { fetch: () => new Response(HELLO) };
