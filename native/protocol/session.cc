@@ -48,6 +48,10 @@ void Session::EndInput() {
   if (AwaitsInput()) return Break(std::nullopt);
   if (next_state_ == State::kOpen) next_state_ = State::kClosing;
   if (requests_.empty()) state_ = next_state_;
+  // After the head of a reply with no body, no write would ever show that the client has left.
+  for (Request* request : ListRequests()) {
+    if (request->is_http && !request->reply.wanted) Drop(*request);
+  }
 }
 
 void Session::WriteHead(Request& request, const Head& head) {
@@ -163,6 +167,13 @@ Request& Session::Begin(uint64_t now) {
 void Session::Reject(Violation violation) {
   owner_.OnViolation(violation);
   Break(violation);
+}
+
+void Session::RejectGently(Violation violation) {
+  owner_.OnViolation(violation);
+  ForgetInput();
+  may_send_more_ = true;
+  state_ = next_state_ = State::kClosing;
 }
 
 void Session::Remove(Request& request) {

@@ -129,8 +129,8 @@ class Session {
   virtual std::optional<char> NextByte() const = 0;
   // Adds a byte to the output that changes nothing, and returns false if there is no such byte.
   virtual bool PadOutput() { return false; }
-  // Tells the peer, if the protocol can, that its head took too long.
-  virtual void AnswerLateHead() {}
+  // Turns away the peer whose partial head has taken too long.
+  virtual void RefuseLateHead() { RejectGently(Violation::kReadTimeout); }
   // The peer may be anyone, and not only a web server, so it may not stay idle for ever.
   virtual bool FacesClients() const { return false; }
   // Returns false while more input could only pile up unparsed.
@@ -191,6 +191,7 @@ class Session {
   Admission AskAdmission(std::string_view unparsed);
   void PauseIfAnyUnparsed() { paused_ = !unparsed_.empty(); }
   void NotePartialHead(uint64_t now);
+  void ForgetPartialHead() { partial_head_since_ = 0; }
   Request& Begin(uint64_t now);
   void SetDraining(bool draining) { draining_input_ = draining; }
   void SetMaySendMore(bool may) { may_send_more_ = may; }
@@ -199,6 +200,8 @@ class Session {
   void BreakAfterRequests() { next_state_ = State::kBroken; }
   // Reports what is wrong with the connection as a whole, and breaks it.
   void Reject(Violation violation);
+  // Does the same between requests, but with a close, as a reset could cost the peer a reply.
+  void RejectGently(Violation violation);
   void Remove(Request& request);
   // Frees every request, and tells nobody.
   void Forget() { requests_.clear(); }

@@ -1,5 +1,6 @@
 // Well-formed inputs for each fuzzer to start from.
 import { randomBytes } from 'node:crypto';
+import { inventStream } from '../http/streams.mjs';
 import * as fcgi from '../support/wire.mjs';
 
 const { head, pairs, record, request } = fcgi;
@@ -17,6 +18,12 @@ const conversations = [
   [Buffer.from('GET / HTTP/1.1\r\n\r\n')],
 ].map((parts) => Buffer.concat(parts));
 
+const httpStreams = [
+  ...Array.from({ length: 200 }, (_, seed) => inventStream(seed).join('')),
+  `PUT / HTTP/1.1\r\nHost: a\r\nContent-Type: b\r\nContent-Length: 990\r\n\r\n${'c'.repeat(990)}`,
+  `GET /${'a'.repeat(960)} HTTP/1.1\r\nHost: a\r\n\r\n`,
+].map((text) => Buffer.from(text, 'latin1'));
+
 const behind = (size) => (bytes) => Buffer.concat([randomBytes(size), bytes]);
 const reply = (status, count, text) => Buffer.from([status / 4, count, 5, 0, ...Buffer.from(text)]);
 
@@ -27,6 +34,7 @@ export const corpus = {
     pairs({ CONTENT_LENGTH: '18446744073709551615', HTTP_COOKIE: 'c'.repeat(200) }, long),
   ]),
   session: Array.from({ length: 8 }, () => conversations.map(behind(16))).flat(),
+  http: httpStreams.map(behind(16)),
   head: [
     reply(200, 2, 'Content-Type\ntext/plain\nContent-Length\n5\n'),
     reply(304, 2, 'Status\n200\nTransfer-Encoding\nchunked\n'),

@@ -13,14 +13,19 @@ export function seeded(seed) {
 }
 
 /** Makes up a request, and the body that its reply must have. */
-function invent(below, id, token) {
+export function invent(below, token) {
   const ways = ['plain', 'plain', 'plain', 'plain', 'after', 'wait', 'echo', 'stream'];
   const how = below(40) === 0 ? 'block' : ways[below(ways.length)];
   const amount = { block: 1 + below(40), wait: below(5) }[how] ?? 1 + below(2 ** below(16));
   const expected = how === 'echo' || how === 'stream' ? token.repeat(amount) : token;
   const query = new URLSearchParams({ token, how, amount });
-  const options = how === 'echo' ? { id, method: 'POST', body: expected } : { id };
-  return { id, token, expected, bytes: request(`/?${query}`, options) };
+  return { token, expected, uri: `/?${query}`, body: how === 'echo' ? expected : undefined };
+}
+
+function inventRecords(below, id, token) {
+  const { expected, uri, body } = invent(below, token);
+  const method = body === undefined ? 'GET' : 'POST';
+  return { id, token, expected, bytes: request(uri, { id, method, body }) };
 }
 
 /** Sends rounds of requests until `isOver()`, and returns how many replies it has checked. */
@@ -31,7 +36,7 @@ export async function runClient(scope, address, seed, isOver) {
   for (let round = 0; !isOver(); round++) {
     const count = below(3) === 0 ? 2 + below(4) : 1;
     const requests = Array.from({ length: count }, (_, i) =>
-      invent(below, i + 1, `<${seed}.${round}.${i}>`),
+      inventRecords(below, i + 1, `<${seed}.${round}.${i}>`),
     );
     const bytes = Buffer.concat(requests.map((each) => each.bytes));
     const ending = ['leave', 'break off', 'half-close', 'abort'][below(24)];

@@ -11,11 +11,13 @@ import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { setUp } from '../../scripts/lib/setup.mjs';
 import { createScope, tempDir } from '../support/cleanup.mjs';
+import { reserveAddress } from '../support/ports.mjs';
 import { startProcess } from '../support/processes.mjs';
 import { runClient } from './clients.mjs';
+import { runHttpClient } from './http-clients.mjs';
 import { SANITIZERS, sanitizedPackage } from './sanitized-package.mjs';
 
-const CLIENTS = 12;
+const CLIENTS = 16;
 const app = fileURLToPath(new URL('app.mjs', import.meta.url));
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -24,11 +26,14 @@ const { values, positionals } = parseArgs({
 
 async function stress(scope, sanitizer, logs) {
   const socket = join(tempDir(scope), 'app.sock');
+  const path = join(tempDir(scope), 'http.sock');
+  const { address, ...tcp } = await reserveAddress(scope);
+  const listeners = ['--listen', socket, '--http', path, '--http', address];
   const { bin, env } = sanitizedPackage(sanitizer, logs);
   // No request waits for that long, but the time-out has the steward make its rounds.
   const options = ['--workers', '2', '--concurrency', '6', '--queue-timeout', '50s'];
   // Older sanitizer runtimes crash where the kernel randomizes addresses with 32 bits.
-  const command = [machine(), '-R', process.execPath, bin, '--listen', socket, ...options, app];
+  const command = [machine(), '-R', process.execPath, bin, ...listeners, ...options, app];
   const pool = startProcess(scope, 'setarch', command, { env });
   await pool.waitForLog(/\bready\b/);
 
@@ -40,9 +45,16 @@ async function stress(scope, sanitizer, logs) {
       await pool.waitForLog(/\breloaded\b/, { from });
     }
   }
-  const clients = Array.from({ length: CLIENTS }, (_, i) =>
-    runClient(scope, socket, Number(values.seed) * CLIENTS + i, () => isOver),
-  );
+  const kinds = [
+    [runClient, socket],
+    [runHttpClient, tcp],
+    [runClient, socket],
+    [runHttpClient, { path }],
+  ];
+  const clients = Array.from({ length: CLIENTS }, (_, i) => {
+    const [run, target] = kinds[i % kinds.length];
+    return run(scope, target, Number(values.seed) * CLIENTS + i, () => isOver);
+  });
   const reloads = reloadAgainAndAgain().finally(() => (isOver = true));
   const [, ...counts] = await Promise.all([reloads, ...clients]).finally(() => (isOver = true));
 

@@ -120,9 +120,11 @@ export class RequestServer implements ExchangeOwner {
     const params = this.#builder.build(text, details);
     // Caddy spells an unknown length as -1, whereas CGI uses the empty string.
     if (params.CONTENT_LENGTH === '-1') params.CONTENT_LENGTH = '';
-    const bodyless = details[DETAIL.bodyless] === 1;
     const isPlain = details[DETAIL.plain] === 1;
     const isHttp = details[DETAIL.http] === 1;
+    // A chunked body may have trailers even if it is empty.
+    const bodyless =
+      details[DETAIL.bodyless] === 1 && !(isHttp && params.HTTP_TRANSFER_ENCODING !== undefined);
     let refusal = isPlain ? undefined : lostParamsError(params);
     let raw = sent;
     if (isHttp && params.HTTP_BLADEFCGI_SITE !== undefined) {

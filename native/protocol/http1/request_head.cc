@@ -64,20 +64,21 @@ class HeadParser {
     return std::nullopt;
   }
 
-  bool ReadField(const Field& field) {
+  bool ReadField(const Field& field, std::string_view line) {
     const auto& [name, value] = field;
+    // Parsers differ on a tab in the fields that say where a request ends, and what may follow it.
+    const auto has_tab = [&] { return line.find('\t') != std::string_view::npos; };
     if (IsNamed(name, "host")) return !std::exchange(host_, value);
     if (IsNamed(name, "connection") || IsNamed(name, "proxy-connection")) {
-      asks_close_ |= Lists(value, "close");
-      asks_keep_alive_ |= Lists(value, "keep-alive");
-      asks_upgrade_ |= Lists(value, "upgrade");
+      if (has_tab() || !ReadOptions(value)) return false;
     } else if (IsNamed(name, "content-length")) {
-      if (std::exchange(length_, ParseDecimal(value)) || !length_) return false;
+      if (has_tab() || std::exchange(length_, ParseDecimal(value)) || !length_) return false;
       AppendParam(request_.params, "CONTENT_LENGTH", value);
     } else if (IsNamed(name, "content-type")) {
       AppendParam(request_.params, "CONTENT_TYPE", value);
     } else if (IsNamed(name, "transfer-encoding")) {
-      if (std::exchange(facts_.is_chunked, true) || !IsNamed(value, "chunked")) return false;
+      if (has_tab() || !IsNamed(value, "chunked")) return false;
+      if (std::exchange(facts_.is_chunked, true)) return false;
       AppendHeaderParam(field);
     } else if (IsNamed(name, "upgrade")) {
       upgrade_ = value;
@@ -106,10 +107,13 @@ class HeadParser {
 
     request_.body.ended = !facts_.is_chunked && length_.value_or(0) == 0;
     // A server may ignore an upgrade. Some clients offer h2c with every request.
-    request_.is_upgrade = asks_upgrade_ && !upgrade_.empty() && !Lists(upgrade_, "h2c") &&
-                          request_.body.ended && !facts_.is_http_1_0;
-    if (request_.is_upgrade) AppendParam(params, "HTTP_UPGRADE", upgrade_);
-    request_.keep_connection = !asks_close_ && (asks_keep_alive_ || !facts_.is_http_1_0);
+    const std::string_view upgrade = asks_upgrade_ ? upgrade_.value_or("") : "";
+    request_.is_upgrade =
+        !upgrade.empty() && !Lists(upgrade, "h2c") && request_.body.ended && !facts_.is_http_1_0;
+    if (request_.is_upgrade) AppendParam(params, "HTTP_UPGRADE", upgrade);
+    facts_.is_last = asks_close_ || (facts_.is_http_1_0 && !asks_keep_alive_);
+    // Bytes that were sent in the hope of an upgrade must not be taken for a request.
+    request_.keep_connection = !facts_.is_last && !(asks_upgrade_ && upgrade_);
     request_.params_ended = request_.is_http = true;
     request_.summary.method = *std::ranges::find(kMethods, method_);
     request_.summary.uri =
@@ -121,10 +125,9 @@ class HeadParser {
 
  private:
   bool ReadTarget() {
-    if (target_.empty() ||
-        std::ranges::any_of(target_, [](uint8_t c) { return c <= ' ' || c == 0x7f; })) {
-      return false;
-    }
+    // A proxy that cuts off a fragment would judge another path than the app serves.
+    const auto is_refused = [](uint8_t c) { return c <= ' ' || c >= 0x7f || c == '#'; };
+    if (target_.empty() || std::ranges::any_of(target_, is_refused)) return false;
     if (target_[0] == '/') return true;
     if (target_ == "*") return method_ == "OPTIONS";
     const size_t scheme_end = target_.find("://");
@@ -133,6 +136,22 @@ class HeadParser {
     const std::string_view rest = target_.substr(scheme_end + 3);
     authority_ = rest.substr(0, rest.find_first_of("/?"));
     return !NameOfHost(*authority_).value_or("").empty();
+  }
+
+  bool ReadOptions(std::string_view list) {
+    while (!list.empty()) {
+      const std::string_view option = TakeItem(list);
+      if (IsNamed(option, "keep-alive")) {
+        asks_keep_alive_ = true;
+      } else if (IsNamed(option, "close")) {
+        asks_close_ = true;
+      } else if (IsNamed(option, "upgrade")) {
+        asks_upgrade_ = true;
+      } else if (!option.empty() && !IsToken(option)) {
+        return false;
+      }
+    }
+    return true;
   }
 
   void AppendHeaderParam(const Field& field) {
@@ -148,9 +167,9 @@ class HeadParser {
 
   Request& request_;
   HeadFacts& facts_;
-  std::string_view method_, target_, version_, upgrade_;
+  std::string_view method_, target_, version_;
   size_t target_end_ = 0;
-  std::optional<std::string_view> host_, authority_;
+  std::optional<std::string_view> host_, authority_, upgrade_;
   std::optional<uint64_t> length_;
   bool asks_close_ = false;
   bool asks_keep_alive_ = false;
@@ -195,7 +214,7 @@ std::optional<Violation> ParseHead(std::string_view head, const ConnectionParams
   if (const auto violation = parser.ReadRequestLine(TakeLine(head))) return violation;
   for (std::string_view line; !(line = TakeLine(head)).empty();) {
     const auto field = ParseField(line);
-    if (!field || !parser.ReadField(*field)) return Violation::kBadHttp;
+    if (!field || !parser.ReadField(*field, line)) return Violation::kBadHttp;
     if (keep_raw_headers) AppendRaw(request.raw_headers, *field);
   }
   return parser.Finish(connection);

@@ -38,6 +38,8 @@ struct HeadFacts {
   bool is_http_1_0 = false;
   bool is_chunked = false;
   bool expects_continue = false;
+  // The client has said that it will send no other request.
+  bool is_last = false;
 };
 
 // Turns a whole head into the params that a web server would send for it, or says why it cannot.

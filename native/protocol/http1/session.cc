@@ -5,9 +5,14 @@
 namespace blade::protocol::http1 {
 namespace {
 
-// Old clients send an empty line after a body.
-void SkipEmptyLines(std::string_view& input) {
-  while (input.starts_with(kLineEnd)) input.remove_prefix(kLineEnd.size());
+// Old clients send an empty line after a body. Endless ones would evade every time-out.
+constexpr size_t kMostEmptyLines = 4;
+
+// Returns how many it has skipped.
+size_t SkipEmptyLines(std::string_view& input, size_t most) {
+  size_t count = 0;
+  for (; count < most && input.starts_with(kLineEnd); ++count) input.remove_prefix(kLineEnd.size());
+  return count;
 }
 
 }  // namespace
@@ -23,11 +28,16 @@ bool Session::Parse(std::string_view& input, uint64_t now) {
 
 bool Session::ReadHead(std::string_view& input, uint64_t now) {
   // What follows an upgrade is not HTTP, so not even an empty line is ours to skip.
-  if (requests().empty() || !requests().front()->is_upgrade) SkipEmptyLines(input);
+  if (requests().empty() || !requests().front()->is_upgrade) {
+    empty_lines_ += SkipEmptyLines(input, kMostEmptyLines - empty_lines_);
+  }
+  // What seemed to begin a head may have been half of an empty line.
+  if (input.empty()) ForgetPartialHead();
   if (input.empty() || !requests().empty()) return false;
 
   using enum HeadScanner::Result;
-  const auto scanned = input == "\r" ? kPartial : scanner_.Scan(input);
+  const auto scanned =
+      input == "\r" ? kPartial : scanner_.Scan(input.substr(0, rules().max_params + 1));
   if (scanned == kMalformed || scanner_.size() > rules().max_params) {
     const bool is_large = scanner_.size() > rules().max_params;
     Refuse(BeginRequest(now), is_large ? Violation::kMaxParams : Violation::kBadHttp);
@@ -46,21 +56,21 @@ bool Session::ReadHead(std::string_view& input, uint64_t now) {
   if (scanner_.field_count() > rules().max_param_count) refusal = Violation::kMaxParamCount;
   Request& request = BeginRequest(now);
   const auto fault = ParseHead(head, connection_params(), rules().raw_headers, request, facts_);
-  Offer(request, fault ? fault : refusal, !input.empty());
+  Offer(request, fault ? fault : refusal);
   return true;
 }
 
 Request& Session::BeginRequest(uint64_t now) {
   scanner_ = {};
   facts_ = {};
+  empty_lines_ = 0;
   return Begin(now);
 }
 
-void Session::Offer(Request& request, std::optional<Violation> refusal, bool is_followed) {
+void Session::Offer(Request& request, std::optional<Violation> refusal) {
   const uint64_t length = request.summary.content_length.value_or(0);
   if (!refusal && length > rules().max_body) refusal = Violation::kMaxBody;
-  // If the app declines an upgrade, bytes that were sent in the hope of it are not a request.
-  if (refusal || (request.is_upgrade && is_followed)) request.keep_connection = false;
+  if (refusal) request.keep_connection = false;
   if (refusal) return Refuse(request, *refusal);
 
   if (facts_.is_chunked) body_.ExpectChunks();
@@ -78,7 +88,7 @@ bool Session::ReadBody(std::string_view& input, uint64_t now) {
   const auto result = body_.Next(input, data);
   if (result == kMalformed || body_.announced() > rules().max_body) {
     const auto violation = result == kMalformed ? Violation::kBadHttp : Violation::kMaxBody;
-    request != nullptr ? Refuse(*request, violation) : Reject(violation);
+    request != nullptr ? Refuse(*request, violation) : RejectGently(violation);
     return false;
   }
   if (result == kNeedsMore || request == nullptr) return result != kNeedsMore;
@@ -97,7 +107,7 @@ bool Session::TakesInput() const {
 }
 
 std::optional<std::string> Session::PeekParams(std::string_view bytes) const {
-  SkipEmptyLines(bytes);
+  SkipEmptyLines(bytes, kMostEmptyLines);
   HeadScanner scanner;
   if (bytes.empty() || scanner.Scan(bytes) != HeadScanner::Result::kWhole) return std::nullopt;
   Request request;
@@ -116,9 +126,8 @@ std::optional<char> Session::NextByte() const {
   return requests().empty() || requests().front()->status == 0 ? std::optional('H') : std::nullopt;
 }
 
-void Session::AnswerLateHead() {
-  Request request;
-  writer_.WriteHead(request, {408, "", 0, 0}, false);
+void Session::RefuseLateHead() {
+  Refuse(BeginRequest(partial_head_since()), Violation::kReadTimeout);
 }
 
 void Session::WriteInterim(const Request& request, const Head& head) {
@@ -147,8 +156,9 @@ void Session::NoteEnd(const Request& request) {
     if (!body_.is_reading()) PauseIfAnyUnparsed();
   } else {
     // Closing on unread input would reset the connection, and the client would lose the reply.
-    const bool is_clean = request.body.ended && unparsed().empty() && request.job;
-    SetMaySendMore(!is_clean || !owner().KeepsConnections());
+    // Only a client that has itself asked for the close is known to send no further request.
+    const bool is_clean = facts_.is_last && request.body.ended && unparsed().empty() && request.job;
+    SetMaySendMore(!is_clean);
     ForgetInput();
   }
 }

@@ -23,7 +23,7 @@ class Session : public protocol::Session {
   void SetTrailers(const Head& trailers) override { writer_.SetTrailers(trailers); }
   std::optional<char> NextByte() const override;
   bool PadOutput() override { return writer_.Pad(); }
-  void AnswerLateHead() override;
+  void RefuseLateHead() override;
   std::optional<std::string> PeekParams(std::string_view bytes) const override;
 
  private:
@@ -38,13 +38,14 @@ class Session : public protocol::Session {
   bool ReadHead(std::string_view& input, uint64_t now);
   bool ReadBody(std::string_view& input, uint64_t now);
   Request& BeginRequest(uint64_t now);
-  void Offer(Request& request, std::optional<Violation> refusal, bool is_followed);
+  void Offer(Request& request, std::optional<Violation> refusal);
   const ConnectionParams& connection_params() const;
 
   HeadScanner scanner_;
   BodyReader body_;
   ReplyWriter writer_{outbox()};
   HeadFacts facts_;
+  size_t empty_lines_ = 0;
   // Asking for the addresses takes system calls, so it waits for the first request.
   mutable std::optional<ConnectionParams> connection_params_;
 };

@@ -102,11 +102,9 @@ bool Limits::ExpireInput(Connection& connection, uint64_t now) {
     return now > std::max(since, connections_.reading_since(connection)) + timeouts_.read;
   };
   const Socket& socket = connection.socket();
-  if (session.partial_head_since() != 0 && is_late(session.partial_head_since())) {
-    notices_.AddViolation(Violation::kReadTimeout);
-    session.AnswerLateHead();
-    connection.Flush();
-    return true;
+  if (session.partial_head_since() != 0) {
+    if (is_late(session.partial_head_since())) session.RefuseLateHead();
+    return false;
   }
   if (session.requests().empty() && !socket.full() && is_late(socket.last_read())) {
     if (!connection.CanMove() || !session.unparsed().empty()) {

@@ -5,6 +5,21 @@
 #include "base/clock.h"
 
 namespace blade::transport {
+namespace {
+
+// Returns whether all that is left is input that nobody waits for: a partial head, the body of a
+// request that has been answered, or what follows a last reply. Sent byte by byte, it never ends.
+bool OnlyTrickles(const Connection& connection) {
+  const protocol::Session& session = connection.session();
+  if (!session.requests().empty() || !session.outbox().empty()) return false;
+  if (session.partial_head_since() != 0) return true;
+  if (!session.FacesClients()) return false;
+  const uint64_t ending_since = connection.ending_since();
+  return session.PeerIsSending() ||
+         (ending_since != 0 && MonotonicNow() > ending_since + Phase::kStopGrace);
+}
+
+}  // namespace
 
 void Settler::Settle(Connection& connection) {
   connection.Flush();
@@ -78,11 +93,9 @@ bool Settler::Dismiss(Connection& connection) {
   using enum Connection::State;
   if (phase_.Is(Phase::kServing)) return false;
   if (phase_.Is(Phase::kRetiring)) return balancer_.MoveAway(connection);
-  if (!connection.session().IsBetweenRequests() || connection.HoldsRequest()) {
-    return false;
-  }
-  // A client that sends its head byte by byte would never be quiet.
-  const bool is_late = connection.session().partial_head_since() != 0 && phase_.StopGraceIsOver();
+  if (connection.HoldsRequest()) return false;
+  const bool is_late = phase_.StopGraceIsOver() && OnlyTrickles(connection);
+  if (!is_late && !connection.session().IsBetweenRequests()) return false;
   if (!is_late && (connection.IsNew() || connection.Is(kFinishing))) {
     const uint64_t quiet_since =
         std::max(connection.socket().last_read(), connections_.reading_since(connection));
