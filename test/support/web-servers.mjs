@@ -49,7 +49,7 @@ const MAIN_FILES = {
       text: [
         `ServerRoot ${dir}\nServerName localhost\nDocumentRoot ${dir}`,
         'PidFile apache.pid\nDefaultRuntimeDir .\nErrorLog error.log\nMaxKeepAliveRequests 0',
-        ...modules.map((name) => `LoadModule ${name}_module ${apacheModule(name)}`),
+        ...[...new Set(modules)].map((name) => `LoadModule ${name}_module ${apacheModule(name)}`),
         'StartServers 1\nServerLimit 2\nMaxRequestWorkers 50\nMinSpareThreads 1',
         isRoot ? 'User #65534\nGroup #65534' : '',
         modules.includes('fcgid') ? 'FcgidIPCDir fcgid\nFcgidProcessTableFile fcgid.shm' : '',

@@ -66,3 +66,45 @@ test("Caddy's site suits the versions that Debian 12 lacks", async () => {
   const [, id] = /import (\w+)_buffer new/.exec(site);
   assert.match(site, new RegExp(`^\\(${id}_buffer_new\\) \\{\\s+request_buffers \\d{10}`, 'm'));
 });
+
+const LISTEN = ['--listen', '/run/app.sock'];
+const config = (args) => runCli(['config', ...args, 'app.js']);
+
+test('a site that cannot use --http is printed as without it, with the cause', async () => {
+  const cases = [
+    [['nginx', ...LISTEN], '0', /no --http has a path or a fixed port/],
+    [['nginx', ...LISTEN], '192.0.2.1:80', /the same --site-key/],
+    [['caddy', '--upstream', '192.0.2.1:9000'], '8080', /give --http-upstream/],
+    [['haproxy', ...LISTEN], '/run/a,b', /cannot hold the ","/],
+    [['lighttpd', ...LISTEN, '--role', 'authorizer'], '8080', /--role authorizer/],
+  ];
+  const check = async ([args, address, cause]) => {
+    const [plain, given] = await Promise.all([config(args), config([...args, '--http', address])]);
+    assert.deepEqual([given.code, given.stdout], [0, plain.stdout]);
+    assert.match(given.stderr, /passes no WebSockets/);
+    assert.match(given.stderr, cause);
+  };
+  await Promise.all(cases.map(check));
+});
+
+test('an --http-upstream that cannot work is refused', async () => {
+  const cases = [
+    [['nginx', ...LISTEN], '0', /a fixed port/],
+    [['nginx', ...LISTEN], '192.0.2.1:80', /the same --site-key/],
+    [['apache', '--fcgid'], '8080', /--fcgid/],
+    [['lighttpd', ...LISTEN, '--role', 'authorizer'], '8080', /--role authorizer/],
+  ];
+  const check = async ([args, address, cause]) => {
+    const { code, stdout, stderr } = await config([...args, '--http-upstream', address]);
+    assert.deepEqual([code, stdout], [2, '']);
+    assert.match(stderr, cause);
+  };
+  await Promise.all(cases.map(check));
+});
+
+test('a wildcard --http is reached on loopback, and the site says that it is secret', async () => {
+  const { stdout, stderr } = await config(['nginx', ...LISTEN, '--http', '0.0.0.0:8080']);
+  assert.equal(stderr, '');
+  assert.match(stdout, /_http \{\s+server 127\.0\.0\.1:8080;/);
+  assert.match(stdout, /^# .* secret key/m);
+});

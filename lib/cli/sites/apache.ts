@@ -1,7 +1,8 @@
 import { formatAddress, isWildcard } from '../../common/address';
 import { UsageError } from '../../common/errors';
-import { isDefaultPublic, type Endpoint, type Site } from './site';
+import { isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
 import { indent, literalPattern, writable, type Lines } from './text';
+import { IDLE_SECONDS, SECRET_NOTE, SITE_HEADER, UPGRADE_PATTERN } from './upgrades';
 
 const VARIABLE = /\$\{|\\/;
 /** A proxy URL or a <Location> would take these characters as syntax. */
@@ -26,6 +27,7 @@ function virtualHost(site: Site, modules: string[], lines: Lines): Lines {
   return [
     '# On Debian, save this as a .conf file in /etc/apache2/sites-enabled/ and run:',
     `#     a2enmod ${[...modules, 'env', ...(sendsFiles ? ['xsendfile'] : [])].join(' ')}`,
+    site.upgrades && SECRET_NOTE,
     '',
     !isDefaultPublic(site) && `Listen ${formatAddress(address)}`,
     section('VirtualHost', match, [
@@ -54,9 +56,9 @@ function location({ settings: { mount } }: Site, lines: Lines): Lines {
 }
 
 // Apache tells backends apart by the host in the URL, even where a socket's path says it all.
-function backendUrl(pool: Endpoint, name: string): string {
-  if (pool.kind === 'tcp') return `fcgi://${formatAddress(pool)}`;
-  return `unix:${writable('Apache', pool.path, NOT_IN_PATH)}|fcgi://${name}`;
+function backendUrl(pool: Endpoint, name: string, scheme = 'fcgi'): string {
+  if (pool.kind === 'tcp') return `${scheme}://${formatAddress(pool)}`;
+  return `unix:${writable('Apache', pool.path, NOT_IN_PATH)}|${scheme}://${name}`;
 }
 
 function proxyPass({ id, pools, settings: { mount }, timeoutSeconds }: Site): Lines {
@@ -74,16 +76,69 @@ function proxyPass({ id, pools, settings: { mount }, timeoutSeconds }: Site): Li
   return [section('Proxy', `"balancer://${name}"`, members), pass(`balancer://${name}`)];
 }
 
+/** Returns the URL that upgrades go to, and the section that defines its workers. */
+function upgradeBackend({ id }: Site, { pools }: Upgrades): [string, Lines] {
+  const name = `${id.replaceAll('_', '-')}-http`;
+  const tuning = `upgrade=* timeout=${IDLE_SECONDS} disablereuse=on`;
+  if (pools.length === 1) {
+    const url = backendUrl(pools[0]!, name, 'http');
+    return [url, section('Proxy', quote(`${url}/`), [`ProxySet ${tuning} retry=0`])];
+  }
+  const members = pools.map(
+    (pool, index) =>
+      `BalancerMember ${quote(backendUrl(pool, `${name}-${index + 1}`, 'http'))} ${tuning} retry=5`,
+  );
+  return [`balancer://${name}`, section('Proxy', `"balancer://${name}"`, members)];
+}
+
+/**
+ * A RewriteRule with [P] would skip the user's later rules, so this is a ProxyPass whose path only
+ * an upgrade completes. It lacks `nocanon`, which would undo their rewrites.
+ */
+function upgradePass(site: Site, upgrades: Upgrades): Lines {
+  const path = site.settings.mount || '/';
+  const [url, workers] = upgradeBackend(site, upgrades);
+  // Without a colon in the name, Apache would look for the variable as it starts, and warn.
+  const slash = `${site.id}:slash`;
+  const isUpgrade = [
+    "%{REQUEST_METHOD} == 'GET'",
+    `req_novary('Upgrade') =~ /^${UPGRADE_PATTERN}/`,
+    "-z reqenv('REDIRECT_STATUS')",
+  ].join(' && ');
+  const target = `m#^proxy:(unix:[^|]*[|])?${literalPattern(url.replace(/^unix:.*\|/, ''))}/#`;
+  const client = '%{REQUEST_SCHEME} %{REMOTE_ADDR} %{REMOTE_PORT}';
+  return [
+    '# Upgrades go over HTTP, under the same <Location> sections and rewrites. Only for them is',
+    '# this variable set, which makes the first ProxyPass match. An error document is no upgrade.',
+    `SetEnvIfExpr "${isUpgrade}" ${slash}=/`,
+    'ProxyPassInterpolateEnv On',
+    workers,
+    section('If', `"%{REQUEST_FILENAME} =~ ${target}"`, [
+      'ProxyPreserveHost On',
+      'ProxyAddHeaders Off',
+      "# Apache would drop any header that the client's Connection names.",
+      'RequestHeader set Connection upgrade',
+      `RequestHeader set ${SITE_HEADER} "expr=${upgrades.key} ${client}"`,
+    ]),
+    '',
+    '# Put a ProxyPass of your own above both of these.',
+    `ProxyPass "\${${slash}}${quote(path, NOT_IN_PATH).slice(2)} ${quote(url + path)} interpolate`,
+  ];
+}
+
 /** Builds a site for mod_proxy_fcgi, which connects to pools that are running already. */
 export function apache(site: Site): Lines {
   const { mount } = site.settings;
-  const balancing = site.pools.length > 1 ? ['proxy_balancer', 'lbmethod_byrequests'] : [];
+  const { pools, upgrades } = site;
+  const isBalanced = pools.length > 1 || (upgrades?.pools.length ?? 0) > 1;
+  const balancing = isBalanced ? ['proxy_balancer', 'lbmethod_byrequests'] : [];
   const below = `m#(?s)^${literalPattern(mount)}(.*)#`;
   return virtualHost(
     site,
-    ['proxy_fcgi', ...balancing],
+    ['proxy_fcgi', ...balancing, ...(upgrades ? ['proxy_http', 'headers', 'setenvif'] : [])],
     [
       `LimitRequestBody ${site.settings.maxBody}`,
+      upgrades && upgradePass(site, upgrades),
       proxyPass(site),
       location(site, [
         'ProxyFCGIBackendType GENERIC',
@@ -96,6 +151,7 @@ export function apache(site: Site): Lines {
 
 /** Builds a site for mod_fcgid, which runs `command` itself and passes it a listening socket. */
 export function apacheFcgid(site: Site, command: readonly string[]): Lines {
+  if (site.upgrades) throw new UsageError('with --fcgid, no pool stays to serve --http');
   const { mount, maxBody } = site.settings;
   // mod_fcgid wants the URL to lead to a file, and never opens it.
   const app = site.settings.app || process.execPath;

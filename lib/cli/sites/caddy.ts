@@ -1,6 +1,7 @@
 import { formatAddress, isWildcard } from '../../common/address';
-import { isDefaultPublic, type Endpoint, type Site } from './site';
+import { isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
 import { braces, withSlash, writable, type Lines } from './text';
+import { SECRET_NOTE, SITE_HEADER } from './upgrades';
 
 const PLACEHOLDER = /[{}\\]/;
 /** A path matcher would take these characters as a pattern. */
@@ -58,12 +59,32 @@ function bufferSnippets({ id, settings }: Site): Lines {
   ];
 }
 
+function upgradeProxy({ pools, key }: Upgrades, path: string | false): Lines {
+  const client = '{http.request.scheme} {http.request.remote.host} {http.request.remote.port}';
+  return [
+    '# Upgrades go over HTTP, under the same rules. Put a reverse_proxy of your own above this one.',
+    braces('@upgrade', [
+      path,
+      'method GET',
+      'header Upgrade *',
+      'not header_regexp Upgrade (?i)h2c',
+    ]),
+    braces('reverse_proxy @upgrade', [
+      `to ${pools.map(socket).join(' ')}`,
+      `header_up ${SITE_HEADER} "${key} ${client}"`,
+      braces('transport http', ['compression off', 'keepalive off']),
+      pools.length > 1 && ['lb_try_duration 5s', 'fail_duration 5s'],
+    ]),
+  ];
+}
+
 export function caddy(site: Site): Lines {
-  const { id, pools } = site;
+  const { id, pools, upgrades } = site;
   const { mount } = site.settings;
   const path = mount !== '' && `path ${quote(mount, NOT_IN_MATCHER)} ${quote(`${mount}/*`)}`;
   return [
     '# Append this to the Caddyfile, or import it.',
+    upgrades && SECRET_NOTE,
     '',
     braces(`(${id})`, [
       `to ${pools.map(socket).join(' ')}`,
@@ -82,6 +103,7 @@ export function caddy(site: Site): Lines {
     '',
     braces(siteAddress(site), [
       bind(site),
+      upgrades && upgradeProxy(upgrades, path),
       braces('@unsized', [path, 'not method GET HEAD', 'header !Content-Length']),
       braces('reverse_proxy @unsized', [`import ${id}`, `import ${id}_buffer new`]),
       path && `@app ${path}`,

@@ -1,9 +1,12 @@
 import { formatAddress } from '../../common/address';
-import type { Endpoint, Site } from './site';
+import type { Endpoint, Site, Upgrades } from './site';
 import { indent, literalPattern, writable, type Lines } from './text';
+import { IDLE_SECONDS, SECRET_NOTE, SITE_HEADER } from './upgrades';
 
 /** Few requests share a connection, because one worker serves it and the load should spread. */
 const MAX_SHARING = 8;
+
+const IS_UPGRADE = '{ var(txn.blade_upgrade) -m found }';
 
 /** Single quotes turn off escapes and variables alike. */
 function quote(text: string, reserved?: RegExp): string {
@@ -27,8 +30,38 @@ function healthChecks({ settings: { pingPath } }: Site): Lines {
   ];
 }
 
+/** Takes a healthy server at random, or else any that is healthy, or else the first. */
+function serverChoices(count: number): Lines {
+  const use = (number: number, ...conditions: string[]): string =>
+    [`use-server http${number} if`, IS_UPGRADE, ...conditions].join(' ');
+  const isUp = (number: number): string => `{ srv_is_up(http${number}) }`;
+  const others = Array.from({ length: count - 1 }, (_, index) => count - index);
+  return [
+    others.map((number) => use(number, isUp(number), `{ rand(${number}) eq 0 }`)),
+    others.map((number) => use(number, isUp(number), `!${isUp(1)}`)),
+    use(1),
+  ];
+}
+
+/** The HTTP servers share the backend, as the rules that a user adds to it would miss another. */
+function upgradeServers({ pools, key }: Upgrades): Lines {
+  const asks = '{ method GET } { req.hdr(upgrade) -m found } !{ req.hdr(upgrade) -i h2c }';
+  const check = pools.length > 1 ? ' check check-proto h1 inter 1s fall 2 rise 1' : '';
+  return [
+    '',
+    '# Upgrades go over HTTP, under the same rules. Put your own http-request rules above these.',
+    `http-request set-var(txn.blade_upgrade) bool(true) if ${asks}`,
+    `http-request set-header ${SITE_HEADER} "${key} %[ssl_fc,iif(https,http)] %ci %cp" if ${IS_UPGRADE}`,
+    `timeout tunnel ${IDLE_SECONDS}s`,
+    '# An upgrade never falls back on FastCGI, and a weight of 0 keeps all else off HTTP.',
+    `force-persist if ${asks}`,
+    serverChoices(pools.length),
+    pools.map((pool, index) => `server http${index + 1} ${socket(pool)} weight 0${check}`),
+  ];
+}
+
 export function haproxy(site: Site): Lines {
-  const { id, pools, serverName, settings } = site;
+  const { id, pools, serverName, settings, upgrades } = site;
   const { mount } = settings;
   const kept = pools.length === 1 || site.multiplex;
   const sharing = Math.min(MAX_SHARING, settings.concurrency, settings.maxMultiplexed);
@@ -38,12 +71,14 @@ export function haproxy(site: Site): Lines {
   ].filter((condition) => condition !== false);
   return [
     '# Append this to haproxy.cfg, or name it with a second -f.',
+    upgrades && SECRET_NOTE,
     '',
     `fcgi-app ${id}`,
     indent([
       'docroot /',
       settings.pathSource === 'cgi' && `path-info ${quote(`^(${literalPattern(mount)})(/.*)?$`)}`,
       'pass-header Authorization',
+      upgrades && ['Connection', 'Upgrade'].map((name) => `pass-header ${name} if ${IS_UPGRADE}`),
       '# HAProxy would copy this from the Authorization header, with no check of the password.',
       'set-param REMOTE_USER %[str()]',
       'log-stderr global',
@@ -73,6 +108,7 @@ export function haproxy(site: Site): Lines {
       `use-fcgi-app ${id}`,
       pools.length > 1 && healthChecks(site),
       pools.map((pool, index) => `server pool${index + 1} ${socket(pool)} proto fcgi`),
+      upgrades && upgradeServers(upgrades),
     ]),
   ];
 }

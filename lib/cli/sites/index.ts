@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { UsageError } from '../../common/errors';
-import type { Settings } from '../../common/settings';
+import type { Address, Settings } from '../../common/settings';
 import { workingDirectory } from '../../config/paths';
 import { address } from '../../config/values';
 import { binPath, fullSource, poolArguments } from '../pool-command';
@@ -12,6 +12,7 @@ import { lighttpd } from './lighttpd';
 import { nginx } from './nginx';
 import { describeSite, type Site } from './site';
 import { render, type Lines } from './text';
+import { describeUpgrades } from './upgrades';
 
 interface WebServer {
   title: string;
@@ -43,6 +44,7 @@ interface Flags {
   public: string;
   serverName?: string;
   upstream?: string[];
+  httpUpstream?: string[];
   multiplex?: boolean;
   fcgid?: boolean;
 }
@@ -71,6 +73,19 @@ function fcgidCommand(command: Command, settings: Settings, flags: Flags): strin
   return ['/usr/bin/env', '-C', workingDirectory(), process.execPath, binPath(), ...pool];
 }
 
+/** A pool may have --http for other ends, so only --http-upstream makes an obstacle an error. */
+function withUpgrades(template: WebServer['template'], site: Site, given?: Address[]): Lines {
+  const plain = template(site);
+  if (!given && site.settings.http.length === 0) return plain;
+  try {
+    return template({ ...site, upgrades: describeUpgrades(site, given) });
+  } catch (error) {
+    if (given || !(error instanceof UsageError)) throw error;
+    console.error(`bladefcgi: this site passes no WebSockets: ${error.message}`);
+    return plain;
+  }
+}
+
 function configure(server: WebServer, command: Command): Lines {
   const flags = command.opts<Flags>();
   const settings = commandSettings(command);
@@ -85,12 +100,18 @@ function configure(server: WebServer, command: Command): Lines {
   const upstream =
     flags.upstream?.map(parse) ?? settings.listen.filter(({ kind }) => kind !== 'fd').slice(0, 1);
   const site = describeSite(settings, { ...flags, public: parse(flags.public), upstream });
-  if (flags.fcgid) return apacheFcgid(site, fcgidCommand(command, settings, flags));
+  const httpUpstream = flags.httpUpstream?.map(parse);
+  if (flags.fcgid) {
+    const pool = fcgidCommand(command, settings, flags);
+    return withUpgrades((described) => apacheFcgid(described, pool), site, httpUpstream);
+  }
   if (upstream.length === 0) {
     throw new UsageError(`${server.title} needs the pool's address: give --listen or --upstream`);
   }
-  return server.template(site);
+  return withUpgrades(server.template, site, httpUpstream);
 }
+
+const collect = (text: string, before: string[] = []): string[] => [...before, text];
 
 function siteOptions({ flag }: WebServer): Option[] {
   return [
@@ -99,7 +120,11 @@ function siteOptions({ flag }: WebServer): Option[] {
     new Option(
       '--upstream <ADDR>',
       'a pool, as the web server reaches it; repeatable (the first --listen)',
-    ).argParser((text, before: string[] = []) => [...before, text]),
+    ).argParser(collect),
+    new Option(
+      '--http-upstream <ADDR>',
+      "a pool's --http, for WebSockets; repeatable (the first --http)",
+    ).argParser(collect),
     ...(flag ? [new Option(...flag)] : []),
   ];
 }

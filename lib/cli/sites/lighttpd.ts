@@ -1,18 +1,23 @@
 import { formatAddress } from '../../common/address';
-import { isDefaultPublic, type Endpoint, type Site } from './site';
+import { UsageError } from '../../common/errors';
+import { isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
 import { braces, indent, literalPattern, withSlash, writable, type Lines } from './text';
+import { IDLE_SECONDS, SECRET_NOTE, SITE_HEADER, UPGRADE_PATTERN } from './upgrades';
 
 function quote(text: string): string {
   return `"${writable('lighttpd', text, /\\/).replaceAll('"', '\\"')}"`;
+}
+
+function socket(pool: Endpoint): string[] {
+  if (pool.kind === 'unix') return [`"socket" => ${quote(pool.path)},`];
+  return [`"host" => "${pool.host}",`, `"port" => ${pool.port},`];
 }
 
 function backend(site: Site, pool: Endpoint, role: Lines): Lines {
   return [
     '(',
     indent([
-      pool.kind === 'unix'
-        ? `"socket" => ${quote(pool.path)},`
-        : [`"host" => "${pool.host}",`, `"port" => ${pool.port},`],
+      socket(pool),
       '"check-local" => "disable",',
       site.settings.mount === '' && '"fix-root-scriptname" => "enable",',
       role,
@@ -37,7 +42,49 @@ function backends(site: Site): Lines {
   ];
 }
 
+/** Each option counts only in the last block that matches, so the key is in two of them. */
+function siteHeader(key: string, scheme: string): Lines {
+  return braces(
+    `$HTTP["scheme"] == "${scheme}"`,
+    ['set', 'add'].map(
+      (verb) => `setenv.${verb}-request-header += ("${SITE_HEADER}" => "${key} ${scheme}")`,
+    ),
+  );
+}
+
+function upgradeBlocks(site: Site, { pools, key }: Upgrades): Lines {
+  // Whether mod_proxy waits for an Authorizer depends on the order of modules, set elsewhere.
+  if (site.settings.role.includes('authorizer')) {
+    throw new UsageError('lighttpd could let an upgrade past --role authorizer');
+  }
+  const servers = pools.map((pool) => `(${socket(pool).join(' ').slice(0, -1)})`);
+  // With a path as its key, mod_proxy would shorten the URL that a later mod_auth judges.
+  const lines = [
+    'fastcgi.server = ()',
+    `proxy.server = ("" => (${servers.join(', ')}))`,
+    'proxy.header = ("upgrade" => "enable")',
+    `server.max-read-idle = ${IDLE_SECONDS}`,
+    `server.max-write-idle = ${IDLE_SECONDS}`,
+    '# A refused handshake would be tried again at the URL of the error handler.',
+    'server.error-handler = ""',
+    'server.error-handler-404 = ""',
+    siteHeader(key, 'http'),
+    siteHeader(key, 'https'),
+  ];
+  return [
+    '',
+    '# Upgrades go over HTTP, under the same access and auth rules, but past any Authorizer that',
+    '# you add. Put your own setenv and error-handler lines above this one.',
+    braces('$HTTP["request-method"] == "GET"', [
+      braces(`$REQUEST_HEADER["Upgrade"] =~ "^${UPGRADE_PATTERN}"`, lines),
+    ]),
+    '# This is how a WebSocket begins over HTTP/2. Any other CONNECT is refused.',
+    braces('$HTTP["request-method"] == "CONNECT"', lines),
+  ];
+}
+
 export function lighttpd(site: Site): Lines {
+  const { upgrades } = site;
   const { mount, maxBody } = site.settings;
   let lines: Lines = [
     `server.max-request-size = ${Math.ceil(maxBody / 1024)}`,
@@ -48,6 +95,7 @@ export function lighttpd(site: Site): Lines {
     `fastcgi.server = (${quote(mount || '/')} => (`,
     indent(backends(site)),
     '))',
+    upgrades && upgradeBlocks(site, upgrades),
   ];
   if (mount !== '') lines = braces(`$HTTP["url"] =~ "^${literalPattern(mount)}(/|$)"`, lines);
   if (site.serverName !== undefined) lines = braces(`$HTTP["host"] == "${site.serverName}"`, lines);
@@ -56,8 +104,9 @@ export function lighttpd(site: Site): Lines {
   }
   return [
     '# On Debian, save this as a .conf file in /etc/lighttpd/conf-enabled/.',
+    upgrades && SECRET_NOTE,
     '',
-    'server.modules += ("mod_setenv", "mod_fastcgi")',
+    `server.modules += ("mod_setenv", "mod_fastcgi"${upgrades ? ', "mod_proxy"' : ''})`,
     '',
     lines,
   ];

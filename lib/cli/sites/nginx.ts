@@ -1,6 +1,7 @@
 import { formatAddress } from '../../common/address';
-import type { Endpoint, Site } from './site';
+import type { Endpoint, Site, Upgrades } from './site';
 import { braces, withSlash, writable, type Lines } from './text';
+import { IDLE_SECONDS, SECRET_NOTE, SITE_HEADER, UPGRADE_PATTERN } from './upgrades';
 
 function quote(text: string, reserved?: RegExp): string {
   return `"${writable('nginx', text, reserved).replace(/["\\]/g, '\\$&')}"`;
@@ -34,9 +35,52 @@ function params({ id }: Site): Lines {
   }).map(([name, value]) => `fastcgi_param ${name.padEnd(17)} ${value};`);
 }
 
-function appLocations({ id, settings: { mount } }: Site): Lines {
+/**
+ * An error_page keeps the Upgrade header, and would hand a refused visitor to the app's upgrade
+ * event. So the server block counts its passes, and only the first may upgrade.
+ */
+function upgradeMaps({ id }: Site, { pools }: Upgrades): Lines {
+  const facts = `$request_method $request_length $status $${id}_passes $http_upgrade`;
+  return [
+    braces(
+      `upstream ${id}_http`,
+      pools.map((pool) => `server ${socket(pool)};`),
+    ),
+    '',
+    '# A subrequest or an error page is no upgrade, though it has the same headers.',
+    braces(`map "" $${id}_passes`, ['default "";']),
+    braces(`map "${facts}" $${id}_upgrade`, [
+      'volatile;',
+      `"~^GET [1-9][0-9]* 000 I ${UPGRADE_PATTERN}" 1;`,
+      'default 0;',
+    ]),
+    '',
+  ];
+}
+
+/** In the server block, these lines would also send the key to the user's other backends. */
+function upgradeLines({ id }: Site, { key }: Upgrades): Lines {
+  return [
+    '',
+    '# Upgrades go over HTTP, under the access rules of this location. They get no',
+    '# fastcgi_param, so set or blank a header with proxy_set_header as well.',
+    braces(`if ($${id}_upgrade)`, [`proxy_pass http://${id}_http;`]),
+    'proxy_http_version 1.1;',
+    'proxy_buffering off;',
+    `proxy_read_timeout ${IDLE_SECONDS}s;`,
+    `proxy_set_header Host $host$${id}_port;`,
+    'proxy_set_header Connection upgrade;',
+    'proxy_set_header Upgrade $http_upgrade;',
+    `proxy_set_header ${SITE_HEADER} "${key} $scheme $remote_addr $remote_port";`,
+  ];
+}
+
+function appLocations(site: Site): Lines {
+  const { id, upgrades } = site;
+  const { mount } = site.settings;
   const matches = mount === '' ? ['/'] : [`= ${quote(mount)}`, `^~ ${quote(`${mount}/`)}`];
-  return matches.map((match) => braces(`location ${match}`, [`fastcgi_pass ${id};`]));
+  const lines = [`fastcgi_pass ${id};`, upgrades && upgradeLines(site, upgrades)];
+  return matches.map((match) => braces(`location ${match}`, lines));
 }
 
 function fileLocations({ settings }: Site): Lines {
@@ -50,9 +94,10 @@ function fileLocations({ settings }: Site): Lines {
 }
 
 export function nginx(site: Site): Lines {
-  const { id, pools, serverName, settings } = site;
+  const { id, pools, serverName, settings, upgrades } = site;
   return [
     "# Include this in nginx's http block: on Debian, save it in /etc/nginx/sites-enabled/.",
+    upgrades && SECRET_NOTE,
     '',
     braces(`upstream ${id}`, [
       pools.map((pool) => `server ${socket(pool)};`),
@@ -83,7 +128,13 @@ export function nginx(site: Site): Lines {
       'default nginx;',
     ]),
     '',
+    upgrades && upgradeMaps(site, upgrades),
     braces('server', [
+      upgrades && [
+        '# Keep this first: it tells a request from the error page that follows it.',
+        `set $${id}_passes "\${${id}_passes}I";`,
+        '',
+      ],
       `listen ${socket(site.public)};`,
       serverName !== undefined && `server_name ${serverName};`,
       `client_max_body_size ${settings.maxBody};`,

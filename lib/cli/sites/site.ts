@@ -15,6 +15,12 @@ export interface SiteOptions {
   multiplex?: boolean | undefined;
 }
 
+/** A site sends upgrades over HTTP to these pools, which know it by the key. */
+export interface Upgrades {
+  pools: Endpoint[];
+  key: string;
+}
+
 /** Every web server's template is filled from this description. */
 export interface Site {
   settings: Settings;
@@ -27,6 +33,7 @@ export interface Site {
   multiplex: boolean;
   /** The web server waits this long for the pool, which leaves time for the pool's own 504. */
   timeoutSeconds: number;
+  upgrades?: Upgrades;
 }
 
 const HOST_NAME = /^\w[\w.-]*$/;
@@ -36,7 +43,7 @@ export function describeSite(settings: Settings, options: SiteOptions): Site {
   if (serverName !== undefined && !HOST_NAME.test(serverName)) {
     throw new UsageError(`--server-name takes a host name, not ${JSON.stringify(serverName)}`);
   }
-  const pools = upstream.map((address) => viaLoopback(endpoint(address)));
+  const pools = upstream.map(poolEndpoint);
   const where = [options.public, ...pools].map(formatAddress);
   const digest = createHash('sha256').update(JSON.stringify([where, serverName, settings.mount]));
   const name = parse(settings.app || settings.directory)
@@ -53,8 +60,12 @@ export function describeSite(settings: Settings, options: SiteOptions): Site {
   };
 }
 
+export function isFixed(address: Address): boolean {
+  return address.kind === 'unix' || (address.kind === 'tcp' && address.port !== 0);
+}
+
 function endpoint(address: Address): Endpoint {
-  if (address.kind === 'fd' || (address.kind === 'tcp' && address.port === 0)) {
+  if (address.kind === 'fd' || !isFixed(address)) {
     throw new UsageError(
       `a web server needs a path or a fixed port, not ${formatAddress(address)}`,
     );
@@ -63,7 +74,8 @@ function endpoint(address: Address): Endpoint {
 }
 
 /** A pool that listens on every address is reached on loopback. */
-function viaLoopback(pool: Endpoint): Endpoint {
+export function poolEndpoint(address: Address): Endpoint {
+  const pool = endpoint(address);
   if (pool.kind !== 'tcp' || !isWildcard(pool.host)) return pool;
   return { ...pool, host: pool.host === '::' ? '::1' : '127.0.0.1' };
 }

@@ -55,8 +55,17 @@ export function applySiteHeader(params: Params, siteKey: string | undefined): Er
   return undefined;
 }
 
-/** Removes the header, whose key is not for the app's logs, from `name\nvalue\n` text. */
-export const withoutSiteHeader = (raw: string): string =>
-  raw.replace(/([^\n]*)\n[^\n]*\n/g, (field, name) =>
-    /^bladefcgi-site$/i.test(name) ? '' : field,
-  );
+/**
+ * Removes from `name\nvalue\n` text what `applySiteHeader` takes from the params: the header, whose
+ * key is not for the app's logs, and an address that the web server put in X-Forwarded-For.
+ */
+export function withoutSiteHeader(raw: string): string {
+  const fields = raw.match(/[^\n]*\n[^\n]*\n/g) ?? [];
+  const isSite = (field: string): boolean => /^bladefcgi-site\n/i.test(field);
+  const rest = fields.filter((field) => !isSite(field));
+  const hasAddress = fields.find(isSite)?.split(' ')[2]?.trim();
+  const at = hasAddress ? -1 : rest.findLastIndex((field) => /^x-forwarded-for\n/i.test(field));
+  const field = rest[at];
+  if (field) rest[at] = field.includes(',') ? `${field.slice(0, field.lastIndexOf(','))}\n` : '';
+  return rest.join('');
+}
