@@ -36,12 +36,13 @@ export interface DetailPlaces {
   plain: number;
   /** It holds 1 for a request that came over HTTP. */
   http: number;
-  /** It holds the number under which the addon remembers this list of param names, or -1. */
-  shape: number;
-  /** It holds 1 if that number has just been given to these names. */
-  shapeIsNew: number;
-  /** The start and end of each value in the params are stored from this index on. */
-  offsets: number;
+  /**
+   * The shape of a list of pairs starts at each of these two. It is the number under which the addon
+   * remembers the list of names, or -1; then 1 if that number has just been given to these names;
+   * then the start and end of each value.
+   */
+  params: number;
+  rawHeaders: number;
 }
 
 export interface StickyOptions {
@@ -71,8 +72,8 @@ export interface ServerOptions {
   filter: boolean;
   showQuery: boolean;
   /**
-   * `params` is a PARAMS stream as Latin-1, whatever the protocol, and `rawHeaders` is
-   * `name\nvalue\n` text. The rest is in `details`, until the next call.
+   * `params` and `rawHeaders` are PARAMS streams as Latin-1, whatever the protocol.
+   * The rest is in `details`, until the next call.
    */
   onRequest(job: number, params: string, connection: number, rawHeaders?: string): void;
   /**
@@ -113,7 +114,7 @@ export interface Server {
   setTrailers(job: number, status: number, fields: string, fieldCount: number): void;
   /** Ends an upgrade's job, and returns its socket and the bytes behind the request, if it can. */
   upgrade(job: number): { fd: number; input: Buffer } | undefined;
-  /** Returns the request's trailers as `name\nvalue\n` text, once its body has arrived. */
+  /** Returns the request's trailers as a PARAMS stream, once its body has arrived. */
   trailers(job: number): string;
   flush(job: number): void;
   abandon(job: number): void;
@@ -148,7 +149,8 @@ export interface TransportAddon {
   readonly serverConstants: {
     details: DetailPlaces;
     roles: Role[];
-    maxStringLength: number; /** This is the cookie's name, with its `=`. */
+    maxStringLength: number;
+    /** This is the cookie's name, with its `=`. */
     stickyCookie: string;
   };
   createServer(options: ServerOptions): Server;

@@ -3,7 +3,7 @@ import type { Role } from '../addon';
 import { asksForWebSocket } from '../common/http-text';
 import type { LogFields } from '../common/log';
 import type { RequestSettings } from '../common/settings';
-import { findParam, type Params, parsePairs } from './params/params';
+import { buildList, findParam, type Params, parsePairs } from './params/params';
 import { PATH_PARAMS } from './params/paths';
 import { Reply, type ReplyOwner } from './reply/reply';
 import type { RequestContext } from './request-context';
@@ -45,8 +45,8 @@ export class Exchange {
     /** The body has ended and was empty, which nearly every GET shows at once. */
     readonly bodyless: boolean,
     readonly isHttp: boolean,
-    /** This is `name\nvalue\n` text, for an HTTP request to a handler that wants it. */
-    readonly rawHeaders: string | undefined,
+    /** This is `[name, value, ...]`, for an HTTP request to a handler that wants it. */
+    readonly rawHeaders: string[] | undefined,
   ) {
     this.#owner = owner;
     this.#job = job;
@@ -87,10 +87,11 @@ export class Exchange {
     return { socket, input: upgraded.input };
   }
 
-  /** Gives an HTTP request's trailers as `name\nvalue\n` text, once its body has arrived. */
-  trailers(): string {
+  /** Gives an HTTP request's trailers as `[name, value, ...]`, once its body has arrived. */
+  trailers(): string[] {
     const mayHaveAny = this.isHttp && this.env.HTTP_TRANSFER_ENCODING !== undefined;
-    return mayHaveAny && !this.reply.released ? this.#owner.server.trailers(this.#job) : '';
+    if (!mayHaveAny || this.reply.released) return [];
+    return buildList(this.#owner.server.trailers(this.#job));
   }
 
   /** Gives the param as it was sent, and the last one if it is repeated. */

@@ -7,15 +7,6 @@
 namespace blade::protocol {
 namespace {
 
-void AppendLength(std::string& block, size_t length) {
-  if (length >= 0x80) {
-    block += static_cast<char>(length >> 24 | 0x80);
-    block += static_cast<char>(length >> 16);
-    block += static_cast<char>(length >> 8);
-  }
-  block += static_cast<char>(length);
-}
-
 // Removes `start` from the front of `text`, if it is there.
 bool Skip(std::string_view& text, std::string_view start) {
   if (!text.starts_with(start)) return false;
@@ -62,16 +53,6 @@ bool IsKnownServer(std::string_view software) {
 }
 
 }  // namespace
-
-void AppendLengths(std::string& block, size_t name, size_t value) {
-  AppendLength(block, name);
-  AppendLength(block, value);
-}
-
-void AppendParam(std::string& block, std::string_view name, std::string_view value) {
-  AppendLengths(block, name.size(), value.size());
-  block.append(name).append(value);
-}
 
 std::optional<uint64_t> ParseDecimal(std::string_view text) {
   constexpr uint64_t kLargest = std::numeric_limits<uint64_t>::max();

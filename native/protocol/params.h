@@ -61,10 +61,6 @@ class ParamReader {
   bool malformed_ = false;
 };
 
-// Starts a pair, whose name and value the caller appends.
-void AppendLengths(std::string& block, size_t name, size_t value);
-void AppendParam(std::string& block, std::string_view name, std::string_view value);
-
 // Returns nothing unless `text` is all digits. A number too large to hold becomes UINT64_MAX.
 std::optional<uint64_t> ParseDecimal(std::string_view text);
 

@@ -52,7 +52,7 @@ struct Request {
 
   std::string params;
   ParamSummary summary;
-  // Over HTTP, these hold `name\nvalue\n` for each field as it was sent.
+  // Over HTTP, these hold each field as it was sent, in the form of the params.
   std::string raw_headers;
   std::string trailers;
   InputStream body;

@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "protocol/pair_writer.h"
 #include "protocol/shape_cache.h"
 #include "require.h"
 

@@ -11,7 +11,7 @@ import {
   type WriteCallback,
 } from './internals';
 import type { MessageClasses } from './message-classes';
-import { fieldList, fillHead } from './request-head';
+import { fillHead } from './request-head';
 import { ResponseBuffer } from './response-buffer';
 import { ClientSocket } from './socket';
 
@@ -124,7 +124,7 @@ export class RequestDriver extends ClientSocket {
     if (req.complete) return;
     // Node takes the lines that it is given after this for trailers.
     req.complete = true;
-    const trailers = fieldList(exchange.trailers());
+    const trailers = exchange.trailers();
     if (trailers.length > 0) req._addHeaderLines(trailers, trailers.length);
   }
 

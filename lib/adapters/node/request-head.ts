@@ -2,15 +2,6 @@ import type { Exchange } from '../../request/exchange';
 import { requestHeaders, requestHost, textParam } from '../../request/params/headers';
 import type { Request } from './internals';
 
-/** Splits `name\nvalue\n` text. This is several times as fast as `split` for a short head. */
-export function fieldList(raw: string): string[] {
-  const list: string[] = [];
-  for (let at = 0, end; (end = raw.indexOf('\n', at)) >= 0; at = end + 1) {
-    list.push(raw.substring(at, end));
-  }
-  return list;
-}
-
 function sentHost(headers: string[]): string | undefined {
   for (let at = 0; at < headers.length; at += 2) {
     const name = headers[at] as string;
@@ -23,7 +14,7 @@ function sentHost(headers: string[]): string | undefined {
 /** Gives a new IncomingMessage all that the request's head says. */
 export function fillHead(req: Request, exchange: Exchange): void {
   const { env, rawHeaders } = exchange;
-  const headers = rawHeaders === undefined ? requestHeaders(exchange) : fieldList(rawHeaders);
+  const headers = rawHeaders ?? requestHeaders(exchange);
   req._addHeaderLines(headers, headers.length);
   // A trusted proxy, or a target that is a whole URL, overrules the Host that was sent.
   if (rawHeaders !== undefined && sentHost(headers) !== env.HTTP_HOST)

@@ -56,16 +56,21 @@ export function applySiteHeader(params: Params, siteKey: string | undefined): Er
 }
 
 /**
- * Removes from `name\nvalue\n` text what `applySiteHeader` takes from the params: the header, whose
- * key is not for the app's logs, and an address that the web server put in X-Forwarded-For.
+ * Removes from raw headers what `applySiteHeader` takes from the params: the header, whose key is
+ * not for the app's logs, and an address that the web server put in X-Forwarded-For.
  */
-export function withoutSiteHeader(raw: string): string {
-  const fields = raw.match(/[^\n]*\n[^\n]*\n/g) ?? [];
-  const isSite = (field: string): boolean => /^bladefcgi-site\n/i.test(field);
-  const rest = fields.filter((field) => !isSite(field));
-  const hasAddress = fields.find(isSite)?.split(' ')[2]?.trim();
-  const at = hasAddress ? -1 : rest.findLastIndex((field) => /^x-forwarded-for\n/i.test(field));
-  const field = rest[at];
-  if (field) rest[at] = field.includes(',') ? `${field.slice(0, field.lastIndexOf(','))}\n` : '';
-  return rest.join('');
+export function withoutSiteHeader(raw: string[]): string[] {
+  const rest = [...raw];
+  const findLast = (name: string): number =>
+    rest.findLastIndex((text, at) => at % 2 === 0 && text.toLowerCase() === name);
+  let hasAddress = false;
+  for (let at; (at = findLast('bladefcgi-site')) >= 0;) {
+    hasAddress = Boolean(rest.splice(at, 2)[1]?.split(' ')[2]);
+  }
+  const at = hasAddress ? -1 : findLast('x-forwarded-for');
+  if (at < 0) return rest;
+  const entries = rest[at + 1] ?? '';
+  if (entries.includes(',')) rest[at + 1] = entries.slice(0, entries.lastIndexOf(','));
+  else rest.splice(at, 2);
+  return rest;
 }

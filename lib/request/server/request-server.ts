@@ -5,7 +5,8 @@ import { AfterCallbacks } from '../reply/after-callbacks';
 import { Exchange, type ExchangeOwner } from '../exchange';
 import { AbortError } from '../reply/failures';
 import type { Handler } from '../handler';
-import { type Params, ParamsBuilder } from '../params/params';
+import { type Builder, paramsBuilder, rawHeadersBuilder } from '../params/builders';
+import type { Params } from '../params/params';
 import { applyPathRule, PATH_PARAMS } from '../params/paths';
 import { LazyRequestContext } from '../request-context';
 import { followRouting, lostParamsError } from '../params/routing';
@@ -46,7 +47,8 @@ export class RequestServer implements ExchangeOwner {
 
   readonly #options: RequestServerOptions;
   readonly #entries: Record<string, unknown> | undefined;
-  readonly #builder: ParamsBuilder;
+  readonly #params: Builder<Params>;
+  readonly #rawHeaders = rawHeadersBuilder();
   readonly #proxyRule: ((params: Params) => string | undefined) | undefined;
   readonly #violations: ViolationLog;
   readonly #exchanges: (Exchange | undefined)[] = [];
@@ -63,7 +65,7 @@ export class RequestServer implements ExchangeOwner {
     this.#upgraded = new UpgradedSockets((count) => segment.setUpgraded(slot, count));
     const entryNames = Object.keys(options.entries);
     this.#entries = entryNames.length > 0 ? options.entries : undefined;
-    this.#builder = new ParamsBuilder([...PATH_PARAMS, ...entryNames, 'blade']);
+    this.#params = paramsBuilder([...PATH_PARAMS, ...entryNames, 'blade']);
     this.#proxyRule = proxyRuleFor(options.settings);
     this.#violations = new ViolationLog(options.transport.limits);
     this.done = new Promise((resolve) => (this.#resolveDone = resolve));
@@ -117,7 +119,7 @@ export class RequestServer implements ExchangeOwner {
 
   #onRequest(job: number, text: string, connection: number, sent: string | undefined): void {
     const { details } = this.server;
-    const params = this.#builder.build(text, details);
+    const params = this.#params.build(text, details);
     // Caddy spells an unknown length as -1, whereas CGI uses the empty string.
     if (params.CONTENT_LENGTH === '-1') params.CONTENT_LENGTH = '';
     const isPlain = details[DETAIL.plain] === 1;
@@ -126,7 +128,7 @@ export class RequestServer implements ExchangeOwner {
     const bodyless =
       details[DETAIL.bodyless] === 1 && !(isHttp && params.HTTP_TRANSFER_ENCODING !== undefined);
     let refusal = isPlain ? undefined : lostParamsError(params);
-    let raw = sent;
+    let raw = sent === undefined ? undefined : this.#rawHeaders.build(sent, details);
     if (isHttp && params.HTTP_BLADEFCGI_SITE !== undefined) {
       const site: typeof import('../params/site-header') = require('../params/site-header');
       refusal = site.applySiteHeader(params, this.settings.siteKey);

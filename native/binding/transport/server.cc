@@ -22,20 +22,20 @@ using transport::Notice;
 
 // These index the array that passes a request's details to JavaScript. lib/addon/transport.ts
 // describes them.
-enum Detail : uint8_t {
-  kRole,
-  kBodyless,
-  kBodyArrived,
-  kPlain,
-  kHttp,
-  kShape,
-  kShapeIsNew,
-  kOffsets
-};
-constexpr std::array kDetailNames{"role", "bodyless", "bodyArrived", "plain",
-                                  "http", "shape",    "shapeIsNew",  "offsets"};
-static_assert(kDetailNames.size() == kOffsets + 1);
-constexpr size_t kDetailCount = kOffsets + ShapeCache::Offsets::extent;
+enum Detail : uint8_t { kRole, kBodyless, kBodyArrived, kPlain, kHttp, kParams };
+// A shape takes its slot, whether that is new, and then the offsets.
+constexpr size_t kShapeSize = 2 + ShapeCache::Offsets::extent;
+constexpr size_t kRawHeaders = kParams + kShapeSize;
+constexpr size_t kDetailCount = kRawHeaders + kShapeSize;
+constexpr std::array kDetailNames{"role", "bodyless", "bodyArrived", "plain", "http", "params"};
+static_assert(kDetailNames.size() == kParams + 1);
+
+void DescribeShape(ShapeCache& cache, std::string_view block, int32_t* details) {
+  const auto shape =
+      cache.Find(block, ShapeCache::Offsets(details + 2, ShapeCache::Offsets::extent));
+  details[0] = shape ? static_cast<int32_t>(shape->slot) : -1;
+  details[1] = static_cast<int32_t>(shape && shape->is_new);
+}
 
 constexpr std::array kNoticeNames{"input",     "bodyArrived", "drain",  "abort",
                                   "violation", "sent",        "stopped"};
@@ -109,15 +109,15 @@ class ServerBinding final : transport::App {
   void OnRequest(JobId job, transport::ConnectionId connection,
                  const protocol::Request& request) override {
     const Napi::HandleScope scope(env_);
-    const auto shape = shapes_.Find(
-        request.params, ShapeCache::Offsets(details_ + kOffsets, ShapeCache::Offsets::extent));
+    DescribeShape(param_shapes_, request.params, details_ + kParams);
+    if (!request.raw_headers.empty()) {
+      DescribeShape(header_shapes_, request.raw_headers, details_ + kRawHeaders);
+    }
     details_[kRole] = static_cast<int32_t>(request.role);
     details_[kBodyless] = static_cast<int32_t>(request.body.ended && request.body.received == 0);
     details_[kBodyArrived] = static_cast<int32_t>(request.body.ended);
     details_[kPlain] = static_cast<int32_t>(request.summary.is_plain);
     details_[kHttp] = static_cast<int32_t>(request.is_http);
-    details_[kShape] = shape ? static_cast<int32_t>(shape->slot) : -1;
-    details_[kShapeIsNew] = static_cast<int32_t>(shape && shape->is_new);
     const std::array arguments{Number(job), Latin1(request.params),
                                Number(static_cast<int64_t>(connection)),
                                request.raw_headers.empty() ? nullptr : Latin1(request.raw_headers)};
@@ -288,7 +288,8 @@ class ServerBinding final : transport::App {
   Napi::Reference<Napi::Int32Array> details_array_;
   int32_t* details_;
   HeapAnchor anchor_{LoopOf(env_)};
-  ShapeCache shapes_;
+  ShapeCache param_shapes_;
+  ShapeCache header_shapes_;
   ReplyBytes bytes_;
   std::optional<transport::Server> server_;
 };
@@ -299,6 +300,7 @@ Napi::Object ServerConstants(Napi::Env env) {
   auto details = Napi::Object::New(env);
   for (size_t place = 0; place < kDetailNames.size(); ++place)
     details.Set(kDetailNames[place], place);
+  details.Set("rawHeaders", kRawHeaders);
   auto roles = Napi::Array::New(env);
   roles.Set(static_cast<uint32_t>(protocol::Role::kResponder), "responder");
   roles.Set(static_cast<uint32_t>(protocol::Role::kAuthorizer), "authorizer");

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "protocol/fastcgi/record_writer.h"
+#include "protocol/pair_writer.h"
 
 namespace blade::protocol::fastcgi {
 namespace {

@@ -1,6 +1,7 @@
 #include "protocol/http1/body_reader.h"
 
 #include "protocol/http1/field.h"
+#include "protocol/pair_writer.h"
 
 namespace blade::protocol::http1 {
 namespace {
@@ -87,10 +88,11 @@ bool BodyReader::ReadLine(std::string_view line) {
     state_ = state_ == State::kChunkEnd ? State::kSizeLine : State::kEnded;
     return true;
   }
-  const auto field = ParseField(line);
   trailer_bytes_ += line.size();
-  if (!field || !MayBeTrailer(field->name) || trailer_bytes_ > kLongestLines) return false;
-  AppendRaw(trailers_, *field);
+  Field field;
+  if (!TakeField(line, field) || !line.empty() || !MayBeTrailer(field.name)) return false;
+  if (trailer_bytes_ > kLongestLines) return false;
+  AppendParam(trailers_, field.name, field.value);
   return true;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
-#include <optional>
+#include <bit>
+#include <cstring>
 #include <string_view>
 
 #include "protocol/http_text.h"
@@ -12,22 +13,39 @@ inline constexpr std::string_view kLineEnd = "\r\n";
 struct Field {
   std::string_view name;
   std::string_view value;
+  bool has_tab = false;
 };
 
-// Reads one line of a head or of trailers, given without its end. A folded line, and a space before
-// the colon, are refused, as other servers would read them otherwise.
-inline std::optional<Field> ParseField(std::string_view line) {
-  size_t colon = 0;
-  while (colon < line.size() && kTokenBytes[static_cast<uint8_t>(line[colon])]) ++colon;
-  if (colon == 0 || colon == line.size() || line[colon] != ':') return std::nullopt;
-  const std::string_view value = line.substr(colon + 1);
-  if (!IsFieldText(value)) return std::nullopt;
-  return Field{line.substr(0, colon), Trimmed(value)};
+// Returns where the first control character from `at` on is, or the size of `text`.
+inline size_t FindControl(std::string_view text, size_t at) {
+  static_assert(std::endian::native == std::endian::little);
+  constexpr uint64_t kOnes = 0x0101'0101'0101'0101;
+  // Each byte of `word` that is below `limit` gets its top bit set. Only the lowest is reliable.
+  const auto below = [](uint64_t word, uint64_t limit) { return (word - kOnes * limit) & ~word; };
+  for (uint64_t word = 0; at + sizeof word <= text.size(); at += sizeof word) {
+    std::memcpy(&word, text.data() + at, sizeof word);
+    const uint64_t found = (below(word, ' ') | below(word ^ kOnes * 0x7f, 1)) & kOnes * 0x80;
+    if (found != 0) return at + std::countr_zero(found) / 8;
+  }
+  while (at < text.size() && static_cast<uint8_t>(text[at]) >= ' ' && text[at] != 0x7f) ++at;
+  return at;
 }
 
-// Adds a field to text that holds `name\nvalue\n` for each.
-inline void AppendRaw(std::string& raw, const Field& field) {
-  raw.append(field.name).append(1, '\n').append(field.value).append(1, '\n');
+// Removes a field of a head or of trailers from the front of `text`, which is left at the control
+// character that ends it. A folded line, and a space before the colon, are refused, as other
+// servers would read them otherwise.
+inline bool TakeField(std::string_view& text, Field& field) {
+  size_t colon = 0;
+  while (colon < text.size() && kTokenBytes[static_cast<uint8_t>(text[colon])]) ++colon;
+  if (colon == 0 || colon == text.size() || text[colon] != ':') return false;
+  const size_t first = FindControl(text, colon + 1);
+  size_t end = first;
+  while (end < text.size() && text[end] == '\t') end = FindControl(text, end + 1);
+  field.name = text.substr(0, colon);
+  field.value = Trimmed(text.substr(colon + 1, end - colon - 1));
+  field.has_tab = end != first;
+  text.remove_prefix(end);
+  return true;
 }
 
 }  // namespace blade::protocol::http1

@@ -1,9 +1,9 @@
 #include "protocol/http1/request_head.h"
 
-#include <span>
 #include <utility>
 
 #include "protocol/http1/field.h"
+#include "protocol/pair_writer.h"
 
 namespace blade::protocol::http1 {
 namespace {
@@ -19,8 +19,16 @@ constexpr auto kMethods = std::to_array<std::string_view>(
 constexpr auto kHostBytes = AlphanumericsAnd("-._~%!$&'()*+,;=");
 constexpr auto kIpv6Bytes = AlphanumericsAnd(":.%");
 
+// This turns the bytes of a header's name into those of its param.
+constexpr auto kParamBytes = [] {
+  std::array<char, 256> table{};
+  for (int c = 0; c < 0x80; ++c) table[c] = static_cast<char>(c >= 'a' && c <= 'z' ? c - 32 : c);
+  table['-'] = '_';
+  return table;
+}();
+
 // The params take about this much more room than the head that they come from.
-constexpr size_t kRoomForParams = 256;
+constexpr size_t kRoomForParams = 160;
 
 // Returns the name in `host[:port]`, or nothing if that is malformed.
 std::optional<std::string_view> NameOfHost(std::string_view host) {
@@ -44,7 +52,8 @@ std::string_view TakeLine(std::string_view& head) {
 
 class HeadParser {
  public:
-  HeadParser(Request& request, HeadFacts& facts) : request_(request), facts_(facts) {}
+  HeadParser(Request& request, HeadFacts& facts, size_t expected_bytes)
+      : request_(request), facts_(facts), params_(request.params, expected_bytes) {}
 
   std::optional<Violation> ReadRequestLine(std::string_view line) {
     const size_t first = line.find(' ');
@@ -53,31 +62,32 @@ class HeadParser {
     method_ = line.substr(0, first);
     target_ = line.substr(first + 1, last - first - 1);
     version_ = line.substr(last + 1);
-    if (std::ranges::find(kMethods, method_) == kMethods.end()) return Violation::kBadHttp;
+    const auto* known = std::ranges::find(kMethods, method_);
+    if (known == kMethods.end()) return Violation::kBadHttp;
+    method_ = *known;
     request_.is_head = method_ == "HEAD";
     if (!ReadTarget()) return Violation::kBadHttp;
     facts_.is_http_1_0 = version_ == "HTTP/1.0";
     if (!facts_.is_http_1_0 && version_ != "HTTP/1.1") return Violation::kBadHttp;
-    AppendParam(request_.params, "REQUEST_METHOD", method_);
-    AppendParam(request_.params, "REQUEST_URI", target_);
-    target_end_ = request_.params.size();
+    params_.Add("REQUEST_METHOD", method_);
+    params_.Add("REQUEST_URI", target_);
+    target_end_ = params_.size();
     return std::nullopt;
   }
 
-  bool ReadField(const Field& field, std::string_view line) {
-    const auto& [name, value] = field;
+  bool ReadField(const Field& field) {
     // Parsers differ on a tab in the fields that say where a request ends, and what may follow it.
-    const auto has_tab = [&] { return line.find('\t') != std::string_view::npos; };
+    const auto& [name, value, has_tab] = field;
     if (IsNamed(name, "host")) return !std::exchange(host_, value);
     if (IsNamed(name, "connection") || IsNamed(name, "proxy-connection")) {
-      if (has_tab() || !ReadOptions(value)) return false;
+      if (has_tab || !ReadOptions(value)) return false;
     } else if (IsNamed(name, "content-length")) {
-      if (has_tab() || std::exchange(length_, ParseDecimal(value)) || !length_) return false;
-      AppendParam(request_.params, "CONTENT_LENGTH", value);
+      if (has_tab || std::exchange(length_, ParseDecimal(value)) || !length_) return false;
+      params_.Add("CONTENT_LENGTH", value);
     } else if (IsNamed(name, "content-type")) {
-      AppendParam(request_.params, "CONTENT_TYPE", value);
+      params_.Add("CONTENT_TYPE", value);
     } else if (IsNamed(name, "transfer-encoding")) {
-      if (has_tab() || !IsNamed(value, "chunked")) return false;
+      if (has_tab || !IsNamed(value, "chunked")) return false;
       if (std::exchange(facts_.is_chunked, true)) return false;
       AppendHeaderParam(field);
     } else if (IsNamed(name, "upgrade")) {
@@ -85,39 +95,38 @@ class HeadParser {
     } else if (IsNamed(name, "expect")) {
       (IsNamed(value, "100-continue") ? facts_.expects_continue : expects_other_) = true;
     } else if (!IsNamed(name, "keep-alive") && !IsNamed(name, "te") && !IsNamed(name, "proxy")) {
-      // An underscore would let X_Forwarded_For pose as X-Forwarded-For.
-      if (name.find('_') == std::string_view::npos) AppendHeaderParam(field);
+      AppendHeaderParam(field);
     }
     return true;
   }
 
   std::optional<Violation> Finish(const ConnectionParams& connection) {
     if (facts_.is_chunked && (length_ || facts_.is_http_1_0)) return Violation::kBadHttp;
-    if (host_ ? !NameOfHost(*host_) : !facts_.is_http_1_0) return Violation::kBadHttp;
+    const auto host_name = host_ ? NameOfHost(*host_) : std::nullopt;
+    if (host_ ? !host_name : !facts_.is_http_1_0) return Violation::kBadHttp;
     if (facts_.is_http_1_0) facts_.expects_continue = expects_other_ = false;
     if (expects_other_) return Violation::kBadExpectation;
 
-    std::string& params = request_.params;
     const auto host = authority_ ? authority_ : host_;
-    const std::string_view name = host ? NameOfHost(*host).value_or("") : "";
-    if (host) AppendParam(params, "HTTP_HOST", *host);
-    AppendParam(params, "SERVER_NAME", name.empty() ? connection.local_address : name);
-    AppendParam(params, "SERVER_PROTOCOL", version_);
-    params.append(connection.block);
+    const std::string_view name = (authority_ ? NameOfHost(*authority_) : host_name).value_or("");
+    if (host) params_.Add("HTTP_HOST", *host);
+    params_.Add("SERVER_NAME", name.empty() ? connection.local_address : name);
+    params_.Add("SERVER_PROTOCOL", version_);
+    params_.AddBlock(connection.block);
 
     request_.body.ended = !facts_.is_chunked && length_.value_or(0) == 0;
     // A server may ignore an upgrade. Some clients offer h2c with every request.
     const std::string_view upgrade = asks_upgrade_ ? upgrade_.value_or("") : "";
     request_.is_upgrade =
         !upgrade.empty() && !Lists(upgrade, "h2c") && request_.body.ended && !facts_.is_http_1_0;
-    if (request_.is_upgrade) AppendParam(params, "HTTP_UPGRADE", upgrade);
+    if (request_.is_upgrade) params_.Add("HTTP_UPGRADE", upgrade);
     facts_.is_last = asks_close_ || (facts_.is_http_1_0 && !asks_keep_alive_);
     // Bytes that were sent in the hope of an upgrade must not be taken for a request.
     request_.keep_connection = !facts_.is_last && !(asks_upgrade_ && upgrade_);
     request_.params_ended = request_.is_http = true;
-    request_.summary.method = *std::ranges::find(kMethods, method_);
+    request_.summary.method = method_;
     request_.summary.uri =
-        std::string_view(params).substr(target_end_ - target_.size(), target_.size());
+        std::string_view(request_.params).substr(target_end_ - target_.size(), target_.size());
     request_.summary.content_length = length_;
     request_.summary.is_plain = true;
     return std::nullopt;
@@ -155,18 +164,20 @@ class HeadParser {
   }
 
   void AppendHeaderParam(const Field& field) {
-    std::string& params = request_.params;
-    AppendLengths(params, std::string_view("HTTP_").size() + field.name.size(), field.value.size());
-    const size_t start = params.append("HTTP_").size();
-    for (char& c : std::span(params.append(field.name)).subspan(start)) {
-      if (c >= 'a' && c <= 'z') c = static_cast<char>(c - 'a' + 'A');
-      if (c == '-') c = '_';
+    constexpr std::string_view kPrefix = "HTTP_";
+    const size_t size_before = params_.size();
+    char* name = params_.AddUnnamed(kPrefix.size() + field.name.size(), field.value);
+    name += kPrefix.copy(name, kPrefix.size());
+    for (const char c : field.name) {
+      // An underscore would let X_Forwarded_For pose as X-Forwarded-For.
+      if (c == '_') return params_.CutTo(size_before);
+      *name++ = kParamBytes[static_cast<uint8_t>(c)];
     }
-    params.append(field.value);
   }
 
   Request& request_;
   HeadFacts& facts_;
+  PairWriter params_;
   std::string_view method_, target_, version_;
   size_t target_end_ = 0;
   std::optional<std::string_view> host_, authority_, upgrade_;
@@ -208,14 +219,14 @@ ConnectionParams::ConnectionParams(const Endpoints& endpoints)
 
 std::optional<Violation> ParseHead(std::string_view head, const ConnectionParams& connection,
                                    bool keep_raw_headers, Request& request, HeadFacts& facts) {
-  request.params.reserve(head.size() + connection.block.size() + kRoomForParams);
-  if (keep_raw_headers) request.raw_headers.reserve(head.size());
-  HeadParser parser(request, facts);
+  HeadParser parser(request, facts, head.size() + connection.block.size() + kRoomForParams);
+  PairWriter raw_headers(request.raw_headers, keep_raw_headers ? head.size() : 0);
   if (const auto violation = parser.ReadRequestLine(TakeLine(head))) return violation;
-  for (std::string_view line; !(line = TakeLine(head)).empty();) {
-    const auto field = ParseField(line);
-    if (!field || !parser.ReadField(*field, line)) return Violation::kBadHttp;
-    if (keep_raw_headers) AppendRaw(request.raw_headers, *field);
+  for (Field field; head != kLineEnd; head.remove_prefix(kLineEnd.size())) {
+    if (!TakeField(head, field) || !head.starts_with(kLineEnd) || !parser.ReadField(field)) {
+      return Violation::kBadHttp;
+    }
+    if (keep_raw_headers) raw_headers.Add(field.name, field.value);
   }
   return parser.Finish(connection);
 }

@@ -60,7 +60,7 @@ class Replies {
   // Returns all that is unread of the body, or of a Filter's data. Unless it has ended, a kInput
   // notice follows when there is more.
   Input Read(JobId id, bool is_data);
-  // Returns the trailers of a body that has ended, as `name\nvalue\n`.
+  // Returns the trailers of a body that has ended, in the form of the params.
   std::string Trailers(JobId id);
   // Throws away the request's input from now on. A peer may send all its input before it reads, so
   // unwanted input must not hold it up.

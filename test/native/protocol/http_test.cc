@@ -20,7 +20,7 @@ TEST(ReadsAnHttpRequestCutAtAnyTwoBytes) {
       session.Feed(bytes.substr(second), 1);
       CHECK_EQ(session.ready.size(), 1);
       CHECK_EQ(session.current()->body.unread, "hello");
-      CHECK_EQ(session.current()->trailers, "A\nb\n");
+      CHECK_EQ(session.current()->trailers, "\1\1Ab");
       CHECK_EQ(session.unparsed(), kHttpGet);
       CHECK(!session.AwaitsInput() && !session.TakesInput());
     }

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "protocol/fastcgi/session.h"
+#include "protocol/pair_writer.h"
 
 namespace peer {
 
