@@ -1,4 +1,6 @@
-#!/usr/bin/env node
+#!/bin/sh
+// 2>/dev/null; exec node -- "$0" "$@"
+// Without that `--`, Node would take our --env-file for its own. Not every `env` can pass it.
 'use strict';
 
 // In old syntax, so that an old Node gets as far as the message.

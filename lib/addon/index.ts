@@ -30,22 +30,24 @@ function cannotLoad(reasons: string[]): PlainError {
   );
 }
 
-function loadAddon(): Addon {
+type Loaded = { native: Addon; addonPath: string };
+
+function loadAddon(): Loaded {
   if (process.platform !== 'linux') {
     throw new PlainError(
       `bladefcgi runs only on Linux, and this is ${process.platform}: use a container, a virtual machine or WSL 2`,
     );
   }
   const reasons: string[] = [];
-  const load = (path: string): Addon | undefined => {
+  const load = (path: string): Loaded | undefined => {
     try {
-      return require(path) as Addon;
+      return { native: require(path) as Addon, addonPath: path };
     } catch (error) {
       reasons.push((error as Error).message);
       return undefined;
     }
   };
-  const loadPrebuilt = (path: string): Addon | undefined => {
+  const loadPrebuilt = (path: string): Loaded | undefined => {
     if (!existsSync(path)) reasons.push(`none is prebuilt for linux-${process.arch}`);
     else if (runsOnMusl()) reasons.push('the prebuilt one needs glibc, and this Node uses musl');
     else return load(path);
@@ -60,4 +62,4 @@ function loadAddon(): Addon {
   return addon;
 }
 
-export const native = loadAddon();
+export const { native, addonPath } = loadAddon();

@@ -1,6 +1,6 @@
 import type { Totals } from '../common/totals';
 
-export type ProcessState = 'booting' | 'serving' | 'draining';
+export type ProcessState = 'booting' | 'serving' | 'draining' | 'standby';
 export type PoolPhase = 'booting' | 'serving' | 'reloading' | 'stopping';
 
 export type RestartCause =
@@ -154,6 +154,8 @@ export interface SharedObjects {
 }
 
 export interface ShmAddon {
+  /** Releases with the same `oldest` can share a segment. native/shm/layout.h has the rules. */
+  readonly layout: { version: number; oldest: number };
   joinSegment(segment: Segment, slot: number): SharedObjects;
   /**
    * Beats now and every `periodMs` for as long as the event loop turns, without keeping it alive.

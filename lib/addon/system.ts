@@ -27,6 +27,7 @@ export interface SystemAddon {
   sendDatagram(path: string, text: string): void;
 
   setCloseOnExec(fd: number): void;
+  createMemoryFile(): number;
   createPipe(): { read: number; write: number };
   /** Makes a socket pair that carries descriptors, each with a short note, in both directions. */
   createDescriptorQueue(): { send: number; receive: number };
@@ -45,6 +46,13 @@ export interface SystemAddon {
   dieWithParent(lifeline: number): void;
   /** Reaps dead children up to the first of `own`, whose statuses are libuv's to collect. */
   reapOrphans(own: number[]): void;
+  /** Reaps a child that libuv does not know. Returns its exit status, or minus its signal. */
+  reap(pid: number): number | undefined;
+  /** Keeps the pool's signals pending, also across `execute`, until `releaseSignals`. */
+  holdSignals(): void;
+  releaseSignals(): void;
+  /** Makes this process another program, with `kept` still open. Each variable is `NAME=VALUE`. */
+  execute(path: string, args: string[], variables: string[], kept: number[]): never;
   /** Looks a user up by name or by number. */
   findUser(user: string): Account | undefined;
   findGroup(name: string): number | undefined;

@@ -122,6 +122,9 @@ export interface Server {
   read(job: number, isData: boolean): Buffer | boolean;
   discardInput(job: number): void;
   retire(): void;
+  /** Gives every connection away as `retire` does, but `resume` can undo it. */
+  standBy(): void;
+  resume(): void;
   /** `queued` is how many connections the listeners hold, for the workers to share. */
   stop(queued: number): void;
   /**
@@ -160,6 +163,8 @@ export interface TransportAddon {
   createHandover(): HandoverFds;
   /** Moves the connections that wait in a seat's inbox to the hand-over queue. */
   emptyInbox(inbox: { send: number; receive: number }, handover: HandoverFds): void;
+  /** Makes an HTTP connection to whoever reads the queue, and returns the client's end. */
+  connectThrough(handover: HandoverFds): number;
   /** Makes every worker look at its slot and at the queues. */
   ringBell(bellFd: number): void;
   /** Says whether this libuv lets a connection wake one idle worker, rather than all of them. */

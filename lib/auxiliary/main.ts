@@ -1,6 +1,7 @@
 import { startHeartbeat } from '../child/heartbeat';
 import { runChild } from '../child/join-pool';
 import { PlainError } from '../common/errors';
+import { isOrderToLeave } from '../common/messages';
 import { Application } from '../app';
 import { runSigtermHandlers } from '../app/shutdown';
 import { runLoader } from '../loader/run-loader';
@@ -18,7 +19,7 @@ runChild('auxiliary', async (child) => {
   startHeartbeat(segment, slot, settings);
   const stopping = new AbortController();
   child.onMessage(({ type }) => {
-    if (type === 'prepare') return;
+    if (!isOrderToLeave(type)) return;
     child.ports.leave(type);
     stopping.abort();
   });

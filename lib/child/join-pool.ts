@@ -3,7 +3,12 @@ import { Socket } from 'node:net';
 import { describeError } from '../common/errors';
 import { readLines } from '../common/lines';
 import { setLogDestination } from '../common/log';
-import type { Assignment, ChildMessage, OverseerMessage } from '../common/messages';
+import {
+  type Assignment,
+  type ChildMessage,
+  isOrderToLeave,
+  type OverseerMessage,
+} from '../common/messages';
 import { native } from '../addon';
 import type { Host } from '../app/host';
 import { withSourceLine } from '../loader/source-line';
@@ -85,12 +90,12 @@ function hearOrders(orders: Socket): ThisChild['onMessage'] {
     if (listeners.length === 0) return;
     for (const message of unread.splice(0)) {
       for (const listener of listeners) listener(message);
-      if (message.type !== 'prepare') setImmediate(send, { type: 'leaving' });
+      if (isOrderToLeave(message.type)) setImmediate(send, { type: 'leaving' });
     }
   };
   orders.on('error', () => {});
-  readLines(orders, (line) => {
-    unread.push(JSON.parse(line) as OverseerMessage);
+  readLines(orders, (lines) => {
+    unread.push(...lines.map((line) => JSON.parse(line) as OverseerMessage));
     try {
       deliver();
     } catch (error) {

@@ -11,9 +11,9 @@ interface Command {
 }
 
 /** NODE_OPTIONS is read first. If it is unset it stays so, or an `--env-file` could not set it. */
-export function withPreload<C extends Command>(command: C, installation: string): C {
+export function withPreload<C extends Command>(command: C, dist: string): C {
   const { args, env } = command;
-  const path = join(installation, 'child/preload.js');
+  const path = join(dist, 'child/preload.js');
   if (!env.NODE_OPTIONS) {
     const flag = `--require=${path}`;
     return { ...command, args: [flag, ...args], env: { ...env, [ADDED]: flag } };

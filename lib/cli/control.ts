@@ -1,27 +1,85 @@
+import { pipeline } from 'node:stream/promises';
 import type { Command } from 'commander';
 import { PlainError } from '../common/errors';
+import { count } from '../config/values';
 import { printable } from '../log/escape';
-import { askControl } from '../overseer/control/client';
-import { addControlOptions, controlPath } from './pool-options';
+import { askControl, CommandError, openControl } from '../overseer/control/client';
+import { namedSockets } from '../overseer/control/names';
+import { POOL_IS_STOPPING } from '../overseer/control/protocol';
+import { addPoolCommand, controlPath } from './find-pool';
+import { formatList, formatStatus, type Listed } from './status-text';
 
-export function register(program: Command): void {
-  const add = (name: string, summary: string, action: (path: string) => Promise<void>): void => {
-    const command = addControlOptions(program.command(name).description(summary));
-    command.action(() => action(controlPath(command)));
-  };
+function printJson(value: unknown): void {
+  console.log(JSON.stringify(value, undefined, 2).split('\n').map(printable).join('\n'));
+}
 
-  add('reload', 'load new code and settings, and wait until they serve', async (path) => {
+async function reload(path: string): Promise<void> {
+  try {
     const { generation } = await askControl(path, 'reload');
     console.log(`reloaded: generation ${generation} is serving`);
-  });
+  } catch (error) {
+    if (!(error instanceof CommandError) || error.message === POOL_IS_STOPPING) throw error;
+    throw new PlainError(`${error.message}\nThe reload failed, and the old code serves on.`);
+  }
+}
 
-  add('stop', 'finish the requests in flight, and wait until the pool is gone', async (path) => {
-    const { status } = await askControl(path, 'stop');
-    if (status !== 0) throw new PlainError('the pool has stopped, but not cleanly; see its log');
-  });
+async function stop(path: string): Promise<void> {
+  const { status } = await askControl(path, 'stop');
+  if (status !== 0) throw new PlainError('the pool has stopped, but not cleanly; see its log');
+}
 
-  add('status', "print the pool's status as JSON", async (path) => {
-    const json = JSON.stringify(await askControl(path, 'status'), undefined, 2);
-    console.log(json.split('\n').map(printable).join('\n'));
-  });
+async function showStatus(path: string, { json }: { json?: boolean }): Promise<void> {
+  const status = await askControl(path, 'status');
+  if (json || !process.stdout.isTTY) printJson(status);
+  else console.log(formatStatus(status, process.stdout.columns));
+}
+
+async function showLogs(path: string, options: { lines: string; follow: boolean }): Promise<void> {
+  const args = { lines: count(0).parse(options.lines, ''), follow: options.follow };
+  const { rest } = await openControl(path, 'logs', args);
+  // The reader may leave early, as `head` does.
+  await pipeline(rest, process.stdout, { end: false }).catch(() => rest.destroy());
+}
+
+async function list({ json }: { json?: boolean }): Promise<void> {
+  const ask = async ([name, path]: [string, string]): Promise<Listed[]> => {
+    try {
+      return [{ name, status: await askControl(path, 'status') }];
+    } catch (error) {
+      const { code } = ((error as Error).cause ?? {}) as NodeJS.ErrnoException;
+      // A pool that was killed has left its socket behind.
+      if (code === 'ECONNREFUSED' || code === 'ENOENT') return [];
+      return [{ name, problem: code === 'EACCES' ? 'not yours' : 'no answer' }];
+    }
+  };
+  const sockets = [...namedSockets()].toSorted(([a], [b]) => a.localeCompare(b));
+  const pools = (await Promise.all(sockets.map(ask))).flat();
+  if (json) printJson(pools.map((pool) => ('status' in pool ? pool.status : pool)));
+  else console.log(formatList(pools));
+}
+
+export function register(program: Command): void {
+  const add = <Options>(
+    name: string,
+    summary: string,
+    action: (path: string, options: Options) => Promise<void>,
+  ): Command => {
+    const command = addPoolCommand(program, name, summary);
+    return command.action(() => action(controlPath(command), command.opts() as Options));
+  };
+
+  program
+    .command('list')
+    .description('list the running pools that have a --name')
+    .option('--json', 'print the status of each')
+    .action(list);
+  add('reload', 'load new code and settings, and wait until they serve', reload);
+  add('stop', 'finish the requests in flight, and wait until the pool is gone', stop);
+  add('status', "print the pool's status; into a pipe, as JSON", showStatus).option(
+    '--json',
+    'print JSON on a terminal too',
+  );
+  add('logs', "print the end of the pool's log, and follow it", showLogs)
+    .option('--lines <N>', 'how many past lines to print', '20')
+    .option('--no-follow', 'exit after those');
 }

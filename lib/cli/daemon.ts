@@ -6,7 +6,8 @@ import { text } from 'node:stream/consumers';
 import { PlainError } from '../common/errors';
 import type { Settings } from '../common/settings';
 import { native } from '../addon';
-import { fastcgiAddresses } from '../overseer/host/inherited';
+import { fastcgiAddresses, orActivated } from '../overseer/host/inherited';
+import { nodePath } from '../overseer/release/started-by';
 
 /** Marks the background process, and names the descriptor on which it says how its start went. */
 const REPORT_VARIABLE = 'BLADEFCGI_DAEMON_REPORT_FD';
@@ -15,16 +16,20 @@ export type Report = (status: number, message: string) => void;
 
 /** Runs this command again in the background, and returns once that serves or has exited. */
 export async function startDaemon(settings: Settings): Promise<number> {
-  const { stats, metrics, http, logFile } = settings;
-  const inherited = [...fastcgiAddresses(settings), stats, metrics, ...http].flatMap((address) =>
-    address?.kind === 'fd' && native.listenerAddress(address.fd) ? address.fd : [],
-  );
+  const { stats, metrics, http, logFile, name, control } = settings;
+  const inherited = [fastcgiAddresses(settings), stats ?? [], metrics ?? [], http]
+    .flat()
+    .map(orActivated)
+    .flatMap((address) =>
+      address.kind === 'fd' && native.listenerAddress(address.fd) ? address.fd : [],
+    );
   const reportFd = Math.max(2, ...inherited) + 1;
   const stdio = Array.from({ length: reportFd }, (_, fd) =>
     inherited.includes(fd) ? fd : ('ignore' as const),
   );
 
-  const daemon = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1)], {
+  const flags = process.execArgv.filter((flag) => flag !== '--');
+  const daemon = spawn(nodePath(), [...flags, '--', ...process.argv.slice(1)], {
     detached: true,
     stdio: [...stdio, 'pipe'],
     env: { ...process.env, [REPORT_VARIABLE]: String(reportFd) },
@@ -35,7 +40,8 @@ export async function startDaemon(settings: Settings): Promise<number> {
   if (status === 0) {
     daemon.unref();
     console.log(message);
-    if (!logFile) console.error('bladefcgi: with no --log-file, the log is discarded');
+    const fate = (name ?? control) ? 'only bladefcgi logs shows the log' : 'the log is discarded';
+    if (!logFile) console.error('bladefcgi: with no --log-file, %s', fate);
     return 0;
   }
   const [code, signal] = await exited;

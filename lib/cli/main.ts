@@ -1,9 +1,11 @@
 import { existsSync, statSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
 import { Command, CommanderError } from 'commander';
 import { disableDebuggerSignal } from '../child/debugger-signal';
-import { describeError, exitStatusOf, UsageError } from '../common/errors';
-import { suggest } from '../config/suggest';
+import { describeError, exitStatusOf } from '../common/errors';
+import { CHECK_ARGUMENT, TAKE_OVER_ARGUMENT } from '../overseer/succession/record';
 import { register as registerControl } from './control';
+import { refuseGuessedCommand, withOptionAdvice } from './guesses';
 import { addAppArguments, addAppOrProgram, addPoolOptions } from './pool-options';
 import { register as registerRequest } from './request';
 import { register as registerSystemdUnit } from './sites/systemd-unit';
@@ -12,6 +14,9 @@ import { register as registerWebConfig } from './sites';
 
 /** The flag column has a fixed width, or one long flag would leave no room to wrap the help. */
 const TERM_WIDTH = 30;
+
+/** The first release lacked these commands, and took such a word for the app. */
+const NEWER_COMMANDS = ['run', 'list', 'logs', 'help'];
 
 const EPILOGUE = `
 ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.
@@ -24,31 +29,21 @@ USR1 reopens the logs; TTIN and TTOU add and remove a worker.
 Examples:
   bladefcgi run --listen /run/app.sock -- next start
   bladefcgi app.js 4 /run/app.sock
-  bladefcgi --http 8080 --watch app.js`;
+  bladefcgi --http 8080 --watch app.js
+  bladefcgi --name shop --daemon --http 8080 app.js; bladefcgi reload shop`;
 
 /** This loads late, so that help and the commands that only talk to a pool need no addon. */
 const run = () => require('./run') as typeof import('./run');
 
-/** Refuses a mistyped command, which would otherwise be taken for the app. */
-function refuseMistypedCommand({ args: [first = ''], commands }: Command): void {
-  const hint =
-    /^[a-z]+$/.test(first) &&
-    suggest(
-      first,
-      commands.map((command) => command.name()),
-    );
-  if (hint && !existsSync(first))
-    throw new UsageError(`there is no command or app "${first}"${hint}`);
-}
-
 /** A file that exists wins over a newer command of its name, unless a `--` follows that. */
 function namesApp(name: string): boolean {
+  if (!NEWER_COMMANDS.includes(name)) return false;
   const isFile = existsSync(name) && statSync(name).isFile();
   return isFile && !process.argv.slice(process.argv.indexOf(name)).includes('--');
 }
 
-async function servePool(command: Command): Promise<void> {
-  const status = await run().runPool(command);
+async function exitAfter(pool: Promise<number>): Promise<void> {
+  const status = await pool;
   // One more turn of the loop lets `bladefcgi stop` get its answer. The exit is explicit because
   // a natural one would drop the signal handlers first.
   setImmediate(() => process.exit(status));
@@ -65,23 +60,24 @@ function createProgram(): Command {
     .enablePositionalOptions()
     .exitOverride()
     .configureHelp({ subcommandTerm: (command) => command.name(), padWidth: () => TERM_WIDTH })
-    .configureOutput({ outputError: (text, write) => write(text.replace(/^error/, 'bladefcgi')) })
+    .configureOutput({
+      outputError: (message, write) =>
+        write(withOptionAdvice(message).replace(/^error/, 'bladefcgi')),
+    })
     .addHelpText('after', EPILOGUE);
 
   addAppArguments(program).action(() => {
-    refuseMistypedCommand(program);
-    return servePool(program);
+    refuseGuessedCommand(program.args[0] ?? '', program);
+    return exitAfter(run().runPool(program));
   });
 
-  if (!namesApp('run')) {
-    const command = program
-      .command('run')
-      .description("run a program in each worker, just as node would (package.json's start script)")
-      .usage('[OPTION]... [-- PROGRAM [ARG]...]')
-      .argument('[PROGRAM...]', 'a script, or a Node program in node_modules/.bin or on PATH')
-      .passThroughOptions();
-    addPoolOptions(command).action(() => servePool(command));
-  }
+  const command = program
+    .command('run')
+    .description("run a program in each worker, just as node would (package.json's start script)")
+    .usage('[OPTION]... [-- PROGRAM [ARG]...]')
+    .argument('[PROGRAM...]', 'a script, or a Node program in node_modules/.bin or on PATH')
+    .passThroughOptions();
+  addPoolOptions(command).action(() => exitAfter(run().runPool(command)));
 
   const check = program
     .command('check')
@@ -93,7 +89,23 @@ function createProgram(): Command {
   registerRequest(program);
   registerWebConfig(program);
   registerSystemdUnit(program);
+  program.helpCommand(!namesApp('help'));
+  const commands = program.commands as Command[];
+  commands.splice(0, Infinity, ...commands.filter((each) => !namesApp(each.name())));
   return program;
+}
+
+async function dispatch([first = '', second]: string[]): Promise<void> {
+  if (first === TAKE_OVER_ARGUMENT) return exitAfter(run().resumePool(Number(second)));
+  if (first === CHECK_ARGUMENT) {
+    return console.log(JSON.stringify(run().answerOffer(await text(process.stdin))));
+  }
+  const program = createProgram();
+  // The options that follow another manager's command would be refused first, and say less.
+  if (!program.commands.some((command) => command.name() === first) && first !== 'help') {
+    refuseGuessedCommand(first, program);
+  }
+  await program.parseAsync();
 }
 
 export async function main(): Promise<void> {
@@ -105,7 +117,7 @@ export async function main(): Promise<void> {
     process.exitCode = 1;
   });
   try {
-    await createProgram().parseAsync();
+    await dispatch(process.argv.slice(2));
   } catch (error) {
     if (error instanceof CommanderError) {
       process.exitCode = error.exitCode === 0 ? 0 : 2;

@@ -1,21 +1,14 @@
 // These helpers spell the pool's command for configurations in which another program starts it.
-import { join, relative } from 'node:path';
 import type { Command } from 'commander';
 import { optionName } from '../config/declare';
 import { optionKeys, options } from '../config/options';
 import { workingDirectory } from '../config/paths';
 import { environmentSource, overlay, type Source } from '../config/sources';
+import { binPath, nodePath } from '../overseer/release/started-by';
 import { commandSource } from './pool-options';
 
-/**
- * Returns this command's path. If it is under the working directory, it keeps that directory's
- * symlinks, so that it stays valid after the next release.
- */
-export function binPath(): string {
-  const real = join(__dirname, '../../bin/bladefcgi.js');
-  const within = relative(process.cwd(), real);
-  return within.startsWith('../') ? real : join(workingDirectory(), within);
-}
+/** These words start this bladefcgi, by paths that stay valid after the next release. */
+export const ownCommand = (): string[] => [nodePath(), '--', binPath()];
 
 /** Turns `source` back into flags, leaving out `--daemon`. */
 function sourceFlags(source: Source): string[] {

@@ -3,9 +3,9 @@ import { Option, type Command } from 'commander';
 import { UsageError } from '../common/errors';
 import type { Settings } from '../common/settings';
 import { optionName, type Declaration } from '../config/declare';
-import { optionGroups, optionKeys, options, type OptionKey } from '../config/options';
+import { optionGroups, optionKeys } from '../config/options';
 import { workingDirectory } from '../config/paths';
-import { mergeSources, readOption, readSettings } from '../config/settings';
+import { mergeSources, readSettings, withFoundConfig } from '../config/settings';
 import type { Source } from '../config/sources';
 
 const POSITIONALS = [
@@ -68,8 +68,7 @@ function programWords(command: Command): string[] | undefined {
 }
 
 /** Collects what was typed for a command that has pool options. */
-export function commandSource(command: Command): Source {
-  const base = workingDirectory();
+export function typedSource(command: Command, base: string): Source {
   const source: Source = {};
   const typed = command.optsWithGlobals();
   for (const key of optionKeys) {
@@ -90,6 +89,13 @@ export function commandSource(command: Command): Source {
     }
     source[key] = { texts: [text, ...(flagged?.texts ?? [])], origin: name, base };
   }
+  return source;
+}
+
+/** Describes the pool that `command` means: what was typed, and the files that it implies. */
+export function commandSource(command: Command): Source {
+  const base = workingDirectory();
+  const source = withFoundConfig(typedSource(command, base), base);
   if (!takesEither.has(command) || !existsSync('package.json')) return source;
   const { app, command: program } = mergeSources(source, base);
   return (app ?? program) ? source : { ...source, command: { texts: [], origin: 'PROGRAM', base } };
@@ -98,19 +104,4 @@ export function commandSource(command: Command): Source {
 /** Returns the settings that a pool started with this command's arguments would have. */
 export function commandSettings(command: Command): Settings {
   return readSettings(commandSource(command), workingDirectory());
-}
-
-/** Adds the options by which a command finds a running pool. */
-export function addControlOptions(command: Command): Command {
-  const help = { control: "the pool's control socket", config: 'take --control from this file' };
-  for (const [key, text] of Object.entries(help)) {
-    command.option(`--${key} <${options[key as OptionKey].placeholder}>`, text);
-  }
-  return command;
-}
-
-export function controlPath(command: Command): string {
-  const path = readOption(mergeSources(commandSource(command), workingDirectory()), 'control');
-  if (!path) throw new UsageError(`${command.name()} needs the pool's socket: give --control PATH`);
-  return path;
 }

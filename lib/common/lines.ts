@@ -1,12 +1,49 @@
 import type { Readable } from 'node:stream';
 
-/** Calls `onLine` with each whole line of UTF-8 that `stream` brings. */
-export function readLines(stream: Readable, onLine: (line: string) => void): void {
-  let unfinished = '';
-  stream.setEncoding('utf8').on('data', (text: string) => {
-    const lines = text.split('\n');
-    lines[0] = unfinished + lines[0];
-    unfinished = lines.pop() ?? '';
-    for (const line of lines) onLine(line);
+const NEWLINE = 0x0a;
+
+export interface LineReader {
+  /** Gives the bytes of the line that has not ended yet. */
+  unfinished(): Buffer;
+}
+
+export interface LineOptions {
+  /** These bytes were read before, and come first. */
+  unfinished?: Buffer | undefined;
+  /** A line that does not end is cut once it has this many bytes. */
+  longest?: number;
+}
+
+/** Returns where the last character of UTF-8 begins, since it may be incomplete. */
+const lastCharacter = (bytes: Buffer): number =>
+  Math.max(
+    bytes.length - 4,
+    bytes.findLastIndex((byte) => (byte & 0xc0) !== 0x80),
+  );
+
+/** Passes on the whole lines of UTF-8 that `stream` brings, as many at a time as have come. */
+export function readLines(
+  stream: Readable,
+  onLines: (lines: string[]) => void,
+  { unfinished = Buffer.alloc(0), longest = Infinity }: LineOptions = {},
+): LineReader {
+  let held = [unfinished];
+  let heldBytes = unfinished.length;
+  stream.on('data', (chunk: Buffer) => {
+    held.push(chunk);
+    heldBytes += chunk.length;
+    if (heldBytes < longest && !chunk.includes(NEWLINE)) return;
+    const bytes = Buffer.concat(held);
+    const end = bytes.lastIndexOf(NEWLINE);
+    const lines = end < 0 ? [] : bytes.toString('utf8', 0, end).split('\n');
+    let rest = bytes.subarray(end + 1);
+    if (rest.length >= longest) {
+      const cut = lastCharacter(rest);
+      lines.push(rest.toString('utf8', 0, cut));
+      rest = rest.subarray(cut);
+    }
+    [held, heldBytes] = [[rest], rest.length];
+    onLines(lines);
   });
+  return { unfinished: () => Buffer.concat(held) };
 }

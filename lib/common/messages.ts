@@ -1,4 +1,5 @@
 import type { LogRecord } from './log';
+import type { PoolFacts } from './pool-facts';
 import type { Address, Settings } from './settings';
 
 /** Workers pass connections to each other through these descriptors. */
@@ -49,6 +50,7 @@ export interface MonitorAssignment extends Assigned {
   listeners: Listener[];
   statsFd: number | undefined;
   metricsFd: number | undefined;
+  facts: PoolFacts;
 }
 
 /** An assignment is the first thing that a child reads from the overseer. */
@@ -57,6 +59,11 @@ export type Assignment = WorkerAssignment | AuxiliaryAssignment | MonitorAssignm
 export type OverseerMessage =
   /** A worker that has loaded the app must get ready to accept once its slot says `serving`. */
   | { type: 'prepare' }
+  /** A worker must hand its connections to the others, but may yet be told to `resume`. */
+  | { type: 'stand-by' }
+  | { type: 'resume' }
+  /** The monitor's `facts` have changed. */
+  | { type: 'facts'; facts: PoolFacts }
   /** The child must finish its work and exit 0. A worker hands its connections to the others. */
   | { type: 'retire' }
   /**
@@ -64,6 +71,9 @@ export type OverseerMessage =
    * connections. The monitor only closes its FastCGI listeners, and answers until it is killed.
    */
   | { type: 'stop' };
+
+export const isOrderToLeave = (type: string): type is 'retire' | 'stop' =>
+  type === 'retire' || type === 'stop';
 
 /** The overseer writes this to a child first, and then only `OverseerMessage`s. */
 export interface FirstOrder {

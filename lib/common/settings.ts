@@ -70,6 +70,12 @@ export interface Settings extends Limits, RequestSettings {
   waitReady: boolean;
   /** The children run in this directory. */
   directory: string;
+  cwd: string | undefined;
+  env: [name: string, value: string][];
+  envFile: string[];
+  /** Pinning the release makes these of `envFile` and `env`. */
+  variables: Record<string, string>;
+  readyPath: string | undefined;
   loader: string | undefined;
   interface: 'env' | 'node' | 'fetch' | undefined;
   /** The app has opted in to these roles, besides Responder. */
@@ -85,6 +91,7 @@ export interface Settings extends Limits, RequestSettings {
   stats: Address | undefined;
   metrics: Address | undefined;
   control: string | undefined;
+  controlOwner: string | undefined;
   statusPath: string | undefined;
   pingPath: string | undefined;
   /** If this is true, the scoreboard, the slow log and the access log keep query strings. */
@@ -105,9 +112,11 @@ export interface Settings extends Limits, RequestSettings {
   bootTimeout: number;
   stopTimeout: number;
   drainTimeout: number;
+  probation: number;
   startDelay: number;
   onCrash: 'respawn' | 'shutdown';
 
+  name: string | undefined;
   pidFile: string | undefined;
   daemon: boolean;
   user: string | undefined;

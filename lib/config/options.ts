@@ -8,7 +8,7 @@ const { address, choice, cidr, count, duration, flag, logPath, path, size, text,
 
 export type OptionKey = Exclude<
   keyof Settings,
-  'app' | 'appAsGiven' | 'command' | 'program' | 'directory'
+  'app' | 'appAsGiven' | 'command' | 'program' | 'directory' | 'variables'
 >;
 
 const SECOND = 1000;
@@ -41,11 +41,15 @@ const sockets = {
 };
 
 const application = {
+  cwd: optional(path('DIR'), "the app's working directory", { shown: 'this one' }),
+  env: list(kinds.variable, "a variable of the app's environment", { separator: /\n/ }),
+  envFile: list(path('FILE'), 'a file of such variables'),
   loader: optional(path('MODULE'), 'module that sets up shared objects and loads the app'),
   appPort: optional(kinds.port, 'serve the HTTP server that listens on this port', {
     shown: 'for run, PORT or else 3000; for APP, the first server',
   }),
   waitReady: one(flag, false, "a worker has loaded only after process.send('ready')"),
+  readyPath: optional(kinds.uri, 'a new worker must answer this with 2xx before it accepts'),
   interface: optional(choice('env', 'node', 'fetch'), 'how the app is called', {
     shown: 'by its export',
   }),
@@ -67,10 +71,15 @@ const application = {
 };
 
 const sizing = {
-  workers: one(count(1, MAX_WORKERS), 0, 'worker processes; their ceiling unless --pm is static', {
-    short: 'n',
-    shown: 'available CPUs',
-  }),
+  workers: one(
+    kinds.workerCount,
+    0,
+    'worker processes, or max; their ceiling unless --pm is static',
+    {
+      short: 'n',
+      shown: 'available CPUs',
+    },
+  ),
   concurrency: one(count(1), defaultLimits.concurrency, 'requests in flight per worker'),
   pm: one(choice('static', 'dynamic', 'ondemand'), 'static', 'how the pool is sized'),
   minWorkers: one(count(0, MAX_WORKERS), 1, 'fewest workers, unless --pm is static', {
@@ -103,6 +112,7 @@ const timeouts = {
       shown: 'all but the last 10s of --stop-timeout, and at least half of it',
     },
   ),
+  probation: one(duration, 0, 'roll a reload back if a new worker dies within this time'),
   startDelay: one(duration, 0, 'pause between the starts of two workers'),
   onCrash: one(choice('respawn', 'shutdown'), 'respawn', 'what follows the death of a child'),
 };
@@ -140,7 +150,11 @@ const monitoring = {
   metrics: optional(address, 'HTTP for /metrics, /status, /healthz, /readyz and a live page', {
     restart,
   }),
-  control: optional(path('PATH'), 'socket for reload, stop, status and top', { restart }),
+  control: optional(path('PATH'), 'socket for the commands, besides that of --name', { restart }),
+  controlOwner: optional(text('USER[:GROUP]'), 'who may use the commands', {
+    restart,
+    shown: "the overseer's user",
+  }),
   statusPath: optional(uriPath, "serve php-fpm's status page here"),
   pingPath: optional(uriPath, "serve php-fpm's ping page here"),
   slowAfter: one(duration, 0, 'log a request that takes longer, with any stack that blocks it'),
@@ -155,12 +169,19 @@ const logs = {
 };
 
 const service = {
-  config: optional(path('FILE'), 'TOML file whose keys are these options', { restart }),
+  name: optional(kinds.poolName, 'name by which the commands find this pool', { restart }),
+  config: optional(path('FILE'), 'TOML file whose keys are these options', {
+    restart,
+    shown: 'bladefcgi.toml, if nothing else names an app',
+  }),
   pidFile: optional(path('FILE'), "write the overseer's pid here", { short: 'p', restart }),
   daemon: one(flag, false, 'go to the background once serving', { short: 'd', restart }),
   user: optional(text('USER'), 'run every child as this user', { restart, shown: 'unchanged' }),
   group: optional(text('GROUP'), 'and as this group', { restart, shown: "the user's" }),
-  proctitlePrefix: one(text('PREFIX'), 'Blade', 'start of process titles', { restart }),
+  proctitlePrefix: one(text('PREFIX'), 'Blade', 'start of process titles', {
+    restart,
+    shown: '--name, else Blade',
+  }),
 };
 
 /** Each option is declared once, here. Its flag, variable, key, help and docs derive from that. */

@@ -1,6 +1,9 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { formatAddress } from '../common/address';
 import { UsageError } from '../common/errors';
 import { MAX_STICKY_WORKERS, MAX_WORKERS, type Settings } from '../common/settings';
+import { fileSource } from './config-file';
 import { availableCpus } from './cpus';
 import { optionName } from './declare';
 import { optionKeys, options, type OptionKey } from './options';
@@ -10,6 +13,7 @@ import { path } from './values';
 
 /** By default, the app's SIGTERM handlers get this much of --stop-timeout. */
 const HANDLERS_MS = 10_000;
+const CONFIG_NAME = 'bladefcgi.toml';
 
 function parseGiven<T>(given: Given, parse: (texts: string[], base: string) => T): T {
   try {
@@ -25,6 +29,14 @@ export function readOption<Key extends OptionKey>(source: Source, key: Key): Set
   return given ? parseGiven(given, options[key].parse) : options[key].fallback;
 }
 
+/** Adds the directory's bladefcgi.toml, if nothing else says which app or pool is meant. */
+export function withFoundConfig(explicit: Source, directory: string): Source {
+  const { app, command, config, control } = overlay(environmentSource(directory), explicit);
+  const isMeant = !app && !command?.texts.length && !config && !control;
+  if (!isMeant || !existsSync(join(directory, CONFIG_NAME))) return explicit;
+  return { ...explicit, config: { texts: [CONFIG_NAME], origin: CONFIG_NAME, base: directory } };
+}
+
 /**
  * Merges the sources. `explicit` overrides the environment, which overrides the config file. The
  * file is read afresh each time.
@@ -33,7 +45,6 @@ export function mergeSources(explicit: Source, directory: string): Source {
   const source = overlay(environmentSource(directory), explicit);
   const file = readOption(source, 'config');
   if (!file) return source;
-  const { fileSource } = require('./config-file') as typeof import('./config-file');
   return overlay(fileSource(file), source);
 }
 
@@ -76,7 +87,18 @@ function checkTogether(settings: Settings): void {
 
 type Code = Omit<Settings, OptionKey>;
 
-function readCode({ app, command }: Source, directory: string): Code {
+/** A relative APP that is not where it was given is looked for in `--cwd`. */
+function appPath(app: Given, cwd: string | undefined): string {
+  const from = (base: string): string =>
+    parseGiven({ ...app, base }, ([text = '']) => path('APP').parse(text, base));
+  const given = from(app.base);
+  return cwd && !existsSync(given) && existsSync(from(cwd)) ? from(cwd) : given;
+}
+
+function readCode(source: Source, directory: string): Code {
+  const { app, command } = source;
+  const cwd = readOption(source, 'cwd');
+  const unpinned = { program: undefined, variables: {} };
   if (app && command)
     throw new UsageError(`give either ${app.origin} or ${command.origin}, not both`);
   if (command) {
@@ -84,19 +106,24 @@ function readCode({ app, command }: Source, directory: string): Code {
     if (texts.some((word) => word.includes('\0')))
       throw new UsageError(`${origin}: it holds a NUL`);
     const appAsGiven = shellLine(texts) || 'npm start';
-    return { app: '', appAsGiven, command: texts, program: undefined, directory: base };
+    return { ...unpinned, app: '', appAsGiven, command: texts, directory: cwd ?? base };
   }
-  if (!app) throw new UsageError('no app is given; see bladefcgi --help');
+  if (!app) {
+    const file = readOption(source, 'config');
+    if (!file) throw new UsageError('no app is given; see bladefcgi --help');
+    const cause = Object.keys(fileSource(file)).length === 0 ? 'is empty' : 'has no app or command';
+    throw new UsageError(`no app is given: ${file} ${cause}`);
+  }
   return {
-    app: parseGiven(app, ([text = ''], base) => path('APP').parse(text, base)),
+    ...unpinned,
+    app: appPath(app, cwd),
     appAsGiven: app.texts.join(),
     command: undefined,
-    program: undefined,
-    directory,
+    directory: cwd ?? directory,
   };
 }
 
-/** Reads the settings afresh. It looks at no file but `--config`. Throws a UsageError. */
+/** Reads the settings afresh. It opens no file but `--config`. Throws a UsageError. */
 export function readSettings(explicit: Source, directory: string): Settings {
   const source = mergeSources(explicit, directory);
   const values = Object.fromEntries(optionKeys.map((key) => [key, readOption(source, key)]));
@@ -107,6 +134,7 @@ export function readSettings(explicit: Source, directory: string): Settings {
   if (!source.drainTimeout) {
     settings.drainTimeout = Math.max(settings.stopTimeout - HANDLERS_MS, settings.stopTimeout / 2);
   }
+  if (!source.proctitlePrefix && settings.name) settings.proctitlePrefix = settings.name;
   if (!source.minWorkers && settings.pm === 'ondemand') settings.minWorkers = 0;
   if (!source.workers) {
     const least = settings.pm === 'static' ? 1 : settings.minWorkers;
@@ -131,5 +159,13 @@ export function keepFixedSettings(
   return {
     settings: { ...reread, ...Object.fromEntries(changed.map((key) => [key, running[key]])) },
     ignored: changed.map((key) => `--${optionName(key)}`),
+  };
+}
+
+/** Completes the settings that an older release has read, which lack this one's new options. */
+export function withDefaults(settings: Settings): Settings {
+  return {
+    ...Object.fromEntries(optionKeys.map((key) => [key, options[key].fallback])),
+    ...settings,
   };
 }

@@ -1,5 +1,5 @@
 import { UsageError } from '../common/errors';
-import { variableName } from './declare';
+import { optionName, variableName } from './declare';
 import { optionKeys, options, type OptionKey } from './options';
 import { shellWords } from './shell-words';
 import { suggest } from './suggest';
@@ -18,10 +18,13 @@ export type Source = Partial<Record<SourceKey, Given>>;
 
 /**
  * Lays `upper` over `lower`. `app` and `command` are one choice, so either hides both, but a command
- * that names no program leaves that to `lower`.
+ * that names no program leaves that to `lower`. Variables add up.
  */
 export function overlay(lower: Source, upper: Source): Source {
   const merged = { ...lower, ...upper };
+  if (upper.env && lower.env) {
+    merged.env = { ...upper.env, texts: [...lower.env.texts, ...upper.env.texts] };
+  }
   if (upper.command?.texts.length === 0 && lower.command) merged.command = lower.command;
   if (upper.command && !upper.app) delete merged.app;
   if (upper.app && !upper.command) delete merged.command;
@@ -62,6 +65,19 @@ function toText(key: SourceKey, value: unknown, origin: string): string {
   throw new UsageError(`${origin}: expected a string, a number, true or false`);
 }
 
+function variableTexts(table: object, origin: string): string[] {
+  return Object.entries(table).flatMap(([name, value]) => {
+    if (value === undefined) return [];
+    const where = `${origin}: ${JSON.stringify(name)}`;
+    if (!/^[A-Za-z_][\w.-]*$/.test(name)) throw new UsageError(`${where} cannot name a variable`);
+    // A key that follows `[env]` in a file belongs to it, though an option may have been meant.
+    if (optionKeys.some((key) => name.includes('-') && optionName(key) === name)) {
+      throw new UsageError(`${where} is an option; move it above [env]`);
+    }
+    return `${name}=${toText('env', value, where)}`;
+  });
+}
+
 /** Reads a table whose keys are spelled by `spell`. `label` goes before a key in a message. */
 export function tableSource(
   table: object,
@@ -86,6 +102,10 @@ export function tableSource(
     const origin = label + name;
     if (key === 'command' && typeof value === 'string') {
       source.command = commandLine(value, origin, base);
+      continue;
+    }
+    if (key === 'env' && value && typeof value === 'object' && !Array.isArray(value)) {
+      source.env = { texts: variableTexts(value, origin), origin, base };
       continue;
     }
     const takesList = key === 'command' || (key !== 'app' && options[key].repeatable);

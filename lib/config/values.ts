@@ -1,7 +1,8 @@
 import { parseAddress } from '../common/address';
 import { UsageError } from '../common/errors';
-import type { Address, Cidr } from '../common/settings';
+import { MAX_WORKERS, type Address, type Cidr } from '../common/settings';
 import { CIDR_FORM, MODE_FORM, parseCidr, parseMode } from '../common/socket-access';
+import { availableCpus } from './cpus';
 import { resolvePath } from './paths';
 import { suggest } from './suggest';
 
@@ -52,13 +53,54 @@ export const count = (min: number, max = INT32_MAX): Kind<number> => ({
   },
 });
 
+export const workerCount: Kind<number> = {
+  placeholder: 'N',
+  parse: (given, base) =>
+    /^(?:max|auto)$/i.test(given.trim())
+      ? Math.min(availableCpus(), MAX_WORKERS)
+      : count(1, MAX_WORKERS).parse(given, base),
+};
+
+export const poolName: Kind<string> = {
+  placeholder: 'NAME',
+  parse: (given) =>
+    /^\w[\w.-]{0,47}$/.test(given)
+      ? given
+      : refuse(given, 'a name of up to 48 letters, digits, dots, hyphens and underscores'),
+};
+
+/** The error leaves the text out, as it may be a secret. */
+export const variable: Kind<[name: string, value: string]> = {
+  placeholder: 'NAME=VALUE',
+  parse(given) {
+    const [, name, value = ''] = /^([A-Za-z_][\w.-]*)=([^\0]*)$/.exec(given) ?? [];
+    if (name) return [name, value];
+    throw new UsageError('expected NAME=VALUE, with a NAME of letters, digits and underscores');
+  },
+};
+
 export const port: Kind<number> = { ...count(0, 65535), placeholder: 'PORT' };
+
+const DURATION_UNITS = Object.fromEntries(
+  Object.entries({
+    'ms msec msecs millisecond milliseconds': 1,
+    ' s sec secs second seconds': 1e3,
+    'm min mins minute minutes': 60e3,
+    'h hr hrs hour hours': 3600e3,
+    'd day days': 86400e3,
+  }).flatMap(([names, milliseconds]) => names.split(' ').map((name) => [name, milliseconds])),
+);
 
 export const duration: Kind<number> = {
   placeholder: 'DURATION',
   format: (value) => `${value / 1000}s`,
   parse(given) {
-    const value = scaled(given, { '': 1e3, ms: 1, s: 1e3, m: 60e3, h: 3600e3, d: 86400e3 });
+    const parts = given.trim().split(/(?<=[a-z]) ?(?=\d)/i);
+    // In 1h30, the last number could be minutes or seconds.
+    const isClear = parts.length === 1 || /[a-z]$/i.test(given.trim());
+    const value = isClear
+      ? parts.reduce((sum, part) => sum + scaled(part, DURATION_UNITS), 0)
+      : NaN;
     if (Number.isNaN(value)) refuse(given, 'a duration such as 500ms, 30s, 5m or 2h');
     return value <= INT32_MAX ? value : refuse(given, 'a duration of at most 24d');
   },
@@ -66,7 +108,7 @@ export const duration: Kind<number> = {
 
 const SIZE_UNITS = Object.fromEntries(
   ['', 'k', 'm', 'g', 't'].flatMap((prefix, power) =>
-    ['', 'b', ...(prefix ? ['ib'] : [])].map((suffix) => [prefix + suffix, 1024 ** power]),
+    ['', 'b', ...(prefix ? ['i', 'ib'] : [])].map((suffix) => [prefix + suffix, 1024 ** power]),
   ),
 );
 
@@ -145,6 +187,12 @@ export const uriPath: Kind<string> = {
     /^\/[^?#]*$/.test(given)
       ? text('').parse(given, '')
       : refuse(given, 'a path that starts with / and has no ? or #'),
+};
+
+export const uri: Kind<string> = {
+  placeholder: 'URI',
+  parse: (given) =>
+    /^\/[!"$-~]*$/.test(given) ? given : refuse(given, 'a URI that starts with / and is encoded'),
 };
 
 export const uriPrefix: Kind<string> = {

@@ -20,6 +20,8 @@ export interface LogFormat {
 
 const isoTime = (time: number): string => new Date(time).toISOString();
 
+const withoutReturn = (line: string): string => line.replace(/\r$/, '');
+
 function prefix(time: number, tag: string, { role, name = role, pid }: LogSource): string {
   return `${isoTime(time)} ${tag} ${printable(name)}[${pid}]:`;
 }
@@ -46,7 +48,8 @@ const text: LogFormat = {
     const entry = `${prefix(time, level, source)} ${printable(message)}${textFields(fields)}`;
     return `${entry}\n${textStack(stack)}`;
   },
-  output: (source, time, stream, line) => `${prefix(time, stream, source)} ${printable(line)}\n`,
+  output: (source, time, stream, line) =>
+    `${prefix(time, stream, source)} ${printable(withoutReturn(line))}\n`,
 };
 
 const json: LogFormat = {
@@ -58,8 +61,10 @@ const json: LogFormat = {
     }
     return `${printableJson(entry)}\n`;
   },
-  output: ({ role, name: process = role, pid }, time, stream, message) =>
-    `${printableJson({ time: isoTime(time), level: 'info', role, process, pid, stream, message })}\n`,
+  output: ({ role, name: process = role, pid }, time, stream, line) => {
+    const message = withoutReturn(line);
+    return `${printableJson({ time: isoTime(time), level: 'info', role, process, pid, stream, message })}\n`;
+  },
 };
 
 export const logFormats: Record<Settings['logFormat'], LogFormat> = { text, json };

@@ -1,10 +1,12 @@
-import type { Readable } from 'node:stream';
+import { Socket } from 'node:net';
 import { UsageError } from '../common/errors';
+import { type Keep, keepStream, type KeptStream, unreadOf } from '../common/kept';
 import type { LogFields, LogRecord } from '../common/log';
 import type { LogLevel, Settings } from '../common/settings';
 import { logFormats, type LogSource, type OutputName } from './format';
 import { readOutput } from './read-output';
-import { Sink } from './sink';
+import { type KeptSink, Sink } from './sink';
+import { Tail } from './tail';
 import { STANDARD_ERROR } from './target';
 
 export type { LogSource };
@@ -16,23 +18,50 @@ const SEVERITY: Record<LogLevel, number> = { debug: 0, info: 1, warn: 2, error: 
 const OUTPUT_GRACE_MS = 250;
 const READER_GRACE_MS = 1000;
 
+interface Output {
+  source: LogSource;
+  name: OutputName;
+}
+
+export interface KeptLogs {
+  main: KeptSink;
+  access: KeptSink | undefined;
+  outputs: (Output & { stream: KeptStream })[];
+  tail: string;
+}
+
 /** Writes the pool's logs. The overseer is their only writer, so lines cannot interleave. */
 export class PoolLog {
   #settings: LogSettings;
   readonly #main: Sink;
   #access: Sink | undefined;
-  readonly #captured = new Map<Readable, Promise<void>>();
+  readonly #captured = new Map<Socket, Output & ReturnType<typeof readOutput>>();
+  readonly tail: Tail;
 
   /** Throws a UsageError if a log cannot be opened. */
-  constructor(settings: LogSettings) {
+  constructor(settings: LogSettings, kept?: KeptLogs) {
     this.#settings = settings;
-    this.#main = this.#openSink('--log-file', settings.logFile ?? STANDARD_ERROR);
+    this.tail = new Tail(kept?.tail);
+    this.#main = this.#openSink('--log-file', kept?.main ?? settings.logFile ?? STANDARD_ERROR);
+    const access = kept ? kept.access : settings.accessLog;
     try {
-      if (settings.accessLog) this.#access = this.#openSink('--access-log', settings.accessLog);
+      if (access) this.#access = this.#openSink('--access-log', access);
     } catch (error) {
       void this.#main.close(0);
       throw error;
     }
+    for (const { stream, source, name } of kept?.outputs ?? []) {
+      this.capture(stream.fd, source, name, unreadOf(stream));
+    }
+  }
+
+  describe(keep: Keep): KeptLogs {
+    const outputs = [...this.#captured].flatMap(([socket, { source, name, unfinished }]) => {
+      const stream = keepStream(keep, socket, unfinished());
+      return stream ? { stream, source, name } : [];
+    });
+    const [main, access] = [this.#main.describe(keep), this.#access?.describe(keep)];
+    return { main, access, outputs, tail: this.tail.last(Infinity) };
   }
 
   /** Takes up reloaded settings. A log that cannot be opened is reported, and the old one stays. */
@@ -49,7 +78,7 @@ export class PoolLog {
   write(source: LogSource, record: LogRecord): void {
     const { logLevel, logFormat } = this.#settings;
     if (SEVERITY[record.level] < SEVERITY[logLevel]) return;
-    this.#main.write(logFormats[logFormat].record(source, record));
+    this.#writeMain(logFormats[logFormat].record(source, record));
   }
 
   access(lines: string): void {
@@ -58,15 +87,17 @@ export class PoolLog {
     sink?.write(lines);
   }
 
-  /** Logs each line that a child prints, whatever the log level. */
-  capture(stream: Readable, source: LogSource, name: OutputName): void {
-    const closed = readOutput(stream, (lines) => {
+  /** Logs each line that a child prints into the pipe `fd`, whatever the log level. */
+  capture(fd: number, source: LogSource, name: OutputName, unfinished?: Buffer): void {
+    const stream = new Socket({ fd, readable: true, writable: false });
+    const write = (lines: string[]): void => {
       const format = logFormats[this.#settings.logFormat];
       const time = Date.now();
-      this.#main.write(lines.map((line) => format.output(source, time, name, line)).join(''));
-    });
-    this.#captured.set(stream, closed);
-    void closed.then(() => this.#captured.delete(stream));
+      this.#writeMain(lines.map((line) => format.output(source, time, name, line)).join(''));
+    };
+    const reader = readOutput(stream, write, unfinished);
+    this.#captured.set(stream, { ...reader, source, name });
+    void reader.closed.then(() => this.#captured.delete(stream));
   }
 
   /** Writes the children's last output and the backlog, within a bounded time. */
@@ -75,11 +106,16 @@ export class PoolLog {
       // This waits for one more turn of the loop, which reads what is already in the pipes.
       setImmediate(() => this.#captured.forEach((_, stream) => stream.destroy()));
     }, OUTPUT_GRACE_MS);
-    await Promise.all(this.#captured.values());
+    await Promise.all([...this.#captured.values()].map(({ closed }) => closed));
     clearTimeout(giveUp);
     const deadline = performance.now() + READER_GRACE_MS;
     await this.#access?.close(deadline);
     await this.#main.close(deadline);
+  }
+
+  #writeMain(lines: string): void {
+    this.#main.write(lines);
+    this.tail.add(lines);
   }
 
   #openLogs(needsOpening: (sink: Sink, path: string) => boolean): void {
@@ -104,9 +140,9 @@ export class PoolLog {
     }
   }
 
-  #openSink(option: string, path: string): Sink {
+  #openSink(option: string, from: string | KeptSink): Sink {
     try {
-      return new Sink(path, (log, lines, cause) =>
+      return new Sink(from, (log, lines, cause) =>
         this.#complain('lines were dropped while a log could not be written', {
           log,
           lines,

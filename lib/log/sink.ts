@@ -1,11 +1,20 @@
 import { writeSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
-import { openTarget, type Target } from './target';
+import type { Keep } from '../common/kept';
+import { openTarget, targetAt, type Target } from './target';
 
 const MAX_BACKLOG_BYTES = 4 * 1024 * 1024;
 const FIRST_RETRY_MS = 1;
 const LAST_RETRY_MS = 500;
 const NEWLINE = 0x0a;
+
+export interface KeptSink {
+  path: string;
+  /** A standard stream has none. */
+  fd: number | undefined;
+  /** These bytes, in base64, have yet to be written. */
+  backlog: string;
+}
 
 /**
  * Writes whole lines to one log, and never waits or throws. What the log will not take yet is kept
@@ -23,9 +32,21 @@ export class Sink {
   #retryMs = FIRST_RETRY_MS;
   #closed = false;
 
-  constructor(path: string, onLoss: (path: string, lines: number, cause: string) => void) {
-    this.#target = openTarget(path);
+  constructor(
+    from: string | KeptSink,
+    onLoss: (path: string, lines: number, cause: string) => void,
+  ) {
+    const { path, fd, backlog } =
+      typeof from === 'string' ? { path: from, fd: undefined, backlog: '' } : from;
+    this.#target = fd === undefined ? openTarget(path) : targetAt(path, fd, true);
     this.#onLoss = onLoss;
+    if (backlog) this.#enqueue(Buffer.from(backlog, 'base64'));
+  }
+
+  describe(keep: Keep): KeptSink {
+    const { path, fd, owned } = this.#target;
+    const backlog = Buffer.concat(this.#backlog).toString('base64');
+    return { path, fd: owned ? keep(fd) : undefined, backlog };
   }
 
   get path(): string {
@@ -42,7 +63,10 @@ export class Sink {
       this.#lostLines += lines.split('\n').length - 1;
       return;
     }
-    const bytes = Buffer.from(lines);
+    this.#enqueue(Buffer.from(lines));
+  }
+
+  #enqueue(bytes: Buffer): void {
     this.#backlog.push(bytes);
     this.#backlogBytes += bytes.length;
     if (!this.#retry) this.#flush();

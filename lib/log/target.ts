@@ -20,26 +20,29 @@ export interface Target {
   fd: number;
   /** Two targets that lead to one file or pipe have the same identity. */
   identity: string;
+  /** This is false for an inherited standard stream, which stays open. */
+  owned: boolean;
   close(): void;
 }
 
-function describe(path: string, fd: number, owned: boolean): Target {
+export function targetAt(path: string, fd: number, owned: boolean): Target {
   const { dev, ino } = fstatSync(fd, { bigint: true });
-  return { path, fd, identity: `${dev}:${ino}`, close: () => (owned ? closeSync(fd) : undefined) };
+  const close = (): void => (owned ? closeSync(fd) : undefined);
+  return { path, fd, identity: `${dev}:${ino}`, owned, close };
 }
 
 function openStandardStream(path: string, fd: 1 | 2): Target {
   if (isatty(fd) || fstatSync(fd).isFIFO()) {
     try {
       // It is opened afresh, so that the shell and others who share it keep their blocking mode.
-      return describe(path, openSync(`/proc/self/fd/${fd}`, WRITE_WITHOUT_WAITING), true);
+      return targetAt(path, openSync(`/proc/self/fd/${fd}`, WRITE_WITHOUT_WAITING), true);
     } catch {
       // It belongs to another user or has no reader, so the inherited descriptor must do.
     }
   }
   // Node makes a pipe or socket non-blocking when its stream is first asked for.
   void (fd === 1 ? process.stdout : process.stderr);
-  return describe(path, fd, false);
+  return targetAt(path, fd, false);
 }
 
 const openFile = (path: string, flags = 0): number =>
@@ -71,5 +74,5 @@ export function openTarget(path: string): Target {
   const standard = STANDARD_STREAMS.get(path);
   if (standard) return openStandardStream(path, standard);
   const fd = process.geteuid?.() === 0 ? openThroughRootsLinks(path) : openFile(path);
-  return describe(path, fd, true);
+  return targetAt(path, fd, true);
 }

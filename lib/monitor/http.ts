@@ -2,6 +2,7 @@ import { createServer, type IncomingMessage, type Server } from 'node:http';
 import { describeError } from '../common/errors';
 import { log } from '../common/log';
 import type { Listener } from '../common/messages';
+import type { PoolFacts } from '../common/pool-facts';
 import type { Settings } from '../common/settings';
 import { printableJson } from '../log/escape';
 import type { Segment } from '../addon';
@@ -23,8 +24,17 @@ const COMMON_HEADERS = {
   'x-content-type-options': 'nosniff',
 };
 
-function createRoutes(segment: Segment, listeners: Listener[], settings: Settings): Routes {
-  const status = () => readStatus(segment, listeners, settings);
+/** The server reads these at each request, so they may change. */
+export interface Sources {
+  segment: Segment;
+  listeners: Listener[];
+  settings: Settings;
+  facts: PoolFacts;
+}
+
+function createRoutes(sources: Sources): Routes {
+  const { segment, listeners, settings } = sources;
+  const status = () => readStatus(segment, listeners, settings, sources.facts);
   let page: Reply | undefined;
 
   const metrics = (): Reply => ({
@@ -66,13 +76,9 @@ function answer(routes: Routes, { method, url = '' }: IncomingMessage): Reply {
   }
 }
 
-/** Makes the `--metrics` server. It reads `listeners` at each request, so they may be removed. */
-export function createHttpServer(
-  segment: Segment,
-  listeners: Listener[],
-  settings: Settings,
-): Server {
-  const routes = createRoutes(segment, listeners, settings);
+/** Makes the `--metrics` server. */
+export function createHttpServer(sources: Sources): Server {
+  const routes = createRoutes(sources);
   const server = createServer((request, response) => {
     const { status = 200, headers, body } = answer(routes, request);
     const length = { 'content-length': Buffer.byteLength(body) };

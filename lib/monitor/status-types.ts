@@ -1,12 +1,13 @@
 // These types describe the JSON of `/status` and `bladefcgi status`. The live page reads it too, so
 // nothing here may depend on Node.
+import type { PoolFacts } from '../common/pool-facts';
 import type { Totals } from '../common/totals';
 
 export interface ProcessStatus {
   index: number;
   pid: number;
   generation: number;
-  state: 'booting' | 'serving' | 'draining';
+  state: 'booting' | 'serving' | 'draining' | 'standby';
   /** The time is in milliseconds since the epoch. */
   startedAt: number;
   /** Its event loop has missed its heartbeats, so memory, CPU and load are out of date. */
@@ -52,7 +53,7 @@ export interface ListenerStatus {
   backlog: number | null;
 }
 
-export interface PoolStatus {
+export interface PoolStatus extends PoolFacts {
   app: string;
   pm: 'static' | 'dynamic' | 'ondemand';
   /** The status was read at this time, in milliseconds since the epoch. */

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { formatAddress } from '../common/address';
 import type { Listener } from '../common/messages';
+import type { PoolFacts } from '../common/pool-facts';
 import type { Settings } from '../common/settings';
 import { percentEncode } from '../log/escape';
 import { native, type PoolSnapshot, type ProcessSnapshot, type Segment } from '../addon';
@@ -92,6 +93,7 @@ export function readStatus(
   segment: Segment,
   listeners: readonly Listener[],
   settings: Pick<Settings, 'appAsGiven' | 'pm'>,
+  facts: PoolFacts,
 ): PoolStatus {
   const pool = segment.pool();
   const processes = segment
@@ -99,6 +101,7 @@ export function readStatus(
     .toSorted((a, b) => a.index - b.index || a.startedAt - b.startedAt);
   return {
     app: settings.appAsGiven,
+    ...facts,
     pm: settings.pm,
     time: Date.now(),
     ready: isReady(pool, processes, settings.pm),

@@ -6,7 +6,8 @@ import { SharedPorts } from './children/shared-ports';
 import { type Child, Spawner } from './children/spawner';
 import { childIdentity } from './host/accounts';
 import { tryOutHost } from './host/try-out';
-import { pinRelease } from './release';
+import { ownInstallation } from './release/installation';
+import { pinRelease } from './release/pin';
 
 /** Two workers show whether the app can run beside itself, and more would show nothing new. */
 const MOST_WORKERS = 2;
@@ -25,7 +26,7 @@ async function tryWorkers(spawner: Spawner, settings: Settings): Promise<string 
   const run = (index: number, onExit: () => void): void => {
     const worker = spawner.spawn(
       { role: 'worker', index },
-      { number: 1, settings },
+      { number: 1, settings, installation: ownInstallation() },
       {
         onMessage(_, message) {
           if (message.type === 'failed') worker.error = message.error;

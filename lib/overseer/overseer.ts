@@ -1,37 +1,55 @@
-import { describeError } from '../common/errors';
-import { log, setLogDestination } from '../common/log';
+import { dirname } from 'node:path';
+import { log } from '../common/log';
 import type { Settings } from '../common/settings';
-import { PoolLog } from '../log';
 import { readStatus, type PoolStatus } from '../monitor/status';
+import type { PoolFacts } from '../common/pool-facts';
 import { native, type PoolPhase } from '../addon';
-import { childIdentity } from './host/accounts';
-import { ControlServer } from './control/server';
-import { SharedPorts } from './children/shared-ports';
-import { Spawner } from './children/spawner';
-import { holdPidFile } from './host/pid-file';
-import { Pool } from './pool';
-import { pinRelease } from './release';
-import { Rollouts, type Reread } from './rollouts';
-import { samplePeriod, Scaler } from './scaler';
+import type { ControlHandlers } from './control/server';
+import { Holdings } from './holdings';
+import { helperPids } from './host/helpers';
 import { obeySignals } from './host/signals';
-import { PoolSockets, type Addresses } from './host/sockets';
-import { isWorker, type StopMode } from './policy/state';
+import type { Addresses } from './host/sockets';
+import { notifyState } from './host/systemd';
+import { type Generation, isWorker, type Release, type StopMode } from './policy/state';
 import { stickySeats } from './policy/sticky-seats';
-import { feedWatchdog, notifyState } from './host/systemd';
-import { watchSources } from './watch';
+import { Pool } from './pool';
+import type { Installation } from './release/installation';
+import { followDirectory, refuseUpgrade, rereadSettings } from './release/next-release';
+import { findInstallation, type Origin } from './release/origin';
+import { pinRelease } from './release/pin';
+import { watchSources } from './release/watch';
+import { Rollouts } from './rollouts';
+import { samplePeriod, Scaler } from './scaler';
+import { Stranding } from './stranding';
+import { handOn } from './succession/hand-on';
+import type { KeptOverseer } from './succession/record';
 
 export interface OverseerOptions {
-  reread: Reread;
   /** If this is true, signals to the process command this pool. */
   signals: boolean;
+  /** If this is true, the process runs nothing else, so it may become another program. */
+  ownsProcess: boolean;
 }
 
-const SOURCE = { role: 'overseer', pid: process.pid };
+export interface Beginning extends Release {
+  origin: Origin;
+  /** The overseer that this process was before has left this. */
+  kept?: KeptOverseer;
+}
 
-/** A process has one log destination, so with several pools it writes to the newest one's log. */
-const openLogs: PoolLog[] = [];
+/** The services run none of the app's code, so only a change in this is a reason to replace them. */
+const withoutCode = ({ settings, installation }: Release): string =>
+  JSON.stringify({
+    ...settings,
+    app: 0,
+    program: 0,
+    loader: 0,
+    directory: 0,
+    variables: 0,
+    installation,
+  });
 
-/** Runs one pool as a service, and owns its files, sockets, signals and logs from start to exit. */
+/** Runs one pool as a service, from start to exit. */
 export class Overseer {
   /** Rejects if the pool ends before it has served. */
   readonly ready: Promise<void>;
@@ -39,63 +57,75 @@ export class Overseer {
   readonly closed: Promise<number>;
   readonly addresses: Addresses;
 
-  readonly #logs: PoolLog;
-  readonly #sockets: PoolSockets;
-  readonly #spawner: Spawner;
+  readonly #origin: Origin;
+  readonly #installation: Installation;
+  readonly #ownsProcess: boolean;
+  readonly #held: Holdings;
   readonly #pool: Pool;
   readonly #scaler: Scaler;
   readonly #rollouts: Rollouts;
-  readonly #control: ControlServer | undefined;
-  /** These run in reverse order. */
-  readonly #cleanups: (() => unknown)[] = [];
-  #settings: Settings;
+  readonly #stranding: Stranding;
+  readonly #releaseSignals: (() => void) | undefined;
+  #adopted: Generation;
   #announced: PoolPhase = 'booting';
   #ticker: NodeJS.Timeout | undefined;
   #unwatch: (() => void) | undefined;
   #finish!: () => void;
 
   /** Throws a UsageError, and leaves nothing behind, if the settings cannot be put to use. */
-  constructor(given: Settings, { reread, signals }: OverseerOptions) {
-    const settings = (this.#settings = pinRelease(given));
-    const identity = childIdentity(settings);
+  constructor(
+    { origin, installation, settings: given, kept }: Beginning,
+    options: OverseerOptions,
+  ) {
+    const settings = kept ? given : pinRelease(given);
+    [this.#origin, this.#installation, this.#ownsProcess] = [
+      origin,
+      installation,
+      options.ownsProcess,
+    ];
+    // The handlers come first, since anyone who sees our files appear may send a signal.
+    this.#releaseSignals = options.signals ? obeySignals(this) : undefined;
     try {
-      // The handlers come first, since anyone who sees our files appear may send a signal.
-      if (signals) this.#cleanups.push(obeySignals(this));
-      const logs = (this.#logs = new PoolLog(settings));
-      openLogs.push(logs);
-      setLogDestination((record) => openLogs.at(-1)?.write(SOURCE, record));
-      this.#cleanups.push(() => openLogs.splice(openLogs.indexOf(logs), 1)[0]?.close());
-      if (settings.pidFile) this.#cleanups.push(holdPidFile(settings.pidFile));
-      this.#sockets = new PoolSockets(given);
-      this.#cleanups.push(() => this.#sockets.close());
-      this.#control = settings.control ? this.#openControl(settings.control) : undefined;
-      this.#spawner = new Spawner(identity, logs, this.#sockets, new SharedPorts(false));
-      this.#cleanups.push(() => this.#spawner.close(), feedWatchdog());
-      if (settings.sticky) this.#spawner.openInboxes();
+      this.#held = new Holdings(settings, this.#commands(), kept);
     } catch (error) {
-      for (const cleanup of this.#cleanups.toReversed()) cleanup();
+      this.#releaseSignals?.();
       throw error;
     }
 
-    this.addresses = this.#sockets.addresses();
-    this.#pool = new Pool(settings, this.#spawner, {
-      committed: () => this.#adopt(this.#pool.state.current.settings),
+    const { sockets, spawner, control } = this.#held;
+    this.addresses = sockets.addresses();
+    this.#pool = new Pool({ settings, installation }, spawner, {
+      switched: () => this.#adopt(),
       lost: (child, cause) => this.#rollouts.failsOn(child, cause),
-      hasQueue: () => this.#sockets.waiting() > 0,
+      crashed: () => this.#stranding.noteDeath(),
+      hasQueue: () => sockets.waiting() > 0,
       stopping: (mode) => this.#refuseConnections(mode),
       reconciled: () => this.#follow(),
     });
-    this.#scaler = new Scaler(this.#pool, this.#spawner, this.#sockets);
-    this.#rollouts = new Rollouts(this.#pool, this.#scaler, this.#spawner.segment, reread);
+    if (kept) this.#pool.resume(kept.pool);
+    this.#adopted = this.#pool.state.current;
+    this.#scaler = new Scaler(this.#pool, spawner, sockets, kept?.extraWorkers);
+    this.#rollouts = new Rollouts(this.#pool, this.#scaler, spawner.segment, () =>
+      this.#nextRelease(),
+    );
+    this.#stranding = new Stranding(this.#pool, this.#rollouts);
     this.closed = new Promise<void>((resolve) => (this.#finish = resolve)).then(() =>
       this.#close(),
     );
-    this.ready = this.#rollouts.start(settings);
-    this.ready.then(
-      () => this.#greet(),
-      () => {},
-    );
-    this.#adopt(settings);
+    if (kept) {
+      this.#announced = 'reloading';
+      this.ready = Promise.resolve();
+      this.#rollouts.resume(kept.rollouts);
+      control.resume(kept.control);
+    } else {
+      this.ready = this.#rollouts.start({ settings, installation });
+      this.ready.then(
+        () => this.#greet(),
+        () => {},
+      );
+    }
+    this.#adopt();
+    spawner.tellMonitors(this.#facts(), this.#pool.state.members);
   }
 
   /** Resolves once only the new code takes requests. Rejects with the app's error. */
@@ -117,71 +147,114 @@ export class Overseer {
   }
 
   reopenLogs(): void {
-    this.#logs.reopen();
+    this.#held.logs.reopen();
     log.info('reopened the logs');
   }
 
   status(): PoolStatus {
-    return readStatus(this.#spawner.segment, this.#sockets.accepting, this.#settings);
+    const { spawner, sockets } = this.#held;
+    return readStatus(spawner.segment, sockets.accepting, this.#adopted.settings, this.#facts());
   }
 
   /** Reaps orphans, as PID 1 must. The process must start no children other than the pool's. */
   reapOrphans(): void {
-    const reap = () => native.reapOrphans(this.#pool.state.members.map(({ handle }) => handle.pid));
+    const members = (): number[] => this.#pool.state.members.map(({ handle }) => handle.pid);
+    const reap = (): void => native.reapOrphans([...members(), ...helperPids]);
     // libuv must reap its own children first, since they would hide the orphans behind them.
     process.on('SIGCHLD', () => setImmediate(reap));
+    setImmediate(reap);
   }
 
-  #openControl(path: string): ControlServer {
-    const control = new ControlServer(path, {
+  #commands(): ControlHandlers {
+    return {
       status: () => this.status(),
       reload: () => this.reload().then(() => ({ generation: this.#pool.state.current.number })),
       stop: async () => ({ status: await this.stop('graceful') }),
-    });
-    this.#cleanups.push(() => control.close());
-    return control;
+    };
+  }
+
+  #facts(): PoolFacts {
+    const { settings, installation } = this.#pool.state.current;
+    return {
+      name: settings.name ?? null,
+      pid: process.pid,
+      release: settings.program ? settings.directory : dirname(settings.app),
+      versions: { node: installation.node.version, bladefcgi: installation.copy.version },
+      lastReload: this.#rollouts.last,
+    };
   }
 
   #greet(): void {
-    log.info('ready', { workers: this.#pool.state.size, ...this.#sockets.describe() });
-    this.#sockets.warnIfExposed(this.#settings);
-    this.#sockets.warnIfHttpExposed();
+    const { sockets } = this.#held;
+    log.info('ready', { workers: this.#pool.state.size, ...sockets.logFields() });
+    sockets.warnIfExposed(this.#adopted.settings);
+    sockets.warnIfHttpExposed();
+  }
+
+  /** Finds what a reload must load. If that is another installation, its overseer goes on. */
+  async #nextRelease(): Promise<Release> {
+    const [origin, own, { settings }] = [this.#origin, this.#installation, this.#adopted];
+    if (this.#ownsProcess) followDirectory(origin);
+    const found = findInstallation(origin, own);
+    if (!this.#ownsProcess) refuseUpgrade(found, own);
+    else if (found.copy !== own.copy || found.node !== own.node) await this.#handOn(found);
+    return { settings: rereadSettings(origin, settings), installation: found };
+  }
+
+  #handOn(next: Installation): Promise<never> {
+    const { state } = this.#pool;
+    return handOn(next, {
+      origin: this.#origin,
+      installation: this.#installation,
+      isStopping: () => state.stop !== undefined,
+      isSettled: () => state.members.every(({ handle }) => handle.isSettled),
+      describe: (keep) => {
+        // That puts the idle connections back in the hand-over queue.
+        this.#scaler.disarmDemandWatch();
+        return {
+          ...this.#held.describe(keep),
+          pool: this.#pool.describe(keep),
+          extraWorkers: this.#scaler.extra,
+          rollouts: this.#rollouts.describe(),
+        };
+      },
+    });
   }
 
   /** Takes up the current generation's settings. */
-  #adopt(settings: Settings): void {
-    const previous = this.#settings;
+  #adopt(): void {
+    const { logs, sockets, spawner } = this.#held;
     const { current, members } = this.#pool.state;
-    this.#settings = settings;
-    this.#logs.configure(settings);
-    this.#scaler.adopt(previous);
-    this.#spawner.segment.updatePool({ generation: Math.max(current.number, 1) });
+    const [previous, { settings }] = [this.#adopted, current];
+    this.#adopted = current;
+    logs.configure(settings);
+    this.#scaler.adopt(previous.settings);
+    spawner.segment.updatePool({ generation: Math.max(current.number, 1) });
 
-    // The services run none of the app's code, so only new settings are a reason to replace them.
-    const withoutCode = (of: Settings) =>
-      JSON.stringify({ ...of, app: 0, program: 0, loader: 0, directory: 0 });
-    if (withoutCode(previous) !== withoutCode(settings)) {
+    if (withoutCode(previous) !== withoutCode(current)) {
       for (const child of members) if (child.slot === undefined) child.replaceFor ??= 'reload';
-      if (previous.allowFrom.length > 0) this.#sockets.warnIfExposed(settings);
+      if (previous.settings.allowFrom.length > 0) sockets.warnIfExposed(settings);
     }
 
     clearInterval(this.#ticker);
     this.#ticker = setInterval(() => this.#tick(), samplePeriod(settings));
 
-    const watched = ({ watch, app, loader, directory }: Settings) =>
-      watch && [app, loader, directory].join('\0');
-    if (this.#unwatch && watched(previous) === watched(settings)) return;
+    const watched = ({ watch, app, loader, directory, envFile }: Settings) =>
+      watch && [app, loader, directory, ...envFile].join('\0');
+    if (this.#unwatch && watched(previous.settings) === watched(settings)) return;
     this.#unwatch?.();
     this.#unwatch = settings.watch ? watchSources(settings, () => this.reload()) : undefined;
   }
 
   #tick(): void {
+    const { control, spawner, sockets } = this.#held;
     this.#scaler.sample();
-    this.#control?.restore();
-    this.#spawner.inboxes?.emptyClosed();
+    control.restore();
+    spawner.inboxes?.emptyClosed();
     if (this.#pool.state.stop) return;
+    this.#stranding.check();
 
-    const replaced = this.#sockets.restore();
+    const replaced = sockets.restore();
     if (replaced.length === 0) return;
     this.#scaler.disarmDemandWatch();
     for (const listener of replaced) listener.close();
@@ -195,18 +268,19 @@ export class Overseer {
   /** Refuses new connections before the workers drain the queues, so none joins afterwards. */
   #refuseConnections(mode: StopMode): void {
     this.#scaler.disarmDemandWatch();
-    this.#spawner.segment.updatePool({ state: 'stopping' });
-    this.#sockets.closeAccepting();
+    this.#held.spawner.segment.updatePool({ state: 'stopping' });
+    this.#held.sockets.closeAccepting();
     if (this.#pool.state.current.number > 0) log.info('stopping', { mode });
   }
 
   /** Updates the scaler, the rollouts and the announced phase after the pool's state changes. */
   #follow(): void {
     const { stop, members } = this.#pool.state;
-    const { inboxes } = this.#spawner;
-    inboxes?.open(stickySeats(this.#pool.state, inboxes.seats));
+    const { spawner } = this.#held;
+    spawner.inboxes?.open(stickySeats(this.#pool.state, spawner.inboxes.seats));
     this.#scaler.tendDemandWatch();
     this.#rollouts.advance();
+    spawner.tellMonitors(this.#facts(), members);
 
     const state = stop ? 'stopping' : this.#rollouts.state;
     if (state !== this.#announced) this.#announce(state);
@@ -215,7 +289,7 @@ export class Overseer {
 
   #announce(state: PoolPhase): void {
     this.#announced = state;
-    this.#spawner.segment.updatePool({ state });
+    this.#held.spawner.segment.updatePool({ state });
     notifyState(state);
   }
 
@@ -224,13 +298,8 @@ export class Overseer {
     clearInterval(this.#ticker);
     this.#unwatch?.();
     if (this.#pool.state.current.number > 0) log.info('stopped', { status });
-    for (const cleanup of this.#cleanups.toReversed()) {
-      try {
-        await cleanup();
-      } catch (error) {
-        log.warn('cannot clean up', { stack: describeError(error) });
-      }
-    }
+    await this.#held.close();
+    this.#releaseSignals?.();
     return status;
   }
 }

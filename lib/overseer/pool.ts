@@ -1,10 +1,11 @@
 import { availableParallelism } from 'node:os';
+import { monotonicMs } from '../common/clock';
+import type { Keep } from '../common/kept';
 import { log } from '../common/log';
 import type { ChildMessage } from '../common/messages';
-import type { Settings } from '../common/settings';
 import type { RestartCause } from '../addon';
 import { backOff } from './policy/backoff';
-import type { Child, Spawner } from './children/spawner';
+import type { Child, ChildEvents, KeptChild, Spawner } from './children/spawner';
 import { describeDeath } from './children/describe-death';
 import type { Action } from './policy/plan';
 import { isUnattended, lastWorker, reconcile } from './policy/reconcile';
@@ -12,7 +13,9 @@ import {
   isUnopened,
   isWorker,
   seatName,
+  type Generation,
   type PoolState,
+  type Release,
   type Stage,
   type StopMode,
 } from './policy/state';
@@ -21,10 +24,12 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 const URGENCY: Record<StopMode, number> = { graceful: 0, interrupt: 1, kill: 2 };
 
 export interface PoolEvents {
-  /** The next generation is prepared, and is now the current one. */
-  committed(): void;
+  /** Another generation is now the current one. */
+  switched(): void;
   /** A child died unasked. Returns true if that failed a start or reload, and has been reported. */
   lost(child: Child, cause: string): boolean;
+  /** A child died unasked, and that has been logged as a crash. */
+  crashed(): void;
   /** Says whether connections wait in a listen queue. */
   hasQueue(): boolean;
   /** A stop has been asked for, and no child has been told yet. */
@@ -33,6 +38,10 @@ export interface PoolEvents {
   reconciled(): void;
 }
 
+export type KeptPool = Pick<PoolState, 'current' | 'size' | 'auxiliaries'> & {
+  members: KeptChild[];
+};
+
 /** Holds the children, and carries out what `reconcile` decides. */
 export class Pool {
   readonly state: PoolState<Child>;
@@ -40,14 +49,18 @@ export class Pool {
   failed = false;
   #pending = false;
   #alarm: NodeJS.Timeout | undefined;
+  readonly #childEvents: ChildEvents = {
+    onMessage: (child, message) => this.#hear(child, message),
+    onExit: (child, ending, clean) => this.#onExit(child, ending, clean),
+  };
 
   constructor(
-    settings: Settings,
+    release: Release,
     private readonly spawner: Spawner,
     private readonly events: PoolEvents,
   ) {
     this.state = {
-      current: { number: 0, settings },
+      current: { ...release, number: 0 },
       size: 0,
       auxiliaries: [],
       members: [],
@@ -55,6 +68,20 @@ export class Pool {
       lastWorkerSpawnAt: -Infinity,
       bootLimit: Math.max(8, 2 * availableParallelism()),
     };
+  }
+
+  describe(keep: Keep): KeptPool {
+    const { current, size, auxiliaries } = this.state;
+    const members = this.state.members.map((child) => {
+      if (child.portQueue !== undefined) keep(child.portQueue);
+      return { ...child, handle: child.handle.describe(keep) };
+    });
+    return { current, size, auxiliaries, members };
+  }
+
+  resume({ members, ...rest }: KeptPool): void {
+    Object.assign(this.state, rest);
+    this.state.members.push(...members.map((kept) => this.spawner.adopt(kept, this.#childEvents)));
   }
 
   /**
@@ -77,7 +104,7 @@ export class Pool {
       }
       this.events.stopping(mode);
     }
-    state.stop = { mode, at: performance.now(), lastWorker: lastWorker(state) };
+    state.stop = { mode, at: monotonicMs(), lastWorker: lastWorker(state) };
     this.changed();
   }
 
@@ -95,10 +122,17 @@ export class Pool {
     this.changed();
   }
 
+  /** Makes the generation that stands by the current one again. */
+  rollBack(): void {
+    const { state } = this;
+    if (state.previous) this.#switchTo(state.previous.generation, state.previous.auxiliaries);
+    state.previous = undefined;
+  }
+
   #reconcile(): void {
     let plan;
     do {
-      plan = reconcile(this.state, performance.now());
+      plan = reconcile(this.state, monotonicMs());
       for (const action of plan.actions) this.#perform(action);
     } while (plan.actions.length > 0);
     this.#pending = false;
@@ -113,28 +147,32 @@ export class Pool {
 
   #perform(action: Action<Child>): void {
     const { state } = this;
-    const now = performance.now();
+    const now = monotonicMs();
     switch (action.type) {
       case 'spawn': {
         const generation = state[action.generation] ?? state.current;
-        const child = this.spawner.spawn(action.seat, generation, {
-          onMessage: (from, message) => this.#hear(from, message),
-          onExit: (from, ending, clean) => this.#onExit(from, ending, clean),
-        });
+        const child = this.spawner.spawn(action.seat, generation, this.#childEvents);
         state.members.push(child);
         // The clock is read again, so the time that a spawn takes does not shorten --start-delay.
-        if (isWorker(child)) state.lastWorkerSpawnAt = performance.now();
+        if (isWorker(child)) state.lastWorkerSpawnAt = monotonicMs();
         return log.debug(`started ${seatName(child.seat)}`, { child: child.handle.pid });
       }
       case 'commit':
         return this.#commit();
+      case 'approve':
+        state.previous = undefined;
+        return;
       case 'give-up':
         return this.#giveUp();
       case 'prepare':
         action.member.stage = 'preparing';
         action.member.preparingAt = now;
         return action.member.handle.send({ type: 'prepare' });
+      case 'stand-by':
+        this.#enter(action.member, 'standby');
+        return action.member.handle.send({ type: 'stand-by' });
       case 'serve':
+        if (action.member.stage === 'standby') action.member.handle.send({ type: 'resume' });
         this.#enter(action.member, 'serving');
         return this.spawner.wakeWorkers();
       case 'recycle':
@@ -157,12 +195,20 @@ export class Pool {
     if (!state.next) return;
     const { size, ...next } = state.next;
     const workers = state.members.filter(({ generation }) => generation === next.number);
-    state.auxiliaries = [...new Set(workers.flatMap(({ auxiliaries }) => auxiliaries))];
-    state.current = next;
+    const { current: generation, auxiliaries } = state;
+    const { probation } = next.settings;
+    if (generation.number > 0 && probation > 0) {
+      state.previous = { generation, auxiliaries, until: monotonicMs() + probation };
+    }
     state.next = undefined;
     state.size = Math.max(state.size, size);
-    state.backoff.clear();
-    this.events.committed();
+    this.#switchTo(next, [...new Set(workers.flatMap((worker) => worker.auxiliaries))]);
+  }
+
+  #switchTo(generation: Generation, auxiliaries: string[]): void {
+    Object.assign(this.state, { current: generation, auxiliaries });
+    this.state.backoff.clear();
+    this.events.switched();
   }
 
   #giveUp(): void {
@@ -195,12 +241,12 @@ export class Pool {
     child.stage = stage;
     if (stage === 'serving') this.#noteStart(child);
     if (child.slot === undefined) return;
-    const state = stage === 'serving' ? stage : 'draining';
+    const state = stage === 'serving' || stage === 'standby' ? stage : 'draining';
     this.spawner.segment.updateSlot(child.slot, { state });
   }
 
   #noteStart(child: Child): void {
-    child.servingAt = performance.now();
+    child.servingAt = monotonicMs();
     const backoff = this.state.backoff.get(seatName(child.seat));
     if (backoff) backoff.failedToStart = false;
     if (isWorker(child)) this.spawner.segment.updatePool({ failedStarts: 0 });
@@ -245,7 +291,7 @@ export class Pool {
     if (this.events.lost(child, text)) return;
 
     this.#countRestart(killedFor === 'stall-timeout' ? 'stall' : 'crash');
-    const now = performance.now();
+    const now = monotonicMs();
     const backoff = backOff(state.backoff.get(seatName(seat)), child, now);
     state.backoff.set(seatName(seat), backoff);
     if (backoff.failedToStart && isWorker(child)) {
@@ -257,7 +303,7 @@ export class Pool {
     if (settings.onCrash === 'shutdown') {
       this.failed = true;
       this.stop('graceful');
-    }
+    } else this.events.crashed();
   }
 
   #countRestart(cause: RestartCause): void {

@@ -1,4 +1,5 @@
 import { heartbeatPeriod } from '../child/heartbeat';
+import { monotonicMs } from '../common/clock';
 import { log } from '../common/log';
 import type { Settings } from '../common/settings';
 import { native, type DemandWatch } from '../addon';
@@ -23,10 +24,8 @@ function isUneventful({ stage, vitals, settings }: Member): boolean {
 
 /** Reads the scoreboard and the listen queues, and keeps the pool's size in step with them. */
 export class Scaler {
-  /** This counts SIGTTINs minus SIGTTOUs, and lasts until a reload changes `--workers`. */
-  #extra = 0;
-  #trend: Trend = { queued: false, requests: 0, neededAt: performance.now(), atCeiling: false };
-  #sampledAt = performance.now();
+  #trend: Trend = { queued: false, requests: 0, neededAt: monotonicMs(), atCeiling: false };
+  #sampledAt = monotonicMs();
   #demandWatch: DemandWatch | undefined;
   #armed = false;
 
@@ -34,27 +33,29 @@ export class Scaler {
     private readonly pool: Pool,
     private readonly spawner: Spawner,
     private readonly sockets: PoolSockets,
+    /** This counts SIGTTINs minus SIGTTOUs, and lasts until a reload changes `--workers`. */
+    public extra = 0,
   ) {}
 
   /** Returns how many workers must load under `settings`. At least one must, to test the code. */
   sizeFor(settings: Settings): number {
     const { size, current } = this.pool.state;
-    const extra = settings.workers === current.settings.workers ? this.#extra : 0;
+    const extra = settings.workers === current.settings.workers ? this.extra : 0;
     return allowedSize(Math.max(size, 1), settings, extra);
   }
 
   /** Fits the pool's size to the settings of a generation that has just been committed. */
   adopt(previous: Settings): void {
     const { size, current } = this.pool.state;
-    if (previous.workers !== current.settings.workers) this.#extra = 0;
+    if (previous.workers !== current.settings.workers) this.extra = 0;
     this.#setSize(size);
   }
 
   /** Adds or removes one worker. If load decides the size, it moves the ceiling instead. */
   adjust(change: 1 | -1): void {
     const { size, current } = this.pool.state;
-    const workers = allowedSize(Infinity, current.settings, this.#extra + change);
-    this.#extra = workers - current.settings.workers;
+    const workers = allowedSize(Infinity, current.settings, this.extra + change);
+    this.extra = workers - current.settings.workers;
     log.info('the number of workers was changed by a signal', { workers });
     this.#setSize(size);
   }
@@ -62,7 +63,7 @@ export class Scaler {
   sample(): void {
     const { state } = this.pool;
     const { segment } = this.spawner;
-    const now = performance.now();
+    const now = monotonicMs();
     // If the overseer ran late, the whole container may have paused, so silence proves nothing.
     const onTime = now - this.#sampledAt < 1.5 * samplePeriod(state.current.settings);
     this.#sampledAt = now;
@@ -83,7 +84,7 @@ export class Scaler {
     if (state.current.settings.pm === 'static') return;
 
     const { requests } = segment.totals();
-    const { size, trend } = resize(state, this.#extra, this.#trend, { now, waiting, requests });
+    const { size, trend } = resize(state, this.extra, this.#trend, { now, waiting, requests });
     if (trend.atCeiling && !this.#trend.atCeiling) {
       segment.updatePool({ ceilingReached: ceilingReached + 1 });
     }
@@ -114,8 +115,8 @@ export class Scaler {
 
   #setSize(wanted: number): void {
     const { state } = this.pool;
-    state.size = allowedSize(wanted, state.current.settings, this.#extra);
-    this.#trend.neededAt = performance.now();
+    state.size = allowedSize(wanted, state.current.settings, this.extra);
+    this.#trend.neededAt = monotonicMs();
     // The watch fires only once and its worker may never have served, so it must be armed anew.
     if (state.size === 0) this.disarmDemandWatch();
     this.spawner.segment.updatePool({ size: state.size });

@@ -20,8 +20,10 @@ type Written<T> = T extends (infer Item)[]
  * seconds.
  */
 export type ServeOptions = {
-  [Key in Exclude<OptionKey, 'daemon'>]?: Written<NonNullable<Settings[Key]>> | undefined;
+  [Key in Exclude<OptionKey, 'daemon' | 'env'>]?: Written<NonNullable<Settings[Key]>> | undefined;
 } & {
+  /** These variables are added to the app's environment. */
+  env?: Record<string, string | number | boolean | undefined> | readonly string[] | undefined;
   /** This is the path of the app's module. It may be left to the `config` file. */
   app?: string | undefined;
   /** This runs a program as `bladefcgi run` does, in place of `app`. `[]` is the `start` script. */
@@ -50,7 +52,7 @@ export async function serve({ signals = true, ...options }: ServeOptions): Promi
 
   if ('daemon' in options) throw new UsageError('serve(): only the command can become a daemon');
   const source = tableSource(options, (key) => key, 'serve(): ', workingDirectory());
-  const overseer = startFrom(source, { signals });
+  const overseer = startFrom(source, { signals, ownsProcess: false });
   try {
     await overseer.ready;
   } catch (error) {

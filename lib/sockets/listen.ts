@@ -19,7 +19,12 @@ export interface ListenOptions {
   ipv6Only?: boolean | undefined;
 }
 
-export interface OpenListener extends Listener {
+export interface BoundListener extends Listener {
+  /** This is the socket file that was made for it. */
+  file: { path: string; identity: string | undefined } | undefined;
+}
+
+export interface OpenListener extends BoundListener {
   /** Says what has become of the socket file. A listener that made none says `intact`. */
   fileState(): 'intact' | 'missing' | 'replaced';
   /** Removes the socket file, if it is still this listener's. */
@@ -96,7 +101,13 @@ export function listen(address: Address, options: ListenOptions = {}): OpenListe
   }
 
   const path = address.kind === 'unix' ? address.path : undefined;
-  const made = path && identify(path);
+  const file = path === undefined ? undefined : { path, identity: identify(path) };
+  return listenerAt({ fd, address: native.listenerAddress(fd) ?? address, file });
+}
+
+/** Takes charge of a listener that is open already. */
+export function listenerAt({ fd, address, file }: BoundListener): OpenListener {
+  const { path, identity: made } = file ?? {};
   const fileState: OpenListener['fileState'] = () => {
     const found = path && identify(path);
     if (found === made) return 'intact';
@@ -114,7 +125,8 @@ export function listen(address: Address, options: ListenOptions = {}): OpenListe
   let closed = false;
   return {
     fd,
-    address: native.listenerAddress(fd) ?? address,
+    address,
+    file,
     fileState,
     unlink,
     close() {

@@ -33,6 +33,10 @@ runChild('worker', async (child) => {
     loadApplication: () => application.load(),
   });
   const app = await application.serve(loaded.app);
+  if (settings.readyPath) {
+    const { awaitReadyPath }: typeof import('./ready-path') = require('./ready-path');
+    await awaitReadyPath(settings.readyPath, settings, child, { ...app, entries: loaded.env });
+  }
   const handler = await observed(app.handler, child, segment);
   child.send({ type: 'loaded', auxiliaries: [...loaded.auxiliaries.keys()] });
 

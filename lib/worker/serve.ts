@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import type { ThisChild } from '../child/join-pool';
 import { log } from '../common/log';
-import type { WorkerAssignment } from '../common/messages';
+import { isOrderToLeave, type WorkerAssignment } from '../common/messages';
 import type { OpenRequests } from '../app/shutdown';
 import type { Handler } from '../request/handler';
 import { RequestServer } from '../request/server/request-server';
@@ -74,7 +74,9 @@ export function serve(
           log.warn(`on libuv ${process.versions.uv}, each new connection wakes every idle worker`);
         }
         child.send({ type: 'prepared' });
-      } else {
+      } else if (type === 'stand-by') server?.standBy();
+      else if (type === 'resume') server?.resume();
+      else if (isOrderToLeave(type)) {
         server?.leave(type);
         child.ports.leave(type);
         resolve(server ?? { done: Promise.resolve(), endStreams() {} });

@@ -93,7 +93,7 @@ std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
   const uint32_t claims = holder.claims.Get();
   const ProcessState state = holder.state.Get();
   const Role role = holder.role.Get();
-  if (state == ProcessState::kFree || state > ProcessState::kDraining || role > Role::kAuxiliary) {
+  if (state == ProcessState::kFree || state > ProcessState::kStandby || role > Role::kAuxiliary) {
     return std::nullopt;
   }
   const uint32_t in_flight = slot.in_flight.Get();

@@ -35,7 +35,7 @@ class Cell {
 };
 
 enum class Role : uint32_t { kWorker, kAuxiliary };
-enum class ProcessState : uint32_t { kFree, kBooting, kServing, kDraining };
+enum class ProcessState : uint32_t { kFree, kBooting, kServing, kDraining, kStandby };
 
 // Says who holds a slot. The overseer writes it.
 struct alignas(kCacheLine) Holder {
@@ -94,6 +94,7 @@ struct Slot {
   Cell<double> cpu_ms;
   Cell<double> load;
   ShownRequest blocking;
+  std::array<uint64_t, 64> spare;
 };
 
 inline constexpr uint32_t kOwnStatus = 0x100;
@@ -112,6 +113,7 @@ struct alignas(kCacheLine) PoolBoard {
   Cell<uint64_t> failed_starts;
   Cell<uint64_t> sticky_seats;  // Each seat that sticky clients may be sent to has its bit set.
   std::array<Cell<uint64_t>, kRestartCauses> restarts;
+  std::array<uint64_t, 46> spare;
 };
 
 struct ScoreboardLayout {

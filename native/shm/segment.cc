@@ -11,8 +11,8 @@
 namespace blade::shm {
 namespace {
 
-// The last byte is the layout's version. A reload may start children of a newer installation.
-constexpr uint64_t kMagic = 0x626c'6164'6566'6301;
+// The first release ended this with 1.
+constexpr uint64_t kMagic = 0x626c'6164'6566'6301 + kOldestLayout;
 
 }  // namespace
 
@@ -32,11 +32,15 @@ Segment::Segment()
 
 Segment::Segment(int fd) : fd_(fd) {
   uint64_t magic = 0;
-  if (pread(fd, &magic, sizeof magic, 0) != sizeof magic || magic != kMagic ||
-      lseek(fd, 0, SEEK_END) < static_cast<off_t>(sizeof(Layout))) {
+  if (pread(fd, &magic, sizeof magic, 0) != sizeof magic || magic != kMagic) {
     throw std::runtime_error(
         "the descriptor is not the shared memory of this version of bladefcgi; "
         "after an upgrade, restart the pool instead of reloading it");
+  }
+  // The file cannot shrink, so this fails harmlessly if another process has grown it further.
+  const auto is_short = [&] { return lseek(fd, 0, SEEK_END) < static_cast<off_t>(sizeof(Layout)); };
+  if (is_short() && ftruncate(fd, sizeof(Layout)) != 0 && is_short()) {
+    Checked(-1, "cannot size the shared memory (is ulimit -f set?)");
   }
   Map();
 }

@@ -1,8 +1,7 @@
 #pragma once
 
 #include "base/fd.h"
-#include "shm/scoreboard_layout.h"
-#include "shm/shared_layout.h"
+#include "shm/layout.h"
 
 namespace blade::shm {
 
@@ -15,7 +14,8 @@ class Segment {
  public:
   // Creates a segment.
   Segment();
-  // Maps the segment behind `fd`, which stays the caller's to close.
+  // Maps the segment behind `fd`, which stays the caller's to close. One that an older release has
+  // made grows to this layout's size.
   explicit Segment(int fd);
   Segment(const Segment&) = delete;
   Segment& operator=(const Segment&) = delete;
@@ -29,12 +29,6 @@ class Segment {
   static constexpr size_t MappedBytes() { return sizeof(Layout); }
 
  private:
-  struct Layout {
-    uint64_t magic;
-    ScoreboardLayout scoreboard;
-    SharedLayout shared;
-  };
-
   void Map();
 
   Fd created_;

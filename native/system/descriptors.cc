@@ -2,6 +2,8 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
 
 #include <array>
 
@@ -18,6 +20,11 @@ Pipe CreatePipe() {
   std::array<int, 2> ends{};
   Checked(pipe2(ends.data(), O_CLOEXEC), "pipe2");
   return {Fd(ends[0]), Fd(ends[1])};
+}
+
+Fd CreateMemoryFile() {
+  return Fd(Checked(static_cast<int>(syscall(SYS_memfd_create, "bladefcgi", MFD_CLOEXEC)),
+                    "memfd_create"));
 }
 
 bool TryLock(int fd) {

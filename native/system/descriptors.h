@@ -12,6 +12,8 @@ struct Pipe {
 void ReplaceWithNull(int fd);
 void SetCloseOnExec(int fd);
 Pipe CreatePipe();
+
+Fd CreateMemoryFile();
 bool TryLock(int fd);
 
 }  // namespace blade::system

@@ -30,6 +30,11 @@ void DieWithParent(int lifeline) {
   Checked(prctl(PR_SET_PDEATHSIG, SIGCONT), "prctl");
 }
 
+std::optional<int> Reap(pid_t child) {
+  int status = 0;
+  return waitpid(child, &status, WNOHANG) == 0 ? std::nullopt : std::optional(status);
+}
+
 void ReapOrphans(std::span<const pid_t> own) {
   for (;;) {
     siginfo_t dead{};

@@ -2,6 +2,7 @@
 
 #include <sys/types.h>
 
+#include <optional>
 #include <span>
 
 namespace blade::system {
@@ -10,6 +11,9 @@ namespace blade::system {
 // waits for that, so it works while the event loop is blocked, and after a setuid, which would
 // cancel the kernel's own signal for a parent's death.
 void DieWithParent(int lifeline);
+
+// Reaps a child that libuv does not know, if it has ended, and returns its status as wait(2) does.
+std::optional<int> Reap(pid_t child);
 
 // Reaps dead children, and stops at the first of `own`: libuv must collect those itself.
 void ReapOrphans(std::span<const pid_t> own);

@@ -11,16 +11,33 @@ constexpr uint64_t kTickMs = 5;
 
 void WindDown::Retire() {
   const Lock lock(parts_.mutex);
-  if (!parts_.phase.Enter(Phase::kRetiring, MonotonicNow())) return;
+  const bool stood_by = std::exchange(stands_by_, false);
+  if (!parts_.phase.Enter(Phase::kRetiring, MonotonicNow()) && !stood_by) return;
   parts_.acceptor.Update();
   parts_.intake.CloseListeners();
+  tick_.Arm(0);
+}
+
+void WindDown::StandBy() {
+  const Lock lock(parts_.mutex);
+  if (!parts_.phase.Enter(Phase::kRetiring, MonotonicNow())) return;
+  stands_by_ = true;
+  parts_.acceptor.Update();
+  tick_.Arm(0);
+}
+
+void WindDown::Resume() {
+  const Lock lock(parts_.mutex);
+  if (!std::exchange(stands_by_, false)) return;
+  parts_.phase.ServeAgain();
+  parts_.acceptor.Update();
   tick_.Arm(0);
 }
 
 void WindDown::Stop(size_t queued) {
   const Lock lock(parts_.mutex);
   if (!parts_.phase.Enter(Phase::kStopping, MonotonicNow())) return;
-  parts_.acceptor.LimitTo(queued);
+  parts_.acceptor.LimitTo(std::exchange(stands_by_, false) ? 0 : queued);
   // An idle connection may hold a request that has not been read yet.
   parts_.connections.ForEach([&](Connection& connection) {
     if (connection.Is(Connection::State::kIdle)) parts_.scheduler.Defer(connection);
@@ -58,7 +75,11 @@ void WindDown::OnTick() {
     }
     parts_.settler.Settle(connection);
   });
-  if (!parts_.acceptor.is_limited() && parts_.connections.size() == 0 && parts_.jobs.size() == 0) {
+  const bool is_empty =
+      !parts_.acceptor.is_limited() && parts_.connections.size() == 0 && parts_.jobs.size() == 0;
+  if (parts_.phase.Is(Phase::kServing) || (is_empty && stands_by_)) {
+    tick_.Stop();
+  } else if (is_empty) {
     parts_.phase.Enter(Phase::kStopped, MonotonicNow());
     parts_.receiver.Unref();
     parts_.deadline_timer.Stop();

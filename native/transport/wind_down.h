@@ -31,6 +31,9 @@ class WindDown {
   // These two end in a kStopped notice. `queued` is how many connections the listeners hold.
   void Retire();
   void Stop(size_t queued);
+  // StandBy begins to retire, but keeps the listeners and stops short of the end. Resume undoes it.
+  void StandBy();
+  void Resume();
   // The process is about to exit unplanned, so this saves what it can without the event loop.
   void Evacuate();
 
@@ -40,6 +43,7 @@ class WindDown {
 
   Parts parts_;
   size_t max_connections_;
+  bool stands_by_ = false;
   Timer tick_;
 };
 

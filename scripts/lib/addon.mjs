@@ -10,9 +10,9 @@ export function addonFlags() {
   /** @type {{ targets: [{ defines: string[], cflags_cc: string[] }] }} */
   const gyp = JSON.parse(readFileSync(inRoot('binding.gyp'), 'utf8'));
   const [{ defines, cflags_cc: flags }] = gyp.targets;
-  const nodeHeaders = [join(process.execPath, '../../include/node'), '/usr/include/node'].find(
-    existsSync,
-  );
+  const nodeHeaders = [process.execPath, process.env.npm_node_execpath ?? '', '/usr/bin/node']
+    .map((node) => join(node, '../../include/node'))
+    .find(existsSync);
   if (!nodeHeaders) throw new Error("Node's headers are missing");
   return [
     ...flags,

@@ -151,35 +151,6 @@ describe('reloading', { concurrency: 2 }, () => {
     assert.equal((await fastcgi(socket)).json().version, 'v2');
   });
 
-  test('the release that the overseer started from may be pruned, but not upgraded', async (t) => {
-    const dir = tempDir(t);
-    const root = join(BIN, '../..');
-    const installed = (release) => join(dir, release, 'node_modules/bladefcgi');
-    for (const release of ['v1', 'v2']) {
-      for (const part of ['bin', 'dist', 'package.json']) {
-        cpSync(join(root, part), join(installed(release), part), { recursive: true });
-      }
-      for (const part of ['build', 'node_modules']) {
-        symlinkSync(join(root, part), join(installed(release), part));
-      }
-      writeFileSync(join(dir, release, 'app.mjs'), appSource(release));
-    }
-    const [current, socket] = [join(dir, 'current'), join(dir, 'app.sock')];
-    symlinkSync('v1', current);
-    const args = [join(installed('v1'), 'bin/bladefcgi.js'), join(current, 'app.mjs'), '1', socket];
-    const pool = startProcess(t, process.execPath, args, { cwd: join(dir, 'v1') });
-    await pool.waitForLog(/ready/);
-
-    for (const path of [current, join(dir, 'v1')]) rmSync(path, { recursive: true });
-    symlinkSync('v2', current);
-    pool.signal('HUP');
-    await pool.waitForLog(/reloaded/);
-    writeFileSync(join(installed('v2'), 'package.json'), '{ "version": "999.0.0" }');
-    pool.signal('HUP');
-    await pool.waitForLog(/reload failed.*\n.*is no longer installed; restart the pool/);
-    assert.equal((await fastcgi(socket)).json().version, 'v2');
-  });
-
   test('auxiliaries are replaced one after the other, and shared values last', async (t) => {
     const dir = tempDir(t);
     const loader = `

@@ -3,7 +3,7 @@ import { UsageError } from '../../common/errors';
 import type { Address, Settings } from '../../common/settings';
 import { workingDirectory } from '../../config/paths';
 import { address } from '../../config/values';
-import { binPath, fullSource, poolArguments } from '../pool-command';
+import { fullSource, ownCommand, poolArguments } from '../pool-command';
 import { addAppOrProgram, commandSettings } from '../pool-options';
 import { apache, apacheFcgid } from './apache';
 import { caddy } from './caddy';
@@ -70,7 +70,7 @@ function fcgidCommand(command: Command, settings: Settings, flags: Flags): strin
   const source = fullSource(command);
   const workers = source.workers ? [] : ['--workers=1'];
   const pool = poolArguments(source, workers, settings.command ? [] : [settings.app]);
-  return ['/usr/bin/env', '-C', workingDirectory(), process.execPath, binPath(), ...pool];
+  return ['/usr/bin/env', '-C', workingDirectory(), ...ownCommand(), ...pool];
 }
 
 /** A pool may have --http for other ends, so only --http-upstream makes an obstacle an error. */

@@ -3,12 +3,13 @@ import { userInfo } from 'node:os';
 import { dirname } from 'node:path';
 import type { Command } from 'commander';
 import { isLoopback, isWildcard } from '../../common/address';
-import { UsageError } from '../../common/errors';
 import type { Settings } from '../../common/settings';
 import { workingDirectory } from '../../config/paths';
 import type { Source } from '../../config/sources';
-import { binPath, fullSource, poolArguments } from '../pool-command';
+import { fullSource, ownCommand, poolArguments } from '../pool-command';
 import { addAppOrProgram, commandSettings } from '../pool-options';
+import { socketUnit } from './systemd-socket';
+import { literal } from './systemd-text';
 
 /** systemd's own limits must not strike before the pool's. */
 const MARGIN_SECONDS = 10;
@@ -17,21 +18,13 @@ const MARGIN_SECONDS = 10;
 const FOREIGN_DIRECTORY =
   /^(php[\d.]*(-fpm)?|nginx|apache2|httpd|lighttpd|haproxy|caddy|uwsgi|lock|shm|systemd|user(\/.*)?)$/;
 
-/** systemd expands `%` in nearly every value. */
-function literal(text: string): string {
-  if (/\p{Cc}|[\\ ]$/u.test(text)) {
-    throw new UsageError(`a unit file cannot hold ${JSON.stringify(text)}`);
-  }
-  return text.replaceAll('%', '%%');
-}
-
 function word(text: string): string {
   return /^[\w@+=:,./-]+$/.test(text) ? text : literal(`"${text.replace(/["\\]/g, '\\$&')}"`);
 }
 
 function commandLine(...args: string[]): string {
-  const words = [binPath(), ...args].map((arg) => word(arg.replaceAll('$', '$$$$')));
-  return [word(process.execPath), ...words].join(' ');
+  const [node = '', ...rest] = [...ownCommand(), ...args];
+  return [node, ...rest.map((arg) => arg.replaceAll('$', '$$$$'))].map(word).join(' ');
 }
 
 /** Says whether a directory below /run belongs to something else, or is shared with it. */
@@ -81,11 +74,12 @@ function account({ user }: Settings): string {
 
 function unit(settings: Settings, source: Source): string {
   const directory = workingDirectory();
-  const { control, daemon, listen, http, workers } = settings;
+  const { name, control, probation, daemon, listen, http, workers } = settings;
   const seconds = (timeout: number, more = 0) =>
     timeout > 0 ? Math.ceil((timeout + more) / 1000) + MARGIN_SECONDS : 'infinity';
   const app = source.app ? ['--', ...source.app.texts] : [];
   const start = commandLine(...poolArguments(source, daemon ? ['--no-daemon'] : [], app));
+  const pool = control ? `--control=${control}` : name;
   const lines = [
     '[Unit]',
     `Description=${literal(`${settings.appAsGiven} under bladefcgi`)}`,
@@ -103,14 +97,15 @@ function unit(settings: Settings, source: Source): string {
     '# PWD keeps a symlink in that path, for each reload to follow afresh.',
     `Environment=${word(`PWD=${directory}`)} NODE_ENV=production`,
     `ExecStart=${start}`,
-    !control && '# With --control, `systemctl reload` would wait, and fail with the new code.',
-    `ExecReload=${control ? commandLine('reload', `--control=${control}`) : '/bin/sh -c "kill -HUP $MAINPID"'}`,
+    !pool &&
+      '# With --name or --control, `systemctl reload` would wait, and fail with the new code.',
+    `ExecReload=${pool ? commandLine('reload', pool) : '/bin/sh -c "kill -HUP $MAINPID"'}`,
     ...runtimeDirectories(settings),
     '# Only the overseer gets TERM, and it drains the others.',
     'KillMode=mixed',
     '# A worker that the kernel kills for memory is replaced by the pool.',
     'OOMPolicy=continue',
-    `TimeoutStartSec=${seconds(settings.bootTimeout, workers * settings.startDelay)}`,
+    `TimeoutStartSec=${seconds(settings.bootTimeout, workers * settings.startDelay + probation)}`,
     `TimeoutStopSec=${seconds(settings.stopTimeout)}`,
     'WatchdogSec=30',
     'Restart=on-failure',
@@ -128,8 +123,10 @@ export function register(program: Command): void {
   const config = program.commands.find((command) => command.name() === 'config')!;
   const command = config
     .command('systemd')
-    .description('print a systemd service that runs this pool');
+    .description('print a systemd service that runs this pool')
+    .option('--socket', 'print the .socket unit that goes with it instead');
   addAppOrProgram(command).action(() => {
-    console.log(unit(commandSettings(command), fullSource(command)));
+    const settings = commandSettings(command);
+    console.log(command.opts().socket ? socketUnit(settings) : unit(settings, fullSource(command)));
   });
 }

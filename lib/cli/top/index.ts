@@ -5,8 +5,9 @@ import { printable } from '../../log/escape';
 import type { PoolStatus } from '../../monitor/status';
 import { History } from '../../monitor/view/history';
 import { askControl } from '../../overseer/control/client';
-import { addControlOptions, controlPath } from '../pool-options';
-import { renderFrame, type Line } from './frame';
+import { addPoolCommand, controlPath } from '../find-pool';
+import type { Line } from '../table-lines';
+import { renderFrame } from './frame';
 import { Screen } from './screen';
 
 const PERIOD_MS = 1000;
@@ -109,8 +110,8 @@ async function printOnce(read: () => Promise<PoolStatus>): Promise<void> {
 }
 
 export function register(program: Command): void {
-  const command = program.command('top').description("watch a running pool's workers and requests");
-  addControlOptions(command).action(() => {
+  const command = addPoolCommand(program, 'top', "watch a running pool's workers and requests");
+  command.action(() => {
     const path = controlPath(command);
     const interactive = process.stdout.isTTY && process.env.TERM !== 'dumb';
     return (interactive ? runLive : printOnce)(() => askControl(path, 'status'));

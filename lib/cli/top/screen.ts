@@ -1,5 +1,5 @@
 import { emitKeypressEvents, type Key } from 'node:readline';
-import type { Line } from './frame';
+import type { Line } from '../table-lines';
 
 const CSI = '\x1b[';
 // This enters the alternate screen, hides the cursor, and turns off the wrapping of long lines.

@@ -1,6 +1,6 @@
 import type { WorkerStatus } from '../status-types';
 
-export const ACTIVITIES = ['booting', 'idle', 'busy', 'blocked', 'draining'] as const;
+export const ACTIVITIES = ['booting', 'idle', 'busy', 'blocked', 'draining', 'standby'] as const;
 export type Activity = (typeof ACTIVITIES)[number];
 
 export function activityOf({ state, blocked, inFlight }: WorkerStatus): Activity {

@@ -13,7 +13,7 @@ export interface Death {
 export function describeDeath(child: Child, ending: string): Death {
   const { seat, killedFor, error, request, servingAt, handle, settings } = child;
   const within = (timeout: number) => `--${killedFor} (${timeout / 1000}s), and was killed`;
-  let cause = servingAt === undefined ? `${ending} while starting` : ending;
+  let cause = servingAt === undefined && handle.pid !== 0 ? `${ending} while starting` : ending;
   if (error !== undefined) cause = servingAt === undefined ? 'failed to start' : 'crashed';
   else if (killedFor === 'boot-timeout')
     cause = `did not start within ${within(settings.bootTimeout)}`;

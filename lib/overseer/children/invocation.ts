@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { withPreload } from '../../child/preload-flag';
 import type { Assignment } from '../../common/messages';
-import { findInstallation } from './installation';
+import { type Installation, nodeToRun, whyUnusable } from '../release/installation';
 
 const ENTRY_POINTS: Record<Assignment['role'], string> = {
   worker: 'worker/main.js',
@@ -14,31 +14,39 @@ const ENTRY_POINTS: Record<Assignment['role'], string> = {
 const PRIVATE_VARIABLES = /^(LISTEN_(FDS|PID|PIDFDID|FDNAMES)|NOTIFY_SOCKET|WATCHDOG_(USEC|PID))$/;
 
 export interface Invocation {
+  node: string;
   args: string[];
   cwd: string;
   env: NodeJS.ProcessEnv;
 }
 
 /** Says how Node is started for a child. `accountEnv` describes the user that it runs as. */
-export function invocationOf(assignment: Assignment, accountEnv: NodeJS.ProcessEnv): Invocation {
+export function invocationOf(
+  assignment: Assignment,
+  installation: Installation,
+  accountEnv: NodeJS.ProcessEnv,
+): Invocation {
   const { role, settings } = assignment;
-  const { app, program, directory, nodeArg } = settings;
-  const installation = findInstallation(app);
-  const entry = join(installation, ENTRY_POINTS[role]);
+  const { app, program, directory, nodeArg, variables } = settings;
+  const obstacle = whyUnusable(installation);
+  if (obstacle) throw new Error(obstacle);
+  const [node, dist] = [nodeToRun(installation), join(installation.copy.path, 'dist')];
+  const entry = join(dist, ENTRY_POINTS[role]);
+  const inherited = Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name));
+  const env: NodeJS.ProcessEnv = { ...Object.fromEntries(inherited), ...accountEnv };
+  // The monitor outlasts releases, so it stays out of their directories.
+  if (role === 'monitoring') return { node, args: [entry], cwd: '/', env };
+
   // The pool may have been started in a release that has since been pruned.
   const cwd = [directory, dirname(app)].find(existsSync) ?? '/';
-  const inherited = Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name));
-  const env: NodeJS.ProcessEnv = { ...Object.fromEntries(inherited), ...accountEnv, PWD: cwd };
-  if (role === 'monitoring') return { args: [entry], cwd, env };
-
-  Object.assign(env, program?.env);
+  Object.assign(env, variables, program?.env, { PWD: cwd });
   // A number can only be another manager's count of the overseer; a name is the user's own.
   if (/^\d*$/.test(env.NODE_APP_INSTANCE ?? '')) {
     env.NODE_APP_INSTANCE = role === 'worker' ? String(assignment.index) : undefined;
   }
   const flags = [...nodeArg, ...(program?.flags ?? [])];
   const script = program && role === 'worker' ? ['--', app, ...program.args] : [entry];
-  const invocation = { args: [...flags, ...script], cwd, env };
+  const invocation = { node, args: [...flags, ...script], cwd, env };
   const mayRunOtherCodeFirst = program ?? (flags.length > 0 || env.NODE_OPTIONS);
-  return mayRunOtherCodeFirst ? withPreload(invocation, installation) : invocation;
+  return mayRunOtherCodeFirst ? withPreload(invocation, dist) : invocation;
 }

@@ -1,4 +1,5 @@
 import { closeSync } from 'node:fs';
+import type { Keep } from '../../common/kept';
 import type { PortAnswer, PortMessage } from '../../common/messages';
 import { native } from '../../addon';
 
@@ -18,6 +19,11 @@ interface Port {
   linger?: NodeJS.Timeout;
 }
 
+export interface KeptPort extends Record<'holders' | 'given' | 'askers', Queue[]> {
+  key: string;
+  fd: number | undefined;
+}
+
 const withoutHost = (key: string): string => key.replace(/@.*/s, '');
 
 /**
@@ -29,6 +35,21 @@ export class SharedPorts {
 
   /** If `pretend` is true, the children bind nothing. */
   constructor(private readonly pretend: boolean) {}
+
+  describe(keep: Keep): KeptPort[] {
+    return [...this.#ports].map(([key, { fd, holders, given, askers }]) => {
+      if (fd !== undefined) keep(fd);
+      return { key, fd, holders: [...holders], given: [...given], askers };
+    });
+  }
+
+  resume(kept: KeptPort[]): void {
+    for (const { key, fd, holders, given, askers } of kept) {
+      const port = { fd, holders: new Set(holders), given: new Set(given), askers };
+      this.#ports.set(key, port);
+      this.#closeIfUnused(key, port);
+    }
+  }
 
   hear(queue: Queue, { act, key }: PortMessage): void {
     if (this.pretend) return this.#answer(queue, 'pretend');
@@ -75,6 +96,10 @@ export class SharedPorts {
     const wasBinding = port.askers[0] === queue;
     port.askers = port.askers.filter((asker) => asker !== queue);
     if (wasBinding) this.#serveAskers(key, port);
+    this.#closeIfUnused(key, port);
+  }
+
+  #closeIfUnused(key: string, port: Port): void {
     if (port.holders.size > 0 || port.askers.length > 0) return;
     clearTimeout(port.linger);
     if (port.fd === undefined) this.#remove(key, port);

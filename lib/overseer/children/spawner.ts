@@ -6,15 +6,19 @@ import type {
   Listener,
   WorkerAssignment,
 } from '../../common/messages';
+import type { Keep } from '../../common/kept';
+import { monotonicMs } from '../../common/clock';
+import type { PoolFacts } from '../../common/pool-facts';
 import type { LogLevel } from '../../common/settings';
 import type { PoolLog } from '../../log';
 import { percentEncode } from '../../log/escape';
 import { native, type Segment } from '../../addon';
 import type { Identity } from '../host/accounts';
 import type { PoolSockets } from '../host/sockets';
-import { Inboxes } from './inboxes';
-import type { SharedPorts } from './shared-ports';
-import { spawnChild, type ChildHandle } from './spawn-child';
+import { ChildHandle, type HandleEvents, type KeptHandle } from './child-handle';
+import { Inboxes, type KeptInboxes } from './inboxes';
+import type { KeptPort, SharedPorts } from './shared-ports';
+import { spawnChild } from './spawn-child';
 import { seatName, type Generation, type Member, type Seat } from '../policy/state';
 
 const MAX_JITTER = 0.1;
@@ -22,6 +26,8 @@ const MAX_JITTER = 0.1;
 export interface Child extends Member {
   handle: ChildHandle;
   slot?: number;
+  /** This is the overseer's end of the queue in which the child's shared ports travel. */
+  portQueue?: number;
   /** The child reported this error before it exited with status 1. */
   error?: string;
   /** The child's start is waiting for this. */
@@ -34,25 +40,56 @@ export interface Child extends Member {
   auxiliaries: string[];
 }
 
+export type KeptChild = Omit<Child, 'handle'> & { handle: KeptHandle };
+
+export interface KeptSpawner {
+  segment: number;
+  handover: HandoverFds;
+  inboxes: KeptInboxes | undefined;
+  auxiliaryNames: string[];
+  ports: KeptPort[];
+}
+
 export interface ChildEvents {
   onMessage(child: Child, message: ChildMessage): void;
   onExit(child: Child, ending: string, clean: boolean): void;
 }
 
+const logSource = (seat: Seat, pid: number) => ({ role: seat.role, name: seatName(seat), pid });
+
 /** Starts children with what their role needs, logs their output, and frees what they held. */
 export class Spawner {
-  readonly segment: Segment = new native.Segment();
-  readonly handover: HandoverFds = native.createHandover();
+  readonly segment: Segment;
+  readonly handover: HandoverFds;
   /** `openInboxes` makes these. */
   inboxes: Inboxes | undefined;
-  readonly #auxiliaryNames: string[] = [];
+  readonly #auxiliaryNames: string[];
+  #facts: PoolFacts | undefined;
 
   constructor(
     private readonly identity: Identity,
     private readonly logs: PoolLog,
     private readonly sockets: PoolSockets | undefined,
     private readonly ports: SharedPorts,
-  ) {}
+    kept?: KeptSpawner,
+  ) {
+    this.segment = new native.Segment(kept?.segment);
+    this.handover = kept?.handover ?? native.createHandover();
+    this.inboxes = kept?.inboxes && new Inboxes(this.segment, this.handover, kept.inboxes);
+    this.#auxiliaryNames = kept?.auxiliaryNames ?? [];
+    ports.resume(kept?.ports ?? []);
+  }
+
+  describe(keep: Keep): KeptSpawner {
+    Object.values(this.handover).forEach((fd) => keep(fd));
+    return {
+      segment: keep(this.segment.fd),
+      handover: this.handover,
+      inboxes: this.inboxes?.describe(keep),
+      auxiliaryNames: this.#auxiliaryNames,
+      ports: this.ports.describe(keep),
+    };
+  }
 
   spawn(seat: Seat, generation: Generation, events: ChildEvents): Child {
     const member: Omit<Child, 'handle'> = {
@@ -60,44 +97,42 @@ export class Spawner {
       generation: generation.number,
       settings: generation.settings,
       stage: 'booting',
-      spawnedAt: performance.now(),
+      spawnedAt: monotonicMs(),
       allowance: 1 - Math.random() * MAX_JITTER,
       auxiliaries: [],
     };
-    const source = { role: seat.role, name: seatName(seat) };
-    let queue: { send: number; receive: number } | undefined;
-    const portQueue = (): number => (queue ??= native.createDescriptorQueue()).receive;
+    let childsEnd: number | undefined;
+    const openPortQueue = (): number => {
+      ({ send: member.portQueue, receive: childsEnd } = native.createDescriptorQueue());
+      return childsEnd;
+    };
     const handle = spawnChild({
-      title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : source.name}`,
+      ...this.#hearing(() => child, events),
+      title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : seatName(seat)}`,
       identity: this.identity,
-      assign: (pass) => this.#assign(member, pass, portQueue),
-      onOutput: (stream, name, pid) => this.logs.capture(stream, { ...source, pid }, name),
-      onMessage: (message) => {
-        if (message.type === 'log') this.logs.write({ ...source, pid: handle.pid }, message.record);
-        else if (message.type === 'access') this.logs.access(message.lines);
-        else if (message.type === 'waiting') this.#noteWait(child, message.reason, message.level);
-        else if (message.type === 'port') {
-          if (queue) this.ports.hear(queue.send, message);
-        } else events.onMessage(child, message);
-      },
-      onExit: (ending, clean) => {
-        if (child.slot !== undefined) {
-          child.request = this.#requestIn(child.slot);
-          this.segment.releaseSlot(child.slot);
-        }
-        if (queue) {
-          this.ports.forget(queue.send);
-          closeSync(queue.send);
-        }
-        // The kernel may have woken only this child for a connection that it never accepted.
-        this.wakeWorkers();
-        events.onExit(child, ending, clean);
-      },
+      installation: generation.installation,
+      assign: (pass) => this.#assign(member, pass, openPortQueue),
+      onOutput: (fd, name, pid) => this.logs.capture(fd, logSource(seat, pid), name),
     });
-    if (queue) closeSync(queue.receive);
+    if (childsEnd !== undefined) closeSync(childsEnd);
     const child: Child = Object.assign(member, { handle });
     if (child.slot !== undefined) this.segment.updateSlot(child.slot, { pid: handle.pid });
     return child;
+  }
+
+  adopt(kept: KeptChild, events: ChildEvents): Child {
+    const hearing = this.#hearing(() => child, events);
+    const child: Child = { ...kept, handle: ChildHandle.adopt(kept.handle, hearing) };
+    return child;
+  }
+
+  /** Gives `facts` to the monitors among `children` if they are new, and to those yet to start. */
+  tellMonitors(facts: PoolFacts, children: Child[]): void {
+    if (JSON.stringify(facts) === JSON.stringify(this.#facts)) return;
+    this.#facts = facts;
+    for (const { seat, handle } of children) {
+      if (seat.role === 'monitoring') handle.send({ type: 'facts', facts });
+    }
   }
 
   openInboxes(): void {
@@ -109,12 +144,42 @@ export class Spawner {
     native.ringBell(this.handover.bell);
   }
 
+  #hearing(childOf: () => Child, events: ChildEvents): HandleEvents {
+    return {
+      onMessage: (message) => {
+        const child = childOf();
+        const { seat, handle, portQueue } = child;
+        if (message.type === 'log') this.logs.write(logSource(seat, handle.pid), message.record);
+        else if (message.type === 'access') this.logs.access(message.lines);
+        else if (message.type === 'waiting') this.#noteWait(child, message.reason, message.level);
+        else if (message.type !== 'port') events.onMessage(child, message);
+        else if (portQueue !== undefined) this.ports.hear(portQueue, message);
+      },
+      onExit: (ending, clean) => {
+        this.#release(childOf());
+        events.onExit(childOf(), ending, clean);
+      },
+    };
+  }
+
+  #release(child: Child): void {
+    if (child.slot !== undefined) {
+      child.request = this.#requestIn(child.slot);
+      this.segment.releaseSlot(child.slot);
+    }
+    if (child.portQueue !== undefined) {
+      this.ports.forget(child.portQueue);
+      closeSync(child.portQueue);
+    }
+    // The kernel may have woken only this child for a connection that it never accepted.
+    this.wakeWorkers();
+  }
+
   #noteWait(child: Child, reason: string, level: LogLevel | undefined): void {
     child.waitingFor = reason;
     // Every worker waits for the same thing, so one speaks for all.
     if (!level || child.seat.role !== 'worker' || child.seat.index > 0) return;
-    const source = { role: 'worker', name: seatName(child.seat), pid: child.handle.pid };
-    this.logs.write(source, {
+    this.logs.write(logSource(child.seat, child.handle.pid), {
       time: Date.now(),
       level,
       message: `still starting: ${reason}`,
@@ -176,6 +241,7 @@ export class Spawner {
           listeners: passAll(sockets?.accepting),
           statsFd: service('stats'),
           metricsFd: service('metrics'),
+          facts: this.#facts as PoolFacts,
         };
     }
   }

@@ -25,6 +25,7 @@ class CommandReader {
     command: string[],
     private readonly directory: string,
     private readonly givenPort: number | undefined,
+    private readonly inherited: NodeJS.ProcessEnv,
   ) {
     this.#words = command.length > 0 ? command : ['npm', 'start'];
   }
@@ -37,7 +38,7 @@ class CommandReader {
     const [name, ...args] = this.#words;
     if (!name) throw new UsageError('the command names no program');
     if (/^(?:node|nodejs|tsx)$/.test(basename(name))) return this.#underNode(basename(name), args);
-    const searchPath = this.#env.PATH ?? process.env.PATH ?? '';
+    const searchPath = this.#env.PATH ?? this.inherited.PATH ?? '';
     const { path, interpreter, env } = findScript(name, this.directory, searchPath);
     Object.assign(this.#env, env);
     const [runner = '', ...flags] = interpreter;
@@ -45,11 +46,11 @@ class CommandReader {
   }
 
   get #port(): number {
-    const text = this.#env.PORT ?? process.env.PORT;
+    const text = this.#env.PORT ?? this.inherited.PORT;
     try {
       return this.givenPort ?? (text ? port.parse(text, '') : DEFAULT_PORT);
-    } catch (error) {
-      throw new UsageError(`PORT: ${(error as Error).message}`);
+    } catch {
+      throw new UsageError('PORT is not a whole number from 0 to 65535');
     }
   }
 
@@ -84,7 +85,7 @@ class CommandReader {
   }
 
   #enterScript([name = 'start', ...args]: string[]): void {
-    const variables = { ...process.env, ...this.#env, PORT: String(this.#port) };
+    const variables = { ...this.inherited, ...this.#env, PORT: String(this.#port) };
     const { words, env } = packageScript(name, this.directory, variables);
     Object.assign(this.#env, env);
     this.#words = [...words, ...withoutDashes(args)];
@@ -98,7 +99,7 @@ class CommandReader {
       throw new UsageError('tsx watch starts a process of its own; give bladefcgi --watch instead');
     }
     const appPort = this.#port;
-    const searched = this.#env.PATH ?? process.env.PATH ?? [];
+    const searched = this.#env.PATH ?? this.inherited.PATH ?? [];
     const PATH = [binDirectories(this.directory), searched].flat().join(delimiter);
     const program: Program = {
       flags: runner === 'tsx' ? ['--import=tsx', ...flags] : flags,
@@ -114,6 +115,7 @@ export function resolveCommand(
   command: string[],
   directory: string,
   appPort: number | undefined,
+  env = process.env,
 ): Resolved {
-  return new CommandReader(command, directory, appPort).read();
+  return new CommandReader(command, directory, appPort, env).read();
 }

@@ -1,7 +1,6 @@
-import { connect } from 'node:net';
-import { text } from 'node:stream/consumers';
+import { connect, type Socket } from 'node:net';
 import { PlainError } from '../../common/errors';
-import type { ControlCommand, ControlReply, ControlResults } from './protocol';
+import type { ArgumentsOf, ControlCommand, ControlReply, ResultOf } from './protocol';
 
 /** Only `status` has a time-out, since a reload or a stop takes as long as the app does. */
 const STATUS_TIMEOUT_MS = 10_000;
@@ -9,30 +8,64 @@ const STATUS_TIMEOUT_MS = 10_000;
 const CAUSES: Record<string, string> = {
   ENOENT: 'there is no such socket; is the pool running, with --control?',
   ECONNREFUSED: 'the pool is not running',
-  EACCES: 'permission denied; only the user who started the pool may use it',
+  EACCES:
+    'permission denied; only the user who started the pool, or its --control-owner, may use it',
 };
 
+/** The pool has heard the command, and answers that it has failed. */
+export class CommandError extends PlainError {}
+
+/** Gives the first line, or all that came if there is none, and leaves the rest in the socket. */
+function firstLine(socket: Socket): Promise<string> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    const finish = (): void => resolve(Buffer.concat(chunks).toString());
+    const hear = (chunk: Buffer): void => {
+      const end = chunk.indexOf('\n') + 1;
+      chunks.push(chunk.subarray(0, end || undefined));
+      if (end === 0) return;
+      socket.off('data', hear).pause().unshift(chunk.subarray(end));
+      finish();
+    };
+    socket.on('data', hear).on('error', reject).on('end', finish);
+  });
+}
+
 /** Resolves once the overseer has carried the command out. Throws a PlainError. */
-export async function askControl<Command extends ControlCommand>(
+export async function openControl<Command extends ControlCommand>(
   path: string,
   command: Command,
-): Promise<ControlResults[Command]> {
+  args?: ArgumentsOf<Command>,
+): Promise<{ result: ResultOf<Command>; rest: Socket }> {
   let reply: ControlReply<Command>;
+  const socket = connect({ path });
   try {
-    const socket = connect({ path });
     if (command === 'status') {
       socket.setTimeout(STATUS_TIMEOUT_MS, () => socket.destroy(new Error('it does not answer')));
     }
-    socket.write(`${command}\n`);
-    const answer = await text(socket);
+    socket.write(args ? `${command} ${JSON.stringify(args)}\n` : `${command}\n`);
+    const answer = await firstLine(socket);
     if (!/^\{"(result|error)":.*\n$/s.test(answer)) {
       throw new Error(answer ? 'it is not a control socket' : 'it closed with no answer');
     }
     reply = JSON.parse(answer);
   } catch (error) {
+    socket.destroy();
     const { code = '', message } = error as NodeJS.ErrnoException;
-    throw new PlainError(`cannot reach the pool at ${path}: ${CAUSES[code] ?? message}`);
+    const cause = CAUSES[code] ?? message;
+    throw new PlainError(`cannot reach the pool at ${path}: ${cause}`, { cause: error });
   }
-  if ('error' in reply) throw new PlainError(reply.error);
-  return reply.result;
+  if ('result' in reply) return { result: reply.result, rest: socket };
+  socket.destroy();
+  throw new CommandError(reply.error);
+}
+
+export async function askControl<Command extends ControlCommand>(
+  path: string,
+  command: Command,
+  args?: ArgumentsOf<Command>,
+): Promise<ResultOf<Command>> {
+  const { result, rest } = await openControl(path, command, args);
+  rest.destroy();
+  return result;
 }

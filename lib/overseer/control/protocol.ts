@@ -1,14 +1,27 @@
 import type { PoolStatus } from '../../monitor/status';
 
-/** A client sends a command's name on one line, and gets one line of JSON once it is done. */
-export interface ControlResults {
-  status: PoolStatus;
-  reload: { generation: number };
+/**
+ * A client sends one line: a command's name, and perhaps a space and its arguments in JSON. It gets
+ * one line of JSON once the command is done. After that of `logs` comes the log's text.
+ */
+export interface ControlCommands {
+  status: { result: PoolStatus };
+  reload: { result: { generation: number } };
   /** The result holds the overseer's exit status. */
-  stop: { status: number };
+  stop: { result: { status: number } };
+  logs: { args: { lines: number; follow: boolean }; result: null };
 }
 
-export type ControlCommand = keyof ControlResults;
+export type ControlCommand = keyof ControlCommands;
+export type ResultOf<Command extends ControlCommand> = ControlCommands[Command]['result'];
+export type ArgumentsOf<Command extends ControlCommand> = ControlCommands[Command] extends {
+  args: infer Arguments;
+}
+  ? Arguments
+  : undefined;
 
 export type ControlReply<Command extends ControlCommand = ControlCommand> =
-  { result: ControlResults[Command] } | { error: string };
+  { result: ResultOf<Command> } | { error: string };
+
+/** A reload fails with this error, and with no other, if the old code does not serve on. */
+export const POOL_IS_STOPPING = 'the pool is stopping';

@@ -1,72 +1,144 @@
-import { createServer, type Server, type Socket } from 'node:net';
+import { createServer, type Server, Socket } from 'node:net';
 import { describeError } from '../../common/errors';
-import { readLines } from '../../common/lines';
+import { type Keep, keepStream, type KeptStream, unreadOf } from '../../common/kept';
+import { type LineReader, readLines } from '../../common/lines';
 import { log } from '../../common/log';
-import { KeptListener } from '../../sockets/kept-listener';
-import type { OpenListener } from '../../sockets/listen';
-import type { ControlCommand, ControlReply, ControlResults } from './protocol';
+import type { Tail } from '../../log/tail';
+import { type KeptListener, TendedListener } from '../../sockets/tended-listener';
+import type { ArgumentsOf, ControlCommand, ControlReply, ResultOf } from './protocol';
 
 const MAX_COMMAND_BYTES = 256;
 const COMMAND_TIMEOUT_MS = 10_000;
+/** Lines are left out for a follower of the log who is this far behind. */
+const MAX_UNSENT_BYTES = 1024 * 1024;
 
 export type ControlHandlers = {
-  [Command in ControlCommand]: () => ControlResults[Command] | Promise<ControlResults[Command]>;
+  [Command in Exclude<ControlCommand, 'logs'>]: (
+    args: Partial<ArgumentsOf<Command>>,
+  ) => ResultOf<Command> | Promise<ResultOf<Command>>;
 };
 
-/** Serves the `--control` socket. Only its file mode keeps other users out. */
+interface Conversation {
+  reader: LineReader;
+  /** This command has been read, and is not done. */
+  command?: string | undefined;
+}
+
+export interface KeptControl {
+  listeners: KeptListener[];
+  conversations: { stream: KeptStream; command: string | undefined }[];
+}
+
+/** Serves the control sockets. Only their file modes keep other users out. */
 export class ControlServer {
-  readonly #listener: KeptListener;
-  #server: Server;
+  readonly #servers = new Map<TendedListener, Server>();
+  readonly #conversations = new Map<Socket, Conversation>();
 
   constructor(
-    path: string,
+    listeners: TendedListener[],
     private readonly handlers: ControlHandlers,
+    private readonly tail: Tail,
   ) {
-    this.#listener = new KeptListener({ kind: 'unix', path }, { mode: 0o600, backlog: 128 });
-    this.#server = this.#serve(this.#listener.current);
+    for (const listener of listeners) this.#serve(listener);
   }
 
-  /** Makes the socket file again if it was deleted. */
+  /** Goes on with the conversations of the overseer before this one. */
+  resume({ conversations }: KeptControl): void {
+    for (const { stream, command } of conversations) {
+      const socket = new Socket({ fd: stream.fd, allowHalfOpen: true });
+      const conversation = this.#converse(socket, unreadOf(stream));
+      conversation.command = command;
+      if (command?.startsWith('logs')) this.#follow(socket);
+      else if (command !== undefined) void this.#answer(socket, command);
+    }
+  }
+
+  describe(keep: Keep): KeptControl {
+    const conversations = [...this.#conversations].flatMap(([socket, { reader, command }]) => {
+      const stream = !socket.writableEnded && keepStream(keep, socket, reader.unfinished());
+      return stream ? { stream, command } : [];
+    });
+    const listeners = [...this.#servers.keys()].map((listener) => listener.describe(keep));
+    return { listeners, conversations };
+  }
+
+  /** Makes a socket file again if it was deleted. */
   restore(): void {
-    if (!this.#listener.restore()) return;
-    this.#server.close();
-    this.#server = this.#serve(this.#listener.current);
+    for (const [listener, server] of this.#servers) {
+      if (!listener.restore()) continue;
+      server.close();
+      this.#serve(listener);
+    }
   }
 
   /** Commands that are under way still get their answers. */
   close(): void {
-    this.#listener.current.unlink();
-    this.#server.close();
+    for (const [listener, server] of this.#servers) {
+      listener.current.unlink();
+      server.close();
+    }
+    for (const [socket, { command }] of this.#conversations) {
+      if (command?.startsWith('logs')) socket.end();
+    }
   }
 
-  #serve({ fd }: OpenListener): Server {
-    return createServer({ allowHalfOpen: true }, (socket) => this.#converse(socket))
+  #serve(listener: TendedListener): void {
+    const server = createServer({ allowHalfOpen: true }, (socket) => this.#converse(socket))
       .on('error', (error) => log.warn('cannot accept on --control', { cause: error.message }))
-      .listen({ fd, backlog: 128, exclusive: true });
+      .listen({ fd: listener.current.fd, backlog: 128, exclusive: true });
+    this.#servers.set(listener, server);
   }
 
-  #converse(socket: Socket): void {
-    let asked = false;
-    const hangUp = (): void => void (asked || socket.destroy());
+  #converse(socket: Socket, unfinished?: Buffer): Conversation {
+    const hear = ([line = '']: string[]): void => {
+      if (conversation.command !== undefined) return;
+      conversation.command = line.trim();
+      void this.#answer(socket, conversation.command);
+    };
+    const conversation: Conversation = { reader: readLines(socket, hear, { unfinished }) };
+    this.#conversations.set(socket, conversation);
+    const hangUp = (): void => void (conversation.command === undefined && socket.destroy());
     socket.unref().setTimeout(COMMAND_TIMEOUT_MS, hangUp);
     socket.on('error', () => {}).on('end', hangUp);
-    readLines(socket, async (line) => {
-      if (asked) return;
-      asked = true;
-      const reply = await this.#run(line.trim());
-      socket.end(`${JSON.stringify(reply)}\n`, () => socket.destroy());
-    });
+    socket.on('close', () => this.#conversations.delete(socket));
     socket.on('data', () => socket.bytesRead > MAX_COMMAND_BYTES && socket.destroy());
+    return conversation;
   }
 
-  async #run(command: string): Promise<ControlReply> {
-    if (!Object.hasOwn(this.handlers, command)) {
-      return { error: `unknown command; try ${Object.keys(this.handlers).join(', ')}` };
-    }
+  async #answer(socket: Socket, line: string): Promise<void> {
+    const [, command = '', json] = /^(\S*)\s*(.*)$/s.exec(line) ?? [];
+    let reply: ControlReply;
     try {
-      return { result: await this.handlers[command as ControlCommand]() };
+      const args: object = Object(JSON.parse(json || '{}'));
+      if (command === 'logs') return this.#showLog(socket, args);
+      if (Object.hasOwn(this.handlers, command)) {
+        reply = { result: await this.handlers[command as keyof ControlHandlers](args as never) };
+      } else {
+        reply = { error: `unknown command; try ${Object.keys(this.handlers).join(', ')}, logs` };
+      }
     } catch (error) {
-      return { error: describeError(error) };
+      reply = { error: describeError(error) };
     }
+    socket.end(`${JSON.stringify(reply)}\n`, () => socket.destroy());
+  }
+
+  #showLog(socket: Socket, { lines = 0, follow }: Partial<ArgumentsOf<'logs'>>): void {
+    socket.write(`{"result":null}\n${this.tail.last(Number(lines))}`);
+    if (follow) this.#follow(socket);
+    else socket.end(() => socket.destroy());
+  }
+
+  #follow(socket: Socket): void {
+    let missed = 0;
+    const stop = this.tail.follow((lines) => {
+      if (!socket.writable) return;
+      if (socket.writableLength > MAX_UNSENT_BYTES) missed += lines.split('\n').length - 1;
+      else socket.write(lines);
+    });
+    socket.on('drain', () => {
+      if (missed > 0) socket.write(`bladefcgi: ${missed} lines were left out for a slow reader\n`);
+      missed = 0;
+    });
+    socket.on('end', () => socket.destroy()).on('close', stop);
   }
 }

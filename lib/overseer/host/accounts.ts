@@ -23,11 +23,12 @@ const userId = (name: string, option: string): number =>
 const groupId = (name: string, option: string): number =>
   native.findGroup(name) ?? numericId(name, 'group', option);
 
-export function socketOwner({ socketOwner: owner = '' }: Settings): Ids {
-  const [, user, group] = /^([^:]*):?(.*)$/.exec(owner) ?? [];
+/** Reads the `USER[:GROUP]` of an option. */
+export function ownerOf(owner: string | undefined, option: string): Ids {
+  const [, user, group] = /^([^:]*):?(.*)$/.exec(owner ?? '') ?? [];
   return {
-    uid: user ? userId(user, '--socket-owner') : undefined,
-    gid: group ? groupId(group, '--socket-owner') : undefined,
+    uid: user ? userId(user, option) : undefined,
+    gid: group ? groupId(group, option) : undefined,
   };
 }
 

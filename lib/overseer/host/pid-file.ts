@@ -30,23 +30,24 @@ function openLocked(path: string): number {
 }
 
 /**
- * Writes our pid, and gives the function that removes it. The file is locked for as long as its
- * writer lives, so a stale one is known as such even if its number has been reused.
+ * Writes our pid, and returns the file's descriptor. The file is locked for as long as its writer
+ * lives, so a stale one is known as such even if its number has been reused.
  */
-export function holdPidFile(path: string): () => void {
-  let fd: number;
+export function openPidFile(path: string): number {
   try {
-    fd = openLocked(path);
+    const fd = openLocked(path);
     ftruncateSync(fd);
     writeSync(fd, `${process.pid}\n`, 0);
+    return fd;
   } catch (error) {
     throw new UsageError(`cannot use the pid file ${path}: ${(error as Error).message}`);
   }
-  return () => {
-    try {
-      if (isAt(fd, path)) rmSync(path);
-    } finally {
-      closeSync(fd);
-    }
-  };
+}
+
+export function removePidFile(path: string, fd: number): void {
+  try {
+    if (isAt(fd, path)) rmSync(path);
+  } finally {
+    closeSync(fd);
+  }
 }

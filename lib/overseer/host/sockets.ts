@@ -1,12 +1,13 @@
 import { formatAddress, isLoopback } from '../../common/address';
 import { UsageError } from '../../common/errors';
+import type { Keep } from '../../common/kept';
 import { log, type LogFields } from '../../common/log';
 import type { Address, Settings } from '../../common/settings';
 import { native } from '../../addon';
-import { KeptListener } from '../../sockets/kept-listener';
+import { type KeptListener, TendedListener } from '../../sockets/tended-listener';
 import type { OpenListener } from '../../sockets/listen';
-import { socketOwner } from './accounts';
-import { fastcgiAddresses } from './inherited';
+import { ownerOf } from './accounts';
+import { fastcgiAddresses, orActivated } from './inherited';
 
 const SERVICES = ['stats', 'metrics'] as const;
 
@@ -23,7 +24,14 @@ export interface Addresses {
   metrics: string | undefined;
 }
 
-const currentOf = (kept: KeptListener[]): OpenListener[] => kept.map(({ current }) => current);
+export interface KeptSockets {
+  fastcgi: KeptListener[];
+  http: KeptListener[];
+  services: [(typeof SERVICES)[number], KeptListener][];
+}
+
+const currentOf = (tended: TendedListener[]): OpenListener[] =>
+  tended.map(({ current }) => current);
 
 const urlOf = ({ address }: OpenListener): string =>
   (address.kind === 'tcp' ? 'http://' : '') + formatAddress(address);
@@ -33,13 +41,14 @@ const isExposed = ({ address }: OpenListener): boolean =>
 
 /** Holds the listeners for the children. The overseer itself never accepts on them. */
 export class PoolSockets {
-  readonly #fastcgi: KeptListener[] = [];
-  readonly #http: KeptListener[] = [];
-  readonly #services = new Map<(typeof SERVICES)[number], KeptListener>();
+  readonly #fastcgi: TendedListener[] = [];
+  readonly #http: TendedListener[] = [];
+  readonly #services = new Map<(typeof SERVICES)[number], TendedListener>();
 
-  constructor(settings: Settings) {
+  constructor(settings: Settings, kept?: KeptSockets) {
     try {
-      this.#open(settings);
+      if (kept) this.#resume(kept);
+      else this.#open(settings);
     } catch (error) {
       this.close();
       throw error;
@@ -75,7 +84,7 @@ export class PoolSockets {
     };
   }
 
-  describe(): LogFields {
+  logFields(): LogFields {
     const { listen, allHttp, stats, metrics } = this.addresses();
     return {
       listen: listen.join(' ') || undefined,
@@ -109,7 +118,7 @@ export class PoolSockets {
   /** Makes deleted socket files again, and gives the listeners that children must let go of. */
   restore(): OpenListener[] {
     const all = [...this.#fastcgi, ...this.#http, ...this.#services.values()];
-    return all.flatMap((kept) => kept.restore() ?? []);
+    return all.flatMap((listener) => listener.restore() ?? []);
   }
 
   /** New connections then fail at once, rather than wait in a queue that is about to vanish. */
@@ -123,27 +132,41 @@ export class PoolSockets {
     for (const { current } of this.#services.values()) current.close();
   }
 
+  describe(keep: Keep): KeptSockets {
+    return {
+      fastcgi: this.#fastcgi.map((listener) => listener.describe(keep)),
+      http: this.#http.map((listener) => listener.describe(keep)),
+      services: [...this.#services].map(([name, listener]) => [name, listener.describe(keep)]),
+    };
+  }
+
+  #resume({ fastcgi, http, services }: KeptSockets): void {
+    this.#fastcgi.push(...fastcgi.map(TendedListener.of));
+    this.#http.push(...http.map(TendedListener.of));
+    for (const [name, kept] of services) this.#services.set(name, TendedListener.of(kept));
+  }
+
   #open(settings: Settings): void {
     const { socketMode: mode, backlog, http } = settings;
-    const options = { mode, backlog, owner: socketOwner(settings) };
+    const options = { mode, backlog, owner: ownerOf(settings.socketOwner, '--socket-owner') };
     const fastcgi = fastcgiAddresses(settings);
     if (fastcgi.length + http.length === 0) {
       throw new UsageError('there is nothing to listen on: give --listen ADDR, or --http PORT');
     }
-    const open = (addresses: Address[], into: KeptListener[]): void => {
+    const open = (addresses: Address[], into: TendedListener[]): void => {
       for (const address of addresses) {
         // `[::]` covers IPv4 too, unless the port has another listener.
         const samePort = (other: Address) =>
           other.kind === 'tcp' && address.kind === 'tcp' && other.port === address.port;
         const ipv6Only = addresses.filter(samePort).length > 1;
-        into.push(new KeptListener(address, { ...options, ipv6Only }));
+        into.push(new TendedListener(orActivated(address), { ...options, ipv6Only }));
       }
     };
     open(fastcgi, this.#fastcgi);
     open(http, this.#http);
     for (const name of SERVICES) {
       const address = settings[name];
-      if (address) this.#services.set(name, new KeptListener(address, options));
+      if (address) this.#services.set(name, new TendedListener(orActivated(address), options));
     }
   }
 }

@@ -6,7 +6,8 @@ import { UsageError } from '../../common/errors';
 import type { Address, Settings } from '../../common/settings';
 import { native } from '../../addon';
 import { checkSocketPath, listen } from '../../sockets/listen';
-import { socketOwner } from './accounts';
+import { namedSockets } from '../control/names';
+import { ownerOf } from './accounts';
 
 function checkWritable(path: string, what: string): void {
   try {
@@ -41,10 +42,12 @@ function isInUse(address: Address): boolean {
  */
 export function tryOutHost(settings: Settings): string | undefined {
   const { listen: fastcgi, http, stats, metrics, control, logFile, accessLog, pidFile } = settings;
-  socketOwner(settings);
-  const controlAddress =
-    control === undefined ? undefined : ({ kind: 'unix', path: control } as const);
-  const addresses = [...fastcgi, ...http, stats, metrics, controlAddress].flatMap(
+  ownerOf(settings.socketOwner, '--socket-owner');
+  ownerOf(settings.controlOwner, '--control-owner');
+  const controls = [control, settings.name && namedSockets().get(settings.name)].map((path) =>
+    path ? ({ kind: 'unix', path } as const) : undefined,
+  );
+  const addresses = [...fastcgi, ...http, stats, metrics, ...controls].flatMap(
     (each) => each ?? [],
   );
   const [inUse] = addresses.filter(isInUse);

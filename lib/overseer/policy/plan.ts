@@ -5,9 +5,11 @@ export type Action<M extends Member> =
   | { type: 'spawn'; seat: Seat; generation: 'current' | 'next' }
   /** This makes the next generation the current one. */
   | { type: 'commit' }
-  | { type: 'prepare' | 'serve' | 'stop' | 'interrupt'; member: M }
+  /** The current generation has passed its probation. */
+  | { type: 'approve' }
+  | { type: 'prepare' | 'serve' | 'stand-by' | 'stop' | 'interrupt'; member: M }
   /** If there is no `cause`, no other child replaces the member. */
-  | { type: 'retire'; member: M; cause?: RestartCause }
+  | { type: 'retire'; member: M; cause?: RestartCause | undefined }
   | { type: 'recycle'; member: M; cause: RestartCause }
   | { type: 'kill'; member: M; cause: KillCause }
   /** A graceful stop has run out of time. */

@@ -1,5 +1,6 @@
 import { heartbeatPeriod } from '../../child/heartbeat';
 import type { Settings } from '../../common/settings';
+import type { RestartCause } from '../../addon';
 import { Plan } from './plan';
 import { isOpen, isUnopened, isWorker, seatName } from './state';
 import type { KillCause, Member, PoolState, Seat } from './state';
@@ -21,7 +22,7 @@ export function reconcile<M extends Member>(state: PoolState<M>, now: number): P
   const living = state.members.filter(({ stage }) => stage !== 'killed');
   const steps = state.stop
     ? [planStop, planDeadlines]
-    : [planDeadlines, planRecycling, planCommit, planSeats, planAuxiliaries];
+    : [planDeadlines, planRecycling, planCommit, planProbation, planSeats, planAuxiliaries];
   for (const step of steps) if (plan.actions.length === 0) step(plan, state, living);
   return plan;
 }
@@ -95,6 +96,22 @@ const planCommit: Step = (plan, { next }, living) => {
   for (const member of loaded) if (member.stage === 'loaded') planOpening(plan, member);
 };
 
+/** Those who stand by leave once the probation is passed, and serve again after a rollback. */
+const planProbation: Step = (plan, { current, next, previous }, living) => {
+  if (previous) {
+    if (plan.reached(previous.until)) plan.add({ type: 'approve' });
+    return;
+  }
+  for (const member of living.filter(({ stage }) => stage === 'standby')) {
+    if (member.generation === current.number) plan.add({ type: 'serve', member });
+    else plan.add({ type: 'retire', member, cause: 'reload' });
+  }
+  for (const member of living.filter((each) => isWorker(each) && isOpen(each))) {
+    const isRolledBack = member.generation > current.number && member.generation !== next?.number;
+    if (isRolledBack) plan.add({ type: 'retire', member, cause: 'reload' });
+  }
+};
+
 function workerSeats(count: number): Seat[] {
   return Array.from({ length: count }, (_, index) => ({ role: 'worker', index }));
 }
@@ -143,8 +160,15 @@ const planSeats: Step = (plan, state, living) => {
   const isFresh = (member: Member) =>
     !member.replaceFor && (!isWorker(member) || member.generation === current.number);
 
+  const dismiss = (member: (typeof living)[number], cause?: RestartCause): void => {
+    const mayComeBack = isWorker(member) && member.generation === state.previous?.generation.number;
+    plan.add(mayComeBack ? { type: 'stand-by', member } : { type: 'retire', member, cause });
+  };
+
   const holders = bySeat(
-    living.filter((m) => m.seat.role !== 'auxiliary' && !m.told && !isLoading(m)),
+    living.filter(
+      (m) => m.seat.role !== 'auxiliary' && !m.told && m.stage !== 'standby' && !isLoading(m),
+    ),
   );
   const workers = workerSeats(current.number > 0 ? state.size : 0);
   // These seats could take every turn to spawn, so they go after the reload that may fix them.
@@ -172,7 +196,7 @@ const planSeats: Step = (plan, state, living) => {
       } else if (isUnopened(member)) {
         planOpening(plan, member);
       } else if (isOpen(member) && (member !== newestServing || isOutdated(member))) {
-        plan.add({ type: 'retire', member, cause: member.replaceFor ?? 'reload' });
+        dismiss(member, member.replaceFor ?? 'reload');
       }
     }
   }
@@ -180,7 +204,7 @@ const planSeats: Step = (plan, state, living) => {
   for (const member of [...holders.values()].flat()) {
     if (isUnopened(member)) plan.add({ type: 'kill', member, cause: 'unwanted' });
     else if (member.stage === 'serving' && (anyServing || state.size === 0)) {
-      plan.add({ type: 'retire', member });
+      dismiss(member);
     }
   }
 
@@ -252,16 +276,17 @@ export function lastWorker<M extends Member>(state: PoolState<M>): M | undefined
   return workers.some(isOpen) ? undefined : workers.find(isUnopened);
 }
 
-/** Says whether every request from now on goes to the current generation. */
-export function hasTakenOver(state: PoolState, now: number): boolean {
-  const { current, next, members, size } = state;
-  if (next) return false;
-  const workers = members.filter(isWorker);
+/** Says whether the workers of every other generation have stopped accepting. */
+export function othersHaveLeft({ current, members }: PoolState, now: number): boolean {
   const mayAccept = (member: Member) =>
     isOpen(member) || (member.stage === 'leaving' && now - (member.told?.at ?? 0) < ANSWER_MS);
-  if (workers.some((member) => member.generation < current.number && mayAccept(member))) {
-    return false;
-  }
+  return !members.some((m) => isWorker(m) && m.generation !== current.number && mayAccept(m));
+}
+
+/** Says whether every request from now on goes to the current generation. */
+export function hasTakenOver(state: PoolState, now: number): boolean {
+  const { current, next, previous, members, size } = state;
+  if (next || previous || !othersHaveLeft(state, now)) return false;
   // Only the start waits for every seat: one that keeps crashing must not hold up a deploy.
   if (current.number > 1) return true;
   const serving = bySeat(members.filter(isOpen));

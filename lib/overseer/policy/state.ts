@@ -1,5 +1,6 @@
 import type { Settings } from '../../common/settings';
 import type { ProcessSnapshot, RestartCause } from '../../addon';
+import type { Installation } from '../release/installation';
 
 /** A seat is a place in the pool, which one child holds and its replacement takes over. */
 export type Seat =
@@ -7,10 +8,18 @@ export type Seat =
 
 /**
  * A child passes through these stages in order. Only workers are `loaded`, `preparing` (told to
- * prepare) or `prepared`. A `leaving` child has been told to go, and a `draining` one has answered.
+ * prepare) or `prepared`, or on `standby` after a reload, from where they may serve again. A `leaving` child has been told to go, and a `draining` one has answered.
  */
 export type Stage =
-  'booting' | 'loaded' | 'preparing' | 'prepared' | 'serving' | 'leaving' | 'draining' | 'killed';
+  | 'booting'
+  | 'loaded'
+  | 'preparing'
+  | 'prepared'
+  | 'serving'
+  | 'standby'
+  | 'leaving'
+  | 'draining'
+  | 'killed';
 
 export type KillCause = 'unwanted' | 'boot-timeout' | 'stall-timeout' | 'stop-timeout';
 
@@ -39,10 +48,15 @@ export interface Member {
   >;
 }
 
-/** A generation is one version of the code and the settings. */
-export interface Generation {
-  number: number;
+/** A release is one version of the code and the settings, with its paths pinned. */
+export interface Release {
   settings: Settings;
+  installation: Installation;
+}
+
+/** A generation is a release as one start or reload has loaded it. */
+export interface Generation extends Release {
+  number: number;
 }
 
 export type StopMode = 'graceful' | 'interrupt' | 'kill';
@@ -60,6 +74,8 @@ export interface PoolState<M extends Member = Member> {
   current: Generation;
   /** This generation is loading. It serves nothing until all `size` of its workers are prepared. */
   next?: (Generation & { size: number }) | undefined;
+  /** While the current generation is on probation, this one's workers stand by `until` that ends. */
+  previous?: { generation: Generation; auxiliaries: string[]; until: number } | undefined;
   stop?: { mode: StopMode; at: number; lastWorker?: M | undefined };
   size: number;
   auxiliaries: string[];

@@ -37,6 +37,17 @@ function proxyRuleFor({ trustProxy }: RequestSettings) {
   return createProxyRule(trustProxy);
 }
 
+/** A reload lets the old release be deleted at once, while its last requests may still need these. */
+function loadLateModules(): void {
+  try {
+    require('../params/site-header');
+    require('../reply/deliver-file');
+    require('../reply/http-file');
+  } catch {
+    // The release has been deleted before the reload.
+  }
+}
+
 /** Makes exchanges of what the addon's server reports, and gives them to a handler. */
 export class RequestServer implements ExchangeOwner {
   readonly server: Server;
@@ -84,10 +95,22 @@ export class RequestServer implements ExchangeOwner {
     if (this.#stopped) return;
     // The listeners are closed once the server has begun to leave.
     const listeners = this.#listenerFds.splice(0);
-    if (how === 'retire') return this.server.retire();
+    if (how === 'retire') {
+      if (this.#exchanges.some(Boolean)) loadLateModules();
+      return this.server.retire();
+    }
     this.server.stop(
       listeners.reduce((sum, fd) => sum + (native.listenQueue(fd)?.waiting ?? 0), 0),
     );
+  }
+
+  /** Gives the connections to the other workers, until `resume`. */
+  standBy(): void {
+    this.server.standBy();
+  }
+
+  resume(): void {
+    this.server.resume();
   }
 
   /** Ends the event streams now, and closes the upgraded sockets within `milliseconds`. */

@@ -8,6 +8,10 @@ namespace blade::binding {
 
 void ExportShm(Napi::Env env, Napi::Object exports) {
   exports.Set("Segment", DefineSegment(env));
+  auto layout = Napi::Object::New(env);
+  layout.Set("version", shm::kLayoutVersion);
+  layout.Set("oldest", shm::kOldestLayout);
+  exports.Set("layout", layout);
   exports.Set("joinSegment", Napi::Function::New<JoinSegment>(env));
   exports.Set("startHeartbeat", Napi::Function::New<StartHeartbeat>(env));
 }

@@ -13,7 +13,7 @@ using shm::Scoreboard;
 
 constexpr std::array kRoles = {"worker", "auxiliary"};
 // These names follow ProcessState, starting at kBooting.
-constexpr std::array kProcessStates = {"booting", "serving", "draining"};
+constexpr std::array kProcessStates = {"booting", "serving", "draining", "standby"};
 constexpr std::array kPoolStates = {"booting", "serving", "reloading", "stopping"};
 constexpr std::array<const char*, shm::kRestartCauses> kRestartCauses = {
     "crash", "stall", "reload", "max-requests", "max-memory", "max-age", "retire"};

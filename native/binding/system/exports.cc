@@ -1,5 +1,7 @@
 #include "binding/exports.h"
 
+#include <sys/wait.h>
+
 #include <array>
 #include <vector>
 
@@ -7,6 +9,7 @@
 #include "system/accounts.h"
 #include "system/descriptor_queue.h"
 #include "system/descriptors.h"
+#include "system/execute.h"
 #include "system/listen_queue.h"
 #include "system/processes.h"
 #include "system/sockets.h"
@@ -19,6 +22,13 @@ using Call = const Napi::CallbackInfo&;
 int Int(Call call, size_t index) { return call[index].As<Napi::Number>().Int32Value(); }
 std::vector<int> Ints(Call call, size_t index) { return IntsOf(call[index]); }
 std::string Text(Call call, size_t index) { return call[index].As<Napi::String>(); }
+
+std::vector<std::string> Texts(Call call, size_t index) {
+  const auto list = call[index].As<Napi::Array>();
+  std::vector<std::string> texts(list.Length());
+  for (uint32_t i = 0; i < texts.size(); ++i) texts[i] = list.Get(i).As<Napi::String>();
+  return texts;
+}
 
 Napi::Value ListenUnix(Call call) {
   const system::FileAccess access{static_cast<mode_t>(Int(call, 2)),
@@ -66,6 +76,24 @@ void SetCloseOnExec(Call call) { system::SetCloseOnExec(Int(call, 0)); }
 void DieWithParent(Call call) { system::DieWithParent(Int(call, 0)); }
 void UnpackDescriptors(Call call) { system::UnpackDescriptors(Ints(call, 0)); }
 void ReapOrphans(Call call) { system::ReapOrphans(Ints(call, 0)); }
+
+void HoldSignals(Call /*call*/) { system::HoldSignals(); }
+void ReleaseSignals(Call /*call*/) { system::ReleaseSignals(); }
+
+void Execute(Call call) {
+  system::Execute(Text(call, 0), Texts(call, 1), Texts(call, 2), Ints(call, 3));
+}
+
+Napi::Value Reap(Call call) {
+  const auto status = system::Reap(Int(call, 0));
+  if (!status) return {};
+  return Napi::Number::New(call.Env(),
+                           WIFSIGNALED(*status) ? -WTERMSIG(*status) : WEXITSTATUS(*status));
+}
+
+Napi::Value CreateMemoryFile(Call call) {
+  return Napi::Number::New(call.Env(), system::CreateMemoryFile().Release());
+}
 
 Napi::Value PackDescriptors(Call call) {
   return Napi::Number::New(call.Env(), system::PackDescriptors(Ints(call, 0)).Release());
@@ -162,6 +190,11 @@ void ExportSystem(Napi::Env /*env*/, Napi::Object exports) {
   Export<TryLock>(exports, "tryLock");
   Export<DieWithParent>(exports, "dieWithParent");
   Export<ReapOrphans>(exports, "reapOrphans");
+  Export<Reap>(exports, "reap");
+  Export<HoldSignals>(exports, "holdSignals");
+  Export<ReleaseSignals>(exports, "releaseSignals");
+  Export<Execute>(exports, "execute");
+  Export<CreateMemoryFile>(exports, "createMemoryFile");
   Export<FindUser>(exports, "findUser");
   Export<FindGroup>(exports, "findGroup");
 }

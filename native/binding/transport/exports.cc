@@ -1,5 +1,7 @@
 #include "binding/exports.h"
 
+#include <sys/socket.h>
+
 #include "binding/loop.h"
 #include "binding/transport/demand_watch.h"
 #include "binding/transport/parser.h"
@@ -38,6 +40,19 @@ void EmptyInbox(const Napi::CallbackInfo& info) {
   }
 }
 
+Napi::Value ConnectThrough(const Napi::CallbackInfo& info) {
+  return TranslateErrors(info.Env(), [&] {
+    std::array<int, 2> ends{};
+    Checked(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0, ends.data()),
+            "socketpair");
+    Fd client(ends[0]);
+    const Fd server(ends[1]);
+    const bool is_sent = HandoverOf(info[0]).Send(server.get(), protocol::Protocol::kHttp, 0, {});
+    Checked(is_sent ? 0 : -1, "sendmsg");
+    return Napi::Number::New(info.Env(), client.Release());
+  });
+}
+
 void RingBell(const Napi::CallbackInfo& info) {
   transport::RingBell(info[0].As<Napi::Number>().Int32Value());
 }
@@ -52,6 +67,7 @@ Napi::Value WakesOneWorker(const Napi::CallbackInfo& info) {
 void ExportTransport(Napi::Env env, Napi::Object exports) {
   exports.Set("createHandover", Napi::Function::New<CreateHandover>(env));
   exports.Set("emptyInbox", Napi::Function::New<EmptyInbox>(env));
+  exports.Set("connectThrough", Napi::Function::New<ConnectThrough>(env));
   exports.Set("ringBell", Napi::Function::New<RingBell>(env));
   exports.Set("wakesOneWorker", Napi::Function::New<WakesOneWorker>(env));
   exports.Set("parseOnly", Napi::Function::New<ParseOnly>(env));

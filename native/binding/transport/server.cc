@@ -75,6 +75,8 @@ class ServerBinding final : transport::App {
     Add<&ServerBinding::Read>(object, "read");
     Add<&ServerBinding::DiscardInput>(object, "discardInput");
     Add<&ServerBinding::Retire>(object, "retire");
+    Add<&ServerBinding::StandBy>(object, "standBy");
+    Add<&ServerBinding::Resume>(object, "resume");
     Add<&ServerBinding::Stop>(object, "stop");
     Add<&ServerBinding::AwaitSent>(object, "awaitSent");
     Add<&ServerBinding::Evacuate>(object, "evacuate");
@@ -258,6 +260,16 @@ class ServerBinding final : transport::App {
 
   napi_value Retire(const Arguments& /*arguments*/) {
     server_->wind_down().Retire();
+    return nullptr;
+  }
+
+  napi_value StandBy(const Arguments& /*arguments*/) {
+    server_->wind_down().StandBy();
+    return nullptr;
+  }
+
+  napi_value Resume(const Arguments& /*arguments*/) {
+    server_->wind_down().Resume();
     return nullptr;
   }
 

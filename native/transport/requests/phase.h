@@ -6,7 +6,7 @@
 
 namespace blade::transport {
 
-// Says how far a worker is from its end. It only ever moves down this list.
+// Says how far a worker is from its end. But for ServeAgain, it only moves down this list.
 class Phase {
  public:
   enum Kind : uint8_t {
@@ -27,6 +27,7 @@ class Phase {
     since_ = now;
     return true;
   }
+  void ServeAgain() { kind_ = kServing; }
   bool StopGraceIsOver() const { return Is(kStopping) && MonotonicNow() > since_ + kStopGrace; }
 
  private:

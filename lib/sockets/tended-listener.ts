@@ -1,19 +1,42 @@
 import { formatAddress } from '../common/address';
+import type { Keep } from '../common/kept';
 import { log } from '../common/log';
 import type { Address } from '../common/settings';
-import { listen, type ListenOptions, type OpenListener } from './listen';
+import {
+  type BoundListener,
+  listen,
+  listenerAt,
+  type ListenOptions,
+  type OpenListener,
+} from './listen';
+
+export interface KeptListener {
+  address: Address;
+  options: ListenOptions;
+  bound: BoundListener;
+}
 
 /** Holds a listener, and makes its socket file again if someone deletes it. */
-export class KeptListener {
+export class TendedListener {
   current: OpenListener;
   readonly #address: Address;
   readonly #options: ListenOptions;
   #complained = false;
 
-  constructor(address: Address, options: ListenOptions) {
-    this.current = listen(address, options);
+  constructor(address: Address, options: ListenOptions, bound?: BoundListener) {
+    this.current = bound ? listenerAt(bound) : listen(address, options);
     this.#address = address;
     this.#options = options;
+  }
+
+  static of({ address, options, bound }: KeptListener): TendedListener {
+    return new TendedListener(address, options, bound);
+  }
+
+  describe(keep: Keep): KeptListener {
+    const { fd, address, file } = this.current;
+    const bound = { fd: keep(fd), address, file };
+    return { address: this.#address, options: this.#options, bound };
   }
 
   /** Gives the listener that it replaced, if any, for the caller to close. */

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, watch, type FSWatcher } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { log } from '../common/log';
-import type { Settings } from '../common/settings';
+import { log } from '../../common/log';
+import type { Settings } from '../../common/settings';
 
 /** A reload waits for this much quiet, since a save or a build makes many changes in a row. */
 const QUIET_MS = 100;
@@ -10,11 +10,11 @@ const SOURCE_FILE = /\.([cm]?[jt]sx?|json|node|wasm)$/;
 const isSkipped = (name: string): boolean => name.startsWith('.') || name === 'node_modules';
 
 /**
- * Calls `onChange` once source files or the config file have changed and settled, and gives the
+ * Calls `onChange` once source files, the config file or an env file have changed and settled, and gives the
  * function that stops it. Node's own recursive watch would descend into node_modules.
  */
 export function watchSources(settings: Settings, onChange: () => void): () => void {
-  const { app, loader, config } = settings;
+  const { app, loader, config, envFile } = settings;
   const watchers = new Map<string, FSWatcher>();
   let settling: NodeJS.Timeout | undefined;
   let complained = false;
@@ -81,10 +81,10 @@ export function watchSources(settings: Settings, onChange: () => void): () => vo
       watchers.set(`parent of ${root}`, parent);
     });
   }
-  if (config) {
-    attempt(config, () => {
-      const watcher = open(dirname(config), (name) => name === basename(config) && changed());
-      watchers.set('config', watcher);
+  for (const file of [config ?? [], envFile].flat()) {
+    attempt(file, () => {
+      const watcher = open(dirname(file), (name) => name === basename(file) && changed());
+      watchers.set(`file ${file}`, watcher);
     });
   }
 

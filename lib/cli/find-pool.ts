@@ -1,0 +1,46 @@
+import type { Command } from 'commander';
+import { UsageError } from '../common/errors';
+import { workingDirectory } from '../config/paths';
+import { mergeSources, readOption, withFoundConfig } from '../config/settings';
+import { environmentSource, overlay } from '../config/sources';
+import { namedSockets, socketOf } from '../overseer/control/names';
+import { typedSource } from './pool-options';
+
+/** Adds a command that talks to a running pool. */
+export function addPoolCommand(program: Command, name: string, summary: string): Command {
+  return program
+    .command(name)
+    .description(summary)
+    .argument('[NAME]', "the pool's --name (as ./bladefcgi.toml says)")
+    .option('--name <NAME>', 'the same')
+    .option('--control <PATH>', "the pool's control socket")
+    .option('--config <FILE>', 'take the name or the socket from this file');
+}
+
+function directoryIfAny(): string {
+  try {
+    return workingDirectory();
+  } catch {
+    // The shell may be in a release that has just been deleted.
+    return '/';
+  }
+}
+
+/** Returns the control socket of the pool that `command` means. */
+export function controlPath(command: Command): string {
+  const directory = directoryIfAny();
+  const typed = typedSource(command, directory);
+  const name = command.args[0] ?? readOption(typed, 'name');
+  if (name !== undefined && typed.control) throw new UsageError('give either NAME or --control');
+  if (name !== undefined) return socketOf(name);
+
+  const isNamed = overlay(environmentSource(directory), typed).name !== undefined;
+  const source = mergeSources(isNamed ? typed : withFoundConfig(typed, directory), directory);
+  const [control, configured] = [readOption(source, 'control'), readOption(source, 'name')];
+  if (control !== undefined) return control;
+  if (configured !== undefined) return socketOf(configured);
+  const names = [...namedSockets().keys()].join(', ');
+  throw new UsageError(
+    `${command.name()} needs a pool: give its NAME${names && ` (${names})`}, or --control PATH`,
+  );
+}

@@ -1,0 +1,53 @@
+// Someone who knows another process manager will try its words here, and is told ours.
+import { existsSync } from 'node:fs';
+import type { Command } from 'commander';
+import { UsageError } from '../common/errors';
+import { suggest } from '../config/suggest';
+
+const SERVICE = 'to start a pool at boot, use "bladefcgi config systemd"';
+
+const COMMANDS = new Map<string, string>(
+  Object.entries({
+    'start serve':
+      'run "bladefcgi --http 3000 app.js", or "bladefcgi run --http 3000" for the start script; add "--name NAME --daemon" for the background',
+    restart: 'run "bladefcgi reload NAME", which loses no request',
+    'delete del kill': 'run "bladefcgi stop NAME"',
+    'ls ps': 'run "bladefcgi list"',
+    log: 'run "bladefcgi logs NAME"',
+    'show describe info': 'run "bladefcgi status NAME"',
+    'monit monitor': 'run "bladefcgi top NAME"',
+    scale: 'change --workers in the config file and reload, or send the overseer TTIN or TTOU',
+    'save startup resurrect': SERVICE,
+    version: 'run "bladefcgi --version"',
+  }).flatMap(([words, advice]) => words.split(' ').map((word) => [word, advice])),
+);
+
+const OPTIONS = new Map<string, string>(
+  Object.entries({
+    '--port': '--http PORT serves HTTP, and --listen PORT serves FastCGI',
+    '--host': 'give --http HOST:PORT, or --listen HOST:PORT',
+    '-i --instances': 'give --workers N, or -n N',
+    '--max-memory-restart': 'give --max-memory SIZE',
+    '--kill-timeout': 'give --stop-timeout DURATION',
+    '--listen-timeout': 'give --boot-timeout DURATION',
+    '--node-args': 'give --node-arg once for each flag',
+    '--log': 'give --log-file FILE',
+    '--update-env': 'each reload reads --env-file and [env] again',
+  }).flatMap(([flags, advice]) => flags.split(' ').map((flag) => [flag, advice])),
+);
+
+/** Refuses a word that was meant as a command, which would otherwise be taken for the app. */
+export function refuseGuessedCommand(word: string, { commands }: Command): void {
+  if (!/^[a-z]+$/.test(word) || existsSync(word)) return;
+  const advice = COMMANDS.get(word);
+  const names = commands.map((command) => command.name());
+  const hint = advice ? `; ${advice}` : suggest(word, names);
+  if (hint) throw new UsageError(`there is no command or app "${word}"${hint}`);
+}
+
+/** Puts our advice in the place of commander's own guess about an unknown option. */
+export function withOptionAdvice(message: string): string {
+  const [start, flag = ''] = /^.*unknown option '(--[\w-]+|-\w)[^']*'/.exec(message) ?? [];
+  const advice = OPTIONS.get(flag);
+  return advice ? `${start}; ${advice}\n` : message;
+}

@@ -1,0 +1,37 @@
+import { isIP } from 'node:net';
+import { userInfo } from 'node:os';
+import { formatAddress } from '../../common/address';
+import { UsageError } from '../../common/errors';
+import type { Settings } from '../../common/settings';
+import { literal } from './systemd-text';
+
+/** The pool takes each of these sockets in place of binding its address, so the service is the same. */
+export function socketUnit(settings: Settings): string {
+  const { listen, http, socketMode, socketOwner = '', backlog } = settings;
+  const addresses = [...listen, ...http].filter((address) => address.kind !== 'fd');
+  if (addresses.length === 0) throw new UsageError('--socket needs a --listen or an --http');
+  const unfit = addresses.find((at) => at.kind === 'tcp' && (at.port === 0 || !isIP(at.host)));
+  if (unfit) {
+    throw new UsageError(`systemd needs an IP address and a port, not ${formatAddress(unfit)}`);
+  }
+  const [user, group] = socketOwner.split(':');
+  // A socket belongs to root unless it is told otherwise, and the pool's own would not.
+  const { uid, username } = userInfo();
+  const owner = user || (uid !== 0 && username);
+  const lines = [
+    '[Unit]',
+    `Description=${literal(`The sockets of ${settings.appAsGiven}`)}`,
+    '',
+    '[Socket]',
+    ...addresses.map((address) => `ListenStream=${literal(formatAddress(address))}`),
+    owner && `SocketUser=${literal(owner)}`,
+    !!group && `SocketGroup=${literal(group)}`,
+    `SocketMode=${socketMode.toString(8).padStart(4, '0')}`,
+    `Backlog=${backlog}`,
+    addresses.some((address) => address.kind === 'tcp') && 'FreeBind=yes',
+    '',
+    '[Install]',
+    'WantedBy=sockets.target',
+  ];
+  return lines.filter((line) => typeof line === 'string').join('\n');
+}

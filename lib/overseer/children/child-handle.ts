@@ -1,0 +1,106 @@
+// The overseer hears and commands a running child in one way, whoever has started it.
+import { Socket } from 'node:net';
+import { constants } from 'node:os';
+import { type Keep, keepStream, type KeptStream, unreadOf } from '../../common/kept';
+import { type LineReader, readLines } from '../../common/lines';
+import type { ChildMessage, FirstOrder, OverseerMessage } from '../../common/messages';
+import { native } from '../../addon';
+import { describeEnding } from '../host/helpers';
+import { parseMessage } from './parse-message';
+
+/**
+ * A dead child's channel is read for this long at most. A process that inherited it before it was
+ * close-on-exec could keep it open for ever.
+ */
+const READ_AFTER_EXIT_MS = 500;
+
+export interface HandleEvents {
+  onMessage(message: ChildMessage): void;
+  /**
+   * Runs after the child's last message. `ending` completes a sentence that starts with its name.
+   */
+  onExit(ending: string, clean: boolean): void;
+}
+
+export interface KeptHandle {
+  pid: number;
+  orders: KeptStream | undefined;
+  reports: KeptStream | undefined;
+}
+
+const closedSocket = (): Socket => new Socket().destroy();
+
+export class ChildHandle {
+  readonly #reader: LineReader;
+  #reaped: boolean;
+
+  /** A child that could not be started has pid 0, and no sockets. */
+  constructor(
+    readonly pid: number,
+    private readonly events: HandleEvents,
+    private readonly orders = closedSocket(),
+    private readonly reports = closedSocket(),
+    unfinished?: Buffer,
+  ) {
+    this.#reaped = pid === 0;
+    for (const stream of [orders, reports]) stream.on('error', () => {});
+    const hear = (lines: string[]): void => {
+      for (const message of lines.map(parseMessage)) if (message) events.onMessage(message);
+    };
+    this.#reader = readLines(reports, hear, { unfinished });
+  }
+
+  /** Takes up a child of the program that this process was before, which libuv does not know. */
+  static adopt({ pid, orders, reports }: KeptHandle, events: HandleEvents): ChildHandle {
+    const open = (kept: KeptStream | undefined) => kept && new Socket({ fd: kept.fd });
+    const handle = new ChildHandle(pid, events, open(orders), open(reports), unreadOf(reports));
+    const reap = (): void => {
+      const status = handle.#reaped ? undefined : native.reap(pid);
+      if (status === undefined) return;
+      process.off('SIGCHLD', reap);
+      const [signal] = Object.entries(constants.signals).find(([, n]) => n === -status) ?? [];
+      handle.noteExit(status, signal ?? null);
+    };
+    process.on('SIGCHLD', reap);
+    setImmediate(reap);
+    return handle;
+  }
+
+  /** The child runs, as far as is known, and has been sent all its orders. */
+  get isSettled(): boolean {
+    return !this.#reaped && this.orders.writableLength === 0;
+  }
+
+  send(order: FirstOrder | OverseerMessage): void {
+    if (this.orders.writable) this.orders.write(`${JSON.stringify(order)}\n`);
+  }
+
+  /** Signals the child together with the processes that it started. */
+  kill(signal: NodeJS.Signals): void {
+    try {
+      // Once the child has been reaped, its pid may come to belong to another process.
+      if (!this.#reaped) process.kill(-this.pid, signal);
+    } catch {
+      // Nothing is left of its group.
+    }
+  }
+
+  noteExit(code: number | null, signal: string | null): void {
+    // What the child spawned ends with it, unless that was detached into a group of its own.
+    this.kill('SIGKILL');
+    this.#reaped = true;
+    this.orders.destroy();
+    const tell = (): void => this.events.onExit(describeEnding(code, signal), code === 0);
+    if (this.reports.destroyed) return tell();
+    const stopReading = setTimeout(() => this.reports.destroy(), READ_AFTER_EXIT_MS);
+    this.reports.once('close', () => {
+      clearTimeout(stopReading);
+      tell();
+    });
+  }
+
+  describe(keep: Keep): KeptHandle {
+    const reports = keepStream(keep, this.reports, this.#reader.unfinished());
+    return { pid: this.pid, orders: keepStream(keep, this.orders), reports };
+  }
+}

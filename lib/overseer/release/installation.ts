@@ -1,0 +1,70 @@
+import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { OWN_ROOT } from './started-by';
+
+/** This is a program on the disk, by its real path. */
+export interface Installed {
+  path: string;
+  /** A Node's version is '' until it has run. */
+  version: string;
+  /** This changes when the files are replaced where they are. */
+  stamp: string;
+  owner: number;
+}
+
+/** An installation is one copy of bladefcgi, with the Node that runs it. */
+export interface Installation {
+  copy: Installed;
+  node: Installed;
+}
+
+function installed(path: string, version: string, file = path): Installed {
+  const { dev, ino, mtimeNs, uid } = statSync(file, { bigint: true });
+  return {
+    path: realpathSync(path),
+    version,
+    stamp: `${dev}:${ino}:${mtimeNs}`,
+    owner: Number(uid),
+  };
+}
+
+export function versionAt(root: string): string | undefined {
+  try {
+    return String(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).version);
+  } catch {
+    return undefined;
+  }
+}
+
+export const copyAt = (root: string): Installed =>
+  installed(root, versionAt(root) ?? '', join(root, 'package.json'));
+
+export const nodeAt = (path: string, version = ''): Installed => installed(path, version);
+
+export const ownInstallation = (): Installation => ({
+  copy: copyAt(OWN_ROOT),
+  node: nodeAt(process.execPath, process.versions.node),
+});
+
+export const areSame = (a: Installed, b: Installed): boolean =>
+  a.path === b.path && a.stamp === b.stamp;
+
+/** The kernel can run the overseer's own Node even after that has been uninstalled. */
+export const nodeToRun = ({ node }: Installation): string =>
+  existsSync(node.path) ? node.path : '/proc/self/exe';
+
+/** Says why no child can be started from an installation, if that is so. */
+export function whyUnusable({ copy }: Installation): string | undefined {
+  if (versionAt(copy.path) === copy.version) return undefined;
+  return `bladefcgi ${copy.version} is no longer installed in ${copy.path}`;
+}
+
+/** Finds the copy that `path` would import. Node's own search remembers where symlinks led. */
+export function copyAbove(path: string): string | undefined {
+  if (!existsSync(path)) return undefined;
+  for (let at = realpathSync(path); ; at = dirname(at)) {
+    const root = join(at, 'node_modules/bladefcgi');
+    if (versionAt(root)) return realpathSync(root);
+    if (at === '/') return undefined;
+  }
+}

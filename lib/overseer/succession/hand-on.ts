@@ -1,0 +1,121 @@
+// The old overseer's side of a succession.
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { monotonicMs } from '../../common/clock';
+import { PlainError } from '../../common/errors';
+import type { Keep } from '../../common/kept';
+import { log } from '../../common/log';
+import { native } from '../../addon';
+import { runHelper } from '../host/helpers';
+import { type Installation, nodeToRun } from '../release/installation';
+import type { Origin } from '../release/origin';
+import { binOf } from '../release/started-by';
+import { CHECK_ARGUMENT, FORMAT, TAKE_OVER_ARGUMENT } from './record';
+import type { Answer, KeptOverseer, Offer, SuccessionRecord } from './record';
+
+const CHECK_TIMEOUT_MS = 30_000;
+const SETTLE_TIMEOUT_MS = 5000;
+const STANDARD_STREAMS = [0, 1, 2];
+
+export interface Predecessor {
+  origin: Origin;
+  installation: Installation;
+  isStopping(): boolean;
+  /** Says whether no child is in a state that `describe` could not put in words. */
+  isSettled(): boolean;
+  describe(keep: Keep): KeptOverseer;
+}
+
+const argumentsFor = ({ copy }: Installation, ...words: string[]): string[] => [
+  ...process.execArgv.filter((flag) => flag !== '--'),
+  '--',
+  binOf(copy.path),
+  ...words,
+];
+
+/** Whoever may deploy the app and ask for a reload must not thereby choose what root runs. */
+function refuseNewOwner(next: Installation, running: Installation): void {
+  for (const part of process.geteuid?.() === 0 ? (['copy', 'node'] as const) : []) {
+    const { path, owner } = next[part];
+    if (owner === 0 || owner === running[part].owner) continue;
+    throw new Error(`${path} belongs to user ${owner}, and the overseer runs as root`);
+  }
+}
+
+/** Runs the new copy far enough to show that it starts, and that it can take this pool. */
+async function askSuccessor(next: Installation, { origin }: Predecessor) {
+  const offer: Offer = { format: FORMAT, layout: native.layout, origin };
+  const { stdout, stderr, failure } = await runHelper(
+    nodeToRun(next),
+    argumentsFor(next, CHECK_ARGUMENT),
+    { input: JSON.stringify(offer), timeout: CHECK_TIMEOUT_MS },
+  );
+  if (stderr.includes(`unknown option '${CHECK_ARGUMENT}'`)) {
+    throw new Error('it is too old to take over a running pool; restart the pool instead');
+  }
+  // A preload in NODE_OPTIONS may print lines of its own.
+  const [line] = /^\{"(?:addon|refusal)":.*$/m.exec(stdout) ?? [];
+  if (!line) throw new Error(stderr.trim() || `it ${failure ?? 'gave no answer'}`);
+  const answer = JSON.parse(line) as Answer;
+  if ('refusal' in answer) throw new Error(answer.refusal);
+  return answer;
+}
+
+async function settle(old: Predecessor): Promise<void> {
+  const deadline = monotonicMs() + SETTLE_TIMEOUT_MS;
+  // Two turns of the loop deliver the signals that Node took before they were held.
+  await nextTurn();
+  await nextTurn();
+  while (!old.isStopping() && monotonicMs() < deadline && !old.isSettled()) await sleep(1);
+}
+
+/** Nothing may happen between the description and the exec, so this is synchronous. */
+function become(installation: Installation, addon: string, old: Predecessor): never {
+  if (old.isStopping()) throw new Error('the pool is stopping');
+  if (!old.isSettled()) throw new Error('a child does not read its orders');
+  const opened: number[] = [];
+  try {
+    opened.push(native.createMemoryFile());
+    opened.push(openSync(addon, 'r'));
+    const [recordFd, addonFd] = opened as [number, number];
+    const fds: number[] = [];
+    const { LD_PRELOAD: before } = process.env;
+    const record: SuccessionRecord = {
+      ...old.describe((fd) => (fds.push(fd), fd)),
+      format: FORMAT,
+      origin: old.origin,
+      installation,
+      fds,
+      preload: { fd: addonFd, before },
+    };
+    writeFileSync(recordFd, JSON.stringify(record));
+    // native/binding/system/signal_mask.cc says why. A path could hold a space, which would split it.
+    const LD_PRELOAD = `${before ?? ''} /proc/self/fd/${addonFd}`;
+    const variables = Object.entries({ ...process.env, LD_PRELOAD }).map((pair) => pair.join('='));
+    const args = argumentsFor(installation, TAKE_OVER_ARGUMENT, String(recordFd));
+    const kept = [...STANDARD_STREAMS, ...opened, ...fds];
+    return native.execute(nodeToRun(installation), [process.title, ...args], variables, kept);
+  } finally {
+    for (const fd of opened) closeSync(fd);
+  }
+}
+
+/** Makes this process an overseer from `next`. It only ever returns by throwing why it cannot. */
+export async function handOn(next: Installation, old: Predecessor): Promise<never> {
+  const { version, path } = next.copy;
+  try {
+    refuseNewOwner(next, old.installation);
+    const { addon, nodeVersion } = await askSuccessor(next, old);
+    log.info('replacing the overseer', { version, node: nodeVersion, path });
+    native.holdSignals();
+    try {
+      await settle(old);
+      return become({ ...next, node: { ...next.node, version: nodeVersion } }, addon, old);
+    } finally {
+      native.releaseSignals();
+    }
+  } catch (error) {
+    const copy = `bladefcgi ${version} in ${path}, on ${next.node.path},`;
+    throw new PlainError(`${copy} cannot take over: ${(error as Error).message}`);
+  }
+}

@@ -1,0 +1,62 @@
+import { once } from 'node:events';
+import { closeSync } from 'node:fs';
+import { type IncomingMessage, request } from 'node:http';
+import { Socket } from 'node:net';
+import { finished } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { HandoverFds } from '../common/messages';
+import type { Settings } from '../common/settings';
+import type { Host } from '../app/host';
+import { WaitReport } from '../app/wait-report';
+import type { Handler } from '../request/handler';
+import { privateTransport } from '../request/server/private-transport';
+import { RequestServer } from '../request/server/request-server';
+import { native } from '../addon';
+
+const PAUSE_MS = 200;
+
+/** Returns what is wrong with the answer, or undefined for a whole 2xx. */
+async function ask(queue: HandoverFds, path: string): Promise<string | undefined> {
+  const socket = new Socket({ fd: native.connectThrough(queue) });
+  try {
+    const headers = { host: 'localhost', 'user-agent': 'bladefcgi-ready-path' };
+    const asked = request({ path, headers, createConnection: () => socket }).end();
+    const [reply] = (await once(asked, 'response')) as [IncomingMessage];
+    await finished(reply.resume());
+    const { statusCode = 0 } = reply;
+    return statusCode >= 200 && statusCode < 300 ? undefined : `was answered with ${statusCode}`;
+  } catch (error) {
+    return `got no whole answer (${(error as Error).message})`;
+  } finally {
+    socket.destroy();
+  }
+}
+
+/**
+ * Asks the app for `path` until it answers 2xx. The requests take the way of any other, through a
+ * server that nobody else can reach and that the pool's figures leave out.
+ */
+export async function awaitReadyPath(
+  path: string,
+  settings: Settings,
+  host: Host,
+  app: { handler: Handler; entries: Record<string, unknown> },
+): Promise<void> {
+  const handover = native.createHandover();
+  const server = new RequestServer({
+    ...app,
+    transport: { ...privateTransport(settings), handover },
+    settings,
+    requestTimeout: settings.requestTimeout,
+    onRetire() {},
+  });
+  let problem: string | undefined = 'has not been answered';
+  const report = new WaitReport(host, () => `--ready-path ${path} ${problem}`);
+  while ((problem = await ask(handover, path))) {
+    report.update();
+    await sleep(PAUSE_MS);
+  }
+  report.end();
+  server.leave('stop');
+  void server.done.then(() => Object.values(handover).forEach((fd) => closeSync(fd)));
+}
