@@ -1,4 +1,4 @@
-#!/bin/sh
+#!/usr/bin/env sh
 // 2>/dev/null; exec node -- "$0" "$@"
 // Without that `--`, Node would take our --env-file for its own. Not every `env` can pass it.
 'use strict';

@@ -10,8 +10,8 @@ import { fetchNode } from './lib/nodes.mjs';
 import { filesUnder, inRoot, root, run } from './lib/project.mjs';
 import { installPackages, setUp } from './lib/setup.mjs';
 
-/** These take minutes and need a newer Node, so they run only when named. */
-const ON_REQUEST = 'test/builds/';
+/** These compile for minutes, so they run only when named. */
+const ON_REQUEST = /^test\/(?:builds|package)\//;
 
 const allTests = filesUnder('test').filter((file) => file.endsWith('.test.mjs'));
 
@@ -34,7 +34,7 @@ await main(() => {
     },
   });
   const excepted = values.except.flatMap(testsIn);
-  const usual = allTests.filter((file) => !file.startsWith(ON_REQUEST));
+  const usual = allTests.filter((file) => !ON_REQUEST.test(file));
   const chosen = positionals.length > 0 ? positionals.flatMap(testsIn) : usual;
   const files = chosen.filter((file) => !excepted.includes(file));
 

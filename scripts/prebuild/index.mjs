@@ -31,7 +31,7 @@ function build(arch, output) {
   run(compiler, [...flags, '-c', unit, '-o', `${unit}.o`]);
 
   const exports = join(work, 'exports.map');
-  writeFileSync(inRoot(exports), '{ global: napi_*; node_api_*; local: *; };\n');
+  writeFileSync(inRoot(exports), '{ global: napi_*; node_api_*; pthread_sigmask; local: *; };\n');
   const glibc = ['libc.so.6', 'libm.so.6'].map((name) =>
     makeOldLibrary(compiler, name, inRoot(work)),
   );

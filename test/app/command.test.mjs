@@ -80,7 +80,7 @@ for (const [command, scripts, message] of [
   ['', { prestart: 'tsc', start: 'node .' }, /prestart first.*bladefcgi run -- node \.$/],
   ['', { start: 'npm start' }, /call each other/],
   ['', { start: 'node "server.js' }, /" is not closed/],
-  ['', { start: 'PORT=http node .' }, /PORT: "http" is not/],
+  ['', { start: 'PORT=http node .' }, /PORT is not a whole number/],
   ['', {}, /has no start script/],
   ['./start.sh', {}, /start\.sh is not a Node program/],
   ['sh -c x', {}, /is not a Node program/],

@@ -49,7 +49,7 @@ describe('starting', { concurrency: 2 }, () => {
       [['-l', 'fd:1', 'app.mjs'], /fd:1: it is not a listening socket/],
       [['--user', 'no-such-user', 'app.mjs', '1', 'a.sock'], /there is no user "no-such-user"/],
       [['relaod'], /did you mean "reload"/],
-      [['reload'], /give --control/],
+      [['reload'], /give its NAME.*--control/],
     ];
     for (const [args, pattern] of cases) {
       const { code, stderr } = await runCli(args, { cwd });

@@ -5,6 +5,7 @@ import { AfterCallbacks } from '../reply/after-callbacks';
 import { Exchange, type ExchangeOwner } from '../exchange';
 import { AbortError } from '../reply/failures';
 import type { Handler } from '../handler';
+import { late, loadLateModules } from '../late-modules';
 import { type Builder, paramsBuilder, rawHeadersBuilder } from '../params/builders';
 import type { Params } from '../params/params';
 import { applyPathRule, PATH_PARAMS } from '../params/paths';
@@ -35,17 +36,6 @@ function proxyRuleFor({ trustProxy }: RequestSettings) {
     createProxyRule,
   }: typeof import('../params/trust-proxy') = require('../params/trust-proxy');
   return createProxyRule(trustProxy);
-}
-
-/** A reload lets the old release be deleted at once, while its last requests may still need these. */
-function loadLateModules(): void {
-  try {
-    require('../params/site-header');
-    require('../reply/deliver-file');
-    require('../reply/http-file');
-  } catch {
-    // The release has been deleted before the reload.
-  }
 }
 
 /** Makes exchanges of what the addon's server reports, and gives them to a handler. */
@@ -153,7 +143,7 @@ export class RequestServer implements ExchangeOwner {
     let refusal = isPlain ? undefined : lostParamsError(params);
     let raw = sent === undefined ? undefined : this.#rawHeaders.build(sent, details);
     if (isHttp && params.HTTP_BLADEFCGI_SITE !== undefined) {
-      const site: typeof import('../params/site-header') = require('../params/site-header');
+      const site = late.siteHeader();
       refusal = site.applySiteHeader(params, this.settings.siteKey);
       raw &&= site.withoutSiteHeader(raw);
     }
@@ -197,8 +187,7 @@ export class RequestServer implements ExchangeOwner {
   #beforeHead(exchange: Exchange, head: Head): boolean {
     const { sendfile } = this.settings;
     if (exchange.isHttp && sendfile && head.has(sendfile)) {
-      const { sendNamedFile }: typeof import('../reply/http-file') = require('../reply/http-file');
-      sendNamedFile(exchange, head, sendfile);
+      late.httpFile().sendNamedFile(exchange, head, sendfile);
       return false;
     }
     const { sticky } = this.#options.transport;
