@@ -30,6 +30,7 @@ const SCENARIOS = [
   'calls',
   'framing',
   'shared',
+  'cache',
 ];
 /** Too long for the default run. */
 const ON_REQUEST = ['websockets', 'overload', 'deploy'];

@@ -1,12 +1,17 @@
 export { serve, type RunningPool, type ServeOptions } from './overseer/serve';
 export { file, type FileBody, type FileOptions } from './request/reply/file';
+export { getBlade } from './loader/get-blade';
 export type { PoolStatus } from './monitor/status-types';
 export type { Addresses } from './overseer/host/sockets';
-export type { Blade, EntriesOf, Loader, LoaderResult } from './loader/types';
+export type { Blade, EntriesOf, Loader, LoaderResult, MetricsSource } from './loader/types';
 export type {
   AcquireOptions,
   AtomicInt64,
+  Cache,
+  CacheOptions,
+  Channel,
   Counter,
+  EntryOptions,
   Gauge,
   GaugeOptions,
   Histogram,
@@ -14,6 +19,7 @@ export type {
   MetricOptions,
   Semaphore,
   SemaphoreOptions,
+  Subscriber,
 } from './shared/types';
 export type {
   Application,

@@ -35,6 +35,12 @@ export function checked(report) {
 export const sendLoad = async (server, args, prefix) =>
   checked(await beginLoad(server, args, prefix).report);
 
+/** Returns the body of one reply, which may take minutes. @param {Server} server @param {string} uri */
+export async function askOnce(server, uri) {
+  const report = await sendLoad(server, ['--uri', uri, '--requests', 1, '--timeout', 600, '--tally']);
+  return Object.keys(report.kinds.all?.tally ?? {}).join();
+}
+
 /**
  * One timed run. CPU and memory are those of all the server's processes.
  * @param {Server} server

@@ -1,15 +1,14 @@
 // @ts-check
-import { join } from 'node:path';
-import { capture, findProgram, inRoot } from '../../scripts/lib/project.mjs';
-import { tempDir } from '../../test/support/cleanup.mjs';
-import { Missing, accepts, launch, startAll } from '../harness/launch.mjs';
-import { sendLoad } from '../harness/load.mjs';
+import { capture, inRoot } from '../../scripts/lib/project.mjs';
+import { startAll } from '../harness/launch.mjs';
+import { askOnce } from '../harness/load.mjs';
+import { startRedis } from '../harness/redis.mjs';
 import { median } from '../harness/rounds.mjs';
 import { US, bladefcgi } from '../harness/servers.mjs';
 import { countSystemCalls } from '../harness/strace.mjs';
 import { firstWorker, sum } from '../harness/usage.mjs';
 
-/** @import { Context, Figure, Outcome, Server } from '../harness/types.js' */
+/** @import { Context, Figure, Outcome } from '../harness/types.js' */
 
 /** @type {Record<string, string>} */
 const COLUMNS = {
@@ -25,35 +24,13 @@ function rowOf(name, json) {
   return [name, Object.fromEntries(figures.map(([key, figure]) => [COLUMNS[key], figure]))];
 }
 
-/** @param {Server} pool @param {string} uri */
-async function ask(pool, uri) {
-  const report = await sendLoad(pool, ['--uri', uri, '--requests', 1, '--timeout', 600, '--tally']);
-  return Object.keys(report.kinds.all?.tally ?? {}).join();
-}
-
 /** @param {Context} context @param {string[]} args */
 const timePeer = (context, ...args) =>
   capture(process.execPath, ['bench/micro/shared-peers.mjs', String(context.seconds), ...args]);
 
 /** @param {Context} context */
 async function redis(context) {
-  const program = findProgram('redis-server');
-  if (!program) throw new Missing('Redis', 'redis-server');
-  const dir = tempDir(context.scope);
-  const socket = join(dir, 'redis.sock');
-  const server = launch(context, [
-    program,
-    '--port',
-    '0',
-    '--unixsocket',
-    socket,
-    '--save',
-    '',
-    '--dir',
-    dir,
-  ]);
-  await server.waitUntil(() => accepts(socket));
-  return rowOf('Redis, on a UNIX socket', timePeer(context, socket));
+  return rowOf('Redis, on a UNIX socket', timePeer(context, await startRedis(context)));
 }
 
 /** @param {Context} context @returns {Promise<Outcome>} */
@@ -62,13 +39,13 @@ export default async function shared(context) {
     args: ['--loader', inRoot('bench/micro/shared-loader.mjs')],
   });
   const rows = [
-    rowOf(US, await ask(pool, `/time?${context.seconds}`)),
+    rowOf(US, await askOnce(pool, `/time?${context.seconds}`)),
     rowOf('node:cluster messages', timePeer(context)),
     ...(await startAll(context, [redis])),
   ];
   const table = { title: 'Uncontended shared objects', rows: Object.fromEntries(rows) };
 
-  const repeat = () => ask(pool, `/repeat?${OPERATIONS}`);
+  const repeat = () => askOnce(pool, `/repeat?${OPERATIONS}`);
   const [calls] = await startAll(context, [
     () => countSystemCalls(context, firstWorker(pool.pid), repeat),
   ]);

@@ -2,14 +2,16 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PlainError } from '../common/errors';
 import type { ShmAddon } from './shm';
+import type { StoresAddon } from './stores';
 import type { SystemAddon } from './system';
 import type { TransportAddon } from './transport';
 
 export type * from './shm';
+export type * from './stores';
 export type * from './system';
 export type * from './transport';
 
-type Addon = ShmAddon & SystemAddon & TransportAddon;
+type Addon = ShmAddon & StoresAddon & SystemAddon & TransportAddon;
 
 const root = join(__dirname, '../..');
 

@@ -1,4 +1,4 @@
-import type { Totals } from '../common/totals';
+import type { CacheFigures, Totals } from '../common/totals';
 
 export type ProcessState = 'booting' | 'serving' | 'draining' | 'standby';
 export type PoolPhase = 'booting' | 'serving' | 'reloading' | 'stopping';
@@ -89,6 +89,7 @@ export interface Segment {
   /** Each of these lists is in order of creation. */
   semaphores(): { name: string; available: number; waiters: number }[];
   atomics(): { name: string; value: bigint }[];
+  caches(): CacheFigures[];
   appMetrics(): AppMetric[];
 }
 

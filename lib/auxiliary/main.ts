@@ -5,7 +5,6 @@ import { isOrderToLeave } from '../common/messages';
 import { Application } from '../app';
 import { runSigtermHandlers } from '../app/shutdown';
 import { runLoader } from '../loader/run-loader';
-import { native } from '../addon';
 
 /** Says whether `error` is the abort itself, as thrown by an API that was given the signal. */
 function isAbort(error: unknown, signal: AbortSignal): boolean {
@@ -14,9 +13,8 @@ function isAbort(error: unknown, signal: AbortSignal): boolean {
 }
 
 runChild('auxiliary', async (child) => {
-  const { settings, segmentFd, slot, name } = child.assignment;
-  const segment = new native.Segment(segmentFd);
-  startHeartbeat(segment, slot, settings);
+  const { settings, slot, name } = child.assignment;
+  startHeartbeat(child.segment, slot, settings);
   const stopping = new AbortController();
   child.onMessage(({ type }) => {
     if (!isOrderToLeave(type)) return;
@@ -24,14 +22,11 @@ runChild('auxiliary', async (child) => {
     stopping.abort();
   });
 
-  const { auxiliaries } = await runLoader({
-    settings,
-    segment,
-    slot,
-    workerIndex: undefined,
-    loadApplication: () => new Application(settings, child, undefined).load(),
-    withoutApp: true,
-  });
+  const loadApplication = () => new Application(settings, child, undefined).load();
+  const loaded = await runLoader(settings.loader, child.blade, loadApplication);
+  const { auxiliaries } = child.blade.open();
+  // If the loader has not asked for this process, the app has.
+  if (!auxiliaries.has(name) && !settings.program) await loaded.app();
   const run = auxiliaries.get(name);
   if (!run) {
     throw new PlainError(
@@ -40,7 +35,7 @@ runChild('auxiliary', async (child) => {
     );
   }
 
-  child.send({ type: 'loaded', auxiliaries: [] });
+  child.reportLoaded();
 
   try {
     // A function that only listens for the abort would miss one that came while the loader ran.

@@ -3,22 +3,23 @@ import { Socket } from 'node:net';
 import { describeError } from '../common/errors';
 import { readLines } from '../common/lines';
 import { setLogDestination } from '../common/log';
-import {
-  type Assignment,
-  type ChildMessage,
-  isOrderToLeave,
-  type OverseerMessage,
-} from '../common/messages';
-import { native } from '../addon';
+import { type Assignment, isOrderToLeave, type OverseerMessage } from '../common/messages';
+import { native, type Segment } from '../addon';
 import type { Host } from '../app/host';
+import { BladeHolder } from '../loader/blade-holder';
 import { withSourceLine } from '../loader/source-line';
 import { ORDERS_FD, readFirstOrder, REPORTS_FD, sendToOverseer } from './channel';
 import { enableCompileCache, saveCompileCache } from './compile-cache';
 import { disableDebuggerSignal } from './debugger-signal';
+import { MetricsSources } from './metrics-sources';
 import { sharePorts } from './ports';
 
 export interface ThisChild<A extends Assignment = Assignment> extends Host {
   assignment: A;
+  segment: Segment;
+  blade: BladeHolder;
+  /** Tells the overseer that this child has booted. No more shared objects can be made. */
+  reportLoaded(): void;
   /** Messages that came before the first listener are kept for it. */
   onMessage(listener: (message: OverseerMessage) => void): void;
   /** Exits once standard output and error have been written. */
@@ -43,11 +44,6 @@ function fail(error: unknown): never {
   return exitNow(1);
 }
 
-function send(message: ChildMessage): void {
-  sendToOverseer(message);
-  if (message.type === 'loaded') saveCompileCache();
-}
-
 function mayListenOnTcp(): boolean {
   try {
     const fds = readdirSync('/proc/self/fd').map(Number);
@@ -65,7 +61,7 @@ function handleSignals(): Host['sigterm'] {
     received: false,
     ownListener(): void {
       sigterm.received = true;
-      send({ type: 'signalled' });
+      sendToOverseer({ type: 'signalled' });
     },
   };
   process.on('SIGTERM', sigterm.ownListener);
@@ -83,19 +79,22 @@ function handleUncaughtErrors(): void {
   });
 }
 
-function hearOrders(orders: Socket): ThisChild['onMessage'] {
+function hearOrders(orders: Socket, sources: MetricsSources): ThisChild['onMessage'] {
   const listeners: ((message: OverseerMessage) => void)[] = [];
   const unread: OverseerMessage[] = [];
   const deliver = (): void => {
     if (listeners.length === 0) return;
     for (const message of unread.splice(0)) {
       for (const listener of listeners) listener(message);
-      if (isOrderToLeave(message.type)) setImmediate(send, { type: 'leaving' });
+      if (isOrderToLeave(message.type)) setImmediate(sendToOverseer, { type: 'leaving' });
     }
   };
   orders.on('error', () => {});
   readLines(orders, (lines) => {
-    unread.push(...lines.map((line) => JSON.parse(line) as OverseerMessage));
+    for (const message of lines.map((line) => JSON.parse(line) as OverseerMessage)) {
+      if (message.type === 'collect') sources.collect();
+      else unread.push(message);
+    }
     try {
       deliver();
     } catch (error) {
@@ -122,12 +121,33 @@ async function unlessIdle<T>(orders: Socket, work: Promise<T>): Promise<T | unde
   }
 }
 
+function holdBlade(assignment: Assignment, segment: Segment, sources: MetricsSources): BladeHolder {
+  const { appAsGiven, program, metrics } = assignment.settings;
+  const holder: BladeHolder = new BladeHolder(
+    assignment.role === 'monitoring'
+      ? undefined
+      : {
+          segment,
+          slot: assignment.slot,
+          workerIndex: assignment.role === 'worker' ? assignment.index : undefined,
+          applicationPath: appAsGiven,
+          auxiliariesLoadApp: !program,
+          addMetricsSource(source) {
+            if (metrics) sources.add(source);
+            // The first answer is what makes the source known to the monitor.
+            if (holder.stage === 'loaded') sources.collect();
+          },
+        },
+  );
+  return holder;
+}
+
 function join(): ThisChild {
   native.dieWithParent(ORDERS_FD);
   const sigterm = handleSignals();
   handleUncaughtErrors();
   enableCompileCache();
-  setLogDestination((record) => send({ type: 'log', record }));
+  setLogDestination((record) => sendToOverseer({ type: 'log', record }));
 
   const [{ assignment, title, fds }, unread] = readFirstOrder();
   process.title = title;
@@ -136,12 +156,26 @@ function join(): ThisChild {
   const orders = new Socket({ fd: ORDERS_FD, readable: true, writable: false });
   if (unread.length > 0) orders.unshift(unread);
 
+  const segment = new native.Segment(assignment.segmentFd);
+  const sources = new MetricsSources(sendToOverseer);
+  const blade = holdBlade(assignment, segment, sources);
   return {
     assignment,
-    send,
+    segment,
+    blade,
+    reportLoaded() {
+      blade.stage = 'loaded';
+      sendToOverseer({
+        type: 'loaded',
+        auxiliaries: [...(blade.opened?.auxiliaries.keys() ?? [])],
+      });
+      saveCompileCache();
+      sources.collect();
+    },
+    send: sendToOverseer,
     exit,
     sigterm,
-    onMessage: hearOrders(orders),
+    onMessage: hearOrders(orders, sources),
     unlessIdle: (work) => unlessIdle(orders, work),
     ports: sharePorts('portQueue' in assignment ? assignment.portQueue : undefined, sigterm),
   };

@@ -80,6 +80,7 @@ export function register(program: Command): void {
     'print JSON on a terminal too',
   );
   add('logs', "print the end of the pool's log, and follow it", showLogs)
-    .option('--lines <N>', 'how many past lines to print', '20')
+    .option('-f, --follow', 'go on until interrupted', true)
+    .option('-n, --lines <N>', 'how many past lines to print', '20')
     .option('--no-follow', 'exit after those');
 }

@@ -32,6 +32,7 @@ const OPTIONS = new Map<string, string>(
     '--listen-timeout': 'give --boot-timeout DURATION',
     '--node-args': 'give --node-arg once for each flag',
     '--log': 'give --log-file FILE',
+    '--nostream': 'give --no-follow',
     '--update-env': 'each reload reads --env-file and [env] again',
   }).flatMap(([flags, advice]) => flags.split(' ').map((flag) => [flag, advice])),
 );

@@ -28,6 +28,9 @@ export const fullSource = (command: Command): Source =>
 
 /** Spells the arguments that start this pool. `app` ends them, unless the pool runs a program. */
 export function poolArguments(source: Source, moreFlags: string[], app: string[]): string[] {
+  if (source.env) {
+    console.error('bladefcgi: the values of --env are printed too; keep secrets in an --env-file');
+  }
   const flags = [...sourceFlags(source), ...moreFlags];
   return source.command ? ['run', ...flags, '--', ...source.command.texts] : [...flags, ...app];
 }

@@ -56,12 +56,28 @@ export interface MonitorAssignment extends Assigned {
 /** An assignment is the first thing that a child reads from the overseer. */
 export type Assignment = WorkerAssignment | AuxiliaryAssignment | MonitorAssignment;
 
+export type SourceAnswer = { text: string } | { error: string };
+
+/** One of a child's metrics sources has answered. `worker` is the label for that child. */
+export interface SourceReport {
+  type: 'source';
+  pid: number;
+  worker: string;
+  source: number;
+  answer: SourceAnswer;
+}
+
 export type OverseerMessage =
+  /** The child must send the `metrics` of each of its sources, which the monitor gets as a report. */
+  | { type: 'collect' }
+  | SourceReport
   /** A worker that has loaded the app must get ready to accept once its slot says `serving`. */
   | { type: 'prepare' }
   /** A worker must hand its connections to the others, but may yet be told to `resume`. */
   | { type: 'stand-by' }
   | { type: 'resume' }
+  /** A worker answers this with `pong`, which shows that its event loop turns. */
+  | { type: 'ping' }
   /** The monitor's `facts` have changed. */
   | { type: 'facts'; facts: PoolFacts }
   /** The child must finish its work and exit 0. A worker hands its connections to the others. */
@@ -103,6 +119,7 @@ export type ChildMessage =
   | { type: 'loaded'; auxiliaries: string[] }
   /** A worker answers `prepare` with this. */
   | { type: 'prepared' }
+  | { type: 'pong' }
   /** `runChild` answers `retire` or `stop` with this, once the child has acted on the order. */
   | { type: 'leaving' }
   /** The child says why it is about to exit 1, at boot or later. It logs nothing itself. */
@@ -114,6 +131,9 @@ export type ChildMessage =
   /** The child says what its start waits for, or '' once it no longer does. A `level` logs it. */
   | { type: 'waiting'; reason: string; level?: 'info' | 'warn' }
   | PortMessage
+  /** The monitor wants the text of every metrics source. */
+  | { type: 'collect' }
+  | { type: 'metrics'; source: number; answer: SourceAnswer }
   | { type: 'log'; record: LogRecord }
   /** This carries whole, formatted lines for the access log. */
   | { type: 'access'; lines: string };

@@ -19,3 +19,14 @@ export interface Totals {
   refused: number;
   slowRequests: number;
 }
+
+export interface CacheFigures {
+  name: string;
+  sizeBytes: number;
+  /** Entries take this share of the room, from 0 to 1. An expired one counts until it is met. */
+  fill: number;
+  hits: number;
+  misses: number;
+  /** This many entries were removed for room before they had expired. */
+  evictions: number;
+}

@@ -77,6 +77,10 @@ function checkTogether(settings: Settings): void {
   if (settings.statusPath && settings.statusPath === settings.pingPath) {
     throw new UsageError('--status-path and --ping-path must differ');
   }
+  const { readyPath, statusPath, pingPath } = settings;
+  if (readyPath && (readyPath === statusPath || readyPath === pingPath)) {
+    throw new UsageError("--ready-path must be the app's own, not --status-path or --ping-path");
+  }
 
   const addresses = [...listen, ...http, stats, metrics].flatMap((address) =>
     !address || (address.kind === 'tcp' && address.port === 0) ? [] : formatAddress(address),

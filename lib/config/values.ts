@@ -2,6 +2,7 @@ import { parseAddress } from '../common/address';
 import { UsageError } from '../common/errors';
 import { MAX_WORKERS, type Address, type Cidr } from '../common/settings';
 import { CIDR_FORM, MODE_FORM, parseCidr, parseMode } from '../common/socket-access';
+import { parseSize, scaled } from '../common/units';
 import { availableCpus } from './cpus';
 import { resolvePath } from './paths';
 import { suggest } from './suggest';
@@ -18,15 +19,6 @@ const INT32_MAX = 2 ** 31 - 1;
 
 function refuse(given: string, expected: string): never {
   throw new UsageError(`${JSON.stringify(given)} is not ${expected}`);
-}
-
-/** Reads a number with one of `units`, or gives NaN. */
-function scaled(given: string, units: Record<string, number>): number {
-  const [, number, unit = ''] = /^(\d+(?:\.\d+)?|\.\d+) ?([a-z]*)$/i.exec(given.trim()) ?? [];
-  const name = unit.toLowerCase();
-  const exact = Object.hasOwn(units, name) ? Number(number) * (units[name] as number) : NaN;
-  // Rounding must not make a small value 0, which means off.
-  return exact > 0 ? Math.max(1, Math.round(exact)) : exact;
 }
 
 export const text = (placeholder: string): Kind<string> => ({
@@ -106,17 +98,11 @@ export const duration: Kind<number> = {
   },
 };
 
-const SIZE_UNITS = Object.fromEntries(
-  ['', 'k', 'm', 'g', 't'].flatMap((prefix, power) =>
-    ['', 'b', ...(prefix ? ['i', 'ib'] : [])].map((suffix) => [prefix + suffix, 1024 ** power]),
-  ),
-);
-
 export const size = (min: number, max = Number.MAX_SAFE_INTEGER): Kind<number> => ({
   placeholder: 'SIZE',
   format: (value) => (value % 1024 ** 3 === 0 ? `${value / 1024 ** 3}G` : `${value / 1024 ** 2}M`),
   parse(given) {
-    const value = scaled(given, SIZE_UNITS);
+    const value = parseSize(given);
     if (Number.isNaN(value)) refuse(given, 'a size such as 4096, 64k, 512M or 1G');
     if (value >= min && value <= max) return value;
     return refuse(given, `a size from ${min} to ${max} bytes`);

@@ -6,11 +6,18 @@ import { declareMetric, exposedNames, type AnyMetricOptions } from '../shared/de
 import { SharedCounter, SharedGauge, SharedHistogram } from '../shared/metrics';
 import { SharedSemaphore } from '../shared/semaphore';
 import type { SeriesTable, Shape } from '../shared/series';
-import type { Blade } from './types';
+import type { Blade, MetricsSource } from './types';
 
 export type Auxiliaries = Map<string, (signal: AbortSignal) => unknown>;
 
+/** A process runs the loader, then loads the app, and then has `loaded`. */
+export type Stage = 'loader' | 'app' | 'loaded';
+
 export interface BladeContext {
+  stage(): Stage;
+  /** This is false under `bladefcgi run`, where an auxiliary process runs only the loader. */
+  auxiliariesLoadApp: boolean;
+  addMetricsSource(source: MetricsSource): void;
   segment: Segment;
   slot: number;
   workerIndex: number | undefined;
@@ -21,12 +28,10 @@ export interface BladeContext {
 export interface OpenBlade {
   blade: Blade;
   auxiliaries: Auxiliaries;
-  /** Call this when the loader has returned, so that it can create no more objects. */
-  seal(): void;
 }
 
 /** Each kind has names of its own. */
-type Kind = 'semaphore or atomic' | 'metric' | 'auxiliary process' | 'once()';
+type Kind = 'semaphore or atomic' | 'cache' | 'channel' | 'metric' | 'auxiliary process' | 'once()';
 
 const LINE_FEED = 10;
 
@@ -50,14 +55,13 @@ export function openBlade(context: BladeContext): OpenBlade {
   const wakeUps = new WakeUps(objects);
   const auxiliaries: Auxiliaries = new Map();
   const taken = new Set<string>();
-  let sealed = false;
 
   const claim = (kind: Kind, name: string): string => {
     checkName(name);
-    if (sealed)
-      throw new Error(`the ${kind} '${name}' cannot be created after the loader has returned`);
+    if (context.stage() === 'loaded')
+      throw new Error(`the ${kind} '${name}' cannot be created after the app has loaded`);
     if (taken.has(`${kind} ${name}`))
-      throw new Error(`the loader uses the ${kind} name '${name}' twice`);
+      throw new Error(`this process uses the ${kind} name '${name}' twice`);
     taken.add(`${kind} ${name}`);
     return name;
   };
@@ -79,12 +83,16 @@ export function openBlade(context: BladeContext): OpenBlade {
 
     setWorkerStatus(status) {
       if (workerIndex === undefined) throw new Error('setWorkerStatus works only in a worker');
-      if (!sealed) throw new Error('setWorkerStatus cannot be called while the loader runs');
+      if (context.stage() === 'loader')
+        throw new Error('setWorkerStatus cannot be called while the loader runs');
       segment.setStatus(slot, octetOf(status));
     },
 
     requestAuxiliaryProcess(name, fn) {
       checkFunction('the second argument of requestAuxiliaryProcess', fn);
+      if (context.stage() === 'app' && !context.auxiliariesLoadApp) {
+        throw new Error('under bladefcgi run, only a --loader can request an auxiliary process');
+      }
       auxiliaries.set(claim('auxiliary process', name), fn);
     },
 
@@ -98,9 +106,21 @@ export function openBlade(context: BladeContext): OpenBlade {
       new SharedSemaphore(objects, wakeUps, claim('semaphore or atomic', name), initial, options),
     newAtomicInt64: (name, initial = 0) =>
       new SharedAtomic(objects, claim('semaphore or atomic', name), initial),
+    newCache(name, options = {}) {
+      const { SharedCache }: typeof import('../shared/cache') = require('../shared/cache');
+      return new SharedCache(segment, slot, claim('cache', name), options);
+    },
+    newChannel(name) {
+      const { SharedChannel }: typeof import('../shared/channel') = require('../shared/channel');
+      return new SharedChannel(native.openChannel(segment, slot, claim('channel', name)), wakeUps);
+    },
+    addMetricsSource(source) {
+      checkFunction('the argument of addMetricsSource', source);
+      context.addMetricsSource(source);
+    },
     newCounter: (name, options) => new SharedCounter(metric('counter', name, options)),
     newGauge: (name, options) => new SharedGauge(metric('gauge', name, options)),
     newHistogram: (name, options) => new SharedHistogram(metric('histogram', name, options)),
   };
-  return { blade: Object.freeze(blade), auxiliaries, seal: () => void (sealed = true) };
+  return { blade: Object.freeze(blade), auxiliaries };
 }

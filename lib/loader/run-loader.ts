@@ -1,54 +1,37 @@
 import { PlainError } from '../common/errors';
-import type { Settings } from '../common/settings';
-import type { Segment } from '../addon';
-import type { Auxiliaries } from './blade';
+import type { BladeHolder } from './blade-holder';
 import { loadModule } from './load-module';
 import type { LoaderResult } from './types';
 
-export interface LoaderRun {
-  settings: Pick<Settings, 'loader' | 'appAsGiven'>;
-  segment: Segment;
-  /** The slot also decides the generation whose `once` results this process shares. */
-  slot: number;
-  workerIndex: number | undefined;
-  loadApplication: () => Promise<unknown>;
-  /** A process that serves nothing sets this, so APP loads only if the loader asks for it. */
-  withoutApp?: boolean;
-}
-
 export interface Loaded {
-  app: unknown;
+  /** Gives the app that the loader returned, or else loads APP. */
+  app(): Promise<unknown>;
   env: Record<string, unknown>;
-  auxiliaries: Auxiliaries;
 }
 
-/** Runs the `--loader` module, or only loads the app when there is none. */
-export async function runLoader(run: LoaderRun): Promise<Loaded> {
-  const { loader: path, appAsGiven: applicationPath } = run.settings;
-  if (path === undefined)
-    return { app: await run.loadApplication(), env: {}, auxiliaries: new Map() };
-
+async function callLoader(path: string, holder: BladeHolder): Promise<LoaderResult> {
   const loader = await loadModule(path);
   if (typeof loader !== 'function') {
     throw new PlainError(
       `the loader ${path} must export a function, as in "export default async (blade) => ({ env })", but exports ${kindOf(loader)}`,
     );
   }
+  return checkedResult(path, (await loader(holder.open().blade)) ?? {});
+}
 
+/** Runs the `--loader` module at `path`, if there is one. */
+export async function runLoader(
+  path: string | undefined,
+  holder: BladeHolder,
+  loadApplication: () => Promise<unknown>,
+): Promise<Loaded> {
   let application: Promise<unknown> | undefined;
-  const loadApplication = (): Promise<unknown> => (application ??= run.loadApplication());
-  const { openBlade }: typeof import('./blade') = require('./blade');
-  const { blade, auxiliaries, seal } = openBlade({ ...run, applicationPath, loadApplication });
-  const result: unknown = await loader(blade);
-  seal();
-
-  const { env, app } = checkedResult(path, result ?? {});
+  holder.loadApplication = () => (application ??= loadApplication());
+  const { env, app } = path === undefined ? {} : await callLoader(path, holder);
+  holder.stage = 'app';
   // An app given as a promise is awaited, as `app: blade.loadApplication()` is an easy slip.
-  return {
-    app: await (app ?? (run.withoutApp ? undefined : loadApplication())),
-    env: { ...env },
-    auxiliaries,
-  };
+  const given: unknown = await app;
+  return { app: async () => given ?? holder.loadApplication(), env: { ...env } };
 }
 
 function checkedResult(path: string, result: unknown): LoaderResult {

@@ -1,5 +1,8 @@
 import type {
   AtomicInt64,
+  Cache,
+  CacheOptions,
+  Channel,
   Counter,
   Gauge,
   GaugeOptions,
@@ -10,7 +13,10 @@ import type {
   SemaphoreOptions,
 } from '../shared/types';
 
-/** The loader gets this object as its argument. */
+/** Gives text in Prometheus's format. */
+export type MetricsSource = () => string | Promise<string>;
+
+/** The loader gets this object as its argument, and the app from `getBlade`. */
 export interface Blade {
   /** The index starts at 0, and is undefined in an auxiliary process. */
   readonly workerIndex: number | undefined;
@@ -29,6 +35,10 @@ export interface Blade {
 
   newSemaphore(name: string, initial: number, options?: SemaphoreOptions): Semaphore;
   newAtomicInt64(name: string, initial?: number | bigint): AtomicInt64;
+  newCache<Value = unknown>(name: string, options?: CacheOptions): Cache<Value>;
+  newChannel<Message = unknown>(name: string): Channel<Message>;
+  /** Has `--metrics` serve what `source` gives in this process, with a `worker` label. */
+  addMetricsSource(source: MetricsSource): void;
   newCounter<Label extends string = never>(
     name: string,
     options?: MetricOptions<Label>,

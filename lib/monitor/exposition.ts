@@ -11,7 +11,7 @@ export interface Distribution {
 }
 
 const escapeHelp = (text: string): string => text.replaceAll('\\', '\\\\').replaceAll('\n', '\\n');
-const escapeLabel = (text: string): string => escapeHelp(text).replaceAll('"', '\\"');
+export const escapeLabel = (text: string): string => escapeHelp(text).replaceAll('"', '\\"');
 
 function formatValue(value: number | bigint): string {
   if (value === Infinity) return '+Inf';

@@ -8,6 +8,7 @@ import { printableJson } from '../log/escape';
 import type { Segment } from '../addon';
 import { renderMetrics } from './metrics';
 import { assemblePage } from './page-document';
+import type { SourceTexts } from './sources';
 import { isReady, readStatus } from './status';
 
 interface Reply {
@@ -16,7 +17,7 @@ interface Reply {
   body: string;
 }
 
-type Routes = Map<string, () => Reply>;
+type Routes = Map<string, () => Reply | Promise<Reply>>;
 
 const COMMON_HEADERS = {
   'content-type': 'text/plain; charset=utf-8',
@@ -25,22 +26,25 @@ const COMMON_HEADERS = {
 };
 
 /** The server reads these at each request, so they may change. */
-export interface Sources {
+export interface WatchedPool {
   segment: Segment;
   listeners: Listener[];
   settings: Settings;
   facts: PoolFacts;
+  texts: SourceTexts;
 }
 
-function createRoutes(sources: Sources): Routes {
-  const { segment, listeners, settings } = sources;
-  const status = () => readStatus(segment, listeners, settings, sources.facts);
+function createRoutes(watched: WatchedPool): Routes {
+  const { segment, listeners, settings, texts } = watched;
+  const status = () => readStatus(segment, listeners, settings, watched.facts);
   let page: Reply | undefined;
 
-  const metrics = (): Reply => ({
-    headers: { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' },
-    body: renderMetrics(status(), segment.appMetrics()),
-  });
+  const metrics = async (): Promise<Reply> => {
+    await texts.refresh();
+    const own = renderMetrics(status(), segment.appMetrics());
+    const headers = { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' };
+    return { headers, body: own + texts.render(own) };
+  };
   const json = (): Reply => ({
     headers: { 'content-type': 'application/json' },
     body: `${printableJson(status())}\n`,
@@ -52,7 +56,7 @@ function createRoutes(sources: Sources): Routes {
     return { status: 503, body: `not ready: ${meantToServe ? 'no worker' : pool.state}\n` };
   };
 
-  return new Map([
+  return new Map<string, () => Reply | Promise<Reply>>([
     ['/', () => (page ??= assemblePage())],
     ['/metrics', metrics],
     ['/status', json],
@@ -61,7 +65,7 @@ function createRoutes(sources: Sources): Routes {
   ]);
 }
 
-function answer(routes: Routes, { method, url = '' }: IncomingMessage): Reply {
+async function answer(routes: Routes, { method, url = '' }: IncomingMessage): Promise<Reply> {
   const route = routes.get(url.replace(/\?.*/, ''));
   if (!route) return { status: 404, body: `not found; try ${[...routes.keys()].join(' ')}\n` };
   // HAProxy's health checks send OPTIONS unless told otherwise.
@@ -69,7 +73,7 @@ function answer(routes: Routes, { method, url = '' }: IncomingMessage): Reply {
     return { status: 405, headers: { allow: 'GET, HEAD, OPTIONS' }, body: 'read-only\n' };
   }
   try {
-    return route();
+    return await route();
   } catch (error) {
     log.error('cannot answer a monitoring request', { stack: describeError(error) });
     return { status: 500, body: 'failed; see the log\n' };
@@ -77,10 +81,10 @@ function answer(routes: Routes, { method, url = '' }: IncomingMessage): Reply {
 }
 
 /** Makes the `--metrics` server. */
-export function createHttpServer(sources: Sources): Server {
-  const routes = createRoutes(sources);
-  const server = createServer((request, response) => {
-    const { status = 200, headers, body } = answer(routes, request);
+export function createHttpServer(watched: WatchedPool): Server {
+  const routes = createRoutes(watched);
+  const server = createServer(async (request, response) => {
+    const { status = 200, headers, body } = await answer(routes, request);
     const length = { 'content-length': Buffer.byteLength(body) };
     response.writeHead(status, { ...COMMON_HEADERS, ...headers, ...length }).end(body);
   });

@@ -1,20 +1,22 @@
 import { closeSync } from 'node:fs';
 import { runChild } from '../child/join-pool';
-import { native } from '../addon';
 import { createHttpServer } from './http';
 import { listen } from './listen';
+import { SourceTexts } from './sources';
 import { createStatsServer } from './stats';
 
 runChild('monitoring', async (child) => {
-  const { segmentFd, statsFd, metricsFd, settings, facts } = child.assignment;
-  const segment = new native.Segment(segmentFd);
+  const { statsFd, metricsFd, settings, facts } = child.assignment;
+  const { segment } = child;
   const listeners = [...child.assignment.listeners];
-  const sources = { segment, listeners, settings, facts };
+  const texts = new SourceTexts(segment, child.send);
+  const watched = { segment, listeners, settings, facts, texts };
   const closers: (() => Promise<void>)[] = [];
 
   child.onMessage((message) => {
     const { type } = message;
-    if (type === 'facts') sources.facts = message.facts;
+    if (type === 'facts') watched.facts = message.facts;
+    if (type === 'source') texts.hear(message);
     // While any process holds a listener, the kernel queues connections that nobody will accept.
     // The answers go on, so that a load balancer sees the pool stopping.
     if (type === 'stop') for (const { fd } of listeners.splice(0)) closeSync(fd);
@@ -24,7 +26,9 @@ runChild('monitoring', async (child) => {
 
   if (statsFd !== undefined) closers.push(await listen(createStatsServer(segment), statsFd));
   if (metricsFd !== undefined) {
-    closers.push(await listen(createHttpServer(sources), metricsFd));
+    closers.push(await listen(createHttpServer(watched), metricsFd));
+    // The workers may have given their text to the monitor before this one.
+    child.send({ type: 'collect' });
   }
-  child.send({ type: 'loaded', auxiliaries: [] });
+  child.reportLoaded();
 });

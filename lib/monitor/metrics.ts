@@ -1,3 +1,4 @@
+import type { CacheFigures } from '../common/totals';
 import type { AppMetric } from '../addon';
 import { family, histogram, type Labels, type Sample } from './exposition';
 import type { PoolStatus, WorkerStatus } from './status-types';
@@ -104,6 +105,21 @@ function sharedObjectMetrics({ semaphores, atomics }: PoolStatus): string[] {
   ];
 }
 
+function cacheMetrics({ caches }: PoolStatus): string[] {
+  const each = (key: Exclude<keyof CacheFigures, 'name'>): Sample[] =>
+    by(
+      'name',
+      caches.map((cache) => [cache.name, cache[key]]),
+    );
+  return [
+    counter('cache_hits', 'Reads of a shared cache that found a value.', each('hits')),
+    counter('cache_misses', 'Reads of a shared cache that found none.', each('misses')),
+    counter('cache_evictions', 'Entries removed for room before they expired.', each('evictions')),
+    gauge('cache_fill_ratio', 'Share of a shared cache that entries take.', each('fill')),
+    gauge('cache_size_bytes', 'Size of a shared cache.', each('sizeBytes')),
+  ];
+}
+
 function appMetric(metric: AppMetric): string {
   const help = metric.help || "One of the app's own metrics.";
   const named = (values: string[]): Labels =>
@@ -117,7 +133,7 @@ function appMetric(metric: AppMetric): string {
 }
 
 export function renderMetrics(status: PoolStatus, appMetrics: AppMetric[]): string {
-  return [trafficMetrics, poolMetrics, workerMetrics, sharedObjectMetrics]
+  return [trafficMetrics, poolMetrics, workerMetrics, sharedObjectMetrics, cacheMetrics]
     .flatMap((group) => group(status))
     .concat(appMetrics.map(appMetric))
     .join('');

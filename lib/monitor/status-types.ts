@@ -1,7 +1,7 @@
 // These types describe the JSON of `/status` and `bladefcgi status`. The live page reads it too, so
 // nothing here may depend on Node.
 import type { PoolFacts } from '../common/pool-facts';
-import type { Totals } from '../common/totals';
+import type { CacheFigures, Totals } from '../common/totals';
 
 export interface ProcessStatus {
   index: number;
@@ -83,4 +83,5 @@ export interface PoolStatus extends PoolFacts {
   semaphores: { name: string; available: number; waiters: number }[];
   /** Values are decimal strings, since a JSON number cannot hold 64 bits. */
   atomics: { name: string; value: string }[];
+  caches: CacheFigures[];
 }

@@ -121,5 +121,6 @@ export function readStatus(
     auxiliaries: processes.filter(({ role }) => role === 'auxiliary').map(auxiliaryStatus),
     semaphores: segment.semaphores(),
     atomics: segment.atomics().map(({ name, value }) => ({ name, value: String(value) })),
+    caches: segment.caches(),
   };
 }

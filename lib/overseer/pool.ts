@@ -7,6 +7,7 @@ import type { RestartCause } from '../addon';
 import { backOff } from './policy/backoff';
 import type { Child, ChildEvents, KeptChild, Spawner } from './children/spawner';
 import { describeDeath } from './children/describe-death';
+import { relayMetrics } from './children/relay-metrics';
 import type { Action } from './policy/plan';
 import { isUnattended, lastWorker, reconcile } from './policy/reconcile';
 import {
@@ -168,6 +169,9 @@ export class Pool {
         action.member.stage = 'preparing';
         action.member.preparingAt = now;
         return action.member.handle.send({ type: 'prepare' });
+      case 'ping':
+        action.member.ping = 'sent';
+        return action.member.handle.send({ type: 'ping' });
       case 'stand-by':
         this.#enter(action.member, 'standby');
         return action.member.handle.send({ type: 'stand-by' });
@@ -253,6 +257,7 @@ export class Pool {
   }
 
   #hear(child: Child, message: ChildMessage): void {
+    if (relayMetrics(child, message, this.state.members)) return;
     const { stage } = child;
     if (message.type === 'loaded' && stage === 'booting') {
       child.auxiliaries = message.auxiliaries;
@@ -260,6 +265,7 @@ export class Pool {
       else this.#enter(child, 'serving');
     } else if (message.type === 'prepared' && stage === 'preparing') child.stage = 'prepared';
     else if (message.type === 'leaving' && stage === 'leaving') child.stage = 'draining';
+    else if (message.type === 'pong' && child.ping) child.ping = 'answered';
     else if (message.type === 'failed') {
       child.error ??= message.error;
       // It is about to exit, and must not complete its generation meanwhile.

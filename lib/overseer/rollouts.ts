@@ -113,6 +113,11 @@ export class Rollouts {
     if (!running) return false;
     const { next, previous } = this.pool.state;
     const isNew = isWorker(child) && child.generation === running.number;
+    // The workers of a bad release often die together, and one that stands by serves nobody.
+    if ((isNew && running.undoneBy !== undefined) || child.stage === 'standby') {
+      log.warn(cause.split('\n', 1)[0] ?? '');
+      return true;
+    }
     if (isNew && previous) {
       running.undoneBy = cause;
       log.error('rolling the reload back; the old workers serve again', { stack: cause });

@@ -38,6 +38,40 @@ export interface AtomicInt64 {
   compareExchange(expected: number | bigint, next: number | bigint): bigint;
 }
 
+export interface CacheOptions {
+  /** This is in bytes, or reads like `'64M'`. The default is 16M. */
+  size?: number | string;
+}
+
+export interface EntryOptions {
+  /** The entry expires after this many milliseconds. */
+  ttl?: number | undefined;
+}
+
+/** The whole pool shares this map. When it is full, it drops what was used longest ago. */
+export interface Cache<Value = unknown> {
+  /** Returns a copy of the value, or undefined. */
+  get(key: string): Value | undefined;
+  set(key: string, value: Value, options?: EntryOptions): void;
+  /** Sets the key only if it has no value, and says whether it did. */
+  add(key: string, value: Value, options?: EntryOptions): boolean;
+  /** Adds to a number, or to 0, and returns the sum. The `ttl` counts only for a new entry. */
+  incr(key: string, by?: number, options?: EntryOptions): number;
+  /** Says whether the key had a value. */
+  delete(key: string): boolean;
+  clear(): void;
+}
+
+/** `missed` counts the messages that were lost to this subscriber since its last call. */
+export type Subscriber<Message> = (message: Message, missed: number) => unknown;
+
+/** A channel carries each message to every subscriber in the pool, in order for each publisher. */
+export interface Channel<Message = unknown> {
+  publish(message: Message): void;
+  /** Returns the function that ends the subscription. */
+  subscribe(subscriber: Subscriber<Message>): () => void;
+}
+
 export type Labels<Label extends string> = Record<Label, string | number | boolean>;
 
 export interface MetricOptions<Label extends string> {

@@ -4,6 +4,8 @@ import type { SharedObjects } from '../addon';
 export class WakeUps {
   readonly #objects: SharedObjects;
   readonly #listeners = new Set<() => void>();
+  /** These are among the listeners, and keep the event loop alive. */
+  readonly #keeping = new Set<() => void>();
   #listening = false;
 
   constructor(objects: SharedObjects) {
@@ -11,19 +13,18 @@ export class WakeUps {
   }
 
   /** A caller misses no wake-up if it checks its condition and calls this in the same tick. */
-  add(listener: () => void): void {
+  add(listener: () => void, { keepAlive = true } = {}): void {
     if (!this.#listening) {
       this.#objects.listen(() => this.#listeners.forEach((each) => each()));
       this.#listening = true;
     }
-    if (this.#listeners.size === 0) this.#objects.keepAlive(true);
     this.#listeners.add(listener);
+    if (keepAlive && this.#keeping.add(listener).size === 1) this.#objects.keepAlive(true);
   }
 
   remove(listener: () => void): void {
-    if (this.#listeners.delete(listener) && this.#listeners.size === 0) {
-      this.#objects.keepAlive(false);
-    }
+    this.#listeners.delete(listener);
+    if (this.#keeping.delete(listener) && this.#keeping.size === 0) this.#objects.keepAlive(false);
   }
 
   next(): Promise<void> {

@@ -5,7 +5,7 @@ import { Application } from '../app';
 import { shutDown } from '../app/shutdown';
 import type { Handler } from '../request/handler';
 import { runLoader } from '../loader/run-loader';
-import { native, type Segment } from '../addon';
+import type { Segment } from '../addon';
 import { serve } from './serve';
 
 async function observed(
@@ -20,25 +20,19 @@ async function observed(
 }
 
 runChild('worker', async (child) => {
-  const { settings, segmentFd, slot, index } = child.assignment;
-  const segment = new native.Segment(segmentFd);
+  const { settings, slot, index } = child.assignment;
+  const { segment } = child;
   startHeartbeat(segment, slot, settings);
 
   const application = new Application(settings, child, index);
-  const loaded = await runLoader({
-    settings,
-    segment,
-    slot,
-    workerIndex: index,
-    loadApplication: () => application.load(),
-  });
-  const app = await application.serve(loaded.app);
+  const loaded = await runLoader(settings.loader, child.blade, () => application.load());
+  const app = await application.serve(await loaded.app());
   if (settings.readyPath) {
     const { awaitReadyPath }: typeof import('./ready-path') = require('./ready-path');
     await awaitReadyPath(settings.readyPath, settings, child, { ...app, entries: loaded.env });
   }
   const handler = await observed(app.handler, child, segment);
-  child.send({ type: 'loaded', auxiliaries: [...loaded.auxiliaries.keys()] });
+  child.reportLoaded();
 
   const requests = await serve(child, segment, handler, loaded.env);
   await shutDown(app, requests, child, settings);

@@ -14,19 +14,23 @@ import { RequestServer } from '../request/server/request-server';
 import { native } from '../addon';
 
 const PAUSE_MS = 200;
+/** A request may hang, or only be slow to warm the app, so each that times out doubles this. */
+const FIRST_TIMEOUT_MS = 5000;
+const TIMED_OUT = 'has not been answered';
 
 /** Returns what is wrong with the answer, or undefined for a whole 2xx. */
-async function ask(queue: HandoverFds, path: string): Promise<string | undefined> {
+async function ask(queue: HandoverFds, path: string, timeout: number): Promise<string | undefined> {
+  const signal = AbortSignal.timeout(timeout);
   const socket = new Socket({ fd: native.connectThrough(queue) });
   try {
     const headers = { host: 'localhost', 'user-agent': 'bladefcgi-ready-path' };
-    const asked = request({ path, headers, createConnection: () => socket }).end();
+    const asked = request({ path, headers, signal, createConnection: () => socket }).end();
     const [reply] = (await once(asked, 'response')) as [IncomingMessage];
     await finished(reply.resume());
     const { statusCode = 0 } = reply;
     return statusCode >= 200 && statusCode < 300 ? undefined : `was answered with ${statusCode}`;
   } catch (error) {
-    return `got no whole answer (${(error as Error).message})`;
+    return signal.aborted ? TIMED_OUT : `got no whole answer (${(error as Error).message})`;
   } finally {
     socket.destroy();
   }
@@ -50,9 +54,10 @@ export async function awaitReadyPath(
     requestTimeout: settings.requestTimeout,
     onRetire() {},
   });
-  let problem: string | undefined = 'has not been answered';
+  let problem: string | undefined = TIMED_OUT;
   const report = new WaitReport(host, () => `--ready-path ${path} ${problem}`);
-  while ((problem = await ask(handover, path))) {
+  for (let timeout = FIRST_TIMEOUT_MS; (problem = await ask(handover, path, timeout));) {
+    if (problem === TIMED_OUT) timeout *= 2;
     report.update();
     await sleep(PAUSE_MS);
   }

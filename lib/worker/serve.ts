@@ -76,6 +76,7 @@ export function serve(
         child.send({ type: 'prepared' });
       } else if (type === 'stand-by') server?.standBy();
       else if (type === 'resume') server?.resume();
+      else if (type === 'ping') child.send({ type: 'pong' });
       else if (isOrderToLeave(type)) {
         server?.leave(type);
         child.ports.leave(type);

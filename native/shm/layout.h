@@ -19,6 +19,7 @@ struct Layout {
   uint64_t magic;
   ScoreboardLayout scoreboard;
   SharedLayout shared;
+  StoresLayout stores;
 };
 
 // These fail if something that a released layout has placed moves.
@@ -28,6 +29,7 @@ static_assert(offsetof(Slot, oldest) == 352 && offsetof(Slot, blocking) == 704);
 static_assert(offsetof(Layout, shared) == 6'290'560);
 static_assert(offsetof(SharedLayout, metrics) == 555'663'424);
 static_assert(offsetof(SharedLayout, once) == 933'716'224);
+static_assert(sizeof(StoresLayout) == 1'312'768);
 static_assert(sizeof(SharedLayout) == 1'034'954'240);
 
 }  // namespace blade::shm

@@ -22,7 +22,7 @@ Segment::Segment()
           static_cast<int>(syscall(SYS_memfd_create, "bladefcgi", MFD_CLOEXEC | MFD_ALLOW_SEALING)),
           "memfd_create")),
       fd_(created_.get()) {
-  Checked(ftruncate(fd_, sizeof(Layout)), "cannot size the shared memory (is ulimit -f set?)");
+  GrowTo(sizeof(Layout));
   // A child that truncated the file would end all the others with SIGBUS.
   Checked(fcntl(fd_, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_SEAL), "fcntl");
   Map();
@@ -37,15 +37,20 @@ Segment::Segment(int fd) : fd_(fd) {
         "the descriptor is not the shared memory of this version of bladefcgi; "
         "after an upgrade, restart the pool instead of reloading it");
   }
-  // The file cannot shrink, so this fails harmlessly if another process has grown it further.
-  const auto is_short = [&] { return lseek(fd, 0, SEEK_END) < static_cast<off_t>(sizeof(Layout)); };
-  if (is_short() && ftruncate(fd, sizeof(Layout)) != 0 && is_short()) {
-    Checked(-1, "cannot size the shared memory (is ulimit -f set?)");
-  }
+  GrowTo(sizeof(Layout));
   Map();
 }
 
 Segment::~Segment() { munmap(layout_, sizeof(Layout)); }
+
+void Segment::GrowTo(uint64_t bytes) const {
+  const auto size = static_cast<off_t>(bytes);
+  // The file cannot shrink, so this fails harmlessly if another process has grown it further.
+  const auto is_short = [&] { return lseek(fd_, 0, SEEK_END) < size; };
+  if (is_short() && ftruncate(fd_, size) != 0 && is_short()) {
+    Checked(-1, "cannot size the shared memory (is ulimit -f set?)");
+  }
+}
 
 void Segment::Map() {
   void* memory = mmap(nullptr, sizeof(Layout), PROT_READ | PROT_WRITE, MAP_SHARED, fd_, 0);

@@ -24,6 +24,10 @@ class Segment {
   int fd() const { return fd_; }
   ScoreboardLayout& scoreboard() const { return layout_->scoreboard; }
   SharedLayout& shared() const { return layout_->shared; }
+  StoresLayout& stores() const { return layout_->stores; }
+
+  // Makes the file at least this long.
+  void GrowTo(uint64_t bytes) const;
 
   // The file may grow past this size, to hold data that is read and written without being mapped.
   static constexpr size_t MappedBytes() { return sizeof(Layout); }

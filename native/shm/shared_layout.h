@@ -15,6 +15,7 @@ inline constexpr uint32_t kMaxMetrics = 1024;
 inline constexpr uint32_t kMaxSeries = 10'000;
 inline constexpr uint32_t kMaxOnceNames = 256;
 inline constexpr uint32_t kMaxGenerations = 256;
+inline constexpr uint32_t kMaxRegions = 256;
 
 // Holds what one process has and awaits of one semaphore.
 struct SlotState {
@@ -59,6 +60,15 @@ struct OnceLayout {
   std::array<Cell<uint8_t>, kMaxGenerations> lent;
   std::array<Cell<uint32_t>, kMaxGenerations> generation;
   std::array<OnceArea, kMaxGenerations> areas;
+};
+
+// Caches and channels keep the rest in regions of their own.
+struct StoresLayout {
+  struct alignas(kCacheLine) Writer {
+    Cell<uint32_t> serial;  // The process is making this write to a cache, or none if it is 0.
+  };
+  std::array<Writer, kMaxSlots> writers;
+  DirectoryLayout<kMaxRegions, kMebibyte> regions;
 };
 
 struct SharedLayout {

@@ -4,6 +4,7 @@
 #include "shm/named_objects.h"
 #include "shm/once.h"
 #include "shm/scoreboard.h"
+#include "shm/store/region.h"
 
 namespace blade::shm {
 
@@ -19,6 +20,12 @@ void ReleaseSlot(const Segment& segment, uint32_t slot) {
   AppMetrics(segment).Vacate(slot);
   Once::Vacate(segment, slot);
   Once::Collect(segment);
+  segment.stores().writers.at(slot).serial.Set(0);
+  if (Region::List(segment, Region::kChannel).empty()) return;
+  // The process may have died between publishing a message and waking its subscribers.
+  for (uint32_t other = 0; other < segment.scoreboard().SlotsInUse(); ++other) {
+    segment.shared().futexes[other].Wake();
+  }
 }
 
 }  // namespace blade::shm

@@ -38,6 +38,13 @@ describe('--ready-path', () => {
     assert.doesNotMatch(pool.log(), /GET \/ready/);
   });
 
+  test('asks again if a request hangs', async (t) => {
+    const source =
+      'let asked = 0; export default () => (asked++ ? [200, {}, `${asked}`] : new Promise(() => {}));';
+    const pool = await startApp(t, { source, args: ['--ready-path=/'] });
+    assert.equal(await pool.ask(), 3);
+  });
+
   test('fails a check, as it would a start or a reload, with the last answer', async (t) => {
     const apps = [
       ['export default () => [302, {}, ""]', /--ready-path \/r was answered with 302/],
@@ -81,6 +88,30 @@ describe('--probation', () => {
     const { generation, lastReload, failedReloads } = await pool.status();
     assert.deepEqual([generation, lastReload.outcome, failedReloads], [1, 'rolled-back', 1]);
     assert.equal((await pool.stop()).code, 0);
+  });
+
+  test('workers that die together are one rollback, and no crash', async (t) => {
+    const pool = await startApp(t, { args: ['-n3', '--probation=30s', '--on-crash=shutdown'] });
+    const failed = assert.rejects(pool.reload(), /killed by SIGKILL/);
+    await pool.waitUntil(isOnProbation(pool));
+    const { workers } = await pool.status();
+    pool.signal('STOP');
+    const doomed = workers.filter(({ generation }) => generation === 2).map(({ pid }) => pid);
+    for (const pid of doomed) process.kill(pid, 'SIGKILL');
+    await waitFor(() => !doomed.some(isAlive));
+    pool.signal('CONT');
+    await failed;
+    await pool.waitForWorkers(3);
+    assert.equal((await pool.status()).restarts.crash, 0);
+  });
+
+  test('a release that has frozen is not approved, though its probation is over', async (t) => {
+    const pool = await startApp(t, { args: ['--probation=1s', '--stall-timeout=2s'] });
+    pool.deploy('v2');
+    const failed = assert.rejects(pool.reload(), /stalled/);
+    await pool.waitUntil(async () => (await pool.ask()).version === 'v2');
+    await Promise.all([failed, assert.rejects(pool.ask('/spin'))]);
+    assert.equal((await pool.ask()).version, 'v1');
   });
 
   test('a release that lasts takes over, and no POST is lost', async (t) => {

@@ -133,3 +133,17 @@ test('a missing or malformed one is our error, and names the option or the file'
     assert.equal(code, 2);
   }
 });
+
+test("the command keeps variables that a shell drops, and an env file's NODE_OPTIONS is the app's alone", async (t) => {
+  const cwd = tempDir(t);
+  writeFileSync(join(cwd, 'app.cjs'), 'module.exports = () => {};');
+  writeFileSync(
+    join(cwd, 'pre.cjs'),
+    "console.log(process.title, JSON.stringify(process.env['a.b-c']));",
+  );
+  writeFileSync(join(cwd, '.env'), 'NODE_OPTIONS=--require ./pre.cjs');
+  const args = ['check', '-n1', '--http=0', '--env-file', '.env', 'app.cjs'];
+  const { stdout, stderr } = await runProgram(BIN, args, { cwd, env: { 'a.b-c': 'x=\ny' } });
+  assert.match(stdout, /^ok/);
+  assert.match(stderr, /Blade: worker 0 "x=\\ny"\n/);
+});

@@ -47,11 +47,13 @@ test('4,096 objects with the longest names fit, and the next is refused by name'
   assert.deepEqual([segment.semaphores().length, segment.atomics().length], [2048, 2048]);
 });
 
-test('a name is used once for each kind, and only while the loader runs', () => {
+test('a name is used once for each kind, and only until the app has loaded', () => {
   const { blade, seal } = join(newSegment());
   const creators = [
     (name) => blade.newSemaphore(name, 1),
     (name) => blade.newCounter(name),
+    (name) => blade.newCache(name),
+    (name) => blade.newChannel(name),
     (name) => blade.once(name, () => {}),
     (name) => blade.requestAuxiliaryProcess(name, () => {}),
   ];
@@ -64,7 +66,7 @@ test('a name is used once for each kind, and only while the loader runs', () => 
   }
   assert.throws(() => blade.newAtomicInt64('x'), /name 'x' twice/);
   seal();
-  for (const create of creators) assert.throws(() => create('y'), /after the loader has returned/);
+  for (const create of creators) assert.throws(() => create('y'), /after the app has loaded/);
 });
 
 test('bad arguments are named', async () => {

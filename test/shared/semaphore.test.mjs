@@ -25,7 +25,7 @@ const OWN_BLADE = `
   const dist = ${JSON.stringify(fileURLToPath(new URL('../../dist', import.meta.url)))};
   const segment = new (require(dist + '/addon/index.js').native.Segment)();
   const join = () => require(dist + '/loader/blade.js')
-    .openBlade({ segment, slot: segment.claimSlot('worker', 0, 1) }).blade;`;
+    .openBlade({ stage: () => 'loader', segment, slot: segment.claimSlot('worker', 0, 1) }).blade;`;
 
 test('use() holds a permit until its function settles, however it does', async () => {
   const { semaphore } = setUp(1);

@@ -10,7 +10,9 @@ export const newSegment = () => new native.Segment();
 /** A loader's `blade` in this process, on a slot of its own. */
 export function join(segment, { generation = 1, ...context } = {}) {
   const slot = segment.claimSlot('worker', 0, generation);
-  return { slot, ...openBlade({ segment, slot, workerIndex: 0, ...context }) };
+  let stage = 'loader';
+  const opened = openBlade({ segment, slot, workerIndex: 0, stage: () => stage, ...context });
+  return { slot, ...opened, seal: () => (stage = 'loaded') };
 }
 
 export function captureLog() {

@@ -104,6 +104,15 @@ export function tables(status: PoolStatus): [Table, ...Table[]] {
       name,
       { heading: 'Value', kind: 'number', cell: (a) => a.value },
     ]),
+    // The status of a pool of the first release has none.
+    tabulate('Caches', status.caches ?? [], [
+      name,
+      { heading: 'Size', kind: 'number', minor: true, cell: (c) => formatBytes(c.sizeBytes) },
+      { heading: 'Fill', kind: 'number', cell: (c) => formatPercent(c.fill) },
+      { heading: 'Hits', kind: 'number', cell: (c) => formatCount(c.hits) },
+      { heading: 'Misses', kind: 'number', cell: (c) => formatCount(c.misses) },
+      { heading: 'Evictions', kind: 'number', cell: (c) => formatCount(c.evictions) },
+    ]),
     tabulate(
       'Auxiliary processes',
       status.auxiliaries,

@@ -17,6 +17,7 @@ export function formatPercent(share: number): string {
 
 export function formatBytes(bytes: number): string {
   const mebibytes = bytes / 2 ** 20;
+  if (bytes > 0 && mebibytes < 1) return `${Math.round(bytes / 1024)} KiB`;
   return mebibytes < 1024 ? `${Math.round(mebibytes)} MiB` : `${rounded(mebibytes / 1024)} GiB`;
 }
 

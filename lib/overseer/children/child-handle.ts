@@ -28,6 +28,10 @@ export interface KeptHandle {
   reports: KeptStream | undefined;
 }
 
+/** Each of these looks whether one adopted child has ended. */
+const reapers = new Set<() => void>();
+const reapAll = (): void => reapers.forEach((reap) => reap());
+
 const closedSocket = (): Socket => new Socket().destroy();
 
 export class ChildHandle {
@@ -57,11 +61,12 @@ export class ChildHandle {
     const reap = (): void => {
       const status = handle.#reaped ? undefined : native.reap(pid);
       if (status === undefined) return;
-      process.off('SIGCHLD', reap);
+      reapers.delete(reap);
+      if (reapers.size === 0) process.off('SIGCHLD', reapAll);
       const [signal] = Object.entries(constants.signals).find(([, n]) => n === -status) ?? [];
       handle.noteExit(status, signal ?? null);
     };
-    process.on('SIGCHLD', reap);
+    if (reapers.add(reap).size === 1) process.on('SIGCHLD', reapAll);
     setImmediate(reap);
     return handle;
   }

@@ -21,10 +21,14 @@ function isLogRecord({ time, level, message, fields = {} }: Unchecked): boolean 
 const SHAPES: Record<ChildMessage['type'], (message: Unchecked) => boolean> = {
   loaded: ({ auxiliaries }) => Array.isArray(auxiliaries) && auxiliaries.every(isText),
   prepared: () => true,
+  pong: () => true,
   leaving: () => true,
   signalled: () => true,
   waiting: ({ reason, level }) => isText(reason) && isOneOf(level, undefined, 'info', 'warn'),
   port: ({ act, key }) => isOneOf(act, 'ask', 'ask-anew', 'give', 'drop') && isText(key),
+  collect: () => true,
+  metrics: ({ source, answer }) =>
+    Number.isInteger(source) && isObject(answer) && isText(answer.error ?? answer.text),
   failed: ({ error }) => isText(error),
   recycle: ({ cause }) => isOneOf(cause, 'max-requests', 'retire'),
   log: ({ record }) => isObject(record) && isLogRecord(record),

@@ -36,6 +36,8 @@ export interface Child extends Member {
   signalled?: boolean;
   /** The child was serving this request when it died. */
   request?: string | undefined;
+  /** The child has metrics sources. */
+  hasSources?: boolean;
   /** The child's loader asked for these auxiliary processes. */
   auxiliaries: string[];
 }

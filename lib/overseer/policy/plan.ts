@@ -7,7 +7,7 @@ export type Action<M extends Member> =
   | { type: 'commit' }
   /** The current generation has passed its probation. */
   | { type: 'approve' }
-  | { type: 'prepare' | 'serve' | 'stand-by' | 'stop' | 'interrupt'; member: M }
+  | { type: 'prepare' | 'serve' | 'stand-by' | 'ping' | 'stop' | 'interrupt'; member: M }
   /** If there is no `cause`, no other child replaces the member. */
   | { type: 'retire'; member: M; cause?: RestartCause | undefined }
   | { type: 'recycle'; member: M; cause: RestartCause }

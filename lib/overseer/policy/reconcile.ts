@@ -97,9 +97,16 @@ const planCommit: Step = (plan, { next }, living) => {
 };
 
 /** Those who stand by leave once the probation is passed, and serve again after a rollback. */
-const planProbation: Step = (plan, { current, next, previous }, living) => {
+const planProbation: Step = (plan, { current, next, previous, members }, living) => {
   if (previous) {
-    if (plan.reached(previous.until)) plan.add({ type: 'approve' });
+    if (!plan.reached(previous.until)) return;
+    // A release that has frozen is not dead yet, so each of its workers must answer once more.
+    const serving = living.filter(
+      (m) => isWorker(m) && isOpen(m) && m.generation === current.number,
+    );
+    for (const member of serving) if (!member.ping) plan.add({ type: 'ping', member });
+    const isDying = members.some((m) => m.generation === current.number && m.stage === 'killed');
+    if (!isDying && serving.every(({ ping }) => ping === 'answered')) plan.add({ type: 'approve' });
     return;
   }
   for (const member of living.filter(({ stage }) => stage === 'standby')) {

@@ -36,6 +36,8 @@ export interface Member {
   servingAt?: number;
   /** This holds the latest order to leave, and the time of the first. */
   told?: { order: 'retire' | 'stop' | 'interrupt'; at: number };
+  /** A worker is pinged at the end of its probation. */
+  ping?: 'sent' | 'answered';
   killedFor?: KillCause;
   /** If this is set, the child is due to be replaced for this cause. */
   replaceFor?: RestartCause;

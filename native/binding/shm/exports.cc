@@ -3,6 +3,7 @@
 #include "binding/shm/heartbeat.h"
 #include "binding/shm/segment.h"
 #include "binding/shm/shared_objects.h"
+#include "binding/shm/stores.h"
 
 namespace blade::binding {
 
@@ -13,6 +14,8 @@ void ExportShm(Napi::Env env, Napi::Object exports) {
   layout.Set("oldest", shm::kOldestLayout);
   exports.Set("layout", layout);
   exports.Set("joinSegment", Napi::Function::New<JoinSegment>(env));
+  exports.Set("openCache", Napi::Function::New<OpenCache>(env));
+  exports.Set("openChannel", Napi::Function::New<OpenChannel>(env));
   exports.Set("startHeartbeat", Napi::Function::New<StartHeartbeat>(env));
 }
 

@@ -3,6 +3,7 @@
 #include "binding/values.h"
 #include "shm/app_metrics.h"
 #include "shm/named_objects.h"
+#include "shm/store/cache.h"
 
 namespace blade::binding {
 namespace {
@@ -31,6 +32,21 @@ Napi::Value ListAtomics(shm::Segment& segment, const Napi::CallbackInfo& info) {
     Napi::Object object = Napi::Object::New(env);
     object.Set("name", Text(env, named.first));
     object.Set("value", Napi::BigInt::New(env, named.second));
+    return object;
+  });
+}
+
+Napi::Value ListCaches(shm::Segment& segment, const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  return ArrayOf(env, shm::Region::List(segment, shm::Region::kCache), [&](const auto& region) {
+    const auto figures = shm::Cache::ReadFigures(segment, region);
+    Napi::Object object = Napi::Object::New(env);
+    object.Set("name", Text(env, region.name));
+    object.Set("sizeBytes", region.size);
+    object.Set("fill", figures.fill);
+    object.Set("hits", figures.hits);
+    object.Set("misses", figures.misses);
+    object.Set("evictions", figures.evictions);
     return object;
   });
 }

@@ -57,6 +57,7 @@ Napi::Function DefineSegment(Napi::Env env) {
           SegmentObject::Method<scoreboard::Totals>("totals"),
           SegmentObject::Method<ListSemaphores>("semaphores"),
           SegmentObject::Method<ListAtomics>("atomics"),
+          SegmentObject::Method<ListCaches>("caches"),
           SegmentObject::Method<ListAppMetrics>("appMetrics"),
       });
 }

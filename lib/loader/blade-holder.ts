@@ -1,0 +1,26 @@
+import type { BladeContext, OpenBlade, Stage } from './blade';
+import { offerBlade } from './get-blade';
+
+type Context = Omit<BladeContext, 'stage' | 'loadApplication'>;
+
+/** Makes a process's one `blade` when it is first wanted, so a pool that uses none pays nothing. */
+export class BladeHolder {
+  stage: Stage = 'loader';
+  loadApplication = (): Promise<unknown> =>
+    Promise.reject(new Error('loadApplication cannot be called from a preload'));
+  opened: OpenBlade | undefined;
+
+  /** The monitor, which runs none of the app's code, has no context. */
+  constructor(private readonly context: Context | undefined) {
+    if (context) offerBlade(() => this.open().blade);
+  }
+
+  open(): OpenBlade {
+    const { openBlade }: typeof import('./blade') = require('./blade');
+    return (this.opened ??= openBlade({
+      ...(this.context as Context),
+      stage: () => this.stage,
+      loadApplication: () => this.loadApplication(),
+    }));
+  }
+}

@@ -1,0 +1,130 @@
+// Runs examples/shared-state and prom-client in pools of several workers.
+import assert from 'node:assert/strict';
+import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { io } from 'socket.io-client';
+import { inRoot } from '../../scripts/lib/project.mjs';
+import { startApp } from '../overseer/support.mjs';
+import { defer, needs, tempDir, waitFor } from '../support/pool.mjs';
+import { reserveAddress } from '../support/ports.mjs';
+import { runProgram } from '../support/processes.mjs';
+import { http } from '../support/requests.mjs';
+
+function startRecipe(t, source, args = []) {
+  const top = tempDir(t);
+  const dir = join(top, 'app');
+  symlinkSync(inRoot('test/frameworks/node_modules'), join(top, 'node_modules'));
+  cpSync(inRoot('examples/shared-state'), dir, { recursive: true });
+  mkdirSync(join(dir, 'node_modules'));
+  symlinkSync(inRoot(), join(dir, 'node_modules/bladefcgi'));
+  const whole = `import { getBlade } from 'bladefcgi'; import express from 'express'; ${source}`;
+  return startApp(t, { dir, source: whole, args: ['-n3', '--sticky=cookie', ...args] });
+}
+
+const seat = (index) => `bladefcgi_worker=${index % 3}`;
+
+test('exactly 5 of 100 concurrent requests pass a limit of 5', async (t) => {
+  const pool = await startRecipe(
+    t,
+    `import rateLimit from 'express-rate-limit';
+    import { rateLimitStore } from './rate-limit-store.js';
+    const store = rateLimitStore(getBlade().newCache('limits'));
+    export default express()
+      .use((req, res, next) => (res.set('pid', process.pid), next()))
+      .use(rateLimit({ limit: 5, windowMs: 2 ** 31 - 1, store }), (req, res) => res.end());`,
+  );
+  const ask = (_, index) => pool.request('/', { headers: { cookie: seat(index) } });
+  const replies = await Promise.all(Array.from({ length: 100 }, ask));
+  const count = (wanted) => replies.filter(({ status }) => status === wanted).length;
+  assert.deepEqual([count(200), count(429)], [5, 95]);
+  assert.equal(new Set(replies.map(({ headers }) => headers.pid)).size, 3);
+});
+
+test('a session is the same on every worker, outlasts a reload, and can be ended', async (t) => {
+  const pool = await startRecipe(
+    t,
+    `import session from 'express-session';
+    import { sessionStore } from './session-store.js';
+    const store = sessionStore(getBlade().newCache('sessions'));
+    export default express()
+      .use(session({ secret: 'test', resave: false, saveUninitialized: false, store }))
+      .get('/out', (req, res) => req.session.destroy(() => res.end()))
+      .get('/', (req, res) => res.json([(req.session.n = (req.session.n ?? 0) + 1), process.pid]));`,
+  );
+  const first = await pool.request('/', { headers: { cookie: seat(0) } });
+  const [sid] = /connect\.sid=[^;]+/.exec(first.headers['set-cookie']);
+  const ask = (index, path = '/') =>
+    pool.request(path, { headers: { cookie: `${sid}; ${seat(index)}` } });
+  const answers = [first.json(), (await ask(1)).json(), (await ask(2)).json()];
+  await pool.reload();
+  answers.push((await ask(0)).json());
+  assert.deepEqual(
+    answers.map(([n]) => n),
+    [1, 2, 3, 4],
+  );
+  assert.equal(new Set(answers.map(([, pid]) => pid)).size, 4);
+  await ask(1, '/out');
+  assert.equal((await ask(2)).json()[0], 1);
+});
+
+test("a room's broadcast reaches its clients on all workers, and no others", async (t) => {
+  const { address } = await reserveAddress(t);
+  await startRecipe(
+    t,
+    `import { createServer } from 'node:http';
+    import { Server } from 'socket.io';
+    import { channelAdapter } from './socket-io-adapter.js';
+    const adapter = channelAdapter(getBlade().newChannel('socket.io'));
+    const io = new Server(createServer().listen(3000), { adapter }).on('connection', (socket) => {
+      socket.on('join', (room, done) => (socket.join(room), done(process.pid)));
+      socket.on('say', (room, bytes) => io.to(room).emit('said', room, bytes));
+      socket.on('count', async (room, done) => done((await io.in(room).fetchSockets()).length));
+    });`,
+    ['--http', address, '--drain-timeout=50ms'],
+  );
+  const enter = async (room, index) => {
+    const options = { forceNew: true, ackTimeout: 20_000, extraHeaders: { cookie: seat(index) } };
+    const [socket, heard] = [io(`http://${address}`, options), []];
+    defer(t, () => socket.close());
+    socket.on('said', (to, bytes) => heard.push(`${to} ${bytes}`));
+    return { socket, heard, pid: await socket.emitWithAck('join', room) };
+  };
+  const clients = await Promise.all(['a', 'a', 'a', 'b'].map(enter));
+  assert.equal(new Set(clients.map(({ pid }) => pid)).size, 3);
+  for (const room of ['a', 'b']) clients[1].socket.emit('say', room, Buffer.from('hello'));
+  await waitFor(() => clients.every(({ heard }) => heard.length > 0));
+  assert.deepEqual(
+    clients.flatMap(({ heard }) => heard),
+    ['a hello', 'a hello', 'a hello', 'b hello'],
+  );
+  assert.equal(await clients[3].socket.emitWithAck('count', 'a'), 3);
+});
+
+test("prom-client's registry is served from every worker", needs('promtool'), async (t) => {
+  const metrics = await reserveAddress(t);
+  const pool = await startRecipe(
+    t,
+    `import client from 'prom-client';
+    client.collectDefaultMetrics();
+    const orders = new client.Counter({ name: 'orders_total', help: 'Orders.', labelNames: ['to'] });
+    const times = new client.Histogram({ name: 'order_seconds', help: 'Times.' });
+    getBlade().addMetricsSource(() => client.register.metrics());
+    export default express().use((req, res) => (orders.inc({ to: '"\\n}' }), times.observe(1), res.end()));`,
+    ['--metrics', metrics.address],
+  );
+  for (const index of [0, 1, 2, 2]) await pool.request('/', { headers: { cookie: seat(index) } });
+  const text = await waitFor(async () => {
+    const scrape = (await http(metrics, '/metrics')).text;
+    return (
+      scrape.includes('orders_total{to="\\"\\n}",worker="2"} 2') &&
+      scrape.match(/^order_seconds_count.* [12]$/gm).length === 3 &&
+      scrape
+    );
+  });
+  assert.equal(text.match(/^nodejs_heap_size_used_bytes\{worker="\d"\}/gm).length, 3);
+  assert.match(text, /^bladefcgi_metrics_sources_failing 0$/m);
+  // Status 3 is for advice on prom-client's own names, and 1 for text that cannot be read.
+  const { code, stderr } = await runProgram('promtool', ['check', 'metrics'], { input: text });
+  assert.ok([0, 3].includes(code), stderr);
+});
