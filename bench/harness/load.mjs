@@ -37,7 +37,15 @@ export const sendLoad = async (server, args, prefix) =>
 
 /** Returns the body of one reply, which may take minutes. @param {Server} server @param {string} uri */
 export async function askOnce(server, uri) {
-  const report = await sendLoad(server, ['--uri', uri, '--requests', 1, '--timeout', 600, '--tally']);
+  const report = await sendLoad(server, [
+    '--uri',
+    uri,
+    '--requests',
+    1,
+    '--timeout',
+    600,
+    '--tally',
+  ]);
   return Object.keys(report.kinds.all?.tally ?? {}).join();
 }
 

@@ -19,7 +19,8 @@ function keysOf(count) {
 async function timeCache(seconds, count, time, { get, set }) {
   for (let i = 0; i < count; i++) await set(`user:${i}`, VALUE);
   const next = keysOf(count);
-  for (let i = 0; i < 100; i++) if ((await get(next())) !== VALUE) throw new Error('a value was lost');
+  for (let i = 0; i < 100; i++)
+    if ((await get(next())) !== VALUE) throw new Error('a value was lost');
   return {
     get: await time(seconds, () => get(next())),
     set: await time(seconds, () => set(next(), VALUE)),
@@ -54,7 +55,7 @@ export default (blade) => {
     await once(signal, 'abort');
   });
   let onAnswer;
-  back.subscribe(() => onAnswer());
+  if (blade.isWorker()) back.subscribe(() => onAnswer());
   const ping = () => new Promise((resolve) => ((onAnswer = resolve), there.publish(VALUE)));
   const cacheOf = (count) => ({
     get: (key) => caches[count].get(key),
@@ -68,14 +69,20 @@ export default (blade) => {
       return times;
     },
   };
-  const app = async (env) => [200, {}, JSON.stringify(await routes[env.PATH_INFO](Number(env.QUERY_STRING)))];
+  const app = async (env) => [
+    200,
+    {},
+    JSON.stringify(await routes[env.PATH_INFO](Number(env.QUERY_STRING))),
+  ];
   return { app };
 };
 
 if (import.meta.filename === process.argv[1]) {
   const [seconds, path] = process.argv.slice(2);
   const { createClient } = await import('@redis/client');
-  const [redis, listener] = await Promise.all([0, 1].map(() => createClient({ socket: { path } }).connect()));
+  const [redis, listener] = await Promise.all(
+    [0, 1].map(() => createClient({ socket: { path } }).connect()),
+  );
   if (process.send) {
     await listener.subscribe('there', (message) => redis.publish('back', message));
     process.on('disconnect', process.exit).send('ready');
@@ -83,7 +90,8 @@ if (import.meta.filename === process.argv[1]) {
     await once(fork(import.meta.filename, [seconds, path]), 'message');
     let onAnswer;
     await listener.subscribe('back', () => onAnswer());
-    const ping = () => new Promise((resolve) => ((onAnswer = resolve), redis.publish('there', VALUE)));
+    const ping = () =>
+      new Promise((resolve) => ((onAnswer = resolve), redis.publish('there', VALUE)));
     const cache = { get: (key) => redis.get(key), set: (key, value) => redis.set(key, value) };
     const figures = await timeAll(Number(seconds), timeAsync, () => cache, ping);
     process.stdout.write(JSON.stringify(figures), () => process.exit(0));

@@ -37,14 +37,27 @@ export default async function cache(context) {
   /** @type {Table} */
   const table = { title: 'Values of 100 bytes', rows: Object.fromEntries(rows.toReversed()) };
   const [calls] = await startAll(context, [
-    () => countSystemCalls(context, firstWorker(pool.pid), () => askOnce(pool, `/repeat?${OPERATIONS}`)),
+    () =>
+      countSystemCalls(context, firstWorker(pool.pid), () =>
+        askOnce(pool, `/repeat?${OPERATIONS}`),
+      ),
   ]);
   const ours = (/** @type {string} */ column) => table.rows[US]?.[column]?.median ?? NaN;
   const targets = Object.entries({ get: 100, set: 50 }).flatMap(([call, atLeast]) => {
     const [few, many] = [`${call}, 10k keys ns`, `${call}, 100k keys ns`];
     return [
-      { name: `Speed of ${call}, against Redis`, value: ratio(table, few, REDIS, US), unit: '×', atLeast },
-      { name: `Cost of ${call} at ten times the keys`, value: ours(many) / ours(few), unit: '×', atMost: 2 },
+      {
+        name: `Speed of ${call}, against Redis`,
+        value: ratio(table, few, REDIS, US),
+        unit: '×',
+        atLeast,
+      },
+      {
+        name: `Cost of ${call} at ten times the keys`,
+        value: ours(many) / ours(few),
+        unit: '×',
+        atMost: 2,
+      },
     ];
   });
   const perThousand = calls ? (1000 * sum(Object.values(calls))) / OPERATIONS : NaN;
@@ -52,8 +65,18 @@ export default async function cache(context) {
     tables: [table],
     targets: [
       ...targets,
-      { name: 'Time of a message, against Redis', value: ratio(table, DELIVERY, US, REDIS), unit: '×', atMost: 1 },
-      { name: "The worker's system calls per 1,000 of get and set", value: perThousand, unit: '', atMost: 5 },
+      {
+        name: 'Time of a message, against Redis',
+        value: ratio(table, DELIVERY, US, REDIS),
+        unit: '×',
+        atMost: 1,
+      },
+      {
+        name: "The worker's system calls per 1,000 of get and set",
+        value: perThousand,
+        unit: '',
+        atMost: 5,
+      },
     ],
   };
 }

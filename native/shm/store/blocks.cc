@@ -42,16 +42,18 @@ bool Blocks::Claim(uint32_t number, uint64_t ticket) {
 }
 
 void Blocks::Free(uint32_t number, uint64_t ticket) {
-  for (;;) {
+  const auto before = static_cast<ptrdiff_t>(freed_.size());
+  while (number < states_.size()) {
     // Once the block is free, its link is another's.
     const auto next = static_cast<uint32_t>((*this)[number].link.Get());
     uint64_t owner = ticket;
-    if (!state(number).owner.compare_exchange_strong(owner, 0)) return;
+    if (!state(number).owner.compare_exchange_strong(owner, 0)) break;
     claimed_.Add(-1);
     if (freed_.size() < kMostRemembered) freed_.push_back(number);
-    if (next >= states_.size()) return;
     number = next;
   }
+  // The next entry then gets them in the same order.
+  std::reverse(freed_.begin() + before, freed_.end());
 }
 
 }  // namespace blade::shm

@@ -19,6 +19,14 @@ class Blocks {
   BlockState& state(uint32_t number) const { return states_[Bounded(number)]; }
   Block& operator[](uint32_t number) const { return blocks_[Bounded(number)]; }
 
+  // Starts all the loads that a small entry needs, since its second block is often beside its
+  // first.
+  void Prefetch(uint32_t head) const {
+    __builtin_prefetch(&state(head));
+    __builtin_prefetch(&(*this)[head].data.back());
+    __builtin_prefetch(&(*this)[head + 1]);
+  }
+
   uint32_t Random();
   // Returns a block that has just been free, or nothing if hardly any is.
   std::optional<uint32_t> FindFree();

@@ -7,6 +7,7 @@ CacheIndex::Place CacheIndex::PlaceOf(uint64_t hash) const {
 }
 
 CacheIndex::Match CacheIndex::Read(Found& found, const Value& key, Value* value) const {
+  blocks_.Prefetch(Ticket::Head(found.ticket));
   ChainCursor cursor(blocks_, Ticket::Head(found.ticket));
   const uint64_t shapes = cursor.Next().Get();
   const auto value_shape = static_cast<uint32_t>(shapes);
@@ -23,6 +24,7 @@ CacheIndex::Match CacheIndex::Read(Found& found, const Value& key, Value* value)
 }
 
 CacheIndex::Found CacheIndex::Find(Place place, const Value& key, Value* value) const {
+  __builtin_prefetch(&buckets_[place.bucket].tickets.back());
   for (Word& word : buckets_[place.bucket].tickets) {
     for (Match match = Match::kChanged; match == Match::kChanged;) {
       Found found{&word, word.load()};
