@@ -42,6 +42,8 @@ export interface ProcessSnapshot {
   cpuMs: number;
   /** The event loop was busy for this share of the last heartbeat period, from 0 to 1. */
   load: number;
+  /** This is the event loop's longest turn in the last five seconds, or 0 if nobody watches. */
+  delayMs: number;
 }
 
 /** The overseer writes this part of the segment. */
@@ -63,6 +65,16 @@ export interface PoolSnapshot {
   failedStarts: number;
 }
 
+/** The `recent` figures and the quantiles cover only the window. */
+export type RouteSnapshot = { route: string } & Record<
+  | 'requests'
+  | 'errors'
+  | 'nanoseconds'
+  | `recent${'Requests' | 'Errors' | 'Nanoseconds'}`
+  | `p${50 | 99}Nanoseconds`,
+  number
+>;
+
 export interface Segment {
   readonly fd: number;
 
@@ -72,6 +84,9 @@ export interface Segment {
   /** Returns a reaped child's permits and frees all else that it held. The overseer calls it. */
   releaseSlot(slot: number): void;
   updatePool(change: Partial<Omit<PoolSnapshot, 'startedAt'>>): void;
+
+  /** Moves the routes' window on, if it has not been moved for `periodMs`. */
+  markRoutes(periodMs: number): void;
 
   /** Each seat that sticky clients may be sent to has its bit set. */
   setStickySeats(bits: bigint): void;
@@ -89,6 +104,8 @@ export interface Segment {
   /** Each of these lists is in order of creation. */
   semaphores(): { name: string; available: number; waiters: number }[];
   atomics(): { name: string; value: bigint }[];
+  /** `windowStart` is in milliseconds since the epoch, or 0 for the pool's start. */
+  routes(): { windowStart: number; routes: RouteSnapshot[] };
   caches(): CacheFigures[];
   appMetrics(): AppMetric[];
 }
@@ -156,12 +173,12 @@ export interface SharedObjects {
 
 export interface ShmAddon {
   /** Releases with the same `oldest` can share a segment. native/shm/layout.h has the rules. */
-  readonly layout: { version: number; oldest: number };
+  readonly layout: { version: number; oldest: number; pastAt: number };
   joinSegment(segment: Segment, slot: number): SharedObjects;
   /**
    * Beats now and every `periodMs` for as long as the event loop turns, without keeping it alive.
    */
-  startHeartbeat(segment: Segment, slot: number, periodMs: number): void;
+  startHeartbeat(segment: Segment, slot: number, periodMs: number, timesTurns: boolean): void;
   /** Maps the segment behind `fd`, or creates a new one. */
   Segment: new (fd?: number) => Segment;
 }

@@ -122,6 +122,10 @@ export interface Server {
   read(job: number, isData: boolean): Buffer | boolean;
   discardInput(job: number): void;
   retire(): void;
+  /** Returns a route's number, or undefined if it is new and the pool has `limit` routes. */
+  openRoute(name: string, limit: number): number | undefined;
+  /** Counts the job that has just ended under that route. */
+  countRoute(route: number): void;
   /** Gives every connection away as `retire` does, but `resume` can undo it. */
   standBy(): void;
   resume(): void;

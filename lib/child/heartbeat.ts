@@ -1,4 +1,4 @@
-import type { Settings } from '../common/settings';
+import { isWatched, type Settings } from '../common/settings';
 import { native, type Segment } from '../addon';
 
 /** Returns the milliseconds between heartbeats, which are as rare as the settings allow. */
@@ -9,5 +9,5 @@ export function heartbeatPeriod(settings: Pick<Settings, 'pm' | 'stallTimeout'>)
 
 /** Writes this process's memory, CPU time and event-loop load to its slot, while the loop turns. */
 export function startHeartbeat(segment: Segment, slot: number, settings: Settings): void {
-  native.startHeartbeat(segment, slot, Math.floor(heartbeatPeriod(settings)));
+  native.startHeartbeat(segment, slot, Math.floor(heartbeatPeriod(settings)), isWatched(settings));
 }

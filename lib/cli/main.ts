@@ -5,6 +5,7 @@ import { disableDebuggerSignal } from '../child/debugger-signal';
 import { describeError, exitStatusOf } from '../common/errors';
 import { CHECK_ARGUMENT, TAKE_OVER_ARGUMENT } from '../overseer/succession/record';
 import { register as registerControl } from './control';
+import { register as registerDiagnose } from './diagnose';
 import { refuseGuessedCommand, withOptionAdvice } from './guesses';
 import { addAppArguments, addAppOrProgram, addPoolOptions } from './pool-options';
 import { register as registerRequest } from './request';
@@ -16,7 +17,7 @@ import { register as registerWebConfig } from './sites';
 const TERM_WIDTH = 30;
 
 /** The first release lacked these commands, and took such a word for the app. */
-const NEWER_COMMANDS = ['run', 'list', 'logs', 'help'];
+const NEWER_COMMANDS = ['run', 'list', 'logs', 'profile', 'heap', 'help'];
 
 const EPILOGUE = `
 ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.
@@ -86,6 +87,7 @@ function createProgram(): Command {
 
   registerControl(program);
   registerTop(program);
+  registerDiagnose(program);
   registerRequest(program);
   registerWebConfig(program);
   registerSystemdUnit(program);

@@ -12,6 +12,8 @@ export interface LineOptions {
   unfinished?: Buffer | undefined;
   /** A line that does not end is cut once it has this many bytes. */
   longest?: number;
+  /** As `latin1`, the lines keep every byte as it came. */
+  encoding?: 'utf8' | 'latin1';
 }
 
 /** Returns where the last character of UTF-8 begins, since it may be incomplete. */
@@ -25,7 +27,7 @@ const lastCharacter = (bytes: Buffer): number =>
 export function readLines(
   stream: Readable,
   onLines: (lines: string[]) => void,
-  { unfinished = Buffer.alloc(0), longest = Infinity }: LineOptions = {},
+  { unfinished = Buffer.alloc(0), longest = Infinity, encoding = 'utf8' }: LineOptions = {},
 ): LineReader {
   let held = [unfinished];
   let heldBytes = unfinished.length;
@@ -35,11 +37,11 @@ export function readLines(
     if (heldBytes < longest && !chunk.includes(NEWLINE)) return;
     const bytes = Buffer.concat(held);
     const end = bytes.lastIndexOf(NEWLINE);
-    const lines = end < 0 ? [] : bytes.toString('utf8', 0, end).split('\n');
+    const lines = end < 0 ? [] : bytes.toString(encoding, 0, end).split('\n');
     let rest = bytes.subarray(end + 1);
     if (rest.length >= longest) {
       const cut = lastCharacter(rest);
-      lines.push(rest.toString('utf8', 0, cut));
+      lines.push(rest.toString(encoding, 0, cut));
       rest = rest.subarray(cut);
     }
     [held, heldBytes] = [[rest], rest.length];

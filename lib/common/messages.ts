@@ -67,7 +67,13 @@ export interface SourceReport {
   answer: SourceAnswer;
 }
 
+/** A worker answers this with a `diagnosis`. */
+export type DiagnosisOrder = { type: 'diagnose' } & (
+  { kind: 'profile'; duration: number } | { kind: 'heap' }
+);
+
 export type OverseerMessage =
+  | DiagnosisOrder
   /** The child must send the `metrics` of each of its sources, which the monitor gets as a report. */
   | { type: 'collect' }
   | SourceReport
@@ -120,6 +126,8 @@ export type ChildMessage =
   /** A worker answers `prepare` with this. */
   | { type: 'prepared' }
   | { type: 'pong' }
+  /** Unless there is an error, a file with the result is next in the worker's `portQueue`. */
+  | { type: 'diagnosis'; error?: string }
   /** `runChild` answers `retire` or `stop` with this, once the child has acted on the order. */
   | { type: 'leaving' }
   /** The child says why it is about to exit 1, at boot or later. It logs nothing itself. */

@@ -124,11 +124,16 @@ export interface Settings extends Limits, RequestSettings {
   proctitlePrefix: string;
 
   logFile: string | undefined;
-  logFormat: 'text' | 'json';
+  logFormat: 'text' | 'json' | 'raw';
   logLevel: LogLevel;
   accessLog: string | undefined;
+  notify: string | undefined;
 
   config: string | undefined;
   nodeArg: string[];
   watch: boolean;
 }
+
+/** Says whether anyone could read the figures that cost a little to keep. */
+export const isWatched = ({ metrics, control, name }: Settings): boolean =>
+  (metrics ?? control ?? name) !== undefined;

@@ -5,8 +5,13 @@ export interface Totals {
   requests: number;
   /** Indexes 1 to 5 count 1xx to 5xx. Index 0 counts requests that ended with no status sent. */
   byStatusClass: number[];
-  /** The counts are not cumulative, and there is one more of them than of `boundsSeconds`. */
-  duration: { boundsSeconds: number[]; counts: number[]; sumSeconds: number };
+  /** The counts are not cumulative, and there is one more of them than of `boundsSeconds`. Each has its sum. */
+  duration: {
+    boundsSeconds: number[];
+    counts: number[];
+    sumsSeconds: number[];
+    sumSeconds: number;
+  };
   bytesIn: number;
   bytesOut: number;
   accepted: number;

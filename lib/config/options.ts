@@ -158,12 +158,17 @@ const monitoring = {
   statusPath: optional(uriPath, "serve php-fpm's status page here"),
   pingPath: optional(uriPath, "serve php-fpm's ping page here"),
   slowAfter: one(duration, 0, 'log a request that takes longer, with any stack that blocks it'),
+  notify: optional(text('COMMAND'), 'shell command that reads each crash, stall or failed reload'),
   showQuery: one(flag, false, 'keep query strings in the status and the logs'),
 };
 
 const logs = {
   logFile: optional(logPath, "the pool's log and the app's output", { shown: 'standard error' }),
-  logFormat: one(choice('text', 'json'), 'text', 'form of log lines'),
+  logFormat: one(
+    choice('text', 'json', 'raw'),
+    'text',
+    "form of log lines; raw leaves the app's own as they are",
+  ),
   logLevel: one(choice('debug', 'info', 'warn', 'error'), 'info', 'least level that is logged'),
   accessLog: optional(logPath, 'log each request here; - is standard output'),
 };

@@ -14,8 +14,8 @@ export type OutputName = 'stdout' | 'stderr';
 /** Each method returns whole lines. */
 export interface LogFormat {
   record(source: LogSource, record: LogRecord): string;
-  /** Formats a line that a child printed for itself. */
-  output(source: LogSource, time: number, stream: OutputName, line: string): string;
+  /** Formats a line that a child printed for itself. Without this, the line stays as it is. */
+  output?: (source: LogSource, time: number, stream: OutputName, line: string) => string;
 }
 
 const isoTime = (time: number): string => new Date(time).toISOString();
@@ -67,4 +67,8 @@ const json: LogFormat = {
   },
 };
 
-export const logFormats: Record<Settings['logFormat'], LogFormat> = { text, json };
+export const logFormats: Record<Settings['logFormat'], LogFormat> = {
+  text,
+  json,
+  raw: { record: json.record },
+};

@@ -91,9 +91,11 @@ export class PoolLog {
   capture(fd: number, source: LogSource, name: OutputName, unfinished?: Buffer): void {
     const stream = new Socket({ fd, readable: true, writable: false });
     const write = (lines: string[]): void => {
-      const format = logFormats[this.#settings.logFormat];
-      const time = Date.now();
-      this.#writeMain(lines.map((line) => format.output(source, time, name, line)).join(''));
+      const bytes = Buffer.from(`${lines.join('\n')}\n`, 'latin1');
+      const { output } = logFormats[this.#settings.logFormat];
+      if (!output) return this.#writeMain(bytes);
+      const [time, texts] = [Date.now(), bytes.toString().split('\n').slice(0, -1)];
+      this.#writeMain(texts.map((line) => output(source, time, name, line)).join(''));
     };
     const reader = readOutput(stream, write, unfinished);
     this.#captured.set(stream, { ...reader, source, name });
@@ -113,9 +115,9 @@ export class PoolLog {
     await this.#main.close(deadline);
   }
 
-  #writeMain(lines: string): void {
+  #writeMain(lines: string | Buffer): void {
     this.#main.write(lines);
-    this.tail.add(lines);
+    this.tail.add(String(lines));
   }
 
   #openLogs(needsOpening: (sink: Sink, path: string) => boolean): void {

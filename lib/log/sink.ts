@@ -57,13 +57,13 @@ export class Sink {
     return this.#target.identity === other.#target.identity;
   }
 
-  write(lines: string): void {
+  write(lines: string | Buffer): void {
     if (this.#closed) return;
     if (this.#backlogBytes >= MAX_BACKLOG_BYTES) {
-      this.#lostLines += lines.split('\n').length - 1;
+      this.#lostLines += String(lines).split('\n').length - 1;
       return;
     }
-    this.#enqueue(Buffer.from(lines));
+    this.#enqueue(typeof lines === 'string' ? Buffer.from(lines) : lines);
   }
 
   #enqueue(bytes: Buffer): void {

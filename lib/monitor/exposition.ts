@@ -59,3 +59,19 @@ export function histogram(
   }
   return text;
 }
+
+export interface Summary {
+  labels: Labels;
+  quantiles: [share: number, value: number][];
+  sum: number;
+  count: number;
+}
+
+export function summary(name: string, help: string, series: Summary[]): string {
+  const lines = series.flatMap(({ labels, quantiles, sum, count }) => [
+    ...quantiles.map(([share, value]) => line(name, [...labels, ['quantile', share]], value)),
+    line(`${name}_sum`, labels, sum),
+    line(`${name}_count`, labels, count),
+  ]);
+  return series.length === 0 ? '' : header(name, 'summary', help) + lines.join('');
+}

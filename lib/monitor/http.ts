@@ -8,6 +8,7 @@ import { printableJson } from '../log/escape';
 import type { Segment } from '../addon';
 import { renderMetrics } from './metrics';
 import { assemblePage } from './page-document';
+import { Past } from './past';
 import type { SourceTexts } from './sources';
 import { isReady, readStatus } from './status';
 
@@ -17,7 +18,8 @@ interface Reply {
   body: string;
 }
 
-type Routes = Map<string, () => Reply | Promise<Reply>>;
+type Route = (query: URLSearchParams) => Reply | Promise<Reply>;
+type Routes = Map<string, Route>;
 
 const COMMON_HEADERS = {
   'content-type': 'text/plain; charset=utf-8',
@@ -45,9 +47,10 @@ function createRoutes(watched: WatchedPool): Routes {
     const headers = { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' };
     return { headers, body: own + texts.render(own) };
   };
-  const json = (): Reply => ({
+  const past = new Past(segment, status);
+  const json = (value: object): Reply => ({
     headers: { 'content-type': 'application/json' },
-    body: `${printableJson(status())}\n`,
+    body: `${printableJson(value)}\n`,
   });
   const readiness = (): Reply => {
     const pool = segment.pool();
@@ -56,10 +59,11 @@ function createRoutes(watched: WatchedPool): Routes {
     return { status: 503, body: `not ready: ${meantToServe ? 'no worker' : pool.state}\n` };
   };
 
-  return new Map<string, () => Reply | Promise<Reply>>([
+  return new Map<string, Route>([
     ['/', () => (page ??= assemblePage())],
     ['/metrics', metrics],
-    ['/status', json],
+    ['/status', () => json(status())],
+    ['/history', (query) => json(past.since(Number(query.get('since')) || 0))],
     ['/healthz', () => ({ body: 'ok\n' })],
     ['/readyz', readiness],
   ]);
@@ -73,7 +77,7 @@ async function answer(routes: Routes, { method, url = '' }: IncomingMessage): Pr
     return { status: 405, headers: { allow: 'GET, HEAD, OPTIONS' }, body: 'read-only\n' };
   }
   try {
-    return await route();
+    return await route(new URLSearchParams(url.split('?')[1]));
   } catch (error) {
     log.error('cannot answer a monitoring request', { stack: describeError(error) });
     return { status: 500, body: 'failed; see the log\n' };

@@ -1,6 +1,6 @@
 import type { CacheFigures } from '../common/totals';
 import type { AppMetric } from '../addon';
-import { family, histogram, type Labels, type Sample } from './exposition';
+import { family, histogram, summary, type Summary, type Labels, type Sample } from './exposition';
 import type { PoolStatus, WorkerStatus } from './status-types';
 import { ACTIVITIES, activityOf, sumOf } from './view/workers';
 
@@ -85,11 +85,13 @@ function workerMetrics({ workers }: PoolStatus): string[] {
   const memory = highest(({ rssBytes }) => rssBytes);
   const cpu = highest(({ cpuMs }) => cpuMs / 1000);
   const loads = highest(({ load }) => load);
+  const delays = highest(({ delayMs }) => delayMs / 1000);
   const ages = highest(({ oldest }) => (oldest?.ageMs ?? 0) / 1000);
   return [
     gauge('worker_resident_memory_bytes', 'Resident memory of the worker.', memory),
     gauge('worker_cpu_seconds', "CPU time of the worker's present process.", cpu),
     gauge('worker_event_loop_load_ratio', 'Share of time that the event loop is busy.', loads),
+    gauge('worker_event_loop_delay_seconds', "The event loop's longest recent turn.", delays),
     gauge('worker_oldest_request_age_seconds', 'Age of the oldest request in flight.', ages),
   ];
 }
@@ -120,6 +122,29 @@ function cacheMetrics({ caches }: PoolStatus): string[] {
   ];
 }
 
+function routeMetrics({ routes }: PoolStatus): string[] {
+  const each = (key: 'requests' | 'errors' | 'share'): Sample[] =>
+    by(
+      'route',
+      routes.map((route) => [route.route, route[key]]),
+    );
+  const durations = routes.map(({ route, p50Ms, p99Ms, seconds, requests }): Summary => ({
+    labels: [['route', route]],
+    quantiles: [
+      [0.5, (p50Ms ?? NaN) / 1000],
+      [0.99, (p99Ms ?? NaN) / 1000],
+    ],
+    sum: seconds,
+    count: requests,
+  }));
+  return [
+    counter('route_requests', 'Requests finished, by route.', each('requests')),
+    counter('route_errors', 'Replies with a 5xx status, by route.', each('errors')),
+    summary('bladefcgi_route_duration_seconds', 'Time that the app had requests.', durations),
+    gauge('route_time_ratio', "The route's share of all requests' recent time.", each('share')),
+  ];
+}
+
 function appMetric(metric: AppMetric): string {
   const help = metric.help || "One of the app's own metrics.";
   const named = (values: string[]): Labels =>
@@ -133,7 +158,14 @@ function appMetric(metric: AppMetric): string {
 }
 
 export function renderMetrics(status: PoolStatus, appMetrics: AppMetric[]): string {
-  return [trafficMetrics, poolMetrics, workerMetrics, sharedObjectMetrics, cacheMetrics]
+  return [
+    trafficMetrics,
+    poolMetrics,
+    workerMetrics,
+    sharedObjectMetrics,
+    cacheMetrics,
+    routeMetrics,
+  ]
     .flatMap((group) => group(status))
     .concat(appMetrics.map(appMetric))
     .join('');

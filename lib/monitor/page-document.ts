@@ -32,7 +32,7 @@ require("${ENTRY}");
 const allow = (inline: string): string =>
   `'sha256-${createHash('sha256').update(inline).digest('base64')}'`;
 
-/** Builds the live page, which holds no data and may load nothing but the status. */
+/** Builds the live page, which holds no data and may load nothing but the status and the past. */
 export function assemblePage(): { headers: Record<string, string>; body: string } {
   const script = bundleScript();
   const policy = [
@@ -59,7 +59,9 @@ export function assemblePage(): { headers: Record<string, string>; body: string 
 <noscript>This page needs JavaScript. The links above have the same figures.</noscript>
 <main>
   <div id="charts" class="row"></div>
+  <div id="health" class="row"></div>
   <div id="figures" class="row"></div>
+  <div id="routes"></div>
   <div id="workers"></div>
   <div id="objects" class="row"></div>
 </main>

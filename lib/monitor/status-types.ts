@@ -17,6 +17,8 @@ export interface ProcessStatus {
   cpuMs: number;
   /** The event loop is busy for this share of the time, from 0 to 1. */
   load: number;
+  /** In the last five seconds, the event loop's longest turn took this long. */
+  delayMs: number;
 }
 
 /** In its method and path, all but visible ASCII is percent-encoded. */
@@ -53,6 +55,22 @@ export interface ListenerStatus {
   backlog: number | null;
 }
 
+export interface RouteStatus {
+  /** This is the method and the pattern, as in `GET /report/:id`. */
+  route: string;
+  /** These three are totals since the pool started, and `errors` counts 5xx. */
+  requests: number;
+  errors: number;
+  seconds: number;
+  /** The rest covers the last 30 to 60 s. */
+  requestsPerSecond: number;
+  errorsPerSecond: number;
+  p50Ms: number | null;
+  p99Ms: number | null;
+  /** The route took this share of the time of all requests, from 0 to 1. */
+  share: number;
+}
+
 export interface PoolStatus extends PoolFacts {
   app: string;
   pm: 'static' | 'dynamic' | 'ondemand';
@@ -84,4 +102,6 @@ export interface PoolStatus extends PoolFacts {
   /** Values are decimal strings, since a JSON number cannot hold 64 bits. */
   atomics: { name: string; value: string }[];
   caches: CacheFigures[];
+  /** The route with the largest share comes first. */
+  routes: RouteStatus[];
 }

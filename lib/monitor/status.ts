@@ -10,6 +10,7 @@ import type {
   ListenerStatus,
   PoolStatus,
   ProcessStatus,
+  RouteStatus,
   WorkerStatus,
 } from './status-types';
 
@@ -31,6 +32,7 @@ function processStatus(snapshot: ProcessSnapshot): ProcessStatus {
     heartbeatAgeMs: Math.round(snapshot.heartbeatAgeMs),
     rssBytes,
     cpuMs: Math.round(snapshot.cpuMs),
+    delayMs: Math.round(10 * (blocked ? snapshot.heartbeatAgeMs : snapshot.delayMs)) / 10,
     load: blocked ? 1 : Math.round(snapshot.load * 1000) / 1000,
   };
 }
@@ -73,6 +75,25 @@ function listenerStatus({ fd, address }: Listener): ListenerStatus {
     queue: queue?.waiting ?? null,
     backlog: queue?.backlog ?? null,
   };
+}
+
+function routeStatuses(segment: Segment, startedAt: number): RouteStatus[] {
+  const { windowStart, routes } = segment.routes();
+  const seconds = Math.max(1, (Date.now() - (windowStart || startedAt)) / 1000);
+  const total = routes.reduce((sum, { recentNanoseconds }) => sum + recentNanoseconds, 0) || 1;
+  const statuses = routes.map(({ route, requests, errors, nanoseconds, ...recent }) => {
+    const inMs = (time: number) =>
+      recent.recentRequests > 0 ? Math.floor(time / 1e3) / 1e3 : null;
+    return {
+      ...{ route, requests, errors, seconds: nanoseconds / 1e9 },
+      requestsPerSecond: recent.recentRequests / seconds,
+      errorsPerSecond: recent.recentErrors / seconds,
+      p50Ms: inMs(recent.p50Nanoseconds),
+      p99Ms: inMs(recent.p99Nanoseconds),
+      share: recent.recentNanoseconds / total,
+    };
+  });
+  return statuses.toSorted((a, b) => b.share - a.share || b.requests - a.requests);
 }
 
 /** Says whether a request sent now would be served, if need be by a worker started on demand. */
@@ -122,5 +143,6 @@ export function readStatus(
     semaphores: segment.semaphores(),
     atomics: segment.atomics().map(({ name, value }) => ({ name, value: String(value) })),
     caches: segment.caches(),
+    routes: routeStatuses(segment, pool.startedAt),
   };
 }

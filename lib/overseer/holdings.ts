@@ -25,14 +25,14 @@ export class Holdings {
   readonly sockets: PoolSockets;
   readonly control: ControlServer;
   readonly spawner: Spawner;
-  readonly #identity: Identity;
+  readonly identity: Identity;
   readonly #pidFile: number | undefined;
   /** These run in reverse order. */
   readonly #cleanups: (() => unknown)[] = [];
 
   /** Opens them or takes them up. Throws a UsageError, and leaves nothing, if it cannot. */
   constructor(settings: Settings, handlers: ControlHandlers, kept?: KeptHoldings) {
-    this.#identity = kept?.identity ?? childIdentity(settings);
+    this.identity = kept?.identity ?? childIdentity(settings);
     try {
       const logs = (this.logs = new PoolLog(settings, kept?.logs));
       openLogs.push(logs);
@@ -53,7 +53,7 @@ export class Holdings {
       this.sockets = new PoolSockets(settings, kept?.sockets);
       this.#cleanups.push(() => this.sockets.close());
       const ports = new SharedPorts(false);
-      this.spawner = new Spawner(this.#identity, logs, this.sockets, ports, kept?.spawner);
+      this.spawner = new Spawner(this.identity, logs, this.sockets, ports, kept?.spawner);
       this.#cleanups.push(() => this.spawner.close(), feedWatchdog());
       if (settings.sticky && !kept) this.spawner.openInboxes();
     } catch (error) {
@@ -64,7 +64,7 @@ export class Holdings {
 
   describe(keep: Keep): KeptHoldings {
     return {
-      identity: this.#identity,
+      identity: this.identity,
       pidFile: this.#pidFile === undefined ? undefined : keep(this.#pidFile),
       logs: this.logs.describe(keep),
       sockets: this.sockets.describe(keep),

@@ -4,12 +4,15 @@ import type { Settings } from '../common/settings';
 import { readStatus, type PoolStatus } from '../monitor/status';
 import type { PoolFacts } from '../common/pool-facts';
 import { native, type PoolPhase } from '../addon';
+import { MAX_PROFILE_MS } from './control/protocol';
 import type { ControlHandlers } from './control/server';
+import { Diagnoses } from './diagnoses';
 import { Holdings } from './holdings';
-import { helperPids } from './host/helpers';
+import { adoptHelper, helperPids } from './host/helpers';
 import { obeySignals } from './host/signals';
 import type { Addresses } from './host/sockets';
 import { notifyState } from './host/systemd';
+import { Notifier } from './notifier';
 import { type Generation, isWorker, type Release, type StopMode } from './policy/state';
 import { stickySeats } from './policy/sticky-seats';
 import { Pool } from './pool';
@@ -36,6 +39,9 @@ export interface Beginning extends Release {
   /** The overseer that this process was before has left this. */
   kept?: KeptOverseer;
 }
+
+/** The routes' recent figures cover from one to two of these periods. */
+const ROUTE_MARK_MS = 30_000;
 
 /** The services run none of the app's code, so only a change in this is a reason to replace them. */
 const withoutCode = ({ settings, installation }: Release): string =>
@@ -65,6 +71,7 @@ export class Overseer {
   readonly #scaler: Scaler;
   readonly #rollouts: Rollouts;
   readonly #stranding: Stranding;
+  readonly #diagnoses: Diagnoses;
   readonly #releaseSignals: (() => void) | undefined;
   #adopted: Generation;
   #announced: PoolPhase = 'booting';
@@ -94,10 +101,15 @@ export class Overseer {
 
     const { sockets, spawner, control } = this.#held;
     this.addresses = sockets.addresses();
+    const notifier = new Notifier(() => this.#adopted.settings, this.#held.identity);
     this.#pool = new Pool({ settings, installation }, spawner, {
       switched: () => this.#adopt(),
       lost: (child, cause) => this.#rollouts.failsOn(child, cause),
-      crashed: () => this.#stranding.noteDeath(),
+      crashed: (...death) => {
+        notifier.noteDeath(...death);
+        this.#stranding.noteDeath();
+      },
+      diagnosed: (child, message) => this.#diagnoses.hear(child, message),
       hasQueue: () => sockets.waiting() > 0,
       stopping: (mode) => this.#refuseConnections(mode),
       reconciled: () => this.#follow(),
@@ -105,9 +117,14 @@ export class Overseer {
     if (kept) this.#pool.resume(kept.pool);
     this.#adopted = this.#pool.state.current;
     this.#scaler = new Scaler(this.#pool, spawner, sockets, kept?.extraWorkers);
-    this.#rollouts = new Rollouts(this.#pool, this.#scaler, spawner.segment, () =>
-      this.#nextRelease(),
+    this.#rollouts = new Rollouts(
+      this.#pool,
+      this.#scaler,
+      spawner.segment,
+      () => this.#nextRelease(),
+      notifier.notify,
     );
+    this.#diagnoses = new Diagnoses(this.#pool.state.members);
     this.#stranding = new Stranding(this.#pool, this.#rollouts);
     this.closed = new Promise<void>((resolve) => (this.#finish = resolve)).then(() =>
       this.#close(),
@@ -117,6 +134,7 @@ export class Overseer {
       this.ready = Promise.resolve();
       this.#rollouts.resume(kept.rollouts);
       control.resume(kept.control);
+      kept.helpers.forEach(adoptHelper);
     } else {
       this.ready = this.#rollouts.start({ settings, installation });
       this.ready.then(
@@ -170,6 +188,9 @@ export class Overseer {
       status: () => this.status(),
       reload: () => this.reload().then(() => ({ generation: this.#pool.state.current.number })),
       stop: async () => ({ status: await this.stop('graceful') }),
+      profile: ({ duration, worker }) =>
+        this.#diagnoses.profile(Math.min(Number(duration) || 0, MAX_PROFILE_MS), worker),
+      heap: ({ worker }) => this.#diagnoses.heap(worker),
     };
   }
 
@@ -215,6 +236,7 @@ export class Overseer {
           ...this.#held.describe(keep),
           pool: this.#pool.describe(keep),
           extraWorkers: this.#scaler.extra,
+          helpers: [...helperPids],
           rollouts: this.#rollouts.describe(),
         };
       },
@@ -249,6 +271,7 @@ export class Overseer {
   #tick(): void {
     const { control, spawner, sockets } = this.#held;
     this.#scaler.sample();
+    spawner.segment.markRoutes(ROUTE_MARK_MS);
     control.restore();
     spawner.inboxes?.emptyClosed();
     if (this.#pool.state.stop) return;
@@ -280,6 +303,7 @@ export class Overseer {
     spawner.inboxes?.open(stickySeats(this.#pool.state, spawner.inboxes.seats));
     this.#scaler.tendDemandWatch();
     this.#rollouts.advance();
+    this.#diagnoses.forgetDeparted();
     spawner.tellMonitors(this.#facts(), members);
 
     const state = stop ? 'stopping' : this.#rollouts.state;

@@ -6,7 +6,7 @@ import type { ChildMessage } from '../common/messages';
 import type { RestartCause } from '../addon';
 import { backOff } from './policy/backoff';
 import type { Child, ChildEvents, KeptChild, Spawner } from './children/spawner';
-import { describeDeath } from './children/describe-death';
+import { type Death, describeDeath } from './children/describe-death';
 import { relayMetrics } from './children/relay-metrics';
 import type { Action } from './policy/plan';
 import { isUnattended, lastWorker, reconcile } from './policy/reconcile';
@@ -29,8 +29,10 @@ export interface PoolEvents {
   switched(): void;
   /** A child died unasked. Returns true if that failed a start or reload, and has been reported. */
   lost(child: Child, cause: string): boolean;
-  /** A child died unasked, and that has been logged as a crash. */
-  crashed(): void;
+  /** A child died unasked, and that has been logged. It is the seat's `count`th in a row. */
+  crashed(child: Child, death: Death, count: number): void;
+  /** A worker has answered an order to diagnose itself. */
+  diagnosed(child: Child, message: Extract<ChildMessage, { type: 'diagnosis' }>): void;
   /** Says whether connections wait in a listen queue. */
   hasQueue(): boolean;
   /** A stop has been asked for, and no child has been told yet. */
@@ -265,6 +267,7 @@ export class Pool {
       else this.#enter(child, 'serving');
     } else if (message.type === 'prepared' && stage === 'preparing') child.stage = 'prepared';
     else if (message.type === 'leaving' && stage === 'leaving') child.stage = 'draining';
+    else if (message.type === 'diagnosis') this.events.diagnosed(child, message);
     else if (message.type === 'pong' && child.ping) child.ping = 'answered';
     else if (message.type === 'failed') {
       child.error ??= message.error;
@@ -291,7 +294,8 @@ export class Pool {
     }
 
     const { settings } = state.current;
-    const { message, fields, text } = describeDeath(child, ending);
+    const death = describeDeath(child, ending);
+    const { message, fields, text } = death;
     if (state.stop?.mode === 'graceful' && isWorker(child)) this.failed = true;
     if (told || state.stop) return log.warn(message, fields);
     if (this.events.lost(child, text)) return;
@@ -309,7 +313,8 @@ export class Pool {
     if (settings.onCrash === 'shutdown') {
       this.failed = true;
       this.stop('graceful');
-    } else this.events.crashed();
+    }
+    this.events.crashed(child, death, backoff.failures);
   }
 
   #countRestart(cause: RestartCause): void {

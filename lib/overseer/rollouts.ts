@@ -5,6 +5,7 @@ import type { LastReload } from '../common/pool-facts';
 import type { Segment } from '../addon';
 import type { Child } from './children/spawner';
 import { POOL_IS_STOPPING } from './control/protocol';
+import type { Notify } from './notifier';
 import type { Pool } from './pool';
 import { hasTakenOver, othersHaveLeft } from './policy/reconcile';
 import type { Scaler } from './scaler';
@@ -54,6 +55,7 @@ export class Rollouts {
     private readonly scaler: Scaler,
     private readonly segment: Segment,
     private readonly findRelease: () => Promise<Release>,
+    private readonly notify: Notify,
   ) {}
 
   get state(): 'booting' | 'reloading' | 'serving' {
@@ -173,6 +175,9 @@ export class Rollouts {
       this.segment.updatePool({ [counter]: this.segment.pool()[counter] + 1 });
       const error = cause?.split('\n', 1)[0] ?? null;
       this.last = { time: Date.now(), generation: number, outcome, error };
+      const fields = { generation: number, error: cause };
+      if (outcome === 'failed') this.notify('reload-failed', 'the reload failed', fields);
+      if (outcome === 'rolled-back') this.notify('rollback', 'the reload was rolled back', fields);
     }
     if (cause === undefined) promise.resolve();
     else promise.reject(new PlainError(cause));

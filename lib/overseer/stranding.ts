@@ -20,7 +20,7 @@ export class Stranding {
 
   /** A reload finds whatever has taken the place of those files. */
   noteDeath(): void {
-    const cause = this.rollouts.state === 'serving' && this.#cause();
+    const cause = !this.pool.state.stop && this.rollouts.state === 'serving' && this.#cause();
     if (!cause) return;
     log.warn(`${cause}, so the pool reloads`);
     void this.rollouts.reload();

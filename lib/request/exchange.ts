@@ -28,6 +28,9 @@ export class Exchange {
   /** Most requests have no body, so this is undefined until `input` is first used. */
   usedInput: RequestInput | undefined = undefined;
 
+  /** This is the object that a `node` app is given. */
+  request: object | undefined = undefined;
+
   readonly #owner: ExchangeOwner;
   readonly #job: number;
   readonly #params: string;

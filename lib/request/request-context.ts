@@ -20,6 +20,8 @@ export interface RequestContext {
   readonly params: [name: string, value: string][];
   /** This is the FCGI_STDERR stream, which most web servers copy to their error log. Over HTTP it is the pool's log. */
   readonly errors: Writable;
+  /** Set this to count the request under a route of your own naming, such as `/report/:id`. */
+  route: string | undefined;
   /** Runs `callback` once the response is out. The worker waits for it before it exits. */
   after(callback: () => unknown): void;
   /** Recycles this worker after this request. */
@@ -49,6 +51,7 @@ function readableOf(attach: (sink: InputSink) => void, resume: () => void): Read
 }
 
 export class LazyRequestContext implements RequestContext {
+  route: string | undefined = undefined;
   readonly #source: Source;
   #input: Readable | undefined;
   #data: Readable | undefined;

@@ -1,12 +1,16 @@
 import { startHeartbeat } from '../child/heartbeat';
 import { type ThisChild, runChild } from '../child/join-pool';
 import type { WorkerAssignment } from '../common/messages';
+import { isWatched } from '../common/settings';
 import { Application } from '../app';
 import { shutDown } from '../app/shutdown';
 import type { Handler } from '../request/handler';
 import { runLoader } from '../loader/run-loader';
 import type { Segment } from '../addon';
 import { serve } from './serve';
+
+const loadFrameworks = () =>
+  require('./observe/routes/frameworks') as typeof import('./observe/routes/frameworks');
 
 async function observed(
   handler: Handler,
@@ -24,14 +28,19 @@ runChild('worker', async (child) => {
   const { segment } = child;
   startHeartbeat(segment, slot, settings);
 
+  const frameworks = isWatched(settings) ? loadFrameworks() : undefined;
+  frameworks?.watchFastify();
   const application = new Application(settings, child, index);
   const loaded = await runLoader(settings.loader, child.blade, () => application.load());
-  const app = await application.serve(await loaded.app());
+  const exported = await loaded.app();
+  const app = await application.serve(exported);
   if (settings.readyPath) {
     const { awaitReadyPath }: typeof import('./ready-path') = require('./ready-path');
     await awaitReadyPath(settings.readyPath, settings, child, { ...app, entries: loaded.env });
   }
-  const handler = await observed(app.handler, child, segment);
+  const routed =
+    (await frameworks?.watchRouters(app.handler, exported, settings.app)) ?? app.handler;
+  const handler = await observed(routed, child, segment);
   child.reportLoaded();
 
   const requests = await serve(child, segment, handler, loaded.env);

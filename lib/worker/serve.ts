@@ -5,6 +5,7 @@ import { isOrderToLeave, type WorkerAssignment } from '../common/messages';
 import type { OpenRequests } from '../app/shutdown';
 import type { Handler } from '../request/handler';
 import { RequestServer } from '../request/server/request-server';
+import { isWatched } from '../common/settings';
 import { native, type Segment } from '../addon';
 
 function counted(handler: Handler, limit: number, onLimit: () => void): Handler {
@@ -17,6 +18,12 @@ function counted(handler: Handler, limit: number, onLimit: () => void): Handler 
       handler.handle(exchange);
     },
   };
+}
+
+function countRoutes(server: RequestServer): void {
+  const { RouteCounter }: typeof import('./observe/routes') = require('./observe/routes');
+  const counter = new RouteCounter(server.server);
+  server.onEnded = (exchange) => counter.count(exchange);
 }
 
 /** Serves from the overseer's `prepare`. At its `retire` or `stop`, gives the requests still open. */
@@ -67,17 +74,34 @@ export function serve(
 
   return new Promise((resolve) => {
     let server: RequestServer | undefined;
-    child.onMessage(({ type }) => {
+    const reasonsToStandBy = new Set<'probation' | 'snapshot'>();
+    const standBy = (reason: 'probation' | 'snapshot', isDue: boolean): void => {
+      if (isDue) reasonsToStandBy.add(reason);
+      else reasonsToStandBy.delete(reason);
+      if (reasonsToStandBy.size > 0) server?.standBy();
+      else server?.resume();
+    };
+    const aside = (work: () => Promise<void>): Promise<void> => {
+      standBy('snapshot', true);
+      return work().finally(() => standBy('snapshot', false));
+    };
+
+    child.onMessage((message) => {
+      const { type } = message;
       if (type === 'prepare') {
         server = start();
+        if (isWatched(settings)) countRoutes(server);
         if (index === 0 && !native.wakesOneWorker()) {
           log.warn(`on libuv ${process.versions.uv}, each new connection wakes every idle worker`);
         }
         child.send({ type: 'prepared' });
-      } else if (type === 'stand-by') server?.standBy();
-      else if (type === 'resume') server?.resume();
+      } else if (type === 'stand-by' || type === 'resume')
+        standBy('probation', type === 'stand-by');
       else if (type === 'ping') child.send({ type: 'pong' });
-      else if (isOrderToLeave(type)) {
+      else if (type === 'diagnose') {
+        const { diagnose }: typeof import('./diagnose') = require('./diagnose');
+        void diagnose(message, child, { aside });
+      } else if (isOrderToLeave(type)) {
         server?.leave(type);
         child.ports.leave(type);
         resolve(server ?? { done: Promise.resolve(), endStreams() {} });

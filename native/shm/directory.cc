@@ -17,12 +17,13 @@ bool IsPublished(RecordPlace place) { return place.value_words != 0; }
 }  // namespace
 
 std::optional<uint32_t> Directory::FindOrAdd(std::string_view key, size_t value_words,
-                                             uint64_t first_word) {
+                                             uint64_t first_word, uint32_t limit) {
   if (const auto found = known_.find(key); found != known_.end()) return found->second;
   std::optional<RecordPlace> draft;
   while (records_seen_ < places_.size()) {
     const uint32_t record = records_seen_;
     if (RecordPlace place = places_[record]; !IsPublished(place)) {
+      if (record >= limit) break;
       if (!draft) draft = Draft(key, value_words, first_word);
       if (!draft) break;
       if (places_[record].compare_exchange_strong(place, *draft)) spare_lines_ = 0;

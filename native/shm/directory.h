@@ -37,8 +37,10 @@ class Directory {
       : lines_used_(layout.lines_used), places_(layout.places), heap_(layout.heap) {}
 
   // Returns the number of the record with this key, or nothing when there is no room to add it. A
-  // new record's value is `first_word` and then zeroes.
-  std::optional<uint32_t> FindOrAdd(std::string_view key, size_t value_words, uint64_t first_word);
+  // new record's value is `first_word` and then zeroes. There is no room once `limit` records
+  // exist.
+  std::optional<uint32_t> FindOrAdd(std::string_view key, size_t value_words, uint64_t first_word,
+                                    uint32_t limit = UINT32_MAX);
 
   struct Record {
     uint32_t number;

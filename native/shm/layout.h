@@ -20,7 +20,12 @@ struct Layout {
   ScoreboardLayout scoreboard;
   SharedLayout shared;
   StoresLayout stores;
+  RoutesLayout routes;
 };
+
+// Beyond the Layout, the file has the results of `once`, then the monitor's past, then the regions.
+inline constexpr uint64_t kPastAt = uint64_t{3} << 39;
+inline constexpr uint64_t kFirstRegion = uint64_t{2} << 40;
 
 // These fail if something that a released layout has placed moves.
 static_assert(sizeof(PoolBoard) == 512 && offsetof(PoolBoard, restarts) == 88);
@@ -30,6 +35,7 @@ static_assert(offsetof(Layout, shared) == 6'290'560);
 static_assert(offsetof(SharedLayout, metrics) == 555'663'424);
 static_assert(offsetof(SharedLayout, once) == 933'716'224);
 static_assert(sizeof(StoresLayout) == 1'312'768);
+static_assert(sizeof(RoutesLayout) == 2'101'376);
 static_assert(sizeof(SharedLayout) == 1'034'954'240);
 
 }  // namespace blade::shm

@@ -70,6 +70,7 @@ void Scoreboard::Free(uint32_t number) {
   slot.connections.Set(0);
   slot.upgraded.Set(0);
   slot.own_status.Set(0);
+  slot.delay_ms.Set(0);
   slot.oldest.started.Set(0);
   slot.blocking.started.Set(0);
 }
@@ -116,6 +117,7 @@ std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
       .rss_bytes = slot.rss_bytes.Get(),
       .cpu_ms = slot.cpu_ms.Get(),
       .load = slot.load.Get(),
+      .delay_ms = slot.delay_ms.Get(),
   };
   // The slot changed hands meanwhile, so there was a moment when it was free.
   if (holder.claims.Get() != claims) return std::nullopt;
@@ -131,6 +133,7 @@ Totals Scoreboard::Sum() const {
       totals.by_status_class[i] += counters.by_status_class[i].Get();
     }
     for (size_t i = 0; i < totals.by_duration.size(); ++i) {
+      totals.nanoseconds_by_duration[i] += board_.slots[slot].nanoseconds_by_duration[i].Get();
       totals.by_duration[i] += counters.by_duration[i].Get();
     }
     totals.duration_nanoseconds += counters.duration_nanoseconds.Get();

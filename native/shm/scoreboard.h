@@ -33,12 +33,14 @@ struct ProcessSnapshot {
   double rss_bytes;
   double cpu_ms;
   double load;
+  double delay_ms;
 };
 
 struct Totals {
   uint64_t requests = 0;
   std::array<uint64_t, kStatusClasses> by_status_class{};
   std::array<uint64_t, kDurationBoundsMicroseconds.size() + 1> by_duration{};
+  std::array<uint64_t, kDurationBoundsMicroseconds.size() + 1> nanoseconds_by_duration{};
   double duration_nanoseconds = 0;
   uint64_t bytes_in = 0;
   uint64_t bytes_out = 0;

@@ -94,7 +94,10 @@ struct Slot {
   Cell<double> cpu_ms;
   Cell<double> load;
   ShownRequest blocking;
-  std::array<uint64_t, 64> spare;
+  Cell<double> delay_ms;
+  // This belongs with `counters.by_duration`.
+  std::array<Cell<uint64_t>, kDurationBoundsMicroseconds.size() + 1> nanoseconds_by_duration;
+  std::array<uint64_t, 46> spare;
 };
 
 inline constexpr uint32_t kOwnStatus = 0x100;

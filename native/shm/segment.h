@@ -25,6 +25,7 @@ class Segment {
   ScoreboardLayout& scoreboard() const { return layout_->scoreboard; }
   SharedLayout& shared() const { return layout_->shared; }
   StoresLayout& stores() const { return layout_->stores; }
+  RoutesLayout& routes() const { return layout_->routes; }
 
   // Makes the file at least this long.
   void GrowTo(uint64_t bytes) const;

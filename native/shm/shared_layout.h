@@ -16,6 +16,7 @@ inline constexpr uint32_t kMaxSeries = 10'000;
 inline constexpr uint32_t kMaxOnceNames = 256;
 inline constexpr uint32_t kMaxGenerations = 256;
 inline constexpr uint32_t kMaxRegions = 256;
+inline constexpr uint32_t kMaxRoutes = 512;
 
 // Holds what one process has and awaits of one semaphore.
 struct SlotState {
@@ -69,6 +70,11 @@ struct StoresLayout {
   };
   std::array<Writer, kMaxSlots> writers;
   DirectoryLayout<kMaxRegions, kMebibyte> regions;
+};
+
+struct RoutesLayout {
+  std::array<Cell<uint64_t>, 2> marked_at;
+  DirectoryLayout<kMaxRoutes, 2 * kMebibyte> directory;
 };
 
 struct SharedLayout {

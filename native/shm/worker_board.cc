@@ -70,6 +70,7 @@ void WorkerBoard::CountRequest(int status, uint64_t nanoseconds) {
     ++bucket;
   }
   counters.by_duration[bucket].Add(1);
+  own_.nanoseconds_by_duration[bucket].Add(nanoseconds);
   counters.duration_nanoseconds.Add(static_cast<double>(nanoseconds));
   // HTTP has clients treat a status above 599 as a 5xx.
   counters.by_status_class[static_cast<size_t>(std::clamp(status / 100, 0, 5))].Add(1);

@@ -17,7 +17,7 @@ namespace blade::transport {
 //    lets go of it while it calls the app.
 //  - The steward's thread takes it to run the Rescuer. It never calls the app, and of libuv it uses
 //    only Async::Send, so it never opens or closes the Intake either.
-//  - Only LoopProgress, and the two questions that OtherWorkers marks, need no lock.
+//  - Only LoopProgress, and the questions that OtherWorkers and Jobs mark, need no lock.
 class Server {
  public:
   struct Config {
@@ -37,6 +37,7 @@ class Server {
   Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App& app);
 
   Replies& replies() { return replies_; }
+  const Jobs::Outcome& last_finished() const { return jobs_.last_finished(); }
   WindDown& wind_down() { return wind_down_; }
 
  private:

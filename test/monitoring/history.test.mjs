@@ -7,9 +7,18 @@ function reading(time, counts, { startedAt = 0, errors = 0 } = {}) {
   const totals = {
     requests: counts.reduce((sum, count) => sum + count),
     byStatusClass: [0, 0, 0, 0, 0, errors],
-    duration: { boundsSeconds: [0.125, 1], counts },
+    duration: { counts, sumsSeconds: counts.map((count, i) => count * [0.0625, 0.5, 5][i]) },
   };
-  return { time, startedAt, totals, listeners: [{ queue: 2 }, { queue: null }] };
+  const workers = [{ index: 1, state: 'serving', rssBytes: 2 ** 26, delayMs: 7 }];
+  const mishaps = { reloads: errors, failedReloads: 0, restarts: { crash: errors, stall: errors } };
+  return {
+    time,
+    startedAt,
+    totals,
+    workers,
+    ...mishaps,
+    listeners: [{ queue: 2 }, { queue: null }],
+  };
 }
 
 test('rates and quantiles are those of the last interval alone', () => {
@@ -18,9 +27,19 @@ test('rates and quantiles are those of the last interval alone', () => {
   history.add(reading(3000, [80, 10, 510], { errors: 4 }));
   history.add(reading(4000, [80, 10, 510], { errors: 4 }));
   const quiet = { requestsPerSecond: 0, errorsPerSecond: 0, p50Ms: undefined, p99Ms: undefined };
+  const same = { queue: 2, delayMs: 7, memoryMiB: [null, 64] };
   assert.deepEqual(history.intervals, [
-    { time: 3000, requestsPerSecond: 50, errorsPerSecond: 2, p50Ms: 78.125, p99Ms: 1000, queue: 2 },
-    { time: 4000, ...quiet, queue: 2 },
+    {
+      time: 3000,
+      requestsPerSecond: 50,
+      errorsPerSecond: 2,
+      p50Ms: 62.5,
+      p99Ms: 5000,
+      reloads: 4,
+      crashes: 8,
+      ...same,
+    },
+    { time: 4000, ...quiet, reloads: 0, crashes: 0, ...same },
   ]);
 });
 

@@ -16,7 +16,7 @@ test('the live page', needs('chromium'), async (t) => {
   const [problems, fetched] = [[], new Set()];
   page.on('pageerror', (error) => problems.push(error));
   page.on('console', (message) => problems.push(message.text()));
-  page.on('request', (request) => fetched.add(request.url()));
+  page.on('request', (request) => fetched.add(request.url().split('?')[0]));
   const url = `http://127.0.0.1:${pool.port}/`;
   await page.goto(url);
   const card = (heading) => page.locator('section', { has: page.locator(`h2:text("${heading}")`) });
@@ -26,7 +26,13 @@ test('the live page', needs('chromium'), async (t) => {
       await pool.request('/');
       return /^[\d.]+ ms$/.test(await card('Latency p99').locator('strong').textContent());
     });
-    for (const heading of ['Requests/s', 'Latency p99', 'Listen queue']) {
+    for (const heading of [
+      'Requests/s',
+      'Latency p99',
+      'Listen queue',
+      'Memory by',
+      'Event-loop',
+    ]) {
       assert.match(await card(heading).locator('.main .line').getAttribute('d'), /^M[\d.]+,\d/);
     }
   });
@@ -42,6 +48,31 @@ test('the live page', needs('chromium'), async (t) => {
     assert.equal(await page.locator('img').count(), 0);
   });
 
+  await t.test(
+    'opens with the past drawn and marked, though the monitor has been replaced',
+    async () => {
+      await pool.release();
+      assert.deepEqual(problems, []);
+      await assert.rejects(pool.request('/exit'));
+      pool.signal('HUP');
+      const marks = async (key) =>
+        (await pool.get('/history')).json().some((each) => each[key] > 0);
+      await waitFor(async () => (await marks('reloads')) && marks('crashes'));
+      process.kill(pool.monitorPid(), 'SIGKILL');
+      await pool.waitForLog(/monitoring was killed/);
+      await pool.status();
+      await page.reload();
+      await card('Requests/s').waitFor();
+      for (const mark of ['reload', 'crash'])
+        assert.equal(await page.locator(`path.${mark}`).count(), 5);
+      assert.match(
+        await card('Routes').innerText(),
+        /GET \/wait\/<img\/src=x\/onerror=alert\(1\)>\t/,
+      );
+      problems.length = 0;
+    },
+  );
+
   await t.test('is light or dark, and fits a phone', async () => {
     const brightness = async (colorScheme) => {
       await page.emulateMedia({ colorScheme });
@@ -50,12 +81,26 @@ test('the live page', needs('chromium'), async (t) => {
     };
     assert.ok((await brightness('light')) > 200);
     assert.ok((await brightness('dark')) < 50);
-    await page.setViewportSize({ width: 360, height: 700 });
-    assert.equal(await page.evaluate('document.documentElement.scrollWidth'), 360);
+    for (const width of [320, 360, 770, 1210]) {
+      await page.setViewportSize({ width, height: 700 });
+      const cutOff = await page.$$eval(
+        'td, .key, .reading',
+        (all) =>
+          all.filter(
+            (each) =>
+              each.getBoundingClientRect().right >
+              each.closest('.card').getBoundingClientRect().right,
+          ).length,
+      );
+      assert.deepEqual(
+        [await page.evaluate('document.documentElement.scrollWidth'), cutOff],
+        [width, 0],
+      );
+    }
   });
 
-  await t.test('needs nothing but the status, and breaks no rule of its own policy', () => {
-    assert.deepEqual([...fetched], [url, `${url}status`]);
+  await t.test('needs nothing from elsewhere, and breaks no rule of its own policy', () => {
+    assert.deepEqual([...fetched], [url, `${url}status`, `${url}history`]);
     assert.deepEqual(problems, []);
   });
 

@@ -26,4 +26,5 @@ export function fillHead(req: Request, exchange: Exchange): void {
   req.url = exchange.url;
   req.upgrade = false;
   req.fastcgi = env;
+  exchange.request = req;
 }

@@ -1,28 +1,43 @@
 import type { PoolStatus } from '../status-types';
-import { History } from '../view/history';
+import { History, type Interval, PAST_MS, PAST_STEP_MS } from '../view/history';
 import { render, renderState } from './render';
 
 const PERIOD_MS = 1000;
 const TIMEOUT_MS = 5000;
 
 const recent = new History();
+let past: Interval[] = [];
 
-async function fetchStatus(): Promise<PoolStatus | undefined> {
+/** The URL is relative, so that the page works below a proxy's prefix. */
+async function fetchJson<T>(url: string): Promise<T | undefined> {
   try {
-    // The URL is relative, so that the page works below a proxy's prefix.
-    const response = await fetch('status', { signal: AbortSignal.timeout(TIMEOUT_MS) });
-    return response.ok ? ((await response.json()) as PoolStatus) : undefined;
+    const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    return response.ok ? ((await response.json()) as T) : undefined;
   } catch {
     return undefined;
   }
 }
 
+async function catchUp({ time, startedAt }: PoolStatus): Promise<void> {
+  past = past.filter(
+    (each) => each.time > Math.max(time - PAST_MS, startedAt) && each.time <= time,
+  );
+  const newest = past.at(-1)?.time ?? 0;
+  if (time - newest <= PAST_STEP_MS) return;
+  past.push(...((await fetchJson<Interval[]>(`history?since=${newest}`)) ?? []));
+}
+
 async function refresh(): Promise<void> {
-  const status = await fetchStatus();
+  const status = await fetchJson<PoolStatus>('status');
+  if (status) await catchUp(status);
   setTimeout(refresh, PERIOD_MS);
   if (!status) return renderState('unreachable');
   recent.add(status);
-  render(status, recent.intervals);
+  const newest = past.at(-1)?.time ?? 0;
+  render(status, recent.intervals, [
+    ...past,
+    ...recent.intervals.filter(({ time }) => time > newest),
+  ]);
 }
 
 void refresh();

@@ -1,9 +1,9 @@
 import { printable } from '../../log/escape';
 import type { PoolStatus } from '../status-types';
 import type { Interval } from '../view/history';
-import { figures, poolFacts, type Figure } from '../view/summary';
+import { figures, poolFacts, workerFigures, type Figure } from '../view/summary';
 import { tables, type Column, type Table } from '../view/tables';
-import { formatDuration, formatRate } from '../view/units';
+import { formatBytes, formatDuration, formatRate } from '../view/units';
 import { renderChart, type Chart } from './chart';
 import { html, show } from './dom';
 
@@ -29,6 +29,23 @@ const QUEUE: Chart = {
   floor: 4,
 };
 
+const DELAY: Chart = {
+  series: [{ label: 'longest turn', color: 'main', read: (i) => i.delayMs }],
+  format: formatDuration,
+  floor: 10,
+};
+const WORKER_COLORS = ['main', 'second', 'third', 'fourth'];
+
+function memoryChart(intervals: Interval[]): Chart {
+  const length = Math.max(0, ...intervals.map(({ memoryMiB }) => memoryMiB.length));
+  const series = Array.from({ length }, (_, index) => ({
+    label: `#${index}`,
+    color: WORKER_COLORS[index % WORKER_COLORS.length] as string,
+    read: ({ memoryMiB }: Interval) => memoryMiB[index] ?? undefined,
+  }));
+  return { series, format: (size) => formatBytes(size * 2 ** 20), floor: 64, filled: false };
+}
+
 function card({ label, value, detail, alarming }: Figure, ...below: Element[]): Element {
   const reading = html('p', 'reading', html('strong', '', value), html('span', '', detail));
   return html(
@@ -47,7 +64,10 @@ function tableCard({ title, columns, rows }: Table): Element {
   const cell = (text: string, position: number): Element => {
     const column = columns[position];
     const content = column?.kind === 'state' ? html('span', `pill ${text}`, text) : text;
-    return html('td', classesOf(column), content);
+    const element = html('td', classesOf(column), content);
+    // A phone has no room for a row of headings, so each cell shows its own.
+    element.dataset.heading = column?.heading;
+    return element;
   };
   const head = html('tr', '', ...columns.map((c) => html('th', classesOf(c), c.heading)));
   const body = rows.map((row) =>
@@ -62,23 +82,32 @@ export function renderState(state: string): void {
   show('state', html('span', `pill ${state}`, state));
 }
 
-export function render(status: PoolStatus, intervals: Interval[]): void {
+/** The figures come from the `recent` readings, and the charts from all the `intervals`. */
+export function render(status: PoolStatus, recent: Interval[], intervals: Interval[]): void {
   const app = printable(status.app);
   document.title = `${app} - bladefcgi`;
   show('app', app);
   show('facts', ...poolFacts(status).map((fact) => html('span', '', printable(fact))));
   renderState(status.state);
 
-  const { rate, latency, queue, ...plain } = figures(status, intervals);
+  const { rate, latency, queue, ...plain } = figures(status, recent);
+  const { memory, delay } = workerFigures(status);
   show(
     'charts',
     card(rate, renderChart(RATE, intervals)),
     card(latency, renderChart(LATENCY, intervals)),
     card(queue, renderChart(QUEUE, intervals)),
   );
+  show(
+    'health',
+    card(memory, renderChart(memoryChart(intervals), intervals)),
+    card(delay, renderChart(DELAY, intervals)),
+  );
   show('figures', ...Object.values(plain).map((figure) => card(figure)));
 
   const [workers, ...others] = tables(status);
   show('workers', tableCard(workers));
-  show('objects', ...others.map(tableCard));
+  const isRoutes = ({ title }: Table): boolean => title === 'Routes';
+  show('routes', ...others.filter(isRoutes).map(tableCard));
+  show('objects', ...others.filter((table) => !isRoutes(table)).map(tableCard));
 }

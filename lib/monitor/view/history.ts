@@ -11,39 +11,63 @@ export interface Interval {
   p50Ms: number | undefined;
   p99Ms: number | undefined;
   queue: number;
+  /** This is the highest of the workers' event-loop delays. */
+  delayMs: number;
+  /** These go by the workers' indexes. */
+  memoryMiB: (number | null)[];
+  reloads: number;
+  /** Stalls count too. */
+  crashes: number;
 }
 
 export const HISTORY_MS = 120_000;
+/** The monitor keeps this much of the past, in steps of this length. */
+export const PAST_MS = 3_600_000;
+export const PAST_STEP_MS = 5000;
 
 export function queueOf({ listeners }: PoolStatus): number {
   return listeners.reduce((sum, { queue }) => sum + (queue ?? 0), 0);
 }
 
-/** Interpolates a quantile within its bucket, as Prometheus's `histogram_quantile` does. */
-function quantileMs(share: number, bounds: number[], counts: number[]): number | undefined {
+/** Gives the mean of the requests in the quantile's bucket, which none but a real one can raise. */
+function quantileMs(share: number, counts: number[], sums: number[]): number | undefined {
   let rank = share * counts.reduce((sum, count) => sum + count, 0);
   for (const [bucket, count] of counts.entries()) {
-    if (count > 0 && rank <= count) {
-      const low = bounds[bucket - 1] ?? 0;
-      return 1000 * (low + ((bounds[bucket] ?? low) - low) * (rank / count));
-    }
+    if (count > 0 && rank <= count) return (1000 * (sums[bucket] ?? 0)) / count;
     rank -= count;
   }
   return undefined;
 }
 
-function intervalBetween(before: PoolStatus, after: PoolStatus): Interval {
+function memoryOf({ workers }: PoolStatus): Interval['memoryMiB'] {
+  const memory: number[] = [];
+  for (const { index, state, rssBytes } of workers) {
+    if (state === 'serving') memory[index] = Math.round(rssBytes / 2 ** 20);
+  }
+  return Array.from(memory, (size) => size ?? null);
+}
+
+export function intervalBetween(before: PoolStatus, after: PoolStatus): Interval {
+  const growth = (read: (status: PoolStatus) => number): number => read(after) - read(before);
   const rate = (read: (status: PoolStatus) => number): number =>
-    (1000 * (read(after) - read(before))) / (after.time - before.time);
-  const { boundsSeconds, counts } = after.totals.duration;
-  const finished = counts.map((count, i) => count - (before.totals.duration.counts[i] ?? 0));
+    (1000 * growth(read)) / (after.time - before.time);
+  // A pool of the first release has no sums and no delays.
+  const each = (key: 'counts' | 'sumsSeconds'): number[] =>
+    after.totals.duration.counts.map((_, i) =>
+      growth(({ totals }) => totals.duration[key]?.[i] ?? 0),
+    );
+  const [counts, sums] = [each('counts'), each('sumsSeconds')];
   return {
     time: after.time,
     requestsPerSecond: rate(({ totals }) => totals.requests),
     errorsPerSecond: rate(({ totals }) => totals.byStatusClass[5] ?? 0),
-    p50Ms: quantileMs(0.5, boundsSeconds, finished),
-    p99Ms: quantileMs(0.99, boundsSeconds, finished),
+    p50Ms: quantileMs(0.5, counts, sums),
+    p99Ms: quantileMs(0.99, counts, sums),
     queue: queueOf(after),
+    delayMs: Math.max(0, ...after.workers.map((w) => (w.state === 'serving' && w.delayMs) || 0)),
+    memoryMiB: memoryOf(after),
+    reloads: growth(({ reloads, failedReloads }) => reloads + failedReloads),
+    crashes: growth(({ restarts }) => restarts.crash + restarts.stall),
   };
 }
 

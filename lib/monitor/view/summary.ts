@@ -1,6 +1,6 @@
 import type { PoolStatus } from '../status-types';
 import { queueOf, type Interval } from './history';
-import { formatCount, formatDuration, formatRate } from './units';
+import { formatBytes, formatCount, formatDuration, formatRate } from './units';
 import { ACTIVITIES, activityOf, sumOf } from './workers';
 
 /** A figure is one headline number. */
@@ -73,4 +73,18 @@ export function figures(status: PoolStatus, intervals: Interval[]) {
       alarming: restarts.crash + restarts.stall + failedReloads > 0,
     },
   } satisfies Record<string, Figure>;
+}
+
+/** Only the live page has room for these two. */
+export function workerFigures({ workers }: PoolStatus): Record<'memory' | 'delay', Figure> {
+  const serving = workers.filter(({ state }) => state === 'serving');
+  const highest = (label: string, key: 'rssBytes' | 'delayMs', format: (n: number) => string) => {
+    const [worker] = serving.toSorted((a, b) => b[key] - a[key]);
+    const detail = worker ? `the most, in worker ${worker.index}` : '';
+    return { label, value: known(worker?.[key], format), detail, alarming: false };
+  };
+  return {
+    memory: highest('Memory by worker', 'rssBytes', formatBytes),
+    delay: highest('Event-loop delay', 'delayMs', formatDuration),
+  };
 }

@@ -1,6 +1,12 @@
 import { printable } from '../../log/escape';
-import type { RequestStatus, PoolStatus, ProcessStatus, WorkerStatus } from '../status-types';
-import { formatBytes, formatCount, formatDuration, formatPercent } from './units';
+import type {
+  RequestStatus,
+  PoolStatus,
+  ProcessStatus,
+  RouteStatus,
+  WorkerStatus,
+} from '../status-types';
+import { formatBytes, formatCount, formatDuration, formatPercent, formatRate } from './units';
 import { activityOf } from './workers';
 
 export interface Column {
@@ -17,6 +23,8 @@ export interface Table {
   columns: Column[];
   rows: { cells: string[]; alarming: boolean }[];
 }
+
+const SHOWN_ROUTES = 15;
 
 type Source<Item> = Column & { cell(item: Item): string | number };
 
@@ -69,6 +77,7 @@ function workerTable({ workers, time }: PoolStatus): Table {
     { heading: 'Conns', ...minor, cell: (w) => formatCount(w.connections) },
     ...(workers.some(({ upgraded }) => upgraded > 0) ? [upgrades] : []),
     load,
+    { heading: 'Delay', ...minor, cell: (w) => formatDuration(w.delayMs ?? 0) },
     memory,
     { heading: 'CPU', ...minor, cell: (w) => formatDuration(w.cpuMs) },
     { heading: 'Up', ...minor, cell: (w) => formatDuration(time - w.startedAt) },
@@ -86,10 +95,29 @@ function workerTable({ workers, time }: PoolStatus): Table {
   return tabulate('Workers', workers, columns, (w) => w.blocked);
 }
 
+/** A route with errors is always shown, however little time it takes. */
+function routeTable({ routes = [] }: PoolStatus): Table {
+  const failing = ({ errorsPerSecond }: RouteStatus): boolean => errorsPerSecond > 0;
+  const time = (ms: number | null): string => (ms === null ? '-' : formatDuration(ms));
+  const columns: Source<RouteStatus>[] = [
+    { heading: 'Route', kind: 'text', cell: (r) => r.route },
+    { heading: 'Time', kind: 'number', cell: (r) => formatPercent(r.share) },
+    { heading: 'Req/s', kind: 'number', cell: (r) => formatRate(r.requestsPerSecond) },
+    { heading: '5xx/s', kind: 'number', cell: (r) => formatRate(r.errorsPerSecond) },
+    { heading: 'p50', kind: 'number', cell: (r) => time(r.p50Ms) },
+    { heading: 'p99', kind: 'number', cell: (r) => time(r.p99Ms) },
+    { heading: 'Requests', kind: 'number', minor: true, cell: (r) => formatCount(r.requests) },
+    { heading: '5xx', kind: 'number', minor: true, cell: (r) => formatCount(r.errors) },
+  ];
+  const shown = routes.filter((route, place) => place < SHOWN_ROUTES || failing(route));
+  return tabulate('Routes', shown, columns, failing);
+}
+
 /** Returns the workers' table, then whichever of the others have any rows. */
 export function tables(status: PoolStatus): [Table, ...Table[]] {
   const name: Source<{ name: string }> = { heading: 'Name', kind: 'text', cell: (o) => o.name };
   const others = [
+    routeTable(status),
     tabulate(
       'Semaphores',
       status.semaphores,

@@ -1,8 +1,9 @@
+import type { Readable } from 'node:stream';
 import type { PoolStatus } from '../../monitor/status';
 
 /**
  * A client sends one line: a command's name, and perhaps a space and its arguments in JSON. It gets
- * one line of JSON once the command is done. After that of `logs` comes the log's text.
+ * one line of JSON once the command is done. After it may come a log's text, or files.
  */
 export interface ControlCommands {
   status: { result: PoolStatus };
@@ -10,6 +11,24 @@ export interface ControlCommands {
   /** The result holds the overseer's exit status. */
   stop: { result: { status: number } };
   logs: { args: { lines: number; follow: boolean }; result: null };
+  profile: { args: { duration: number; worker: number | undefined }; result: Diagnosis };
+  heap: { args: { worker: number | undefined }; result: Diagnosis };
+}
+
+export const MAX_PROFILE_MS = 10 * 60_000;
+
+/** The files follow this result, one after another. */
+export interface Diagnosis {
+  files: { worker: number; pid: number; bytes: number }[];
+  failures: string[];
+}
+
+/** A command gives this to have bytes follow its result. */
+export class WithBody<Result> {
+  constructor(
+    readonly result: Result,
+    readonly body: Readable[],
+  ) {}
 }
 
 export type ControlCommand = keyof ControlCommands;

@@ -1,4 +1,5 @@
 import { createServer, type Server, Socket } from 'node:net';
+import { pipeline } from 'node:stream/promises';
 import { describeError } from '../../common/errors';
 import { type Keep, keepStream, type KeptStream, unreadOf } from '../../common/kept';
 import { type LineReader, readLines } from '../../common/lines';
@@ -6,6 +7,7 @@ import { log } from '../../common/log';
 import type { Tail } from '../../log/tail';
 import { type KeptListener, TendedListener } from '../../sockets/tended-listener';
 import type { ArgumentsOf, ControlCommand, ControlReply, ResultOf } from './protocol';
+import { WithBody } from './protocol';
 
 const MAX_COMMAND_BYTES = 256;
 const COMMAND_TIMEOUT_MS = 10_000;
@@ -15,7 +17,7 @@ const MAX_UNSENT_BYTES = 1024 * 1024;
 export type ControlHandlers = {
   [Command in Exclude<ControlCommand, 'logs'>]: (
     args: Partial<ArgumentsOf<Command>>,
-  ) => ResultOf<Command> | Promise<ResultOf<Command>>;
+  ) => ResultOf<Command> | Promise<ResultOf<Command> | WithBody<ResultOf<Command>>>;
 };
 
 interface Conversation {
@@ -112,7 +114,9 @@ export class ControlServer {
       const args: object = Object(JSON.parse(json || '{}'));
       if (command === 'logs') return this.#showLog(socket, args);
       if (Object.hasOwn(this.handlers, command)) {
-        reply = { result: await this.handlers[command as keyof ControlHandlers](args as never) };
+        const result = await this.handlers[command as keyof ControlHandlers](args as never);
+        if (result instanceof WithBody) return await this.#sendBody(socket, result);
+        reply = { result };
       } else {
         reply = { error: `unknown command; try ${Object.keys(this.handlers).join(', ')}, logs` };
       }
@@ -120,6 +124,18 @@ export class ControlServer {
       reply = { error: describeError(error) };
     }
     socket.end(`${JSON.stringify(reply)}\n`, () => socket.destroy());
+  }
+
+  async #sendBody(socket: Socket, { result, body }: WithBody<unknown>): Promise<void> {
+    // A successor could not go on with this, so the client would see it cut short.
+    this.#conversations.delete(socket);
+    try {
+      socket.write(`${JSON.stringify({ result })}\n`);
+      for (const part of body) await pipeline(part, socket, { end: false });
+      socket.end(() => socket.destroy());
+    } catch {
+      for (const stream of [...body, socket]) stream.destroy();
+    }
   }
 
   #showLog(socket: Socket, { lines = 0, follow }: Partial<ArgumentsOf<'logs'>>): void {

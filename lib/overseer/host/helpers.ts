@@ -1,6 +1,9 @@
 // A helper is a program that the overseer runs for a moment, and is no member of the pool.
-import { spawn } from 'node:child_process';
+import { spawn, type SpawnOptionsWithoutStdio } from 'node:child_process';
+import type { Socket } from 'node:net';
+import { native } from '../../addon';
 
+export const HELPER_TIMEOUT_MS = 10_000;
 const MAX_OUTPUT = 64 * 1024;
 
 /** libuv must collect these processes itself. */
@@ -13,15 +16,43 @@ export interface HelperResult {
   failure: string | undefined;
 }
 
+export interface HelperOptions {
+  input: string;
+  timeout: number;
+  /** Unless this is false, the helper keeps this process alive. */
+  isAwaited?: boolean;
+  spawn?: SpawnOptionsWithoutStdio;
+}
+
+function killGroup(pid: number): void {
+  try {
+    process.kill(-pid, 'SIGKILL');
+  } catch {
+    // Only a process that has left the group can still be there.
+  }
+}
+
+/** Sees to the end of a helper that the program before this one has started. */
+export function adoptHelper(pid: number): void {
+  helperPids.add(pid);
+  const look = (): void => {
+    if (native.reap(pid) === undefined) {
+      killGroup(pid);
+      setTimeout(look, 100).unref();
+    } else helperPids.delete(pid);
+  };
+  setTimeout(look, HELPER_TIMEOUT_MS).unref();
+}
+
 /** Never rejects. At the time-out it kills the helper together with what that has started. */
 export function runHelper(
   program: string,
   args: string[],
-  { input, timeout }: { input: string; timeout: number },
+  { input, timeout, isAwaited = true, spawn: options }: HelperOptions,
 ): Promise<HelperResult> {
-  return new Promise((resolve) => {
+  return new Promise<HelperResult>((resolve) => {
     const output = { stdout: '', stderr: '' };
-    const helper = spawn(program, args, { detached: true });
+    const helper = spawn(program, args, { ...options, detached: true });
     const { pid } = helper;
     const finish = (failure: string | undefined): void => {
       clearTimeout(timer);
@@ -29,16 +60,14 @@ export function runHelper(
       resolve({ ...output, failure });
     };
     const timer = setTimeout(() => {
-      try {
-        if (pid) process.kill(-pid, 'SIGKILL');
-      } catch {
-        // Only a process that has left the group still holds the pipes.
-      }
+      if (pid) killGroup(pid);
       finish(`did not finish within ${timeout / 1000}s, and was killed`);
     }, timeout);
     helper.on('error', (error) => finish(`could not be started: ${error.message}`));
     if (!pid) return;
 
+    const streams = [helper.stdin, helper.stdout, helper.stderr] as Socket[];
+    if (!isAwaited) for (const handle of [helper, timer, ...streams]) handle.unref();
     helperPids.add(pid);
     helper.on('exit', () => helperPids.delete(pid));
     helper.on('close', (code, signal) => {
@@ -50,7 +79,11 @@ export function runHelper(
       });
     }
     helper.stdin.on('error', () => {}).end(input);
-  });
+  }).catch((error: Error) => ({
+    stdout: '',
+    stderr: '',
+    failure: `could not be started: ${error.message}`,
+  }));
 }
 
 export const describeEnding = (code: number | null, signal: string | null): string =>

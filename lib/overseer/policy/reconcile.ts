@@ -33,9 +33,11 @@ type Step = <M extends Member>(plan: Plan<M>, state: PoolState<M>, living: M[]) 
  * Says whether a worker has been silent for too long. Even a healthy worker's heartbeat is up to a
  * period old, and silence while booting does not count.
  */
-function isStalled({ vitals, servingAt, settings }: Member, now: number): boolean {
-  if (!vitals || servingAt === undefined || settings.stallTimeout === 0) return false;
-  const silence = Math.min(vitals.heartbeatAgeMs, now - servingAt);
+function isStalled(member: Member, now: number): boolean {
+  const { vitals, servingAt, excusedAt = servingAt, diagnosis, settings } = member;
+  if (!vitals || excusedAt === undefined || diagnosis === 'heap' || settings.stallTimeout === 0)
+    return false;
+  const silence = Math.min(vitals.heartbeatAgeMs, now - excusedAt);
   return silence > settings.stallTimeout + heartbeatPeriod(settings);
 }
 

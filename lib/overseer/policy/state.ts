@@ -38,6 +38,9 @@ export interface Member {
   told?: { order: 'retire' | 'stop' | 'interrupt'; at: number };
   /** A worker is pinged at the end of its probation. */
   ping?: 'sent' | 'answered';
+  /** The worker is taking this. A heap snapshot blocks it, so it is excused until `excusedAt`. */
+  diagnosis?: 'profile' | 'heap' | undefined;
+  excusedAt?: number;
   killedFor?: KillCause;
   /** If this is set, the child is due to be replaced for this cause. */
   replaceFor?: RestartCause;

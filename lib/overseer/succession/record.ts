@@ -36,6 +36,7 @@ export interface KeptHoldings {
 export interface KeptOverseer extends KeptHoldings {
   pool: KeptPool;
   extraWorkers: number;
+  helpers: number[];
   rollouts: KeptRollouts;
 }
 

@@ -45,6 +45,8 @@ export class RequestServer implements ExchangeOwner {
   readonly after: AfterCallbacks;
   /** Resolves after `leave`, once every request, `after` callback and upgraded socket has ended. */
   readonly done: Promise<void>;
+  /** This is called straight after the addon has ended each job. */
+  onEnded: ((exchange: Exchange) => void) | undefined;
 
   readonly #options: RequestServerOptions;
   readonly #entries: Record<string, unknown> | undefined;
@@ -96,11 +98,11 @@ export class RequestServer implements ExchangeOwner {
 
   /** Gives the connections to the other workers, until `resume`. */
   standBy(): void {
-    this.server.standBy();
+    if (!this.#stopped) this.server.standBy();
   }
 
   resume(): void {
-    this.server.resume();
+    if (!this.#stopped) this.server.resume();
   }
 
   /** Ends the event streams now, and closes the upgraded sockets within `milliseconds`. */
@@ -114,7 +116,9 @@ export class RequestServer implements ExchangeOwner {
   }
 
   release(job: number): void {
+    const exchange = this.#exchanges[job];
     this.#exchanges[job] = undefined;
+    if (exchange) this.onEnded?.(exchange);
   }
 
   retire(): void {

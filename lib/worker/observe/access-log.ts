@@ -77,7 +77,7 @@ export class AccessLog {
 
   #format(request: Request, status: number, bytes: number, ms: number): string {
     const { pid } = process;
-    if (this.#settings.logFormat === 'json') {
+    if (this.#settings.logFormat !== 'text') {
       const time = new Date().toISOString();
       const outcome = { status, bytes, durationMs: Math.round(ms * 1000) / 1000 };
       return `${JSON.stringify({ time, role: 'worker', pid, ...request, ...outcome })}\n`;

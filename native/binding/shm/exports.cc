@@ -12,6 +12,7 @@ void ExportShm(Napi::Env env, Napi::Object exports) {
   auto layout = Napi::Object::New(env);
   layout.Set("version", shm::kLayoutVersion);
   layout.Set("oldest", shm::kOldestLayout);
+  layout.Set("pastAt", shm::kPastAt);
   exports.Set("layout", layout);
   exports.Set("joinSegment", Napi::Function::New<JoinSegment>(env));
   exports.Set("openCache", Napi::Function::New<OpenCache>(env));

@@ -2,7 +2,9 @@
 
 #include <sys/resource.h>
 
+#include <deque>
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "base/clock.h"
@@ -35,12 +37,48 @@ Usage ReadUsage() {
           used.ru_minflt + used.ru_majflt};
 }
 
+// Times each turn of the event loop, less its sleep. That is how long an event could have waited.
+class TurnTimer {
+ public:
+  TurnTimer(uv_loop_t* loop, const shm::Holder& holder)
+      : loop_(loop), holder_(holder), before_poll_(loop, [this] { NoteTurn(); }) {}
+
+  // Returns the longest turn of the last few seconds, in milliseconds. Call it now and then.
+  double Longest() {
+    NoteTurn();
+    const uint64_t now = MonotonicNow();
+    past_.emplace_back(now, std::exchange(longest_, 0));
+    while (past_.front().first + kRemembered < now) past_.pop_front();
+    const auto longest = std::ranges::max(past_, {}, [](auto entry) { return entry.second; });
+    return static_cast<double>(longest.second) / kMillisecond;
+  }
+
+ private:
+  // This is as long as the monitor goes between two readings.
+  static constexpr uint64_t kRemembered = 5 * kSecond;
+
+  uint64_t BusyTime() const { return MonotonicNow() - uv_metrics_idle_time(loop_); }
+  void NoteTurn() {
+    const uint64_t busy = BusyTime();
+    const uint64_t turn = busy - std::min(busy, std::exchange(busy_, busy));
+    // Loading the app is one long turn, which delays no request.
+    if (holder_.state.Get() != shm::ProcessState::kBooting) longest_ = std::max(longest_, turn);
+  }
+
+  uv_loop_t* loop_;
+  const shm::Holder& holder_;
+  transport::BeforePoll before_poll_;
+  uint64_t busy_ = BusyTime();
+  uint64_t longest_ = 0;
+  std::deque<std::pair<uint64_t, uint64_t>> past_;
+};
+
 // Beats from a timer on the event loop, so it stops when the loop is blocked. It runs no
 // JavaScript, which is slow after a second's sleep.
 class Heartbeat {
  public:
   Heartbeat(uv_loop_t* loop, std::shared_ptr<shm::Segment> segment, uint32_t slot,
-            uint32_t period_ms)
+            uint32_t period_ms, bool times_turns)
       : loop_(loop),
         segment_(std::move(segment)),
         slot_(slot),
@@ -48,6 +86,7 @@ class Heartbeat {
         timer_(loop, [this] { Beat(MeasureLoad()); }),
         idle_(uv_metrics_idle_time(loop)) {
     timer_.Unref();
+    if (times_turns) turns_.emplace(loop, shm::Scoreboard(*segment_).At(slot).holder);
     Beat(0);
   }
 
@@ -70,6 +109,10 @@ class Heartbeat {
       usage_at_rss_ = usage;
     }
     shm::Scoreboard(*segment_).Heartbeat(slot_, static_cast<double>(rss_), usage.cpu_ms, load);
+    if (turns_) {
+      shm::Slot& slot = shm::Scoreboard(*segment_).At(slot_);
+      slot.delay_ms.Set(turns_->Longest());
+    }
     timer_.Arm(period_ms_);
   }
 
@@ -82,6 +125,7 @@ class Heartbeat {
   uint64_t measured_at_ = MonotonicNow();
   size_t rss_ = 0;
   Usage usage_at_rss_;
+  std::optional<TurnTimer> turns_;
 };
 
 }  // namespace
@@ -92,7 +136,7 @@ void StartHeartbeat(const Napi::CallbackInfo& info) {
     // The hook owns the heartbeat, which therefore lasts as long as the environment.
     env.AddCleanupHook(
         [heartbeat = std::make_shared<Heartbeat>(LoopOf(env), SegmentOf(info[0]), Uint32Of(info[1]),
-                                                 Uint32Of(info[2]))] {});
+                                                 Uint32Of(info[2]), info[3].ToBoolean())] {});
   });
 }
 

@@ -3,6 +3,7 @@
 #include "binding/values.h"
 #include "shm/app_metrics.h"
 #include "shm/named_objects.h"
+#include "shm/routes.h"
 #include "shm/store/cache.h"
 
 namespace blade::binding {
@@ -49,6 +50,36 @@ Napi::Value ListCaches(shm::Segment& segment, const Napi::CallbackInfo& info) {
     object.Set("evictions", figures.evictions);
     return object;
   });
+}
+
+Napi::Value ListRoutes(shm::Segment& segment, const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  const shm::Routes routes(segment);
+  Napi::Object result = Napi::Object::New(env);
+  result.Set("windowStart", routes.window_start());
+  result.Set("routes", ArrayOf(env, routes.Read(), [&](const shm::RouteSnapshot& route) {
+               Napi::Object object = Napi::Object::New(env);
+               object.Set("route", Text(env, route.name));
+               object.Set("requests", route.requests);
+               object.Set("errors", route.errors);
+               object.Set("nanoseconds", route.nanoseconds);
+               object.Set("recentRequests", route.recent_requests);
+               object.Set("recentErrors", route.recent_errors);
+               object.Set("recentNanoseconds", route.recent_nanoseconds);
+               object.Set("p50Nanoseconds", route.p50_nanoseconds);
+               object.Set("p99Nanoseconds", route.p99_nanoseconds);
+               return object;
+             }));
+  return result;
+}
+
+Napi::Value MarkRoutes(shm::Segment& segment, const Napi::CallbackInfo& info) {
+  shm::Routes routes(segment);
+  const uint64_t last =
+      std::max(routes.last_mark(), segment.scoreboard().pool.started_epoch_ms.Get());
+  // If the clock has been set back, the difference wraps, and the mark is made at once.
+  if (shm::EpochMilliseconds() - last >= Uint32Of(info[0])) routes.Mark();
+  return {};
 }
 
 Napi::Value ListAppMetrics(shm::Segment& segment, const Napi::CallbackInfo& info) {

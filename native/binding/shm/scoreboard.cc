@@ -76,6 +76,7 @@ Napi::Value Describe(Napi::Env env, uint32_t slot, const shm::ProcessSnapshot& p
   object.Set("rssBytes", process.rss_bytes);
   object.Set("cpuMs", process.cpu_ms);
   object.Set("load", process.load);
+  object.Set("delayMs", process.delay_ms);
   return object;
 }
 
@@ -182,6 +183,9 @@ Napi::Value Totals(shm::Segment& segment, const Napi::CallbackInfo& info) {
                  return static_cast<double>(bound) / 1e6;
                }));
   duration.Set("counts", ArrayOf(env, totals.by_duration));
+  duration.Set("sumsSeconds", ArrayOf(env, totals.nanoseconds_by_duration, [](uint64_t sum) {
+                 return static_cast<double>(sum) / kSecond;
+               }));
   duration.Set("sumSeconds", totals.duration_nanoseconds / kSecond);
 
   Napi::Object object = Napi::Object::New(env);

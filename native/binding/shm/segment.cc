@@ -58,6 +58,8 @@ Napi::Function DefineSegment(Napi::Env env) {
           SegmentObject::Method<ListSemaphores>("semaphores"),
           SegmentObject::Method<ListAtomics>("atomics"),
           SegmentObject::Method<ListCaches>("caches"),
+          SegmentObject::Method<ListRoutes>("routes"),
+          SegmentObject::Method<MarkRoutes>("markRoutes"),
           SegmentObject::Method<ListAppMetrics>("appMetrics"),
       });
 }

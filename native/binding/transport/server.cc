@@ -12,6 +12,7 @@
 #include "binding/transport/text.h"
 #include "binding/values.h"
 #include "protocol/shape_cache.h"
+#include "shm/routes.h"
 
 namespace blade::binding {
 namespace {
@@ -74,6 +75,8 @@ class ServerBinding final : transport::App {
     Add<&ServerBinding::Abandon>(object, "abandon");
     Add<&ServerBinding::Read>(object, "read");
     Add<&ServerBinding::DiscardInput>(object, "discardInput");
+    Add<&ServerBinding::OpenRoute>(object, "openRoute");
+    Add<&ServerBinding::CountRoute>(object, "countRoute");
     Add<&ServerBinding::Retire>(object, "retire");
     Add<&ServerBinding::StandBy>(object, "standBy");
     Add<&ServerBinding::Resume>(object, "resume");
@@ -258,6 +261,17 @@ class ServerBinding final : transport::App {
     return nullptr;
   }
 
+  napi_value OpenRoute(const Arguments& arguments) {
+    const auto route = routes_.Open(bytes_.OfChunk(env_, arguments[0]), Integer(arguments[1]));
+    return route ? Number(*route) : nullptr;
+  }
+
+  napi_value CountRoute(const Arguments& arguments) {
+    const auto [status, nanoseconds] = server_->last_finished();
+    routes_.Count(Integer(arguments[0]), status, nanoseconds);
+    return nullptr;
+  }
+
   napi_value Retire(const Arguments& /*arguments*/) {
     server_->wind_down().Retire();
     return nullptr;
@@ -302,6 +316,7 @@ class ServerBinding final : transport::App {
   HeapAnchor anchor_{LoopOf(env_)};
   ShapeCache param_shapes_;
   ShapeCache header_shapes_;
+  shm::Routes routes_{*segment_};
   ReplyBytes bytes_;
   std::optional<transport::Server> server_;
 };

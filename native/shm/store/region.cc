@@ -8,9 +8,6 @@
 namespace blade::shm {
 namespace {
 
-// The results of `once` end below this.
-constexpr uint64_t kFirstRegion = uint64_t{2} << 40;
-
 Region RegionOf(const Directory::Record& record) {
   return {record.key.substr(1), kFirstRegion + record.number * Region::kRoom, record.value[0]};
 }

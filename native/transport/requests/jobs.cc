@@ -39,7 +39,9 @@ Job* Jobs::Find(JobId id) {
 }
 
 void Jobs::Finish(Job& job) {
-  board_.CountRequest(job.status, MonotonicNow() - job.started);
+  const uint64_t now = MonotonicNow();
+  board_.CountRequest(job.status, now - job.started);
+  last_finished_ = {job.status, now - job.given_at};
   (job.older != nullptr ? job.older->newer : oldest_) = job.newer;
   (job.newer != nullptr ? job.newer->older : newest_) = job.older;
   if (job.older == nullptr && oldest_ != nullptr) PublishOldest();

@@ -52,6 +52,13 @@ class Jobs {
   void Finish(Job& job);
   void PublishBlocking(const Job& job);
 
+  struct Outcome {
+    int status = 0;
+    uint64_t nanoseconds = 0;  // The app had the request for this long.
+  };
+  // Only the event loop's thread finishes jobs, so it may read this without the lock.
+  const Outcome& last_finished() const { return last_finished_; }
+
  private:
   void PublishOldest();
 
@@ -63,6 +70,7 @@ class Jobs {
   Job* newest_ = nullptr;
   size_t size_ = 0;
   uint64_t serial_ = 0;
+  Outcome last_finished_;
 };
 
 }  // namespace blade::transport

@@ -1,0 +1,83 @@
+import { printable } from '../../log/escape';
+import type { Table } from '../../monitor/view/tables';
+import { formatDuration, formatPercent } from '../../monitor/view/units';
+import { OWN_ROOT } from '../../overseer/release/started-by';
+import { tableLines } from '../table-lines';
+import type { CpuProfile, ProfileNode } from './merge-profiles';
+
+const SHOWN = 15;
+const COLUMNS: Table['columns'] = [
+  { heading: 'Share', kind: 'number' },
+  { heading: 'Time', kind: 'number' },
+  { heading: 'Function', kind: 'text' },
+];
+
+interface Spot {
+  node: ProfileNode;
+  /** This is the nearest caller in the app's own code, if the function is not there itself. */
+  caller: ProfileNode | undefined;
+  samples: number;
+  lines: Map<number, number>;
+}
+
+function fileOf({ callFrame: { url } }: ProfileNode): string {
+  return url.startsWith('file://') ? decodeURIComponent(new URL(url).pathname) : url;
+}
+
+function isApps(node: ProfileNode): boolean {
+  const file = fileOf(node);
+  return (
+    file.startsWith('/') &&
+    !file.includes('/node_modules/') &&
+    !file.startsWith(`${OWN_ROOT}/dist/`)
+  );
+}
+
+function placeOf(node: ProfileNode, line = node.callFrame.lineNumber + 1): string {
+  const [name, file] = [node.callFrame.functionName || '(anonymous)', fileOf(node)];
+  return file ? `${name} ${file}:${line}` : name;
+}
+
+function findSpots({ nodes, samples }: CpuProfile): Spot[] {
+  const hits = new Map<number, number>();
+  for (const id of samples) hits.set(id, (hits.get(id) ?? 0) + 1);
+  const spots = new Map<string, Spot>();
+  const callers = new Map<number, ProfileNode | undefined>();
+  // A merged profile lists each node after its parent.
+  for (const node of nodes) {
+    const caller = isApps(node) ? undefined : callers.get(node.id);
+    for (const child of node.children ?? []) callers.set(child, isApps(node) ? node : caller);
+    if (!hits.has(node.id) || node.callFrame.functionName === '(idle)') continue;
+    const key = `${placeOf(node)} ${caller && placeOf(caller)}`;
+    const spot = spots.get(key) ?? { node, caller, samples: 0, lines: new Map<number, number>() };
+    spot.samples += hits.get(node.id) ?? 0;
+    for (const { line, ticks } of node.positionTicks ?? []) {
+      spot.lines.set(line, (spot.lines.get(line) ?? 0) + ticks);
+    }
+    spots.set(key, spot);
+  }
+  return [...spots.values()].toSorted((a, b) => b.samples - a.samples);
+}
+
+/** Lists the functions in which the most samples fell, each at its hottest line. */
+export function formatHottest(profile: CpuProfile, workers: number): string {
+  const spots = findSpots(profile);
+  const busy = spots.reduce((sum, { samples }) => sum + samples, 0);
+  const total = profile.samples.length || 1;
+  const sampleMs = (profile.endTime - profile.startTime) / 1000 / total;
+  const rows = spots.slice(0, SHOWN).map(({ node, caller, samples, lines }) => {
+    const [hottest] = [...lines].toSorted((a, b) => b[1] - a[1]);
+    const place = placeOf(node, hottest?.[0]) + (caller ? `, under ${placeOf(caller)}` : '');
+    const cells = [
+      formatPercent(samples / busy),
+      formatDuration(samples * sampleMs),
+      printable(place),
+    ];
+    return { cells, alarming: false };
+  });
+  const who = workers === 1 ? 'The worker was' : `The ${workers} workers were`;
+  const table = tableLines({ title: '', columns: COLUMNS, rows }, Infinity).map(({ text }) => text);
+  return [`${who} busy for ${formatPercent(busy / total)} of the time.`, '', ...table, ''].join(
+    '\n',
+  );
+}

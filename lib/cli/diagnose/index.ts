@@ -1,0 +1,107 @@
+import { createWriteStream, openSync, renameSync, rmSync } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import type { Writable } from 'node:stream';
+import type { Command } from 'commander';
+import { PlainError, UsageError } from '../../common/errors';
+import { count, duration, type Kind } from '../../config/values';
+import { printable } from '../../log/escape';
+import { formatBytes } from '../../monitor/view/units';
+import { openControl } from '../../overseer/control/client';
+import { MAX_PROFILE_MS } from '../../overseer/control/protocol';
+import { addPoolCommand, controlPath } from '../find-pool';
+import { formatHottest } from './hottest';
+import { type CpuProfile, mergeProfiles } from './merge-profiles';
+
+const CUT_SHORT = 'the pool ended the answer early; try again';
+
+function parsed<T>(command: Command, option: string, kind: Kind<T>): T | undefined {
+  const text = command.opts()[option] as string | undefined;
+  try {
+    return text === undefined ? undefined : kind.parse(text, '');
+  } catch (error) {
+    throw new UsageError(`--${option}: ${(error as Error).message}`);
+  }
+}
+
+/** The file holds the app's secrets, so it is made anew for its owner alone, and named when whole. */
+async function withOutput(
+  command: Command,
+  extension: string,
+  write: (file: Writable) => Promise<string>,
+) {
+  const stamp = new Date().toISOString().replace(/[-:]|\..*/g, '');
+  const path = (command.opts().output as string | undefined) ?? `bladefcgi-${stamp}.${extension}`;
+  const draft = `${path}.${process.pid}.part`;
+  let file;
+  try {
+    file = createWriteStream('', { fd: openSync(draft, 'wx', 0o600) });
+  } catch (error) {
+    throw new UsageError(`cannot write ${path}: ${(error as Error).message}`);
+  }
+  const discard = (): void => rmSync(draft, { force: true });
+  process.once('SIGINT', () => (discard(), process.exit(130)));
+  try {
+    const summary = await write(file);
+    renameSync(draft, path);
+    console.log(`${summary}\nWrote ${path}, which Chrome's DevTools open.`);
+  } finally {
+    discard();
+  }
+}
+
+function profile(command: Command): Promise<void> {
+  const args = {
+    duration: parsed(command, 'duration', duration) ?? 0,
+    worker: parsed(command, 'worker', count(0)),
+  };
+  if (args.duration === 0 || args.duration > MAX_PROFILE_MS) {
+    throw new UsageError(`--duration must be above 0, and at most ${MAX_PROFILE_MS / 60_000}m`);
+  }
+  const path = controlPath(command);
+  return withOutput(command, 'cpuprofile', async (file) => {
+    const { result, rest } = await openControl(path, 'profile', args);
+    for (const failure of result.failures)
+      console.error('bladefcgi: left out %s', printable(failure));
+    const bytes = await buffer(rest);
+    let at = 0;
+    const profiles = result.files.map(({ bytes: size }) => {
+      if (at + size > bytes.length) throw new PlainError(CUT_SHORT);
+      return JSON.parse(bytes.toString('utf8', at, (at += size))) as CpuProfile;
+    });
+    const merged = mergeProfiles(profiles);
+    await pipeline([JSON.stringify(merged)], file);
+    return formatHottest(merged, profiles.length);
+  });
+}
+
+function heap(command: Command): Promise<void> {
+  const [args, path] = [{ worker: parsed(command, 'worker', count(0)) }, controlPath(command)];
+  return withOutput(command, 'heapsnapshot', async (file) => {
+    const { result, rest } = await openControl(path, 'heap', args);
+    const { worker, pid, bytes = 0 } = result.files[0] ?? {};
+    let received = 0;
+    await pipeline(
+      rest.on('data', (chunk) => (received += chunk.length)),
+      file,
+    );
+    if (received < bytes) throw new PlainError(CUT_SHORT);
+    return `The heap of worker ${worker}, pid ${pid}, takes ${formatBytes(bytes)}.`;
+  });
+}
+
+export function register(program: Command): void {
+  const sampling = addPoolCommand(
+    program,
+    'profile',
+    "find the functions that take the workers' CPU",
+  )
+    .option('--duration <DURATION>', 'how long to sample', '10s')
+    .option('--worker <N>', 'sample only this worker')
+    .option('--output <FILE>', 'where the .cpuprofile goes');
+  sampling.action(() => profile(sampling));
+  const snapshot = addPoolCommand(program, 'heap', "write a snapshot of one worker's heap")
+    .option('--worker <N>', 'which worker (the largest)')
+    .option('--output <FILE>', 'where the .heapsnapshot goes');
+  snapshot.action(() => heap(snapshot));
+}

@@ -1,0 +1,104 @@
+import { closeSync, createReadStream, fstatSync } from 'node:fs';
+import { monotonicMs } from '../common/clock';
+import { PlainError } from '../common/errors';
+import type { ChildMessage, DiagnosisOrder } from '../common/messages';
+import { native } from '../addon';
+import type { Child } from './children/spawner';
+import { type Diagnosis, WithBody } from './control/protocol';
+import { isOpen, isWorker, seatName } from './policy/state';
+
+/** A blocked worker cannot answer, so a profile waits only this much longer than it samples. */
+const PROFILE_GRACE_MS = 10_000;
+const HEAP_TIMEOUT_MS = 10 * 60_000;
+
+type Answer = { fd: number } | { error: string };
+
+const indexOf = ({ seat }: Child): number => ('index' in seat ? seat.index : -1);
+
+function takeFile({ portQueue }: Child): Answer {
+  const fd = portQueue === undefined ? undefined : native.receiveDescriptor(portQueue, false)?.fd;
+  if (fd !== undefined && fstatSync(fd).isFile()) return { fd };
+  if (fd !== undefined) closeSync(fd);
+  return { error: 'it sent no file' };
+}
+
+/** Has workers take profiles and heap snapshots, for the commands that ask. */
+export class Diagnoses {
+  readonly #waiting = new Map<Child, (answer: Answer) => void>();
+
+  constructor(private readonly members: Child[]) {}
+
+  /** Samples one worker, or all that serve. */
+  profile(duration: number, worker: number | undefined): Promise<WithBody<Diagnosis>> {
+    const order = { type: 'diagnose', kind: 'profile', duration } as const;
+    return this.#gather(this.#serving(worker), order, duration + PROFILE_GRACE_MS);
+  }
+
+  /** Takes the snapshot of one worker, or of the largest. */
+  heap(worker: number | undefined): Promise<WithBody<Diagnosis>> {
+    const memory = ({ vitals }: Child): number => vitals?.rssBytes ?? 0;
+    const largest = this.#serving(worker).toSorted((a, b) => memory(b) - memory(a));
+    return this.#gather(largest.slice(0, 1), { type: 'diagnose', kind: 'heap' }, HEAP_TIMEOUT_MS);
+  }
+
+  hear(child: Child, { error }: Extract<ChildMessage, { type: 'diagnosis' }>): void {
+    const answer = error === undefined ? takeFile(child) : { error };
+    if (child.diagnosis === 'heap') child.excusedAt = monotonicMs();
+    child.diagnosis = undefined;
+    const waiter = this.#waiting.get(child);
+    if (waiter) waiter(answer);
+    else if ('fd' in answer) closeSync(answer.fd);
+  }
+
+  /** Call this whenever the pool's state has changed. */
+  forgetDeparted(): void {
+    for (const [child, waiter] of this.#waiting) {
+      if (!this.members.includes(child)) waiter({ error: 'it has exited' });
+    }
+  }
+
+  #serving(index: number | undefined): Child[] {
+    const serving = this.members.filter((child) => isWorker(child) && isOpen(child));
+    const chosen = serving.filter((child) => index === undefined || indexOf(child) === index);
+    if (chosen.length > 0) return chosen;
+    throw new PlainError(
+      index === undefined ? 'no worker is serving' : `no worker ${index} is serving`,
+    );
+  }
+
+  #ask(child: Child, order: DiagnosisOrder, timeout: number): Promise<Answer> | Answer {
+    if (child.diagnosis) return { error: `it is still busy with an earlier ${child.diagnosis}` };
+    child.diagnosis = order.kind;
+    child.handle.send(order);
+    return new Promise((resolve) => {
+      const finish = (answer: Answer): void => {
+        clearTimeout(timer);
+        this.#waiting.delete(child);
+        resolve(answer);
+      };
+      const timer = setTimeout(() => {
+        // A worker that has hung for good must fall to the stall time-out after all.
+        if (child.diagnosis === 'heap') child.diagnosis = undefined;
+        finish({ error: 'its event loop is blocked; --slow-after would log where' });
+      }, timeout);
+      this.#waiting.set(child, finish);
+    });
+  }
+
+  async #gather(workers: Child[], order: DiagnosisOrder, timeout: number) {
+    const answers = await Promise.all(workers.map((child) => this.#ask(child, order, timeout)));
+    const result: Diagnosis = { files: [], failures: [] };
+    const body = workers.flatMap((child, at) => {
+      const answer = answers[at] as Answer;
+      if ('error' in answer) {
+        result.failures.push(`${seatName(child.seat)}: ${answer.error}`);
+        return [];
+      }
+      const { size } = fstatSync(answer.fd);
+      result.files.push({ worker: indexOf(child), pid: child.handle.pid, bytes: size });
+      return createReadStream('', { fd: answer.fd, start: 0, end: Math.max(size - 1, 0) });
+    });
+    if (body.length === 0) throw new PlainError(result.failures.join('\n'));
+    return new WithBody(result, body);
+  }
+}

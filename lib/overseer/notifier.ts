@@ -1,0 +1,78 @@
+import { hostname } from 'node:os';
+import { log, type LogFields } from '../common/log';
+import type { Settings } from '../common/settings';
+import { printableJson } from '../log/escape';
+import type { Death } from './children/describe-death';
+import type { Child } from './children/spawner';
+import type { Identity } from './host/accounts';
+import { HELPER_TIMEOUT_MS, runHelper } from './host/helpers';
+
+/** The command runs at most once in this time for each kind of event. */
+const QUIET_MS = 30_000;
+const LOOP_LENGTH = 5;
+const LONGEST_TEXT = 8192;
+
+export type EventName = 'crash' | 'crash-loop' | 'stall' | 'reload-failed' | 'rollback';
+export type Notify = (event: EventName, message: string, fields?: LogFields) => void;
+
+/** Runs `--notify` for the pool's mishaps. */
+export class Notifier {
+  /** A kind is here while it must keep quiet, with the last event that has come since. */
+  readonly #quiet = new Map<EventName, { report?: LogFields; count: number }>();
+
+  constructor(
+    private readonly settings: () => Settings,
+    private readonly identity: Identity,
+  ) {}
+
+  readonly notify: Notify = (event, message, fields = {}) => {
+    const { notify: command, name = null, appAsGiven: app } = this.settings();
+    if (!command) return;
+    const report = {
+      event,
+      time: new Date().toISOString(),
+      host: hostname(),
+      name,
+      app,
+      message,
+      ...fields,
+    };
+    const quiet = this.#quiet.get(event);
+    if (quiet) Object.assign(quiet, { report, count: quiet.count + 1 });
+    else this.#send(event, report, 1);
+  };
+
+  /** `count` is how many of the seat's holders have died in a row. */
+  noteDeath({ killedFor, error, request, handle }: Child, { message }: Death, count: number): void {
+    const fields = { pid: handle.pid, request, error };
+    this.notify(killedFor === 'stall-timeout' ? 'stall' : 'crash', message, fields);
+    if (count >= LOOP_LENGTH)
+      this.notify('crash-loop', `${message}, ${count} times in a row`, fields);
+  }
+
+  #send(event: EventName, report: object, count: number): void {
+    const quiet: { report?: LogFields; count: number } = { count: 0 };
+    this.#quiet.set(event, quiet);
+    setTimeout(() => {
+      this.#quiet.delete(event);
+      if (quiet.report) this.#send(event, quiet.report, quiet.count);
+    }, QUIET_MS).unref();
+
+    const { notify: command, variables } = this.settings();
+    if (!command) return;
+    const entries = Object.entries({ ...report, count }).map(([key, value]: [string, unknown]) => [
+      key,
+      typeof value === 'string' ? value.slice(0, LONGEST_TEXT) : value,
+    ]);
+    const { uid, gid, env } = this.identity;
+    void runHelper('/bin/sh', ['-c', command], {
+      input: `${printableJson(Object.fromEntries(entries))}\n`,
+      timeout: HELPER_TIMEOUT_MS,
+      isAwaited: false,
+      spawn: { uid, gid, env: { ...process.env, ...env, ...variables } },
+    }).then(({ failure, stderr }) => {
+      if (failure)
+        log.warn(`the --notify command ${failure}`, { event, stack: stderr.slice(0, 1024) });
+    });
+  }
+}

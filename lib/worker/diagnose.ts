@@ -1,0 +1,64 @@
+// Takes a CPU profile or a heap snapshot inside this process, so no debugger port opens.
+import { closeSync, writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { writeHeapSnapshot } from 'node:v8';
+import type { ThisChild } from '../child/join-pool';
+import { describeError } from '../common/errors';
+import type { DiagnosisOrder, WorkerAssignment } from '../common/messages';
+import { native } from '../addon';
+
+/** A snapshot stops the worker, so its requests get this long to finish first. */
+const QUIET_WITHIN_MS = 3000;
+const POLL_MS = 10;
+
+export interface Pausable {
+  /** Gives the worker's connections to the others while `work` runs. */
+  aside(work: () => Promise<void>): Promise<void>;
+}
+
+async function writeProfile(fd: number, duration: number): Promise<void> {
+  // Node can be built without this module.
+  const { Session } =
+    require('node:inspector/promises') as typeof import('node:inspector/promises');
+  const session = new Session();
+  session.connect();
+  try {
+    await session.post('Profiler.enable');
+    await session.post('Profiler.start');
+    await sleep(duration, undefined, { ref: false });
+    writeFileSync(fd, JSON.stringify((await session.post('Profiler.stop')).profile));
+  } finally {
+    session.disconnect();
+  }
+}
+
+async function writeHeap(fd: number, { segment, assignment }: ThisChild<WorkerAssignment>) {
+  for (let waited = 0; waited < QUIET_WITHIN_MS; waited += POLL_MS) {
+    await sleep(POLL_MS);
+    const { inFlight, connections } = segment.process(assignment.slot) ?? {};
+    if (!inFlight && !connections) break;
+  }
+  writeHeapSnapshot(`/proc/self/fd/${fd}`);
+}
+
+/** The result reaches the overseer in a file of memory, since this user may have nowhere to write. */
+export async function diagnose(
+  order: DiagnosisOrder,
+  child: ThisChild<WorkerAssignment>,
+  worker: Pausable,
+): Promise<void> {
+  let fd: number | undefined;
+  try {
+    const file = (fd = native.createMemoryFile());
+    if (order.kind === 'profile') await writeProfile(file, order.duration);
+    else await worker.aside(() => writeHeap(file, child));
+    if (!native.sendDescriptor(child.assignment.portQueue, file, 'diagnosis')) {
+      throw new Error('cannot pass the file on');
+    }
+    child.send({ type: 'diagnosis' });
+  } catch (error) {
+    child.send({ type: 'diagnosis', error: describeError(error) });
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}

@@ -1,0 +1,145 @@
+// Each framework keeps the pattern that matched in a place of its own.
+import { subscribe } from 'node:diagnostics_channel';
+import { createRequire } from 'node:module';
+import { pathToFileURL } from 'node:url';
+import type { Exchange } from '../../../request/exchange';
+import type { Handler } from '../../../request/handler';
+
+const KOA_CONTEXT = Symbol('context');
+
+interface FrameworkRequest {
+  fastcgi?: Exchange['env'];
+  /** Express sets these two. */
+  route?: { path?: unknown };
+  baseUrl?: string;
+  [KOA_CONTEXT]?: { _matchedRoute?: unknown };
+}
+
+interface Fastify {
+  addHook(
+    name: 'onRequest',
+    hook: (request: FastifyRequest, reply: unknown, done: () => void) => void,
+  ): void;
+}
+interface FastifyRequest {
+  raw: FrameworkRequest;
+  routeOptions?: { url?: string };
+}
+
+type HonoHandler = [handler?: Function, route?: { path?: string; method?: string }];
+type HonoMatch = [[HonoHandler | undefined, unknown][] | undefined];
+interface HonoRouter {
+  match(this: HonoRouter, method: string, path: string): HonoMatch;
+}
+
+/** A router runs within the call of the handler, and is told nothing of the request. */
+const running: { exchange: Exchange | undefined } = { exchange: undefined };
+
+const nameRoute = (env: Exchange['env'] | undefined, pattern: string | undefined): void => {
+  if (env?.blade) env.blade.route ??= pattern;
+};
+
+/** Call this before the app loads. */
+export function watchFastify(): void {
+  subscribe('fastify.initialization', (message) => {
+    (message as { fastify: Fastify }).fastify.addHook('onRequest', (request, _, done) => {
+      nameRoute(request.raw.fastcgi, request.routeOptions?.url);
+      done();
+    });
+  });
+}
+
+/** Nothing leads from a request to Koa's context, so the class that makes it is changed. */
+function watchKoa(): void {
+  for (const [path, loaded] of Object.entries(require.cache)) {
+    if (!path.endsWith('/koa/lib/application.js')) continue;
+    const { prototype } = Object(loaded?.exports) as { prototype?: { createContext?: Function } };
+    const createContext = prototype?.createContext;
+    if (!createContext) continue;
+    prototype.createContext = function (this: unknown, req: FrameworkRequest, res: unknown) {
+      return (req[KOA_CONTEXT] = createContext.call(this, req, res));
+    };
+  }
+}
+
+/** Middleware matches too, and takes a second argument. Any other shape of result gives nothing. */
+function honoPattern([matches]: HonoMatch): string | undefined {
+  for (const match of Array.isArray(matches) ? matches : []) {
+    const [handler, route] = [match?.[0]?.[0], match?.[0]?.[1]];
+    if (route?.method !== 'ALL' || (handler?.length ?? 0) < 2) return route?.path;
+  }
+  return undefined;
+}
+
+/** Hono's usual router replaces its own `match` at the first call, so that one is watched in turn. */
+function watchMatch(router: HonoRouter): void {
+  const { match } = router;
+  const watched: HonoRouter['match'] = function (method, path) {
+    const before = this.match;
+    const result = match.call(this, method, path);
+    if (this.match !== before) watchMatch(this);
+    nameRoute(running.exchange?.env, honoPattern(result));
+    return result;
+  };
+  router.match = watched;
+}
+
+/** Watches the router of an exported app, or else the class of any that `script` could have made. */
+async function watchHono(app: unknown, script: string): Promise<boolean> {
+  const { router, routes } = Object(app) as { router?: HonoRouter; routes?: unknown };
+  if (typeof router?.match === 'function' && Array.isArray(routes)) {
+    watchMatch(router);
+    return true;
+  }
+  let path;
+  try {
+    path = createRequire(script).resolve('hono/router/smart-router');
+  } catch {
+    return false;
+  }
+  const asModule = import(pathToFileURL(path.replace('/dist/cjs/', '/dist/')).href);
+  for (const exported of [require.cache[path]?.exports, await asModule.catch(() => undefined)]) {
+    if (exported?.SmartRouter) watchMatch(exported.SmartRouter.prototype as HonoRouter);
+  }
+  return true;
+}
+
+/** Call this once the app has loaded, and serve the handler that it gives. */
+export async function watchRouters(
+  handler: Handler,
+  app: unknown,
+  script: string,
+): Promise<Handler> {
+  watchKoa();
+  if (!(await watchHono(app, script))) return handler;
+  return {
+    ...handler,
+    handle(exchange) {
+      running.exchange = exchange;
+      try {
+        handler.handle(exchange);
+      } finally {
+        running.exchange = undefined;
+      }
+    },
+  };
+}
+
+/** Returns the pattern that Express or Koa's router has matched. */
+export function patternOf(request: object | undefined): unknown {
+  const req = request as FrameworkRequest | undefined;
+  return req?.route?.path ?? req?.[KOA_CONTEXT]?._matchedRoute;
+}
+
+/** Returns the part of `path` at which Express has mounted the route's router. */
+export function mountOf(request: object, pattern: unknown, path: string): string {
+  const { route, baseUrl } = request as FrameworkRequest;
+  if (!route || baseUrl) return baseUrl ?? '';
+  // On its way to an error handler, Express forgets the mount.
+  if (pattern === path || typeof pattern !== 'string' || /[*?{(]/.test(pattern)) return '';
+  const segments = (text: string): string[] => text.replace(/\/$/, '').split('/');
+  const own = segments(pattern).length - 1;
+  return segments(path)
+    .slice(0, -own || undefined)
+    .join('/');
+}

@@ -1,0 +1,57 @@
+import assert from 'node:assert/strict';
+import { readdirSync } from 'node:fs';
+import { test } from 'node:test';
+import { startApp } from '../overseer/support.mjs';
+import { runCli } from '../support/pool.mjs';
+import { reserveAddress } from '../support/ports.mjs';
+import { startLoad } from '../support/post-load.mjs';
+
+const commandOf =
+  (pool) =>
+  (...words) =>
+    runCli([...words, '--control', pool.control], { cwd: pool.dir });
+
+test('a snapshot loses no request, and is spared by the stall time-out', async (t) => {
+  const web = await reserveAddress(t);
+  const source = `globalThis.ballast = Array.from({ length: 400_000 }, (_, i) => ({ i }));
+    export default async ({ blade }) => [200, {}, await blade.body() + ' ' + process.pid];`;
+  const args = ['-n2', '--http', web.address, '--stall-timeout=600ms'];
+  const pool = await startApp(t, { source, args });
+  const { pid } = (await pool.status()).workers[1];
+  const worker = async () => (await pool.status()).workers.find((each) => each.pid === pid);
+  const load = startLoad(t, web, { connections: 4 });
+  const written = commandOf(pool)('heap', '--worker=1');
+  await pool.waitUntil(async () => (await worker()).heartbeatAgeMs > 800);
+  assert.equal((await worker()).connections, 0);
+
+  assert.match(
+    (await written).stdout,
+    new RegExp(`worker 1, pid ${pid}[^]*Wrote bladefcgi-\\w+\\.heapsnapshot`),
+  );
+  const { served } = await worker();
+  await pool.waitUntil(async () => (await worker()).served > served);
+  assert.deepEqual((await load.stop()).errors, {});
+  assert.equal((await pool.status()).restarts.stall, 0);
+});
+
+test('a failure names its cause, and leaves no file', async (t) => {
+  const pool = await startApp(t);
+  const command = commandOf(pool);
+  const files = readdirSync(pool.dir);
+  const refusals = [
+    [['heap', '--worker=5'], /no worker 5 is serving/],
+    [['heap', '--output=none/h'], /cannot write none\/h: ENOENT/],
+    [['profile', '--duration=1h'], /--duration must be above 0, and at most 10m/],
+  ];
+  for (const [words, cause] of refusals) assert.match((await command(...words)).stderr, cause);
+
+  const first = command('profile', '--duration=50s');
+  const second = command('profile', '--duration=50s');
+  assert.match((await Promise.race([first, second])).stderr, /still busy with an earlier profile/);
+  await assert.rejects(pool.ask('/exit'));
+  assert.match(
+    (await Promise.all([first, second])).map(({ stderr }) => stderr).join(),
+    /worker 0: it has exited/,
+  );
+  assert.deepEqual(readdirSync(pool.dir), files);
+});
