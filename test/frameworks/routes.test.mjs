@@ -3,6 +3,7 @@ import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { inRoot } from '../../scripts/lib/project.mjs';
+import { routesAfter } from '../monitoring/support.mjs';
 import { startApp } from '../overseer/support.mjs';
 import { tempDir } from '../support/pool.mjs';
 
@@ -32,7 +33,7 @@ for (const [name, source] of Object.entries(APPS)) {
     const pool = await startApp(t, { dir, source });
     for (const path of ['/users/ann', '/users/bob?x=1', '/users/7', '/.env'])
       await pool.request(path);
-    const counts = (await pool.status()).routes.map(
+    const counts = (await routesAfter(4, pool.status)).map(
       ({ route, requests }) => `${route} ${requests}`,
     );
     assert.deepEqual(counts.sort(), ['(no route) 1', 'GET /users/:name 3']);

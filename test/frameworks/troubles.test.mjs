@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { parseSamples } from '../monitoring/support.mjs';
+import { parseSamples, routesAfter } from '../monitoring/support.mjs';
 import { runCli, startPool, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { listeningPorts } from '../support/processes.mjs';
@@ -23,13 +23,14 @@ test('five planted troubles are found on a live pool', async (t) => {
     await Promise.all(
       ['/', '/', '/report/sales', '/report/stock'].map((path) => pool.request(path)),
     );
-    const [{ route: name, requests, seconds, p50Ms, p99Ms, share }] = (await status()).routes;
+    const [{ route: name, requests, seconds, p50Ms, p99Ms, share }] = await routesAfter(4, status);
     assert.deepEqual([name, requests], ['GET /report/:name', 2]);
     assert.ok(p50Ms > 600 && p99Ms >= 699 && p99Ms <= seconds * 1000 - 699 && share > 0.5);
   });
 
   await t.test('an error spike has a route, in top and in Prometheus too', async () => {
     for (let id = 1; id <= 5; id++) await pool.request(`/orders/x${id}/invoice`);
+    await routesAfter(9, status);
     const name = 'GET /orders/:id/invoice';
     assert.equal((await route(name)).errors, 5);
     assert.match((await command('top')).stdout, / 5 +5 +GET \/orders\/:id\/invoice\n/);

@@ -5,6 +5,7 @@ import { native } from '../../dist/addon/index.js';
 import { foldPath } from '../../dist/worker/observe/routes/fold-path.js';
 import { startApp } from '../overseer/support.mjs';
 import { openWire } from '../support/wire.mjs';
+import { routesAfter } from './support.mjs';
 
 const source = `export default ({ PATH_INFO: path, QUERY_STRING: name, blade }) => {
   if (name) blade.route = decodeURIComponent(name);
@@ -39,7 +40,7 @@ test("a scanner's thousands of URLs push out no route, and leave room for new on
   await pool.reload();
   await wire.ask('/real/2');
 
-  const { routes, totals } = await pool.status();
+  const routes = await routesAfter(3008, pool.status);
   const counts = Object.fromEntries(routes.map(({ route, requests }) => [route, requests]));
   const wanted = [
     'GET /real/:id',
@@ -53,18 +54,15 @@ test("a scanner's thousands of URLs push out no route, and leave room for new on
     [2, 3, 1, 1500, 1],
   );
   assert.equal(routes.length, 130);
-  assert.equal(
-    Object.values(counts).reduce((a, b) => a + b),
-    totals.requests,
-  );
 
   for (let i = 0; i < 600; i++) await wire.ask(`/?${i}`);
-  assert.equal((await pool.status()).routes.length, 512);
+  assert.equal((await routesAfter(3608, pool.status)).length, 512);
 });
 
 test("a route's recent figures go, and its totals stay", async (t) => {
   const pool = await startApp(t, { source });
   await pool.request('/');
+  await routesAfter(1, pool.status);
   const fds = readdirSync(`/proc/${pool.pid}/fd`).map((fd) => `/proc/${pool.pid}/fd/${fd}`);
   const fd = openSync(
     fds.find((path) => readlinkSync(path).startsWith('/memfd:bladefcgi')),

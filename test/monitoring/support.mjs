@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
-import { defer, startPool } from '../support/pool.mjs';
+import { defer, startPool, waitFor } from '../support/pool.mjs';
 import { listeningPorts } from '../support/processes.mjs';
 import { http } from '../support/requests.mjs';
 
@@ -73,3 +73,11 @@ export const jsonLines = (log) =>
     .split('\n')
     .slice(0, -1)
     .map((line) => JSON.parse(line));
+
+/** A request is counted just after its reply has left, so this waits for `count` of them. */
+export function routesAfter(count, readStatus) {
+  return waitFor(async () => {
+    const { routes } = await readStatus();
+    return routes.reduce((sum, { requests }) => sum + requests, 0) === count && routes;
+  });
+}
