@@ -4,11 +4,9 @@ import { existsSync } from 'node:fs';
 import { inRoot } from '../../scripts/lib/project.mjs';
 import { launch } from './launch.mjs';
 import { ON_SERVER_CORE } from './machine.mjs';
-import { appPath } from './servers.mjs';
+import { BUN, appPath } from './servers.mjs';
 
 /** @import { Context, Server } from './types.js' */
-
-const BUN = inRoot('bench/node_modules/@oven/bun-linux-x64/bin/bun');
 
 /** @param {Context} context @param {string} name @param {string[]} command @returns {Promise<Server>} */
 async function start(context, name, command) {

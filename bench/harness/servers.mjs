@@ -1,7 +1,7 @@
 // @ts-check
 // How each server is started: one worker, pinned, unless a scenario says otherwise.
 import { spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { findProgram, inRoot, run } from '../../scripts/lib/project.mjs';
 import { makeIfStale } from '../../scripts/lib/stamp.mjs';
@@ -67,6 +67,25 @@ const nodePeer =
 export const nodeHttp = nodePeer('http', 'node:http');
 export const nodeCluster = nodePeer('cluster', 'node:cluster');
 export const nodeFastcgi = nodePeer('fastcgi', 'node-fastcgi');
+
+export const BUN = inRoot('bench/node_modules/@oven/bun-linux-x64/bin/bun');
+
+/** @param {Context} context @param {Options} [options] */
+export async function bunServe(context, { name = 'Bun.serve', app = 'fetch' } = {}) {
+  if (!existsSync(BUN)) return void context.notes.add('Bun is installed only on x64');
+  const server = {
+    name,
+    protocol: /** @type {const} */ ('http'),
+    saysReady: true,
+    env: { DO_NOT_TRACK: '1' },
+  };
+  return start(context, server, (socket) => [
+    BUN,
+    appPath('serve-bun.mjs'),
+    appPath(`${app}.mjs`),
+    socket,
+  ]);
+}
 
 /** @param {string} program @param {string[]} args @param {string} [input] */
 const succeeds = (program, args, input) => spawnSync(program, args, { input }).status === 0;

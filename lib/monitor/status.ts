@@ -22,6 +22,8 @@ const BLOCKED_AFTER_MS = 2000;
 function processStatus(snapshot: ProcessSnapshot): ProcessStatus {
   const { index, pid, generation, state, startedAt, rssBytes } = snapshot;
   const blocked = state !== 'booting' && snapshot.heartbeatAgeMs > BLOCKED_AFTER_MS;
+  // The block may have begun as late as a period after the last heartbeat.
+  const blockedForMs = snapshot.blocking?.ageMs ?? snapshot.heartbeatAgeMs - BLOCKED_AFTER_MS / 2;
   return {
     index,
     pid,
@@ -32,7 +34,7 @@ function processStatus(snapshot: ProcessSnapshot): ProcessStatus {
     heartbeatAgeMs: Math.round(snapshot.heartbeatAgeMs),
     rssBytes,
     cpuMs: Math.round(snapshot.cpuMs),
-    delayMs: Math.round(10 * (blocked ? snapshot.heartbeatAgeMs : snapshot.delayMs)) / 10,
+    delayMs: Math.round(10 * (blocked ? blockedForMs : snapshot.delayMs)) / 10,
     load: blocked ? 1 : Math.round(snapshot.load * 1000) / 1000,
   };
 }

@@ -30,12 +30,14 @@ double StartOf(size_t bucket) {
   return static_cast<double>((4 + bucket % 4) << (kFirstPower - 2 + bucket / 4));
 }
 
-double Quantile(double share, std::span<const uint64_t> counts, uint64_t total) {
+double Quantile(double share, std::span<const uint64_t> counts, uint64_t total, double slowest) {
   double rank = share * static_cast<double>(total);
   for (size_t bucket = 0; bucket < counts.size(); ++bucket) {
     const auto count = static_cast<double>(counts[bucket]);
     if (count > 0 && rank <= count) {
-      return StartOf(bucket) + (StartOf(bucket + 1) - StartOf(bucket)) * rank / count;
+      const double end = std::min(StartOf(bucket + 1), slowest);
+      const double start = std::min(StartOf(bucket), end);
+      return start + (end - start) * rank / count;
     }
     rank -= count;
   }
@@ -56,7 +58,7 @@ RouteSnapshot SnapshotOf(const Directory::Record& record) {
   const auto slowest =
       static_cast<double>(std::max<uint64_t>(record.value[kSlowest], record.value[kSlowest + 1]));
   const auto quantile = [&](double share) {
-    return std::min(Quantile(share, std::span(recent).subspan(kCounts), count(recent)), slowest);
+    return Quantile(share, std::span(recent).subspan(kCounts), count(recent), slowest);
   };
   return {record.key,           count(totals), totals[kErrors],
           totals[kNanoseconds], count(recent), recent[kErrors],

@@ -6,6 +6,7 @@ import { tableLines } from '../table-lines';
 import type { CpuProfile, ProfileNode } from './merge-profiles';
 
 const SHOWN = 15;
+const LEAST_SHARE = 0.005;
 const COLUMNS: Table['columns'] = [
   { heading: 'Share', kind: 'number' },
   { heading: 'Time', kind: 'number' },
@@ -65,7 +66,8 @@ export function formatHottest(profile: CpuProfile, workers: number): string {
   const busy = spots.reduce((sum, { samples }) => sum + samples, 0);
   const total = profile.samples.length || 1;
   const sampleMs = (profile.endTime - profile.startTime) / 1000 / total;
-  const rows = spots.slice(0, SHOWN).map(({ node, caller, samples, lines }) => {
+  const shown = spots.slice(0, SHOWN).filter(({ samples }) => samples / busy >= LEAST_SHARE);
+  const rows = shown.map(({ node, caller, samples, lines }) => {
     const [hottest] = [...lines].toSorted((a, b) => b[1] - a[1]);
     const place = placeOf(node, hottest?.[0]) + (caller ? `, under ${placeOf(caller)}` : '');
     const cells = [
