@@ -78,8 +78,8 @@ std::optional<uint32_t> Routes::Open(std::string_view name, uint32_t limit) {
 void Routes::Count(uint32_t route, int status, uint64_t nanoseconds) {
   Word* value = opened_.at(route);
   uint64_t slowest = value[kSlowest];
-  while (nanoseconds > slowest && !value[kSlowest].compare_exchange_weak(slowest, nanoseconds)) {
-    continue;
+  while (nanoseconds > slowest) {
+    if (value[kSlowest].compare_exchange_weak(slowest, nanoseconds)) break;
   }
   if (status >= 500) ++value[kTotals + kErrors];
   value[kTotals + kNanoseconds] += nanoseconds;

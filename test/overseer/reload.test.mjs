@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
-import { cpSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
-import { BIN, runCli, startCli, tempDir } from '../support/pool.mjs';
-import { startProcess } from '../support/processes.mjs';
+import { runCli, startCli, tempDir } from '../support/pool.mjs';
 import { fastcgi } from '../support/requests.mjs';
 import { appSource, countOf, GATE, readIfThere, startApp } from './support.mjs';
 

@@ -77,6 +77,22 @@ test('a queue of clients that stay is served in order, however long it stands', 
   assert.deepEqual(pool.notes(), Object.keys(wires));
 });
 
+for (const kind of ['new', 'kept']) {
+  test(`a queue on ${kind} connections stays outside an app that works over several turns`, async (t) => {
+    const pool = await start(t);
+    let wires = kind === 'kept' && (await times(40, () => pool.open()));
+    if (wires) await Promise.all(wires.map(pidOn));
+    const release = await pool.occupy('/spin');
+    wires ||= await times(40, () => pool.open());
+    for (const wire of wires) await wire.send(request('/render'));
+    await release();
+    for (const wire of wires) assert.equal((await wire.reply()).status, 200);
+    // Each takes three turns, and a turn begins at most two.
+    const { mostRunning } = await pool.state();
+    assert.ok(mostRunning <= 6, `${mostRunning} ran at once`);
+  });
+}
+
 /** A queue in which every other client has left, and which takes the worker 20 ms a request. */
 async function queueWithDepartures(pool, { name = String, ...leaving } = {}) {
   const release = await pool.occupy('/spin');

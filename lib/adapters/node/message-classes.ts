@@ -13,19 +13,19 @@ export interface MessageClasses {
   responseOptions: object;
 }
 
-/** From Node 24, changing a prototype is cheap, and avoiding it costs Express a sixth more CPU. */
-const PROTOTYPE_CHANGE_IS_SLOW = parseInt(process.versions.node, 10) < 24;
-
 /**
  * Express sets the prototype of every request and response, which can slow all later use of them.
  * This returns a class whose objects have that prototype from the start, so nothing changes.
  */
 function bornWith(prototype: unknown, Class: unknown, NodeClass: Function): unknown {
-  const helps = PROTOTYPE_CHANGE_IS_SLOW && Class === NodeClass && prototype instanceof NodeClass;
+  const helps = Class === NodeClass && prototype instanceof NodeClass;
   if (!helps) return Class;
   function Message(this: object, first: unknown, second: unknown): void {
     NodeClass.call(this, first, second);
   }
+  // V8 sizes new objects by their constructor's ancestors. Without this they would be too small, and
+  // so slow that Express would cost a fifth more CPU on Node 24 than with no such class.
+  Object.setPrototypeOf(Message, NodeClass);
   Message.prototype = prototype;
   return Message;
 }

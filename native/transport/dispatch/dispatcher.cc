@@ -66,6 +66,7 @@ bool Dispatcher::DeliverNext(Lock& lock) {
   const ConnectionId id = ready.connection->id();
   const Job& job = parts_.jobs.Start(*ready.connection, *ready.request, now);
   CallApp(lock, &job, [&] { parts_.app.OnRequest(job.id, id, *ready.request); });
+  if (job.serial != 0) parts_.scheduler.NoteUnfinishedStart(parts_.batch.clock().Now() - now);
   return true;
 }
 
@@ -101,7 +102,8 @@ void Dispatcher::OnTurn() {
   Lock lock(parts_.mutex);
   next_turn_.Stop();
   const uint64_t end = MonotonicNow() + kLongestLineTurn;
-  while (ServeLine(lock) && MonotonicNow() < end) continue;
+  parts_.scheduler.NoteLoopTurn();
+  while (ServeLine(lock) && MonotonicNow() < end && !parts_.scheduler.HasBegunEnough()) continue;
   Dispatch(lock);
 }
 
@@ -133,6 +135,7 @@ void Dispatcher::ScheduleLine() {
 void Dispatcher::BeforeSleeping() {
   const Lock lock(parts_.mutex);
   NoteProgress();
+  parts_.scheduler.NoteLoopTurn();
   if (parts_.scheduler.HasRoom()) return;
   parts_.balancer.ShareLine((parts_.scheduler.line().awaited().size() + 1) / 2);
 }

@@ -28,8 +28,12 @@ class Scheduler {
   }
   // Returns whether a request that arrives now may begin without waiting in the line.
   bool MayStart(uint64_t now) const {
-    return HasRoom() && line_.awaited().empty() && !line_.NewestFirst(now) && StartDelay(now) == 0;
+    return HasRoom() && line_.awaited().empty() && !line_.NewestFirst(now) &&
+           StartDelay(now) == 0 && !HasBegunEnough();
   }
+  // The app goes on with what it has begun in later turns of the loop. If each turn began all that
+  // had come, a queue would form inside the app, where nothing can drop, reorder or move a request.
+  bool HasBegunEnough() const { return spent_beginning_ >= kMostSpentBeginning; }
   // Returns how long the next request must wait. With nothing in flight it need not wait, as the
   // loop has no other work.
   uint64_t StartDelay(uint64_t now) const { return jobs_.size() == 0 ? 0 : limiter_.Delay(now); }
@@ -75,8 +79,13 @@ class Scheduler {
     limiter_.NoteStart(now, idle_time);
   }
   void NoteFinish() { limiter_.NoteFinish(); }
+  // The app has spent this long on a new request, and has not yet answered it.
+  void NoteUnfinishedStart(uint64_t took) { spent_beginning_ += took; }
+  void NoteLoopTurn() { spent_beginning_ = 0; }
 
  private:
+  static constexpr uint64_t kMostSpentBeginning = kMillisecond / 2;
+
   void NoteDeparture();
 
   size_t concurrency_;
@@ -87,6 +96,7 @@ class Scheduler {
   WaitingLine line_;
   StartLimiter limiter_;
   Turn turn_ = Turn::kNone;
+  uint64_t spent_beginning_ = 0;
 };
 
 }  // namespace blade::transport
