@@ -1,9 +1,10 @@
 // @ts-check
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { loadavg } from 'node:os';
-import { dirname } from 'node:path';
+import { delimiter, dirname } from 'node:path';
 import { parseArgs } from 'node:util';
 import { main } from '../scripts/lib/main.mjs';
+import { fetchNode } from '../scripts/lib/nodes.mjs';
 import { inRoot, run, tool } from '../scripts/lib/project.mjs';
 import { installPackages, setUp } from '../scripts/lib/setup.mjs';
 import { createScope } from '../test/support/cleanup.mjs';
@@ -33,7 +34,9 @@ const SCENARIOS = [
   'cache',
 ];
 /** Too long for the default run. */
-const ON_REQUEST = ['websockets', 'overload', 'deploy'];
+const ON_REQUEST = ['majors', 'real', 'bursts', 'websockets', 'overload', 'deploy'];
+
+const NEWEST_LTS = '24';
 
 const USAGE = `Usage: npm run bench -- [SCENARIO]... [OPTION]...
        npm run bench -- soak [ITS OWN ARGUMENT]...
@@ -45,7 +48,8 @@ Only when named:
 
   --seconds N   the length of a round (0.5)
   --rounds N    how often each server is measured (3)
-  --out DIR     where results.json and throughput.svg go (build/bench)
+  --node N      the version of Node to run on (${NEWEST_LTS}, the newest with long-term support)
+  --out DIR     where results.json and cpu.svg go (build/bench)
   --publish     also write the figures to docs/performance.md, and the chart beside it`;
 
 function readOptions() {
@@ -54,6 +58,7 @@ function readOptions() {
     options: {
       seconds: { type: 'string', default: '0.5' },
       rounds: { type: 'string', default: '3' },
+      node: { type: 'string', default: NEWEST_LTS },
       out: { type: 'string', default: inRoot('build/bench') },
       publish: { type: 'boolean' },
       help: { type: 'boolean' },
@@ -63,8 +68,8 @@ function readOptions() {
   const unknown = positionals.find((name) => ![...SCENARIOS, ...ON_REQUEST].includes(name));
   if (unknown) throw new Error(`no scenario is called ${unknown}\n\n${USAGE}`);
   if (!(seconds > 0 && seconds <= 60)) throw new Error('--seconds must be above 0 and at most 60');
-  if (!(Number.isInteger(rounds) && rounds >= 1 && rounds <= 50))
-    throw new Error('--rounds must be from 1 to 50');
+  if (!(Number.isInteger(rounds) && rounds >= 1 && rounds <= 200))
+    throw new Error('--rounds must be from 1 to 200');
   return { ...values, seconds, rounds, names: positionals.length > 0 ? positionals : SCENARIOS };
 }
 
@@ -73,16 +78,15 @@ async function runScenario(name, seconds, rounds) {
   /** @type {{ default: (context: Context) => Promise<Outcome> }} */
   const { default: scenario } = await import(`./scenarios/${name}.mjs`);
   const [scope, notes] = [createScope(), new Set()];
-  const conditions = (length = `${rounds} rounds of ${seconds} s`) =>
-    `${describeMachine()}; ${length}`;
+  const usual = { machine: describeMachine(), length: `${rounds} rounds of ${seconds} s` };
   const interrupt = () => scope.close().finally(() => process.exit(130));
   process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
   try {
-    const { length, ...outcome } = await scenario({ seconds, rounds, scope, notes });
-    return { ...outcome, notes: [...notes], conditions: conditions(length) };
+    const outcome = await scenario({ seconds, rounds, scope, notes });
+    return { ...usual, ...outcome, notes: [...notes] };
   } catch (error) {
     if (error instanceof Missing)
-      return { tables: [], targets: [], notes: [error.message], conditions: conditions() };
+      return { ...usual, tables: [], targets: [], notes: [error.message] };
     throw error;
   } finally {
     await scope.close();
@@ -104,7 +108,7 @@ function publish(results) {
   for (const [name, result] of Object.entries(results)) page = withFigures(page, name, result);
   save(path, page);
   run(tool('prettier'), ['--write', '--log-level=warn', path]);
-  if (results.hello) save(inRoot('docs/throughput.svg'), drawChart(results.hello));
+  if (results.nginx) save(inRoot('docs/cpu.svg'), drawChart(results.nginx));
 }
 
 function prepare() {
@@ -113,14 +117,22 @@ function prepare() {
   buildLoadgen();
 }
 
+/** @param {string} node @param {string[]} args */
+function runOn(node, args) {
+  const PATH = `${dirname(node)}${delimiter}${process.env.PATH}`;
+  run(node, args, { stdio: 'inherit', env: { ...process.env, PATH } });
+}
+
 await main(async () => {
   const [first, ...rest] = process.argv.slice(2);
   if (first === 'soak') {
     prepare();
-    return run(process.execPath, ['bench/soak/index.mjs', ...rest], { stdio: 'inherit' });
+    return runOn(fetchNode(NEWEST_LTS, process.arch), ['bench/soak/index.mjs', ...rest]);
   }
   const options = readOptions();
   if (options.help) return console.log(USAGE);
+  const node = fetchNode(options.node, process.arch);
+  if (node !== process.execPath) return runOn(node, process.argv.slice(1));
   const [load = 0] = loadavg();
   if (load > 1) console.error(`The load average is ${load}: figures from a busy machine mislead.`);
   prepare();
@@ -144,7 +156,7 @@ await main(async () => {
   console.log(`\n${describeMachine()}; ${Math.round(process.uptime())} s in all`);
 
   save(`${options.out}/results.json`, `${JSON.stringify(results, null, 2)}\n`);
-  if (results.hello) save(`${options.out}/throughput.svg`, drawChart(results.hello));
+  if (results.nginx) save(`${options.out}/cpu.svg`, drawChart(results.nginx));
   if (options.publish) publish(results);
   if (failed.length > 0) throw new Error(`failed: ${failed.join(', ')}`);
 });

@@ -11,20 +11,17 @@ export const PM2 = fileURLToPath(new URL('../node_modules/pm2/bin/pm2', import.m
 const APP = fileURLToPath(new URL('ledger-http.cjs', import.meta.url));
 const WORKERS = 2;
 
+/** Returns the environment of a PM2 that lives in `home`, and does not call its vendor's servers. */
+export function quietPm2(home) {
+  writeFileSync(join(home, 'touch'), '');
+  return { PM2_HOME: home, PM2_DISABLE_VERSION_CHECK: 'true', PM2_NO_INTERACTION: 'true' };
+}
+
 export async function startPm2Deployment(t) {
   const home = tempDir(t);
   const ledger = join(home, 'ledger');
   const app = await reserveAddress(t);
-  // This file and the last two variables keep PM2 from calling its vendor's servers.
-  writeFileSync(join(home, 'touch'), '');
-  const env = {
-    PM2_HOME: home,
-    LEDGER: ledger,
-    APP_HOST: app.host,
-    APP_PORT: app.port,
-    PM2_DISABLE_VERSION_CHECK: 'true',
-    PM2_NO_INTERACTION: 'true',
-  };
+  const env = { ...quietPm2(home), LEDGER: ledger, APP_HOST: app.host, APP_PORT: app.port };
   const graceful = ['--wait-ready', '--kill-timeout', '10000'];
   const start = ['start', APP, '--name', 'app', '-i', `${WORKERS}`, ...graceful, '--no-daemon'];
   const daemon = startProcess(t, process.execPath, [PM2, ...start], { env, stopSignal: 'SIGINT' });

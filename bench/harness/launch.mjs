@@ -24,9 +24,10 @@ export const accepts = (socket) =>
  * @param {Context} context
  * @param {string[]} command
  * @param {Record<string, string>} [env]
+ * @param {string} [cwd]
  */
-export function launch({ scope }, [program, ...args], env) {
-  const options = { stopSignal: 'SIGTERM', env: { NODE_ENV: 'production', ...env } };
+export function launch({ scope }, [program, ...args], env, cwd) {
+  const options = { cwd, stopSignal: 'SIGTERM', env: { NODE_ENV: 'production', ...env } };
   const started = startProcess(scope, program, args, options);
   return { ...started, pid: Number(started.pid) };
 }

@@ -5,6 +5,7 @@ import { findProgram } from '../../scripts/lib/project.mjs';
 import { tempDir } from '../../test/support/cleanup.mjs';
 import { Missing, accepts, launch } from './launch.mjs';
 import { ON_LOAD_CORE } from './machine.mjs';
+import { bladefcgi, bunServe, nodeHttp } from './servers.mjs';
 
 /** @import { Context, Server } from './types.js' */
 
@@ -30,43 +31,45 @@ const fastcgi = () => `
  * that the server keeps its own, and it writes no body to disk.
  * @param {Context} context
  * @param {Server} server
+ * @param {string[]} [prefix] This replaces the pinning.
  * @returns {Promise<Server>}
  */
-export async function behindNginx(context, server) {
+export async function behindNginx(context, server, prefix = ON_LOAD_CORE) {
   const program = findProgram('nginx');
   if (!program) throw new Missing('nginx', 'nginx-light');
   const dir = tempDir(context.scope);
   const [socket, config] = [join(dir, 'nginx.sock'), join(dir, 'nginx.conf')];
+  const upstream = `${/^\d+$/.test(server.socket) ? '127.0.0.1' : 'unix'}:${server.socket}`;
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
   writeFileSync(
     config,
     `daemon off;
 master_process off;
 pid nginx.pid;
-events { worker_connections 4096; }
+events { worker_connections 65536; }
 http {
   access_log off;
   client_max_body_size 0;
   keepalive_requests 100000000;
   ${temporary.map((name) => `${name}_temp_path ${name};`).join(' ')}
-  upstream app { server unix:${server.socket}; keepalive 32; keepalive_requests 100000000; }
+  upstream app { server ${upstream}; keepalive 32; keepalive_requests 100000000; }
   server {
-    listen unix:${socket};
+    listen unix:${socket} backlog=4096;
     location / {${server.protocol === 'http' ? PROXY : fastcgi()}
     }
   }
 }`,
   );
-  const nginx = launch(context, [
-    ...ON_LOAD_CORE,
-    program,
-    '-p',
-    dir,
-    '-e',
-    'stderr',
-    '-c',
-    config,
-  ]);
+  const nginx = launch(context, [...prefix, program, '-p', dir, '-e', 'stderr', '-c', config]);
   await nginx.waitUntil(() => accepts(socket));
   return { ...server, socket, protocol: 'http', proxied: true };
 }
+
+/** @param {string} [node] Another Node to run on. @returns {import('./pairs.mjs').StartPair} */
+export const pairBehindNginx =
+  (node) =>
+  async (context, { app, peer, peerApp = app }) => {
+    const ours = await bladefcgi(context, { app, node });
+    const theirs = await (peer === 'Bun' ? bunServe : nodeHttp)(context, { app: peerApp, node });
+    return [await behindNginx(context, ours), theirs && (await behindNginx(context, theirs))];
+  };

@@ -16,6 +16,7 @@ import { ON_SERVER_CORE } from './machine.mjs';
  * @property {string} [name]
  * @property {string} [app] One of bench/apps/*.mjs.
  * @property {number} [workers] With this, the server may use every core.
+ * @property {string} [node] The Node to run on, if not this one.
  * @property {string[]} [args]
  * @property {Record<string, string>} [env]
  */
@@ -42,7 +43,7 @@ async function start(context, { name, protocol, serial, workers, env, saysReady 
 /** @param {Context} context @param {Options} [options] */
 export function bladefcgi(context, { name = US, app = 'env', args = [], ...options } = {}) {
   return start(context, { name, protocol: 'fastcgi', saysReady: true, ...options }, (socket) => [
-    ...[process.execPath, inRoot('bin/bladefcgi.js'), ...args],
+    ...[options.node ?? process.execPath, inRoot('bin/bladefcgi.js'), ...args],
     ...[appPath(`${app}.mjs`), String(options.workers ?? 1), socket],
   ]);
 }
@@ -54,12 +55,15 @@ export function bladefcgi(context, { name = US, app = 'env', args = [], ...optio
  */
 const nodePeer =
   (how, defaultName) =>
-  (context, { name = defaultName, app = 'handler', workers } = {}) =>
+  (
+    context,
+    { name = defaultName, app = 'handler', workers, node = process.execPath, args = [] } = {},
+  ) =>
     start(
       context,
       { name, protocol: how === 'fastcgi' ? how : 'http', saysReady: true, workers },
       (socket) => [
-        ...[process.execPath, appPath('serve.mjs'), how],
+        ...[node, ...args, appPath('serve.mjs'), how],
         ...[appPath(`${app}.mjs`), socket, String(workers ?? 1)],
       ],
     );

@@ -30,8 +30,9 @@ export interface Outcome {
 export interface Result extends Outcome {
   /** What was left out, and why. */
   notes: string[];
-  /** The hardware, the versions and the length of the run. */
-  conditions: string;
+  /** The hardware and the versions. */
+  machine: string;
+  length: string;
 }
 
 export interface Context {

@@ -1,6 +1,7 @@
 // @ts-check
 // What processes have used, as the kernel counts it.
 import { readFileSync, readdirSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { childrenOf } from '../../test/support/processes.mjs';
 
 /** @param {number[]} numbers */
@@ -22,6 +23,12 @@ export function cpuSeconds(pids) {
     readdirSync(`/proc/${pid}/task`).map((thread) => `/proc/${pid}/task/${thread}/schedstat`),
   );
   return sum(threads.map((path) => parseInt(readFileSync(path, 'latin1'), 10))) / 1e9;
+}
+
+/** Waits until they use less than a fifth of a core. @param {number[]} pids */
+export async function waitUntilIdle(pids) {
+  for (let before = -Infinity; cpuSeconds(pids) - before > 0.04; await sleep(200))
+    before = cpuSeconds(pids);
 }
 
 /** @param {string} file @param {string} field @returns {(pid: number) => number} */

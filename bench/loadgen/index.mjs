@@ -21,6 +21,7 @@ import { makeIfStale } from '../../scripts/lib/stamp.mjs';
  * @property {number} replies
  * @property {number} seconds
  * @property {number} perSecond
+ * @property {number} p99Ms Over all kinds.
  * @property {number} cpuSeconds The generator's own.
  * @property {Record<string, number>} errors
  * @property {Record<string, KindReport>} kinds

@@ -7,6 +7,7 @@
 #include <cstring>
 #include <deque>
 #include <map>
+#include <random>
 #include <vector>
 
 #include "histogram.h"
@@ -66,6 +67,7 @@ class Load {
   }
 
   const std::vector<Kind>& kinds() const { return kinds_; }
+  const Histogram& latency() const { return latency_; }
 
  private:
   static constexpr uint64_t kSweepPeriod = 50 * blade::kMillisecond;
@@ -94,8 +96,7 @@ class Load {
 
   uint64_t DueTime() const {
     if (options_.rate == 0) return now_;
-    return start_ + started_ / options_.rate * blade::kSecond +
-           started_ % options_.rate * blade::kSecond / options_.rate;
+    return start_ + static_cast<uint64_t>(gaps_ * blade::kSecond / options_.rate);
   }
 
   bool Due() const {
@@ -128,6 +129,7 @@ class Load {
     connection.unsent = kind.request;
     connection.since = DueTime();
     ++started_;
+    gaps_ += options_.poisson ? std::exponential_distribution()(gap_random_) : 1;
     const auto& expect = kind.options.expect;
     connection.reply.Start(options_.http, kind.options.status, expect ? &*expect : nullptr);
     if (!connection.fd) connection.fd = target_.Connect();
@@ -238,6 +240,7 @@ class Load {
     if (reply.error().empty()) {
       ++succeeded_;
       kind.latency.Add(now_ - connection.since);
+      latency_.Add(now_ - connection.since);
       if (kind.options.tally)
         ++kind.tally[reply.body()];
       else if (!kind.options.expect)
@@ -268,6 +271,11 @@ class Load {
   std::vector<Kind> kinds_;
   uint64_t total_weight_ = 0;
   uint64_t random_ = 1;
+  // The default seed gives every server the same schedule.
+  std::mt19937_64 gap_random_;
+  // When the next request is due, counted in average gaps.
+  double gaps_ = 0;
+  Histogram latency_{};
   std::vector<Connection> connections_;
   std::deque<Connection*> free_;
   std::vector<Connection*> fresh_;

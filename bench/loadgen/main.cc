@@ -103,6 +103,7 @@ int Run(const Options& options) {
   Json report;
   report.Add("replies", replies).Add("seconds", seconds);
   report.Add("perSecond", seconds > 0 ? static_cast<double>(replies) / seconds : 0);
+  report.Add("p99Ms", static_cast<double>(load.latency().Percentile(99)) / blade::kMillisecond);
   report.Add("cpuSeconds", cpu).Add("errors", errors).Add("kinds", kinds);
   std::puts(report.text().c_str());
   return errors.empty() ? 0 : 1;

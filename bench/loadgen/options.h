@@ -25,6 +25,7 @@ prints a JSON report. TERM or INT ends the run early. Exits 1 if a request faile
   --duration SECONDS  start no request after this long (5)
   --requests N        start no more requests than this (1e9)
   --rate N            start N requests a second, each timed from when it was due (as fast as can be)
+  --poisson           with --rate, space them at random, as independent visitors do
   --timeout SECONDS   fail a request that takes longer (10)
   --leave-after SECONDS  close a request's connection after this long, which is no failure. As in a
                       web server's pool, the connection that was used last is then used next
@@ -67,6 +68,7 @@ struct Options {
   bool http = false;
   bool keep = false;
   bool spin = false;
+  bool poisson = false;
   uint64_t connections = 16;
   uint64_t most_in_flight = UINT64_MAX;
   uint64_t duration = 5 * blade::kSecond;
@@ -106,6 +108,8 @@ class OptionParser {
       options_.keep = true;
     else if (flag_ == "--spin")
       options_.spin = true;
+    else if (flag_ == "--poisson")
+      options_.poisson = true;
     else if (flag_ == "--connections")
       options_.connections = Count(0, 1e6);
     else if (flag_ == "--duration")

@@ -1,16 +1,79 @@
 // @ts-check
-import { formatResult } from './text.mjs';
+// What the manual shows of each scenario. Goals are for maintainers, and stay in the terminal.
+import { CPU } from '../harness/load.mjs';
+import { OUR_CPU, PEER_CPU, RATIO } from '../harness/pairs.mjs';
+import { formatNumber, formatResult } from './text.mjs';
 
-/**
- * The page, with a scenario's figures between that scenario's markers.
- * @param {string} page
- * @param {string} name
- * @param {import('../harness/types.js').Result} result
- */
-export function withFigures(page, name, result) {
+/** @import { Result, Table } from '../harness/types.js' */
+/** @typedef {(result: Result) => string} View */
+
+/** @type {View} */
+const whole = (result) => formatResult({ ...result, targets: [] });
+
+/** @param {string[]} wanted @returns {View} */
+const columns =
+  (...wanted) =>
+  (result) => {
+    /** @param {Table['rows'][string]} row */
+    const pick = (row) =>
+      Object.fromEntries(Object.entries(row).filter(([key]) => wanted.includes(key)));
+    const tables = result.tables.map(({ title, rows }) => ({
+      title,
+      rows: Object.fromEntries(Object.entries(rows).map(([name, row]) => [name, pick(row)])),
+    }));
+    return whole({ ...result, tables });
+  };
+
+/** Joins the tables into one, with a column of CPU for each. @type {View} */
+function cpuOfEach(result) {
+  /** @type {Table} */
+  const table = { title: 'CPU µs per request', rows: {} };
+  for (const { title, rows } of result.tables) {
+    for (const [name, { [CPU]: figure }] of Object.entries(rows))
+      if (figure) (table.rows[name] ??= {})[title] = figure;
+  }
+  return whole({ ...result, tables: [table] });
+}
+
+/** Lists what the targets measure. @type {View} */
+const headlines = ({ targets }) =>
+  targets.map(({ name, value, unit }) => `- ${name}: ${formatNumber(value)}${unit}`).join('\n');
+
+/** @type {Record<string, View>} */
+export const VIEWS = {
+  nginx: columns(OUR_CPU, PEER_CPU, RATIO, 'PSS MB', "peer's PSS MB"),
+  majors: whole,
+  http: columns(OUR_CPU, PEER_CPU, RATIO),
+  real: whole,
+  bursts: whole,
+  hello: cpuOfEach,
+  bodies: cpuOfEach,
+  overload: headlines,
+  deploy: whole,
+  idle: headlines,
+  connections: headlines,
+  websockets: headlines,
+  shared: headlines,
+  cache: headlines,
+};
+
+/** @param {string} page @param {string} name @param {string[]} paragraphs */
+function fill(page, name, ...paragraphs) {
   const [open, close] = [`<!-- bench:${name} -->`, `<!-- /bench:${name} -->`];
   const [start, end] = [page.indexOf(open), page.indexOf(close)];
   if (start < 0 || end < start) throw new Error(`the page has no ${open} … ${close}`);
-  const source = `\`npm run bench ${name}\`: ${result.conditions}.`;
-  return [page.slice(0, start) + open, formatResult(result), source, page.slice(end)].join('\n\n');
+  return [page.slice(0, start) + open, ...paragraphs, page.slice(end)].join('\n\n');
+}
+
+/**
+ * The page, with a scenario's figures between that scenario's markers, if the page shows it.
+ * @param {string} page
+ * @param {string} name
+ * @param {Result} result
+ */
+export function withFigures(page, name, result) {
+  const view = VIEWS[name];
+  if (!view) return page;
+  const source = `(\`npm run bench ${name}\`, ${result.length})`;
+  return fill(fill(page, name, view(result), source), 'machine', `${result.machine}.`);
 }

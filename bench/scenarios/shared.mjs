@@ -54,7 +54,7 @@ export default async function shared(context) {
     tables: [table],
     targets: [
       ...Object.values(COLUMNS).map((column) => ({
-        name: column.replace(/ ns$/, ''),
+        name: `An uncontended ${column.replace(/ ns$/, '').replace(', ', ' and ')}`,
         value: median(table, US, column),
         unit: ' ns',
         atMost: 100,

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { nodeOverTcp, ownHttp } from '../harness/direct.mjs';
 import { alternate, ratio } from '../harness/rounds.mjs';
 import { US } from '../harness/servers.mjs';
-import { cpuSeconds, family, pss, sum } from '../harness/usage.mjs';
+import { family, pss, sum } from '../harness/usage.mjs';
 
 /** @import { Context, Outcome } from "../harness/types.js" */
 
@@ -43,17 +43,15 @@ export default async function websockets(context) {
       const before = sum(pids.map(pss));
       while (sockets.length <= SOCKETS) sockets.push(await open(server.socket));
       await sleep(SETTLE_MS);
-      const [after, cpuBefore] = [sum(pids.map(pss)), cpuSeconds(pids)];
-      await sleep(2000);
-      const idleCpu = (cpuSeconds(pids) - cpuBefore) * 500;
+      const after = sum(pids.map(pss));
       for (const socket of sockets) socket.destroy();
       await server.stop();
-      return { [MEMORY]: ((after - before) * 1024) / SOCKETS, 'CPU ms/s': idleCpu };
+      return { [MEMORY]: ((after - before) * 1024) / SOCKETS };
     },
   );
   const value = ratio(table, MEMORY, US, 'node:http');
   const targets = [
-    { name: 'Memory for each socket, against node:http', value, unit: '×', atMost: 1 },
+    { name: 'Memory for each idle WebSocket, against node:http', value, unit: '×', atMost: 1 },
   ];
   return { tables: [table], targets, length: `${context.rounds} rounds` };
 }

@@ -6,6 +6,8 @@ import { capture, inRoot, run } from './project.mjs';
 /** What a major version alone stands for. @type {Record<string, string>} */
 const PINNED = { 20: '20.20.2', 22: '22.24.0', 24: '24.24.0', 26: '26.15.1' };
 
+export const MAJORS = Object.keys(PINNED);
+
 /**
  * The path of another Node, from the npm package node-linux-ARCH. It is packed, not installed,
  * because npm refuses to install another processor's.

@@ -15,14 +15,9 @@ const TRIPLES = { x64: 'x86_64-linux-gnu', arm64: 'aarch64-linux-gnu' };
 
 const HARDENING = ['-fstack-protector-strong', '-D_FORTIFY_SOURCE=2', '-Wl,-z,relro,-z,now'];
 
-/** @param {string} arch @param {string} output */
-function build(arch, output) {
-  const triple = TRIPLES[arch];
-  if (!triple) throw new Error(`cannot prebuild for ${arch}, only for x64 and arm64`);
+/** @param {string} arch @param {string} triple @param {string} output */
+function build(arch, triple, output) {
   const compiler = `${triple}-g++`;
-  if (!findProgram(compiler)) {
-    throw new Error(`${compiler} is missing: apt-get install g++-${triple.replace('_', '-')}`);
-  }
   const work = `.cache/prebuild/${arch}`;
 
   // One translation unit compiles several times faster, and inlines across files.
@@ -60,5 +55,13 @@ await main(() => {
   }
   const inputs = ['binding.gyp', ...filesUnder('native'), ...filesUnder('scripts/prebuild')];
   const output = `prebuilds/linux-${arch}/bladefcgi.node`;
-  makeIfStale(output, inputs, () => build(arch, output));
+  const triple = TRIPLES[arch];
+  if (!triple) throw new Error(`cannot prebuild for ${arch}, only for x64 and arm64`);
+  if (findProgram(`${triple}-g++`))
+    return makeIfStale(output, inputs, () => build(arch, triple, output));
+  rmSync(inRoot(output), { force: true });
+  console.error(
+    `The tarball will have no addon for ${arch}, and will compile one when it is installed there. ` +
+      `To include it: apt-get install g++-${triple.replace('_', '-')}`,
+  );
 });

@@ -1,32 +1,41 @@
 import assert from 'node:assert/strict';
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { inRoot } from '../../scripts/lib/project.mjs';
-import { tempDir } from '../support/pool.mjs';
-import { interrupt, startInTerminal, succeed } from './support.mjs';
+import { defer, waitFor } from '../support/pool.mjs';
+import { isAlive, listeningPorts } from '../support/processes.mjs';
+import { attempt, newProject, succeed } from './support.mjs';
 
-/** Types the README's code blocks in an empty directory, with the tarball and a free port. */
-export async function followReadme(t, tarball, env) {
-  const blocks = readFileSync(inRoot('README.md'), 'utf8').matchAll(/^```\w+\n(.*?)\n```$/gms);
-  const [install, app, tryIt, serve, operate, ...unknown] = [...blocks].map((match) => match[1]);
+const SERVER = `require('http').createServer((req, res) => res.end(String(process.pid))).listen(3000);`;
+
+/** Types the README's commands in an app, with the tarball and a free port. Other tests cover the rest. */
+export async function followReadme(t, tarball, bare) {
+  const blocks = readFileSync(inRoot('README.md'), 'utf8').matchAll(/^```sh\n(.*?)\n```$/gms);
+  const [, [, install], [run, status, reload, stop], ...unknown] = [...blocks].map((match) =>
+    match[1].split('\n'),
+  );
   assert.deepEqual(unknown, []);
-  const dir = tempDir(t);
-  const shell = (line) => ['sh', '-c', line];
 
-  await succeed(dir, shell(install.replace('bladefcgi', `--prefix . ${tarball}`)), env);
-  writeFileSync(join(dir, 'app.mjs'), app);
+  const app = newProject(t);
+  const home = join(app, '..');
+  const env = { ...bare, BLADEFCGI_HOME: join(home, 'pools') };
+  const shell = (line) => ['sh', '-c', line.replace('$HOME', home)];
+  mkdirSync(join(home, 'bladefcgi'));
+  copyFileSync(tarball, join(home, 'bladefcgi', basename(tarball)));
+  writeFileSync(join(app, 'package.json'), '{ "scripts": { "start": "node server.js" } }');
+  writeFileSync(join(app, 'server.js'), SERVER);
 
-  const trial = startInTerminal(t, dir, shell(tryIt.replace('8080', '0')), env);
-  const [url] = await trial.waitForLog(/http:\/\/127\.0\.0\.1:\d+/);
-  assert.equal(await (await fetch(url)).text(), 'Hello from /\n');
-  await interrupt(trial);
+  await succeed(app, shell(install), env);
+  defer(t, () => attempt(app, shell(stop), env));
+  await succeed(app, shell(run.replace('8080', '0')), env);
+  const { pid } = JSON.parse(await succeed(app, shell(status), env));
+  const worker = async () =>
+    Number(await (await fetch(`http://127.0.0.1:${listeningPorts(pid)[0]}`)).text());
 
-  const pool = startInTerminal(t, dir, shell(serve), env);
-  await pool.waitForLog(/ready workers=4/);
-  const outputs = [];
-  for (const line of operate.split('\n')) outputs.push(await succeed(dir, shell(line), env));
-  assert.equal(outputs[0], 'Hello from /world\n');
-  assert.ok(outputs[1].includes(`unix:${dir}/app.sock`));
-  assert.equal((await pool.exited).code, 0);
-  assert.match(pool.log(), /reloaded/);
+  const before = JSON.parse(await succeed(app, shell(status), env)).workers.map((each) => each.pid);
+  assert.ok(before.includes(await worker()));
+  await succeed(app, shell(reload), env);
+  assert.ok(!before.includes(await worker()));
+  await succeed(app, shell(stop), env);
+  await waitFor(() => !isAlive(pid));
 }

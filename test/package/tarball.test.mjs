@@ -5,7 +5,8 @@ import { after, before, describe, test } from 'node:test';
 import { fetchNode } from '../../scripts/lib/nodes.mjs';
 import { inRoot, root, tool } from '../../scripts/lib/project.mjs';
 import { FLOOR, readSymbols, symbolsAboveFloor } from '../../scripts/prebuild/symbols.mjs';
-import { createScope, findProgram, needs, tempDir } from '../support/pool.mjs';
+import { createScope, findProgram, needs, needsRoot, tempDir } from '../support/pool.mjs';
+import { followWalkThrough } from './production.mjs';
 import { followReadme } from './readme.mjs';
 import {
   QUICK_BUILD,
@@ -106,6 +107,12 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
 
   test("does what the README's commands say", (t) => followReadme(t, tarball, bare));
 
+  test(
+    'goes to production as the walk-through says',
+    { ...needs('systemctl', 'nginx', 'git', 'curl', 'ip', 'nsenter'), ...needsRoot },
+    (t) => followWalkThrough(t, tarball, bare.npm_config_cache),
+  );
+
   test('serves under pnpm', async (t) => {
     const other = newProject(t);
     const env = {
@@ -160,7 +167,7 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
     const found = JSON.parse(
       await succeed(project, [process.execPath, '--input-type=module', '-e', script]),
     );
-    assert.deepEqual(found.bladefcgi.toSorted(), ['file', 'serve']);
+    assert.deepEqual(found.bladefcgi.toSorted(), ['file', 'getBlade', 'serve']);
     assert.ok(found['bladefcgi/client'].includes('Client'));
     assert.ok(found['bladefcgi/cgi'].includes('accept'));
     assert.ok(Object.values(found).flat().every(Boolean));

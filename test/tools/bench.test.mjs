@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { readFileSync, readdirSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { alternate } from '../../bench/harness/rounds.mjs';
-import { withFigures } from '../../bench/report/publish.mjs';
+import { VIEWS, withFigures } from '../../bench/report/publish.mjs';
 import { verdict } from '../../bench/report/text.mjs';
 import { inRoot } from '../../scripts/lib/project.mjs';
 
@@ -34,19 +34,24 @@ test('a target whose peer did not run is neither met nor missed', () => {
   assert.deepEqual(targets.map(verdict), ['not run', 'missed', 'met']);
 });
 
-test("publishing replaces one scenario's figures, and the page has a place for each", () => {
-  const result = (value) => ({
-    tables: [],
-    notes: [],
-    conditions: 'a machine',
-    targets: [{ name: 'Speed', value, unit: '×', atLeast: 1 }],
-  });
+test("publishing replaces one scenario's figures, and shows no goal", () => {
+  const result = (value) => {
+    const figure = { median: value, min: value, max: value };
+    return {
+      tables: [{ title: 'Work', rows: { bladefcgi: { ratio: figure, 'CPU µs/request': figure } } }],
+      notes: [],
+      machine: 'a machine',
+      length: '1 round',
+      targets: [{ name: 'Speed', value, unit: '×', atLeast: 1 }],
+    };
+  };
   const page = readFileSync(inRoot('docs/performance.md'), 'utf8');
-  for (const file of readdirSync(inRoot('bench/scenarios'))) {
-    const name = file.replace('.mjs', '');
-    const once = withFigures(page, name, result(987));
-    assert.match(once, /Speed +\| +987×/);
+  for (const name of Object.keys(VIEWS)) {
+    const once = withFigures(page, name, result(987_654));
+    assert.match(once, /988,000/);
+    assert.doesNotMatch(once, /\b(goal|met|missed)\b/);
     assert.equal(withFigures(once, name, result(2)), withFigures(page, name, result(2)));
   }
-  assert.throws(() => withFigures(page, 'other', result(1)), /no <!-- bench:other -->/);
+  assert.equal(withFigures(page, 'framing', result(1)), page);
+  assert.throws(() => withFigures('', 'nginx', result(1)), /no <!-- bench:nginx -->/);
 });

@@ -102,22 +102,24 @@ test('bad usage is named', async () => {
 });
 
 // In this file, so that two tests never build the load generator at once.
-test('a short run writes its figures and the chart', needs('php-fpm8.2', 'taskset'), async (t) => {
-  const out = tempDir(t);
-  const args = [
-    inRoot('bench/main.mjs'),
-    'hello',
-    '--seconds',
-    '0.1',
-    '--rounds',
-    '1',
-    '--out',
-    out,
-  ];
-  const { code, stdout, stderr } = await runProgram(process.execPath, args, { timeout: 300_000 });
-  assert.equal(code, 0, stderr);
-  assert.match(stdout, /New connections, against php-fpm +\| +[\d.]+×/);
-  const { hello } = JSON.parse(readFileSync(join(out, 'results.json'), 'utf8'));
-  for (const { rows } of hello.tables) assert.ok(rows.bladefcgi['requests/s'].median > 0);
-  assert.match(readFileSync(join(out, 'throughput.svg'), 'utf8'), /<rect class="ours"/);
-});
+test(
+  'a short run writes its figures and the chart',
+  needs('php-fpm8.2', 'nginx', 'taskset'),
+  async (t) => {
+    const out = tempDir(t);
+    const short = [
+      '--seconds=0.05',
+      '--rounds=1',
+      `--node=${process.versions.node}`,
+      `--out=${out}`,
+    ];
+    const args = [inRoot('bench/main.mjs'), 'hello', 'nginx', ...short];
+    const { code, stdout, stderr } = await runProgram(process.execPath, args, { timeout: 300_000 });
+    assert.equal(code, 0, stderr);
+    assert.match(stdout, /New connections, against php-fpm +\| +[\d.]+×/);
+    assert.match(stdout, /nginx: Express, beside node:http +\| +[\d.]+×/);
+    const { hello } = JSON.parse(readFileSync(join(out, 'results.json'), 'utf8'));
+    for (const { rows } of hello.tables) assert.ok(rows.bladefcgi['requests/s'].median > 0);
+    assert.match(readFileSync(join(out, 'cpu.svg'), 'utf8'), /<rect class="ours"/);
+  },
+);
