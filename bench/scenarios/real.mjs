@@ -18,7 +18,7 @@ const NEXT = inRoot('bench/real/node_modules/next/dist/bin/next');
 const APPS = inRoot('bench/real/apps');
 
 /** @type {Record<string, App & { requests: Args }>} */
-export const CASES = {
+const CASES = {
   'Next.js page': {
     cwd: join(APPS, 'next'),
     command: [NEXT, 'start', '--hostname', '127.0.0.1', '--keepAliveTimeout', KEEP_ALIVE_MS],

@@ -18,6 +18,10 @@ export function sessionStore(cache) {
   return Object.assign(new session.Store(), {
     get: calling((id) => JSON.parse(cache.get(id) ?? 'null')),
     set: calling(save),
+    touch: calling((id, { cookie }) => {
+      const stored = cache.get(id);
+      if (stored) save(id, { ...JSON.parse(stored), cookie });
+    }),
     destroy: calling((id) => void cache.delete(id)),
   });
 }

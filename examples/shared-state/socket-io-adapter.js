@@ -11,8 +11,12 @@ export const channelAdapter = (channel) =>
       else if (to === this.uid) this.onResponse(message);
     });
 
+    // Without a farewell, as after a kill, the others' fetchSockets() fails for 10 s.
+    #leave = () => this.close();
+
     constructor(namespace) {
       super(namespace, {});
+      process.once('exit', this.#leave);
     }
 
     async doPublish(message) {
@@ -26,5 +30,6 @@ export const channelAdapter = (channel) =>
     close() {
       super.close();
       this.#unsubscribe();
+      process.off('exit', this.#leave);
     }
   };

@@ -74,6 +74,8 @@ export type DiagnosisOrder = { type: 'diagnose' } & (
 
 export type OverseerMessage =
   | DiagnosisOrder
+  /** Nobody waits for the profile any more. */
+  | { type: 'end-profile' }
   /** The child must send the `metrics` of each of its sources, which the monitor gets as a report. */
   | { type: 'collect' }
   | SourceReport

@@ -28,10 +28,23 @@ export class Diagnoses {
 
   constructor(private readonly members: Child[]) {}
 
-  /** Samples one worker, or all that serve. */
-  profile(duration: number, worker: number | undefined): Promise<WithBody<Diagnosis>> {
+  /** Samples one worker, or all that serve, for `duration` or until the client has left. */
+  profile(
+    duration: number,
+    worker: number | undefined,
+    clientLeft: Promise<unknown>,
+  ): Promise<WithBody<Diagnosis>> {
     const order = { type: 'diagnose', kind: 'profile', duration } as const;
-    return this.#gather(this.#serving(worker), order, duration + PROFILE_GRACE_MS);
+    const workers = this.#serving(worker);
+    const free = workers.filter(({ diagnosis }) => !diagnosis);
+    const result = this.#gather(workers, order, duration + PROFILE_GRACE_MS);
+    // A worker may have answered by then, and begun another client's profile.
+    const waiters = free.map((child) => [child, this.#waiting.get(child)] as const);
+    void clientLeft.then(() => {
+      for (const [child, waiter] of waiters)
+        if (this.#waiting.get(child) === waiter) child.handle.send({ type: 'end-profile' });
+    });
+    return result;
   }
 
   /** Takes the snapshot of one worker, or of the largest. */

@@ -188,8 +188,8 @@ export class Overseer {
       status: () => this.status(),
       reload: () => this.reload().then(() => ({ generation: this.#pool.state.current.number })),
       stop: async () => ({ status: await this.stop('graceful') }),
-      profile: ({ duration, worker }) =>
-        this.#diagnoses.profile(Math.min(Number(duration) || 0, MAX_PROFILE_MS), worker),
+      profile: ({ duration, worker }, left) =>
+        this.#diagnoses.profile(Math.min(Number(duration) || 0, MAX_PROFILE_MS), worker, left),
       heap: ({ worker }) => this.#diagnoses.heap(worker),
     };
   }

@@ -16,16 +16,21 @@ export interface Pausable {
   aside(work: () => Promise<void>): Promise<void>;
 }
 
+let endProfile: (() => void) | undefined;
+
+export const endProfileEarly = (): void => endProfile?.();
+
 async function writeProfile(fd: number, duration: number): Promise<void> {
   // Node can be built without this module.
   const { Session } =
     require('node:inspector/promises') as typeof import('node:inspector/promises');
   const session = new Session();
   session.connect();
+  const ended = new Promise<void>((resolve) => (endProfile = resolve));
   try {
     await session.post('Profiler.enable');
     await session.post('Profiler.start');
-    await sleep(duration, undefined, { ref: false });
+    await Promise.race([ended, sleep(duration, undefined, { ref: false })]);
     writeFileSync(fd, JSON.stringify((await session.post('Profiler.stop')).profile));
   } finally {
     session.disconnect();

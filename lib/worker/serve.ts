@@ -8,6 +8,8 @@ import { RequestServer } from '../request/server/request-server';
 import { isWatched } from '../common/settings';
 import { native, type Segment } from '../addon';
 
+const diagnoses = (): typeof import('./diagnose') => require('./diagnose');
+
 function counted(handler: Handler, limit: number, onLimit: () => void): Handler {
   if (limit === 0) return handler;
   let requests = 0;
@@ -98,10 +100,9 @@ export function serve(
       } else if (type === 'stand-by' || type === 'resume')
         standBy('probation', type === 'stand-by');
       else if (type === 'ping') child.send({ type: 'pong' });
-      else if (type === 'diagnose') {
-        const { diagnose }: typeof import('./diagnose') = require('./diagnose');
-        void diagnose(message, child, { aside });
-      } else if (isOrderToLeave(type)) {
+      else if (type === 'diagnose') void diagnoses().diagnose(message, child, { aside });
+      else if (type === 'end-profile') diagnoses().endProfileEarly();
+      else if (isOrderToLeave(type)) {
         server?.leave(type);
         child.ports.leave(type);
         resolve(server ?? { done: Promise.resolve(), endStreams() {} });

@@ -68,9 +68,26 @@ test('a session is the same on every worker, outlasts a reload, and can be ended
   assert.equal((await ask(2)).json()[0], 1);
 });
 
+test('a session lasts while it is used, even if it does not change', async (t) => {
+  const pool = await startRecipe(
+    t,
+    `import session from 'express-session';
+    import { sessionStore } from './session-store.js';
+    const cache = getBlade().newCache('sessions');
+    const options = { secret: 'test', resave: false, saveUninitialized: true, rolling: true };
+    export default express()
+      .use(session({ ...options, cookie: { maxAge: 60_000 }, store: sessionStore(cache) }))
+      .get('/', (req, res) => res.json(JSON.parse(cache.get(req.sessionID) ?? '{}').cookie?.expires ?? ''));`,
+  );
+  const [cookie] = /connect\.sid=[^;]+/.exec((await pool.request('/')).headers['set-cookie']);
+  const expiry = async () => (await pool.request('/', { headers: { cookie } })).json();
+  const first = await expiry();
+  await waitFor(async () => (await expiry()) > first);
+});
+
 test("a room's broadcast reaches its clients on all workers, and no others", async (t) => {
   const { address } = await reserveAddress(t);
-  await startRecipe(
+  const pool = await startRecipe(
     t,
     `import { createServer } from 'node:http';
     import { Server } from 'socket.io';
@@ -79,7 +96,7 @@ test("a room's broadcast reaches its clients on all workers, and no others", asy
     const io = new Server(createServer().listen(3000), { adapter }).on('connection', (socket) => {
       socket.on('join', (room, done) => (socket.join(room), done(process.pid)));
       socket.on('say', (room, bytes) => io.to(room).emit('said', room, bytes));
-      socket.on('count', async (room, done) => done((await io.in(room).fetchSockets()).length));
+      socket.on('count', async (room, done) => done(await io.in(room).fetchSockets().then((all) => all.length, String)));
     });`,
     ['--http', address, '--drain-timeout=50ms'],
   );
@@ -99,6 +116,12 @@ test("a room's broadcast reaches its clients on all workers, and no others", asy
     ['a hello', 'a hello', 'a hello', 'b hello'],
   );
   assert.equal(await clients[3].socket.emitWithAck('count', 'a'), 3);
+
+  // Nobody waits for the workers that have left.
+  for (const { socket } of clients) socket.close();
+  await pool.reload();
+  await waitFor(async () => (await pool.status()).workers.length === 3);
+  assert.equal(await (await enter('c', 0)).socket.emitWithAck('count', 'c'), 1);
 });
 
 test("prom-client's registry is served from every worker", needs('promtool'), async (t) => {

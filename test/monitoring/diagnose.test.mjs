@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
 import { startApp } from '../overseer/support.mjs';
-import { runCli } from '../support/pool.mjs';
+import { runCli, startCli } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { startLoad } from '../support/post-load.mjs';
 
@@ -41,6 +41,7 @@ test('a failure names its cause, and leaves no file', async (t) => {
   const refusals = [
     [['heap', '--worker=5'], /no worker 5 is serving/],
     [['heap', '--output=none/h'], /cannot write none\/h: ENOENT/],
+    [['heap', '--output=.'], /cannot write \.: it is not a regular file/],
     [['profile', '--duration=1h'], /--duration must be above 0, and at most 10m/],
   ];
   for (const [words, cause] of refusals) assert.match((await command(...words)).stderr, cause);
@@ -54,4 +55,18 @@ test('a failure names its cause, and leaves no file', async (t) => {
     /worker 0: it has exited/,
   );
   assert.deepEqual(readdirSync(pool.dir), files);
+});
+
+test('a profile ends with its command, which leaves no file', async (t) => {
+  const pool = await startApp(t);
+  const files = readdirSync(pool.dir);
+  const args = ['profile', '--duration=10m', '--control', pool.control];
+  const both = [0, 1].map(() => startCli(t, args, { cwd: pool.dir }));
+  // One is refused, which shows that the other has begun.
+  await Promise.race(both.map(({ exited }) => exited));
+  await Promise.all(both.map(({ stop }) => stop('SIGTERM')));
+  assert.deepEqual(readdirSync(pool.dir), files);
+  await pool.waitUntil(
+    async () => (await commandOf(pool)('profile', '--duration=20ms')).code === 0,
+  );
 });

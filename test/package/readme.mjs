@@ -11,7 +11,7 @@ const SERVER = `require('http').createServer((req, res) => res.end(String(proces
 /** Types the README's commands in an app, with the tarball and a free port. Other tests cover the rest. */
 export async function followReadme(t, tarball, bare) {
   const blocks = readFileSync(inRoot('README.md'), 'utf8').matchAll(/^```sh\n(.*?)\n```$/gms);
-  const [, [, install], [run, status, reload, stop], ...unknown] = [...blocks].map((match) =>
+  const [, [install], [run, status, reload, stop], ...unknown] = [...blocks].map((match) =>
     match[1].split('\n'),
   );
   assert.deepEqual(unknown, []);

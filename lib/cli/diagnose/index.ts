@@ -1,4 +1,4 @@
-import { createWriteStream, openSync, renameSync, rmSync } from 'node:fs';
+import { createWriteStream, openSync, renameSync, rmSync, statSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import type { Writable } from 'node:stream';
@@ -35,12 +35,16 @@ async function withOutput(
   const draft = `${path}.${process.pid}.part`;
   let file;
   try {
+    // The rename would replace even a device or a pipe.
+    if (statSync(path, { throwIfNoEntry: false })?.isFile() === false)
+      throw new Error('it is not a regular file');
     file = createWriteStream('', { fd: openSync(draft, 'wx', 0o600) });
   } catch (error) {
     throw new UsageError(`cannot write ${path}: ${(error as Error).message}`);
   }
   const discard = (): void => rmSync(draft, { force: true });
-  process.once('SIGINT', () => (discard(), process.exit(130)));
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'])
+    process.once(signal, () => (discard(), process.kill(process.pid, signal)));
   try {
     const summary = await write(file);
     renameSync(draft, path);

@@ -17,6 +17,7 @@ const MAX_UNSENT_BYTES = 1024 * 1024;
 export type ControlHandlers = {
   [Command in Exclude<ControlCommand, 'logs'>]: (
     args: Partial<ArgumentsOf<Command>>,
+    clientLeft: Promise<unknown>,
   ) => ResultOf<Command> | Promise<ResultOf<Command> | WithBody<ResultOf<Command>>>;
 };
 
@@ -114,7 +115,8 @@ export class ControlServer {
       const args: object = Object(JSON.parse(json || '{}'));
       if (command === 'logs') return this.#showLog(socket, args);
       if (Object.hasOwn(this.handlers, command)) {
-        const result = await this.handlers[command as keyof ControlHandlers](args as never);
+        const left = new Promise((resolve) => socket.once('end', resolve).once('close', resolve));
+        const result = await this.handlers[command as keyof ControlHandlers](args as never, left);
         if (result instanceof WithBody) return await this.#sendBody(socket, result);
         reply = { result };
       } else {

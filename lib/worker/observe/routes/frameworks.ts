@@ -9,9 +9,8 @@ const KOA_CONTEXT = Symbol('context');
 
 interface FrameworkRequest {
   fastcgi?: Exchange['env'];
-  /** Express sets these two. */
+  /** Express sets this. */
   route?: { path?: unknown };
-  baseUrl?: string;
   [KOA_CONTEXT]?: { _matchedRoute?: unknown };
 }
 
@@ -66,7 +65,8 @@ function watchKoa(): void {
 function honoPattern([matches]: HonoMatch): string | undefined {
   for (const match of Array.isArray(matches) ? matches : []) {
     const [handler, route] = [match?.[0]?.[0], match?.[0]?.[1]];
-    if (route?.method !== 'ALL' || (handler?.length ?? 0) < 2) return route?.path;
+    const isWide = route?.method === 'ALL' || route?.path?.endsWith('*');
+    if (!isWide || (handler?.length ?? 0) < 2) return route?.path;
   }
   return undefined;
 }
@@ -86,9 +86,10 @@ function watchMatch(router: HonoRouter): void {
 
 /** Watches the router of an exported app, or else the class of any that `script` could have made. */
 async function watchHono(app: unknown, script: string): Promise<boolean> {
-  const { router, routes } = Object(app) as { router?: HonoRouter; routes?: unknown };
-  if (typeof router?.match === 'function' && Array.isArray(routes)) {
-    watchMatch(router);
+  const hono = Object(app) as { router?: HonoRouter; routes?: unknown };
+  // Express 4 throws when it is asked for `router`.
+  if (Array.isArray(hono.routes) && typeof hono.router?.match === 'function') {
+    watchMatch(hono.router);
     return true;
   }
   let path;
@@ -129,17 +130,4 @@ export async function watchRouters(
 export function patternOf(request: object | undefined): unknown {
   const req = request as FrameworkRequest | undefined;
   return req?.route?.path ?? req?.[KOA_CONTEXT]?._matchedRoute;
-}
-
-/** Returns the part of `path` at which Express has mounted the route's router. */
-export function mountOf(request: object, pattern: unknown, path: string): string {
-  const { route, baseUrl } = request as FrameworkRequest;
-  if (!route || baseUrl) return baseUrl ?? '';
-  // On its way to an error handler, Express forgets the mount.
-  if (pattern === path || typeof pattern !== 'string' || /[*?{(]/.test(pattern)) return '';
-  const segments = (text: string): string[] => text.replace(/\/$/, '').split('/');
-  const own = segments(pattern).length - 1;
-  return segments(path)
-    .slice(0, -own || undefined)
-    .join('/');
 }

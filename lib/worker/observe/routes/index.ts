@@ -1,8 +1,9 @@
 import type { Exchange } from '../../../request/exchange';
 import { percentEncode, printable } from '../../../log/escape';
 import type { Server } from '../../../addon';
+import { type ExpressRequest, mountOf } from './express-mount';
 import { foldPath } from './fold-path';
-import { mountOf, patternOf } from './frameworks';
+import { patternOf } from './frameworks';
 
 /** The pool has room for this many routes. A guessed one may not take the last of it. */
 const ROOM = { named: 512, repeated: 384, guessed: 128 };
@@ -65,13 +66,18 @@ export class RouteCounter {
     if (pattern === undefined) {
       return this.#paths.get(method, path) ?? this.#guessed(method, path, '', reply.status);
     }
-    const mount = mountOf(request as object, pattern, path);
+    const { route, baseUrl } = request as ExpressRequest;
+    // On its way to an error handler, Express forgets the mount.
+    if (!route || (!baseUrl && reply.status < 400)) return this.#named(method, String(pattern));
+    const rest = pattern === '/' ? ' ' : ` ${String(pattern)}`;
+    const known = baseUrl ? this.#paths.get(method, baseUrl + rest) : undefined;
+    if (known !== undefined) return known;
+    const mount = mountOf(request as ExpressRequest, path);
     if (mount === '') return this.#named(method, String(pattern));
-    // A mount is as the client spelled it, and may hold ids.
-    const rest = pattern === '/' ? '' : String(pattern);
-    return (
-      this.#paths.get(method, `${mount} ${rest}`) ?? this.#guessed(method, mount, ` ${rest}`, 200)
-    );
+    // A mount can still hold text that the client chose.
+    const guessed = this.#guessed(method, mount, rest, reply.status);
+    const isFinal = baseUrl && guessed !== this.#other && guessed !== this.#unrouted;
+    return isFinal ? this.#paths.set(method, baseUrl + rest, guessed) : guessed;
   }
 
   #named(method: string, pattern: string): number {

@@ -1,0 +1,19 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { MetricsSources } from '../../dist/child/metrics-sources.js';
+
+test('a metrics source that never answers is failed, and then asked again', async (t) => {
+  t.mock.timers.enable({ apis: ['setTimeout'] });
+  const answers = [];
+  const sources = new MetricsSources(({ answer }) => answers.push(answer));
+  const results = [new Promise(() => {}), 'up 1'];
+  sources.add(() => results.shift());
+  sources.collect();
+  sources.collect();
+  t.mock.timers.tick(10_000);
+  await nextTurn();
+  sources.collect();
+  await nextTurn();
+  assert.deepEqual(answers, [{ error: 'it gave no answer within 10 s' }, { text: 'up 1' }]);
+});
