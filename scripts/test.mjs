@@ -10,8 +10,8 @@ import { fetchNode } from './lib/nodes.mjs';
 import { filesUnder, inRoot, root, run } from './lib/project.mjs';
 import { installPackages, setUp } from './lib/setup.mjs';
 
-/** These compile for minutes, so they run only when named. */
-const ON_REQUEST = /^test\/(?:builds|package)\//;
+/** These compile or install for long, so they run only when named. */
+const ON_REQUEST = /^test\/(?:bench|builds|package)\//;
 
 const allTests = filesUnder('test').filter((file) => file.endsWith('.test.mjs'));
 

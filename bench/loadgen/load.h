@@ -96,7 +96,8 @@ class Load {
 
   uint64_t DueTime() const {
     if (options_.rate == 0) return now_;
-    return start_ + static_cast<uint64_t>(gaps_ * blade::kSecond / options_.rate);
+    const double seconds = gaps_ / static_cast<double>(options_.rate);
+    return start_ + static_cast<uint64_t>(seconds * blade::kSecond);
   }
 
   bool Due() const {

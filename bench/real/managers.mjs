@@ -121,10 +121,8 @@ export async function startManager(context, name, app) {
   const started = launch(context, [process.execPath, ...plan.start], env, app.cwd);
   /** @param {string[]} args */
   async function command(args) {
-    const { code, stdout, stderr } = await runProgram(process.execPath, args, {
-      env,
-      cwd: app.cwd,
-    });
+    const options = { env, cwd: app.cwd, encoding: 'utf8' };
+    const { code, stdout, stderr } = await runProgram(process.execPath, args, options);
     if (code !== 0) throw new Error(`${args.join(' ')}: ${stdout}${stderr}`);
   }
   if (plan.second) {

@@ -47,6 +47,13 @@ export default async function scrape(context) {
   const value = 100 * ratio(table, RATE, watched.name, plain.name);
   return {
     tables: [table],
-    targets: [{ name: 'Throughput while scraped', value, unit: '%', atLeast: 97 }],
+    targets: [
+      {
+        name: 'Throughput while the metrics are scraped every second',
+        value,
+        unit: '%',
+        atLeast: 97,
+      },
+    ],
   };
 }
