@@ -44,14 +44,12 @@ test('five planted troubles are found on a live pool', async (t) => {
       () => (isDone = true),
     );
     while (!isDone) assert.equal((await pool.request('/basket/1')).status, 200);
-    const line =
-      readFileSync(app, 'utf8')
-        .split('\n')
-        .findIndex((text) => text.includes('The hot line')) + 1;
-    assert.match(
-      (await profiled).stdout,
-      new RegExp(`FUNCTION\n +\\d+% .* priceBasket ${app.pathname}:${line}\n`),
-    );
+    const lines = readFileSync(app, 'utf8').split('\n');
+    const at = (text) =>
+      `${app.pathname}:${lines.findLastIndex((line) => line.includes(text)) + 1}`;
+    // If V8 has inlined the function by now, it may count it at the line that calls it.
+    const places = `priceBasket ${at('The hot line')}|\\(anonymous\\) ${at('priceBasket()')}`;
+    assert.match((await profiled).stdout, new RegExp(`FUNCTION\n +\\d+% .* (${places})\n`));
     const { nodes, samples, timeDeltas } = JSON.parse(readFileSync(join(pool.dir, 'p.cpuprofile')));
     const [ids, children] = [nodes.map(({ id }) => id), nodes.flatMap((node) => node.children)];
     assert.deepEqual(
