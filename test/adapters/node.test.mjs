@@ -95,6 +95,11 @@ test('the node interface', async (t) => {
       [undefined, { CONTENT_LENGTH: '0', HTTP_CONTENT_LENGTH: '0' }, { 'content-length': '0' }],
       [
         undefined,
+        { CONTENT_LENGTH: '0', HTTP_CONTENT_LENGTH: '0', SERVER_SOFTWARE: 'Caddy/v2.11.4' },
+        {},
+      ],
+      [
+        undefined,
         { CONTENT_LENGTH: '0', CONTENT_TYPE: 'a/b' },
         { 'content-length': '0', 'content-type': 'a/b' },
       ],

@@ -1,4 +1,5 @@
 import type { Exchange } from '../exchange';
+import { isFromCaddy } from './params';
 
 const MAX_CACHED_NAMES = 512;
 const MAX_CACHED_LENGTH = 64;
@@ -60,15 +61,22 @@ function addFraming(headers: string[], exchange: Exchange): void {
   const length = env.CONTENT_LENGTH;
   const expectsBody = env.REQUEST_METHOD !== 'GET' && env.REQUEST_METHOD !== 'HEAD';
   if (typeof length === 'string' && DIGITS.test(length)) {
-    // Most web servers make up a length of 0 for a GET, but not the client's own headers.
-    const isSent = length !== '0' || expectsBody || env.HTTP_CONTENT_LENGTH || env.CONTENT_TYPE;
-    if (isSent) headers.push('content-length', length);
+    if (length !== '0' || expectsBody || announcesBody(env)) headers.push('content-length', length);
   } else if (
     env.HTTP_TRANSFER_ENCODING !== undefined ||
     (expectsBody && hasUnsizedBody(exchange))
   ) {
     headers.push('transfer-encoding', 'chunked');
   }
+}
+
+/**
+ * Most web servers make up a length of 0 for a GET, so only the client's own headers count. Newer
+ * versions of Caddy make up the Content-Length header too.
+ */
+function announcesBody(env: Exchange['env']): boolean {
+  if (env.CONTENT_TYPE) return true;
+  return Boolean(env.HTTP_CONTENT_LENGTH) && !isFromCaddy(env);
 }
 
 /** Caddy announces such a body with a length of -1, and others only give its type. */

@@ -63,3 +63,8 @@ export function buildList(text: string): string[] {
   });
   return list;
 }
+
+export function isFromCaddy(params: Readonly<Record<string, unknown>>): boolean {
+  const software = params.SERVER_SOFTWARE;
+  return typeof software === 'string' && software.startsWith('Caddy');
+}

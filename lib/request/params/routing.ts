@@ -5,7 +5,7 @@
 import { PlainError } from '../../common/errors';
 import { percentDecode } from '../../common/http-text';
 import { log } from '../../common/log';
-import type { Params } from './params';
+import { isFromCaddy, type Params } from './params';
 import { encodeBytes, withoutOrigin } from './paths';
 
 /** nginx escapes these characters in a rewritten path. */
@@ -61,7 +61,7 @@ function forgetBody(params: Params): void {
 
 /** Caddy's forward_auth has a transport of its own, which the printed site cannot mark. */
 const isForwardAuth = (params: Params): boolean =>
-  params.HTTP_X_FORWARDED_URI !== undefined && Boolean(params.SERVER_SOFTWARE?.startsWith('Caddy'));
+  params.HTTP_X_FORWARDED_URI !== undefined && isFromCaddy(params);
 
 function warnOfLostRewrite(params: Params): void {
   const { REQUEST_URI: uri, SERVER_SOFTWARE: software } = params;
