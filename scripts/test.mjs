@@ -43,7 +43,7 @@ await main(() => {
     if (existsSync(inRoot(area, 'package-lock.json'))) installPackages(area);
   }
 
-  const node = values.node ? fetchNode(values.node, process.arch) : process.execPath;
+  const node = values.node ? fetchNode(values.node) : process.execPath;
   const reporters = values['no-skip'] ? ['spec', inRoot('scripts/lib/refuse-skips.mjs')] : ['spec'];
   const flags = [
     // Most tests wait on other processes, so one file more than there are cores keeps them busy.

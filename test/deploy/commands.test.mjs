@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
-import { chmodSync, chownSync, cpSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { appDirectory, appSource } from '../overseer/support.mjs';
 import { BIN, needs, needsRoot, runCli, startCli, startPool, tempDir } from '../support/pool.mjs';
 import { runProgram, startProcess, titleOf } from '../support/processes.mjs';
 import { fastcgi } from '../support/requests.mjs';
-import { createSite } from './support.mjs';
+import { copyNode, createSite } from './support.mjs';
 
 const NOBODY = 65534;
 
@@ -103,8 +103,7 @@ describe('a pool with a name', () => {
     site.deploy('cli');
     const bin = join(site.copyOf('cli'), 'bin/bladefcgi.js');
     // This checkout and its Node may lie where only root can enter.
-    const node = join(site.top, 'node');
-    cpSync(process.execPath, node);
+    const node = copyNode(join(site.top, 'node'));
     const asNobody = (...args) =>
       runProgram(node, [bin, ...args], { env, uid: NOBODY, gid: NOBODY, cwd: '/' });
     assert.equal((await asNobody('reload', 'shop')).code, 0);

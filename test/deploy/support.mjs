@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { cpSync, mkdirSync, readFileSync, readlinkSync, renameSync } from 'node:fs';
-import { rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { askControl } from '../../dist/overseer/control/client.js';
 import { BIN, runCli, tempDir } from '../support/pool.mjs';
@@ -105,6 +105,17 @@ export function usersOf(directory, overseer) {
     const paths = [...links, ...descriptorsOf(pid), readFileSync(`/proc/${pid}/maps`, 'utf8')];
     return new RegExp(`${directory}\\b`).test(paths.join('\n'));
   });
+}
+
+/** Installs this Node under `prefix`, with its libraries if it is a build that keeps them beside it. */
+export function copyNode(prefix) {
+  const [node, lib] = [join(prefix, 'bin/node'), join(process.execPath, '../../lib')];
+  cpSync(process.execPath, node);
+  const libraries = existsSync(lib) ? readdirSync(lib).filter((name) => name.includes('.so')) : [];
+  if (!libraries.some((name) => name.startsWith('libnode.'))) return node;
+  for (const name of libraries)
+    cpSync(join(lib, name), join(prefix, 'lib', name), { verbatimSymlinks: true });
+  return node;
 }
 
 /** Checks a stopped load of test/support/post-load.mjs against the ledger and the atomic. */

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { chownSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chownSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -10,7 +10,7 @@ import { childrenOf, descriptorsOf, isAlive, startProcess } from '../support/pro
 import { titleOf } from '../support/processes.mjs';
 import { fastcgi, http } from '../support/requests.mjs';
 import { openWire } from '../support/wire.mjs';
-import { ADDON, assertNothingLost, createSite, startSite, usersOf } from './support.mjs';
+import { ADDON, assertNothingLost, copyNode, createSite, startSite, usersOf } from './support.mjs';
 
 async function started(t, options) {
   const site = createSite(t);
@@ -258,13 +258,14 @@ describe('a pool is not stranded', () => {
   test('when Node is switched, or uninstalled', async (t) => {
     const site = createSite(t);
     site.deploy('old');
-    const [first, second] = ['node1', 'node2'].map((name) => join(site.top, name));
-    for (const copy of [first, second]) cpSync(process.execPath, copy);
-    site.link('node', 'node1');
+    const first = join(site.top, 'node1');
+    copyNode(first);
+    const second = copyNode(join(site.top, 'node2'));
+    site.link('node', 'node1/bin/node');
     const pool = await startSite(t, site, { node: join(site.top, 'node') });
-    site.link('node', 'node2');
+    site.link('node', 'node2/bin/node');
     await pool.reload();
-    rmSync(first);
+    rmSync(first, { recursive: true });
     assert.equal((await pool.ask()).execPath, second);
     await pool.waitUntil(() => usersOf(first, pool.pid).length === 0);
 

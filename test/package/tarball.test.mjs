@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { cpSync, existsSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
-import { fetchNode } from '../../scripts/lib/nodes.mjs';
+import { fetchOfficialNode } from '../../scripts/lib/nodes.mjs';
 import { inRoot, root, tool } from '../../scripts/lib/project.mjs';
 import { FLOOR, readSymbols, symbolsAboveFloor } from '../../scripts/prebuild/symbols.mjs';
 import { createScope, findProgram, needs, needsRoot, tempDir } from '../support/pool.mjs';
@@ -148,7 +148,7 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
     const dir = tempDir(t);
     const [node, preload] = [join(dir, 'node'), join(dir, 'preload.cjs')];
     writeFileSync(preload, `process.execPath = ${JSON.stringify(node)};`);
-    const emulated = `qemu-aarch64 -L /usr/aarch64-linux-gnu '${fetchNode('20', 'arm64')}'`;
+    const emulated = `qemu-aarch64 -L /usr/aarch64-linux-gnu '${fetchOfficialNode('20', 'arm64')}'`;
     writeFileSync(node, `#!/bin/sh\nexec ${emulated} --require '${preload}' "$@"\n`, {
       mode: 0o755,
     });
