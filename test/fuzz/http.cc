@@ -76,6 +76,7 @@ std::string WithoutDates(std::string text) {
 
 enum class App : uint8_t {
   kPatient,  // It answers once it has the whole body.
+  kExact,    // It also states the length of every reply.
   kHasty,    // It may answer at any time.
   kErratic,  // It may also fail.
 };
@@ -120,7 +121,8 @@ class Conversation {
       return true;
     }
     Request* request = session_.current();
-    if (request == nullptr || (app_ == App::kPatient && request->AwaitsInput())) return false;
+    const bool waits = app_ == App::kPatient || app_ == App::kExact;
+    if (request == nullptr || (waits && request->AwaitsInput())) return false;
     contents_.push_back(request->raw_headers + request->body.unread + request->trailers);
     if (app_ != App::kErratic || !Misbehave(*request)) Answer(*request);
     return true;
@@ -131,7 +133,8 @@ class Conversation {
     const size_t number = session_.ready.size();
     std::string_view rest = std::string_view(kBody).substr(0, number == 2 ? kBody.size() : number);
     // A reply of unknown length would end an HTTP/1.0 conversation, so both kinds are given.
-    const auto size = number % 2 == 1 ? std::optional(rest.size()) : std::nullopt;
+    const bool is_sized = app_ == App::kExact || number % 2 == 1;
+    const auto size = is_sized ? std::optional(rest.size()) : std::nullopt;
     session_.WriteHead(request, {200, "", 0, size});
     for (socket_.room = size_t{Choose()} * 40; !rest.empty(); socket_.room = SIZE_MAX) {
       rest.remove_prefix(session_.WriteBody(request, {rest, true, true}, socket_));
@@ -169,8 +172,10 @@ void Run(const Script& script, std::string_view input) {
   // No reply, however early, may change where the next request begins.
   const Outcome hasty = Conversation(App::kHasty, script).Run(input);
   REQUIRE(hasty.params == whole.params);
+  // A refusal has a length, so it may keep an HTTP/1.0 connection that a reply would have ended.
+  const Outcome longest = Conversation(App::kExact, std::nullopt).Run(input);
   const Outcome erratic = Conversation(App::kErratic, script).Run(input);
-  REQUIRE(std::ranges::mismatch(erratic.params, whole.params).in1 == erratic.params.end());
+  REQUIRE(std::ranges::mismatch(erratic.params, longest.params).in1 == erratic.params.end());
   if (!whole.params.empty()) REQUIRE(HttpRecorder().PeekParams(input) == whole.params.front());
 }
 

@@ -1,6 +1,6 @@
 // With --http, a printed site sends upgrades there, and the app must see them as it sees the rest.
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
+import { on, once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
 import https from 'node:https';
@@ -33,10 +33,16 @@ const FORGED = {
 
 const readSeen = (headers) => headers['x-seen'] && JSON.parse(atob(headers['x-seen']));
 
+/** The echo may come in pieces: Caddy sends what it read during the handshake by itself. */
 async function assertEchoes(socket) {
   socket.write('ping');
-  const [echo] = await once(socket, 'data', { signal: AbortSignal.timeout(REPLY_DEADLINE_MS) });
-  assert.equal(String(echo), 'ping');
+  let echo = '';
+  const signal = AbortSignal.timeout(REPLY_DEADLINE_MS);
+  for await (const [piece] of on(socket, 'data', { signal })) {
+    echo += piece;
+    if (echo.length >= 'ping'.length) break;
+  }
+  assert.equal(echo, 'ping');
 }
 
 /** Resolves with the status, the client's own port, and what the app saw. A 101 must echo. */

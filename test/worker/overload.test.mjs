@@ -57,8 +57,11 @@ for (const [obstacle, [route, ...args]] of Object.entries(OBSTACLES)) {
       await release();
 
       for (const wire of [wires[1], wires[4]]) assert.equal((await wire.reply()).status, 200);
-      await waitFor(async () => pool.notes().length >= 3 && (await pool.totals()).dropped === 2);
-      assert.deepEqual(pool.notes().toSorted(), ['half-closed', 'post+body', 'stayed']);
+      await waitFor(async () => pool.notes().length + (await pool.totals()).dropped >= 5);
+      assert.deepEqual(
+        { run: pool.notes().toSorted(), dropped: (await pool.totals()).dropped },
+        { run: ['half-closed', 'post+body', 'stayed'], dropped: 2 },
+      );
     });
   }
 }
