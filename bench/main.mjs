@@ -4,7 +4,7 @@ import { loadavg } from 'node:os';
 import { delimiter, dirname } from 'node:path';
 import { parseArgs } from 'node:util';
 import { main } from '../scripts/lib/main.mjs';
-import { fetchNode } from '../scripts/lib/nodes.mjs';
+import { fetchOfficialNode } from '../scripts/lib/nodes.mjs';
 import { inRoot, run, tool } from '../scripts/lib/project.mjs';
 import { installPackages, setUp } from '../scripts/lib/setup.mjs';
 import { createScope } from '../test/support/cleanup.mjs';
@@ -127,11 +127,11 @@ await main(async () => {
   const [first, ...rest] = process.argv.slice(2);
   if (first === 'soak') {
     prepare();
-    return runOn(fetchNode(NEWEST_LTS, process.arch), ['bench/soak/index.mjs', ...rest]);
+    return runOn(fetchOfficialNode(NEWEST_LTS, process.arch), ['bench/soak/index.mjs', ...rest]);
   }
   const options = readOptions();
   if (options.help) return console.log(USAGE);
-  const node = fetchNode(options.node, process.arch);
+  const node = fetchOfficialNode(options.node, process.arch);
   if (node !== process.execPath) return runOn(node, process.argv.slice(1));
   const [load = 0] = loadavg();
   if (load > 1) console.error(`The load average is ${load}: figures from a busy machine mislead.`);

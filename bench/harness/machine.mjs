@@ -15,6 +15,11 @@ const cores = allowedCores();
 
 export const HAS_TWO_CORES = cores.length > 1;
 
+/** How many descriptors a program that this process starts may hold. */
+export const MOST_DESCRIPTORS = Number(
+  /Max open files\s+(\d+)/.exec(readFileSync('/proc/self/limits', 'latin1'))?.[1],
+);
+
 /** Command prefixes that pin a program to a core. */
 export const ON_LOAD_CORE = ['taskset', '-c', String(cores[0])];
 export const ON_SERVER_CORE = ['taskset', '-c', String(cores.at(-1))];

@@ -28,7 +28,8 @@ const fastcgi = () => `
 
 /**
  * Puts an nginx with kept upstream connections in front of a server. It shares the load's core, so
- * that the server keeps its own, and it writes no body to disk.
+ * that the server keeps its own, and it writes no body to disk. It keeps many connections, because
+ * new ones cost node:cluster and PM2 so much that a short backlog would feed itself.
  * @param {Context} context
  * @param {Server} server
  * @param {string[]} [prefix] This replaces the pinning.
@@ -52,7 +53,7 @@ http {
   client_max_body_size 0;
   keepalive_requests 100000000;
   ${temporary.map((name) => `${name}_temp_path ${name};`).join(' ')}
-  upstream app { server ${upstream}; keepalive 32; keepalive_requests 100000000; }
+  upstream app { server ${upstream}; keepalive 1024; keepalive_requests 100000000; }
   server {
     listen unix:${socket} backlog=4096;
     location / {${server.protocol === 'http' ? PROXY : fastcgi()}

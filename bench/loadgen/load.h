@@ -262,7 +262,7 @@ class Load {
 
   void Free(Connection& connection) {
     connection.kind = nullptr;
-    free_.insert(Leaves() && connection.fd ? free_.begin() : free_.end(), &connection);
+    free_.insert(options_.reuse_last && connection.fd ? free_.begin() : free_.end(), &connection);
   }
 
   Options options_;

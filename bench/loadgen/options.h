@@ -20,6 +20,8 @@ prints a JSON report. TERM or INT ends the run early. Exits 1 if a request faile
 
   --http              speak HTTP/1.1
   --keep              keep connections; otherwise each request has its own
+  --reuse-last        with --keep, take the connection that was used last, as a web server's pool
+                      does, so that no more are opened than needed; otherwise they take turns
   --spin              never sleep, so that no reply has to wake this process; it needs a core
   --connections N     requests in flight at most (16)
   --duration SECONDS  start no request after this long (5)
@@ -27,8 +29,7 @@ prints a JSON report. TERM or INT ends the run early. Exits 1 if a request faile
   --rate N            start N requests a second, each timed from when it was due (as fast as can be)
   --poisson           with --rate, space them at random, as independent visitors do
   --timeout SECONDS   fail a request that takes longer (10)
-  --leave-after SECONDS  close a request's connection after this long, which is no failure. As in a
-                      web server's pool, the connection that was used last is then used next
+  --leave-after SECONDS  close a request's connection after this long, which is no failure
   --idle N            first open N more connections, use each once, print "idle" on standard
                       error, and hold them to the end
 
@@ -67,6 +68,7 @@ struct Options {
   std::string address;
   bool http = false;
   bool keep = false;
+  bool reuse_last = false;
   bool spin = false;
   bool poisson = false;
   uint64_t connections = 16;
@@ -106,6 +108,8 @@ class OptionParser {
       options_.http = true;
     else if (flag_ == "--keep")
       options_.keep = true;
+    else if (flag_ == "--reuse-last")
+      options_.reuse_last = true;
     else if (flag_ == "--spin")
       options_.spin = true;
     else if (flag_ == "--poisson")

@@ -1,4 +1,4 @@
-// Times a cache and a channel: cache.mjs SECONDS REDIS_SOCKET, or as a pool's loader.
+// Times a cache and a channel: cache.mjs SECONDS ROUNDS REDIS_SOCKET, or as a pool's loader.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -16,15 +16,13 @@ function keysOf(count) {
   return () => keys[(at = (at + 1) % count)];
 }
 
-async function timeCache(seconds, count, time, { get, set }) {
+/** Fills a cache, and returns its calls, each of which takes the next key. */
+async function callsOn(count, { get, set }) {
   for (let i = 0; i < count; i++) await set(`user:${i}`, VALUE);
   const next = keysOf(count);
   for (let i = 0; i < 100; i++)
     if ((await get(next())) !== VALUE) throw new Error('a value was lost');
-  return {
-    get: await time(seconds, () => get(next())),
-    set: await time(seconds, () => set(next(), VALUE)),
-  };
+  return { get: () => get(next()), set: () => set(next(), VALUE) };
 }
 
 /** Gives half of a round trip in ns. The pause lets both processes fall asleep, as between real messages. */
@@ -40,9 +38,17 @@ async function timeDelivery(ping) {
   return figureOf([0.25, 0.5, 0.75].map((share) => times[share * ROUND_TRIPS]));
 }
 
-async function timeAll(seconds, time, cacheOf, ping) {
+/** The sizes and calls take turns, so that a drifting machine favours none. */
+async function timeAll(seconds, rounds, time, cacheOf, ping) {
+  const cases = [];
+  for (const count of SIZES) {
+    for (const [call, work] of Object.entries(await callsOn(count, cacheOf(count))))
+      cases.push({ count, call, work, times: [] });
+  }
+  for (let round = 0; round < rounds; round++)
+    for (const { work, times } of cases) times.push((await time(seconds, work)).median);
   const rows = {};
-  for (const count of SIZES) rows[count] = await timeCache(seconds, count, time, cacheOf(count));
+  for (const { count, call, times } of cases) (rows[count] ??= {})[call] = figureOf(times);
   return { rows, delivery: await timeDelivery(ping) };
 }
 
@@ -62,7 +68,7 @@ export default (blade) => {
     set: (key, value) => caches[count].set(key, value),
   });
   const routes = {
-    '/time': (seconds) => timeAll(seconds, timeSync, cacheOf, ping),
+    '/time': (seconds, rounds) => timeAll(seconds, rounds, timeSync, cacheOf, ping),
     '/repeat'(times) {
       const [{ get, set }, next] = [cacheOf(SIZES[0]), keysOf(SIZES[0])];
       for (let i = 0; i < times; i += 2) set(next(), get(next()));
@@ -72,13 +78,13 @@ export default (blade) => {
   const app = async (env) => [
     200,
     {},
-    JSON.stringify(await routes[env.PATH_INFO](Number(env.QUERY_STRING))),
+    JSON.stringify(await routes[env.PATH_INFO](...env.QUERY_STRING.split(',').map(Number))),
   ];
   return { app };
 };
 
 if (import.meta.filename === process.argv[1]) {
-  const [seconds, path] = process.argv.slice(2);
+  const [seconds, rounds, path] = process.argv.slice(2);
   const { createClient } = await import('@redis/client');
   const [redis, listener] = await Promise.all(
     [0, 1].map(() => createClient({ socket: { path } }).connect()),
@@ -87,13 +93,13 @@ if (import.meta.filename === process.argv[1]) {
     await listener.subscribe('there', (message) => redis.publish('back', message));
     process.on('disconnect', process.exit).send('ready');
   } else {
-    await once(fork(import.meta.filename, [seconds, path]), 'message');
+    await once(fork(import.meta.filename, [seconds, rounds, path]), 'message');
     let onAnswer;
     await listener.subscribe('back', () => onAnswer());
     const ping = () =>
       new Promise((resolve) => ((onAnswer = resolve), redis.publish('there', VALUE)));
     const cache = { get: (key) => redis.get(key), set: (key, value) => redis.set(key, value) };
-    const figures = await timeAll(Number(seconds), timeAsync, () => cache, ping);
+    const figures = await timeAll(Number(seconds), Number(rounds), timeAsync, () => cache, ping);
     process.stdout.write(JSON.stringify(figures), () => process.exit(0));
   }
 }

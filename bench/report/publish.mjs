@@ -35,6 +35,23 @@ function cpuOfEach(result) {
   return whole({ ...result, tables: [table] });
 }
 
+/** Turns rows named "SERVER, CASE" into a column for each server, of their first figure. @type {View} */
+function serversSideBySide(result) {
+  const tables = result.tables.map(({ rows }) => {
+    /** @type {Table} */
+    const table = { title: '', rows: {} };
+    for (const [name, row] of Object.entries(rows)) {
+      const [server = '', ...load] = name.split(', ');
+      for (const [column, figure] of Object.entries(row).slice(0, 1)) {
+        table.title = column;
+        (table.rows[load.join(', ')] ??= {})[server] = figure;
+      }
+    }
+    return table;
+  });
+  return whole({ ...result, tables });
+}
+
 /** Lists what the targets measure. @type {View} */
 const headlines = ({ targets }) =>
   targets.map(({ name, value, unit }) => `- ${name}: ${formatNumber(value)}${unit}`).join('\n');
@@ -48,15 +65,15 @@ export const VIEWS = {
   bursts: whole,
   hello: cpuOfEach,
   bodies: cpuOfEach,
-  overload: headlines,
+  overload: serversSideBySide,
   fairness: headlines,
   deploy: whole,
   scrape: headlines,
   idle: headlines,
   connections: headlines,
   websockets: headlines,
-  shared: headlines,
-  cache: headlines,
+  shared: whole,
+  cache: whole,
 };
 
 /** @param {string} page @param {string} name @param {string[]} paragraphs */

@@ -30,9 +30,10 @@ export default async function cache(context) {
   const socket = await startRedis(context);
   // Like Redis and its clients, the pool may use every core.
   const pool = await bladefcgi(context, { workers: 1, args: ['--loader', inRoot(SCRIPT)] });
+  const length = [context.seconds, context.rounds].map(String);
   const rows = [
-    rowOf(REDIS, capture(process.execPath, [SCRIPT, String(context.seconds), socket])),
-    rowOf(US, await askOnce(pool, `/time?${context.seconds}`)),
+    rowOf(REDIS, capture(process.execPath, [SCRIPT, ...length, socket])),
+    rowOf(US, await askOnce(pool, `/time?${length.join()}`)),
   ];
   /** @type {Table} */
   const table = { title: 'Values of 100 bytes', rows: Object.fromEntries(rows.toReversed()) };

@@ -1,5 +1,5 @@
 // @ts-check
-import { MAJORS, fetchNode } from '../../scripts/lib/nodes.mjs';
+import { MAJORS, fetchOfficialNode } from '../../scripts/lib/nodes.mjs';
 import { pairBehindNginx } from '../harness/nginx.mjs';
 import { PAIRS, RATIO, measurePair } from '../harness/pairs.mjs';
 
@@ -10,7 +10,7 @@ export default async function majors(context) {
   /** @type {Table} */
   const table = { title: 'The same ratios on', rows: {} };
   for (const major of MAJORS.filter((each) => !process.versions.node.startsWith(`${each}.`))) {
-    const start = pairBehindNginx(fetchNode(major, process.arch));
+    const start = pairBehindNginx(fetchOfficialNode(major, process.arch));
     /** @type {Record<string, Figure>} */
     const row = (table.rows[`Node ${major}`] = {});
     for (const pair of PAIRS) {

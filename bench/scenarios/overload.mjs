@@ -57,7 +57,7 @@ async function overload(outer, start, { times, args, proxied }) {
 
   const rate = times * CAPACITY;
   const schedule = ['--rate', rate, '--connections', 2 * rate, '--duration', LOAD_SECONDS];
-  const patience = ['--leave-after', 1];
+  const patience = ['--leave-after', 1, '--reuse-last'];
   const report = await beginLoad(server, [...HELLO_REQUEST, ...args, ...schedule, ...patience])
     .report;
   const lateBy = (await timeOneReply(server, args)) - usual;

@@ -6,6 +6,7 @@ import { installPackages } from '../../scripts/lib/setup.mjs';
 import { makeIfStale } from '../../scripts/lib/stamp.mjs';
 import { createScope } from '../../test/support/cleanup.mjs';
 import { beginLoad, checked, sendLoad } from '../harness/load.mjs';
+import { MOST_DESCRIPTORS } from '../harness/machine.mjs';
 import { alternate, median } from '../harness/rounds.mjs';
 import { US } from '../harness/servers.mjs';
 import { cpuSeconds, family, pss, sum } from '../harness/usage.mjs';
@@ -50,6 +51,8 @@ const COLUMNS = {
   memory: 'PSS MB',
 };
 const [WARM_UP_SECONDS, RUN_SECONDS] = [10, 3.5];
+/** nginx needs two descriptors for each and some to spare, or it answers 500 for any server. */
+const MOST_CONNECTIONS = Math.floor(0.45 * MOST_DESCRIPTORS);
 /** Nothing is pinned: the workers, nginx and the load share the cores. @type {string[]} */
 const ANY_CORE = [];
 
@@ -70,8 +73,10 @@ const saturate = (server, requests, seconds) =>
 
 /** @param {Managed} server @param {Args} requests @param {number} rate @param {Args} more */
 function offer(server, requests, rate, ...more) {
-  const schedule = ['--rate', Math.round(rate), '--poisson', '--connections', 2 * Math.ceil(rate)];
-  return beginLoad(server, ['--keep', ...schedule, ...more, ...requests], ANY_CORE);
+  const schedule = ['--rate', Math.round(rate), '--poisson'];
+  const connections = Math.min(2 * Math.ceil(rate), MOST_CONNECTIONS);
+  const pool = ['--keep', '--reuse-last', '--connections', connections];
+  return beginLoad(server, [...pool, ...schedule, ...more, ...requests], ANY_CORE);
 }
 
 /**

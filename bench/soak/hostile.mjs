@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import * as fcgi from '../../test/support/wire.mjs';
 import { firstWorker, peakRss, rss } from '../harness/usage.mjs';
-import { startSoakPool } from './pool.mjs';
+import { SMALL_YOUNG_GENERATION, startSoakPool } from './pool.mjs';
 
 const { begin, head, record, request, PARAMS, STDIN } = fcgi;
 const SECONDS = 3;
@@ -70,7 +70,7 @@ async function attack(path, { first, next, deaf, inTurn }, signal) {
 export async function hostile(scope) {
   const rows = {};
   for (const [name, input] of Object.entries(INPUTS)) {
-    const pool = await startSoakPool(scope);
+    const pool = await startSoakPool(scope, SMALL_YOUNG_GENERATION);
     const worker = firstWorker(pool.pid);
     await pool.request('/');
     const before = rss(worker);

@@ -5,7 +5,7 @@ import { waitFor } from '../../test/support/pool.mjs';
 import { descriptorsOf } from '../../test/support/processes.mjs';
 import { anonymous, family, sum } from '../harness/usage.mjs';
 import { startLoad } from '../loadgen/index.mjs';
-import { startSoakPool } from './pool.mjs';
+import { SMALL_YOUNG_GENERATION, startSoakPool } from './pool.mjs';
 
 const ROUNDS = 20;
 const WORKERS = 2;
@@ -42,9 +42,7 @@ async function reload(pool, count) {
 }
 
 export async function steady(scope, requests = 10_000_000) {
-  // V8 doubles its young generation when it sees fit, up to 32 MB, which would look like a leak.
-  const youngGeneration = '--node-arg=--max-semi-space-size=4';
-  const pool = await startSoakPool(scope, '--workers', WORKERS, youngGeneration);
+  const pool = await startSoakPool(scope, '--workers', WORKERS, SMALL_YOUNG_GENERATION);
   const samples = [];
   // The first half reloads, to show the overseer and the segment; the second keeps its workers.
   for (let round = 0; round < ROUNDS; round++) {

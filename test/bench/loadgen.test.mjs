@@ -85,6 +85,18 @@ test('HTTP over TCP: chunked replies, kept and idle connections, kinds', async (
   assert.ok(kinds.a.replies > kinds.b.replies && kinds.b.replies > 0);
 });
 
+test('on a schedule, connections take turns unless the last is to be reused', async (t) => {
+  let connections = 0;
+  const server = createHttpServer((req, res) => res.end()).on('connection', () => connections++);
+  const args = [await listen(t, server), '--http', '--keep', '--connections', 50];
+  const schedule = ['--rate', 100, '--requests', 50, '--duration', 60];
+  await load(...args, ...schedule);
+  assert.equal(connections, 50);
+  connections = 0;
+  assert.equal((await load(...args, ...schedule, '--reuse-last')).replies, 50);
+  assert.ok(connections < 50, `${connections} were opened`);
+});
+
 test('a pool gets the params and the body that were asked for', async (t) => {
   const source = `export default async (env) =>
     [200, {}, [env.PATH_INFO, env.HTTP_X_A, env.B, (await env.blade.body()).length].join()];`;
