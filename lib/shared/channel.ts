@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { ChannelHandle } from '../addon';
 import { checkFunction } from './arguments';
 import { fromStored, toStored } from './stored';
@@ -8,6 +9,8 @@ import type { WakeUps } from './wake-ups';
 const TURN_MS = 1;
 
 class Subscription<Message> {
+  /** A wake-up has the context of whichever request in this process was the first to wait. */
+  readonly #context = new AsyncResource('bladefcgi:subscription');
   #id: number | undefined;
   #missed = 0;
   #nextTurn: NodeJS.Immediate | undefined;
@@ -44,7 +47,8 @@ class Subscription<Message> {
     const missed = this.#missed + this.handle.takeMissed(this.#id as number);
     this.#missed = message === undefined ? missed + 1 : 0;
     try {
-      if (message !== undefined) this.subscriber(message as Message, missed);
+      if (message !== undefined)
+        this.#context.runInAsyncScope(this.subscriber, undefined, message as Message, missed);
     } catch (error) {
       // It is uncaught, as from any listener, and costs the others nothing.
       queueMicrotask(() => {

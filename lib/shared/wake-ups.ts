@@ -15,7 +15,7 @@ export class WakeUps {
   /** A caller misses no wake-up if it checks its condition and calls this in the same tick. */
   add(listener: () => void, { keepAlive = true } = {}): void {
     if (!this.#listening) {
-      this.#objects.listen(() => this.#listeners.forEach((each) => each()));
+      this.#objects.listen(() => this.#tell());
       this.#listening = true;
     }
     this.#listeners.add(listener);
@@ -35,5 +35,11 @@ export class WakeUps {
       };
       this.add(listener);
     });
+  }
+
+  /** A listener that is added meanwhile waits for its own wake-up, or this might never end. */
+  #tell(): void {
+    for (const listener of Array.from(this.#listeners))
+      if (this.#listeners.has(listener)) listener();
   }
 }

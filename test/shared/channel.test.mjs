@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { test } from 'node:test';
 import { sleepsOf } from '../support/processes.mjs';
 import { waitFor } from '../support/wait.mjs';
@@ -35,6 +36,33 @@ test('each subscriber hears what is published from then on, until it ends', asyn
     /too large for the channel 'news'/,
   );
   assert.throws(() => channel.publish(), /a message must be/);
+});
+
+test('a subscriber runs in the async context of its own subscribe', async () => {
+  const channel = join(newSegment()).blade.newChannel('news');
+  const [storage, seen] = [new AsyncLocalStorage(), []];
+  const subscribe = () => channel.subscribe(() => seen.push(storage.getStore()));
+  const ends = [storage.run('first', subscribe), storage.run('second', subscribe), subscribe()];
+  channel.publish('');
+  await waitFor(() => seen.length === 3);
+  assert.deepEqual(seen, ['first', 'second', undefined]);
+  for (const end of ends) end();
+});
+
+test('subscribers that answer each other for ever let the event loop turn', async () => {
+  const channel = join(newSegment()).blade.newChannel('news');
+  let [rounds, hasTurned] = [0, false];
+  const again = () => {
+    const end = channel.subscribe(() => {
+      end();
+      if (rounds++ === 0) setImmediate(() => (hasTurned = true));
+      if (!hasTurned && rounds < 100_000) again();
+    });
+    channel.publish('');
+  };
+  again();
+  await waitFor(() => hasTurned);
+  assert.ok(rounds < 100_000);
 });
 
 test("each publisher's messages come in order, and an idle subscriber sleeps", async (t) => {
