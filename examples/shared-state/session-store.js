@@ -18,6 +18,7 @@ export function sessionStore(cache) {
   return Object.assign(new session.Store(), {
     get: calling((id) => JSON.parse(cache.get(id) ?? 'null')),
     set: calling(save),
+    // This takes two steps, so it undoes a change that another worker makes between them.
     touch: calling((id, { cookie }) => {
       const stored = cache.get(id);
       if (stored) save(id, { ...JSON.parse(stored), cookie });

@@ -24,21 +24,23 @@ function startRecipe(t, source, args = []) {
 
 const seat = (index) => `bladefcgi_worker=${index % 3}`;
 
-test('exactly 5 of 100 concurrent requests pass a limit of 5', async (t) => {
+test('exactly 5 of 100 concurrent requests pass a limit of 5, behind another limiter', async (t) => {
   const pool = await startRecipe(
     t,
-    `import rateLimit from 'express-rate-limit';
+    `import { rateLimit } from 'express-rate-limit';
     import { rateLimitStore } from './rate-limit-store.js';
-    const store = rateLimitStore(getBlade().newCache('limits'));
+    const cache = getBlade().newCache('limits');
+    const limiter = (limit, name) => rateLimit({ limit, windowMs: 2 ** 31 - 1, store: rateLimitStore(cache, name) });
     export default express()
       .use((req, res, next) => (res.set('pid', process.pid), next()))
-      .use(rateLimit({ limit: 5, windowMs: 2 ** 31 - 1, store }), (req, res) => res.end());`,
+      .use(limiter(100, 'wide'), limiter(5, 'narrow'), (req, res) => res.end());`,
   );
   const ask = (_, index) => pool.request('/', { headers: { cookie: seat(index) } });
   const replies = await Promise.all(Array.from({ length: 100 }, ask));
   const count = (wanted) => replies.filter(({ status }) => status === wanted).length;
   assert.deepEqual([count(200), count(429)], [5, 95]);
   assert.equal(new Set(replies.map(({ headers }) => headers.pid)).size, 3);
+  assert.doesNotMatch(pool.log(), /ERR_ERL/);
 });
 
 test('a session is the same on every worker, outlasts a reload, and can be ended', async (t) => {
@@ -96,8 +98,14 @@ test("a room's broadcast reaches its clients on all workers, and no others", asy
     const io = new Server(createServer().listen(3000), { adapter }).on('connection', (socket) => {
       socket.on('join', (room, done) => (socket.join(room), done(process.pid)));
       socket.on('say', (room, bytes) => io.to(room).emit('said', room, bytes));
+      socket.on('show', (room) => {
+        const user = new (class { password = 'secret'; toJSON = () => ({ born: new Date(0) }); })();
+        io.to(room).emit('shown', 'x'.repeat(2 ** 20));
+        io.to(room).emit('shown', new Proxy({ users: [user], method() {}, none: null }, {}));
+      });
       socket.on('count', async (room, done) => done(await io.in(room).fetchSockets().then((all) => all.length, String)));
-    });`,
+    });
+    for (let i = 0; i < 12; i++) io.server.of('/' + i);`,
     ['--http', address, '--drain-timeout=50ms'],
   );
   const enter = async (room, index) => {
@@ -116,6 +124,15 @@ test("a room's broadcast reaches its clients on all workers, and no others", asy
     ['a hello', 'a hello', 'a hello', 'b hello'],
   );
   assert.equal(await clients[3].socket.emitWithAck('count', 'a'), 3);
+
+  // A client of another worker gets what a local one does, or else the log says why not.
+  const shown = [];
+  clients[0].socket.on('shown', (value) => shown.push(value));
+  clients[1].socket.emit('show', 'a');
+  await waitFor(() => shown.length > 0);
+  assert.deepEqual(shown, [{ users: [{ born: new Date(0).toJSON() }], none: null }]);
+  await pool.waitForLog(/too large for the channel 'socket.io'/);
+  assert.doesNotMatch(pool.log(), /MaxListeners/);
 
   // Nobody waits for the workers that have left.
   for (const { socket } of clients) socket.close();
