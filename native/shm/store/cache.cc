@@ -98,20 +98,26 @@ class Cache::Draft {
   uint64_t ticket_ = 0;
 };
 
-Cache::Cache(const Segment& segment, const Region& region, uint32_t slot)
+Cache::Cache(const Segment& segment, const Region& region, uint32_t slot,
+             std::shared_ptr<const Mapping> mapping)
     : geometry_(region.size),
       largest_entry_(std::min<size_t>(region.size / kEntriesAtLeast, kLargestEntry)),
-      mapping_(segment, region.offset, geometry_.bytes()),
-      header_(*mapping_.At<CacheHeader>()),
+      mapping_(std::move(mapping)),
+      header_(*mapping_->At<CacheHeader>()),
       counters_(header_.counters.at(slot)),
       writing_(segment.stores().writers.at(slot).serial),
       secret_{AgreeOnRandom(header_.secret[0]), AgreeOnRandom(header_.secret[1])},
-      blocks_({mapping_.At<BlockState>(geometry_.states_at()), geometry_.blocks},
-              {mapping_.At<Block>(geometry_.blocks_at()), geometry_.blocks}, counters_.blocks,
+      blocks_({mapping_->At<BlockState>(geometry_.states_at()), geometry_.blocks},
+              {mapping_->At<Block>(geometry_.blocks_at()), geometry_.blocks}, counters_.blocks,
               RandomWord()),
-      index_({mapping_.At<Bucket>(sizeof(CacheHeader)), geometry_.buckets}, blocks_,
+      index_({mapping_->At<Bucket>(sizeof(CacheHeader)), geometry_.buckets}, blocks_,
              largest_entry_),
       evictor_(segment.scoreboard(), segment.stores(), blocks_, index_, counters_.evictions) {}
+
+std::shared_ptr<const Mapping> Cache::Map(const Segment& segment, const Region& region) {
+  return std::make_shared<const Mapping>(segment, region.offset,
+                                         CacheGeometry(region.size).bytes());
+}
 
 Cache::Figures Cache::ReadFigures(const Segment& segment, const Region& region) {
   const Mapping mapping(segment, region.offset, sizeof(CacheHeader));

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "shm/store/evictor.h"
 
 namespace blade::shm {
@@ -15,8 +17,13 @@ class Cache {
     double fill = 0;
   };
 
-  Cache(const Segment& segment, const Region& region, uint32_t slot);
+  Cache(const Segment& segment, const Region& region, uint32_t slot)
+      : Cache(segment, region, slot, Map(segment, region)) {}
+  // Threads can share one mapping. ThreadSanitizer sees no race between two addresses.
+  Cache(const Segment& segment, const Region& region, uint32_t slot,
+        std::shared_ptr<const Mapping> mapping);
 
+  static std::shared_ptr<const Mapping> Map(const Segment& segment, const Region& region);
   static Figures ReadFigures(const Segment& segment, const Region& region);
 
   // A key and its value may have this many bytes together.
@@ -41,7 +48,7 @@ class Cache {
 
   CacheGeometry geometry_;
   size_t largest_entry_;
-  Mapping mapping_;
+  std::shared_ptr<const Mapping> mapping_;
   CacheHeader& header_;
   CacheCounters& counters_;
   Cell<uint32_t>& writing_;

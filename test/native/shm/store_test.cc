@@ -149,11 +149,13 @@ TEST(ThreadsTearNoValueAndLoseNoIncrement) {
   constexpr int kSteps = 20'000;
   std::atomic<int> wrong = 0;
   std::atomic<int> added = 0;
+  const auto small_memory = Cache::Map(pool.segment, pool.region);
+  const auto large_memory = Cache::Map(pool.segment, roomy);
   std::vector<std::jthread> threads;
   for (int thread = 0; thread < 3; ++thread) {
     threads.emplace_back([&, slot = NewWorker(pool.segment)] {
-      Cache small(pool.segment, pool.region, slot);
-      Cache large(pool.segment, roomy, slot);
+      Cache small(pool.segment, pool.region, slot, small_memory);
+      Cache large(pool.segment, roomy, slot, large_memory);
       std::mt19937_64 random(slot);
       Value value;
       for (int step = 0; step < kSteps; ++step) {
@@ -184,6 +186,59 @@ TEST(AFullBucketGivesUpItsOldestKey) {
   for (const Value& key : keys) cache.Set(key, key, 0);
   Value value;
   for (size_t i = 0; i < keys.size(); ++i) CHECK_EQ(cache.Get(keys[i], value), i > 0);
+}
+
+// The threads have one Channel, so that the sanitizer sees them at the same addresses.
+TEST(AThreadHearsOfEveryMessageOrOfItsLoss) {
+  StoreFixture pool;
+  Channel channel(pool.segment, pool.channel_region, NewWorker(pool.segment));
+  constexpr uint64_t kMessages = 20'000;
+  // This maps the ring, which the threads must not both do.
+  channel.Publish({});
+  Channel::Subscription subscription(channel);
+  const std::jthread publisher([&] {
+    Value message;
+    for (uint64_t number = 1; number <= kMessages; ++number) {
+      Stamp(message, number << 16);
+      channel.Publish(message);
+    }
+  });
+  Value message;
+  for (uint64_t number = 0; number < kMessages;) {
+    if (!subscription.Receive(message)) continue;
+    number += 1 + subscription.TakeMissed();
+    CHECK(IsStamped(message));
+    CHECK_EQ(message.words()[0] >> 16, number);
+  }
+}
+
+TEST(AReaderThatIsStoppedInAMessageDropsItOnceOverwritten) {
+  StoreFixture pool;
+  Channel channel(pool.segment, pool.channel_region, NewWorker(pool.segment));
+  const Channel::Subscription from_the_start(channel);
+  Value message;
+  uint64_t number = 0;
+  const auto publish = [&](size_t bytes) {
+    for (size_t sent = 0; sent < bytes; sent += message.size()) {
+      Stamp(message, ++number << 16);
+      channel.Publish(message);
+    }
+  };
+  publish(Channel::kRingBytes);
+
+  Word& reads = NamedObjects(pool.segment).OpenAtomic("reads", 0);
+  // It reads the oldest message again and again, so that this is where a stop finds it.
+  Process reader([&] {
+    while (!Channel::Subscription(from_the_start).Receive(message) || IsStamped(message)) ++reads;
+  });
+  for (int round = 0; round < 50; ++round) {
+    const uint64_t goal = reads + 2;
+    WaitFor([&] { return reads >= goal; });
+    reader.Stop();
+    publish(size_t{16} * 1024);
+    reader.Continue();
+  }
+  CHECK(reader.Kill());
 }
 
 TEST(KillsAndStopsTearNoMessageAndKeepTheOrder) {
