@@ -5,8 +5,9 @@ import session from 'express-session';
 const DAY = 86_400_000;
 
 export function sessionStore(cache) {
-  const save = (id, data) =>
-    cache.set(id, JSON.stringify(data), { ttl: Math.max(1, data.cookie.maxAge ?? DAY) });
+  // The cookie has a key of its own, so that renewing it cannot undo another worker's change.
+  const touch = (id, { cookie }) =>
+    cache.set(`cookie:${id}`, JSON.stringify(cookie), { ttl: Math.max(1, cookie.maxAge ?? DAY) });
   const calling =
     (fn) =>
     (id, ...rest) => {
@@ -16,13 +17,15 @@ export function sessionStore(cache) {
         .then((result) => done(null, result), done);
     };
   return Object.assign(new session.Store(), {
-    get: calling((id) => JSON.parse(cache.get(id) ?? 'null')),
-    set: calling(save),
-    // This takes two steps, so it undoes a change that another worker makes between them.
-    touch: calling((id, { cookie }) => {
-      const stored = cache.get(id);
-      if (stored) save(id, { ...JSON.parse(stored), cookie });
+    get: calling((id) => {
+      const [cookie, data] = [cache.get(`cookie:${id}`), cache.get(`data:${id}`)];
+      return cookie && data ? { ...JSON.parse(data), cookie: JSON.parse(cookie) } : null;
     }),
-    destroy: calling((id) => void cache.delete(id)),
+    set: calling((id, data) => {
+      touch(id, data);
+      cache.set(`data:${id}`, JSON.stringify(data));
+    }),
+    touch: calling(touch),
+    destroy: calling((id) => void cache.delete(`data:${id}`)),
   });
 }

@@ -79,12 +79,34 @@ test('a session lasts while it is used, even if it does not change', async (t) =
     const options = { secret: 'test', resave: false, saveUninitialized: true, rolling: true };
     export default express()
       .use(session({ ...options, cookie: { maxAge: 60_000 }, store: sessionStore(cache) }))
-      .get('/', (req, res) => res.json(JSON.parse(cache.get(req.sessionID) ?? '{}').cookie?.expires ?? ''));`,
+      .get('/', (req, res) => res.json(JSON.parse(cache.get('cookie:' + req.sessionID) ?? '{}').expires ?? ''));`,
   );
   const [cookie] = /connect\.sid=[^;]+/.exec((await pool.request('/')).headers['set-cookie']);
   const expiry = async () => (await pool.request('/', { headers: { cookie } })).json();
   const first = await expiry();
   await waitFor(async () => (await expiry()) > first);
+});
+
+test('renewing a session does not undo a logout that comes meanwhile', async (t) => {
+  const pool = await startRecipe(
+    t,
+    `import { promisify } from 'node:util';
+    import { sessionStore } from './session-store.js';
+    const cache = getBlade().newCache('sessions');
+    const [store, data] = [sessionStore(cache), { user: 'a', cookie: {} }];
+    const call = (target, method, ...args) => promisify(target[method])('id', ...args);
+    const writes = [];
+    const slow = sessionStore({ get: (key) => cache.get(key), set: (...args) => writes.push(args) });
+    export default express().get('/', async (req, res) => {
+      await call(store, 'set', data);
+      const before = await call(store, 'get');
+      await call(slow, 'touch', data);
+      await call(store, 'destroy');
+      for (const args of writes) cache.set(...args);
+      res.json([before.user, await call(store, 'get')]);
+    });`,
+  );
+  assert.deepEqual((await pool.request('/')).json(), ['a', null]);
 });
 
 test("a room's broadcast reaches its clients on all workers, and no others", async (t) => {
