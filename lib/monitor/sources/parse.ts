@@ -18,7 +18,17 @@ const SAMPLE = new RegExp(
 );
 const LABEL = new RegExp(`\\s*([a-zA-Z_]\\w*)\\s*=\\s*(${QUOTED})\\s*(?:,\\s*|$)`, 'gy');
 const TYPES = new Set(['counter', 'gauge', 'histogram', 'summary', 'untyped']);
+/** In a family of such a type, this label holds a number. */
+const NUMERIC_LABELS: Record<string, string> = { histogram: 'le="', summary: 'quantile="' };
+const ONLY_NUMBER = new RegExp(`^(?:${NUMBER})$`);
 const LONGEST_LINE = 16 * 1024;
+
+/** Prometheus refuses a number that overflows, and with it the whole scrape. */
+function checkNumber(text: string): void {
+  if (!ONLY_NUMBER.test(text) || Math.abs(Number(text)) === Infinity) {
+    throw new Error('has a bad number');
+  }
+}
 
 function readLabels(text: string, own: string): string[] {
   const matches = [...text.matchAll(LABEL)];
@@ -63,11 +73,13 @@ class TextReader {
     if (this.#series.has(series)) throw new Error('repeats a series');
     this.#series.add(series);
     const base = this.families.get(name.replace(/_(?:bucket|sum|count)$/, ''));
-    const isPart = base && (base.type === 'histogram' || base.type === 'summary');
+    const family = base && NUMERIC_LABELS[base.type] ? base : this.#family(name);
+    const start = NUMERIC_LABELS[family.type];
+    const numeric = start && labels.find((label) => label.startsWith(start));
+    if (numeric) checkNumber(numeric.slice(start.length, -1));
+    checkNumber(value);
     const all = [...labels, this.label.join('=')].join();
-    (isPart ? base : this.#family(name)).samples.push(
-      `${name}{${all}} ${value.replace('Nan', 'NaN')}\n`,
-    );
+    family.samples.push(`${name}{${all}} ${value.replace('Nan', 'NaN')}\n`);
   }
 
   #family(name: string): Family {
