@@ -3,6 +3,7 @@ import type { Role } from '../addon';
 import { asksForWebSocket } from '../common/http-text';
 import type { LogFields } from '../common/log';
 import type { RequestSettings } from '../common/settings';
+import type { HeaderShape } from './params/headers';
 import { buildList, findParam, type Params, parsePairs } from './params/params';
 import { PATH_PARAMS } from './params/paths';
 import { Reply, type ReplyOwner } from './reply/reply';
@@ -50,6 +51,7 @@ export class Exchange {
     readonly isHttp: boolean,
     /** This is `[name, value, ...]`, for an HTTP request to a handler that wants it. */
     readonly rawHeaders: string[] | undefined,
+    readonly headerShape: HeaderShape | undefined,
   ) {
     this.#owner = owner;
     this.#job = job;

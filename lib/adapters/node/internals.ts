@@ -1,7 +1,7 @@
 // This file lists every private part of node:http that this interface relies on. The differential
 // test, run on each supported Node, shows whether they still hold.
 import { EventEmitter } from 'node:events';
-import { type IncomingMessage, type Server, Server as HttpServer, ServerResponse } from 'node:http';
+import { IncomingMessage, type Server, Server as HttpServer, ServerResponse } from 'node:http';
 import type { Exchange } from '../../request/exchange';
 
 export type WriteCallback = (error?: Error | null) => void;
@@ -13,6 +13,7 @@ export type Request = IncomingMessage & {
   _consuming: boolean;
   _dump(): void;
   _readableState: Record<'ended' | 'endEmitted' | 'destroyed' | 'closed' | 'closeEmitted', boolean>;
+  [key: symbol]: unknown;
 };
 
 export type Response = Omit<ServerResponse, 'socket'> & {
@@ -47,12 +48,14 @@ function symbolOf(holder: object, description: string): symbol {
 }
 
 const server = new HttpServer();
+const request = new IncomingMessage(null as never);
 const response = new ServerResponse({ method: 'GET' } as IncomingMessage);
 
 export const kCapture = symbolOf(new EventEmitter(), 'kCapture');
 export const kIncomingMessage = symbolOf(server, 'IncomingMessage');
 export const kServerResponse = symbolOf(server, 'ServerResponse');
 export const kUniqueHeaders = symbolOf(server, 'kUniqueHeaders');
+export const kHeaders = symbolOf(request, 'kHeaders');
 export const kNeedDrain = symbolOf(response, 'kNeedDrain');
 
 export type AppServer = Server & {

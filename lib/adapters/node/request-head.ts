@@ -1,23 +1,28 @@
 import type { Exchange } from '../../request/exchange';
-import { requestHeaders, requestHost, textParam } from '../../request/params/headers';
-import type { Request } from './internals';
+import {
+  type HeaderShape,
+  requestHeaders,
+  requestHost,
+  textParam,
+} from '../../request/params/headers';
+import { kHeaders, type Request } from './internals';
 
-function sentHost(headers: string[]): string | undefined {
-  for (let at = 0; at < headers.length; at += 2) {
-    const name = headers[at] as string;
-    if (name === 'Host' || (name.length === 4 && name.toLowerCase() === 'host'))
-      return headers[at + 1];
+function objectOf(shape: HeaderShape, list: string[]): Record<string, string> {
+  const headers = shape.object(list);
+  for (let at = shape.length; at < list.length; at += 2) {
+    headers[list[at] as string] = list[at + 1] as string;
   }
-  return undefined;
+  return headers;
 }
 
 /** Gives a new IncomingMessage all that the request's head says. */
 export function fillHead(req: Request, exchange: Exchange): void {
-  const { env, rawHeaders } = exchange;
-  const headers = rawHeaders ?? requestHeaders(exchange);
+  const { env, rawHeaders, headerShape } = exchange;
+  const headers = rawHeaders ?? requestHeaders(exchange, headerShape);
   req._addHeaderLines(headers, headers.length);
+  if (headerShape) req[kHeaders] = objectOf(headerShape, headers);
   // A trusted proxy, or a target that is a whole URL, overrules the Host that was sent.
-  if (rawHeaders !== undefined && sentHost(headers) !== env.HTTP_HOST)
+  if (rawHeaders !== undefined && req.headers.host !== env.HTTP_HOST)
     req.headers.host = requestHost(env);
   // These are HTTP/1 objects whatever the client spoke, and frameworks choose their code by this.
   req.httpVersionMajor = req.httpVersionMinor = 1;

@@ -11,10 +11,17 @@ const INTERIM = /^HTTP\/1\.1 (?!101)(1\d\d) [^]*\r\n\r\n$/;
 export const familyOf = (address: string): string => (address.includes(':') ? 'IPv6' : 'IPv4');
 
 /**
+ * An emitter makes its table of listeners when it gets the first. EventEmitter's constructor would
+ * make it at once, which costs more than the rest of this socket.
+ */
+const LazyEmitter = function () {} as unknown as typeof EventEmitter;
+LazyEmitter.prototype = EventEmitter.prototype;
+
+/**
  * This is `req.socket`, the client's connection as the web server describes it. It carries no
  * bytes, and has as much of net.Socket as Node's message classes and the usual middleware look at.
  */
-export abstract class ClientSocket extends EventEmitter {
+export abstract class ClientSocket extends LazyEmitter {
   readable = true;
   writable = true;
   destroyed = false;

@@ -6,11 +6,24 @@ const MAX_CACHED_LENGTH = 64;
 const LETTER_H = 72;
 const DIGITS = /^\d+$/;
 
-/** This caches each param's header name. It is empty for non-headers and for those in FRAMING. */
+/** This caches `headerName`. */
 const names = new Map<string, string>();
 const FRAMING = new Set(['HTTP_CONTENT_LENGTH', 'HTTP_CONTENT_TYPE', 'HTTP_TRANSFER_ENCODING']);
+/** These headers are worked out from several params, and go last. */
+export const FRAMING_NAMES = ['content-length', 'content-type', 'transfer-encoding'];
 
-function headerName(param: string): string {
+/** This is compiled for a frequent list of headers, no two of which have one name. */
+export interface HeaderShape {
+  /** This counts the items of the list, before any in FRAMING_NAMES. */
+  readonly length: number;
+  /** Makes the list from the params. Over HTTP there is none, as the list is `rawHeaders`. */
+  readonly list: ((env: Exchange['env']) => string[]) | undefined;
+  /** Gives the list's values by their names in lower case. */
+  object(list: string[]): Record<string, string>;
+}
+
+/** Returns '' for a param that is no header, or is in FRAMING. */
+export function headerName(param: string): string {
   let name = names.get(param);
   if (name !== undefined) return name;
   const isHeader = param.startsWith('HTTP_') && !FRAMING.has(param);
@@ -27,9 +40,7 @@ export function textParam(env: Exchange['env'], name: string): string {
   return typeof value === 'string' ? value : '';
 }
 
-/** Returns the params' HTTP headers as `[name, value, ...]`, with names in lower case. */
-export function requestHeaders(exchange: Exchange): string[] {
-  const { env } = exchange;
+function listHeaders(env: Exchange['env']): string[] {
   const headers: string[] = [];
   for (const param in env) {
     if (param.charCodeAt(0) !== LETTER_H) continue;
@@ -38,6 +49,16 @@ export function requestHeaders(exchange: Exchange): string[] {
     if (name !== '' && typeof value === 'string') headers.push(name, value);
   }
   if (env.HTTP_HOST === undefined) headers.push('host', requestHost(env));
+  return headers;
+}
+
+/**
+ * Returns the params' HTTP headers as `[name, value, ...]`, with names in lower case. A shape holds
+ * only until the app has had the chance to change `env`.
+ */
+export function requestHeaders(exchange: Exchange, shape?: HeaderShape): string[] {
+  const { env } = exchange;
+  const headers = shape?.list?.(env) ?? listHeaders(env);
   const type = env.CONTENT_TYPE || env.HTTP_CONTENT_TYPE;
   if (typeof type === 'string' && type !== '') headers.push('content-type', type);
   addFraming(headers, exchange);

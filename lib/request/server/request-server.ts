@@ -6,11 +6,11 @@ import { Exchange, type ExchangeOwner } from '../exchange';
 import { AbortError } from '../reply/failures';
 import type { Handler } from '../handler';
 import { late, loadLateModules } from '../late-modules';
-import { type Builder, paramsBuilder, rawHeadersBuilder } from '../params/builders';
-import type { Params } from '../params/params';
+import { buildList, buildParams, type Params } from '../params/params';
 import { applyPathRule, PATH_PARAMS } from '../params/paths';
 import { LazyRequestContext } from '../request-context';
 import { followRouting, lostParamsError } from '../params/routing';
+import { paramShapes, rawHeaderShapes, type Shapes } from '../params/shapes';
 import type { Head } from '../reply/head';
 import { stickyCookie } from './sticky-cookie';
 import { UpgradedSockets } from './upgraded-sockets';
@@ -50,8 +50,8 @@ export class RequestServer implements ExchangeOwner {
 
   readonly #options: RequestServerOptions;
   readonly #entries: Record<string, unknown> | undefined;
-  readonly #params: Builder<Params>;
-  readonly #rawHeaders = rawHeadersBuilder();
+  readonly #paramShapes: Shapes<Params>;
+  readonly #rawHeaderShapes = rawHeaderShapes();
   readonly #proxyRule: ((params: Params) => string | undefined) | undefined;
   readonly #violations: ViolationLog;
   readonly #exchanges: (Exchange | undefined)[] = [];
@@ -68,7 +68,7 @@ export class RequestServer implements ExchangeOwner {
     this.#upgraded = new UpgradedSockets((count) => segment.setUpgraded(slot, count));
     const entryNames = Object.keys(options.entries);
     this.#entries = entryNames.length > 0 ? options.entries : undefined;
-    this.#params = paramsBuilder([...PATH_PARAMS, ...entryNames, 'blade']);
+    this.#paramShapes = paramShapes([...PATH_PARAMS, ...entryNames, 'blade']);
     this.#proxyRule = proxyRuleFor(options.settings);
     this.#violations = new ViolationLog(options.transport.limits);
     this.done = new Promise((resolve) => (this.#resolveDone = resolve));
@@ -136,7 +136,8 @@ export class RequestServer implements ExchangeOwner {
 
   #onRequest(job: number, text: string, connection: number, sent: string | undefined): void {
     const { details } = this.server;
-    const params = this.#params.build(text, details);
+    const compiled = this.#paramShapes.find(text, details);
+    const params = compiled?.build(text, details) ?? buildParams(text);
     // Caddy spells an unknown length as -1, whereas CGI uses the empty string.
     if (params.CONTENT_LENGTH === '-1') params.CONTENT_LENGTH = '';
     const isPlain = details[DETAIL.plain] === 1;
@@ -145,11 +146,19 @@ export class RequestServer implements ExchangeOwner {
     const bodyless =
       details[DETAIL.bodyless] === 1 && !(isHttp && params.HTTP_TRANSFER_ENCODING !== undefined);
     let refusal = isPlain ? undefined : lostParamsError(params);
-    let raw = sent === undefined ? undefined : this.#rawHeaders.build(sent, details);
+    // Whatever removes a header, as routing and the site's header do, voids the shape.
+    let headerShape = isPlain && !isHttp ? compiled?.headers : undefined;
+    let raw: string[] | undefined;
+    if (sent !== undefined) {
+      const compiledRaw = this.#rawHeaderShapes.find(sent, details);
+      raw = compiledRaw?.build(sent, details) ?? buildList(sent);
+      headerShape = compiledRaw?.headers;
+    }
     if (isHttp && params.HTTP_BLADEFCGI_SITE !== undefined) {
       const site = late.siteHeader();
       refusal = site.applySiteHeader(params, this.settings.siteKey);
       raw &&= site.withoutSiteHeader(raw);
+      headerShape = undefined;
     }
     if (!isPlain) followRouting(params, bodyless, this.settings.pathSource === 'uri');
     const prefix = this.#proxyRule?.(params);
@@ -170,6 +179,7 @@ export class RequestServer implements ExchangeOwner {
       bodyless,
       isHttp,
       raw,
+      headerShape,
     );
     exchange.env.blade = new LazyRequestContext(exchange);
     if (!bodyless && details[DETAIL.bodyArrived] === 1) exchange.input.noticeArrival();
