@@ -3,7 +3,7 @@ import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { inRoot } from '../../scripts/lib/project.mjs';
-import { routesAfter } from '../monitoring/support.mjs';
+import { letters, routesAfter } from '../monitoring/support.mjs';
 import { startApp } from '../overseer/support.mjs';
 import { tempDir } from '../support/pool.mjs';
 
@@ -19,10 +19,12 @@ const APPS = {
   Fastify: `import fastify from 'fastify';
     await fastify().register(async (users) => users.get('/:name', async () => ''), { prefix: '/users' }).listen();`,
   Koa: `import Koa from 'koa'; import Router from '@koa/router';
-    const users = new Router({ prefix: '/users' }).get('/:name', (ctx) => (ctx.body = ''));
+    const users = new Router({ prefix: '/users' })
+      .use((ctx, next) => (ctx.path === '/users/7' ? ctx.throw(401) : next())).get('/:name', (ctx) => (ctx.body = ''));
     new Koa().use(users.routes()).listen(3000);`,
   Hono: `${HONO} export default app;`,
   'Hono on its own server': `${HONO} (await import('@hono/node-server')).serve(app);`,
+  'tiny Hono': `${HONO.replace("'hono'", "'hono/tiny'")} export default { fetch: app.fetch };`,
 };
 
 async function countsAfter(t, source, paths) {
@@ -48,16 +50,39 @@ for (const [name, source] of Object.entries(APPS)) {
 }
 
 for (const name of ['express4', 'express']) {
-  test(`a router of ${name} is named by its mount's pattern, however a client spells that`, async (t) => {
+  test(`a router of ${name} is named by its mount's pattern, however a request gets there or ends`, async (t) => {
     const source = `import express from '${name}';
-      const repos = express.Router().get('/:repo', (req, res) => res.end()).get('/:repo/bad', () => oops);
+      const [ok, bad] = [(req, res) => res.end(), () => oops];
+      const repos = express.Router().get('/:repo', ok).get('/:repo/bad', bad)
+        .get('/:repo/gone', (req, res) => res.sendStatus(404))
+        .get('/:repo/locked', (req, res, next) => next('log in'));
       const user = express.Router().use('/repos', repos);
-      export default express().use('/other', express.Router()).use('/users/:name', user);`;
-    const paths = ['/users/ann/repos/a', '/USERS/b%20b/repos/b', '/users/users/repos/c'];
-    const counts = await countsAfter(t, source, [...paths, '/users/cy/repos/d/bad']);
-    assert.deepEqual(counts, [
-      'GET /users/:name/repos/:repo 3',
-      'GET /users/:name/repos/:repo/bad 1',
+      const api = express.Router().use('/a', express.Router().get('/:id', bad))
+        .use('/b', express.Router().get('/:id', bad)).use((error, req, res, next) => res.sendStatus(500));
+      export default express().use('/other', express.Router()).use('/users/:name', user).use('/api', api)
+        .use('/shops/:shop', express().use('/repos', express.Router().get('/:repo', ok).get('/:repo/bad', bad)))
+        .use(/^\\/v[a-z]+/, express.Router().get('/any', ok))
+        .use((error, req, res, next) => (error === 'log in' ? res.redirect('/') : next(error)));`;
+    const scan = Array.from({ length: 130 }, (_, i) => `/vv${letters(i)}/any`);
+    const counts = await countsAfter(t, source, [
+      ...scan,
+      ...['/users/ann/repos/a', '/USERS/b%20b/repos/b', '/users/users/repos/c'],
+      ...['bad', 'gone', 'locked'].map((end) => `/users/cy/repos/d/${end}`),
+      ...['/api/a/x', '/api/b/x', '/shops/acme/repos/a', '/shops/zed/repos/a/bad'],
     ]);
+    assert.deepEqual(
+      counts.filter((count) => !count.startsWith('GET /vv')),
+      [
+        '(other) 4',
+        'GET /api/a/:id 1',
+        'GET /api/b/:id 1',
+        'GET /shops/:shop/repos/:repo 1',
+        'GET /shops/:shop/repos/:repo/bad 1',
+        'GET /users/:name/repos/:repo 3',
+        'GET /users/:name/repos/:repo/bad 1',
+        'GET /users/:name/repos/:repo/gone 1',
+        'GET /users/:name/repos/:repo/locked 1',
+      ],
+    );
   });
 }

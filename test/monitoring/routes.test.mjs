@@ -5,14 +5,12 @@ import { native } from '../../dist/addon/index.js';
 import { foldPath } from '../../dist/worker/observe/routes/fold-path.js';
 import { startApp } from '../overseer/support.mjs';
 import { openWire } from '../support/wire.mjs';
-import { routesAfter } from './support.mjs';
+import { letters, routesAfter } from './support.mjs';
 
 const source = `export default ({ PATH_INFO: path, QUERY_STRING: name, blade }) => {
   if (name) blade.route = decodeURIComponent(name);
-  return [path.startsWith('/missing') ? 404 : 200, {}, ''];
+  return [{ missing: 404, locked: 401 }[path.split('/')[1]] ?? 200, {}, ''];
 };`;
-
-const letters = (number) => [...String(number)].map((digit) => 'ghijklmnop'[digit]).join('');
 
 test("a path's ids are folded, and its words stay", () => {
   const folded = {
@@ -32,7 +30,7 @@ test("a scanner's thousands of URLs push out no route, and leave room for new on
   const wire = await openWire(t, pool.socket);
   await wire.ask('/real/1');
   for (let i = 0; i < 1500; i++) {
-    await wire.ask(`/missing/${letters(i)}`);
+    await wire.ask(`/${i % 2 ? 'missing' : 'locked'}/${letters(i)}`);
     await wire.ask(`/${letters(i)}`, { method: i % 2 ? 'GET' : `X${letters(i)}` });
   }
   for (let i = 0; i < 5; i++) await wire.ask(`/later/${i}`);

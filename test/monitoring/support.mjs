@@ -81,3 +81,6 @@ export function routesAfter(count, readStatus) {
     return routes.reduce((sum, { requests }) => sum + requests, 0) === count && routes;
   });
 }
+
+/** Spells a number so that it is not taken for an id. */
+export const letters = (number) => [...String(number)].map((digit) => 'ghijklmnop'[digit]).join('');

@@ -6,6 +6,7 @@ interface Match {
 }
 
 interface Layer extends Match {
+  name?: string;
   route?: unknown;
   handle?: { stack?: Layer[] };
   /** Older versions return true, and leave the match in the layer, where they have done with the last. */
@@ -16,11 +17,17 @@ interface Router {
   stack?: Layer[];
 }
 
-export interface ExpressRequest {
-  route?: unknown;
-  baseUrl?: string;
+interface App {
+  parent?: App;
   /** Express 4 has `_router`, and throws when asked for `router`. */
-  app?: { _router?: Router; router?: Router };
+  _router?: Router;
+  router?: Router;
+}
+
+export interface ExpressRequest {
+  route?: { path?: unknown };
+  baseUrl?: string;
+  app?: App;
 }
 
 /** Puts each param's name in place of its value. Mounts ignore case, and clients may vary it. */
@@ -35,25 +42,52 @@ function patternOf({ path = '', params = {} }: Match): string {
   return pattern.join('/');
 }
 
+/** Returns the pattern of the layer's mount and the path below it, if the layer takes the path. */
+function enter(layer: Layer, path: string): [pattern: string, rest: string] | undefined {
+  const found = layer.match(path);
+  if (!found) return undefined;
+  const match = found === true ? layer : found;
+  return [patternOf(match), path.slice(match.path?.replace(/\/$/, '').length)];
+}
+
 function search(stack: Layer[], route: unknown, path: string): string | undefined {
   for (const layer of stack) {
     if (layer.route === route) return '';
-    const found = layer.handle?.stack && layer.match(path);
-    if (!found) continue;
-    const match = found === true ? layer : found;
-    const [pattern, rest] = [patternOf(match), path.slice(match.path?.replace(/\/$/, '').length)];
-    const below = search(layer.handle?.stack ?? [], route, rest || '/');
-    if (below !== undefined) return pattern + below;
+    const entry = layer.handle?.stack && enter(layer, path);
+    if (!entry) continue;
+    const below = search(layer.handle?.stack ?? [], route, entry[1] || '/');
+    if (below !== undefined) return entry[0] + below;
   }
   return undefined;
 }
 
+/** Returns the text before the route's own part of the path, which `baseUrl` loses at an error. */
+function baseOf({ route, baseUrl = '' }: ExpressRequest, path: string): string {
+  const own = route?.path;
+  if (typeof own !== 'string' || /[*?+({]/.test(own)) return baseUrl;
+  const segments = path.replace(/\/$/, '').split('/');
+  const base = segments.slice(0, segments.length - (own.match(/\/[^/]/g)?.length ?? 0)).join('/');
+  return base.startsWith(baseUrl) ? base : baseUrl;
+}
+
+/** Nothing leads from an app to one that is mounted in it, so only the first mount has a pattern. */
+function mountOfApp(stack: Layer[], base: string): string | undefined {
+  const entries = stack.map((layer) => layer.name === 'mounted_app' && enter(layer, base || '/'));
+  // An app that is mounted at the root takes every path, so the closest match counts.
+  const [closest] = entries
+    .filter((entry) => !!entry)
+    .toSorted((a, b) => a[1].length - b[1].length);
+  return closest && closest[0] + closest[1].toLowerCase().replace(/\/$/, '');
+}
+
 /** Returns the pattern at which the route's router is mounted, or else the text that led there. */
-export function mountOf({ app, route, baseUrl = '' }: ExpressRequest, path: string): string {
+export function mountOf(request: ExpressRequest, path: string): string {
+  const { route, baseUrl = '' } = request;
+  let { app } = request;
+  while (app?.parent) app = app.parent;
   try {
-    // Nothing leads from an app to one that is mounted in it, so that search finds nothing.
     const stack = (app?._router ?? app?.router)?.stack ?? [];
-    return search(stack, route, path) || baseUrl;
+    return (search(stack, route, path) ?? mountOfApp(stack, baseOf(request, path))) || baseUrl;
   } catch {
     // The path has a malformed escape.
     return baseUrl;

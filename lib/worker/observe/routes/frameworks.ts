@@ -6,12 +6,23 @@ import type { Exchange } from '../../../request/exchange';
 import type { Handler } from '../../../request/handler';
 
 const KOA_CONTEXT = Symbol('context');
+/** `hono/tiny` uses the second. */
+const HONO_ROUTERS = {
+  SmartRouter: 'hono/router/smart-router',
+  PatternRouter: 'hono/router/pattern-router',
+};
 
 interface FrameworkRequest {
   fastcgi?: Exchange['env'];
   /** Express sets this. */
   route?: { path?: unknown };
-  [KOA_CONTEXT]?: { _matchedRoute?: unknown };
+  [KOA_CONTEXT]?: KoaContext;
+}
+
+interface KoaContext {
+  _matchedRoute?: unknown;
+  /** These are the routes and the middleware that take the path. Middleware has no methods. */
+  matched?: { path?: unknown; methods?: string[] }[];
 }
 
 interface Fastify {
@@ -92,17 +103,21 @@ async function watchHono(app: unknown, script: string): Promise<boolean> {
     watchMatch(hono.router);
     return true;
   }
-  let path;
   try {
-    path = createRequire(script).resolve('hono/router/smart-router');
+    for (const [name, module] of Object.entries(HONO_ROUTERS)) {
+      const path = createRequire(script).resolve(module);
+      const asModule = import(pathToFileURL(path.replace('/dist/cjs/', '/dist/')).href);
+      for (const exported of [
+        require.cache[path]?.exports,
+        await asModule.catch(() => undefined),
+      ]) {
+        if (exported?.[name]) watchMatch(exported[name].prototype as HonoRouter);
+      }
+    }
+    return true;
   } catch {
     return false;
   }
-  const asModule = import(pathToFileURL(path.replace('/dist/cjs/', '/dist/')).href);
-  for (const exported of [require.cache[path]?.exports, await asModule.catch(() => undefined)]) {
-    if (exported?.SmartRouter) watchMatch(exported.SmartRouter.prototype as HonoRouter);
-  }
-  return true;
 }
 
 /** Call this once the app has loaded, and serve the handler that it gives. */
@@ -126,8 +141,16 @@ export async function watchRouters(
   };
 }
 
+/** If the router's middleware has ended a request, `_matchedRoute` is that middleware's pattern. */
+function koaPattern({ _matchedRoute: last, matched }: KoaContext, method: string): unknown {
+  if (!Array.isArray(matched)) return last;
+  const routes = matched.filter((layer) => layer?.methods?.includes(method));
+  return routes.some(({ path }) => path === last) ? last : (routes[0]?.path ?? last);
+}
+
 /** Returns the pattern that Express or Koa's router has matched. */
-export function patternOf(request: object | undefined): unknown {
+export function patternOf(request: object | undefined, method: string): unknown {
   const req = request as FrameworkRequest | undefined;
-  return req?.route?.path ?? req?.[KOA_CONTEXT]?._matchedRoute;
+  const context = req?.[KOA_CONTEXT];
+  return req?.route?.path ?? (context && koaPattern(context, method));
 }

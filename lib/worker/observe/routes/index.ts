@@ -12,8 +12,16 @@ const REPEATS = 3;
 const LONGEST_NAME = 160;
 /** Clients choose the paths, so only this many are remembered. */
 const REMEMBERED = 4096;
+/** A mount can hold text that the client chose, so only this many of a route count as patterns. */
+const MOST_MOUNTS = 4;
 
-const isUnrouted = (status: number): boolean => status === 404 || status === 405 || status === 400;
+const isRefusal = (status: number): boolean => status >= 400 && status < 500;
+
+interface ExpressRoute {
+  /** This tells apart routes that have the same pattern. */
+  key: string;
+  mounts: Set<string>;
+}
 
 /** Maps a method and a text to a route's number. */
 class Memo {
@@ -43,6 +51,9 @@ function nameOf(method: string, pattern: string): string {
 export class RouteCounter {
   readonly #patterns = new Memo();
   readonly #paths = new Memo();
+  readonly #mounted = new Memo();
+  readonly #expressRoutes = new WeakMap<object, ExpressRoute>();
+  #keys = 0;
   readonly #sightings = new Map<string, number>();
   readonly #other: number;
   readonly #unrouted: number;
@@ -62,22 +73,49 @@ export class RouteCounter {
     if (typeof own === 'string') return this.#named(method, own);
     const query = url.indexOf('?');
     const path = query < 0 ? url : url.slice(0, query);
-    const pattern = patternOf(request);
+    const pattern = patternOf(request, method);
     if (pattern === undefined) {
-      return this.#paths.get(method, path) ?? this.#guessed(method, path, '', reply.status);
+      const known = this.#paths.get(method, path);
+      if (known !== undefined) return known;
+      const route = this.#guessed(method, percentEncode(foldPath(path)), reply.status);
+      const isFinal = route !== this.#other && route !== this.#unrouted;
+      return isFinal ? this.#paths.set(method, path, route) : route;
     }
-    const { route, baseUrl } = request as ExpressRequest;
-    // On its way to an error handler, Express forgets the mount.
-    if (!route || (!baseUrl && reply.status < 400)) return this.#named(method, String(pattern));
-    const rest = pattern === '/' ? ' ' : ` ${String(pattern)}`;
-    const known = baseUrl ? this.#paths.get(method, baseUrl + rest) : undefined;
+    const req = request as ExpressRequest;
+    if (!req.route || req.route.path !== pattern) return this.#named(method, String(pattern));
+    return this.#ofExpress(req, this.#know(req.route), method, path, reply.status);
+  }
+
+  #know(route: object): ExpressRoute {
+    let known = this.#expressRoutes.get(route);
+    if (!known) {
+      known = { key: ` ${this.#keys++}`, mounts: new Set() };
+      this.#expressRoutes.set(route, known);
+    }
+    return known;
+  }
+
+  #ofExpress(
+    req: ExpressRequest,
+    { key, mounts }: ExpressRoute,
+    method: string,
+    path: string,
+    status: number,
+  ): number {
+    const [pattern, baseUrl] = [String(req.route?.path), req.baseUrl];
+    // On its way to an error handler, Express forgets some or all of the mount.
+    const isBaseWhole = status < 400;
+    if (isBaseWhole && !baseUrl && mounts.has('')) return this.#named(method, pattern);
+    const memoKey = isBaseWhole && baseUrl && baseUrl + key;
+    const known = memoKey ? this.#mounted.get(method, memoKey) : undefined;
     if (known !== undefined) return known;
-    const mount = mountOf(request as ExpressRequest, path);
-    if (mount === '') return this.#named(method, String(pattern));
-    // A mount can still hold text that the client chose.
-    const guessed = this.#guessed(method, mount, rest, reply.status);
-    const isFinal = baseUrl && guessed !== this.#other && guessed !== this.#unrouted;
-    return isFinal ? this.#paths.set(method, baseUrl + rest, guessed) : guessed;
+
+    const mount = percentEncode(foldPath(mountOf(req, path)));
+    const whole = mount && pattern === '/' ? mount : mount + pattern;
+    if (mount === '' || mounts.size < MOST_MOUNTS) mounts.add(mount);
+    if (!mounts.has(mount)) return this.#guessed(method, whole, status);
+    const route = this.#named(method, whole);
+    return memoKey ? this.#mounted.set(method, memoKey, route) : route;
   }
 
   #named(method: string, pattern: string): number {
@@ -87,15 +125,14 @@ export class RouteCounter {
     return this.#patterns.set(method, pattern, route);
   }
 
-  /** A scanner asks for each path once, and mostly gets 404, so those earn no place. */
-  #guessed(method: string, path: string, rest: string, status: number): number {
-    const name = nameOf(method, percentEncode(foldPath(path)) + rest.slice(1));
-    let route = this.server.openRoute(name, isUnrouted(status) ? 0 : ROOM.guessed);
-    if (route === undefined && isUnrouted(status)) return this.#unrouted;
-    if (route === undefined && this.#sight(name) >= REPEATS) {
-      route = this.server.openRoute(name, ROOM.repeated) ?? this.#other;
-    }
-    return route === undefined ? this.#other : this.#paths.set(method, path + rest, route);
+  /** A scanner asks for each path once, and is mostly refused, so those earn no place. */
+  #guessed(method: string, pattern: string, status: number): number {
+    const name = nameOf(method, pattern);
+    const route = this.server.openRoute(name, isRefusal(status) ? 0 : ROOM.guessed);
+    if (route !== undefined) return route;
+    if (isRefusal(status)) return this.#unrouted;
+    if (this.#sight(name) < REPEATS) return this.#other;
+    return this.server.openRoute(name, ROOM.repeated) ?? this.#other;
   }
 
   #sight(name: string): number {
