@@ -1,4 +1,6 @@
 import { closeSync, createReadStream, fstatSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { heartbeatPeriod } from '../child/heartbeat';
 import { monotonicMs } from '../common/clock';
 import { PlainError } from '../common/errors';
 import type { ChildMessage, DiagnosisOrder } from '../common/messages';
@@ -7,13 +9,21 @@ import type { Child } from './children/spawner';
 import { type Diagnosis, WithBody } from './control/protocol';
 import { isOpen, isWorker, seatName } from './policy/state';
 
-/** A blocked worker cannot answer, so a profile waits only this much longer than it samples. */
-const PROFILE_GRACE_MS = 10_000;
+/** A blocked worker cannot answer, so a command waits only this long for it to wake. */
+const GRACE_MS = 10_000;
 const HEAP_TIMEOUT_MS = 10 * 60_000;
+const POLL_MS = 100;
+const BLOCKED = 'its event loop is blocked; --slow-after would log where';
 
 type Answer = { fd: number } | { error: string };
 
 const indexOf = ({ seat }: Child): number => ('index' in seat ? seat.index : -1);
+
+/** A reading that was taken late has an age of 0, and proves nothing. */
+function mayBeBlocked({ vitals, settings }: Child): boolean {
+  const age = vitals?.heartbeatAgeMs;
+  return age !== undefined && (age === 0 || age > 1.5 * heartbeatPeriod(settings));
+}
 
 function takeFile({ portQueue }: Child): Answer {
   const fd = portQueue === undefined ? undefined : native.receiveDescriptor(portQueue, false)?.fd;
@@ -37,7 +47,7 @@ export class Diagnoses {
     const order = { type: 'diagnose', kind: 'profile', duration } as const;
     const workers = this.#serving(worker);
     const free = workers.filter(({ diagnosis }) => !diagnosis);
-    const result = this.#gather(workers, order, duration + PROFILE_GRACE_MS);
+    const result = this.#gather(workers, order, duration + GRACE_MS);
     // A worker may have answered by then, and begun another client's profile.
     const waiters = free.map((child) => [child, this.#waiting.get(child)] as const);
     void clientLeft.then(() => {
@@ -48,10 +58,12 @@ export class Diagnoses {
   }
 
   /** Takes the snapshot of one worker, or of the largest. */
-  heap(worker: number | undefined): Promise<WithBody<Diagnosis>> {
+  async heap(worker: number | undefined): Promise<WithBody<Diagnosis>> {
     const memory = ({ vitals }: Child): number => vitals?.rssBytes ?? 0;
-    const largest = this.#serving(worker).toSorted((a, b) => memory(b) - memory(a));
-    return this.#gather(largest.slice(0, 1), { type: 'diagnose', kind: 'heap' }, HEAP_TIMEOUT_MS);
+    const largest = this.#serving(worker).reduce((a, b) => (memory(b) > memory(a) ? b : a));
+    const obstacle = await this.#waitUntilAwake(largest);
+    if (obstacle) throw new PlainError(`${seatName(largest.seat)}: ${obstacle}`);
+    return this.#gather([largest], { type: 'diagnose', kind: 'heap' }, HEAP_TIMEOUT_MS);
   }
 
   hear(child: Child, { error }: Extract<ChildMessage, { type: 'diagnosis' }>): void {
@@ -79,6 +91,16 @@ export class Diagnoses {
     );
   }
 
+  /** The order for a snapshot lifts the stall time-out, so a worker that hangs must not get it. */
+  async #waitUntilAwake(child: Child): Promise<string | undefined> {
+    for (let waited = 0; this.members.includes(child); waited += POLL_MS) {
+      if (child.diagnosis || !mayBeBlocked(child)) return undefined;
+      if (waited >= GRACE_MS) return BLOCKED;
+      await sleep(POLL_MS, undefined, { ref: false });
+    }
+    return 'it has exited';
+  }
+
   #ask(child: Child, order: DiagnosisOrder, timeout: number): Promise<Answer> | Answer {
     if (child.diagnosis) return { error: `it is still busy with an earlier ${child.diagnosis}` };
     child.diagnosis = order.kind;
@@ -92,7 +114,7 @@ export class Diagnoses {
       const timer = setTimeout(() => {
         // A worker that has hung for good must fall to the stall time-out after all.
         if (child.diagnosis === 'heap') child.diagnosis = undefined;
-        finish({ error: 'its event loop is blocked; --slow-after would log where' });
+        finish({ error: BLOCKED });
       }, timeout);
       this.#waiting.set(child, finish);
     });

@@ -38,10 +38,13 @@ async function writeProfile(fd: number, duration: number): Promise<void> {
 }
 
 async function writeHeap(fd: number, { segment, assignment }: ThisChild<WorkerAssignment>) {
-  for (let waited = 0; waited < QUIET_WITHIN_MS; waited += POLL_MS) {
+  // A request that froze with the worker could get a 504. A lone worker cannot afford to wait.
+  const { workers, requestTimeout } = assignment.settings;
+  const patience = Math.max(QUIET_WITHIN_MS, workers > 1 ? requestTimeout : 0);
+  for (let waited = 0; waited < patience; waited += POLL_MS) {
     await sleep(POLL_MS);
     const { inFlight, connections } = segment.process(assignment.slot) ?? {};
-    if (!inFlight && !connections) break;
+    if (!inFlight && (!connections || waited >= QUIET_WITHIN_MS)) break;
   }
   writeHeapSnapshot(`/proc/self/fd/${fd}`);
 }

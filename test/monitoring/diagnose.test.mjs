@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
+import { formatHottest } from '../../dist/cli/diagnose/hottest.js';
+import { askControl } from '../../dist/overseer/control/client.js';
 import { startApp } from '../overseer/support.mjs';
 import { runCli, startCli } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
@@ -32,6 +34,38 @@ test('a snapshot loses no request, and is spared by the stall time-out', async (
   await pool.waitUntil(async () => (await worker()).served > served);
   assert.deepEqual((await load.stop()).errors, {});
   assert.equal((await pool.status()).restarts.stall, 0);
+});
+
+test('a snapshot shields no hung worker, and runs no request into its time-out', async (t) => {
+  const args = ['-n2', '--concurrency=1', '--stall-timeout=2s', '--request-timeout=50s'];
+  const pool = await startApp(t, { args });
+  const find = (condition) =>
+    pool.waitUntil(async () => (await pool.status()).workers.find(condition));
+  const { reply } = await pool.hold();
+  const holder = await find(({ inFlight }) => inFlight);
+  const written = commandOf(pool)('heap', `--worker=${holder.index}`);
+  pool.ask('/spin').catch(() => {});
+
+  const hung = await find(({ pid, heartbeatAgeMs }) => pid !== holder.pid && heartbeatAgeMs > 2250);
+  askControl(pool.control, 'heap', { worker: hung.index }).catch(() => {});
+  await pool.waitUntil(async () => (await pool.status()).restarts.stall === 1);
+  await find(({ oldest }) => oldest?.ageMs > 4500);
+  assert.equal(await Promise.race([written, 'waiting']), 'waiting');
+  pool.write('release');
+  assert.deepEqual([(await reply).pid, (await written).code], [holder.pid, 0]);
+});
+
+test('a sample counts for as long as it stood, since a busy machine skips some', () => {
+  const nodes = ['(root)', '(idle)', 'burn'].map((functionName, at) => ({
+    id: at + 1,
+    callFrame: { functionName, url: '' },
+  }));
+  const [samples, timeDeltas] = [
+    [2, 3, 2, 2],
+    [0, 1000, 8000, 1000],
+  ];
+  const text = formatHottest({ nodes, samples, timeDeltas, startTime: 0, endTime: 10_000 }, 1);
+  assert.match(text, /busy for 80%[^]* 8 ms +burn/);
 });
 
 test('a failure names its cause, and leaves no file', async (t) => {

@@ -17,7 +17,7 @@ interface Spot {
   node: ProfileNode;
   /** This is the nearest caller in the app's own code, if the function is not there itself. */
   caller: ProfileNode | undefined;
-  samples: number;
+  ms: number;
   lines: Map<number, number>;
 }
 
@@ -39,9 +39,10 @@ function placeOf(node: ProfileNode, line = node.callFrame.lineNumber + 1): strin
   return file ? `${name} ${file}:${line}` : name;
 }
 
-function findSpots({ nodes, samples }: CpuProfile): Spot[] {
+function findSpots({ nodes, samples, timeDeltas }: CpuProfile): Spot[] {
+  // A busy machine skips samples, mostly of busy code, so each counts until the next.
   const hits = new Map<number, number>();
-  for (const id of samples) hits.set(id, (hits.get(id) ?? 0) + 1);
+  samples.forEach((id, at) => hits.set(id, (hits.get(id) ?? 0) + (timeDeltas[at + 1] ?? 0) / 1000));
   const spots = new Map<string, Spot>();
   const callers = new Map<number, ProfileNode | undefined>();
   // A merged profile lists each node after its parent.
@@ -50,31 +51,26 @@ function findSpots({ nodes, samples }: CpuProfile): Spot[] {
     for (const child of node.children ?? []) callers.set(child, isApps(node) ? node : caller);
     if (!hits.has(node.id) || node.callFrame.functionName === '(idle)') continue;
     const key = `${placeOf(node)} ${caller && placeOf(caller)}`;
-    const spot = spots.get(key) ?? { node, caller, samples: 0, lines: new Map<number, number>() };
-    spot.samples += hits.get(node.id) ?? 0;
+    const spot = spots.get(key) ?? { node, caller, ms: 0, lines: new Map<number, number>() };
+    spot.ms += hits.get(node.id) ?? 0;
     for (const { line, ticks } of node.positionTicks ?? []) {
       spot.lines.set(line, (spot.lines.get(line) ?? 0) + ticks);
     }
     spots.set(key, spot);
   }
-  return [...spots.values()].toSorted((a, b) => b.samples - a.samples);
+  return [...spots.values()].toSorted((a, b) => b.ms - a.ms);
 }
 
-/** Lists the functions in which the most samples fell, each at its hottest line. */
+/** Lists the functions that took the most time, each at its hottest line. */
 export function formatHottest(profile: CpuProfile, workers: number): string {
   const spots = findSpots(profile);
-  const busy = spots.reduce((sum, { samples }) => sum + samples, 0);
-  const total = profile.samples.length || 1;
-  const sampleMs = (profile.endTime - profile.startTime) / 1000 / total;
-  const shown = spots.slice(0, SHOWN).filter(({ samples }) => samples / busy >= LEAST_SHARE);
-  const rows = shown.map(({ node, caller, samples, lines }) => {
+  const busy = spots.reduce((sum, { ms }) => sum + ms, 0);
+  const total = (profile.endTime - profile.startTime) / 1000 || 1;
+  const shown = spots.slice(0, SHOWN).filter(({ ms }) => ms / busy >= LEAST_SHARE);
+  const rows = shown.map(({ node, caller, ms, lines }) => {
     const [hottest] = [...lines].toSorted((a, b) => b[1] - a[1]);
     const place = placeOf(node, hottest?.[0]) + (caller ? `, under ${placeOf(caller)}` : '');
-    const cells = [
-      formatPercent(samples / busy),
-      formatDuration(samples * sampleMs),
-      printable(place),
-    ];
+    const cells = [formatPercent(ms / busy), formatDuration(ms), printable(place)];
     return { cells, alarming: false };
   });
   const who = workers === 1 ? 'The worker was' : `The ${workers} workers were`;
