@@ -128,6 +128,8 @@ export type ChildMessage =
   /** A worker answers `prepare` with this. */
   | { type: 'prepared' }
   | { type: 'pong' }
+  /** A worker sends this just before a heap snapshot blocks it. */
+  | { type: 'freezing' }
   /** Unless there is an error, a file with the result is next in the worker's `portQueue`. */
   | { type: 'diagnosis'; error?: string }
   /** `runChild` answers `retire` or `stop` with this, once the child has acted on the order. */

@@ -1,6 +1,4 @@
 import { closeSync, createReadStream, fstatSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { heartbeatPeriod } from '../child/heartbeat';
 import { monotonicMs } from '../common/clock';
 import { PlainError } from '../common/errors';
 import type { ChildMessage, DiagnosisOrder } from '../common/messages';
@@ -9,21 +7,14 @@ import type { Child } from './children/spawner';
 import { type Diagnosis, WithBody } from './control/protocol';
 import { isOpen, isWorker, seatName } from './policy/state';
 
-/** A blocked worker cannot answer, so a command waits only this long for it to wake. */
+/** A blocked worker cannot answer, so a profile waits only this long for it to wake. */
 const GRACE_MS = 10_000;
 const HEAP_TIMEOUT_MS = 10 * 60_000;
-const POLL_MS = 100;
 const BLOCKED = 'its event loop is blocked; --slow-after would log where';
 
 type Answer = { fd: number } | { error: string };
 
 const indexOf = ({ seat }: Child): number => ('index' in seat ? seat.index : -1);
-
-/** A reading that was taken late has an age of 0, and proves nothing. */
-function mayBeBlocked({ vitals, settings }: Child): boolean {
-  const age = vitals?.heartbeatAgeMs;
-  return age !== undefined && (age === 0 || age > 1.5 * heartbeatPeriod(settings));
-}
 
 function takeFile({ portQueue }: Child): Answer {
   const fd = portQueue === undefined ? undefined : native.receiveDescriptor(portQueue, false)?.fd;
@@ -58,18 +49,17 @@ export class Diagnoses {
   }
 
   /** Takes the snapshot of one worker, or of the largest. */
-  async heap(worker: number | undefined): Promise<WithBody<Diagnosis>> {
+  heap(worker: number | undefined): Promise<WithBody<Diagnosis>> {
     const memory = ({ vitals }: Child): number => vitals?.rssBytes ?? 0;
     const largest = this.#serving(worker).reduce((a, b) => (memory(b) > memory(a) ? b : a));
-    const obstacle = await this.#waitUntilAwake(largest);
-    if (obstacle) throw new PlainError(`${seatName(largest.seat)}: ${obstacle}`);
     return this.#gather([largest], { type: 'diagnose', kind: 'heap' }, HEAP_TIMEOUT_MS);
   }
 
   hear(child: Child, { error }: Extract<ChildMessage, { type: 'diagnosis' }>): void {
     const answer = error === undefined ? takeFile(child) : { error };
-    if (child.diagnosis === 'heap') child.excusedAt = monotonicMs();
+    if (child.isFrozen) child.excusedAt = monotonicMs();
     child.diagnosis = undefined;
+    child.isFrozen = false;
     const waiter = this.#waiting.get(child);
     if (waiter) waiter(answer);
     else if ('fd' in answer) closeSync(answer.fd);
@@ -91,16 +81,6 @@ export class Diagnoses {
     );
   }
 
-  /** The order for a snapshot lifts the stall time-out, so a worker that hangs must not get it. */
-  async #waitUntilAwake(child: Child): Promise<string | undefined> {
-    for (let waited = 0; this.members.includes(child); waited += POLL_MS) {
-      if (child.diagnosis || !mayBeBlocked(child)) return undefined;
-      if (waited >= GRACE_MS) return BLOCKED;
-      await sleep(POLL_MS, undefined, { ref: false });
-    }
-    return 'it has exited';
-  }
-
   #ask(child: Child, order: DiagnosisOrder, timeout: number): Promise<Answer> | Answer {
     if (child.diagnosis) return { error: `it is still busy with an earlier ${child.diagnosis}` };
     child.diagnosis = order.kind;
@@ -114,6 +94,7 @@ export class Diagnoses {
       const timer = setTimeout(() => {
         // A worker that has hung for good must fall to the stall time-out after all.
         if (child.diagnosis === 'heap') child.diagnosis = undefined;
+        child.isFrozen = false;
         finish({ error: BLOCKED });
       }, timeout);
       this.#waiting.set(child, finish);

@@ -267,6 +267,7 @@ export class Pool {
       else this.#enter(child, 'serving');
     } else if (message.type === 'prepared' && stage === 'preparing') child.stage = 'prepared';
     else if (message.type === 'leaving' && stage === 'leaving') child.stage = 'draining';
+    else if (message.type === 'freezing') child.isFrozen = child.diagnosis === 'heap';
     else if (message.type === 'diagnosis') this.events.diagnosed(child, message);
     else if (message.type === 'pong' && child.ping) child.ping = 'answered';
     else if (message.type === 'failed') {

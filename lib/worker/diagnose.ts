@@ -37,7 +37,7 @@ async function writeProfile(fd: number, duration: number): Promise<void> {
   }
 }
 
-async function writeHeap(fd: number, { segment, assignment }: ThisChild<WorkerAssignment>) {
+async function writeHeap(fd: number, { segment, assignment, send }: ThisChild<WorkerAssignment>) {
   // A request that froze with the worker could get a 504. A lone worker cannot afford to wait.
   const { workers, requestTimeout } = assignment.settings;
   const patience = Math.max(QUIET_WITHIN_MS, workers > 1 ? requestTimeout : 0);
@@ -46,6 +46,7 @@ async function writeHeap(fd: number, { segment, assignment }: ThisChild<WorkerAs
     const { inFlight, connections } = segment.process(assignment.slot) ?? {};
     if (!inFlight && (!connections || waited >= QUIET_WITHIN_MS)) break;
   }
+  send({ type: 'freezing' });
   writeHeapSnapshot(`/proc/self/fd/${fd}`);
 }
 

@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
 import { formatHottest } from '../../dist/cli/diagnose/hottest.js';
 import { askControl } from '../../dist/overseer/control/client.js';
-import { startApp } from '../overseer/support.mjs';
+import { appSource, startApp } from '../overseer/support.mjs';
 import { runCli, startCli } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { startLoad } from '../support/post-load.mjs';
@@ -38,17 +38,28 @@ test('a snapshot loses no request, and is spared by the stall time-out', async (
 
 test('a snapshot shields no hung worker, and runs no request into its time-out', async (t) => {
   const args = ['-n2', '--concurrency=1', '--stall-timeout=2s', '--request-timeout=50s'];
-  const pool = await startApp(t, { args });
+  const source = appSource(
+    'v1',
+    `setInterval(() => { while (existsSync('hang' + process.pid)); }, 5);`,
+  );
+  const pool = await startApp(t, { args, source });
   const find = (condition) =>
     pool.waitUntil(async () => (await pool.status()).workers.find(condition));
   const { reply } = await pool.hold();
   const holder = await find(({ inFlight }) => inFlight);
   const written = commandOf(pool)('heap', `--worker=${holder.index}`);
-  pool.ask('/spin').catch(() => {});
 
-  const hung = await find(({ pid, heartbeatAgeMs }) => pid !== holder.pid && heartbeatAgeMs > 2250);
-  askControl(pool.control, 'heap', { worker: hung.index }).catch(() => {});
+  // The other worker hangs while it waits for its own request to end.
+  await pool.hold();
+  const hung = await find(({ pid }) => pid !== holder.pid);
+  const refused = assert.rejects(
+    askControl(pool.control, 'heap', { worker: hung.index }),
+    /exited/,
+  );
+  await pool.status();
+  pool.write(`hang${hung.pid}`);
   await pool.waitUntil(async () => (await pool.status()).restarts.stall === 1);
+  await refused;
   await find(({ oldest }) => oldest?.ageMs > 4500);
   assert.equal(await Promise.race([written, 'waiting']), 'waiting');
   pool.write('release');

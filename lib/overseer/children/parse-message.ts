@@ -21,6 +21,7 @@ function isLogRecord({ time, level, message, fields = {} }: Unchecked): boolean 
 const SHAPES: Record<ChildMessage['type'], (message: Unchecked) => boolean> = {
   loaded: ({ auxiliaries }) => Array.isArray(auxiliaries) && auxiliaries.every(isText),
   prepared: () => true,
+  freezing: () => true,
   diagnosis: ({ error = '' }) => isText(error),
   pong: () => true,
   leaving: () => true,

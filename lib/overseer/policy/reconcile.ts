@@ -34,9 +34,8 @@ type Step = <M extends Member>(plan: Plan<M>, state: PoolState<M>, living: M[]) 
  * period old, and silence while booting does not count.
  */
 function isStalled(member: Member, now: number): boolean {
-  const { vitals, servingAt, excusedAt = servingAt, diagnosis, settings } = member;
-  if (!vitals || excusedAt === undefined || diagnosis === 'heap' || settings.stallTimeout === 0)
-    return false;
+  const { vitals, servingAt, excusedAt = servingAt, isFrozen, settings } = member;
+  if (!vitals || excusedAt === undefined || isFrozen || settings.stallTimeout === 0) return false;
   const silence = Math.min(vitals.heartbeatAgeMs, now - excusedAt);
   return silence > settings.stallTimeout + heartbeatPeriod(settings);
 }

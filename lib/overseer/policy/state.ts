@@ -38,8 +38,10 @@ export interface Member {
   told?: { order: 'retire' | 'stop' | 'interrupt'; at: number };
   /** A worker is pinged at the end of its probation. */
   ping?: 'sent' | 'answered';
-  /** The worker is taking this. A heap snapshot blocks it, so it is excused until `excusedAt`. */
+  /** The worker has been told to take this. */
   diagnosis?: 'profile' | 'heap' | undefined;
+  /** A heap snapshot is blocking the worker. Its silence until `excusedAt` is no stall either. */
+  isFrozen?: boolean;
   excusedAt?: number;
   killedFor?: KillCause;
   /** If this is set, the child is due to be replaced for this cause. */
