@@ -107,7 +107,7 @@ export class Overseer {
       lost: (child, cause) => this.#rollouts.failsOn(child, cause),
       crashed: (...death) => {
         notifier.noteDeath(...death);
-        this.#stranding.noteDeath();
+        void this.#stranding.noteDeath(death[0]);
       },
       diagnosed: (child, message) => this.#diagnoses.hear(child, message),
       hasQueue: () => sockets.waiting() > 0,
@@ -125,7 +125,7 @@ export class Overseer {
       notifier.notify,
     );
     this.#diagnoses = new Diagnoses(this.#pool.state.members);
-    this.#stranding = new Stranding(this.#pool, this.#rollouts);
+    this.#stranding = new Stranding(this.#pool, this.#rollouts, this.#held.identity);
     this.closed = new Promise<void>((resolve) => (this.#finish = resolve)).then(() =>
       this.#close(),
     );
@@ -275,7 +275,7 @@ export class Overseer {
     control.restore();
     spawner.inboxes?.emptyClosed();
     if (this.#pool.state.stop) return;
-    this.#stranding.check();
+    void this.#stranding.check();
 
     const replaced = sockets.restore();
     if (replaced.length === 0) return;

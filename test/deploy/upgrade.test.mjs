@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { chownSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chownSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -172,8 +172,14 @@ describe('a reload that finds another bladefcgi', () => {
     const [site, pool] = await started(t);
     rmSync(site.copyOf('old'), { recursive: true });
     site.deploy('old', { version: '8.0.0' });
-    await pool.reload();
-    assert.equal((await pool.status()).versions.bladefcgi, '8.0.0');
+    // Every file in an npm tarball has the same date, and a copy over a file keeps its inode.
+    const manifest = join(site.copyOf('old'), 'package.json');
+    for (const version of ['8.0.0', '8.0.1']) {
+      writeFileSync(manifest, JSON.stringify({ ...JSON.parse(readFileSync(manifest)), version }));
+      utimesSync(manifest, 1000, 1000);
+      await pool.reload();
+      assert.equal((await pool.status()).versions.bladefcgi, version);
+    }
   });
 });
 
@@ -230,7 +236,56 @@ describe('a copy that cannot take over', () => {
   });
 });
 
-describe('a pool is not stranded', () => {
+// Two of these wait out the pool's ten seconds of grace, so they run side by side.
+describe('a pool is not stranded', { concurrency: 2 }, () => {
+  test('when its release is deleted before a reload; with none left, it exits', async (t) => {
+    const [site, pool] = await started(t);
+    await pool.waitUntil(isWhole(pool, 2));
+    site.deploy('new', { version: '8.0.0' });
+    site.remove('old');
+    await pool.crash();
+    assert.equal((await pool.ask()).label, 'new');
+    assert.match(
+      pool.log(),
+      /bladefcgi 7\.0\.0 is no longer installed in \S+, so the pool reloads/,
+    );
+
+    await pool.waitUntil(isWhole(pool, 2));
+    site.remove('new');
+    const children = childrenOf(pool.pid);
+    await pool.crash();
+    assert.equal((await pool.exited).code, 1);
+    assert.match(
+      pool.log(),
+      /could not be started: bladefcgi 8\.0\.0 is no longer installed in \S+ child/,
+    );
+    assert.match(pool.log(), /no worker can be started, so the pool exits/);
+    assert.deepEqual(
+      children.filter(({ pid }) => isAlive(pid)),
+      [],
+    );
+  });
+
+  test('when its addon or its Node is there but no longer runs', async (t) => {
+    const site = createSite(t);
+    site.deploy('old');
+    const node = copyNode(join(site.top, 'node'));
+    const pool = await startSite(t, site, { node });
+    site.deploy('new');
+    rmSync(join(site.copyOf('old'), ADDON));
+    await pool.crash();
+    assert.equal((await pool.ask()).label, 'new');
+    assert.match(pool.log(), /no longer runs on \S+ \(cannot load the native addon.*pool reloads/);
+
+    await pool.waitUntil(isWhole(pool, 2));
+    rmSync(node);
+    writeFileSync(node, '#!/bin/sh\necho "GLIBC_2.99 not found" >&2; exit 1', { mode: 0o755 });
+    await assert.rejects(pool.reload(), /cannot take over: GLIBC_2.99 not found/);
+    await pool.crash();
+    await pool.waitForLog(/so the pool exits: .* no longer runs on \S+ \(GLIBC_2.99 not found\)/);
+    assert.equal((await pool.exited).code, 1);
+  });
+
   test("when the new release's app fails, and that release is deleted", async (t) => {
     const [site, pool] = await started(t);
     site.deploy('bad', { version: '8.0.0', prelude: 'throw new Error("no database");' });
@@ -275,34 +330,6 @@ describe('a pool is not stranded', () => {
     site.deploy('new');
     await pool.reload();
     assert.equal((await pool.ask()).label, 'new');
-  });
-
-  test('when its release is deleted before a reload; with none left, it exits', async (t) => {
-    const [site, pool] = await started(t);
-    await pool.waitUntil(isWhole(pool, 2));
-    site.deploy('new', { version: '8.0.0' });
-    site.remove('old');
-    await pool.crash();
-    assert.equal((await pool.ask()).label, 'new');
-    assert.match(
-      pool.log(),
-      /bladefcgi 7\.0\.0 is no longer installed in \S+, so the pool reloads/,
-    );
-
-    await pool.waitUntil(isWhole(pool, 2));
-    site.remove('new');
-    const children = childrenOf(pool.pid);
-    await pool.crash();
-    assert.equal((await pool.exited).code, 1);
-    assert.match(
-      pool.log(),
-      /could not be started: bladefcgi 8\.0\.0 is no longer installed in \S+ child/,
-    );
-    assert.match(pool.log(), /no worker can be started, so the pool exits/);
-    assert.deepEqual(
-      children.filter(({ pid }) => isAlive(pid)),
-      [],
-    );
   });
 });
 

@@ -41,8 +41,10 @@ export function findInstallation(origin: Origin, running: Installation): Install
   if (!versionAt(root)) throw new PlainError(`bladefcgi is no longer installed at ${origin.bin}`);
   const copy = copyAt(root);
   const node = existsSync(origin.node) ? nodeAt(origin.node) : running.node;
+  // Files from an npm tarball all have one date, so a new version can have the old stamp.
+  const isSameCopy = areSame(copy, running.copy) && copy.version === running.copy.version;
   return {
-    copy: areSame(copy, running.copy) ? running.copy : copy,
+    copy: isSameCopy ? running.copy : copy,
     node: areSame(node, running.node) ? running.node : node,
   };
 }

@@ -55,7 +55,10 @@ async function askSuccessor(next: Installation, { origin }: Predecessor) {
   }
   // A preload in NODE_OPTIONS may print lines of its own.
   const [line] = /^\{"(?:addon|refusal)":.*$/m.exec(stdout) ?? [];
-  if (!line) throw new Error(stderr.trim() || `it ${failure ?? 'gave no answer'}`);
+  if (!line)
+    throw new Error(
+      stderr.trim().replace(/^bladefcgi: /, '') || `it ${failure ?? 'gave no answer'}`,
+    );
   const answer = JSON.parse(line) as Answer;
   if ('refusal' in answer) throw new Error(answer.refusal);
   return answer;
