@@ -2,6 +2,7 @@ import { dirname } from 'node:path';
 import type * as Toml from 'smol-toml' with { 'resolution-mode': 'import' };
 import { UsageError } from '../common/errors';
 import { optionName } from './declare';
+import { optionKeys } from './options';
 import { tableSource, type Source } from './sources';
 import { isGarbled, NOT_UTF8, readTextFile } from './text-file';
 
@@ -31,9 +32,20 @@ function parseToml(path: string): Record<string, unknown> {
   }
 }
 
+/** A line that is added at the end of a file falls under `[env]`, where an option would do nothing. */
+function refuseOptionsInEnv({ env }: Record<string, unknown>, path: string): void {
+  const name = optionKeys.map(optionName).find((key) => Object.hasOwn(Object(env), key));
+  if (!name) return;
+  throw new UsageError(
+    `${path}: env: "${name}" is an option; move it above [env], or put a variable of that name in an env file`,
+  );
+}
+
 /** Relative paths in the file start from its directory. */
 export function fileSource(path: string): Source {
-  const source = tableSource(parseToml(path), optionName, `${path}: `, dirname(path));
+  const table = parseToml(path);
+  refuseOptionsInEnv(table, path);
+  const source = tableSource(table, optionName, `${path}: `, dirname(path));
   if (source.config) throw new UsageError(`${path}: config: one file cannot name another`);
   const garbled = Object.values(source).find(({ texts }) => isGarbled(texts.join()));
   if (garbled) throw new UsageError(`${garbled.origin}: ${NOT_UTF8}`);

@@ -1,5 +1,5 @@
 import { UsageError } from '../common/errors';
-import { optionName, variableName } from './declare';
+import { variableName } from './declare';
 import { optionKeys, options, type OptionKey } from './options';
 import { shellWords } from './shell-words';
 import { suggest } from './suggest';
@@ -70,10 +70,6 @@ function variableTexts(table: object, origin: string): string[] {
     if (value === undefined) return [];
     const where = `${origin}: ${JSON.stringify(name)}`;
     if (!/^[A-Za-z_][\w.-]*$/.test(name)) throw new UsageError(`${where} cannot name a variable`);
-    // A key that follows `[env]` in a file belongs to it, though an option may have been meant.
-    if (optionKeys.some((key) => name.includes('-') && optionName(key) === name)) {
-      throw new UsageError(`${where} is an option; move it above [env]`);
-    }
     return `${name}=${toText('env', value, where)}`;
   });
 }

@@ -121,11 +121,13 @@ test('a missing or malformed one is our error, and names the option or the file'
   const cwd = tempDir(t);
   writeFileSync(join(cwd, 'app.cjs'), APP);
   writeFileSync(join(cwd, 'late.toml'), '[env]\nA = "1"\nmax-body = "1M"');
+  writeFileSync(join(cwd, 'word.toml'), '[env]\nUSER = "shop"\nprobation = "30s"');
   const refusals = [
     [['--env-file', 'none'], /^bladefcgi: cannot read the env file \S+none: ENOENT/],
     [['--env', SECRET], /^bladefcgi: --env: expected NAME=VALUE[^2]*$/],
     [['--cwd', 'none'], /^bladefcgi: cannot find --cwd \S+none: no such file/],
     [['--config', 'late.toml'], /"max-body" is an option; move it above \[env\]/],
+    [['--config', 'word.toml'], /"probation" is an option; move it above \[env\]/],
   ];
   for (const [args, message] of refusals) {
     const { code, stderr } = await runProgram(BIN, [...args, '--http=0', 'app.cjs'], { cwd });
@@ -146,4 +148,13 @@ test("the command keeps variables that a shell drops, and an env file's NODE_OPT
   const { stdout, stderr } = await runProgram(BIN, args, { cwd, env: { 'a.b-c': 'x=\ny' } });
   assert.match(stdout, /^ok/);
   assert.match(stderr, /Blade: worker 0 "x=\\ny"\n/);
+});
+
+test("the monitor starts though the shell's NODE_OPTIONS names a file of the app's", async (t) => {
+  const dir = tempDir(t);
+  writeFileSync(join(dir, 'pre.cjs'), 'globalThis.preloaded = "yes";');
+  const source = 'export default () => [200, {}, globalThis.preloaded];';
+  const env = { NODE_OPTIONS: '--require ./pre.cjs' };
+  const pool = await startPool(t, { dir, source, env, args: ['--metrics', './m.sock'] });
+  assert.equal((await pool.request('/')).text, 'yes');
 });

@@ -34,8 +34,10 @@ export function invocationOf(
   const entry = join(dist, ENTRY_POINTS[role]);
   const inherited = Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name));
   const env: NodeJS.ProcessEnv = { ...Object.fromEntries(inherited), ...accountEnv };
-  // The monitor outlasts releases, so it stays out of their directories.
-  if (role === 'monitoring') return { node, args: [entry], cwd: '/', env };
+  // The monitor outlasts releases, so it stays out of their directories, and loads no preload of theirs.
+  if (role === 'monitoring') {
+    return { node, args: [entry], cwd: '/', env: { ...env, NODE_OPTIONS: undefined } };
+  }
 
   // The pool may have been started in a release that has since been pruned.
   const cwd = [directory, dirname(app)].find(existsSync) ?? '/';
