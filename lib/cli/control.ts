@@ -21,6 +21,13 @@ async function reload(path: string): Promise<void> {
     if (!(error instanceof CommandError) || error.message === POOL_IS_STOPPING) throw error;
     throw new PlainError(`${error.message}\nThe reload failed, and the old code serves on.`);
   }
+  // An overseer of 1.0 reports success, though it cannot move to the copy that a deploy brings.
+  const status = await askControl(path, 'status').catch(() => undefined);
+  if (status && !status.versions) {
+    console.error(
+      'bladefcgi: the pool still runs bladefcgi 1.0 and needs its files; restart the pool to upgrade',
+    );
+  }
 }
 
 async function stop(path: string): Promise<void> {

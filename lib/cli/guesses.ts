@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { UsageError } from '../common/errors';
+import { shellLine } from '../config/shell-words';
 import { suggest } from '../config/suggest';
 
 const SERVICE = 'to start a pool at boot, use "bladefcgi config systemd"';
@@ -31,19 +32,37 @@ const OPTIONS = new Map<string, string>(
     '--kill-timeout': 'give --stop-timeout DURATION',
     '--listen-timeout': 'give --boot-timeout DURATION',
     '--node-args': 'give --node-arg once for each flag',
+    '-v': 'give --version',
     '--log': 'give --log-file FILE',
     '--nostream': 'give --no-follow',
     '--update-env': 'each reload reads --env-file and [env] again',
   }).flatMap(([flags, advice]) => flags.split(' ').map((flag) => [flag, advice])),
 );
 
+const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts'];
+
+function refuseWord(word: string, hint: string): never {
+  throw new UsageError(`there is no command or app "${word}"${hint}`);
+}
+
 /** Refuses a word that was meant as a command, which would otherwise be taken for the app. */
 export function refuseGuessedCommand(word: string, { commands }: Command): void {
   if (!/^[a-z]+$/.test(word) || existsSync(word)) return;
   const advice = COMMANDS.get(word);
   const names = commands.map((command) => command.name());
-  const hint = advice ? `; ${advice}` : suggest(word, names);
-  if (hint) throw new UsageError(`there is no command or app "${word}"${hint}`);
+  const file = EXTENSIONS.map((extension) => word + extension).find(existsSync);
+  const hint = advice ? `; ${advice}` : file ? `; did you mean "${file}"?` : suggest(word, names);
+  if (hint) refuseWord(word, hint);
+}
+
+/** Refuses a word after APP that was not meant as WORKERS, since a complaint about that would mislead. */
+export function refuseGuessedArguments([app = '', ...rest]: string[]): void {
+  const [second] = rest;
+  if (second === undefined || /^(-?\d|max$|auto$)/i.test(second.trim())) return;
+  if (/^[a-z]+$/.test(app) && !existsSync(app)) refuseWord(app, '; see bladefcgi --help');
+  if (!second.startsWith('-')) return;
+  const line = shellLine([app, ...rest]);
+  throw new UsageError(`APP takes no arguments; use "bladefcgi run [OPTION]... -- ${line}"`);
 }
 
 /** Puts our advice in the place of commander's own guess about an unknown option. */

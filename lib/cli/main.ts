@@ -6,7 +6,7 @@ import { describeError, exitStatusOf } from '../common/errors';
 import { CHECK_ARGUMENT, TAKE_OVER_ARGUMENT } from '../overseer/succession/record';
 import { register as registerControl } from './control';
 import { register as registerDiagnose } from './diagnose';
-import { refuseGuessedCommand, withOptionAdvice } from './guesses';
+import { refuseGuessedArguments, refuseGuessedCommand, withOptionAdvice } from './guesses';
 import { addAppArguments, addAppOrProgram, addPoolOptions } from './pool-options';
 import { register as registerRequest } from './request';
 import { register as registerSystemdUnit } from './sites/systemd-unit';
@@ -69,6 +69,7 @@ function createProgram(): Command {
 
   addAppArguments(program).action(() => {
     refuseGuessedCommand(program.args[0] ?? '', program);
+    refuseGuessedArguments(program.args);
     return exitAfter(run().runPool(program));
   });
 

@@ -1,9 +1,12 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { chmodSync, chownSync, statSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { appDirectory, appSource } from '../overseer/support.mjs';
 import { BIN, needs, needsRoot, runCli, startCli, startPool, tempDir } from '../support/pool.mjs';
+import { defer } from '../support/cleanup.mjs';
 import { runProgram, startProcess, titleOf } from '../support/processes.mjs';
 import { fastcgi } from '../support/requests.mjs';
 import { copyNode, createSite } from './support.mjs';
@@ -122,6 +125,14 @@ test("another manager's words work, or name ours", async (t) => {
   const answers = [
     ['start app.mjs -i 4', 2, /"start"; run "bladefcgi --http 3000 app\.js"/],
     ['restart shop', 2, /"restart"; run "bladefcgi reload NAME"/],
+    ['launch app.mjs', 2, /there is no command or app "launch"; see bladefcgi --help/],
+    ['app --http 0', 2, /there is no command or app "app"; did you mean "app\.mjs"/],
+    [
+      'app.mjs -- --verbose',
+      2,
+      /APP takes no arguments; use "bladefcgi run .*-- app\.mjs --verbose"/,
+    ],
+    ['-v', 2, /unknown option '-v'; give --version/],
     ['help', 0, /^Usage: bladefcgi \[OPTION/],
     ['help logs', 0, /^Usage: bladefcgi logs/],
     ['.', 2, /is a directory; give the app's file, or use "bladefcgi run"/],
@@ -140,6 +151,17 @@ test("another manager's words work, or name ours", async (t) => {
     assert.match(stdout + stderr, answer);
     assert.equal(code, status, line);
   }
+});
+
+test('a reload of a pool of version 1.0 says that it needs a restart', async (t) => {
+  const path = join(tempDir(t), 'c.sock');
+  // That version answers both commands so, with no `versions` in its status.
+  const server = createServer((socket) => socket.resume().end('{"result":{"generation":2}}\n'));
+  await once(server.listen(path), 'listening');
+  defer(t, () => server.close());
+  const { code, stdout, stderr } = await runCli(['reload', '--control', path]);
+  assert.deepEqual([code, stdout], [0, 'reloaded: generation 2 is serving\n']);
+  assert.match(stderr, /still runs bladefcgi 1\.0.*restart/);
 });
 
 test('a file wins over a newer command of its name', async (t) => {
