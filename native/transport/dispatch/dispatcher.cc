@@ -7,8 +7,6 @@ namespace {
 
 // After this many steps, timers and other I/O get their turn.
 constexpr size_t kStepsPerDispatch = 256;
-// The line is served for this long before the loop turns, and learns who has come and gone.
-constexpr uint64_t kLongestLineTurn = kMillisecond;
 
 }  // namespace
 
@@ -101,9 +99,9 @@ void Dispatcher::NoteProgress() {
 void Dispatcher::OnTurn() {
   Lock lock(parts_.mutex);
   next_turn_.Stop();
-  const uint64_t end = MonotonicNow() + kLongestLineTurn;
+  const uint64_t end = MonotonicNow() + Scheduler::kTurnBudget;
   parts_.scheduler.NoteLoopTurn();
-  while (ServeLine(lock) && MonotonicNow() < end && !parts_.scheduler.HasBegunEnough()) continue;
+  while (ServeLine(lock) && MonotonicNow() < end) continue;
   Dispatch(lock);
 }
 

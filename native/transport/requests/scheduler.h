@@ -15,6 +15,11 @@ class Scheduler {
  public:
   using Entry = WaitingLine::Entry;
 
+  // A turn of the loop begins requests for this long at most. Requests that begin together go
+  // through the app's later steps together, while the processor's caches hold that code. With half
+  // a millisecond here, a busy Next.js page took a quarter more CPU.
+  static constexpr uint64_t kTurnBudget = 8 * kMillisecond;
+
   // This says why a connection that had to wait is being read.
   enum class Turn : uint8_t { kNone, kToStart, kOnlyToLook };
 
@@ -33,7 +38,7 @@ class Scheduler {
   }
   // The app goes on with what it has begun in later turns of the loop. If each turn began all that
   // had come, a queue would form inside the app, where nothing can drop, reorder or move a request.
-  bool HasBegunEnough() const { return spent_beginning_ >= kMostSpentBeginning; }
+  bool HasBegunEnough() const { return spent_beginning_ >= kTurnBudget; }
   // Returns how long the next request must wait. With nothing in flight it need not wait, as the
   // loop has no other work.
   uint64_t StartDelay(uint64_t now) const { return jobs_.size() == 0 ? 0 : limiter_.Delay(now); }
@@ -84,8 +89,6 @@ class Scheduler {
   void NoteLoopTurn() { spent_beginning_ = 0; }
 
  private:
-  static constexpr uint64_t kMostSpentBeginning = kMillisecond / 2;
-
   void NoteDeparture();
 
   size_t concurrency_;
