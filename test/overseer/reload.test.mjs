@@ -118,11 +118,17 @@ describe('reloading', { concurrency: 2 }, () => {
   });
 
   test('an endless request holds an old worker only until --stop-timeout', async (t) => {
-    const pool = await startApp(t, { args: ['--stop-timeout', '100ms'] });
+    const dir = tempDir(t);
+    writeFileSync(join(dir, 'pool.toml'), 'stop-timeout = "100ms"');
+    const pool = await startApp(t, { dir, args: ['--config', 'pool.toml'] });
     const { reply } = await pool.hold();
     await pool.reload();
     assert.ok((await reply) instanceof Error);
     await pool.waitForLog(/did not finish within --stop-timeout/);
+    // On a busy machine, even an idle worker needs longer than that to stop.
+    pool.write('pool.toml', 'stop-timeout = "60s"');
+    await pool.reload();
+    await pool.waitForWorkers(1);
     assert.equal((await pool.stop()).code, 0);
   });
 
