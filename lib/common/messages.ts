@@ -34,6 +34,8 @@ export interface WorkerAssignment extends Assigned {
   inboxes: { send: number[]; receive: number } | undefined;
   /** This is `settings.maxRequests` less a random part, so workers do not all leave together. */
   maxRequests: number;
+  /** This is `settings.warmUp`, or 0 if the seat is empty meanwhile. */
+  warmUp: number;
   portQueue: number;
 }
 

@@ -76,6 +76,7 @@ export interface Settings extends Limits, RequestSettings {
   /** Pinning the release makes these of `envFile` and `env`. */
   variables: Record<string, string>;
   readyPath: string | undefined;
+  warmUp: number;
   loader: string | undefined;
   interface: 'env' | 'node' | 'fetch' | undefined;
   /** The app has opted in to these roles, besides Responder. */

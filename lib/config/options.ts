@@ -50,6 +50,11 @@ const application = {
   }),
   waitReady: one(flag, false, "a worker has loaded only after process.send('ready')"),
   readyPath: optional(kinds.uri, 'a new worker must answer this with 2xx before it accepts'),
+  warmUp: one(
+    duration,
+    0,
+    'a worker that replaces a serving one first repeats --ready-path this long',
+  ),
   interface: optional(choice('env', 'node', 'fetch'), 'how the app is called', {
     shown: 'by its export',
   }),

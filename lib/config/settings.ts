@@ -81,6 +81,10 @@ function checkTogether(settings: Settings): void {
   if (readyPath && (readyPath === statusPath || readyPath === pingPath)) {
     throw new UsageError("--ready-path must be the app's own, not --status-path or --ping-path");
   }
+  if (settings.warmUp > 0 && !readyPath) throw new UsageError('--warm-up needs a --ready-path');
+  if (settings.bootTimeout > 0 && settings.warmUp >= settings.bootTimeout) {
+    throw new UsageError('--warm-up must be shorter than --boot-timeout, which includes it');
+  }
 
   const addresses = [...listen, ...http, stats, metrics].flatMap((address) =>
     !address || (address.kind === 'tcp' && address.port === 0) ? [] : formatAddress(address),

@@ -11,6 +11,7 @@ import { relayMetrics } from './children/relay-metrics';
 import type { Action } from './policy/plan';
 import { isUnattended, lastWorker, reconcile } from './policy/reconcile';
 import {
+  isOpen,
   isUnopened,
   isWorker,
   seatName,
@@ -154,11 +155,13 @@ export class Pool {
     switch (action.type) {
       case 'spawn': {
         const generation = state[action.generation] ?? state.current;
-        const child = this.spawner.spawn(action.seat, generation, this.#childEvents);
+        const name = seatName(action.seat);
+        const isServed = state.members.some((each) => isOpen(each) && seatName(each.seat) === name);
+        const child = this.spawner.spawn(action.seat, generation, this.#childEvents, isServed);
         state.members.push(child);
         // The clock is read again, so the time that a spawn takes does not shorten --start-delay.
         if (isWorker(child)) state.lastWorkerSpawnAt = monotonicMs();
-        return log.debug(`started ${seatName(child.seat)}`, { child: child.handle.pid });
+        return log.debug(`started ${name}`, { child: child.handle.pid });
       }
       case 'commit':
         return this.#commit();

@@ -36,7 +36,10 @@ runChild('worker', async (child) => {
   const app = await application.serve(exported);
   if (settings.readyPath) {
     const { awaitReadyPath }: typeof import('./ready-path') = require('./ready-path');
-    await awaitReadyPath(settings.readyPath, settings, child, { ...app, entries: loaded.env });
+    await awaitReadyPath(settings.readyPath, child.assignment, child, {
+      ...app,
+      entries: loaded.env,
+    });
   }
   const routed =
     (await frameworks?.watchRouters(app.handler, exported, settings.app)) ?? app.handler;

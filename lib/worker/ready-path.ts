@@ -4,8 +4,7 @@ import { type IncomingMessage, request } from 'node:http';
 import { Socket } from 'node:net';
 import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { HandoverFds } from '../common/messages';
-import type { Settings } from '../common/settings';
+import type { HandoverFds, WorkerAssignment } from '../common/messages';
 import type { Host } from '../app/host';
 import { WaitReport } from '../app/wait-report';
 import type { Handler } from '../request/handler';
@@ -37,12 +36,13 @@ async function ask(queue: HandoverFds, path: string, timeout: number): Promise<s
 }
 
 /**
- * Asks the app for `path` until it answers 2xx. The requests take the way of any other, through a
- * server that nobody else can reach and that the pool's figures leave out.
+ * Asks the app for `path` until it answers 2xx, and then through the warm-up. The requests take the
+ * way of any other, through a server that nobody else can reach and that the pool's figures
+ * leave out.
  */
 export async function awaitReadyPath(
   path: string,
-  settings: Settings,
+  { settings, warmUp }: WorkerAssignment,
   host: Host,
   app: { handler: Handler; entries: Record<string, unknown> },
 ): Promise<void> {
@@ -62,6 +62,10 @@ export async function awaitReadyPath(
     await sleep(PAUSE_MS);
   }
   report.end();
+  // These answers do not count, since a rate limit may well refuse them.
+  for (const end = performance.now() + warmUp; performance.now() < end;) {
+    await ask(handover, path, FIRST_TIMEOUT_MS);
+  }
   server.leave('stop');
   void server.done.then(() => Object.values(handover).forEach((fd) => closeSync(fd)));
 }

@@ -102,6 +102,8 @@ test('a bad value names its option, itself and what is expected', () => {
     [{ pm: 'dynamic', workers: 2, minWorkers: 3 }, /--min-workers 3 is more than --workers 2/],
     [{ pm: 'dynamic', minWorkers: 0 }, /needs --pm ondemand/],
     [{ sendfile: 'x-accel-redirect' }, /needs a --sendfile-map/],
+    [{ warmUp: '2s' }, /needs a --ready-path/],
+    [{ warmUp: '1m', readyPath: '/' }, /shorter than --boot-timeout/],
     [{ listen: 'a.sock', control: '/srv/a.sock' }, /\/srv\/a.sock is given for two sockets/],
     [{ app: undefined }, /no app/],
   ];

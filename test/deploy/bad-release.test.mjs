@@ -45,6 +45,20 @@ describe('--ready-path', () => {
     assert.equal(await pool.ask(), 3);
   });
 
+  test('is repeated for --warm-up, but only while another worker serves in the seat', async (t) => {
+    const source = `let asked = 0;
+      export default ({ PATH_INFO: path }) => {
+        if (path === '/exit') process.exit(3);
+        return path === '/r' ? [asked++ ? 429 : 200, {}, ''] : [200, {}, String(asked)];
+      };`;
+    const pool = await startApp(t, { source, args: ['--ready-path=/r', '--warm-up=1s'] });
+    assert.equal(await pool.ask(), 1);
+    await pool.reload();
+    assert.ok((await pool.ask()) > 1);
+    await assert.rejects(pool.ask('/exit'));
+    assert.equal(await pool.ask(), 1);
+  });
+
   test('fails a check, as it would a start or a reload, with the last answer', async (t) => {
     const apps = [
       ['export default () => [302, {}, ""]', /--ready-path \/r was answered with 302/],

@@ -93,7 +93,8 @@ export class Spawner {
     };
   }
 
-  spawn(seat: Seat, generation: Generation, events: ChildEvents): Child {
+  /** `isSeatServed` says that another child serves in the seat until this one is ready. */
+  spawn(seat: Seat, generation: Generation, events: ChildEvents, isSeatServed = false): Child {
     const member: Omit<Child, 'handle'> = {
       seat,
       generation: generation.number,
@@ -113,7 +114,7 @@ export class Spawner {
       title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : seatName(seat)}`,
       identity: this.identity,
       installation: generation.installation,
-      assign: (pass) => this.#assign(member, pass, openPortQueue),
+      assign: (pass) => this.#assign(member, isSeatServed, pass, openPortQueue),
       onOutput: (fd, name, pid) => this.logs.capture(fd, logSource(seat, pid), name),
     });
     if (childsEnd !== undefined) closeSync(childsEnd);
@@ -202,6 +203,7 @@ export class Spawner {
 
   #assign(
     child: Omit<Child, 'handle'>,
+    isSeatServed: boolean,
     pass: (fd: number) => number,
     portQueue: () => number,
   ): Assignment {
@@ -231,6 +233,7 @@ export class Spawner {
             bell: pass(handover.bell),
           },
           maxRequests: Math.ceil(settings.maxRequests * child.allowance),
+          warmUp: isSeatServed ? settings.warmUp : 0,
           portQueue: pass(portQueue()),
         };
       case 'auxiliary':
