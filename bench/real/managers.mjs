@@ -38,7 +38,7 @@ const WORKERS = '2';
 /** A server would otherwise lose compiled code while it waits for its turn. */
 const NODE_FLAG = '--no-memory-reducer';
 /** Each starts its new workers one at a time, as no core is spare. */
-const START_DELAY_MS = 2000;
+const START_DELAY_MS = 3000;
 export const KEEP_ALIVE_MS = '65000';
 const BLADEFCGI = inRoot('bin/bladefcgi.js');
 const WATT = inRoot('bench/real/node_modules/.bin/wattpm');
@@ -47,7 +47,12 @@ const WATT = inRoot('bench/real/node_modules/.bin/wattpm');
 export const MANAGERS = {
   [US](app, dir) {
     const [socket, control] = [join(dir, 'app.sock'), `--control=${join(dir, 'control.sock')}`];
-    const gentle = ['--ready-path', app.readyPath, `--start-delay=${START_DELAY_MS}ms`];
+    const gentle = [
+      '--ready-path',
+      app.readyPath,
+      '--warm-up=2s',
+      `--start-delay=${START_DELAY_MS}ms`,
+    ];
     const options = [control, `--listen=${socket}`, `-n${WORKERS}`, ...gentle];
     return {
       start: [BLADEFCGI, 'run', ...options, '--', 'node', NODE_FLAG, ...app.command],

@@ -5,6 +5,7 @@ import { filesUnder, inRoot, run } from '../../scripts/lib/project.mjs';
 import { installPackages } from '../../scripts/lib/setup.mjs';
 import { makeIfStale } from '../../scripts/lib/stamp.mjs';
 import { createScope } from '../../test/support/cleanup.mjs';
+import { figureOf } from '../harness/figure.mjs';
 import { beginLoad, checked, sendLoad } from '../harness/load.mjs';
 import { MOST_DESCRIPTORS } from '../harness/machine.mjs';
 import { alternate, median } from '../harness/rounds.mjs';
@@ -80,14 +81,12 @@ function offer(server, requests, rate, ...more) {
 }
 
 /**
- * What is measured of a server in turn, given the capacity. The reloads come last, since they leave
- * cold workers.
+ * What is measured of a server in turn. The reloads come last, since new workers stay slower for long.
  * @param {Args} requests
- * @param {number} capacity
- * @returns {((server: Managed) => Promise<Sample>)[]}
+ * @returns {((server: Managed, capacity: number) => Promise<Sample>)[]}
  */
-const trials = (requests, capacity) => [
-  async (server) => {
+const trials = (requests) => [
+  async (server, capacity) => {
     const pids = family(server.pid);
     const before = cpuSeconds(pids);
     const report = await offer(server, requests, 0.5 * capacity, '--duration', RUN_SECONDS).report;
@@ -98,25 +97,25 @@ const trials = (requests, capacity) => [
       [COLUMNS.half]: report.p99Ms,
     };
   },
-  async (server) => {
+  async (server, capacity) => {
     const report = await offer(server, requests, 0.8 * capacity, '--duration', RUN_SECONDS).report;
     return { [COLUMNS.busy]: checked(report).p99Ms };
   },
-  async (server) => {
+  async (server, capacity) => {
     const impatient = ['--duration', 2 * RUN_SECONDS, '--leave-after', 1];
     const report = await offer(server, requests, 1.5 * capacity, ...impatient).report;
     // The next server must not pay for this one's backlog.
     await server.waitUntilIdle();
     return { [COLUMNS.over]: report.perSecond };
   },
-  async (server) => {
-    await saturate(server, requests, WARM_UP_SECONDS / 2);
+  async (server, capacity) => {
     const load = offer(server, requests, 0.5 * capacity, '--duration', 120);
     await sleep(500);
     await server.reload().finally(() => sleep(1000 * RUN_SECONDS).then(load.stop));
     const report = await load.report;
     const failed = sum(Object.values(report.errors));
     if (server.name === US) checked(report);
+    await saturate(server, requests, WARM_UP_SECONDS / 2);
     return { [COLUMNS.reload]: report.p99Ms, failed };
   },
 ];
@@ -130,20 +129,33 @@ async function measureApp(context, title, app) {
     await saturate(server, requests, WARM_UP_SECONDS);
     servers.push(server);
   }
-  const rates = await alternate(context, title, servers, async (server) => ({
-    rate: (await saturate(server, requests, 1.5)).perSecond,
-  }));
+  const measureRate = async (/** @type {Managed} */ server) =>
+    (await saturate(server, requests, 1.5)).perSecond;
   // Every server gets the same rates, which are set by the best peer and not by us.
-  const peers = Object.keys(rates.rows).filter((name) => name !== US);
-  const capacity = Math.max(...peers.map((name) => median(rates, name, 'rate')));
-
-  /** @type {Table} */
-  const table = { title: `${title}, capacity ${Math.round(capacity)}/s`, rows: {} };
-  for (const trial of trials(requests, capacity)) {
-    const { rows } = await alternate(context, title, servers, trial);
-    for (const [name, row] of Object.entries(rows)) Object.assign((table.rows[name] ??= {}), row);
+  const speeds = await alternate(context, title, servers, async (server) => ({
+    rate: await measureRate(server),
+  }));
+  const speedOf = (/** @type {Managed} */ { name }) => median(speeds, name, 'rate');
+  const peers = servers.filter(({ name }) => name !== US && name in speeds.rows);
+  const best = peers.reduce((a, b) => (speedOf(b) > speedOf(a) ? b : a));
+  // The machine's speed drifts, so the capacity is measured again for each round.
+  const rates = [speedOf(best), speedOf(best)];
+  async function measureCapacity() {
+    rates.push(await measureRate(best));
+    return figureOf(rates.slice(-3)).median;
   }
-  return table;
+
+  /** @type {Table['rows']} */
+  const rows = {};
+  for (const trial of trials(requests)) {
+    /** @type {number[]} */
+    const capacities = [];
+    const table = await alternate(context, title, servers, async (server, round) =>
+      trial(server, (capacities[round] ??= await measureCapacity())),
+    );
+    for (const [name, row] of Object.entries(table.rows)) Object.assign((rows[name] ??= {}), row);
+  }
+  return { title: `${title}, capacity ${Math.round(figureOf(rates).median)}/s`, rows };
 }
 
 /** @param {string} title @param {Table} table @returns {Target[]} */
