@@ -6,6 +6,7 @@ const DAY = 86_400_000;
 
 export function sessionStore(cache) {
   // The cookie has a key of its own, so that renewing it cannot undo another worker's change.
+  // Only that key expires: an expired session's data is unreachable, and stays until it is evicted.
   const touch = (id, { cookie }) =>
     cache.set(`cookie:${id}`, JSON.stringify(cookie), { ttl: Math.max(1, cookie.maxAge ?? DAY) });
   const calling =

@@ -7,10 +7,9 @@ import type { Child } from './children/spawner';
 import { type Diagnosis, WithBody } from './control/protocol';
 import { isOpen, isWorker, seatName } from './policy/state';
 
-/** A blocked worker cannot answer, so a profile waits only this long for it to wake. */
-const GRACE_MS = 10_000;
+/** A blocked worker cannot answer, so a profile waits only this much longer than it samples. */
+const PROFILE_GRACE_MS = 10_000;
 const HEAP_TIMEOUT_MS = 10 * 60_000;
-const BLOCKED = 'its event loop is blocked; --slow-after would log where';
 
 type Answer = { fd: number } | { error: string };
 
@@ -38,7 +37,7 @@ export class Diagnoses {
     const order = { type: 'diagnose', kind: 'profile', duration } as const;
     const workers = this.#serving(worker);
     const free = workers.filter(({ diagnosis }) => !diagnosis);
-    const result = this.#gather(workers, order, duration + GRACE_MS);
+    const result = this.#gather(workers, order, duration + PROFILE_GRACE_MS);
     // A worker may have answered by then, and begun another client's profile.
     const waiters = free.map((child) => [child, this.#waiting.get(child)] as const);
     void clientLeft.then(() => {
@@ -95,7 +94,7 @@ export class Diagnoses {
         // A worker that has hung for good must fall to the stall time-out after all.
         if (child.diagnosis === 'heap') child.diagnosis = undefined;
         child.isFrozen = false;
-        finish({ error: BLOCKED });
+        finish({ error: 'its event loop is blocked; --slow-after would log where' });
       }, timeout);
       this.#waiting.set(child, finish);
     });
