@@ -61,8 +61,11 @@ test('five planted troubles are found on a live pool', async (t) => {
   });
 
   await t.test('a leak has a history, and a class in the snapshot', async () => {
+    // The monitor may take its first reading while the workers still load.
     const memory = async () =>
-      (await http(metrics, '/history')).json().map(({ memoryMiB }) => memoryMiB[0] + memoryMiB[1]);
+      (await http(metrics, '/history'))
+        .json()
+        .flatMap(({ memoryMiB: [first, second] }) => (first && second ? [first + second] : []));
     const [before] = await waitFor(async () => (await memory()).length > 0 && memory());
     for (let i = 0; i < 100; i++) await pool.request('/login');
     await waitFor(async () => (await memory()).at(-1) > before + 50);
