@@ -103,19 +103,6 @@ export const replyChecks = {
     }
   },
 
-  async 'a reply that leaves the upload unread arrives, and so does the next'(front, t) {
-    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
-    t.after(() => agent.destroy());
-    for (let round = 0; round < 3; round++) {
-      const body = Buffer.alloc(2_000_000);
-      const answer = await reply(front, { status: 403, body: 'early' }, { body, agent });
-      assert.deepEqual([answer.status, answer.text], [403, 'early']);
-      assert.equal((await reply(front, { body: 'next' })).text, 'next');
-      // HAProxy 2.6 never reads the rest of such an upload, so that connection is of no more use.
-      if (front.name.startsWith('HAProxy')) break;
-    }
-  },
-
   async 'a stream arrives unbuffered'({ server, mount }, t) {
     const flag = createFlag(t);
     const response = await firstPiece(server, `${mount}/stream?${flag.query}`);
@@ -162,5 +149,20 @@ export const replyChecks = {
       name === 'Caddy' && (await runProgram('caddy', ['version'])).stdout.startsWith('2.6.');
     if (isOldCaddy || name === 'mod_fcgid') assert.equal((await text(response)).trim(), '');
     else await assert.rejects(text(response), { code: 'ECONNRESET' });
+  },
+
+  // This comes last, as HAProxy 2.6 leaves the upload hanging. A later request that shared its
+  // multiplexed connection would never see that connection close.
+  async 'a reply that leaves the upload unread arrives, and so does the next'(front, t) {
+    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+    t.after(() => agent.destroy());
+    for (let round = 0; round < 3; round++) {
+      const body = Buffer.alloc(2_000_000);
+      const answer = await reply(front, { status: 403, body: 'early' }, { body, agent });
+      assert.deepEqual([answer.status, answer.text], [403, 'early']);
+      assert.equal((await reply(front, { body: 'next' })).text, 'next');
+      // HAProxy 2.6 never reads the rest of such an upload, so that connection is of no more use.
+      if (front.name.startsWith('HAProxy')) break;
+    }
   },
 };
