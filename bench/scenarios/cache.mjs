@@ -1,49 +1,48 @@
 // @ts-check
-import { capture, inRoot } from '../../scripts/lib/project.mjs';
+import { inRoot } from '../../scripts/lib/project.mjs';
 import { startAll } from '../harness/launch.mjs';
 import { askOnce } from '../harness/load.mjs';
 import { startRedis } from '../harness/redis.mjs';
-import { ratio } from '../harness/rounds.mjs';
+import { alternate, median, ratio } from '../harness/rounds.mjs';
 import { US, bladefcgi } from '../harness/servers.mjs';
 import { countSystemCalls } from '../harness/strace.mjs';
 import { firstWorker, sum } from '../harness/usage.mjs';
 
-/** @import { Context, Figure, Outcome, Table } from '../harness/types.js' */
+/** @import { Context, Outcome, Server } from '../harness/types.js' */
 
 const OPERATIONS = 300_000;
-const SCRIPT = 'bench/micro/cache.mjs';
 const REDIS = 'Redis';
 const DELIVERY = 'a message, one way ns';
 
-/** @param {string} name @param {string} json @returns {[string, Record<string, Figure>]} */
-function rowOf(name, json) {
-  /** @type {{ rows: Record<string, Record<string, Figure>>, delivery: Figure }} */
-  const { rows, delivery } = JSON.parse(json);
-  const cells = Object.entries(rows).flatMap(([count, figures]) =>
-    Object.entries(figures).map(([call, figure]) => [`${call}, ${+count / 1000}k keys ns`, figure]),
-  );
-  return [name, { ...Object.fromEntries(cells), [DELIVERY]: delivery }];
+/** @param {Context} context @param {string} name @param {Record<string, string>} [env] */
+async function startTimer(context, name, env) {
+  // Like Redis, the pool may use every core.
+  const args = ['--loader', inRoot('bench/micro/cache.mjs')];
+  const pool = await bladefcgi(context, { name, workers: 1, args, env });
+  await askOnce(pool, '/fill');
+  // Messages come too seldom for their code to be compiled within a round.
+  await askOnce(pool, '/delivery?3');
+  return pool;
 }
 
 /** @param {Context} context @returns {Promise<Outcome>} */
 export default async function cache(context) {
-  const socket = await startRedis(context);
-  // Like Redis and its clients, the pool may use every core.
-  const pool = await bladefcgi(context, { workers: 1, args: ['--loader', inRoot(SCRIPT)] });
-  const length = [context.seconds, context.rounds].map(String);
-  const rows = [
-    rowOf(REDIS, capture(process.execPath, [SCRIPT, ...length, socket])),
-    rowOf(US, await askOnce(pool, `/time?${length.join()}`)),
-  ];
-  /** @type {Table} */
-  const table = { title: 'Values of 100 bytes', rows: Object.fromEntries(rows.toReversed()) };
+  const redis = await startTimer(context, REDIS, { REDIS_SOCKET: await startRedis(context) });
+  const pool = await startTimer(context, US);
+  /** @param {Server} server @param {string} path */
+  const time = async (server, path) =>
+    JSON.parse(await askOnce(server, `${path}?${context.seconds}`));
+  const table = await alternate(context, 'Values of 100 bytes', [pool, redis], async (server) => ({
+    ...(await time(server, '/calls')),
+    [DELIVERY]: await time(server, '/delivery'),
+  }));
   const [calls] = await startAll(context, [
     () =>
       countSystemCalls(context, firstWorker(pool.pid), () =>
         askOnce(pool, `/repeat?${OPERATIONS}`),
       ),
   ]);
-  const ours = (/** @type {string} */ column) => table.rows[US]?.[column]?.median ?? NaN;
+  const ours = (/** @type {string} */ column) => median(table, US, column);
   const targets = Object.entries({ get: 100, set: 50 }).flatMap(([call, atLeast]) => {
     const [few, many] = [`${call}, 10k keys ns`, `${call}, 100k keys ns`];
     return [
