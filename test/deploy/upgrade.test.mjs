@@ -92,6 +92,24 @@ describe('a reload that finds another bladefcgi', () => {
     assert.match(follower.log(), /stopped/);
   });
 
+  test('it is marked once in the history, though it replaces the monitor', async (t) => {
+    const metrics = await reserveAddress(t);
+    const [site, pool] = await started(t, { args: ['--metrics', metrics.address] });
+    const marksAfter = async (time) => {
+      const history = await waitFor(async () => {
+        const intervals = (await http(metrics, '/history')).json();
+        return intervals.at(-1)?.time > time && intervals;
+      });
+      return ['reloads', 'crashes'].map((key) => history.reduce((sum, one) => sum + one[key], 0));
+    };
+    for (const count of [1, 2]) {
+      await pool.crash();
+      site.deploy(`r${count}`);
+      await pool.reload();
+      assert.deepEqual(await marksAfter(Date.now()), [count, count]);
+    }
+  });
+
   test("the app's other port and the sticky inboxes stay", async (t) => {
     const other = await reserveAddress(t);
     const prelude = (label) => `(await import('node:net'))

@@ -47,6 +47,17 @@ function memoryOf({ workers }: PoolStatus): Interval['memoryMiB'] {
   return Array.from(memory, (size) => size ?? null);
 }
 
+export type Marks = Pick<Interval, 'reloads' | 'crashes'>;
+
+/** Counts what the charts mark, since the pool's start. */
+export function marksOf({ reloads, failedReloads, restarts }: PoolStatus): Marks {
+  return { reloads: reloads + failedReloads, crashes: restarts.crash + restarts.stall };
+}
+
+export function marksBetween(before: Marks, after: Marks): Marks {
+  return { reloads: after.reloads - before.reloads, crashes: after.crashes - before.crashes };
+}
+
 export function intervalBetween(before: PoolStatus, after: PoolStatus): Interval {
   const growth = (read: (status: PoolStatus) => number): number => read(after) - read(before);
   const rate = (read: (status: PoolStatus) => number): number =>
@@ -66,8 +77,7 @@ export function intervalBetween(before: PoolStatus, after: PoolStatus): Interval
     queue: queueOf(after),
     delayMs: Math.max(0, ...after.workers.map((w) => (w.state === 'serving' && w.delayMs) || 0)),
     memoryMiB: memoryOf(after),
-    reloads: growth(({ reloads, failedReloads }) => reloads + failedReloads),
-    crashes: growth(({ restarts }) => restarts.crash + restarts.stall),
+    ...marksBetween(marksOf(before), marksOf(after)),
   };
 }
 
