@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
-import { closeSync, openSync, readdirSync, readlinkSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { test } from 'node:test';
 import { native } from '../../dist/addon/index.js';
 import { foldPath } from '../../dist/worker/observe/routes/fold-path.js';
 import { startApp } from '../overseer/support.mjs';
+import { linksOf } from '../support/processes.mjs';
 import { openWire } from '../support/wire.mjs';
 import { letters, routesAfter } from './support.mjs';
 
@@ -61,11 +62,8 @@ test("a route's recent figures go, and its totals stay", async (t) => {
   const pool = await startApp(t, { source });
   await pool.request('/');
   await routesAfter(1, pool.status);
-  const fds = readdirSync(`/proc/${pool.pid}/fd`).map((fd) => `/proc/${pool.pid}/fd/${fd}`);
-  const fd = openSync(
-    fds.find((path) => readlinkSync(path).startsWith('/memfd:bladefcgi')),
-    'r+',
-  );
+  const { path } = linksOf(pool.pid).find(({ target }) => target.startsWith('/memfd:bladefcgi'));
+  const fd = openSync(path, 'r+');
   t.after(() => closeSync(fd));
   const segment = new native.Segment(fd);
   const recent = async () => {

@@ -41,16 +41,20 @@ export function childrenOf(parent) {
     .map((pid) => ({ pid, title: titleOf(pid) }));
 }
 
-/** What a process's descriptors point at, such as `socket:[123]`. */
-export function descriptorsOf(pid) {
+/** A process's descriptors as `{ path, target }`, less those that close while they are listed. */
+export function linksOf(pid) {
   return readdirSync(`/proc/${pid}/fd`).flatMap((fd) => {
+    const path = `/proc/${pid}/fd/${fd}`;
     try {
-      return [readlinkSync(`/proc/${pid}/fd/${fd}`)];
+      return [{ path, target: readlinkSync(path) }];
     } catch {
       return [];
     }
   });
 }
+
+/** What a process's descriptors point at, such as `socket:[123]`. */
+export const descriptorsOf = (pid) => linksOf(pid).map(({ target }) => target);
 
 /** Runs `work`, then waits until none of `pids` has more descriptors open than before. */
 export async function assertNoDescriptorLeak(pids, work) {
