@@ -48,14 +48,10 @@ const COLUMNS = {
   half: 'p99 ms at 50%',
   busy: 'p99 at 80%',
   reload: 'p99 in a reload',
-  slowest: 'slowest in a reload',
-  length: 'reload takes s',
   over: 'in time at 150%, per s',
   memory: 'PSS MB',
 };
 const [WARM_UP_SECONDS, RUN_SECONDS] = [10, 3.5];
-/** The first trials are short, and a p99 scatters widely, so they get more rounds. */
-const [SHORT_TRIALS, MORE_ROUNDS] = [2, 3];
 /** nginx needs two descriptors for each and some to spare, or it answers 500 for any server. */
 const MOST_CONNECTIONS = Math.floor(0.45 * MOST_DESCRIPTORS);
 /** Nothing is pinned: the workers, nginx and the load share the cores. @type {string[]} */
@@ -115,22 +111,12 @@ const trials = (requests) => [
   async (server, capacity) => {
     const load = offer(server, requests, 0.5 * capacity, '--duration', 120);
     await sleep(500);
-    const begun = performance.now();
-    const seconds = await server
-      .reload()
-      .then(() => (performance.now() - begun) / 1000)
-      .finally(() => sleep(1000 * RUN_SECONDS).then(load.stop));
+    await server.reload().finally(() => sleep(1000 * RUN_SECONDS).then(load.stop));
     const report = await load.report;
     const failed = sum(Object.values(report.errors));
     if (server.name === US) checked(report);
     await saturate(server, requests, WARM_UP_SECONDS / 2);
-    // A slow reload thins out its own p99, so its length and its slowest reply stand beside that.
-    return {
-      [COLUMNS.reload]: report.p99Ms,
-      [COLUMNS.slowest]: Math.max(...Object.values(report.kinds).map(({ maxMs }) => maxMs)),
-      [COLUMNS.length]: seconds,
-      failed,
-    };
+    return { [COLUMNS.reload]: report.p99Ms, failed };
   },
 ];
 
@@ -161,11 +147,10 @@ async function measureApp(context, title, app) {
 
   /** @type {Table['rows']} */
   const rows = {};
-  for (const [at, trial] of trials(requests).entries()) {
-    const rounds = context.rounds * (at < SHORT_TRIALS ? MORE_ROUNDS : 1);
+  for (const trial of trials(requests)) {
     /** @type {number[]} */
     const capacities = [];
-    const table = await alternate({ ...context, rounds }, title, servers, async (server, round) =>
+    const table = await alternate(context, title, servers, async (server, round) =>
       trial(server, (capacities[round] ??= await measureCapacity())),
     );
     for (const [name, row] of Object.entries(table.rows)) Object.assign((rows[name] ??= {}), row);
@@ -213,6 +198,5 @@ export default async function real(context) {
     tables.push(table);
     targets.push(...targetsOf(title, table));
   }
-  const length = `${context.rounds} rounds, and ${context.rounds * MORE_ROUNDS} at 50% and 80%`;
-  return { tables, targets, length };
+  return { tables, targets, length: `${context.rounds} rounds` };
 }
