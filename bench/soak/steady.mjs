@@ -1,8 +1,8 @@
 // Mixed requests with aborts and reloads. Nothing that the pool holds may grow.
 import assert from 'node:assert/strict';
-import { readdirSync, readlinkSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { waitFor } from '../../test/support/pool.mjs';
-import { descriptorsOf } from '../../test/support/processes.mjs';
+import { descriptorsOf, linksOf } from '../../test/support/processes.mjs';
 import { anonymous, family, sum } from '../harness/usage.mjs';
 import { startLoad } from '../loadgen/index.mjs';
 import { SMALL_YOUNG_GENERATION, startSoakPool } from './pool.mjs';
@@ -23,8 +23,8 @@ const MIX = [
 
 /** The pages of the shared segment that have ever been touched. */
 function segmentKb(pid) {
-  const paths = readdirSync(`/proc/${pid}/fd`).map((fd) => `/proc/${pid}/fd/${fd}`);
-  return statSync(paths.find((path) => readlinkSync(path).includes('memfd:'))).blocks / 2;
+  const { path } = linksOf(pid).find(({ target }) => target.includes('memfd:'));
+  return statSync(path).blocks / 2;
 }
 
 async function load(pool, requests, ...flags) {

@@ -1,10 +1,10 @@
 // What a child inherits, and what ends with it.
 import assert from 'node:assert/strict';
-import { readFileSync, readdirSync, readlinkSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { defer, needsRoot, tempDir, waitFor } from '../support/pool.mjs';
-import { isAlive, isStopped } from '../support/processes.mjs';
+import { isAlive, isStopped, linksOf } from '../support/processes.mjs';
 import { appSource, startApp } from './support.mjs';
 
 const O_NONBLOCK = 0o4000;
@@ -22,8 +22,7 @@ const LIKE_LIBUV_1_53 = `
 
 /** The sockets and eventfds that it has made itself, with whether each would block. */
 function blockingOf(pid) {
-  const entries = readdirSync(`/proc/${pid}/fd`).flatMap((fd) => {
-    const target = readlinkSync(`/proc/${pid}/fd/${fd}`);
+  const entries = linksOf(pid).flatMap(({ fd, target }) => {
     if (fd <= 2 || !/^socket:|eventfd/.test(target)) return [];
     const [, flags] = /^flags:\s+(\d+)/m.exec(readFileSync(`/proc/${pid}/fdinfo/${fd}`, 'utf8'));
     return [(parseInt(flags, 8) & O_NONBLOCK) === 0];

@@ -41,12 +41,12 @@ export function childrenOf(parent) {
     .map((pid) => ({ pid, title: titleOf(pid) }));
 }
 
-/** A process's descriptors as `{ path, target }`, less those that close while they are listed. */
+/** A process's descriptors as `{ fd, path, target }`, less those that close while they are listed. */
 export function linksOf(pid) {
   return readdirSync(`/proc/${pid}/fd`).flatMap((fd) => {
     const path = `/proc/${pid}/fd/${fd}`;
     try {
-      return [{ path, target: readlinkSync(path) }];
+      return [{ fd, path, target: readlinkSync(path) }];
     } catch {
       return [];
     }
