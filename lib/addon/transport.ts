@@ -18,6 +18,8 @@ export type Violation =
   | 'noWatches'
   | 'blockingUpload'
   | 'brokenNeighbour'
+  | 'outOfTime'
+  | 'idleClosed'
   | 'stopping';
 
 export type Notice = 'input' | 'bodyArrived' | 'drain' | 'abort' | 'violation' | 'sent' | 'stopped';
@@ -67,6 +69,9 @@ export interface ServerOptions {
   /** If this is true, an HTTP request comes with its headers as they were sent. */
   rawHeaders: boolean;
   limits: Limits;
+  /** The overseer kills the worker after these, so it saves its connections sooner. 0 is never. */
+  stallTimeout: number;
+  stopTimeout: number;
   allowFrom: Cidr[];
   authorizer: boolean;
   filter: boolean;
@@ -137,18 +142,27 @@ export interface Server {
    * batch counts as sent.
    */
   awaitSent(connection: number, hurry: boolean): boolean;
-  /** Sends the batch and gives the idle connections to the pool, as the process exits. */
+  /** As the process exits, sends the batch, gives the pool what can move, and refuses what waits. */
   evacuate(): void;
   /** Frees everything. Never call it from `onRequest`, `onNotice` or their microtasks. */
   close(): void;
 }
 
-/** Stands in for the workers of a pool that has none, holding their idle connections. */
+/**
+ * Holds connections in the overseer: the idle ones of a pool that has no worker, and any for which
+ * the hand-over queue has no room yet.
+ */
 export interface DemandWatch {
   /** Starts holding connections. `onDemand` is called once, when a request is waiting. */
   arm(listenerFds: number[], onDemand: () => void): void;
   /** Gives the connections back, as fast as workers take them. `close` cuts that short. */
   disarm(): void;
+  /** Moves the connections that wait in a seat's inbox to the hand-over queue. */
+  emptyInbox(receiveFd: number): void;
+  /** Lists the connections, each with the note that it has in a queue. */
+  held(): { fd: number; note: Buffer }[];
+  /** Takes such a connection, and puts it in the hand-over queue once that has room. */
+  giveBack(fd: number, note: Buffer): void;
   close(): void;
 }
 
@@ -165,8 +179,13 @@ export interface TransportAddon {
   parseOnly(requests: Buffer): number;
   /** Makes close-on-exec descriptors that the overseer keeps open and passes to every worker. */
   createHandover(): HandoverFds;
-  /** Moves the connections that wait in a seat's inbox to the hand-over queue. */
-  emptyInbox(inbox: { send: number; receive: number }, handover: HandoverFds): void;
+  /** Lets a queue hold about that many descriptors, from 90 to 550. */
+  limitQueue(sendFd: number, descriptors: number): void;
+  isQueueEmpty(receiveFd: number): boolean;
+  /** Says whether less than a quarter of a UNIX socket's buffer is in use. */
+  hasAmpleRoom(fd: number): boolean;
+  /** A process may have this many open, and a user other than root this many in flight. */
+  descriptorLimit(): number;
   /** Makes an HTTP connection to whoever reads the queue, and returns the client's end. */
   connectThrough(handover: HandoverFds): number;
   /** Makes every worker look at its slot and at the queues. */

@@ -11,6 +11,7 @@ import { withSourceLine } from '../loader/source-line';
 import { ORDERS_FD, readFirstOrder, REPORTS_FD, sendToOverseer } from './channel';
 import { enableCompileCache, saveCompileCache } from './compile-cache';
 import { disableDebuggerSignal } from './debugger-signal';
+import { sendToLog } from './log-channel';
 import { MetricsSources } from './metrics-sources';
 import { sharePorts } from './ports';
 
@@ -147,7 +148,7 @@ function join(): ThisChild {
   const sigterm = handleSignals();
   handleUncaughtErrors();
   enableCompileCache();
-  setLogDestination((record) => sendToOverseer({ type: 'log', record }));
+  setLogDestination((record) => sendToLog({ type: 'log', record }));
 
   const [{ assignment, title, fds }, unread] = readFirstOrder();
   process.title = title;
@@ -168,6 +169,7 @@ function join(): ThisChild {
       sendToOverseer({
         type: 'loaded',
         auxiliaries: [...(blade.opened?.auxiliaries.keys() ?? [])],
+        rssBytes: assignment.settings.maxMemory > 0 ? process.memoryUsage.rss() : undefined,
       });
       saveCompileCache();
       sources.collect();

@@ -126,7 +126,7 @@ export type ChildMessage =
    * The child has booted. A worker names the auxiliary processes that its loader asked for, and
    * awaits `prepare`.
    */
-  | { type: 'loaded'; auxiliaries: string[] }
+  | { type: 'loaded'; auxiliaries: string[]; rssBytes?: number | undefined }
   /** A worker answers `prepare` with this. */
   | { type: 'prepared' }
   | { type: 'pong' }

@@ -95,7 +95,7 @@ const sizing = {
   }),
   idleTimeout: one(duration, 30 * SECOND, 'how long a worker is spare before the pool shrinks'),
   maxRequests: one(count(0), 0, 'replace a worker after this many requests'),
-  maxMemory: one(kinds.processSize, 0, 'replace a worker whose resident memory is larger'),
+  maxMemory: one(kinds.processSize, 0, 'replace a process whose resident memory is larger'),
   maxAge: one(duration, 0, 'replace a worker that is older'),
 };
 

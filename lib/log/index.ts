@@ -115,8 +115,8 @@ export class PoolLog {
     await this.#main.close(deadline);
   }
 
-  #writeMain(lines: string | Buffer): void {
-    this.#main.write(lines);
+  #writeMain(lines: string | Buffer, isOwed = false): void {
+    this.#main.write(lines, isOwed);
     this.tail.add(String(lines));
   }
 
@@ -158,6 +158,7 @@ export class PoolLog {
 
   #complain(message: string, fields: LogFields): void {
     const source = { role: 'overseer', pid: process.pid };
-    this.write(source, { time: Date.now(), level: 'error', message, fields });
+    const record = { time: Date.now(), level: 'error', message, fields } as const;
+    this.#writeMain(logFormats[this.#settings.logFormat].record(source, record), true);
   }
 }

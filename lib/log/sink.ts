@@ -8,12 +8,16 @@ const FIRST_RETRY_MS = 1;
 const LAST_RETRY_MS = 500;
 const NEWLINE = 0x0a;
 
+const countLines = (lines: string | Buffer): number => String(lines).split('\n').length - 1;
+
 export interface KeptSink {
   path: string;
   /** A standard stream has none. */
   fd: number | undefined;
   /** These bytes, in base64, have yet to be written. */
   backlog: string;
+  /** These lines were dropped, and that has yet to be reported. */
+  loss?: { lines: number; cause: string };
 }
 
 /**
@@ -36,17 +40,22 @@ export class Sink {
     from: string | KeptSink,
     onLoss: (path: string, lines: number, cause: string) => void,
   ) {
-    const { path, fd, backlog } =
+    const { path, fd, backlog, loss }: KeptSink =
       typeof from === 'string' ? { path: from, fd: undefined, backlog: '' } : from;
     this.#target = fd === undefined ? openTarget(path) : targetAt(path, fd, true);
     this.#onLoss = onLoss;
-    if (backlog) this.#enqueue(Buffer.from(backlog, 'base64'));
+    if (loss) [this.#lostLines, this.#cause] = [loss.lines, loss.cause];
+    if (!backlog) return;
+    // A flush may report the loss, and the logs that would take the report are still being made.
+    this.#retry = setTimeout(() => this.#flush(), FIRST_RETRY_MS).unref();
+    this.#enqueue(Buffer.from(backlog, 'base64'));
   }
 
   describe(keep: Keep): KeptSink {
     const { path, fd, owned } = this.#target;
     const backlog = Buffer.concat(this.#backlog).toString('base64');
-    return { path, fd: owned ? keep(fd) : undefined, backlog };
+    const loss = { lines: this.#lostLines, cause: this.#cause };
+    return { path, fd: owned ? keep(fd) : undefined, backlog, loss };
   }
 
   get path(): string {
@@ -57,10 +66,11 @@ export class Sink {
     return this.#target.identity === other.#target.identity;
   }
 
-  write(lines: string | Buffer): void {
+  /** A report of lost lines `isOwed`, and is kept even past the bound. */
+  write(lines: string | Buffer, isOwed = false): void {
     if (this.#closed) return;
-    if (this.#backlogBytes >= MAX_BACKLOG_BYTES) {
-      this.#lostLines += String(lines).split('\n').length - 1;
+    if (this.#backlogBytes >= MAX_BACKLOG_BYTES && !isOwed) {
+      this.#lostLines += countLines(lines);
       return;
     }
     this.#enqueue(typeof lines === 'string' ? Buffer.from(lines) : lines);
@@ -93,6 +103,8 @@ export class Sink {
     this.#closed = true;
     clearTimeout(this.#retry);
     this.#target.close();
+    for (const bytes of this.#backlog.splice(0)) this.#lostLines += countLines(bytes);
+    this.#reportLoss();
   }
 
   #flush(): void {

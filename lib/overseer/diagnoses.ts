@@ -4,7 +4,7 @@ import { PlainError } from '../common/errors';
 import type { ChildMessage, DiagnosisOrder } from '../common/messages';
 import { native } from '../addon';
 import type { Child } from './children/spawner';
-import { type Diagnosis, WithBody } from './control/protocol';
+import { type ControlClient, type Diagnosis, WithBody } from './control/protocol';
 import { isOpen, isWorker, seatName } from './policy/state';
 
 /** A blocked worker cannot answer, so a profile waits only this much longer than it samples. */
@@ -28,19 +28,19 @@ export class Diagnoses {
 
   constructor(private readonly members: Child[]) {}
 
-  /** Samples one worker, or all that serve, for `duration` or until the client has left. */
+  /** Samples one worker, or all that serve, for `duration` or until the client or they leave. */
   profile(
     duration: number,
     worker: number | undefined,
-    clientLeft: Promise<unknown>,
+    { left, isResumed }: ControlClient,
   ): Promise<WithBody<Diagnosis>> {
     const order = { type: 'diagnose', kind: 'profile', duration } as const;
-    const workers = this.#serving(worker);
-    const free = workers.filter(({ diagnosis }) => !diagnosis);
-    const result = this.#gather(workers, order, duration + PROFILE_GRACE_MS);
+    const workers = isResumed ? this.#reclaim('profile', worker) : this.#serving(worker);
+    const free = workers.filter(({ diagnosis }) => isResumed || !diagnosis);
+    const result = this.#gather(workers, !isResumed && order, duration + PROFILE_GRACE_MS);
     // A worker may have answered by then, and begun another client's profile.
     const waiters = free.map((child) => [child, this.#waiting.get(child)] as const);
-    void clientLeft.then(() => {
+    void left.then(() => {
       for (const [child, waiter] of waiters)
         if (this.#waiting.get(child) === waiter) child.handle.send({ type: 'end-profile' });
     });
@@ -48,10 +48,12 @@ export class Diagnoses {
   }
 
   /** Takes the snapshot of one worker, or of the largest. */
-  heap(worker: number | undefined): Promise<WithBody<Diagnosis>> {
+  heap(worker: number | undefined, { isResumed }: ControlClient): Promise<WithBody<Diagnosis>> {
     const memory = ({ vitals }: Child): number => vitals?.rssBytes ?? 0;
-    const largest = this.#serving(worker).reduce((a, b) => (memory(b) > memory(a) ? b : a));
-    return this.#gather([largest], { type: 'diagnose', kind: 'heap' }, HEAP_TIMEOUT_MS);
+    const workers = isResumed ? this.#reclaim('heap', worker) : this.#serving(worker);
+    const largest = workers.reduce((a, b) => (memory(b) > memory(a) ? b : a));
+    const order = { type: 'diagnose', kind: 'heap' } as const;
+    return this.#gather([largest], !isResumed && order, HEAP_TIMEOUT_MS);
   }
 
   hear(child: Child, { error }: Extract<ChildMessage, { type: 'diagnosis' }>): void {
@@ -80,10 +82,21 @@ export class Diagnoses {
     );
   }
 
-  #ask(child: Child, order: DiagnosisOrder, timeout: number): Promise<Answer> | Answer {
-    if (child.diagnosis) return { error: `it is still busy with an earlier ${child.diagnosis}` };
-    child.diagnosis = order.kind;
-    child.handle.send(order);
+  /** Finds the workers that had their order before a succession, and whose answer nobody awaits. */
+  #reclaim(kind: DiagnosisOrder['kind'], index: number | undefined): Child[] {
+    const busy = this.members.filter((each) => each.diagnosis === kind && !this.#waiting.has(each));
+    const chosen = busy.filter((child) => index === undefined || indexOf(child) === index);
+    if (chosen.length > 0) return chosen;
+    throw new PlainError('the result was lost as the overseer was replaced; try again');
+  }
+
+  /** With no `order`, the child has had it already. */
+  #ask(child: Child, order: DiagnosisOrder | false, timeout: number): Promise<Answer> | Answer {
+    if (order) {
+      if (child.diagnosis) return { error: `it is still busy with an earlier ${child.diagnosis}` };
+      child.diagnosis = order.kind;
+      child.handle.send(order);
+    }
     return new Promise((resolve) => {
       const finish = (answer: Answer): void => {
         clearTimeout(timer);
@@ -100,7 +113,7 @@ export class Diagnoses {
     });
   }
 
-  async #gather(workers: Child[], order: DiagnosisOrder, timeout: number) {
+  async #gather(workers: Child[], order: DiagnosisOrder | false, timeout: number) {
     const answers = await Promise.all(workers.map((child) => this.#ask(child, order, timeout)));
     const result: Diagnosis = { files: [], failures: [] };
     const body = workers.flatMap((child, at) => {

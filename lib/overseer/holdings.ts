@@ -55,21 +55,21 @@ export class Holdings {
       const ports = new SharedPorts(false);
       this.spawner = new Spawner(this.identity, logs, this.sockets, ports, kept?.spawner);
       this.#cleanups.push(() => this.spawner.close(), feedWatchdog());
-      if (settings.sticky && !kept) this.spawner.openInboxes();
+      if (settings.sticky && !kept) this.spawner.queues.openInboxes();
     } catch (error) {
       for (const cleanup of this.#cleanups.toReversed()) cleanup();
       throw error;
     }
   }
 
-  describe(keep: Keep): KeptHoldings {
+  describe(keep: Keep, takesHeld: boolean): KeptHoldings {
     return {
       identity: this.identity,
       pidFile: this.#pidFile === undefined ? undefined : keep(this.#pidFile),
       logs: this.logs.describe(keep),
       sockets: this.sockets.describe(keep),
       control: this.control.describe(keep),
-      spawner: this.spawner.describe(keep),
+      spawner: this.spawner.describe(keep, takesHeld),
     };
   }
 

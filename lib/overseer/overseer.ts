@@ -14,7 +14,7 @@ import type { Addresses } from './host/sockets';
 import { notifyState } from './host/systemd';
 import { Notifier } from './notifier';
 import { type Generation, isWorker, type Release, type StopMode } from './policy/state';
-import { stickySeats } from './policy/sticky-seats';
+import { stickySeats, vacantSeats } from './policy/sticky-seats';
 import { Pool } from './pool';
 import type { Installation } from './release/installation';
 import { followDirectory, refuseUpgrade, rereadSettings } from './release/next-release';
@@ -110,7 +110,7 @@ export class Overseer {
         void this.#stranding.noteDeath(death[0]);
       },
       diagnosed: (child, message) => this.#diagnoses.hear(child, message),
-      hasQueue: () => sockets.waiting() > 0,
+      hasQueue: () => sockets.waiting() > 0 || !spawner.queues.isEmpty,
       stopping: (mode) => this.#refuseConnections(mode),
       reconciled: () => this.#follow(),
     });
@@ -188,9 +188,9 @@ export class Overseer {
       status: () => this.status(),
       reload: () => this.reload().then(() => ({ generation: this.#pool.state.current.number })),
       stop: async () => ({ status: await this.stop('graceful') }),
-      profile: ({ duration, worker }, left) =>
-        this.#diagnoses.profile(Math.min(Number(duration) || 0, MAX_PROFILE_MS), worker, left),
-      heap: ({ worker }) => this.#diagnoses.heap(worker),
+      profile: ({ duration, worker }, client) =>
+        this.#diagnoses.profile(Math.min(Number(duration) || 0, MAX_PROFILE_MS), worker, client),
+      heap: ({ worker }, client) => this.#diagnoses.heap(worker, client),
     };
   }
 
@@ -229,11 +229,17 @@ export class Overseer {
       installation: this.#installation,
       isStopping: () => state.stop !== undefined,
       isSettled: () => state.members.every(({ handle }) => handle.isSettled),
-      describe: (keep) => {
-        // That puts the idle connections back in the hand-over queue.
+      describe: (keep, takesHeld) => {
+        // That puts the idle connections back in the hand-over queue, as far as they fit.
         this.#scaler.disarmDemandWatch();
+        const connections = takesHeld ? 0 : this.#held.spawner.queues.watch.held().length;
+        if (connections > 0) {
+          log.warn('closing idle connections that the older bladefcgi cannot take', {
+            connections,
+          });
+        }
         return {
-          ...this.#held.describe(keep),
+          ...this.#held.describe(keep, takesHeld),
           pool: this.#pool.describe(keep),
           extraWorkers: this.#scaler.extra,
           helpers: [...helperPids],
@@ -273,7 +279,7 @@ export class Overseer {
     this.#scaler.sample();
     spawner.segment.markRoutes(ROUTE_MARK_MS);
     control.restore();
-    spawner.inboxes?.emptyClosed();
+    spawner.queues.inboxes?.emptyClosed();
     if (this.#pool.state.stop) return;
     void this.#stranding.check();
 
@@ -298,9 +304,14 @@ export class Overseer {
 
   /** Updates the scaler, the rollouts and the announced phase after the pool's state changes. */
   #follow(): void {
-    const { stop, members } = this.#pool.state;
+    const { stop, members, current } = this.#pool.state;
     const { spawner } = this.#held;
-    spawner.inboxes?.open(stickySeats(this.#pool.state, spawner.inboxes.seats));
+    const { inboxes } = spawner.queues;
+    inboxes?.open(stickySeats(this.#pool.state, inboxes.seats));
+    inboxes?.recirculate(
+      vacantSeats(this.#pool.state, inboxes.seats),
+      current.settings.queueTimeout,
+    );
     this.#scaler.tendDemandWatch();
     this.#rollouts.advance();
     this.#diagnoses.forgetDeparted();

@@ -3,11 +3,13 @@ import { monotonicMs } from '../common/clock';
 import type { Keep } from '../common/kept';
 import { log } from '../common/log';
 import type { ChildMessage } from '../common/messages';
-import type { RestartCause } from '../addon';
+import { MAX_STICKY_WORKERS, type Settings } from '../common/settings';
+import { native, type RestartCause } from '../addon';
 import { backOff } from './policy/backoff';
 import type { Child, ChildEvents, KeptChild, Spawner } from './children/spawner';
 import { type Death, describeDeath } from './children/describe-death';
 import { relayMetrics } from './children/relay-metrics';
+import { isLargeFromStart } from './policy/memory';
 import type { Action } from './policy/plan';
 import { isUnattended, lastWorker, reconcile } from './policy/reconcile';
 import {
@@ -23,7 +25,15 @@ import {
 } from './policy/state';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
+const USUAL_DESCRIPTORS = 16;
 const URGENCY: Record<StopMode, number> = { graceful: 0, interrupt: 1, kill: 2 };
+
+/** A booting worker has its descriptors in flight, and half of those that may be are left for that. */
+function bootLimit({ sticky }: Settings): number {
+  const each = USUAL_DESCRIPTORS + (sticky ? MAX_STICKY_WORKERS : 0);
+  const fitting = Math.floor(native.descriptorLimit() / 2 / each);
+  return Math.max(1, Math.min(Math.max(8, 2 * availableParallelism()), fitting));
+}
 
 export interface PoolEvents {
   /** Another generation is now the current one. */
@@ -51,6 +61,8 @@ export class Pool {
   readonly state: PoolState<Child>;
   /** Whatever ends the pool badly sets this, and the overseer then exits with status 1. */
   failed = false;
+  /** The last holders of these seats were replaced for their memory. */
+  readonly #outgrown = new Set<string>();
   #pending = false;
   #alarm: NodeJS.Timeout | undefined;
   readonly #childEvents: ChildEvents = {
@@ -70,7 +82,7 @@ export class Pool {
       members: [],
       backoff: new Map(),
       lastWorkerSpawnAt: -Infinity,
-      bootLimit: Math.max(8, 2 * availableParallelism()),
+      bootLimit: bootLimit(release.settings),
     };
   }
 
@@ -183,9 +195,11 @@ export class Pool {
       case 'serve':
         if (action.member.stage === 'standby') action.member.handle.send({ type: 'resume' });
         this.#enter(action.member, 'serving');
-        return this.spawner.wakeWorkers();
+        return this.spawner.queues.wakeWorkers();
       case 'recycle':
         return this.#recycle(action.member, action.cause);
+      case 'measure':
+        return this.#noteStartSize(action.member, action.member.vitals?.rssBytes ?? 0);
       case 'retire':
         if (action.cause && action.member.slot !== undefined) this.#countRestart(action.cause);
         return this.#dismiss(action.member, 'retire', now);
@@ -231,6 +245,7 @@ export class Pool {
   #recycle(child: Child, cause: RestartCause): void {
     if (child.replaceFor || child.told || this.state.stop) return;
     child.replaceFor = cause;
+    if (cause === 'max-memory') this.#outgrown.add(seatName(child.seat));
     const sizes = cause === 'max-memory' && {
       rssBytes: child.vitals?.rssBytes,
       limitBytes: child.settings.maxMemory,
@@ -238,9 +253,20 @@ export class Pool {
     log.info(`recycling ${seatName(child.seat)}`, { child: child.handle.pid, cause, ...sizes });
   }
 
+  #noteStartSize(child: Child, rssBytes: number): void {
+    child.startBytes = rssBytes;
+    if (!isLargeFromStart(child)) return;
+    log.warn(`${seatName(child.seat)} is over --max-memory from its start; raise that limit`, {
+      child: child.handle.pid,
+      rssBytes,
+    });
+  }
+
   #dismiss(child: Child, order: 'retire' | 'stop' | 'interrupt', now: number): void {
     child.told = { order, at: child.told?.at ?? now };
     this.#enter(child, 'leaving');
+    // The samples so far would be lost with the worker.
+    if (child.diagnosis === 'profile') child.handle.send({ type: 'end-profile' });
     if (order === 'interrupt') child.handle.kill('SIGINT');
     else child.handle.send({ type: order });
   }
@@ -266,6 +292,8 @@ export class Pool {
     const { stage } = child;
     if (message.type === 'loaded' && stage === 'booting') {
       child.auxiliaries = message.auxiliaries;
+      const followsOutgrown = this.#outgrown.delete(seatName(child.seat));
+      if (!followsOutgrown) this.#noteStartSize(child, Number(message.rssBytes) || 0);
       if (isWorker(child)) child.stage = 'loaded';
       else this.#enter(child, 'serving');
     } else if (message.type === 'prepared' && stage === 'preparing') child.stage = 'prepared';

@@ -2,7 +2,7 @@ import { heartbeatPeriod } from '../child/heartbeat';
 import { monotonicMs } from '../common/clock';
 import { log } from '../common/log';
 import type { Settings } from '../common/settings';
-import { native, type DemandWatch } from '../addon';
+import { native } from '../addon';
 import type { Spawner } from './children/spawner';
 import type { Pool } from './pool';
 import { allowedSize, resize, type Trend } from './policy/sizing';
@@ -26,7 +26,7 @@ function isUneventful({ stage, vitals, settings }: Member): boolean {
 export class Scaler {
   #trend: Trend = { queued: false, requests: 0, neededAt: monotonicMs(), atCeiling: false };
   #sampledAt = monotonicMs();
-  #demandWatch: DemandWatch | undefined;
+  #hasSaidWhyItStays = false;
   #armed = false;
 
   constructor(
@@ -84,12 +84,22 @@ export class Scaler {
     if (state.current.settings.pm === 'static') return;
 
     const { requests } = segment.totals();
-    const { size, trend } = resize(state, this.extra, this.#trend, { now, waiting, requests });
+    const descriptors = native.descriptorLimit();
+    const sample = { now, waiting, requests, descriptors };
+    const { size, trend } = resize(state, this.extra, this.#trend, sample);
+    if (trend.keptFor && !this.#hasSaidWhyItStays) {
+      this.#hasSaidWhyItStays = true;
+      log.warn('the pool does not shrink, as fewer workers would run out of file descriptors', {
+        connections: trend.keptFor,
+        limit: descriptors,
+      });
+    }
     if (trend.atCeiling && !this.#trend.atCeiling) {
       segment.updatePool({ ceilingReached: ceilingReached + 1 });
     }
     this.#trend = trend;
     if (size === state.size) return;
+    this.#hasSaidWhyItStays = false;
     log.info(size > state.size ? 'growing the pool' : 'shrinking the pool', { workers: size });
     this.#setSize(size);
   }
@@ -101,15 +111,13 @@ export class Scaler {
     if (stop || (size > 0 && serving)) this.disarmDemandWatch();
     else if (size === 0 && current.number > 0 && !this.#armed) {
       const fds = this.sockets.accepting.map(({ fd }) => fd);
-      this.#demandWatch ??= new native.DemandWatch(this.spawner.handover);
-      this.#demandWatch.arm(fds, () => this.#setSize(1));
+      this.spawner.queues.watch.arm(fds, () => this.#setSize(1));
       this.#armed = true;
     }
-    if (stop) this.#demandWatch?.close();
   }
 
   disarmDemandWatch(): void {
-    if (this.#armed) this.#demandWatch?.disarm();
+    if (this.#armed) this.spawner.queues.watch.disarm();
     this.#armed = false;
   }
 

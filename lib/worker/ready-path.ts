@@ -3,25 +3,30 @@ import { closeSync } from 'node:fs';
 import { type IncomingMessage, request } from 'node:http';
 import { Socket } from 'node:net';
 import { finished } from 'node:stream/promises';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { HandoverFds, WorkerAssignment } from '../common/messages';
 import type { Host } from '../app/host';
 import { WaitReport } from '../app/wait-report';
 import type { Handler } from '../request/handler';
 import { privateTransport } from '../request/server/private-transport';
 import { RequestServer } from '../request/server/request-server';
-import { native } from '../addon';
+import { native, type Segment } from '../addon';
 
 const PAUSE_MS = 200;
 /** A request may hang, or only be slow to warm the app, so each that times out doubles this. */
 const FIRST_TIMEOUT_MS = 5000;
+const SEAT_CHECK_MS = 25;
 const TIMED_OUT = 'has not been answered';
 
 /** Returns what is wrong with the answer, or undefined for a whole 2xx. */
-async function ask(queue: HandoverFds, path: string, timeout: number): Promise<string | undefined> {
-  const signal = AbortSignal.timeout(timeout);
-  const socket = new Socket({ fd: native.connectThrough(queue) });
+async function ask(
+  queue: HandoverFds,
+  path: string,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  let socket: Socket | undefined;
   try {
+    socket = new Socket({ fd: native.connectThrough(queue) });
     const headers = { host: 'localhost', 'user-agent': 'bladefcgi-ready-path' };
     const asked = request({ path, headers, signal, createConnection: () => socket }).end();
     const [reply] = (await once(asked, 'response')) as [IncomingMessage];
@@ -31,8 +36,29 @@ async function ask(queue: HandoverFds, path: string, timeout: number): Promise<s
   } catch (error) {
     return signal.aborted ? TIMED_OUT : `got no whole answer (${(error as Error).message})`;
   } finally {
-    socket.destroy();
+    socket?.destroy();
   }
+}
+
+/** The answers do not count, since a rate limit may well refuse them. */
+async function repeatWhileSeatIsServed(
+  segment: Segment,
+  seat: number,
+  duration: number,
+  repeated: (signal: AbortSignal) => Promise<unknown>,
+): Promise<void> {
+  const end = performance.now() + duration;
+  const isDue = (): boolean =>
+    performance.now() < end &&
+    segment
+      .processes()
+      .some(({ role, index, state }) => role === 'worker' && index === seat && state === 'serving');
+  if (!isDue()) return;
+  const over = new AbortController();
+  const timer = setInterval(() => isDue() || over.abort(), SEAT_CHECK_MS);
+  // A request that fails at once would never let that timer run.
+  while (!over.signal.aborted) await Promise.all([repeated(over.signal), nextTurn()]);
+  clearInterval(timer);
 }
 
 /**
@@ -42,8 +68,8 @@ async function ask(queue: HandoverFds, path: string, timeout: number): Promise<s
  */
 export async function awaitReadyPath(
   path: string,
-  { settings, warmUp }: WorkerAssignment,
-  host: Host,
+  { settings, warmUp, index }: WorkerAssignment,
+  host: Host & { segment: Segment },
   app: { handler: Handler; entries: Record<string, unknown> },
 ): Promise<void> {
   const handover = native.createHandover();
@@ -56,16 +82,18 @@ export async function awaitReadyPath(
   });
   let problem: string | undefined = TIMED_OUT;
   const report = new WaitReport(host, () => `--ready-path ${path} ${problem}`);
-  for (let timeout = FIRST_TIMEOUT_MS; (problem = await ask(handover, path, timeout));) {
+  for (
+    let timeout = FIRST_TIMEOUT_MS;
+    (problem = await ask(handover, path, AbortSignal.timeout(timeout)));
+  ) {
     if (problem === TIMED_OUT) timeout *= 2;
     report.update();
     await sleep(PAUSE_MS);
   }
   report.end();
-  // These answers do not count, since a rate limit may well refuse them.
-  for (const end = performance.now() + warmUp; performance.now() < end;) {
-    await ask(handover, path, FIRST_TIMEOUT_MS);
-  }
+  await repeatWhileSeatIsServed(host.segment, index, warmUp, (signal) =>
+    ask(handover, path, signal),
+  );
   server.leave('stop');
   void server.done.then(() => Object.values(handover).forEach((fd) => closeSync(fd)));
 }

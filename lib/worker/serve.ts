@@ -62,6 +62,8 @@ export function serve(
             ownInbox: inboxes.receive,
           },
         limits: settings,
+        stallTimeout: settings.stallTimeout,
+        stopTimeout: settings.stopTimeout,
         allowFrom: settings.allowFrom,
         authorizer: settings.role.includes('authorizer'),
         filter: settings.role.includes('filter'),

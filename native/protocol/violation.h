@@ -30,6 +30,8 @@ enum class Violation : uint8_t {
   kNoWatches,
   kBadHttp,
   kBadExpectation,
+  kOutOfTime,
+  kIdleClosed,
 };
 
 struct ViolationInfo {
@@ -85,6 +87,10 @@ constexpr ViolationInfo Describe(Violation violation) {
       return {"badHttp", 400};
     case Violation::kBadExpectation:
       return {"badExpectation", 417};
+    case Violation::kOutOfTime:
+      return {"outOfTime", 503};
+    case Violation::kIdleClosed:
+      return {"idleClosed", 503};
   }
   __builtin_unreachable();
 }

@@ -8,6 +8,9 @@
 namespace blade::shm {
 namespace {
 
+// This is the last of the pool's states, which native/binding/shm/scoreboard.cc names.
+constexpr uint64_t kPoolStopping = 3;
+
 template <size_t Room>
 void WriteText(SlotText<Room>& to, std::string_view text) {
   const size_t length = std::min(text.size(), Room);
@@ -87,6 +90,8 @@ void WorkerBoard::CountRefused() { own_.counters.refused.Add(1); }
 
 bool WorkerBoard::IsServing() const { return own_.holder.state.Get() == ProcessState::kServing; }
 
+bool WorkerBoard::PoolIsStopping() const { return board_.pool.state.Get() == kPoolStopping; }
+
 void WorkerBoard::SetAvailable(bool available) { own_.available.Set(available ? 1 : 0); }
 
 uint64_t WorkerBoard::StickySeats() const { return board_.pool.sticky_seats.Get(); }
@@ -95,10 +100,13 @@ uint32_t WorkerBoard::SlotsInUse() const { return board_.SlotsInUse(); }
 
 WorkerBoard::Worker WorkerBoard::ReadWorker(uint32_t slot) const {
   const Slot& worker = board_.slots[slot];
+  const bool is_other_worker = &worker != &own_ && worker.holder.role.Get() == Role::kWorker;
+  const ProcessState state = is_other_worker ? worker.holder.state.Get() : ProcessState::kFree;
   return {
-      .serving = &worker != &own_ && worker.holder.state.Get() == ProcessState::kServing &&
-                 worker.holder.role.Get() == Role::kWorker,
+      .serving = state == ProcessState::kServing,
       .available = worker.available.Get() != 0,
+      .booting = state == ProcessState::kBooting,
+      .leaves_connections = state > ProcessState::kServing && worker.connections.Get() > 0,
       .requests = worker.counters.requests.Get(),
   };
 }

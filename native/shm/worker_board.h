@@ -42,13 +42,16 @@ class WorkerBoard {
 
   // The overseer has let this worker serve, and has not told it to leave.
   bool IsServing() const;
+  bool PoolIsStopping() const;
 
   uint64_t StickySeats() const;
 
   struct Worker {
     bool serving;  // The slot holds another worker, which is in the serving state.
     bool available;
-    uint64_t requests;  // All the slot's holders together have finished this many.
+    bool booting;
+    bool leaves_connections;  // It has been told to leave or to stand by, and still holds some.
+    uint64_t requests;        // All the slot's holders together have finished this many.
   };
   // Returns one more than the highest slot ever claimed. This and ReadWorker are safe from any
   // thread.

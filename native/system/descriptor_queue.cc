@@ -2,16 +2,23 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <array>
+#include <climits>
 #include <cstring>
 
 namespace blade::system {
 namespace {
 
 // This is the most that Linux allows by default, and holds some 550 descriptors.
-constexpr int kQueueBytes = 208 * 1024;
+constexpr size_t kMostQueueBytes = size_t{208} * 1024;
+// Doubled, this takes a connection with all the input that may travel with it.
+constexpr size_t kLeastQueueBytes = size_t{33} * 1024;
+// The kernel charges a short message twice this, and doubles the size that it is given.
+constexpr size_t kBytesPerDescriptor = 384;
 
 struct alignas(cmsghdr) OneDescriptor {
   std::array<char, CMSG_SPACE(sizeof(int))> bytes{};
@@ -32,8 +39,32 @@ DescriptorQueue CreateDescriptorQueue() {
   std::array<int, 2> pair{};
   Checked(socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0, pair.data()),
           "socketpair");
-  setsockopt(pair[0], SOL_SOCKET, SO_SNDBUF, &kQueueBytes, sizeof kQueueBytes);
+  LimitQueue(pair[0], INT_MAX);
   return {Fd(pair[0]), Fd(pair[1])};
+}
+
+void LimitQueue(int send, size_t descriptors) {
+  const int bytes = static_cast<int>(
+      std::clamp(descriptors * kBytesPerDescriptor, kLeastQueueBytes, kMostQueueBytes));
+  setsockopt(send, SOL_SOCKET, SO_SNDBUF, &bytes, sizeof bytes);
+}
+
+bool HoldsAsManyAs(int send, size_t descriptors) {
+  const size_t room = descriptors * kBytesPerDescriptor;
+  int charged = 0;
+  return room < kMostQueueBytes && ioctl(send, TIOCOUTQ, &charged) == 0 &&
+         static_cast<size_t>(charged) >= 2 * room;
+}
+
+bool HasAmpleRoom(int send) {
+  pollfd watched{.fd = send, .events = POLLOUT, .revents = 0};
+  return poll(&watched, 1, 0) > 0;
+}
+
+size_t QueuedBytes(int receive) {
+  int bytes = 0;
+  ioctl(receive, FIONREAD, &bytes);
+  return static_cast<size_t>(bytes);
 }
 
 bool SendDescriptor(int queue, int fd, std::string_view note) {

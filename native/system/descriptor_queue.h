@@ -16,6 +16,14 @@ struct DescriptorQueue {
 };
 
 DescriptorQueue CreateDescriptorQueue();
+// Lets the queue that `send` writes to hold about that many descriptors, from 90 to 550.
+void LimitQueue(int send, size_t descriptors);
+// Returns whether that queue holds about so many already.
+bool HoldsAsManyAs(int send, size_t descriptors);
+// Returns whether less than a quarter of a UNIX socket's buffer is in use.
+bool HasAmpleRoom(int send);
+// Returns the size of all the notes that wait in the queue.
+size_t QueuedBytes(int receive);
 
 // Returns false when the queue is full. The note cannot be empty, as that reads as the queue's end.
 // A negative `fd` sends the note alone.

@@ -19,7 +19,7 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
       board_(segment, config.slot),
       jobs_(board_, config.show_query),
       notices_(jobs_, board_),
-      scheduler_(rules_.concurrency, jobs_, board_, progress_),
+      scheduler_(rules_.concurrency, config.timeouts.queue, jobs_, board_, progress_),
       sticky_(config.sticky, board_),
       session_events_(phase_, jobs_, scheduler_, notices_, sticky_),
       connections_({config.create_session, rules_, session_events_, board_}),
@@ -52,13 +52,14 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
       replies_({mutex_, connections_, budget_, jobs_, scheduler_, reader_, settler_, batch_,
                 dispatcher_}),
       wind_down_(loop,
-                 {mutex_, phase_, connections_, jobs_, scheduler_, notices_, reader_, intake_,
-                  acceptor_, balancer_, deadline_timer_, settler_, batch_, dispatcher_, receiver_},
-                 rules_.max_connections),
+                 {mutex_, phase_, board_, connections_, jobs_, scheduler_, notices_, reader_,
+                  intake_, acceptor_, balancer_, deadline_timer_, settler_, batch_, gatherer_,
+                  dispatcher_, receiver_},
+                 rules_.max_connections, config.timeouts.stop),
       rescuer_(loop,
-               {mutex_, board_, connections_, scheduler_, notices_, reader_, others_, intake_,
-                acceptor_, balancer_, deadline_timer_, settler_, batch_, gatherer_, dispatcher_},
-               config.timeouts.queue) {
+               {mutex_, progress_, phase_, board_, connections_, scheduler_, notices_, others_,
+                intake_, acceptor_, balancer_, deadline_timer_, batch_, gatherer_, dispatcher_},
+               config.timeouts) {
   const Lock lock(mutex_);
   acceptor_.Update();
   if (config.intake.handover) {

@@ -6,6 +6,8 @@ namespace blade::transport {
 namespace {
 
 constexpr uint64_t kTickMs = 5;
+// Refusals begin a quarter of --stop-timeout before the kill, and this long at most.
+constexpr uint64_t kTimeForRefusals = 5 * kSecond;
 
 }  // namespace
 
@@ -13,6 +15,7 @@ void WindDown::Retire() {
   const Lock lock(parts_.mutex);
   const bool stood_by = std::exchange(stands_by_, false);
   if (!parts_.phase.Enter(Phase::kRetiring, MonotonicNow()) && !stood_by) return;
+  SetDeadline();
   parts_.acceptor.Update();
   parts_.intake.CloseListeners();
   tick_.Arm(0);
@@ -37,6 +40,7 @@ void WindDown::Resume() {
 void WindDown::Stop(size_t queued) {
   const Lock lock(parts_.mutex);
   if (!parts_.phase.Enter(Phase::kStopping, MonotonicNow())) return;
+  SetDeadline();
   parts_.acceptor.LimitTo(std::exchange(stands_by_, false) ? 0 : queued);
   // An idle connection may hold a request that has not been read yet.
   parts_.connections.ForEach([&](Connection& connection) {
@@ -50,33 +54,55 @@ void WindDown::Evacuate() {
   const Lock lock(parts_.mutex);
   parts_.batch.CutShort();
   parts_.balancer.HandOverAll();
+  parts_.gatherer.RefuseAll(parts_.dispatcher.running_job());
+}
+
+void WindDown::SetDeadline() {
+  if (stop_timeout_ == 0) return;
+  const uint64_t margin = std::min(stop_timeout_ / 4, kTimeForRefusals);
+  parts_.phase.SetDeadline(MonotonicNow() + stop_timeout_ - margin);
 }
 
 // Closes the listeners once the workers have shared out what was queued at the stop.
 void WindDown::FinishTaking() {
-  if (!parts_.acceptor.EndLimitIfReached()) return;
+  if (!parts_.acceptor.is_limited()) return;
+  if (!parts_.acceptor.IsLimitReached() && !parts_.phase.IsOutOfTime()) return;
   // Whatever is still queued when the last worker closes its listener would be reset.
   for (size_t round = 0; round < max_connections_ && parts_.intake.HasWaiting(); ++round) {
     for (size_t source = 0; source < parts_.intake.sources(); ++source) {
       Connection* connection = parts_.acceptor.Take(source, MonotonicNow());
       if (connection != nullptr) parts_.scheduler.Defer(*connection);
     }
+    // The rest waits for descriptors, which come free as requests end.
+    if (parts_.intake.is_resting()) return;
   }
+  parts_.acceptor.EndLimit();
   parts_.intake.CloseListeners();
+}
+
+// At a stop, the others may have emptied the hand-over queue for the last time before a retiring
+// worker has filled it. That worker waits for its own order to stop, and then empties the queue.
+bool WindDown::IsDone() const {
+  if (parts_.phase.Is(Phase::kRetiring) && parts_.board.PoolIsStopping()) return false;
+  return !parts_.acceptor.is_limited() && parts_.connections.size() == 0 && parts_.jobs.size() == 0;
 }
 
 // Retries what a full hand-over queue, or a grace period, has put off.
 void WindDown::OnTick() {
   Lock lock(parts_.mutex);
   FinishTaking();
+  parts_.phase.NoteTimeRefused(parts_.balancer.TimeRefused());
   parts_.connections.ForEach([&](Connection& connection) {
     if (connection.session().paused() && !connection.in_line()) {
       parts_.reader.Read(connection, MonotonicNow());
     }
     parts_.settler.Settle(connection);
   });
-  const bool is_empty =
-      !parts_.acceptor.is_limited() && parts_.connections.size() == 0 && parts_.jobs.size() == 0;
+  // Workers that are busy look at the queue only when their loops turn.
+  if (parts_.phase.Is(Phase::kRetiring) && parts_.balancer.HoldsMovable())
+    parts_.intake.WakeOthers();
+  if (parts_.phase.IsOutOfTime()) parts_.gatherer.RefuseAll(nullptr);
+  const bool is_empty = IsDone();
   if (parts_.phase.Is(Phase::kServing) || (is_empty && stands_by_)) {
     tick_.Stop();
   } else if (is_empty) {

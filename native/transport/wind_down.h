@@ -10,6 +10,7 @@ class WindDown {
   struct Parts {
     std::mutex& mutex;
     Phase& phase;
+    const shm::WorkerBoard& board;
     ConnectionTable& connections;
     const Jobs& jobs;
     Scheduler& scheduler;
@@ -21,12 +22,16 @@ class WindDown {
     DeadlineTimer& deadline_timer;
     Settler& settler;
     Batch& batch;
+    Gatherer& gatherer;
     Dispatcher& dispatcher;
     Receiver& receiver;
   };
 
-  WindDown(uv_loop_t* loop, const Parts& parts, size_t max_connections)
-      : parts_(parts), max_connections_(max_connections), tick_(loop, [this] { OnTick(); }) {}
+  WindDown(uv_loop_t* loop, const Parts& parts, size_t max_connections, uint64_t stop_timeout)
+      : parts_(parts),
+        max_connections_(max_connections),
+        stop_timeout_(stop_timeout),
+        tick_(loop, [this] { OnTick(); }) {}
 
   // These two end in a kStopped notice. `queued` is how many connections the listeners hold.
   void Retire();
@@ -38,11 +43,14 @@ class WindDown {
   void Evacuate();
 
  private:
+  void SetDeadline();
   void FinishTaking();
+  bool IsDone() const;
   void OnTick();
 
   Parts parts_;
   size_t max_connections_;
+  uint64_t stop_timeout_;
   bool stands_by_ = false;
   Timer tick_;
 };

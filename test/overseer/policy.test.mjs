@@ -108,7 +108,27 @@ describe('seats', () => {
     assert.deepEqual(actionsFor({ maxMemory: '100b' }, { vitals }), [
       'recycle worker 0 #1 max-memory',
     ]);
-    assert.deepEqual(actionsFor({ maxMemory: '100b' }, { vitals: { ...vitals, served: 0 } }), []);
+  });
+
+  test('with no request, memory recycles only what has grown since its start', () => {
+    const vitals = { ...IDLE, rssBytes: 126, served: 0 };
+    const actionsFor = (more) => {
+      const members = [
+        worker(0, 'serving', { vitals, ...more }),
+        janitor('serving', { vitals, ...more }),
+      ];
+      return decide(pool(members, { size: 1, options: { maxMemory: '100b' } }));
+    };
+    assert.deepEqual(actionsFor({ startBytes: 100 }), [
+      'recycle worker 0 #1 max-memory',
+      'recycle auxiliary janitor #1 max-memory',
+    ]);
+    assert.deepEqual(actionsFor({ startBytes: 101 }), []);
+    assert.deepEqual(actionsFor({ servingAt: NOW - 4999 }), []);
+    assert.deepEqual(actionsFor({ servingAt: NOW - 5000 }), [
+      'measure worker 0 #1',
+      'measure auxiliary janitor #1',
+    ]);
   });
 });
 
@@ -249,7 +269,7 @@ describe('sizing', () => {
     const settings = { pm: 'dynamic', workers: 8, ...options };
     const state = pool(members, { size: members.length, options: settings });
     const trend = { queued, requests: 0, neededAt: NOW - spareFor, atCeiling: false };
-    return resize(state, 0, trend, { now: NOW, waiting, requests }).size;
+    return resize(state, 0, trend, { now: NOW, waiting, requests, descriptors: 1000 }).size;
   }
 
   test('load, a blocked loop or full concurrency adds a worker', () => {
@@ -277,6 +297,15 @@ describe('sizing', () => {
     assert.equal(sized([{}], idle), 0);
     assert.equal(sized([{}], { ...idle, requests: 1 }), 1);
     assert.equal(sized([{ inFlight: 1 }], idle), 1);
+  });
+
+  test('connections may take three quarters of the descriptors', () => {
+    const idle = { options: { pm: 'ondemand' }, spareFor: 30_000 };
+    const holding = (...counts) => counts.map((connections) => ({ connections }));
+    assert.equal(sized(holding(750), idle), 0);
+    assert.equal(sized(holding(751), idle), 2);
+    assert.equal(sized(holding(400, 400), idle), 2);
+    assert.equal(sized(holding(200, 200, 200, 200), idle), 2);
   });
 
   test('TTIN and TTOU move the ceiling, which never falls below one', () => {

@@ -1,8 +1,7 @@
 import { closeSync } from 'node:fs';
 import type { Keep } from '../../common/kept';
-import type { HandoverFds } from '../../common/messages';
 import { MAX_STICKY_WORKERS } from '../../common/settings';
-import { native, type Segment } from '../../addon';
+import { native, type DemandWatch, type Segment } from '../../addon';
 
 export interface KeptInboxes {
   queues: { send: number; receive: number }[];
@@ -19,10 +18,11 @@ export class Inboxes {
   /** These seats have had clients, so a connection may still arrive in their inboxes. */
   readonly #used: Set<number>;
   #seats: Set<number>;
+  #recirculation: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly segment: Segment,
-    private readonly handover: HandoverFds,
+    private readonly watch: DemandWatch,
     kept?: KeptInboxes,
   ) {
     this.queues =
@@ -54,12 +54,28 @@ export class Inboxes {
 
   /** Gives what waits for a seat that has gone back to the pool. */
   emptyClosed(): void {
-    for (const [seat, queue] of this.queues.entries()) {
-      if (this.#used.has(seat) && !this.#seats.has(seat)) native.emptyInbox(queue, this.handover);
+    this.#empty([...this.#used].filter((seat) => !this.#seats.has(seat)));
+  }
+
+  /**
+   * Only workers can refuse a request, and none reads the inbox of a vacant seat. So what waits there
+   * passes through the others eight times in each --queue-timeout.
+   */
+  recirculate(vacant: number[], queueTimeout: number): void {
+    clearInterval(this.#recirculation);
+    if (vacant.length === 0 || queueTimeout === 0) return;
+    this.#empty(vacant);
+    this.#recirculation = setInterval(() => this.#empty(vacant), Math.max(queueTimeout / 8, 5));
+  }
+
+  #empty(seats: number[]): void {
+    for (const queue of seats.flatMap((seat) => this.queues[seat] ?? [])) {
+      this.watch.emptyInbox(queue.receive);
     }
   }
 
   close(): void {
+    clearInterval(this.#recirculation);
     for (const queue of this.queues) Object.values(queue).forEach((fd) => closeSync(fd));
   }
 }

@@ -1,11 +1,5 @@
 import { closeSync } from 'node:fs';
-import type {
-  Assignment,
-  ChildMessage,
-  HandoverFds,
-  Listener,
-  WorkerAssignment,
-} from '../../common/messages';
+import type { Assignment, ChildMessage, Listener, WorkerAssignment } from '../../common/messages';
 import type { Keep } from '../../common/kept';
 import { monotonicMs } from '../../common/clock';
 import type { PoolFacts } from '../../common/pool-facts';
@@ -16,7 +10,7 @@ import { native, type Segment } from '../../addon';
 import type { Identity } from '../host/accounts';
 import type { PoolSockets } from '../host/sockets';
 import { ChildHandle, type HandleEvents, type KeptHandle } from './child-handle';
-import { Inboxes, type KeptInboxes } from './inboxes';
+import { type KeptQueues, Queues } from './queues';
 import type { KeptPort, SharedPorts } from './shared-ports';
 import { spawnChild } from './spawn-child';
 import { seatName, type Generation, type Member, type Seat } from '../policy/state';
@@ -44,10 +38,8 @@ export interface Child extends Member {
 
 export type KeptChild = Omit<Child, 'handle'> & { handle: KeptHandle };
 
-export interface KeptSpawner {
+export interface KeptSpawner extends KeptQueues {
   segment: number;
-  handover: HandoverFds;
-  inboxes: KeptInboxes | undefined;
   auxiliaryNames: string[];
   ports: KeptPort[];
 }
@@ -62,9 +54,7 @@ const logSource = (seat: Seat, pid: number) => ({ role: seat.role, name: seatNam
 /** Starts children with what their role needs, logs their output, and frees what they held. */
 export class Spawner {
   readonly segment: Segment;
-  readonly handover: HandoverFds;
-  /** `openInboxes` makes these. */
-  inboxes: Inboxes | undefined;
+  readonly queues: Queues;
   readonly #auxiliaryNames: string[];
   #facts: PoolFacts | undefined;
 
@@ -76,18 +66,15 @@ export class Spawner {
     kept?: KeptSpawner,
   ) {
     this.segment = new native.Segment(kept?.segment);
-    this.handover = kept?.handover ?? native.createHandover();
-    this.inboxes = kept?.inboxes && new Inboxes(this.segment, this.handover, kept.inboxes);
+    this.queues = new Queues(this.segment, kept);
     this.#auxiliaryNames = kept?.auxiliaryNames ?? [];
     ports.resume(kept?.ports ?? []);
   }
 
-  describe(keep: Keep): KeptSpawner {
-    Object.values(this.handover).forEach((fd) => keep(fd));
+  describe(keep: Keep, takesHeld: boolean): KeptSpawner {
     return {
+      ...this.queues.describe(keep, takesHeld),
       segment: keep(this.segment.fd),
-      handover: this.handover,
-      inboxes: this.inboxes?.describe(keep),
       auxiliaryNames: this.#auxiliaryNames,
       ports: this.ports.describe(keep),
     };
@@ -138,15 +125,6 @@ export class Spawner {
     }
   }
 
-  openInboxes(): void {
-    this.inboxes = new Inboxes(this.segment, this.handover);
-  }
-
-  /** Makes every worker look at its slot and at the queues. */
-  wakeWorkers(): void {
-    native.ringBell(this.handover.bell);
-  }
-
   #hearing(childOf: () => Child, events: ChildEvents): HandleEvents {
     return {
       onMessage: (message) => {
@@ -175,7 +153,7 @@ export class Spawner {
       closeSync(child.portQueue);
     }
     // The kernel may have woken only this child for a connection that it never accepted.
-    this.wakeWorkers();
+    this.queues.wakeWorkers();
   }
 
   #noteWait(child: Child, reason: string, level: LogLevel | undefined): void {
@@ -197,8 +175,7 @@ export class Spawner {
 
   close(): void {
     this.ports.close();
-    this.inboxes?.close();
-    for (const fd of Object.values(this.handover)) closeSync(fd);
+    this.queues.close();
   }
 
   #assign(
@@ -208,7 +185,8 @@ export class Spawner {
     portQueue: () => number,
   ): Assignment {
     const { seat, generation, settings } = child;
-    const { segment, sockets, handover } = this;
+    const { segment, sockets } = this;
+    const { handover } = this.queues;
     const common = { settings, generation, segmentFd: pass(segment.fd) };
     const passAll = (listeners: Listener[] = []) =>
       listeners.map(({ fd, address }) => ({ fd: pass(fd), address }));
@@ -252,7 +230,7 @@ export class Spawner {
   }
 
   #passInboxes(index: number, pass: (fd: number) => number): WorkerAssignment['inboxes'] {
-    const queues = this.inboxes?.queues ?? [];
+    const queues = this.queues.inboxes?.queues ?? [];
     const own = queues[index];
     return own && { send: queues.map(({ send }) => pass(send)), receive: pass(own.receive) };
   }

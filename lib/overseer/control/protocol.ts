@@ -23,6 +23,12 @@ export interface Diagnosis {
   failures: string[];
 }
 
+export interface ControlClient {
+  left: Promise<unknown>;
+  /** The overseer before a succession has read this command, and begun to carry it out. */
+  isResumed: boolean;
+}
+
 /** A command gives this to have bytes follow its result. */
 export class WithBody<Result> {
   constructor(

@@ -6,7 +6,13 @@ import { type LineReader, readLines } from '../../common/lines';
 import { log } from '../../common/log';
 import type { Tail } from '../../log/tail';
 import { type KeptListener, TendedListener } from '../../sockets/tended-listener';
-import type { ArgumentsOf, ControlCommand, ControlReply, ResultOf } from './protocol';
+import type {
+  ArgumentsOf,
+  ControlClient,
+  ControlCommand,
+  ControlReply,
+  ResultOf,
+} from './protocol';
 import { WithBody } from './protocol';
 
 const MAX_COMMAND_BYTES = 256;
@@ -17,7 +23,7 @@ const MAX_UNSENT_BYTES = 1024 * 1024;
 export type ControlHandlers = {
   [Command in Exclude<ControlCommand, 'logs'>]: (
     args: Partial<ArgumentsOf<Command>>,
-    clientLeft: Promise<unknown>,
+    client: ControlClient,
   ) => ResultOf<Command> | Promise<ResultOf<Command> | WithBody<ResultOf<Command>>>;
 };
 
@@ -52,7 +58,7 @@ export class ControlServer {
       const conversation = this.#converse(socket, unreadOf(stream));
       conversation.command = command;
       if (command?.startsWith('logs')) this.#follow(socket);
-      else if (command !== undefined) void this.#answer(socket, command);
+      else if (command !== undefined) void this.#answer(socket, command, true);
     }
   }
 
@@ -108,7 +114,7 @@ export class ControlServer {
     return conversation;
   }
 
-  async #answer(socket: Socket, line: string): Promise<void> {
+  async #answer(socket: Socket, line: string, isResumed = false): Promise<void> {
     const [, command = '', json] = /^(\S*)\s*(.*)$/s.exec(line) ?? [];
     let reply: ControlReply;
     try {
@@ -116,7 +122,8 @@ export class ControlServer {
       if (command === 'logs') return this.#showLog(socket, args);
       if (Object.hasOwn(this.handlers, command)) {
         const left = new Promise((resolve) => socket.once('end', resolve).once('close', resolve));
-        const result = await this.handlers[command as keyof ControlHandlers](args as never, left);
+        const handler = this.handlers[command as keyof ControlHandlers];
+        const result = await handler(args as never, { left, isResumed });
         if (result instanceof WithBody) return await this.#sendBody(socket, result);
         reply = { result };
       } else {

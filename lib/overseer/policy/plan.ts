@@ -8,6 +8,8 @@ export type Action<M extends Member> =
   /** The current generation has passed its probation. */
   | { type: 'approve' }
   | { type: 'prepare' | 'serve' | 'stand-by' | 'ping' | 'stop' | 'interrupt'; member: M }
+  /** The member's size now counts as its size at the start. */
+  | { type: 'measure'; member: M }
   /** If there is no `cause`, no other child replaces the member. */
   | { type: 'retire'; member: M; cause?: RestartCause | undefined }
   | { type: 'recycle'; member: M; cause: RestartCause }

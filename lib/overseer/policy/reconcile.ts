@@ -1,6 +1,7 @@
 import { heartbeatPeriod } from '../../child/heartbeat';
 import type { Settings } from '../../common/settings';
 import type { RestartCause } from '../../addon';
+import { isTooLarge, LATE_START_MS } from './memory';
 import { Plan } from './plan';
 import { isOpen, isUnopened, isWorker, seatName } from './state';
 import type { KillCause, Member, PoolState, Seat } from './state';
@@ -65,14 +66,15 @@ const planDeadlines: Step = (plan, state, living) => {
 const planRecycling: Step = (plan, { current }, living) => {
   const { maxAge, maxMemory } = current.settings;
   for (const member of living) {
-    const { stage, replaceFor, servingAt = 0, allowance, vitals, generation } = member;
-    if (!isWorker(member) || stage !== 'serving' || replaceFor || generation !== current.number)
-      continue;
-    // A worker that is too large before its first request stays, as a new one would be no smaller.
-    if (maxMemory > 0 && vitals && vitals.served > 0 && vitals.rssBytes > maxMemory * allowance) {
+    const { stage, replaceFor, servingAt = 0, allowance, vitals, generation, startBytes } = member;
+    if (stage !== 'serving' || replaceFor || generation !== current.number) continue;
+    const isUnmeasured = maxMemory > 0 && vitals && startBytes === undefined;
+    if (isTooLarge(member, maxMemory)) {
       plan.add({ type: 'recycle', member, cause: 'max-memory' });
-    } else if (plan.expired(servingAt, maxAge * allowance)) {
+    } else if (isWorker(member) && plan.expired(servingAt, maxAge * allowance)) {
       plan.add({ type: 'recycle', member, cause: 'max-age' });
+    } else if (isUnmeasured && plan.reached(servingAt + LATE_START_MS)) {
+      plan.add({ type: 'measure', member });
     }
   }
 };

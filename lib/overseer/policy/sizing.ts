@@ -13,6 +13,8 @@ export interface Trend {
   /** This is the last time at which the pool had no spare worker. */
   neededAt: number;
   atCeiling: boolean;
+  /** The pool would have shrunk, but fewer processes could not hold this many connections. */
+  keptFor?: number | undefined;
 }
 
 export interface Sample {
@@ -21,6 +23,8 @@ export interface Sample {
   waiting: number;
   /** This many requests have finished since the pool started. */
   requests: number;
+  /** Each process may have this many descriptors. */
+  descriptors: number;
 }
 
 /** Returns the allowed size nearest to `wanted`. `extra` counts SIGTTINs minus SIGTTOUs. */
@@ -45,14 +49,22 @@ export function resize(
   state: PoolState,
   extra: number,
   before: Trend,
-  { now, waiting, requests }: Sample,
+  { now, waiting, requests, descriptors }: Sample,
 ): { size: number; trend: Trend } {
   const { size, members, next } = state;
   const { settings } = state.current;
   const workers = members.filter(isWorker);
   const serving = workers.filter(({ stage }) => stage === 'serving');
   const busy = serving.reduce((sum, member) => sum + busyShare(member, settings), 0);
-  const trend = { queued: waiting > 0, requests, neededAt: now, atCeiling: before.atCeiling };
+  const connections = workers.reduce((sum, { vitals }) => sum + (vitals?.connections ?? 0), 0);
+  // A pool with no worker has the overseer hold them.
+  const cannotHold = (count: number) => connections > GROW_ABOVE * descriptors * Math.max(count, 1);
+  const trend: Trend = {
+    queued: waiting > 0,
+    requests,
+    neededAt: now,
+    atCeiling: before.atCeiling,
+  };
 
   // Until every seat is filled, load says nothing about the size.
   if (next || size === 0 || (serving.length < size && workers.some(isUnopened))) {
@@ -61,7 +73,7 @@ export function resize(
 
   // Connections pass through the queue all the time, so a backlog must last for two samples.
   const backlog = before.queued ? waiting : 0;
-  if (backlog > 0 || busy > GROW_ABOVE * size) {
+  if (backlog > 0 || busy > GROW_ABOVE * size || cannotHold(size)) {
     const grown = allowedSize(size + Math.max(1, Math.min(backlog, size)), settings, extra);
     return { size: grown, trend: { ...trend, atCeiling: grown === size } };
   }
@@ -77,5 +89,9 @@ export function resize(
   }
   // The last worker goes only after an idle time-out of its own.
   const needed = size === 1 ? 0 : Math.min(size - 1, Math.floor(busy / SHRINK_BELOW) + 1);
-  return { size: allowedSize(needed, settings, extra), trend };
+  let shrunk = allowedSize(needed, settings, extra);
+  const wouldShrink = shrunk < size;
+  while (shrunk < size && cannotHold(shrunk)) shrunk++;
+  if (wouldShrink && shrunk === size) trend.keptFor = connections;
+  return { size: shrunk, trend };
 }

@@ -48,10 +48,12 @@ export interface Member {
   replaceFor?: RestartCause;
   /** This factor, a little under 1, scales each recycling limit so workers leave one at a time. */
   allowance: number;
+  /** This was its resident memory at the start; memory.ts says when that is. */
+  startBytes?: number;
   /** These figures were last read from the child's scoreboard slot. */
   vitals?: Pick<
     ProcessSnapshot,
-    'heartbeatAgeMs' | 'rssBytes' | 'served' | 'inFlight' | 'upgraded' | 'load'
+    'heartbeatAgeMs' | 'rssBytes' | 'served' | 'inFlight' | 'connections' | 'upgraded' | 'load'
   >;
 }
 

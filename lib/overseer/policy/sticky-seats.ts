@@ -17,3 +17,9 @@ export function stickySeats(state: PoolState, before: ReadonlySet<number>): Set<
   }
   return seats;
 }
+
+/** Lists those of `seats` in which no worker serves just now. */
+export function vacantSeats({ members, stop }: PoolState, seats: ReadonlySet<number>): number[] {
+  const served = new Set(members.filter(isOpen).map(({ seat }) => seatName(seat)));
+  return stop ? [] : [...seats].filter((index) => !served.has(seatName({ role: 'worker', index })));
+}

@@ -11,7 +11,7 @@ import { type Installation, nodeToRun } from '../release/installation';
 import type { Origin } from '../release/origin';
 import { binOf } from '../release/started-by';
 import { CHECK_ARGUMENT, FORMAT, TAKE_OVER_ARGUMENT } from './record';
-import type { Answer, KeptOverseer, Offer, SuccessionRecord } from './record';
+import type { Acceptance, Answer, KeptOverseer, Offer, SuccessionRecord } from './record';
 
 const CHECK_TIMEOUT_MS = 30_000;
 const SETTLE_TIMEOUT_MS = 5000;
@@ -23,7 +23,7 @@ export interface Predecessor {
   isStopping(): boolean;
   /** Says whether no child is in a state that `describe` could not put in words. */
   isSettled(): boolean;
-  describe(keep: Keep): KeptOverseer;
+  describe(keep: Keep, takesHeld: boolean): KeptOverseer;
 }
 
 const argumentsFor = ({ copy }: Installation, ...words: string[]): string[] => [
@@ -73,7 +73,11 @@ async function settle(old: Predecessor): Promise<void> {
 }
 
 /** Nothing may happen between the description and the exec, so this is synchronous. */
-function become(installation: Installation, addon: string, old: Predecessor): never {
+function become(
+  installation: Installation,
+  { addon, takesHeld = false }: Acceptance,
+  old: Predecessor,
+): never {
   if (old.isStopping()) throw new Error('the pool is stopping');
   if (!old.isSettled()) throw new Error('a child does not read its orders');
   const opened: number[] = [];
@@ -84,7 +88,7 @@ function become(installation: Installation, addon: string, old: Predecessor): ne
     const fds: number[] = [];
     const { LD_PRELOAD: before } = process.env;
     const record: SuccessionRecord = {
-      ...old.describe((fd) => (fds.push(fd), fd)),
+      ...old.describe((fd) => (fds.push(fd), fd), takesHeld),
       format: FORMAT,
       origin: old.origin,
       installation,
@@ -108,12 +112,13 @@ export async function handOn(next: Installation, old: Predecessor): Promise<neve
   const { version, path } = next.copy;
   try {
     refuseNewOwner(next, old.installation);
-    const { addon, nodeVersion } = await askSuccessor(next, old);
+    const acceptance = await askSuccessor(next, old);
+    const { nodeVersion } = acceptance;
     log.info('replacing the overseer', { version, node: nodeVersion, path });
     native.holdSignals();
     try {
       await settle(old);
-      return become({ ...next, node: { ...next.node, version: nodeVersion } }, addon, old);
+      return become({ ...next, node: { ...next.node, version: nodeVersion } }, acceptance, old);
     } finally {
       native.releaseSignals();
     }

@@ -22,7 +22,14 @@ export interface Offer {
   origin: Origin;
 }
 
-export type Answer = { addon: string; nodeVersion: string } | { refusal: string };
+export interface Acceptance {
+  addon: string;
+  nodeVersion: string;
+  /** The successor knows `spawner.held`, which the second release does not. */
+  takesHeld?: boolean;
+}
+
+export type Answer = Acceptance | { refusal: string };
 
 export interface KeptHoldings {
   identity: Identity;

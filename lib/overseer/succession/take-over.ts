@@ -26,7 +26,7 @@ function checkOffer({ format, layout, origin }: Offer): void {
 export function answerOffer(offer: string): Answer {
   try {
     checkOffer(JSON.parse(offer) as Offer);
-    return { addon: addonPath, nodeVersion: process.versions.node };
+    return { addon: addonPath, nodeVersion: process.versions.node, takesHeld: true };
   } catch (error) {
     return { refusal: describeError(error) };
   }

@@ -16,6 +16,8 @@ export function privateTransport(limits: Limits): RequestServerOptions['transpor
     handover: undefined,
     sticky: undefined,
     limits,
+    stallTimeout: 0,
+    stopTimeout: 0,
     allowFrom: [],
     authorizer: false,
     filter: false,

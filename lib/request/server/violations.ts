@@ -40,6 +40,12 @@ export function explain(violation: Violation, limits: Limits): string {
     noDescriptors:
       'out of file descriptors, so not accepting for a moment: raise the limit (ulimit -n, ' +
       'LimitNOFILE) or lower --max-connections',
+    idleClosed:
+      'closed an idle connection to make room for another, as no worker has file descriptors ' +
+      'left: raise the limit (ulimit -n, LimitNOFILE)',
+    outOfTime:
+      'answered 503 to a request that had not begun when its worker neared --stop-timeout, and ' +
+      'that no other worker could take',
     stopping: 'answered 503 to a new request on a multiplexed connection, as the pool is stopping',
   };
   return explanations[violation];

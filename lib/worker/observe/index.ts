@@ -1,4 +1,5 @@
 import type { ThisChild } from '../../child/join-pool';
+import { sendToLog } from '../../child/log-channel';
 import type { WorkerAssignment } from '../../common/messages';
 import type { Handler } from '../../request/handler';
 import type { Segment } from '../../addon';
@@ -11,12 +12,12 @@ const loadSlowLog = () => require('./slow-log') as typeof import('./slow-log');
 /** Wraps the app in whichever of the access log, the slow log and php-fpm's pages are on. */
 export async function observe(
   app: Handler,
-  { assignment, send }: ThisChild<WorkerAssignment>,
+  { assignment }: ThisChild<WorkerAssignment>,
   segment: Segment,
 ): Promise<Handler> {
   const { settings } = assignment;
   const accessLog = settings.accessLog
-    ? new AccessLog(settings, (lines) => send({ type: 'access', lines }))
+    ? new AccessLog(settings, (lines) => sendToLog({ type: 'access', lines }))
     : undefined;
   const handleWatched =
     settings.slowAfter > 0 ? await loadSlowLog().startSlowLog(assignment, segment, app) : undefined;

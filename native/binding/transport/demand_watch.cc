@@ -28,6 +28,26 @@ class DemandWatchObject : public Napi::ObjectWrap<DemandWatchObject> {
     if (watch_) watch_->Disarm();
   }
 
+  void EmptyInbox(const Napi::CallbackInfo& info) {
+    if (watch_) watch_->EmptyInbox(FdOf(info[0]));
+  }
+
+  void GiveBack(const Napi::CallbackInfo& info) {
+    const auto note = info[1].As<Napi::Buffer<char>>();
+    if (watch_) watch_->GiveBack({Fd(FdOf(info[0])), std::string(note.Data(), note.Length())});
+  }
+
+  Napi::Value Held(const Napi::CallbackInfo& info) {
+    if (!watch_) return Napi::Array::New(info.Env());
+    return ArrayOf(info.Env(), watch_->held(), [&](const auto& entry) {
+      const std::string& note = entry.second.note;
+      auto connection = Napi::Object::New(info.Env());
+      connection.Set("fd", entry.first);
+      connection.Set("note", Napi::Buffer<char>::Copy(info.Env(), note.data(), note.size()));
+      return connection;
+    });
+  }
+
   void Close(const Napi::CallbackInfo& /*info*/) { watch_.reset(); }
 
  private:
@@ -42,6 +62,8 @@ Napi::Function DefineDemandWatch(Napi::Env env) {
   return Self::DefineClass(
       env, "DemandWatch",
       {Self::InstanceMethod<&Self::Arm>("arm"), Self::InstanceMethod<&Self::Disarm>("disarm"),
+       Self::InstanceMethod<&Self::EmptyInbox>("emptyInbox"),
+       Self::InstanceMethod<&Self::GiveBack>("giveBack"), Self::InstanceMethod<&Self::Held>("held"),
        Self::InstanceMethod<&Self::Close>("close")});
 }
 

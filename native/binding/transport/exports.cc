@@ -7,6 +7,8 @@
 #include "binding/transport/parser.h"
 #include "binding/transport/server.h"
 #include "binding/values.h"
+#include "system/descriptor_queue.h"
+#include "system/descriptor_reserve.h"
 #include "transport/balancing/handover.h"
 #include "transport/loop/shared_watch.h"
 
@@ -22,22 +24,20 @@ Napi::Value CreateHandover(const Napi::CallbackInfo& info) {
   return fds;
 }
 
-// Moves each connection in a seat's inbox to the pool's hand-over queue, for as long as that has
-// room. The last one goes back if it has none.
-void EmptyInbox(const Napi::CallbackInfo& info) {
-  const auto ends = info[0].As<Napi::Object>();
-  const transport::Handover inbox{FdOf(ends["send"]), FdOf(ends["receive"])};
-  const transport::Handover pool = HandoverOf(info[1]);
-  std::vector<char> buffer(transport::Handover::kBufferSize);
-  while (const auto arrival = inbox.Receive(buffer)) {
-    const auto send = [&](const transport::Handover& queue) {
-      return queue.Send(arrival->socket.get(), arrival->protocol, arrival->waiting_since,
-                        arrival->carried);
-    };
-    if (send(pool)) continue;
-    send(inbox);
-    return;
-  }
+void LimitQueue(const Napi::CallbackInfo& info) {
+  system::LimitQueue(FdOf(info[0]), Uint32Of(info[1]));
+}
+
+Napi::Value HasAmpleRoom(const Napi::CallbackInfo& info) {
+  return Napi::Boolean::New(info.Env(), system::HasAmpleRoom(FdOf(info[0])));
+}
+
+Napi::Value IsQueueEmpty(const Napi::CallbackInfo& info) {
+  return Napi::Boolean::New(info.Env(), system::QueuedBytes(FdOf(info[0])) == 0);
+}
+
+Napi::Value DescriptorLimit(const Napi::CallbackInfo& info) {
+  return Napi::Value::From(info.Env(), system::DescriptorLimit());
 }
 
 Napi::Value ConnectThrough(const Napi::CallbackInfo& info) {
@@ -66,7 +66,10 @@ Napi::Value WakesOneWorker(const Napi::CallbackInfo& info) {
 
 void ExportTransport(Napi::Env env, Napi::Object exports) {
   exports.Set("createHandover", Napi::Function::New<CreateHandover>(env));
-  exports.Set("emptyInbox", Napi::Function::New<EmptyInbox>(env));
+  exports.Set("limitQueue", Napi::Function::New<LimitQueue>(env));
+  exports.Set("hasAmpleRoom", Napi::Function::New<HasAmpleRoom>(env));
+  exports.Set("isQueueEmpty", Napi::Function::New<IsQueueEmpty>(env));
+  exports.Set("descriptorLimit", Napi::Function::New<DescriptorLimit>(env));
   exports.Set("connectThrough", Napi::Function::New<ConnectThrough>(env));
   exports.Set("ringBell", Napi::Function::New<RingBell>(env));
   exports.Set("wakesOneWorker", Napi::Function::New<WakesOneWorker>(env));

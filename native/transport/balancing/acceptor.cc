@@ -10,6 +10,9 @@ namespace {
 constexpr uint32_t kTakenBeforeYielding = 16;
 // This many connections over the limit may be open at once, each to be told 503.
 constexpr size_t kSurplusConnections = 64;
+// A connection that has been idle for this long is unlikely to bring a request just as it is
+// closed.
+constexpr uint64_t kIdleBeforeClosing = 2 * kSecond;
 
 }  // namespace
 
@@ -22,15 +25,17 @@ bool Acceptor::CanTake() const {
 
 void Acceptor::Update() {
   const bool open = CanTake();
-  board_.SetAvailable(open && scheduler_.line().awaited().empty());
+  board_.SetAvailable(open && IsAvailable());
   if (open == intake_.open()) return;
   intake_.SetOpen(open);
   taken_in_a_row_ = 0;
   if (!open) WakeOthersIfAnyWait();
 }
 
-void Acceptor::PublishAvailability() {
-  board_.SetAvailable(intake_.open() && scheduler_.line().awaited().empty());
+void Acceptor::PublishAvailability() { board_.SetAvailable(intake_.open() && IsAvailable()); }
+
+bool Acceptor::IsAvailable() const {
+  return scheduler_.line().awaited().empty() && !(was_short_ && intake_.is_resting());
 }
 
 void Acceptor::WakeOthersIfAnyWait() const {
@@ -49,27 +54,61 @@ void Acceptor::YieldToOthers() {
 }
 
 Connection* Acceptor::Take(size_t source, uint64_t now) {
+  if (intake_.is_resting()) return nullptr;
+  was_short_ = IsShortOfDescriptors();
+  if (was_short_ && !intake_.HasWaiting(source)) return nullptr;
+  if (was_short_ && !CloseLongestIdle(now)) {
+    intake_.OnFailure(EMFILE);
+    return nullptr;
+  }
   auto arrival = intake_.Take(source, scratch_);
-  if (!arrival) return nullptr;
+  if (!arrival) {
+    // A pause may mean that the limit is lower than it was.
+    if (intake_.is_resting()) reserve_.NoteNoneLeft();
+    return nullptr;
+  }
   if (arrival->handed_over && !arrival->is_pinned && others_.AnyServing()) intake_.GoToBack();
   return &Adopt(std::move(*arrival), now);
 }
 
 Connection* Acceptor::TakeToWait(size_t source) {
   if (!intake_.IsHandover(source) && connections_.regular() >= max_connections_) return nullptr;
+  if (IsShortOfDescriptors()) return nullptr;
   auto arrival = intake_.TakeRegardless(source, scratch_);
   return arrival ? &Adopt(std::move(*arrival), MonotonicNow()) : nullptr;
 }
 
-bool Acceptor::EndLimitIfReached() {
-  if (!still_to_take_ || (*still_to_take_ > 0 && intake_.HasWaiting())) return false;
+void Acceptor::EndLimit() {
   still_to_take_.reset();
   Update();
+}
+
+// Where the app itself uses nearly all the descriptors, a few connections may still have the rest.
+bool Acceptor::IsShortOfDescriptors() {
+  return connections_.size() >= system::DescriptorReserve::kSize && reserve_.IsReached();
+}
+
+// This is the last resort, for when no other worker can take what waits. Returns whether it closed
+// one.
+bool Acceptor::CloseLongestIdle(uint64_t now) {
+  Connection* longest = nullptr;
+  connections_.ForEach([&](Connection& connection) {
+    if (!connection.Is(Connection::State::kIdle) || !connection.CanMove()) return;
+    // Over FastCGI nothing else notes the time, as that would cost every request.
+    if (connection.idle_since() < connection.socket().last_read()) connection.NoteIdle(now);
+    if (longest == nullptr || connection.idle_since() < longest->idle_since())
+      longest = &connection;
+  });
+  if (longest == nullptr || now < longest->idle_since() + kIdleBeforeClosing) return false;
+  if (others_.AnyAvailable() || others_.AnyBooting() || longest->socket().Ask(now)) return false;
+  intake_.Report(protocol::Violation::kIdleClosed);
+  connections_.Remove(*longest);
   return true;
 }
 
 Connection& Acceptor::Adopt(Intake::Arrival arrival, uint64_t now) {
   using enum Connection::Origin;
+  reserve_.NoteTaken(arrival.socket.get());
   // The limit turns away only new connections. One that the pool has accepted is always served.
   Connection::Origin origin = kHandedOver;
   if (!arrival.handed_over) {

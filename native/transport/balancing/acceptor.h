@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "system/descriptor_reserve.h"
 #include "transport/balancing/intake.h"
 #include "transport/balancing/other_workers.h"
 #include "transport/connection/table.h"
@@ -45,11 +46,14 @@ class Acceptor {
   // one when it has room for it.
   void LimitTo(size_t queued) { still_to_take_ = queued; }
   bool is_limited() const { return still_to_take_.has_value(); }
-  // Stops taking, and returns true, once the connections that were queued at the stop are all
-  // taken.
-  bool EndLimitIfReached();
+  // Returns whether the connections that were queued at the stop are all taken.
+  bool IsLimitReached() const { return still_to_take_ == 0 || !intake_.HasWaiting(); }
+  void EndLimit();
 
  private:
+  bool IsAvailable() const;
+  bool IsShortOfDescriptors();
+  bool CloseLongestIdle(uint64_t now);
   Connection& Adopt(Intake::Arrival arrival, uint64_t now);
 
   size_t max_connections_;
@@ -60,6 +64,8 @@ class Acceptor {
   OtherWorkers& others_;
   shm::WorkerBoard& board_;
   std::span<char> scratch_;
+  system::DescriptorReserve reserve_;
+  bool was_short_ = false;
   uint32_t taken_in_a_row_ = 0;
   std::optional<size_t> still_to_take_;
 };

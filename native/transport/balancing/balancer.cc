@@ -1,6 +1,9 @@
 #include "transport/balancing/balancer.h"
 
 #include <algorithm>
+#include <bit>
+
+#include "system/descriptor_queue.h"
 
 namespace blade::transport {
 namespace {
@@ -17,7 +20,10 @@ bool Balancer::MoveAway(Connection& connection) {
 
 bool Balancer::Forward(Connection& connection) {
   const auto seat = connection.destination();
-  return seat && connection.CanMove() && Send(inboxes_.at(*seat), connection);
+  if (!seat || !connection.CanMove()) return false;
+  const Handover& inbox = inboxes_.at(*seat);
+  const size_t share = room_in_inboxes_ / std::max(std::popcount(board_.StickySeats()), 1);
+  return !system::HoldsAsManyAs(inbox.send_fd, share + 1) && Send(inbox, connection);
 }
 
 bool Balancer::Rebalance(Connection& connection) {
@@ -50,6 +56,21 @@ void Balancer::HandOverAll() {
     if (connection.HoldsRequest()) move(connection);
   });
   connections_.ForEach(move);
+}
+
+bool Balancer::HoldsMovable() {
+  bool any = false;
+  connections_.ForEach([&](const Connection& connection) { any |= connection.CanMove(); });
+  return any;
+}
+
+bool Balancer::HandOver(Connection& connection) {
+  if (handover_ && Send(*handover_, connection)) {
+    refused_since_ = 0;
+    return true;
+  }
+  if (refused_since_ == 0) refused_since_ = MonotonicNow();
+  return false;
 }
 
 // Returns false if the queue is full.

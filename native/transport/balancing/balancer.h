@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "system/descriptor_reserve.h"
 #include "transport/balancing/handover.h"
 #include "transport/balancing/other_workers.h"
 #include "transport/connection/table.h"
@@ -38,19 +39,26 @@ class Balancer {
   // worker.
   void HandOverLine();
   void HandOverAll();
+  // Returns how long the hand-over queue has taken nothing that it was offered.
+  uint64_t TimeRefused() const { return refused_since_ == 0 ? 0 : MonotonicNow() - refused_since_; }
+  bool HoldsMovable();
 
  private:
-  bool HandOver(Connection& connection) { return handover_ && Send(*handover_, connection); }
+  bool HandOver(Connection& connection);
   bool Send(const Handover& queue, Connection& connection);
 
   std::optional<Handover> handover_;
   // Under --sticky there is one for each seat.
   std::vector<Handover> inboxes_;
+  // Together they take a quarter of the descriptors that may be in flight, and the hand-over queue
+  // another. The rest is for the overseer to start children with.
+  size_t room_in_inboxes_ = system::DescriptorLimit() / 4;
   const Phase& phase_;
   ConnectionTable& connections_;
   Scheduler& scheduler_;
   OtherWorkers& others_;
   shm::WorkerBoard& board_;
+  uint64_t refused_since_ = 0;
 };
 
 }  // namespace blade::transport

@@ -5,10 +5,18 @@
 
 #include <array>
 
+#include "system/descriptor_queue.h"
+
 namespace blade::transport {
 namespace {
 
 constexpr uint64_t kRetryMs = 2;
+
+bool HasRequest(const DemandWatch::Held& connection) {
+  char byte = 0;
+  return connection.note.size() > Handover::kNoteHeadSize ||
+         recv(connection.socket.get(), &byte, 1, MSG_PEEK | MSG_DONTWAIT) > 0;
+}
 
 }  // namespace
 
@@ -16,7 +24,7 @@ DemandWatch::DemandWatch(uv_loop_t* loop, Handover handover)
     : handover_(handover),
       epoll_(Checked(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")),
       events_(loop, epoll_.get(), [this] { OnEvents(); }),
-      retry_(loop, [this] { GiveBack(); }),
+      retry_(loop, [this] { GiveAllBack(); }),
       demand_soon_(loop, [this] { Demand(); }) {
   events_.Unref();
   retry_.Unref();
@@ -41,16 +49,19 @@ void DemandWatch::Arm(std::vector<int> listener_fds, std::function<void()> on_de
   on_demand_ = std::move(on_demand);
   retry_.Stop();
   for (const int fd : listener_fds_) Watch(fd);
-  for (const auto& [fd, parked] : parked_) Watch(fd);
+  for (const auto& [fd, connection] : held_) Watch(fd);
   Watch(handover_.receive_fd);
 }
 
 void DemandWatch::Disarm() {
   on_demand_ = nullptr;
   for (const int fd : std::exchange(listener_fds_, {})) Unwatch(fd);
-  for (const auto& [fd, parked] : parked_) Unwatch(fd);
+  for (const auto& [fd, connection] : held_) Unwatch(fd);
   Unwatch(handover_.receive_fd);
-  GiveBack();
+  // The queue may not hold them all, so those with a request go first.
+  std::erase_if(held_,
+                [&](const auto& entry) { return HasRequest(entry.second) && Send(entry.second); });
+  GiveAllBack();
 }
 
 void DemandWatch::OnEvents() {
@@ -59,14 +70,12 @@ void DemandWatch::OnEvents() {
   bool demand = false;
   for (int i = 0; i < count; ++i) {
     const int fd = events[i].data.fd;
-    char byte = 0;
     if (fd == handover_.receive_fd) {
-      demand |= ParkArrivals();
-    } else if (parked_.contains(fd) && parked_.at(fd).carried.empty() &&
-               recv(fd, &byte, 1, MSG_PEEK | MSG_DONTWAIT) <= 0) {
+      demand |= HoldArrivals();
+    } else if (held_.contains(fd) && !HasRequest(held_.at(fd))) {
       // The web server has closed the connection, which needs no worker.
       Unwatch(fd);
-      parked_.erase(fd);
+      held_.erase(fd);
     } else {
       demand = true;
     }
@@ -74,29 +83,52 @@ void DemandWatch::OnEvents() {
   if (demand) Demand();
 }
 
-// Returns whether a worker is needed.
-bool DemandWatch::ParkArrivals() {
+// Returns whether a worker is needed, as it is for connections that there is no room for here.
+bool DemandWatch::HoldArrivals() {
   std::vector<char> buffer(Handover::kBufferSize);
   bool demand = false;
-  while (auto arrival = handover_.Receive(buffer)) {
-    const int fd = arrival->socket.get();
-    demand |= !arrival->carried.empty();
-    parked_.emplace(fd, Parked{std::move(arrival->socket), arrival->protocol,
-                               arrival->waiting_since, std::string(arrival->carried)});
+  while (!reserve_.IsReached()) {
+    auto arrival = system::ReceiveDescriptor(handover_.receive_fd, buffer);
+    if (!arrival && errno != EAGAIN) break;
+    if (!arrival) {
+      Watch(handover_.receive_fd);
+      return demand;
+    }
+    const int fd = arrival->fd.get();
+    reserve_.NoteTaken(fd);
+    demand |= arrival->note.size() > Handover::kNoteHeadSize;
+    held_.emplace(fd, Held{std::move(arrival->fd), std::string(arrival->note)});
     Watch(fd);
   }
-  if (errno != EAGAIN) return true;
-  Watch(handover_.receive_fd);
-  return demand;
+  return true;
 }
 
-void DemandWatch::GiveBack() {
-  while (!parked_.empty()) {
-    const auto& [fd, parked] = *parked_.begin();
-    if (!handover_.Send(fd, parked.protocol, parked.waiting_since, parked.carried))
-      return retry_.Arm(kRetryMs);
-    parked_.erase(parked_.begin());
+void DemandWatch::EmptyInbox(int inbox) {
+  // Workers may put the same connections back meanwhile.
+  size_t left = system::QueuedBytes(inbox);
+  std::vector<char> buffer(left > 0 ? Handover::kBufferSize : 0);
+  while (left > 0 && held_.empty()) {
+    auto arrival = system::ReceiveDescriptor(inbox, buffer);
+    if (!arrival) return;
+    left -= std::min(left, arrival->note.size());
+    GiveBack({std::move(arrival->fd), std::string(arrival->note)});
   }
+}
+
+void DemandWatch::GiveBack(Held connection) {
+  if (Send(connection)) return;
+  const int fd = connection.socket.get();
+  held_.emplace(fd, std::move(connection));
+  retry_.Arm(kRetryMs);
+}
+
+bool DemandWatch::Send(const Held& connection) const {
+  return system::SendDescriptor(handover_.send_fd, connection.socket.get(), connection.note);
+}
+
+void DemandWatch::GiveAllBack() {
+  while (!held_.empty() && Send(held_.begin()->second)) held_.erase(held_.begin());
+  if (!held_.empty()) retry_.Arm(kRetryMs);
 }
 
 }  // namespace blade::transport

@@ -13,7 +13,9 @@ namespace blade::transport {
 // Carries connections between workers, in one socket pair that every worker can write and read. The
 // overseer keeps it open, so what is in it outlives the sender. This struct owns no descriptor.
 struct Handover {
-  static constexpr size_t kBufferSize = Connection::kMaxCarried + sizeof(uint64_t) + 1;
+  // A connection's note has a time and a protocol, and then the input that it carries.
+  static constexpr size_t kNoteHeadSize = sizeof(uint64_t) + 1;
+  static constexpr size_t kBufferSize = kNoteHeadSize + Connection::kMaxCarried;
 
   struct Arrival {
     Fd socket;

@@ -8,6 +8,7 @@
 #include <algorithm>
 
 #include "base/clock.h"
+#include "system/descriptor_queue.h"
 
 namespace blade::transport {
 namespace {
@@ -144,7 +145,6 @@ void Intake::OnFailure(int error) {
   if (error == EMFILE || error == ENFILE) {
     callbacks_.on_violation(protocol::Violation::kNoDescriptors);
   }
-  // The source stays readable, so watching it now would be a busy loop.
   Rest(kRestAfterFailureMs);
   WakeOthers();
 }
@@ -168,14 +168,18 @@ void Intake::StandBack() {
   Apply();
 }
 
-bool Intake::HasWaiting() const {
+bool Intake::HasWaiting(std::optional<size_t> source) const {
   std::vector<pollfd> fds;
   fds.reserve(sources());
   for (const Fd& listener : listeners_) fds.push_back({listener.get(), POLLIN, 0});
   for (const auto& queue : {config_.handover, config_.inbox}) {
     if (queue) fds.push_back({queue->receive_fd, POLLIN, 0});
   }
-  return poll(fds.data(), fds.size(), 0) > 0;
+  return poll(fds.data() + source.value_or(0), source ? 1 : fds.size(), 0) > 0;
+}
+
+bool Intake::HandoverIsCrowded() const {
+  return config_.handover && !system::HasAmpleRoom(config_.handover->send_fd);
 }
 
 void Intake::CloseListeners() {

@@ -62,7 +62,8 @@ class Intake {
   bool ShouldCheck(size_t source, uint64_t now);
   void NoteEmpty(size_t source, uint64_t now) { checked_until_[source] = now; }
   int listener(size_t source) const { return listeners_[source].get(); }
-  bool IsHandover(size_t source) const { return source >= listeners_.size(); }
+  size_t handover_source() const { return listeners_.size(); }
+  bool IsHandover(size_t source) const { return source >= handover_source(); }
   bool IsInbox(size_t source) const { return source > listeners_.size(); }
   // Makes the watches match the state.
   void Apply();
@@ -70,19 +71,22 @@ class Intake {
   void GoToBack();
   // Leaves every source to the others for that long.
   void Rest(uint64_t milliseconds);
+  bool is_resting() const { return resting_.active(); }
+  // Rests for a while, since a source stays readable when nothing can be taken from it.
+  void OnFailure(int error);
+  void Report(protocol::Violation violation) const { callbacks_.on_violation(violation); }
   // Leaves the hand-over queue to the others for a moment, after this worker has put something in
   // it.
   void StandBack();
-  // Returns whether any source has a connection waiting.
-  bool HasWaiting() const;
+  // Returns whether that source, or else any, has a connection waiting.
+  bool HasWaiting(std::optional<size_t> source = std::nullopt) const;
+  bool HandoverIsCrowded() const;
   // Rings the bell, so that every worker looks at the listeners and the hand-over queue.
   void WakeOthers() const;
   void CloseListeners();
 
  private:
   std::optional<Arrival> Accept(size_t source);
-  void OnFailure(int error);
-
   bool StandsBackFrom(size_t source) const;
 
   const Config config_;

@@ -18,21 +18,6 @@ constexpr uint64_t kWindowRequests = 24;
 
 }  // namespace
 
-bool OtherWorkers::AnyServing() const {
-  for (uint32_t slot = 0, end = board_.SlotsInUse(); slot < end; ++slot) {
-    if (board_.ReadWorker(slot).serving) return true;
-  }
-  return false;
-}
-
-bool OtherWorkers::AnyAvailable() const {
-  for (uint32_t slot = 0, end = board_.SlotsInUse(); slot < end; ++slot) {
-    const auto worker = board_.ReadWorker(slot);
-    if (worker.serving && worker.available) return true;
-  }
-  return false;
-}
-
 bool OtherWorkers::ShouldShed(uint64_t now) {
   if (++kept_requests_ < kWindowRequests || now < shedding_.expires) return false;
   kept_requests_ = 0;

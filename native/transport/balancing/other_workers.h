@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "shm/worker_board.h"
@@ -12,9 +13,13 @@ class OtherWorkers {
   OtherWorkers(const shm::WorkerBoard& board, uint32_t own_slot)
       : board_(board), own_slot_(own_slot) {}
 
-  // These two read only the scoreboard, and need no lock.
-  bool AnyServing() const;
-  bool AnyAvailable() const;
+  // These four read only the scoreboard, and need no lock.
+  bool AnyServing() const { return Any(&Worker::serving); }
+  bool AnyAvailable() const {
+    return Any([](const Worker& worker) { return worker.serving && worker.available; });
+  }
+  bool AnyBooting() const { return Any(&Worker::booting); }
+  bool AnyLeavingConnections() const { return Any(&Worker::leaves_connections); }
 
   // Call this as each request on a kept connection ends. Now and then it returns true, while this
   // worker serves clearly more than its share. That connection should then go to another worker.
@@ -24,6 +29,16 @@ class OtherWorkers {
   bool ShouldRest(uint64_t now);
 
  private:
+  using Worker = shm::WorkerBoard::Worker;
+
+  template <typename Condition>
+  bool Any(Condition condition) const {
+    for (uint32_t slot = 0, end = board_.SlotsInUse(); slot < end; ++slot) {
+      if (std::invoke(condition, board_.ReadWorker(slot))) return true;
+    }
+    return false;
+  }
+
   // Holds each slot's count of requests at some moment.
   struct Baseline {
     std::vector<uint64_t> counts;

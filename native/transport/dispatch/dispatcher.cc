@@ -134,7 +134,10 @@ void Dispatcher::BeforeSleeping() {
   const Lock lock(parts_.mutex);
   NoteProgress();
   parts_.scheduler.NoteLoopTurn();
-  if (parts_.scheduler.HasRoom()) return;
+  const bool has_room = parts_.scheduler.HasRoom();
+  if (has_room && parts_.scheduler.line().empty()) return;
+  if (parts_.gatherer.RelieveLeavers()) DispatchSoon();
+  if (has_room) return;
   parts_.balancer.ShareLine((parts_.scheduler.line().awaited().size() + 1) / 2);
 }
 

@@ -72,4 +72,44 @@ void Gatherer::GatherBeforeTurn(uint64_t now) {
   }
 }
 
+bool Gatherer::RelieveLeavers() {
+  if (!phase_.Is(Phase::kServing) || !board_.IsServing()) return false;
+  bool took_any = false;
+  while (others_.AnyLeavingConnections() && intake_.HandoverIsCrowded()) {
+    Connection* connection = acceptor_.TakeToWait(intake_.handover_source());
+    if (connection == nullptr) break;
+    AskAndLineUp(*connection, MonotonicNow());
+    took_any = true;
+  }
+  return took_any;
+}
+
+void Gatherer::RefuseOlderThan(uint64_t time, protocol::Violation cause, const Job* running) {
+  while (const auto entry = scheduler_.TakeOlderThan(time)) {
+    Connection& connection = *entry->connection;
+    if (entry->request == nullptr) {
+      reader_.ReadInTurn(connection, Scheduler::Turn::kOnlyToLook);
+    } else {
+      connection.session().Refuse(*entry->request, cause);
+    }
+    // Settling could free the request that the app is being given.
+    if (running != nullptr && running->connection == &connection) {
+      connection.Flush();
+    } else {
+      settler_.Settle(connection);
+    }
+  }
+}
+
+void Gatherer::RefuseAll(const Job* running) {
+  scheduler_.LineUpReady();
+  connections_.ForEach([&](Connection& connection) {
+    const bool is_idle = connection.Is(Connection::State::kIdle);
+    if (is_idle ? connection.socket().Ask(MonotonicNow()) : connection.HoldsRequest()) {
+      scheduler_.Defer(connection);
+    }
+  });
+  RefuseOlderThan(UINT64_MAX, protocol::Violation::kOutOfTime, running);
+}
+
 }  // namespace blade::transport

@@ -28,6 +28,14 @@ class Gatherer {
   void GatherAll(bool app_is_running = false);
   // Gathers as much as is needed to choose the line's next request fairly.
   void GatherBeforeTurn(uint64_t now);
+  // A leaving worker may hold more than the hand-over queue can, and has little time. So this takes
+  // from a crowded queue even with no room to begin a request. Returns whether it took any.
+  bool RelieveLeavers();
+  // Refuses the requests that began to wait before `time`. The app is being given `running`, if
+  // any.
+  void RefuseOlderThan(uint64_t time, protocol::Violation cause, const Job* running);
+  // Refuses every request that has not begun, as the worker is about to end.
+  void RefuseAll(const Job* running);
 
  private:
   void AskAndLineUp(Connection& connection, uint64_t now);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 #include "base/clock.h"
@@ -25,14 +26,25 @@ class Phase {
     if (kind <= kind_) return false;
     kind_ = kind;
     since_ = now;
+    is_stuck_ = false;
     return true;
   }
   void ServeAgain() { kind_ = kServing; }
+  // A retiring worker gives its requests away, unless the queue has taken none for a second.
+  bool GivesRequestsAway() const { return Is(kRetiring) && !is_stuck_; }
+  void NoteTimeRefused(uint64_t time) {
+    is_stuck_ = std::min(time, MonotonicNow() - since_) > kSecond;
+  }
+  // After this time the worker is about to be killed. Only the first call counts.
+  void SetDeadline(uint64_t deadline) { deadline_ = std::min(deadline_, deadline); }
+  bool IsOutOfTime() const { return MonotonicNow() > deadline_; }
   bool StopGraceIsOver() const { return Is(kStopping) && MonotonicNow() > since_ + kStopGrace; }
 
  private:
   Kind kind_ = kServing;
+  bool is_stuck_ = false;
   uint64_t since_ = 0;
+  uint64_t deadline_ = UINT64_MAX;
 };
 
 }  // namespace blade::transport

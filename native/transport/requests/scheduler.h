@@ -23,8 +23,14 @@ class Scheduler {
   // This says why a connection that had to wait is being read.
   enum class Turn : uint8_t { kNone, kToStart, kOnlyToLook };
 
-  Scheduler(size_t concurrency, const Jobs& jobs, shm::WorkerBoard& board, LoopProgress& progress)
-      : concurrency_(concurrency), jobs_(jobs), board_(board), progress_(progress), line_(board) {}
+  Scheduler(size_t concurrency, uint64_t queue_timeout, const Jobs& jobs, shm::WorkerBoard& board,
+            LoopProgress& progress)
+      : concurrency_(concurrency),
+        queue_timeout_(queue_timeout),
+        jobs_(jobs),
+        board_(board),
+        progress_(progress),
+        line_(board) {}
 
   // Returns whether --concurrency allows one more request, besides `promised` that are about to
   // come.
@@ -42,6 +48,11 @@ class Scheduler {
   // Returns how long the next request must wait. With nothing in flight it need not wait, as the
   // loop has no other work.
   uint64_t StartDelay(uint64_t now) const { return jobs_.size() == 0 ? 0 : limiter_.Delay(now); }
+  // Returns whether the connection's unparsed request has waited for --queue-timeout.
+  bool IsOverdue(const Connection& connection) const {
+    const uint64_t since = connection.waiting_since();
+    return queue_timeout_ != 0 && since != 0 && MonotonicNow() > since + queue_timeout_;
+  }
   const WaitingLine& line() const { return line_; }
   Turn turn() const { return turn_; }
 
@@ -92,6 +103,7 @@ class Scheduler {
   void NoteDeparture();
 
   size_t concurrency_;
+  uint64_t queue_timeout_;
   const Jobs& jobs_;
   shm::WorkerBoard& board_;
   LoopProgress& progress_;

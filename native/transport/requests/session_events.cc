@@ -22,7 +22,7 @@ Session::Admission SessionEvents::Admit(Connection& connection, std::string_view
 
   connection.SetDestination(std::nullopt);
   if (sticky_.is_on() && neighbours.empty() && !connection.is_pinned() &&
-      phase_.Is(Phase::kServing)) {
+      phase_.Is(Phase::kServing) && !scheduler_.IsOverdue(connection)) {
     const auto params = connection.session().PeekParams(unparsed);
     // A request too large to travel is served where it is.
     if (unparsed.size() <= Connection::kMaxCarried) {
@@ -44,7 +44,7 @@ bool SessionEvents::MustWait(const Connection& connection, size_t unparsed) cons
   // A multiplexed connection under load is never idle, so its new requests are held back until it
   // is, and travel with it.
   const bool should_leave =
-      phase_.Is(Phase::kRetiring) && unparsed <= Connection::kMaxCarried &&
+      phase_.GivesRequestsAway() && unparsed <= Connection::kMaxCarried &&
       (neighbours.empty() || MonotonicNow() - neighbours.front()->begun < kLongRequest);
   // While it is unparsed, a request can still go to another worker. If it shares the connection
   // with others it cannot, and it must not keep us from reading that one of them has been aborted.

@@ -7,8 +7,8 @@
 
 namespace blade::transport {
 
-Rescuer::Rescuer(uv_loop_t* loop, const Parts& parts, uint64_t queue_timeout)
-    : parts_(parts), queue_timeout_(queue_timeout), after_round_(loop, [this] { AfterRound(); }) {}
+Rescuer::Rescuer(uv_loop_t* loop, const Parts& parts, const Timeouts& timeouts)
+    : parts_(parts), timeouts_(timeouts), after_round_(loop, [this] { AfterRound(); }) {}
 
 Steward::Rescued Rescuer::Rescue() {
   using enum Steward::Rescued;
@@ -23,11 +23,42 @@ Steward::Rescued Rescuer::Rescue() {
     }
   }
   parts_.balancer.ShareLine((awaited.size() + 1) / 2);
+  const bool is_saving = MayBeKilled() && SaveFromKill();
   if (moved || parts_.dispatcher.app_is_running()) parts_.dispatcher.MarkBlocked();
   if (parts_.intake.open()) parts_.acceptor.WakeOthersIfAnyWait();
-  if (!parts_.batch.ListReadAhead().empty()) return kUnfinished;
+  if (is_saving || !parts_.batch.ListReadAhead().empty()) return kUnfinished;
   if (!awaited.empty() && parts_.others.AnyServing()) return kUnfinished;
   return moved ? kSomething : kNothing;
+}
+
+// A loop that is only asleep wakes for its heartbeat well within half of --stall-timeout.
+bool Rescuer::MayBeKilled() {
+  const uint64_t now = MonotonicNow();
+  const uint64_t steps = parts_.progress.steps();
+  if (std::exchange(steps_at_rescue_, steps) != steps) still_since_ = now;
+  return !parts_.board.IsServing() ||
+         (timeouts_.stall != 0 && now > still_since_ + timeouts_.stall / 2);
+}
+
+// The pool's queue outlives this worker. Returns whether some connections did not fit in it.
+bool Rescuer::SaveFromKill() {
+  parts_.balancer.HandOverAll();
+  if (parts_.phase.IsOutOfTime()) {
+    parts_.gatherer.RefuseAll(parts_.dispatcher.running_job());
+    if (!parts_.notices.empty()) after_round_.Send();
+  }
+  if (parts_.phase.Is(Phase::kStopping) || !parts_.balancer.HoldsMovable()) return false;
+  parts_.intake.WakeOthers();
+  return true;
+}
+
+// This is often enough to act before either time-out.
+int Rescuer::LongestSleepMs() const {
+  uint64_t longest = 5 * kSecond;
+  for (const uint64_t timeout : {timeouts_.stall, timeouts_.stop}) {
+    if (timeout != 0) longest = std::clamp(timeout / 8, 5 * kMillisecond, longest);
+  }
+  return static_cast<int>(longest / kMillisecond);
 }
 
 bool Rescuer::MoveAway(Connection& connection) {
@@ -38,8 +69,8 @@ bool Rescuer::MoveAway(Connection& connection) {
 
 // This period keeps --queue-timeout to within about a quarter of its length.
 int Rescuer::RoundPeriodMs() const {
-  if (queue_timeout_ == 0) return 0;
-  return static_cast<int>(std::clamp<uint64_t>(queue_timeout_ / 8 / kMillisecond, 5, 250));
+  if (timeouts_.queue == 0) return 0;
+  return static_cast<int>(std::clamp<uint64_t>(timeouts_.queue / 8 / kMillisecond, 5, 250));
 }
 
 void Rescuer::MakeRound(bool loop_stood_still) {
@@ -51,7 +82,10 @@ void Rescuer::MakeRound(bool loop_stood_still) {
   const bool had_work = !line.empty();
   const size_t connections = parts_.connections.size();
   parts_.gatherer.GatherAll(parts_.dispatcher.app_is_running());
-  RefuseOverdue();
+  const uint64_t now = MonotonicNow();
+  parts_.gatherer.RefuseOlderThan(now - std::min(now, timeouts_.queue),
+                                  protocol::Violation::kQueueTimeout,
+                                  parts_.dispatcher.running_job());
   // A blocked worker may be killed at any time. The pool's queue outlives it, and keeps the time at
   // which each request began to wait.
   if (loop_stood_still) parts_.balancer.HandOverLine();
@@ -59,25 +93,6 @@ void Rescuer::MakeRound(bool loop_stood_still) {
   if (had_work || !line.empty() || !parts_.notices.empty() ||
       parts_.connections.size() != connections) {
     after_round_.Send();
-  }
-}
-
-void Rescuer::RefuseOverdue() {
-  const uint64_t now = MonotonicNow();
-  while (const auto overdue = parts_.scheduler.TakeOlderThan(now - std::min(now, queue_timeout_))) {
-    Connection& connection = *overdue->connection;
-    if (overdue->request == nullptr) {
-      parts_.reader.ReadInTurn(connection, Scheduler::Turn::kOnlyToLook);
-    } else {
-      connection.session().Refuse(*overdue->request, protocol::Violation::kQueueTimeout);
-    }
-    // Settling could free the request that the app is being given.
-    const Job* running = parts_.dispatcher.running_job();
-    if (running != nullptr && running->connection == &connection) {
-      connection.Flush();
-    } else {
-      parts_.settler.Settle(connection);
-    }
   }
 }
 

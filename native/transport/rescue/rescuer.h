@@ -10,37 +10,41 @@ class Rescuer final : public Steward::Duties {
  public:
   struct Parts {
     std::mutex& mutex;
+    const LoopProgress& progress;
+    const Phase& phase;
     shm::WorkerBoard& board;
     ConnectionTable& connections;
     Scheduler& scheduler;
     const Notices& notices;
-    Reader& reader;
     const OtherWorkers& others;
     const Intake& intake;
     const Acceptor& acceptor;
     Balancer& balancer;
     DeadlineTimer& deadline_timer;
-    Settler& settler;
     Batch& batch;
     Gatherer& gatherer;
     Dispatcher& dispatcher;
   };
 
-  Rescuer(uv_loop_t* loop, const Parts& parts, uint64_t queue_timeout);
+  Rescuer(uv_loop_t* loop, const Parts& parts, const Timeouts& timeouts);
 
   // Sends the replies of the batch, and gives the requests that wait to other workers.
   Steward::Rescued Rescue() override;
   // Applies --queue-timeout.
   void MakeRound(bool loop_stood_still) override;
   int RoundPeriodMs() const override;
+  int LongestSleepMs() const override;
 
  private:
   bool MoveAway(Connection& connection);
-  void RefuseOverdue();
+  bool MayBeKilled();
+  bool SaveFromKill();
   void AfterRound();
 
   Parts parts_;
-  uint64_t queue_timeout_;
+  Timeouts timeouts_;
+  uint64_t steps_at_rescue_ = 0;
+  uint64_t still_since_ = MonotonicNow();
   Async after_round_;
 };
 

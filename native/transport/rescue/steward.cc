@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <array>
+#include <climits>
 
 #include "base/clock.h"
 
@@ -19,9 +20,6 @@ constexpr int kWaitForACoreMs = 12;
 // A lone worker is checked less often: it has nobody to move requests to, so only the replies of a
 // batch depend on the steward.
 constexpr int kLoneWorkerMs = 20;
-// A parked steward wakes after this long. It does not watch the listeners, as every steward would
-// then wake for every connection.
-constexpr int kParkedMs = 5000;
 
 }  // namespace
 
@@ -35,7 +33,8 @@ Steward::Steward(int epoll_fd, LoopProgress& progress, const OtherWorkers& other
           static_cast<int>(std::min<uint32_t>(kPatienceMs * workers_per_core, kMostPatienceMs))),
       mutex_(mutex),
       duties_(duties),
-      round_ms_(duties.RoundPeriodMs()) {
+      round_ms_(duties.RoundPeriodMs()),
+      parked_ms_(std::min(round_ms_ > 0 ? round_ms_ : INT_MAX, duties.LongestSleepMs())) {
   pthread_getcpuclockid(pthread_self(), &loop_cpu_clock_);
   const auto run = [](void* steward) { static_cast<Steward*>(steward)->Run(); };
   if (const int error = uv_thread_create(&thread_, run, this)) {
@@ -77,7 +76,7 @@ void Steward::MakeRound() {
 
 void Steward::Park(uint64_t seen) {
   progress_.SetParked(true);
-  if (!HasMovedSince(seen) && !stopping_) Sleep(round_ms_ > 0 ? round_ms_ : kParkedMs, epoll_fd_);
+  if (!HasMovedSince(seen) && !stopping_) Sleep(parked_ms_, epoll_fd_);
   progress_.SetParked(false);
   MakeRound();
 }

@@ -26,6 +26,9 @@ class Steward {
     // This runs once in each period, whether or not the loop turns. A period of 0 turns it off.
     virtual void MakeRound(bool loop_stood_still) = 0;
     virtual int RoundPeriodMs() const = 0;
+    // A parked steward wakes after this long. It does not watch the listeners, as every steward
+    // would then wake for every connection.
+    virtual int LongestSleepMs() const = 0;
 
    protected:
     ~Duties() = default;
@@ -56,6 +59,7 @@ class Steward {
   std::mutex& mutex_;
   Duties& duties_;
   int round_ms_;
+  int parked_ms_;
   uint64_t next_round_ = 0;
   uint64_t steps_at_round_ = 0;
   std::atomic<bool> stopping_ = false;

@@ -14,6 +14,9 @@ struct Timeouts {
   uint64_t write = 0;
   uint64_t queue = 0;
   uint64_t idle = 0;
+  // The overseer kills a worker that is blocked, or has been leaving, for this long.
+  uint64_t stall = 0;
+  uint64_t stop = 0;
 };
 
 // Calls back often enough to keep the time-outs, but only while somebody keeps arming it, so that

@@ -111,9 +111,11 @@ bool Settler::PlacePaused(Connection& connection) {
   if (!connection.session().paused() || connection.socket().full()) return false;
   if (connection.in_line()) return false;
   connection.NoteWaiting(connection.socket().last_read());
-  if (connection.destination() && phase_.Is(Phase::kServing)) return Forward(connection);
+  if (connection.destination() && phase_.Is(Phase::kServing) && !scheduler_.IsOverdue(connection)) {
+    return Forward(connection);
+  }
   if (!scheduler_.HasRoom() && balancer_.MoveAway(connection)) return true;
-  if (!phase_.Is(Phase::kRetiring)) scheduler_.Defer(connection);
+  if (!phase_.GivesRequestsAway()) scheduler_.Defer(connection);
   return false;
 }
 

@@ -7,7 +7,7 @@ namespace blade::transport {
 // The parts below the dispatcher, with no app, no steward and no lock. A test plays those itself.
 struct Parts {
   explicit Parts(size_t concurrency = 10, size_t max_buffered = size_t{1} << 20)
-      : scheduler(concurrency, jobs, board, progress), budget(connections, max_buffered) {}
+      : scheduler(concurrency, 0, jobs, board, progress), budget(connections, max_buffered) {}
 
   struct Link {
     Connection& connection;

@@ -15,6 +15,7 @@ struct Duties final : Steward::Duties {
   }
   void MakeRound(bool /*loop_stood_still*/) override { Stay(); }
   int RoundPeriodMs() const override { return round_ms; }
+  int LongestSleepMs() const override { return 5000; }
 
   void Stay() {
     entered = true;

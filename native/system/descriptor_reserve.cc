@@ -1,0 +1,25 @@
+#include "system/descriptor_reserve.h"
+
+#include <sys/eventfd.h>
+#include <sys/resource.h>
+
+#include "base/fd.h"
+
+namespace blade::system {
+
+size_t DescriptorLimit() {
+  rlimit limit{};
+  getrlimit(RLIMIT_NOFILE, &limit);
+  return limit.rlim_cur;
+}
+
+bool DescriptorReserve::IsReached() {
+  if (!is_near_) return false;
+  // The limit can be changed from outside, with prlimit.
+  limit_ = DescriptorLimit();
+  const Fd lowest_free(eventfd(0, EFD_CLOEXEC));
+  is_near_ = !lowest_free || IsReserved(lowest_free.get());
+  return is_near_;
+}
+
+}  // namespace blade::system

@@ -1,0 +1,40 @@
+// The pool has more connections than one process has descriptors.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { postOnEach, startLimited } from './support.mjs';
+
+const descriptors = 256;
+
+test('an ondemand pool keeps the workers that its idle connections need', async (t) => {
+  const args = ['--pm=ondemand', '--idle-timeout=100ms', '--workers=2'];
+  const pool = await startLimited(t, args, { descriptors });
+  const wires = await pool.keep(280);
+  await pool.waitForLog(/does not shrink.* file descriptors.* connections=2\d\d limit=256/);
+  assert.equal((await pool.request('/open')).status, 200);
+  assert.deepEqual(await postOnEach(wires), { 200: 280 });
+
+  for (const { socket } of wires.splice(50)) socket.destroy();
+  await pool.whenWorkers(0);
+  assert.deepEqual(await postOnEach(wires), { 200: 50 });
+  assert.doesNotMatch(pool.log(), / error /);
+});
+
+test('a lone worker leaves the app some descriptors, and closes idle connections for new ones', async (t) => {
+  const pool = await startLimited(t, [], { descriptors });
+  const wires = await pool.keep(280);
+  assert.equal((await pool.request('/open')).status, 200);
+  await pool.waitForLog(/closed an idle connection.* file descriptors/);
+  assert.deepEqual(await postOnEach(wires.slice(-100)), { 200: 100 });
+});
+
+test('a worker that can hand nothing over serves its connections itself', async (t) => {
+  const pool = await startLimited(t, ['--workers=2'], { descriptors });
+  const wires = await pool.keep(300);
+  pool.signal('TTOU');
+  await pool.waitForLog(/out of file descriptors/);
+  const { workers } = await pool.status();
+  assert.ok(workers[1].connections > 0);
+  const old = String(workers[1].pid);
+  const replies = wires.map(async (wire) => assert.equal((await wire.ask('/')).text, old));
+  await Promise.any(replies);
+});

@@ -1,0 +1,124 @@
+// A worker that leaves or is killed holds more connections than the hand-over queue has room for.
+import assert from 'node:assert/strict';
+import { rmSync } from 'node:fs';
+import { test } from 'node:test';
+import { isAlive } from '../support/processes.mjs';
+import { openWire } from '../support/wire.mjs';
+import { postOnEach, startLimited } from './support.mjs';
+
+const seat = (number) => ({ HTTP_COOKIE: `bladefcgi_worker=${number}` });
+
+/** Has `count` requests held or spin, each on a connection of its own, until the file `name` exists. */
+async function occupy(t, pool, path, name, params) {
+  const wire = await openWire(t, pool.socket);
+  const reply = wire.ask(`${path}?${name}`, { params }).catch(() => 'lost');
+  return { reply, pid: await pool.whenHeld(name) };
+}
+
+const whenWaiting = (pool, count) =>
+  pool.waitUntil(async () => {
+    const { workers } = await pool.status();
+    return workers.reduce((sum, { waiting }) => sum + waiting, 0) >= count;
+  });
+
+test('a reload at --concurrency answers every POST that waits', async (t) => {
+  const pool = await startLimited(t, ['--concurrency=1', '--stop-timeout=3s']);
+  const wires = await pool.keep(1500);
+  const old = await occupy(t, pool, '/hold', 'old');
+  const first = wires.pop().ask('/hold?new');
+  await whenWaiting(pool, 1);
+  const outcomes = postOnEach(wires);
+  await whenWaiting(pool, 1500);
+
+  // The new worker has no room for a request until the old one has gone.
+  await pool.reload();
+  assert.notEqual(await pool.whenHeld('new'), old.pid);
+  pool.touch('old');
+  await pool.waitUntil(() => !isAlive(old.pid));
+  pool.touch('new');
+  assert.deepEqual(await outcomes, { 200: 1499 });
+  assert.equal((await first).status, 200);
+  assert.doesNotMatch(pool.log(), / (warn|error) /);
+});
+
+test('what a stop has no time to begin gets 503, and the log says why', async (t) => {
+  const pool = await startLimited(t, ['--concurrency=1', '--stop-timeout=2s']);
+  const wires = await pool.keep(20);
+  await occupy(t, pool, '/hold', 'for-ever');
+  for (let i = 0; i < 5; i++) wires.push(await openWire(t, pool.socket));
+  const outcomes = postOnEach(wires);
+  await whenWaiting(pool, 20);
+  pool.signal('TERM');
+  assert.deepEqual(await outcomes, { 503: 25 });
+  await pool.waitForLog(/answered 503 .* had not begun .* --stop-timeout/);
+});
+
+for (const [cause, args, provoke] of [
+  ['--stall-timeout', ['--stall-timeout=1s'], () => {}],
+  ['--stop-timeout', ['--stop-timeout=1s'], (pool) => pool.reload()],
+]) {
+  test(`a blocked worker gives up its connections before ${cause} kills it`, async (t) => {
+    const pool = await startLimited(t, args);
+    const [idle, ...wires] = await pool.keep(10);
+    const { pid } = await occupy(t, pool, '/spin', 'for-ever');
+    const outcomes = cause === '--stall-timeout' && postOnEach(wires);
+    await provoke(pool);
+    await pool.waitUntil(() => !isAlive(pid));
+    assert.deepEqual(await (outcomes || postOnEach(wires)), { 200: 9 });
+    assert.equal((await idle.ask('/')).status, 200);
+  });
+}
+
+test('a pool with no worker keeps all its idle connections through an upgrade', async (t) => {
+  const pool = await startLimited(t, ['--pm=ondemand', '--idle-timeout=100ms']);
+  const wires = await pool.keep(1000);
+  await pool.whenWorkers(0);
+  await pool.upgrade();
+  assert.deepEqual(await postOnEach(wires), { 200: 1000 });
+});
+
+test('a stop serves the requests that woke a pool with no worker', async (t) => {
+  const pool = await startLimited(t, ['--pm=ondemand', '--idle-timeout=100ms']);
+  const wires = await pool.keep(1000);
+  await pool.whenWorkers(0);
+  pool.touch('slow-boot');
+  const outcomes = postOnEach(wires.slice(-100));
+  await pool.waitForLog(/booting slowly/);
+  pool.signal('TERM');
+  await pool.waitForLog(/stopping/);
+  rmSync(pool.at('slow-boot'));
+  assert.deepEqual(await outcomes, { 200: 100 });
+  assert.equal((await pool.exited).code, 0);
+});
+
+test('requests that wait for blocked workers leave a reload room to pass descriptors', async (t) => {
+  const args = ['--workers=4', '--sticky=cookie', '--ready-path=/'];
+  const pool = await startLimited(t, args, { descriptors: 1024 });
+  const outcomes = [];
+  for (const number of [1, 2, 3]) await occupy(t, pool, '/spin', `spin${number}`, seat(number));
+  for (const number of [1, 2, 3]) {
+    const wires = await Promise.all(Array.from({ length: 500 }, () => openWire(t, pool.socket)));
+    outcomes.push(postOnEach(wires, '', seat(number)));
+  }
+  await pool.waitUntil(async () => {
+    const { totals, workers } = await pool.status();
+    return totals.handedOver + workers[0].connections > 950;
+  });
+  await pool.reload();
+  assert.deepEqual(await Promise.all(outcomes), [{ 200: 500 }, { 200: 500 }, { 200: 500 }]);
+  for (const number of [1, 2, 3]) pool.touch(`spin${number}`);
+});
+
+test("--queue-timeout counts while a sticky client's worker is replaced", async (t) => {
+  const args = ['--workers=2', '--sticky=cookie', '--queue-timeout=300ms', '--boot-timeout=0'];
+  const pool = await startLimited(t, args);
+  pool.touch('slow-boot');
+  const wire = await openWire(t, pool.socket);
+  await assert.rejects(wire.ask('/exit', { params: seat(1) }));
+  await pool.waitForLog(/booting slowly/);
+  // There are more than the seat's inbox can hold.
+  const wires = await Promise.all(Array.from({ length: 700 }, () => openWire(t, pool.socket)));
+  assert.deepEqual(await postOnEach(wires, '', seat(1)), { 503: 700 });
+  await pool.waitForLog(/had waited for --queue-timeout/);
+  rmSync(pool.at('slow-boot'));
+});
