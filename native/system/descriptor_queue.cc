@@ -80,6 +80,13 @@ bool SendDescriptor(int queue, int fd, std::string_view note) {
   return sendmsg(queue, &message, MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
 }
 
+void CheckSent(bool is_sent) {
+  Checked(is_sent ? 0 : -1,
+          errno == ETOOMANYREFS
+              ? "this user has too many descriptors in flight (raise ulimit -n): sendmsg"
+              : "sendmsg");
+}
+
 std::optional<ReceivedDescriptor> ReceiveDescriptor(int queue, std::span<char> buffer) {
   // With no descriptor free, the kernel would close the one in the queue instead of delivering it.
   if (!Fd(fcntl(queue, F_DUPFD_CLOEXEC, 0))) return std::nullopt;
@@ -110,7 +117,7 @@ void AwaitNote(int queue) {
 
 Fd PackDescriptors(std::span<const int> fds) {
   DescriptorQueue queue = CreateDescriptorQueue();
-  for (const int fd : fds) Checked(SendDescriptor(queue.send.get(), fd, "-") ? 0 : -1, "sendmsg");
+  for (const int fd : fds) CheckSent(SendDescriptor(queue.send.get(), fd, "-"));
   return std::move(queue.receive);
 }
 

@@ -28,6 +28,8 @@ size_t QueuedBytes(int receive);
 // Returns false when the queue is full. The note cannot be empty, as that reads as the queue's end.
 // A negative `fd` sends the note alone.
 bool SendDescriptor(int queue, int fd, std::string_view note);
+// Throws, by errno, unless `is_sent`.
+void CheckSent(bool is_sent);
 
 struct ReceivedDescriptor {
   Fd fd;

@@ -65,8 +65,7 @@ void WindDown::SetDeadline() {
 
 // Closes the listeners once the workers have shared out what was queued at the stop.
 void WindDown::FinishTaking() {
-  if (!parts_.acceptor.is_limited()) return;
-  if (!parts_.acceptor.IsLimitReached() && !parts_.phase.IsOutOfTime()) return;
+  if (!parts_.acceptor.is_limited() || !parts_.acceptor.IsLimitReached()) return;
   // Whatever is still queued when the last worker closes its listener would be reset.
   for (size_t round = 0; round < max_connections_ && parts_.intake.HasWaiting(); ++round) {
     for (size_t source = 0; source < parts_.intake.sources(); ++source) {
@@ -78,6 +77,19 @@ void WindDown::FinishTaking() {
   }
   parts_.acceptor.EndLimit();
   parts_.intake.CloseListeners();
+}
+
+void WindDown::RefuseTheRest() {
+  parts_.gatherer.RefuseAll(nullptr);
+  if (!parts_.acceptor.is_limited()) return;
+  spare_.Reset();
+  for (size_t source = 0; source < parts_.intake.sources(); ++source) {
+    // Each is closed once it is refused, which frees its descriptor for the next.
+    while (Connection* connection = parts_.acceptor.TakeToWait(source)) {
+      parts_.scheduler.Defer(*connection);
+      parts_.gatherer.RefuseOlderThan(UINT64_MAX, protocol::Violation::kOutOfTime, nullptr);
+    }
+  }
 }
 
 // At a stop, the others may have emptied the hand-over queue for the last time before a retiring
@@ -101,7 +113,7 @@ void WindDown::OnTick() {
   // Workers that are busy look at the queue only when their loops turn.
   if (parts_.phase.Is(Phase::kRetiring) && parts_.balancer.HoldsMovable())
     parts_.intake.WakeOthers();
-  if (parts_.phase.IsOutOfTime()) parts_.gatherer.RefuseAll(nullptr);
+  if (parts_.phase.IsOutOfTime()) RefuseTheRest();
   const bool is_empty = IsDone();
   if (parts_.phase.Is(Phase::kServing) || (is_empty && stands_by_)) {
     tick_.Stop();

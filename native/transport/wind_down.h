@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/eventfd.h>
+
 #include "transport/dispatch/receiver.h"
 
 namespace blade::transport {
@@ -45,12 +47,15 @@ class WindDown {
  private:
   void SetDeadline();
   void FinishTaking();
+  void RefuseTheRest();
   bool IsDone() const;
   void OnTick();
 
   Parts parts_;
   size_t max_connections_;
   uint64_t stop_timeout_;
+  // With this, a worker whose app has taken all other descriptors can still refuse what is queued.
+  Fd spare_{Checked(eventfd(0, EFD_CLOEXEC), "eventfd")};
   bool stands_by_ = false;
   Timer tick_;
 };

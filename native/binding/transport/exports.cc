@@ -47,8 +47,7 @@ Napi::Value ConnectThrough(const Napi::CallbackInfo& info) {
             "socketpair");
     Fd client(ends[0]);
     const Fd server(ends[1]);
-    const bool is_sent = HandoverOf(info[0]).Send(server.get(), protocol::Protocol::kHttp, 0, {});
-    Checked(is_sent ? 0 : -1, "sendmsg");
+    system::CheckSent(HandoverOf(info[0]).Send(server.get(), protocol::Protocol::kHttp, 0, {}));
     return Napi::Number::New(info.Env(), client.Release());
   });
 }

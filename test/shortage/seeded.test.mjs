@@ -1,0 +1,15 @@
+import assert from 'node:assert/strict';
+import { describe, test } from 'node:test';
+import { needs } from '../support/pool.mjs';
+import { KINDS, runSeed } from './scenario.mjs';
+
+// Seeds take the shortages in turn, so these meet each once.
+describe('operations amid a shortage', { concurrency: 2, ...needs('unshare') }, () => {
+  for (let seed = 1; seed <= KINDS; seed++) {
+    test(`seed ${seed}`, async (t) => {
+      const { summary, faults, log } = await runSeed(t, seed);
+      t.diagnostic(summary);
+      assert.equal(faults.length, 0, [summary, ...faults, log].join('\n'));
+    });
+  }
+});
