@@ -1,8 +1,10 @@
 #include "transport/connection/socket.h"
 
 #include <arpa/inet.h>
+#include <linux/sockios.h>
 #include <poll.h>
 #include <sys/epoll.h>
+#include <sys/ioctl.h>
 #include <sys/sendfile.h>
 #include <sys/socket.h>
 
@@ -141,7 +143,20 @@ size_t Socket::SendFile(int file, uint64_t offset, size_t size) {
 
 void Socket::NoteFull() {
   full_ = true;
-  if (std::exchange(full_since_, MonotonicNow()) == 0) WidenSendBuffer(fd());
+  queued_ = -1;
+  if (!std::exchange(widened_, true)) WidenSendBuffer(fd());
+}
+
+// A socket becomes writable only once much of its buffer is free, which can take a slow reader
+// minutes. The length of its queue shows far smaller steps.
+bool Socket::HasStalled(uint64_t now, uint64_t limit) {
+  if (!full_) return false;
+  int queued = 0;
+  ioctl(fd(), SIOCOUTQ, &queued);
+  if (std::exchange(queued_, queued) == queued) return now > output_moved_at_ + limit;
+  // `now` lags after a blocked loop, and the peer may have read only just now.
+  output_moved_at_ = MonotonicNow();
+  return false;
 }
 
 protocol::Endpoints Socket::GetEndpoints() const {

@@ -32,6 +32,9 @@ class Socket final : public protocol::Sink {
   // Sends the byte that the next output begins with, to see if the peer is there.
   void SendAhead(char byte);
   void NoteWritable() { full_ = false; }
+  // Returns whether the peer of a full socket has read nothing for longer than `limit`. It learns
+  // of reads only when it is called, so it must be called several times within the limit.
+  bool HasStalled(uint64_t now, uint64_t limit);
   // Lets a full socket take a last few bytes. Returns whether it was full.
   bool MakeRoom();
   void EndOutput();
@@ -54,7 +57,6 @@ class Socket final : public protocol::Sink {
   bool full() const { return full_; }
   bool sent_ahead() const { return sent_ahead_; }
   bool has_received() const { return has_received_; }
-  uint64_t full_since() const { return full_since_; }
   uint64_t last_read() const { return last_read_; }
   // Returns when the kernel last told us of the peer.
   uint64_t heard_at() const { return heard_at_; }
@@ -78,10 +80,13 @@ class Socket final : public protocol::Sink {
   bool output_ended_ = false;
   bool probed_ = false;
   bool sent_ahead_ = false;
+  bool widened_ = false;
+  // The kernel held this much output at the last look, or -1 if the socket has filled since.
+  int queued_ = -1;
   shm::WorkerBoard& board_;
   uint64_t last_read_;
   uint64_t heard_at_ = 0;
-  uint64_t full_since_ = 0;
+  uint64_t output_moved_at_ = 0;
 };
 
 }  // namespace blade::transport

@@ -62,8 +62,8 @@ bool Limits::ExpireIdle(Connection& connection, uint64_t now) {
 
 void Limits::Expire(Connection& connection, uint64_t now) {
   Session& session = connection.session();
-  const Socket& socket = connection.socket();
-  if (timeouts_.write != 0 && socket.full() && now > socket.full_since() + timeouts_.write) {
+  Socket& socket = connection.socket();
+  if (timeouts_.write != 0 && socket.HasStalled(now, timeouts_.write)) {
     Break(connection, Violation::kWriteTimeout);
     return settler_.Settle(connection);
   }

@@ -48,6 +48,25 @@ TEST(APeerThatDoesNotReadIsCutOff) {
   CHECK(NextViolation(parts) == Violation::kWriteTimeout);
 }
 
+TEST(APeerThatReadsALittleIsKeptUntilItStops) {
+  Parts parts;
+  auto link = parts.Open(RequestOf(1, "/"));
+  const Job& job = parts.Start();
+  link.connection.session().WriteHead(*job.request, kOk);
+  link.connection.session().WriteBody(*job.request, {std::string(4 << 20, 'x')},
+                                      link.connection.socket());
+  parts.settler.Settle(link.connection);
+  parts.limits.CheckDeadlines(In(1));
+  // No loop runs here, so the socket goes on counting as full.
+  CHECK(!link.client.Received().empty());
+  parts.limits.CheckDeadlines(In(21));
+  CHECK(!parts.IsGone(link));
+  parts.limits.CheckDeadlines(In(19));
+  CHECK(!parts.IsGone(link));
+  parts.limits.CheckDeadlines(In(21));
+  CHECK(parts.IsGone(link) && NextViolation(parts) == Violation::kWriteTimeout);
+}
+
 TEST(AFailedReplyWaitsForItsNeighboursButNotForEver) {
   Parts parts;
   auto link = parts.Open(RequestOf(1, "/fails") + RequestOf(2, "/endless"));
