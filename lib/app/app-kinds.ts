@@ -52,6 +52,13 @@ export const isNest = (value: unknown): value is NestApp =>
 const isFrameworkApp = (value: unknown): value is Exclude<NodeApp, RequestListener> =>
   isWebServer(value) || isKoa(value) || isFastify(value) || isNest(value);
 
+/** Returns the server that `app` is or has, if it is of a kind that has one. */
+export function ownServerOf(app: unknown): WebServer | undefined {
+  if (isFastify(app)) return app.server;
+  if (isNest(app)) return app.getHttpServer();
+  return isWebServer(app) ? app : undefined;
+}
+
 export function mayBeLoaded(builtin: string): boolean {
   const { moduleLoadList } = process as { moduleLoadList?: string[] };
   return moduleLoadList?.includes(`NativeModule ${builtin}`) ?? true;

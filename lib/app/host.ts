@@ -12,6 +12,8 @@ export interface OtherPorts {
 /** An app needs this much of the pool's child that it runs in. */
 export interface Host {
   send(message: ChildMessage): void;
+  /** Exits once standard output and error have been written. */
+  exit(code: number): void;
   /** Resolves as `work` does, or to undefined once plain Node would exit for lack of work. */
   unlessIdle<T>(work: Promise<T>): Promise<T | undefined>;
   /** This tells of a real SIGTERM, which has run the app's handlers already. */

@@ -1,20 +1,26 @@
 // This folder loads the app, makes a handler of it, and shuts it down.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { PlainError } from '../common/errors';
+import { loadLate } from '../common/load-late';
 import type { Settings } from '../common/settings';
 import { envHandler } from '../adapters/env';
 import type { FetchApp } from '../adapters/fetch';
 import { loadModule } from '../loader/load-module';
-import { interfaceOf, mayBeLoaded, type NodeApp, notAnApp } from './app-kinds';
+import { interfaceOf, mayBeLoaded, type NodeApp, notAnApp, ownServerOf } from './app-kinds';
 import { FastifyApps } from './fastify-apps';
 import { AppFinder } from './guess/find-app';
 import { SourceHints } from './guess/source-hints';
 import type { Host } from './host';
 import type { AppPort } from './servers/app-port';
+import { refuseClientChecks } from './servers/client-checks';
 import type { ServedApp } from './shutdown';
 import { WaitReport } from './wait-report';
 
-const likePm2 = () => require('./like-pm2') as typeof import('./like-pm2');
+// An auxiliary process may load the app at any time.
+const likePm2 = loadLate<typeof import('./like-pm2')>('node:cluster', () => require('./like-pm2'));
+const loadAppPort = loadLate<typeof import('./servers/app-port')>('--app-port', () =>
+  require('./servers/app-port'),
+);
 
 /** Stands for APP, or for the program of `bladefcgi run`, in one process. */
 export class Application {
@@ -38,6 +44,8 @@ export class Application {
     const app = await (this.settings.program ? this.#runProgram() : this.#loadModule());
     // The app's listen() callback may still fail, or add its handler.
     await nextTurn();
+    // A loader may hide the server behind a function of its own.
+    this.#checkServerOf(app);
     if (this.settings.waitReady && this.workerIndex !== undefined) await this.#waitForReady();
     process.title = title;
     return app;
@@ -46,6 +54,7 @@ export class Application {
   /** Makes a handler of what `load` or the loader gave. Each adapter is loaded only if needed. */
   async serve(app: unknown): Promise<ServedApp> {
     const { settings } = this;
+    this.#checkServerOf(app);
     const listened = this.#finder?.endStartUp(app);
     const port = this.#port;
     const fastify = this.#fastify.endStartUp();
@@ -70,6 +79,11 @@ export class Application {
     }
   }
 
+  #checkServerOf(app: unknown): void {
+    const server = ownServerOf(app);
+    if (server) refuseClientChecks(server, this.host);
+  }
+
   #runProgram(): Promise<unknown> {
     if (this.workerIndex === undefined) {
       throw new PlainError('under bladefcgi run, an auxiliary process cannot load the application');
@@ -90,9 +104,9 @@ export class Application {
   }
 
   #serverOnAppPort(start: () => unknown): Promise<unknown> {
-    const ports: typeof import('./servers/app-port') = require('./servers/app-port');
-    this.#port = new ports.AppPort(this.settings.appPort ?? 0);
-    return this.#port.waitForServer(this.host, start);
+    const { AppPort } = loadAppPort();
+    this.#port = new AppPort(this.settings.appPort ?? 0, this.host);
+    return this.#port.waitForServer(start);
   }
 
   async #waitForReady(): Promise<void> {

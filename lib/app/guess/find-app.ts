@@ -21,7 +21,7 @@ const SHARE_OF_BOOT_TIMEOUT = 0.8;
 
 /** Works out what to serve of APP, when no `--app-port` says so. */
 export class AppFinder {
-  readonly #listens = new ListenCapture();
+  readonly #listens: ListenCapture;
   readonly #work = new PendingWork();
 
   /** Every worker makes the same choice, so only the one that `speaks` logs it. */
@@ -30,7 +30,9 @@ export class AppFinder {
     private readonly host: Host,
     private readonly hints: SourceHints,
     private readonly speaks: boolean,
-  ) {}
+  ) {
+    this.#listens = new ListenCapture(host);
+  }
 
   /** Returns what APP exports or, failing that, the server on which it calls listen(). */
   async find(): Promise<unknown> {

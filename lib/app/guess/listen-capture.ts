@@ -1,5 +1,7 @@
 import type { ListenOptions, Server } from 'node:net';
 import { isWebServer, type WebServer } from '../app-kinds';
+import type { Host } from '../host';
+import { refuseClientChecks } from '../servers/client-checks';
 import { isUnreferenced, takeOverListen } from '../servers/pretend';
 import { rememberRequestListeners, serves } from './request-listeners';
 
@@ -35,7 +37,7 @@ export class ListenCapture {
   #wanted: (server: WebServer) => boolean = () => this.undoubted === undefined;
   readonly #open = takeOverListen((server, options) => this.#take(server, options));
 
-  constructor() {
+  constructor(private readonly host: Host) {
     rememberRequestListeners();
   }
 
@@ -58,6 +60,7 @@ export class ListenCapture {
   /** Stops recording servers, since a running app may start any number and they would leak. */
   endStartUp(): void {
     this.#started = undefined;
+    for (const { server } of this.#taken) refuseClientChecks(server, this.host);
   }
 
   /** From now on, takes over a listen() call only if it is the first for a server of `app`. */
@@ -78,7 +81,11 @@ export class ListenCapture {
     const listened = { server, options };
     if (this.#taken.some((taken) => areTwins(taken, listened))) return true;
     this.#started?.push(listened);
-    if (this.#wanted(server)) return this.#taken.push(listened) > 0;
+    if (this.#wanted(server)) {
+      // During start-up it may yet be let go, and open its port.
+      if (!this.#started) refuseClientChecks(server, this.host);
+      return this.#taken.push(listened) > 0;
+    }
     this.onOther?.(listened);
     return false;
   }

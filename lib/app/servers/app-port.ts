@@ -4,6 +4,7 @@ import { PlainError } from '../../common/errors';
 import { isWebServer, type WebServer } from '../app-kinds';
 import type { Host } from '../host';
 import { WaitReport } from '../wait-report';
+import { refuseClientChecks } from './client-checks';
 import { placeOf, takeOverListen } from './pretend';
 
 /** Takes the server that listens on `--app-port`. Nothing in this process opens that port. */
@@ -15,13 +16,16 @@ export class AppPort {
   #hasSpawned = false;
   #onChange: (() => void) | undefined;
 
-  constructor(private readonly port: number) {
+  constructor(
+    private readonly port: number,
+    private readonly host: Host,
+  ) {
     takeOverListen((server, options) => this.#take(server, options));
   }
 
   /** Calls `start`, and resolves to the first server. Rejects if the app ends without one. */
-  async waitForServer(host: Host, start: () => unknown): Promise<WebServer> {
-    const report = new WaitReport(host, () => this.#explain());
+  async waitForServer(start: () => unknown): Promise<WebServer> {
+    const report = new WaitReport(this.host, () => this.#explain());
     const onSpawn = (): void => {
       this.#hasSpawned = true;
       report.update();
@@ -32,7 +36,7 @@ export class AppPort {
     });
     try {
       await start();
-      const server = await host.unlessIdle(listened);
+      const server = await this.host.unlessIdle(listened);
       if (server) return server;
       throw new PlainError(`the app has ended, and ${this.#explain()}`);
     } finally {
@@ -47,6 +51,7 @@ export class AppPort {
     const isWeb = isWebServer(server);
     // Port 0 names no one port, so only the first web server to ask for it is taken.
     const wanted = isOurs && (this.port !== 0 || (isWeb && !this.current?.listening));
+    if (wanted && isWeb) refuseClientChecks(server, this.host);
     if (!wanted) {
       if (isWeb && this.#onChange) this.#elsewhere.push(options);
     } else if (!isWeb) this.#otherProtocol = server;
