@@ -1,5 +1,6 @@
 import { createServer } from 'node:http';
 import { nodeHandler } from '../adapters/node';
+import { loadLate } from '../common/load-late';
 import type { Handler } from '../request/handler';
 import {
   type FastifyApp,
@@ -23,15 +24,16 @@ interface StartUp {
   fastify: FastifyApp[];
 }
 
-function handlerOf(server: WebServer): Handler {
-  if (isHttpServer(server)) return nodeHandler(server);
-  const { http1SideOf }: typeof import('./servers/http2') = require('./servers/http2');
-  return nodeHandler(http1SideOf(server));
-}
+const loadHttp2 = loadLate<typeof import('./servers/http2')>('an HTTP/2 server', () =>
+  require('./servers/http2'),
+);
+
+const handlerOf = (server: WebServer): Handler =>
+  nodeHandler(isHttpServer(server) ? server : loadHttp2().http1SideOf(server));
 
 export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<ServedApp> {
   let server = await serverOf(app, startUp.listened);
-  let adapter = handlerOf(server);
+  let adapter: Handler | undefined = handlerOf(server);
   // A loader may have put a function of its own in front of the server on the port.
   const port = isWebServer(app) ? startUp.port : undefined;
   let opened = server.listening || port !== undefined;
@@ -41,7 +43,8 @@ export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<Serv
     if (!opened || server.listening) return false;
     if (!port?.current?.listening) return true;
     server = port.current;
-    adapter = handlerOf(server);
+    // Making the adapter can fail, so that is left to a request.
+    adapter = undefined;
     return false;
   };
 
@@ -51,7 +54,7 @@ export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<Serv
       handle(exchange) {
         // The app has closed its server, so it wants no more requests.
         if (hasClosed()) exchange.env.blade.retire();
-        adapter.handle(exchange);
+        (adapter ??= handlerOf(server)).handle(exchange);
       },
     },
     hasClosed,

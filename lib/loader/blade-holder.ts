@@ -1,7 +1,10 @@
+import { loadLate } from '../common/load-late';
 import type { BladeContext, OpenBlade, Stage } from './blade';
 import { offerBlade } from './get-blade';
 
 type Context = Omit<BladeContext, 'stage' | 'loadApplication'>;
+
+const loadBlade = loadLate<typeof import('./blade')>('getBlade()', () => require('./blade'));
 
 /** Makes a process's one `blade` when it is first wanted, so a pool that uses none pays nothing. */
 export class BladeHolder {
@@ -16,8 +19,7 @@ export class BladeHolder {
   }
 
   open(): OpenBlade {
-    const { openBlade }: typeof import('./blade') = require('./blade');
-    return (this.opened ??= openBlade({
+    return (this.opened ??= loadBlade().openBlade({
       ...(this.context as Context),
       stage: () => this.stage,
       loadApplication: () => this.loadApplication(),

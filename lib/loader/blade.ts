@@ -56,6 +56,7 @@ export function openBlade(context: BladeContext): OpenBlade {
   const auxiliaries: Auxiliaries = new Map();
   const taken = new Set<string>();
 
+  // This refuses once the app has loaded, so no `require` that follows it can come late.
   const claim = (kind: Kind, name: string): string => {
     checkName(name);
     if (context.stage() === 'loaded')
@@ -98,8 +99,9 @@ export function openBlade(context: BladeContext): OpenBlade {
 
     once<T>(name: string, fn: () => T) {
       checkFunction('the second argument of once', fn);
+      claim('once()', name);
       const { runOnce }: typeof import('../shared/once') = require('../shared/once');
-      return runOnce(objects, wakeUps, claim('once()', name), fn) as Promise<Awaited<T>>;
+      return runOnce(objects, wakeUps, name, fn) as Promise<Awaited<T>>;
     },
 
     newSemaphore: (name, initial, options = {}) =>
@@ -107,12 +109,14 @@ export function openBlade(context: BladeContext): OpenBlade {
     newAtomicInt64: (name, initial = 0) =>
       new SharedAtomic(objects, claim('semaphore or atomic', name), initial),
     newCache(name, options = {}) {
+      claim('cache', name);
       const { SharedCache }: typeof import('../shared/cache') = require('../shared/cache');
-      return new SharedCache(segment, slot, claim('cache', name), options);
+      return new SharedCache(segment, slot, name, options);
     },
     newChannel(name) {
+      claim('channel', name);
       const { SharedChannel }: typeof import('../shared/channel') = require('../shared/channel');
-      return new SharedChannel(native.openChannel(segment, slot, claim('channel', name)), wakeUps);
+      return new SharedChannel(native.openChannel(segment, slot, name), wakeUps);
     },
     addMetricsSource(source) {
       checkFunction('the argument of addMetricsSource', source);

@@ -1,4 +1,4 @@
-import { Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import type { Role } from '../addon';
 import { asksForWebSocket } from '../common/http-text';
 import type { LogFields } from '../common/log';
@@ -18,7 +18,7 @@ export type ExchangeEnv = Record<string, unknown> & { blade: RequestContext };
 export interface ExchangeOwner extends ReplyOwner {
   readonly settings: RequestSettings;
   retire(): void;
-  adopt(socket: Socket, isWebSocket: boolean): void;
+  adopt(fd: number, isWebSocket: boolean): Socket;
 }
 
 /** An exchange is one request, with its input and its reply. Every interface adapts it. */
@@ -82,13 +82,7 @@ export class Exchange {
   takeSocket(): { socket: Socket; input: Buffer } | undefined {
     const upgraded = this.reply.upgrade();
     if (!upgraded) return undefined;
-    const socket = new Socket({
-      fd: upgraded.fd,
-      readable: true,
-      writable: true,
-      allowHalfOpen: true,
-    });
-    this.#owner.adopt(socket, asksForWebSocket(this.env.HTTP_UPGRADE));
+    const socket = this.#owner.adopt(upgraded.fd, asksForWebSocket(this.env.HTTP_UPGRADE));
     return { socket, input: upgraded.input };
   }
 

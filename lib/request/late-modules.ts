@@ -1,8 +1,16 @@
+import { loadLate } from '../common/load-late';
+
 // Few requests need these modules, so each is loaded at its first use.
 export const late = {
-  siteHeader: (): typeof import('./params/site-header') => require('./params/site-header'),
-  deliverFile: (): typeof import('./reply/deliver-file') => require('./reply/deliver-file'),
-  httpFile: (): typeof import('./reply/http-file') => require('./reply/http-file'),
+  siteHeader: loadLate<typeof import('./params/site-header')>("a site's header", () =>
+    require('./params/site-header'),
+  ),
+  deliverFile: loadLate<typeof import('./reply/deliver-file')>('file()', () =>
+    require('./reply/deliver-file'),
+  ),
+  httpFile: loadLate<typeof import('./reply/http-file')>('--sendfile', () =>
+    require('./reply/http-file'),
+  ),
 };
 
 /** A reload lets the old release be deleted at once, while its last requests may still need them. */
@@ -10,6 +18,6 @@ export function loadLateModules(): void {
   try {
     for (const load of Object.values(late)) load();
   } catch {
-    // The release has been deleted before the reload.
+    // A request that does need one will log the cause.
   }
 }

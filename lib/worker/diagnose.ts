@@ -3,7 +3,6 @@ import { closeSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { writeHeapSnapshot } from 'node:v8';
 import type { ThisChild } from '../child/join-pool';
-import { describeError } from '../common/errors';
 import type { DiagnosisOrder, WorkerAssignment } from '../common/messages';
 import { native } from '../addon';
 
@@ -56,18 +55,14 @@ export async function diagnose(
   child: ThisChild<WorkerAssignment>,
   worker: Pausable,
 ): Promise<void> {
-  let fd: number | undefined;
+  const file = native.createMemoryFile();
   try {
-    const file = (fd = native.createMemoryFile());
     if (order.kind === 'profile') await writeProfile(file, order.duration);
     else await worker.aside(() => writeHeap(file, child));
     if (!native.sendDescriptor(child.assignment.portQueue, file, 'diagnosis')) {
       throw new Error('cannot pass the file on');
     }
-    child.send({ type: 'diagnosis' });
-  } catch (error) {
-    child.send({ type: 'diagnosis', error: describeError(error) });
   } finally {
-    if (fd !== undefined) closeSync(fd);
+    closeSync(file);
   }
 }

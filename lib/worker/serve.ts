@@ -1,14 +1,21 @@
 import { availableParallelism } from 'node:os';
 import type { ThisChild } from '../child/join-pool';
+import { describeError } from '../common/errors';
+import { loadLate } from '../common/load-late';
 import { log } from '../common/log';
-import { isOrderToLeave, type WorkerAssignment } from '../common/messages';
+import { type DiagnosisOrder, isOrderToLeave, type WorkerAssignment } from '../common/messages';
 import type { OpenRequests } from '../app/shutdown';
 import type { Handler } from '../request/handler';
 import { RequestServer } from '../request/server/request-server';
 import { isWatched } from '../common/settings';
 import { native, type Segment } from '../addon';
 
-const diagnoses = (): typeof import('./diagnose') => require('./diagnose');
+const loadDiagnoses = loadLate<typeof import('./diagnose')>('profiles and snapshots', () =>
+  require('./diagnose'),
+);
+const loadRoutes = loadLate<typeof import('./observe/routes')>('counting routes', () =>
+  require('./observe/routes'),
+);
 
 function counted(handler: Handler, limit: number, onLimit: () => void): Handler {
   if (limit === 0) return handler;
@@ -23,7 +30,7 @@ function counted(handler: Handler, limit: number, onLimit: () => void): Handler 
 }
 
 function countRoutes(server: RequestServer): void {
-  const { RouteCounter }: typeof import('./observe/routes') = require('./observe/routes');
+  const { RouteCounter } = loadRoutes();
   const counter = new RouteCounter(server.server);
   server.onEnded = (exchange) => counter.count(exchange);
 }
@@ -89,6 +96,16 @@ export function serve(
       standBy('snapshot', true);
       return work().finally(() => standBy('snapshot', false));
     };
+    let diagnoses: ReturnType<typeof loadDiagnoses> | undefined;
+    const diagnose = async (order: DiagnosisOrder): Promise<void> => {
+      try {
+        diagnoses = loadDiagnoses();
+        await diagnoses.diagnose(order, child, { aside });
+        child.send({ type: 'diagnosis' });
+      } catch (error) {
+        child.send({ type: 'diagnosis', error: describeError(error) });
+      }
+    };
 
     child.onMessage((message) => {
       const { type } = message;
@@ -102,8 +119,8 @@ export function serve(
       } else if (type === 'stand-by' || type === 'resume')
         standBy('probation', type === 'stand-by');
       else if (type === 'ping') child.send({ type: 'pong' });
-      else if (type === 'diagnose') void diagnoses().diagnose(message, child, { aside });
-      else if (type === 'end-profile') diagnoses().endProfileEarly();
+      else if (type === 'diagnose') void diagnose(message);
+      else if (type === 'end-profile') diagnoses?.endProfileEarly();
       else if (isOrderToLeave(type)) {
         server?.leave(type);
         child.ports.leave(type);

@@ -1,13 +1,14 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { chmodSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { io } from 'socket.io-client';
-import WebSocket from 'ws';
+import WebSocket, { WebSocketServer } from 'ws';
 import { defer, needs, startPool, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { REPLY_DEADLINE_MS } from '../support/wait.mjs';
@@ -40,6 +41,37 @@ for (const [name, source] of Object.entries({
     assert.equal(ending.code, 0, pool.log());
   });
 }
+
+test("behind http-proxy, a stop puts its close frame only between the relay's frames", async (t) => {
+  const backend = createServer().listen(0, '127.0.0.1');
+  defer(t, () => backend.close());
+  // The frame at /inside lacks four bytes, which is the length of a close frame.
+  const frames = { '/between': '\x82\x04half', '/inside': '\x82\x08half' };
+  new WebSocketServer({ server: backend }).on('connection', (ws, { url, socket }) => {
+    defer(t, () => ws.terminate());
+    socket.write(`\x82\x05whole${frames[url]}`, 'latin1');
+  });
+  await event(backend, 'listening');
+  const source = `${REQUIRE}
+    const proxy = require('http-proxy').createProxyServer({ target: 'ws://127.0.0.1:${backend.address().port}' });
+    require('node:http').createServer().on('upgrade', (...args) => proxy.ws(...args)).listen(3000);`;
+  const { address } = await reserveAddress(t);
+  const pool = await startPool(t, { source, args: ['--http', address, '--drain-timeout', '50ms'] });
+
+  const clients = Object.keys(frames).map((path) => {
+    const client = new WebSocket(`ws://${address}${path}`);
+    defer(t, () => client.terminate());
+    const messages = [];
+    client.on('message', (data) => messages.push(data.toString('latin1')));
+    return { messages, ending: event(client, 'close').then(([code]) => [...messages, code]) };
+  });
+  await waitFor(() => clients.every(({ messages }) => messages.length > 0));
+  assert.equal((await pool.stop()).code, 0, pool.log());
+  assert.deepEqual(await Promise.all(clients.map(({ ending }) => ending)), [
+    ['whole', 'half', 1001],
+    ['whole', 1006],
+  ]);
+});
 
 async function socketIoSession(t, url, options) {
   const socket = io(url, { forceNew: true, reconnection: false, ...options });

@@ -17,6 +17,19 @@ const source = `import { createServer } from 'node:http';
     socket.pipe(socket);
   }).listen(0);`;
 
+/** This app sends back whatever follows the handshake, in several writes at once. */
+const ECHO = `import { createServer } from 'node:http';
+  createServer().on('upgrade', (req, socket) => {
+    socket.write('HTTP/1.1 ' + (req.url === '/refuse' ? '401 No' : '101 OK') + '\\r\\n\\r\\n');
+    socket.on('end', () => socket.end()).on('data', (bytes) => {
+      socket.cork();
+      socket.write(bytes.subarray(0, 1).toString('hex'), 'hex');
+      socket.write(bytes.subarray(1));
+      socket.uncork();
+    });
+  }).listen(0);
+  if (process.env.HURRY) process.on('SIGTERM', () => process.exit(0));`;
+
 const GOING_AWAY = '\x88\x02\x03\xe9';
 const handshake = (more = '', path = '/') =>
   `GET ${path} HTTP/1.1\r\nHost: a\r\nConnection: keep-alive, Upgrade\r\nUpgrade: websocket\r\n${more}\r\n`;
@@ -100,11 +113,11 @@ describe('upgrades', { concurrency: 2 }, () => {
   }
 
   test('a reload closes them one by one after --drain-timeout, as going away', async (t) => {
-    const pool = await start(t, ['--drain-timeout', '1s']);
+    const pool = await start(t, ['--drain-timeout', '1s'], { source: ECHO });
     const clients = Array.from({ length: 8 }, () => pool.open(handshake()));
     await Promise.all(clients.map((client) => client.has('101 OK')));
     await pool.reload();
-    clients[0].socket.write('still there');
+    clients[0].socket.write('\x81\x0bstill there', 'latin1');
     await clients[0].has('still there');
     const counts = new Set();
     await waitFor(() => counts.add(clients.filter(({ closedAt }) => closedAt).length).has(8));
@@ -113,6 +126,30 @@ describe('upgrades', { concurrency: 2 }, () => {
     await pool.waitForWorkers(1);
     assert.doesNotMatch(pool.log(), /warn|error/);
   });
+
+  for (const [name, HURRY] of [['a stop'], ["an exit from the app's SIGTERM handler", '1']]) {
+    test(`${name} adds a close frame only where one may stand`, async (t) => {
+      const pool = await start(t, ['--drain-timeout', '10ms'], { source: ECHO, env: { HURRY } });
+      const cases = [
+        ['/', '\x81\x02hi', GOING_AWAY],
+        ['/', '\x81\x06hi', ''],
+        ['/', '\x88\x02\x03\xe8', ''],
+        ['/refuse', '\x81\x02hi', ''],
+      ];
+      const clients = cases.map(([path]) => pool.open(handshake('', path)));
+      for (const [at, [, sent]] of cases.entries()) {
+        await clients[at].has('\r\n\r\n');
+        clients[at].socket.write(sent, 'latin1');
+        await clients[at].has(sent);
+      }
+      await pool.stop();
+      await waitFor(() => clients.every(({ closedAt }) => closedAt));
+      assert.deepEqual(
+        clients.map(({ text }) => text.split('\r\n\r\n')[1]),
+        cases.map(([, sent, added]) => sent + added),
+      );
+    });
+  }
 
   test('a stop exits 0 even if a client never closes its side', async (t) => {
     const pool = await start(t, ['--drain-timeout', '100ms', '--stop-timeout', '5s']);

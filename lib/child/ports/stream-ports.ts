@@ -3,6 +3,8 @@ import { Server } from 'node:net';
 import { resolve } from 'node:path';
 import type { OtherPorts } from '../../app/host';
 import { handleOf, listenOptions, pretendToListen } from '../../app/servers/pretend';
+// This is not loaded late, as a listen() that failed for lack of it would end most apps.
+import { listen as listenOn } from '../../sockets/listen';
 import { HttpClients } from './http-clients';
 import type { PortQueue } from './port-queue';
 
@@ -23,9 +25,8 @@ const NO_PORT = -1;
 
 /** Binds as Node would, except that closing the socket leaves its file for the other children. */
 function bindFile(path: string, backlog: number | undefined): number | undefined {
-  const sockets: typeof import('../../sockets/listen') = require('../../sockets/listen');
   try {
-    return sockets.listen({ kind: 'unix', path }, { backlog, mode: 0o777 & ~process.umask() }).fd;
+    return listenOn({ kind: 'unix', path }, { backlog, mode: 0o777 & ~process.umask() }).fd;
   } catch {
     return undefined;
   }

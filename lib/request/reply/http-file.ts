@@ -62,13 +62,14 @@ export async function sendOverHttp(exchange: Exchange, head: Head, path: string)
   send(exchange, head, handle, stats);
 }
 
-/** Sends the file that an app has named in the `--sendfile` header, in place of the app's body. */
-export function sendNamedFile(exchange: Exchange, head: Head, header: string): void {
-  const open = async (): Promise<() => void> => {
-    const path = locate(head.get(header) ?? '', exchange.settings);
-    head.remove(header);
-    const { handle, stats } = await openFile(path);
-    return () => send(exchange, head, handle, stats);
-  };
-  exchange.reply.reserve(open());
+/** Opens the file that an app has named in the `--sendfile` header. The result sends it as the body. */
+export async function openNamedFile(
+  exchange: Exchange,
+  head: Head,
+  header: string,
+): Promise<() => void> {
+  const path = locate(head.get(header) ?? '', exchange.settings);
+  head.remove(header);
+  const { handle, stats } = await openFile(path);
+  return () => send(exchange, head, handle, stats);
 }

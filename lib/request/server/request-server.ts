@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { loadLate } from '../../common/load-late';
 import type { RequestSettings } from '../../common/settings';
 import { native, type Notice, type Server, type ServerOptions, type Violation } from '../../addon';
 import { AfterCallbacks } from '../reply/after-callbacks';
@@ -30,13 +31,12 @@ export interface RequestServerOptions {
 
 const { details: DETAIL, roles: ROLES } = native.serverConstants;
 
-function proxyRuleFor({ trustProxy }: RequestSettings) {
-  if (trustProxy.length === 0) return undefined;
-  const {
-    createProxyRule,
-  }: typeof import('../params/trust-proxy') = require('../params/trust-proxy');
-  return createProxyRule(trustProxy);
-}
+const loadProxyRules = loadLate<typeof import('../params/trust-proxy')>('--trust-proxy', () =>
+  require('../params/trust-proxy'),
+);
+
+const proxyRuleFor = ({ trustProxy }: RequestSettings) =>
+  trustProxy.length > 0 ? loadProxyRules().createProxyRule(trustProxy) : undefined;
 
 /** Makes exchanges of what the addon's server reports, and gives them to a handler. */
 export class RequestServer implements ExchangeOwner {
@@ -111,8 +111,8 @@ export class RequestServer implements ExchangeOwner {
     this.#upgraded.closeAll(milliseconds);
   }
 
-  adopt(socket: Socket, isWebSocket: boolean): void {
-    this.#upgraded.add(socket, isWebSocket);
+  adopt(fd: number, isWebSocket: boolean): Socket {
+    return this.#upgraded.add(fd, isWebSocket);
   }
 
   release(job: number): void {
@@ -155,9 +155,13 @@ export class RequestServer implements ExchangeOwner {
       headerShape = compiledRaw?.headers;
     }
     if (isHttp && params.HTTP_BLADEFCGI_SITE !== undefined) {
-      const site = late.siteHeader();
-      refusal = site.applySiteHeader(params, this.settings.siteKey);
-      raw &&= site.withoutSiteHeader(raw);
+      try {
+        const site = late.siteHeader();
+        refusal = site.applySiteHeader(params, this.settings.siteKey);
+        raw &&= site.withoutSiteHeader(raw);
+      } catch (error) {
+        refusal = error as Error;
+      }
       headerShape = undefined;
     }
     if (!isPlain) followRouting(params, bodyless, this.settings.pathSource === 'uri');
@@ -201,7 +205,8 @@ export class RequestServer implements ExchangeOwner {
   #beforeHead(exchange: Exchange, head: Head): boolean {
     const { sendfile } = this.settings;
     if (exchange.isHttp && sendfile && head.has(sendfile)) {
-      late.httpFile().sendNamedFile(exchange, head, sendfile);
+      const open = async () => late.httpFile().openNamedFile(exchange, head, sendfile);
+      exchange.reply.reserve(open());
       return false;
     }
     const { sticky } = this.#options.transport;

@@ -1,28 +1,18 @@
-import type { Socket } from 'node:net';
+import { UpgradedSocket } from './upgraded-socket';
 
-/** This is a WebSocket's close frame with the code 1001, which means "going away". */
-const GOING_AWAY = Buffer.from([0x88, 2, 0x03, 0xe9]);
 const LONGEST_PAUSE_MS = 100;
 /** These are shares of the time that `closeAll` is given. */
 const [SPREAD, LINGER] = [0.7, 0.2];
 
-function goAway(socket: Socket, isWebSocket: boolean): void {
-  if (socket.writableEnded || socket.destroyed) return;
-  // Libraries write a whole frame in one tick, so this falls between two, or after the handshake.
-  if (isWebSocket && socket.bytesWritten > 0) socket.write(GOING_AWAY);
-  socket.end();
-}
-
 /** Keeps the sockets that have left HTTP, so that a leaving worker can wait for them and close them. */
 export class UpgradedSockets {
-  /** The value says whether the socket is a WebSocket. */
-  readonly #open = new Map<Socket, boolean>();
-  readonly #closing = new WeakSet<Socket>();
-  readonly #onClose: (this: Socket) => void;
+  readonly #open = new Set<UpgradedSocket>();
+  readonly #closing = new WeakSet<UpgradedSocket>();
+  readonly #onClose: (this: UpgradedSocket) => void;
   #onNone: (() => void) | undefined;
 
   constructor(private readonly publish: (count: number) => void) {
-    const remove = (socket: Socket): void => {
+    const remove = (socket: UpgradedSocket): void => {
       this.#open.delete(socket);
       publish(this.#open.size);
       if (this.#open.size === 0) this.#onNone?.();
@@ -33,9 +23,11 @@ export class UpgradedSockets {
     };
   }
 
-  add(socket: Socket, isWebSocket: boolean): void {
-    this.#open.set(socket.on('close', this.#onClose), isWebSocket);
+  add(fd: number, isWebSocket: boolean): UpgradedSocket {
+    const socket = new UpgradedSocket(fd, isWebSocket);
+    this.#open.add(socket.on('close', this.#onClose));
     this.publish(this.#open.size);
+    return socket;
   }
 
   whenNone(): Promise<void> {
@@ -44,12 +36,12 @@ export class UpgradedSockets {
 
   /** Closes them one by one within `milliseconds`, so that their clients do not all return at once. */
   closeAll(milliseconds: number): void {
-    if (milliseconds === 0) return this.#open.forEach((isWeb, socket) => goAway(socket, isWeb));
-    const due = [...this.#open].filter(([socket]) => !this.#closing.has(socket));
+    if (milliseconds === 0) return this.#open.forEach((socket) => socket.goAway());
+    const due = [...this.#open].filter((socket) => !this.#closing.has(socket));
     const pause = Math.min(LONGEST_PAUSE_MS, (milliseconds * SPREAD) / due.length);
-    for (const [turn, [socket, isWebSocket]] of due.entries()) {
+    for (const [turn, socket] of due.entries()) {
       this.#closing.add(socket);
-      setTimeout(goAway, turn * pause, socket, isWebSocket).unref();
+      setTimeout(() => socket.goAway(), turn * pause).unref();
       setTimeout(() => socket.destroy(), turn * pause + milliseconds * LINGER).unref();
     }
   }
