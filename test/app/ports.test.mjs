@@ -1,5 +1,6 @@
 // The ports and sockets that an app listens on besides the pool's.
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
@@ -104,6 +105,61 @@ describe('other ports', { concurrency: 2 }, () => {
     process.kill(pid, 'SIGKILL');
     await waitFor(() => !isAlive(pid));
     assert.equal((await http(at, '/?1')).status, 200);
+  });
+
+  test('a port stays open when the app closes it at a SIGTERM from outside the pool', async (t) => {
+    const at = await reserveAddress(t);
+    const pool = await start(
+      t,
+      `const fs = require('node:fs');
+      const side = ${NUMBERED};
+      // The replacement must not open the port anew.
+      if (!fs.existsSync('closed')) side.listen(${at.port}, '${at.host}');
+      process.on('SIGTERM', () => (side.close(), fs.writeFileSync('closed', '')))`,
+      { args: [] },
+    );
+    await waitFor(() => isOpen(at));
+    process.kill(pool.workers()[0].pid, 'SIGTERM');
+    await waitFor(() => existsSync(join(pool.dir, 'closed')));
+    assert.equal(await isOpen(at), true);
+  });
+
+  test('an unused port makes way for the same port on another host', async (t) => {
+    const at = await reserveAddress(t);
+    const moved = { ...at, host: '127.0.0.3' };
+    const pool = await start(t, `${NUMBERED}.listen(${at.port}, '${at.host}')`, { args: [] });
+    await waitFor(() => isOpen(at));
+    pool.write({ 'app.cjs': `${MAIN}${NUMBERED}.listen(${at.port}, '${moved.host}')` });
+    process.kill(pool.workers()[0].pid, 'SIGKILL');
+    await waitFor(() => isOpen(moved));
+    // Had the new host been a wildcard, the old socket would have made its bind fail.
+    assert.equal(await isOpen(at), false);
+  });
+
+  test('a worker with no free descriptor cannot share a port, and can once it has one', async (t) => {
+    const at = await reserveAddress(t);
+    const pool = await start(
+      t,
+      `const fs = require('node:fs');
+      const side = ${NUMBERED}.on('listening', () => console.log('side: open'));
+      const listen = () => side.listen(${at.port}, '${at.host}');
+      if (process.env.NODE_APP_INSTANCE === '0') listen();
+      const hoard = [];
+      side.on('error', ({ code }) => console.log('side: ' + code)).once('error', () => {
+        for (const fd of hoard) fs.closeSync(fd);
+        listen();
+      });
+      process.on('SIGWINCH', () => {
+        console.log('hoarding');
+        try { for (;;) hoard.push(fs.openSync('/dev/null')); } catch { listen(); }
+      })`,
+    );
+    await pool.waitForLog(/side: open/);
+    const { pid } = pool.workers().find(({ title }) => title.includes('worker 1'));
+    execFileSync('prlimit', [`--pid=${pid}`, '--nofile=100']);
+    process.kill(pid, 'SIGWINCH');
+    const [, ...outcomes] = await pool.waitForLog(/hoarding[^]*?side: (\w+)\n[^]*?side: (\w+)\n/);
+    assert.deepEqual(outcomes, ['EMFILE', 'open']);
   });
 
   test('a port closes once every worker has closed it, and can be opened again', async (t) => {

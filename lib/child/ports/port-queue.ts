@@ -11,6 +11,7 @@ export class PortQueue {
   /** Once this is true, a port that the app closes stays open for this process's replacement. */
   isLeaving = false;
   readonly #held = new Set<string>();
+  #othersWait = false;
 
   constructor(
     private readonly fd: number,
@@ -27,6 +28,9 @@ export class PortQueue {
    */
   ask(key: string, anew = false): number | 'bind' | 'pretend' {
     const { note, fd } = this.#exchange({ type: 'port', act: anew ? 'ask-anew' : 'ask', key });
+    this.#othersWait = note === 'bind';
+    // With no descriptor free, the socket is lost on its way. A bind then fails with the true cause.
+    if (note === 'open' && fd === undefined) this.#exchange({ type: 'port', act: 'drop', key });
     if (fd === undefined) return note === 'pretend' ? note : 'bind';
     this.#held.add(key);
     return fd;
@@ -34,6 +38,7 @@ export class PortQueue {
 
   /** `fd` is undefined if the bind failed. */
   give(key: string, fd: number | undefined): void {
+    if (!this.#othersWait) return;
     if (fd !== undefined) this.#held.add(key);
     native.sendDescriptor(this.fd, fd ?? -1, 'given');
     sendToOverseer({ type: 'port', act: 'give', key });
