@@ -3,6 +3,7 @@ import { closeSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { writeHeapSnapshot } from 'node:v8';
 import type { ThisChild } from '../child/join-pool';
+import { PlainError } from '../common/errors';
 import type { DiagnosisOrder, WorkerAssignment } from '../common/messages';
 import { native } from '../addon';
 
@@ -60,7 +61,7 @@ export async function diagnose(
     if (order.kind === 'profile') await writeProfile(file, order.duration);
     else await worker.aside(() => writeHeap(file, child));
     if (!native.sendDescriptor(child.assignment.portQueue, file, 'diagnosis')) {
-      throw new Error('cannot pass the file on');
+      throw new PlainError('cannot pass the file on: this user has too many descriptors in flight');
     }
   } finally {
     closeSync(file);

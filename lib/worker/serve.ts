@@ -97,6 +97,7 @@ export function serve(
       return work().finally(() => standBy('snapshot', false));
     };
     let diagnoses: ReturnType<typeof loadDiagnoses> | undefined;
+    let snapshot: Promise<void> | undefined;
     const diagnose = async (order: DiagnosisOrder): Promise<void> => {
       try {
         diagnoses = loadDiagnoses();
@@ -119,12 +120,15 @@ export function serve(
       } else if (type === 'stand-by' || type === 'resume')
         standBy('probation', type === 'stand-by');
       else if (type === 'ping') child.send({ type: 'pong' });
+      else if (type === 'diagnose' && message.kind === 'heap') snapshot = diagnose(message);
       else if (type === 'diagnose') void diagnose(message);
       else if (type === 'end-profile') diagnoses?.endProfileEarly();
       else if (isOrderToLeave(type)) {
         server?.leave(type);
         child.ports.leave(type);
-        resolve(server ?? { done: Promise.resolve(), endStreams() {} });
+        // A snapshot that waits for the last requests would otherwise be lost with the worker.
+        const done = Promise.all([server?.done, snapshot]).then(() => {});
+        resolve({ done, endStreams: (within) => server?.endStreams(within) });
       }
     });
   });

@@ -36,11 +36,6 @@ describe('a server that checks its clients in the TLS handshake', { concurrency:
       `require('node:http2').createSecureServer({ requestCert: true }, app).listen(3000)`,
       RUN,
     ],
-    [
-      'that leaves the verdict to the app',
-      `${secure('requestCert: true, rejectUnauthorized: false')}.listen(3000)`,
-      RUN,
-    ],
     ['by a shared key', `${secure('pskCallback() {}')}.listen(3000)`, RUN, 'pskCallback'],
   ]) {
     test(`${name} fails check`, async (t) => {
@@ -50,6 +45,14 @@ describe('a server that checks its clients in the TLS handshake', { concurrency:
       assert.equal(code, 1);
     });
   }
+
+  test('only brings a warning if it leaves the verdict to the app', async (t) => {
+    const source = `${secure('requestCert: true, rejectUnauthorized: false')}.listen(3000)`;
+    const files = { 'app.cjs': HANDLER + source };
+    const { code, stderr } = await runAmong(t, files, ['check', '-n1', ...RUN]);
+    assert.equal(stderr.match(/sets requestCert.* no certificate/g)?.length, 1, stderr);
+    assert.equal(code, 0);
+  });
 
   test('fails the start, even if the app catches errors', async (t) => {
     const source = `${HANDLER} try { ${secure()}.listen(3000) } catch {} setInterval(() => {}, 1000)`;

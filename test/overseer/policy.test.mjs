@@ -269,7 +269,7 @@ describe('sizing', () => {
     const settings = { pm: 'dynamic', workers: 8, ...options };
     const state = pool(members, { size: members.length, options: settings });
     const trend = { queued, requests: 0, neededAt: NOW - spareFor, atCeiling: false };
-    return resize(state, 0, trend, { now: NOW, waiting, requests, descriptors: 1000 }).size;
+    return resize(state, 0, trend, { now: NOW, waiting, requests, descriptors: 1128 }).size;
   }
 
   test('load, a blocked loop or full concurrency adds a worker', () => {
@@ -299,7 +299,7 @@ describe('sizing', () => {
     assert.equal(sized([{ inFlight: 1 }], idle), 1);
   });
 
-  test('connections may take three quarters of the descriptors', () => {
+  test('connections may take three quarters of the descriptors that are left for them', () => {
     const idle = { options: { pm: 'ondemand' }, spareFor: 30_000 };
     const holding = (...counts) => counts.map((connections) => ({ connections }));
     assert.equal(sized(holding(750), idle), 0);

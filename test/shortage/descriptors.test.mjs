@@ -9,7 +9,7 @@ test('an ondemand pool keeps the workers that its idle connections need', async 
   const args = ['--pm=ondemand', '--idle-timeout=100ms', '--workers=2'];
   const pool = await startLimited(t, args, { descriptors });
   const wires = await pool.keep(280);
-  await pool.waitForLog(/does not shrink.* file descriptors.* connections=2\d\d limit=256/);
+  await pool.waitForLog(/does not shrink.* file descriptors.* connections=\d+ limit=256/);
   assert.equal((await pool.request('/open')).status, 200);
   assert.deepEqual(await postOnEach(wires), { 200: 280 });
 

@@ -1,14 +1,28 @@
 // The pool's requests cross no TLS handshake, so a server that checks its clients there would serve anyone.
 import type { Server } from 'node:net';
 import { PlainError } from '../../common/errors';
+import { log } from '../../common/log';
 import type { Host } from '../host';
 
-/** `rejectUnauthorized: false` is no exception, as the app's own check would never see a handshake. */
+const warned = new WeakSet<Server>();
+
 function checkingOption(server: Server): string | undefined {
-  if (Reflect.get(server, 'requestCert')) return 'requestCert';
+  if (Reflect.get(server, 'requestCert') && Reflect.get(server, 'rejectUnauthorized')) {
+    return 'requestCert';
+  }
   const symbols = Object.getOwnPropertySymbols(server);
   const key = symbols.find(({ description }) => description === 'pskcallback');
   return key && Reflect.get(server, key) ? 'pskCallback' : undefined;
+}
+
+/** Such a server takes clients with no certificate under plain Node too, and the app judges them. */
+function warnOfOptionalCertificates(server: Server): void {
+  if (!Reflect.get(server, 'requestCert') || warned.has(server)) return;
+  warned.add(server);
+  log.warn(
+    "the app's server sets requestCert, but TLS ends at the web server, so the app sees no " +
+      'certificate and no verdict on one; have the web server check its clients',
+  );
 }
 
 /**
@@ -17,7 +31,7 @@ function checkingOption(server: Server): string | undefined {
  */
 export function refuseClientChecks(server: Server, host: Host): void {
   const option = checkingOption(server);
-  if (!option) return;
+  if (!option) return warnOfOptionalCertificates(server);
   const error =
     `the app's server checks its clients with ${option}, but TLS ends at the web server, so it ` +
     'would serve anyone; have the web server check them and remove that option, or let this ' +

@@ -5,6 +5,8 @@ import { isUnopened, isWorker, type Member, type PoolState } from './state';
 // These thresholds are far enough apart that a worker just added does not count as spare.
 const GROW_ABOVE = 0.75;
 const SHRINK_BELOW = 0.5;
+/** A process has about this many descriptors for Node, the app and its reserve. */
+const OTHER_DESCRIPTORS = 128;
 
 /** A trend records what the pool's last few samples showed. */
 export interface Trend {
@@ -13,7 +15,7 @@ export interface Trend {
   /** This is the last time at which the pool had no spare worker. */
   neededAt: number;
   atCeiling: boolean;
-  /** The pool would have shrunk, but fewer processes could not hold this many connections. */
+  /** The pool cannot shrink, as fewer processes could not hold this many connections. */
   keptFor?: number | undefined;
 }
 
@@ -57,13 +59,15 @@ export function resize(
   const serving = workers.filter(({ stage }) => stage === 'serving');
   const busy = serving.reduce((sum, member) => sum + busyShare(member, settings), 0);
   const connections = workers.reduce((sum, { vitals }) => sum + (vitals?.connections ?? 0), 0);
+  const room = GROW_ABOVE * Math.max(descriptors - OTHER_DESCRIPTORS, OTHER_DESCRIPTORS / 2);
   // A pool with no worker has the overseer hold them.
-  const cannotHold = (count: number) => connections > GROW_ABOVE * descriptors * Math.max(count, 1);
+  const cannotHold = (count: number): boolean => connections > room * Math.max(count, 1);
   const trend: Trend = {
     queued: waiting > 0,
     requests,
     neededAt: now,
     atCeiling: before.atCeiling,
+    keptFor: size > settings.minWorkers && cannotHold(size - 1) ? connections : undefined,
   };
 
   // Until every seat is filled, load says nothing about the size.
@@ -90,8 +94,6 @@ export function resize(
   // The last worker goes only after an idle time-out of its own.
   const needed = size === 1 ? 0 : Math.min(size - 1, Math.floor(busy / SHRINK_BELOW) + 1);
   let shrunk = allowedSize(needed, settings, extra);
-  const wouldShrink = shrunk < size;
   while (shrunk < size && cannotHold(shrunk)) shrunk++;
-  if (wouldShrink && shrunk === size) trend.keptFor = connections;
   return { size: shrunk, trend };
 }
