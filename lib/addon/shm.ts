@@ -179,8 +179,8 @@ export interface ShmAddon {
    * Beats now and every `periodMs` for as long as the event loop turns, without keeping it alive.
    */
   startHeartbeat(segment: Segment, slot: number, periodMs: number, timesTurns: boolean): void;
-  /** Maps the segment behind `fd`, or creates a new one. */
-  Segment: new (fd?: number) => Segment;
+  /** Maps the segment behind `fd`, or creates a new one. `isKnown` is for a successor, which has compared the layouts. */
+  Segment: new (fd?: number, isKnown?: boolean) => Segment;
 }
 
 /** A semaphore has functions of its own for the two calls that must be fastest. */

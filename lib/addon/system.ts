@@ -5,6 +5,7 @@ export interface Account {
   uid: number;
   gid: number;
   home: string;
+  groups: number[];
 }
 
 /**
@@ -56,4 +57,8 @@ export interface SystemAddon {
   /** Looks a user up by name or by number. */
   findUser(user: string): Account | undefined;
   findGroup(name: string): number | undefined;
+  /** For root: runs `work` while this thread alone meets files as that user, with no other group. */
+  withFileRights<T>(uid: number, gid: number, work: () => T): T;
+  /** Says whether a file's access control list names the user, or one of `groups`, as a writer. */
+  aclNamesWriter(path: string, uid: number, groups: number[]): boolean;
 }

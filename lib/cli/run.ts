@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { describeError, exitStatusOf } from '../common/errors';
+import { workingDirectory } from '../config/paths';
 import type { Overseer } from '../overseer/overseer';
 import { startFrom, succeed } from '../overseer/start';
 import { checkPool } from '../overseer/check';
@@ -47,7 +48,7 @@ export async function runPool(command: Command): Promise<number> {
 
 export async function runCheck(command: Command): Promise<void> {
   const settings = commandSettings(command);
-  const inUse = await checkPool(settings);
+  const inUse = await checkPool(commandSource(command), workingDirectory());
   if (inUse) {
     console.error(
       `bladefcgi: ${inUse} is in use, so only a reload would work; no other port was tried`,

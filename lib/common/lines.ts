@@ -1,10 +1,13 @@
 import type { Readable } from 'node:stream';
 
 const NEWLINE = 0x0a;
+/** A chunk takes far more memory than one byte, so this many are joined. */
+const MOST_CHUNKS = 4096;
 
 export interface LineReader {
   /** Gives the bytes of the line that has not ended yet. */
   unfinished(): Buffer;
+  unfinishedBytes(): number;
 }
 
 export interface LineOptions {
@@ -34,6 +37,7 @@ export function readLines(
   stream.on('data', (chunk: Buffer) => {
     held.push(chunk);
     heldBytes += chunk.length;
+    if (held.length > MOST_CHUNKS) held = [Buffer.concat(held)];
     if (heldBytes < longest && !chunk.includes(NEWLINE)) return;
     const bytes = Buffer.concat(held);
     const end = bytes.lastIndexOf(NEWLINE);
@@ -47,5 +51,5 @@ export function readLines(
     [held, heldBytes] = [[rest], rest.length];
     onLines(lines);
   });
-  return { unfinished: () => Buffer.concat(held) };
+  return { unfinished: () => Buffer.concat(held), unfinishedBytes: () => heldBytes };
 }

@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import type * as Toml from 'smol-toml' with { 'resolution-mode': 'import' };
+import { isOpenToApps } from '../common/app-paths';
 import { UsageError } from '../common/errors';
 import { optionName } from './declare';
 import { optionKeys } from './options';
@@ -10,7 +11,7 @@ import { isGarbled, NOT_UTF8, readTextFile } from './text-file';
 const { parse, TomlError } = require('smol-toml') as typeof Toml;
 
 /** From the first line that matches this, a file may hold secrets. */
-const SECRETS = /^\s*\[?\s*["']?(?:env|site-key)["']?\s*[\].=]/m;
+const SECRETS = /^[^\S\n]*(?:\[[^\S\n]*)?["']?(?:env|site-key)["']?\s*[\].=]/m;
 
 function hintFor(line: string): string {
   if (isGarbled(line)) return `; it is ${NOT_UTF8}`;
@@ -27,7 +28,9 @@ function parseToml(path: string): Record<string, unknown> {
     const [cause = ''] = error.message.replace(/^Invalid TOML document: /, '').split('\n');
     const lines = text.split('\n').slice(0, error.line);
     const line = lines.at(-1)?.slice(0, 200) ?? '';
-    const quoted = SECRETS.test(lines.join('\n')) ? '' : `, in: ${line}`;
+    // The error of a reload reaches --notify and the monitor, which run as the app's user.
+    const isSecret = SECRETS.test(lines.join('\n')) || !isOpenToApps(path);
+    const quoted = isSecret ? '' : `, in: ${line}`;
     throw new UsageError(`${path}:${error.line}: ${cause}${quoted}${hintFor(line)}`);
   }
 }

@@ -4,7 +4,7 @@ import { UsageError } from '../common/errors';
 
 function realOrGiven(path: string): string {
   try {
-    return realpathSync(path);
+    return realpathSync.native(path);
   } catch {
     return path;
   }

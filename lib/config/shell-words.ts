@@ -6,6 +6,9 @@ type Variables = Record<string, string | undefined>;
 const SHELL_SYNTAX = /^(?:&&|\|\||[;&|<>()`*?\n]|\$\()/;
 const VARIABLE = /^\$(?:([A-Za-z_]\w*)|\{([A-Za-z_]\w*)(?:(:?)-([^}$`"'\\]*))?\})/;
 const PLAIN_WORD = /^[\w@%+=:,./-]+$/;
+/** A script can double a variable again and again, so both it and its words have a limit. */
+const LONGEST_LINE = 32 * 1024;
+const LONGEST_WORDS = 128 * 1024;
 
 /** A line uses syntax that only a shell can carry out. `rest` is what follows that syntax. */
 export class NeedsShell extends UsageError {
@@ -25,6 +28,8 @@ function valueOf([, bare, braced, colon, fallback]: RegExpExecArray, variables: 
 /** Splits one plain command as `sh` would, with its quotes, `$NAME` and `${NAME:-default}`. */
 export function shellWords(text: string, variables: Variables): string[] {
   const line = text.trim();
+  if (line.length > LONGEST_LINE) throw new UsageError('it is over 32 kB long');
+  let room = LONGEST_WORDS;
   const words: string[] = [];
   let word: string | undefined;
   let quote = '';
@@ -46,6 +51,8 @@ export function shellWords(text: string, variables: Variables): string[] {
       at++;
     } else if (variable) {
       const value = valueOf(variable, variables);
+      room -= value.length;
+      if (room < 0) throw new UsageError('its variables come to over 128 kB');
       const isWhole = quote !== '' || /^[A-Za-z_]\w*=/.test(word ?? '');
       for (const [i, piece] of (isWhole ? [value] : value.split(/\s+/)).entries()) {
         if (i > 0) endWord();

@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { exposureOf, readSmallFile } from '../common/app-paths';
 import { UsageError } from '../common/errors';
 
 /** These files begin with ASCII, so a zero byte gives UTF-16 away even with no byte-order mark. */
@@ -17,11 +17,12 @@ export const NOT_UTF8 = 'not valid UTF-8; save the file as UTF-8';
 export function readTextFile(path: string, what: string): string {
   let bytes: Buffer;
   try {
-    // The file is read more than once, and a pipe would be empty the second time.
-    if (!statSync(path).isFile()) throw new Error('it is not a regular file');
-    bytes = readFileSync(path);
+    bytes = readSmallFile(path);
   } catch (error) {
-    throw new UsageError(`cannot read the ${what} ${path}: ${(error as Error).message}`);
+    const { code, message } = error as NodeJS.ErrnoException;
+    const place = code === 'EACCES' && exposureOf(path)?.place;
+    const reason = place ? `, who can change ${place}` : '';
+    throw new UsageError(`cannot read the ${what} ${path}: ${message}${reason}`);
   }
   const text = new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, '\n');
   if (text.includes('\0')) throw new UsageError(`${path}: this is not UTF-8 or UTF-16 text`);

@@ -2,8 +2,9 @@ import { closeSync, constants, fstatSync, lstatSync, openSync } from 'node:fs';
 import { readlinkSync, statfsSync } from 'node:fs';
 import { dirname, isAbsolute } from 'node:path';
 import { isatty } from 'node:tty';
+import { exposureOf, openEntry } from '../common/app-paths';
 
-const { O_APPEND, O_CREAT, O_NOCTTY, O_NOFOLLOW, O_NONBLOCK, O_WRONLY } = constants;
+const { O_APPEND, O_CREAT, O_NOCTTY, O_NONBLOCK, O_WRONLY } = constants;
 const WRITE_WITHOUT_WAITING = O_WRONLY | O_APPEND | O_NONBLOCK | O_NOCTTY;
 const MAX_LINKS = 40;
 const PROC_SUPER_MAGIC = 0x9fa0;
@@ -45,8 +46,8 @@ function openStandardStream(path: string, fd: 1 | 2): Target {
   return targetAt(path, fd, false);
 }
 
-const openFile = (path: string, flags = 0): number =>
-  openSync(path, WRITE_WITHOUT_WAITING | O_CREAT | flags, 0o640);
+const openFile = (path: string, open: typeof openEntry = openSync): number =>
+  open(path, WRITE_WITHOUT_WAITING | O_CREAT, 0o640);
 
 /**
  * Follows only symlinks that root owns. Whoever can write to the log's directory could otherwise
@@ -56,8 +57,11 @@ function openThroughRootsLinks(given: string): number {
   let path = given;
   for (let links = 0; links < MAX_LINKS; links++) {
     const link = lstatSync(path, { bigint: true, throwIfNoEntry: false });
-    if (!link?.isSymbolicLink()) return openFile(path, O_NOFOLLOW);
+    if (!link?.isSymbolicLink()) return openFile(path, openEntry);
     if (link.uid !== 0n) throw new Error(`${path} is a symbolic link that root does not own`);
+    if (exposureOf(dirname(path))) {
+      throw new Error(`${path} is a symbolic link, in a directory that --user can change`);
+    }
     // The text of a link such as /proc/1/fd/1 need not be a path.
     if (statfsSync(dirname(path)).type === PROC_SUPER_MAGIC) return openFile(path);
 

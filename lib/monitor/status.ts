@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { closeSync, openSync, readSync } from 'node:fs';
 import { formatAddress } from '../common/address';
 import type { Listener } from '../common/messages';
 import type { PoolFacts } from '../common/pool-facts';
@@ -60,10 +60,20 @@ function workerStatus(snapshot: ProcessSnapshot): WorkerStatus {
   };
 }
 
+/** A child can put any pid in its slot, and a command line can be megabytes long. */
+function commandLineOf(pid: number): string {
+  const [bytes, fd] = [Buffer.alloc(1024), openSync(`/proc/${pid}/cmdline`, 'r')];
+  try {
+    return bytes.toString('utf8', 0, readSync(fd, bytes));
+  } finally {
+    closeSync(fd);
+  }
+}
+
 function auxiliaryStatus(snapshot: ProcessSnapshot): AuxiliaryStatus {
   let title = '';
   try {
-    title = readFileSync(`/proc/${snapshot.pid}/cmdline`, 'utf8').replaceAll('\0', ' ').trim();
+    title = commandLineOf(snapshot.pid).replaceAll('\0', ' ').trim();
   } catch {
     // The process has not been spawned yet, or is gone already.
   }

@@ -1,5 +1,6 @@
 import { PlainError } from '../common/errors';
 import type { Settings } from '../common/settings';
+import type { Source } from '../config/sources';
 import { PoolLog } from '../log';
 import { describeDeath } from './children/describe-death';
 import { SharedPorts } from './children/shared-ports';
@@ -7,7 +8,10 @@ import { type Child, Spawner } from './children/spawner';
 import { childIdentity } from './host/accounts';
 import { tryOutHost } from './host/try-out';
 import { ownInstallation } from './release/installation';
+import { firstSettings } from './release/next-release';
+import { originOf } from './release/origin';
 import { pinRelease } from './release/pin';
+import { warnOfUnsafeStart } from './release/root-code';
 
 /** Two workers show whether the app can run beside itself, and more would show nothing new. */
 const MOST_WORKERS = 2;
@@ -58,9 +62,11 @@ async function tryWorkers(spawner: Spawner, settings: Settings): Promise<string 
  * Throws what a start would fail with. Its workers get no listener, and it writes no log or pid
  * file. Resolves to an address of the pool's that is in use, if there is one.
  */
-export async function checkPool(given: Settings): Promise<string | undefined> {
+export async function checkPool(explicit: Source, directory: string): Promise<string | undefined> {
+  const given = firstSettings(explicit, directory);
   const settings = { ...pinRelease(given), logFile: undefined, accessLog: undefined };
   const inUse = tryOutHost(given);
+  warnOfUnsafeStart(ownInstallation(), originOf(explicit, directory, given), given);
   const logs = new PoolLog(settings);
   // The pool that runs holds the app's other ports, and a reload would share them.
   const ports = new SharedPorts(inUse !== undefined);

@@ -3,6 +3,7 @@ import { log, type LogFields } from '../common/log';
 import type { Settings } from '../common/settings';
 import { printableJson } from '../log/escape';
 import type { Death } from './children/describe-death';
+import { inheritedEnvironment } from './children/invocation';
 import type { Child } from './children/spawner';
 import type { Identity } from './host/accounts';
 import { HELPER_TIMEOUT_MS, runHelper } from './host/helpers';
@@ -69,7 +70,7 @@ export class Notifier {
       input: `${printableJson(Object.fromEntries(entries))}\n`,
       timeout: HELPER_TIMEOUT_MS,
       isAwaited: false,
-      spawn: { uid, gid, env: { ...process.env, ...env, ...variables } },
+      spawn: { uid, gid, env: { ...inheritedEnvironment(), ...env, ...variables } },
     }).then(({ failure, stderr }) => {
       if (failure)
         log.warn(`the --notify command ${failure}`, { event, stack: stderr.slice(0, 1024) });

@@ -227,6 +227,7 @@ export class Overseer {
     return handOn(next, {
       origin: this.#origin,
       installation: this.#installation,
+      settings: this.#adopted.settings,
       isStopping: () => state.stop !== undefined,
       isSettled: () => state.members.every(({ handle }) => handle.isSettled),
       describe: (keep, takesHeld) => {

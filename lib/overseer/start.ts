@@ -1,19 +1,25 @@
 import { workingDirectory } from '../config/paths';
-import { readSettings, withFoundConfig } from '../config/settings';
+import { withFoundConfig } from '../config/settings';
 import type { Source } from '../config/sources';
 import { native } from '../addon';
+import { distrustChildren } from './host/app-user';
 import { Overseer, type OverseerOptions } from './overseer';
 import { ownInstallation } from './release/installation';
+import { firstSettings } from './release/next-release';
 import { originOf } from './release/origin';
+import { warnOfUnsafeStart } from './release/root-code';
 import { takeRecord } from './succession/take-over';
 
 /** Starts a pool. At each reload too, `given` overrides the environment and the config file. */
 export function startFrom(given: Source, options: OverseerOptions): Overseer {
   const directory = workingDirectory();
   const explicit = withFoundConfig(given, directory);
-  const settings = readSettings(explicit, directory);
+  const settings = firstSettings(explicit, directory);
   const origin = originOf(explicit, directory, settings);
-  return new Overseer({ origin, installation: ownInstallation(), settings }, options);
+  const installation = ownInstallation();
+  const overseer = new Overseer({ origin, installation, settings }, options);
+  warnOfUnsafeStart(installation, origin, settings);
+  return overseer;
 }
 
 /** Takes over the pool of the overseer that this process was, from the record behind `fd`. */
@@ -21,9 +27,11 @@ export function succeed(fd: number): Overseer {
   const kept = takeRecord(fd);
   const { origin, installation, pool } = kept;
   const { settings } = pool.current;
+  distrustChildren(kept.identity);
   process.title = `${settings.proctitlePrefix}: overseer`;
   const options = { signals: true, ownsProcess: true };
   const overseer = new Overseer({ origin, installation, settings, kept }, options);
   native.releaseSignals();
+  warnOfUnsafeStart(installation, origin, settings);
   return overseer;
 }

@@ -1,7 +1,8 @@
-import { closeSync, existsSync, lstatSync, rmSync } from 'node:fs';
+import { closeSync, existsSync, lstatSync, unlinkSync } from 'node:fs';
 import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import { formatAddress } from '../common/address';
+import { atEntry } from '../common/app-paths';
 import { PlainError, UsageError } from '../common/errors';
 import type { Listener } from '../common/messages';
 import type { Address } from '../common/settings';
@@ -55,11 +56,13 @@ export function checkSocketPath(path: string): void {
 function bindPath(path: string, options: ListenOptions): number {
   const { mode = DEFAULT_SOCKET_MODE, backlog = DEFAULT_BACKLOG, owner } = options;
   checkSocketPath(path);
-  if (native.isSocketLive(path)) {
-    throw new UsageError(`cannot listen on ${path}: it is in use by another process`);
-  }
-  rmSync(path, { force: true });
-  return native.listenUnix(path, backlog, mode, owner?.uid ?? -1, owner?.gid ?? -1);
+  return atEntry(path, (name) => {
+    if (native.isSocketLive(name)) {
+      throw new UsageError(`cannot listen on ${path}: it is in use by another process`);
+    }
+    if (lstatSync(name, { throwIfNoEntry: false })?.isSocket()) unlinkSync(name);
+    return native.listenUnix(name, backlog, mode, owner?.uid ?? -1, owner?.gid ?? -1);
+  });
 }
 
 function open(address: Address, options: ListenOptions): number {
@@ -100,9 +103,11 @@ export function listen(address: Address, options: ListenOptions = {}): OpenListe
     throw new Failure(`cannot listen on ${formatAddress(address)}: ${message}`, { cause: error });
   }
 
-  const path = address.kind === 'unix' ? address.path : undefined;
-  const file = path === undefined ? undefined : { path, identity: identify(path) };
-  return listenerAt({ fd, address: native.listenerAddress(fd) ?? address, file });
+  if (address.kind !== 'unix') {
+    return listenerAt({ fd, address: native.listenerAddress(fd) ?? address, file: undefined });
+  }
+  const { path } = address;
+  return listenerAt({ fd, address, file: { path, identity: identify(path) } });
 }
 
 /** Takes charge of a listener that is open already. */
@@ -116,7 +121,7 @@ export function listenerAt({ fd, address, file }: BoundListener): OpenListener {
 
   const unlink = (): void => {
     try {
-      if (path && fileState() === 'intact') rmSync(path);
+      if (path) atEntry(path, (name) => identify(name) === made && unlinkSync(name));
     } catch {
       // The next start replaces a file that could not be removed.
     }

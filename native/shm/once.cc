@@ -129,8 +129,6 @@ void Once::Vacate(const Segment& segment, uint32_t slot) {
     area.waiting[job.number].Erase(slot);
     uint64_t runner = slot + 1;
     job.value[kRunner].compare_exchange_strong(runner, kUnclaimed);
-    // The waiters of a finished job are woken too, as the runner may have died before it woke them.
-    WakeAll(segment, area.waiting[job.number]);
   }
 }
 

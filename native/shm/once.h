@@ -25,7 +25,7 @@ class Once {
 
   // The overseer calls this to give the slot its generation's area, if one is left.
   static void Admit(const Segment& segment, uint32_t slot, uint32_t generation);
-  // The overseer calls this to offer a dead process's jobs to the others.
+  // The overseer calls this to offer a dead process's jobs to the others, and then wakes them.
   static void Vacate(const Segment& segment, uint32_t slot);
   // The overseer calls this to forget each generation that has no process and is not the pool's
   // current one.

@@ -17,6 +17,8 @@ static_assert(kMaxSlots == kSlotMask, "every slot fits a receipt, and any receip
 // A ledger has the permits held in its low 32 bits, and the number of its last entry above them.
 constexpr int kLedgerEntryShift = 32;
 
+constexpr int kReclaimAttempts = 16;
+
 uint32_t CountOf(uint64_t state) { return static_cast<uint32_t>(state & kMaxPermits); }
 
 uint64_t NextLedger(uint64_t ledger, bool take) {
@@ -58,8 +60,13 @@ void Permits::Reclaim(uint32_t slot) {
   if (held == 0) return;
   room_.by_slot[slot].ledger -= held;
   uint64_t seen = state_;
-  while (!state_.compare_exchange_weak(seen, seen + std::min(held, kMaxPermits - CountOf(seen)))) {
+  for (int attempt = 0; attempt < kReclaimAttempts; ++attempt) {
+    const uint32_t returned = std::min(held, kMaxPermits - CountOf(seen));
+    if (state_.compare_exchange_strong(seen, seen + returned)) return;
   }
+  // A child that never stops writing must not hold the overseer up. An addition cannot be made to
+  // wait, and is exact unless the count is within a moment's releases of its limit.
+  state_ += std::min(held, kMaxPermits - CountOf(seen));
 }
 
 // Tries once to take or give a permit. On failure, it brings `seen` up to date.

@@ -1,6 +1,7 @@
 #include "shm/scoreboard.h"
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <stdexcept>
 
@@ -30,6 +31,12 @@ std::optional<RequestSnapshot> ReadRequest(const ShownRequest& shown) {
     if (version % 2 == 0 && shown.version.Get() == version) return request;
   }
   return std::nullopt;
+}
+
+// The overseer sizes the pool by such figures, and NaN would spread through its sums.
+double ReadAmount(const Cell<double>& cell) {
+  const double amount = cell.Get();
+  return std::isfinite(amount) && amount > 0 ? amount : 0;
 }
 
 uint8_t ReadStatus(const Slot& slot, uint32_t in_flight) {
@@ -114,10 +121,10 @@ std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
       .oldest = ReadRequest(slot.oldest),
       .blocking = ReadRequest(slot.blocking),
       .heartbeat = slot.heartbeat.Get(),
-      .rss_bytes = slot.rss_bytes.Get(),
-      .cpu_ms = slot.cpu_ms.Get(),
-      .load = slot.load.Get(),
-      .delay_ms = slot.delay_ms.Get(),
+      .rss_bytes = ReadAmount(slot.rss_bytes),
+      .cpu_ms = ReadAmount(slot.cpu_ms),
+      .load = ReadAmount(slot.load),
+      .delay_ms = ReadAmount(slot.delay_ms),
   };
   // The slot changed hands meanwhile, so there was a moment when it was free.
   if (holder.claims.Get() != claims) return std::nullopt;

@@ -30,15 +30,16 @@ Segment::Segment()
   scoreboard().pool.started_epoch_ms.Set(EpochMilliseconds());
 }
 
-Segment::Segment(int fd) : fd_(fd) {
+Segment::Segment(int fd, bool is_known) : fd_(fd) {
   uint64_t magic = 0;
-  if (pread(fd, &magic, sizeof magic, 0) != sizeof magic || magic != kMagic) {
+  if (!is_known && (pread(fd, &magic, sizeof magic, 0) != sizeof magic || magic != kMagic)) {
     throw std::runtime_error(
         "the descriptor is not the shared memory of this version of bladefcgi; "
         "after an upgrade, restart the pool instead of reloading it");
   }
   GrowTo(sizeof(Layout));
   Map();
+  if (is_known) layout_->magic = kMagic;
 }
 
 Segment::~Segment() { munmap(layout_, sizeof(Layout)); }

@@ -15,8 +15,9 @@ class Segment {
   // Creates a segment.
   Segment();
   // Maps the segment behind `fd`, which stays the caller's to close. One that an older release has
-  // made grows to this layout's size.
-  explicit Segment(int fd);
+  // made grows to this layout's size. An overseer that takes over has compared the layouts, and
+  // says that it `is_known`, since a child can overwrite the segment's own mark.
+  explicit Segment(int fd, bool is_known = false);
   Segment(const Segment&) = delete;
   Segment& operator=(const Segment&) = delete;
   ~Segment();

@@ -82,9 +82,8 @@ void Semaphore::LeaveQueue() {
 
 void Semaphore::Vacate() {
   permits_.Reclaim(slot_);
-  LeaveQueue();
-  // The process may have died between a release and the wake-ups that go with it.
-  if (HasQueue()) CallWaiters(Whom::kEveryCalled);
+  room_.waiting.Erase(slot_);
+  room_.by_slot[slot_].extra_patience_ms = 0;
 }
 
 uint32_t Semaphore::Waiters() const {

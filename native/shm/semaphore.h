@@ -39,7 +39,7 @@ class Semaphore {
   void LeaveQueue();
 
   // Gives back a dead process's permits and takes it out of the queue. The overseer calls this on a
-  // handle for that process's slot.
+  // handle for that process's slot, and then wakes the others.
   void Vacate();
 
   uint32_t Available() const { return permits_.Available(); }

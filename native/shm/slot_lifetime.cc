@@ -4,7 +4,6 @@
 #include "shm/named_objects.h"
 #include "shm/once.h"
 #include "shm/scoreboard.h"
-#include "shm/store/region.h"
 
 namespace blade::shm {
 
@@ -21,9 +20,9 @@ void ReleaseSlot(const Segment& segment, uint32_t slot) {
   Once::Vacate(segment, slot);
   Once::Collect(segment);
   segment.stores().writers.at(slot).serial.Set(0);
-  if (Region::List(segment, Region::kChannel).empty()) return;
-  // The process may have died between publishing a message and waking its subscribers.
-  for (uint32_t other = 0; other < segment.scoreboard().SlotsInUse(); ++other) {
+  // Anyone may wait for what the process held, or for a wake-up that it died before making. To go
+  // by the queues instead would let a child that has filled them keep the overseer busy for long.
+  for (uint32_t other = 0, end = segment.scoreboard().SlotsInUse(); other < end; ++other) {
     segment.shared().futexes[other].Wake();
   }
 }

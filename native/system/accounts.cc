@@ -23,6 +23,18 @@ bool LookUp(int (*find)(Key, Entry*, char*, size_t, Entry**), Key key, Entry& en
   return found != nullptr;
 }
 
+std::vector<gid_t> GroupsOf(const passwd& user) {
+  std::vector<gid_t> groups(1);
+  int count = 1;
+  // A call that finds too little room says how much it needs.
+  while (getgrouplist(user.pw_name, user.pw_gid, groups.data(), &count) < 0 &&
+         static_cast<size_t>(count) > groups.size()) {
+    groups.resize(static_cast<size_t>(count));
+  }
+  groups.resize(static_cast<size_t>(count));
+  return groups;
+}
+
 }  // namespace
 
 std::optional<Account> FindUser(const std::string& user) {
@@ -34,7 +46,7 @@ std::optional<Account> FindUser(const std::string& user) {
     const auto [stop, error] = std::from_chars(user.data(), end, uid);
     if (error != std::errc() || stop != end || !LookUp(getpwuid_r, uid, entry, strings)) return {};
   }
-  return Account{entry.pw_name, entry.pw_uid, entry.pw_gid, entry.pw_dir};
+  return Account{entry.pw_name, entry.pw_uid, entry.pw_gid, entry.pw_dir, GroupsOf(entry)};
 }
 
 std::optional<gid_t> FindGroup(const std::string& name) {

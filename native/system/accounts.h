@@ -4,6 +4,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace blade::system {
 
@@ -12,6 +13,7 @@ struct Account {
   uid_t uid;
   gid_t gid;
   std::string home;
+  std::vector<gid_t> groups;  // These include `gid`.
 };
 
 // Looks the user up by name, or else by number.

@@ -61,6 +61,17 @@ std::string PathOf(const sockaddr_un& address, size_t size) {
   return abstract;
 }
 
+// Whoever can write to the directory may have put another file under the name since the bind.
+void GiveSocketFile(const std::string& path, const FileAccess& access) {
+  const Fd file(Checked(open(path.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC), "chown"));
+  struct stat found {};
+  Checked(fstat(file.get(), &found), "chown");
+  if (!S_ISSOCK(found.st_mode) || found.st_nlink != 1) {
+    throw std::system_error(EEXIST, std::generic_category(), "another file took its place");
+  }
+  Checked(fchownat(file.get(), "", access.uid, access.gid, AT_EMPTY_PATH), "chown");
+}
+
 }  // namespace
 
 Fd ListenUnix(const std::string& path, int backlog, const FileAccess& access) {
@@ -76,7 +87,7 @@ Fd ListenUnix(const std::string& path, int backlog, const FileAccess& access) {
 
   try {
     if (access.uid != static_cast<uid_t>(-1) || access.gid != static_cast<gid_t>(-1)) {
-      Checked(lchown(path.c_str(), access.uid, access.gid), "chown");
+      GiveSocketFile(path, access);
     }
     Checked(listen(fd.get(), backlog), "listen");
   } catch (const std::system_error&) {

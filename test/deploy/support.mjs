@@ -9,6 +9,7 @@ import { fastcgi } from '../support/requests.mjs';
 
 const ROOT = join(BIN, '../..');
 export const ADDON = 'build/Release/bladefcgi.node';
+export const NOBODY = 65534;
 
 /** Counts POSTs in an atomic and a ledger. Any other request gets a description of the worker. */
 export const appSource = (label, prelude = '') => `

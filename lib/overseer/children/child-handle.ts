@@ -6,7 +6,7 @@ import { type LineReader, readLines } from '../../common/lines';
 import type { ChildMessage, FirstOrder, OverseerMessage } from '../../common/messages';
 import { native } from '../../addon';
 import { describeEnding } from '../host/helpers';
-import { parseMessage } from './parse-message';
+import { checkLength, OverLimit, parseMessage } from './parse-message';
 
 /**
  * A dead child's channel is read for this long at most. A process that inherited it before it was
@@ -37,6 +37,8 @@ const closedSocket = (): Socket => new Socket().destroy();
 export class ChildHandle {
   readonly #reader: LineReader;
   #reaped: boolean;
+  /** The child was killed for sending this. */
+  #excess: string | undefined;
 
   /** A child that could not be started has pid 0, and no sockets. */
   constructor(
@@ -49,9 +51,13 @@ export class ChildHandle {
     this.#reaped = pid === 0;
     for (const stream of [orders, reports]) stream.on('error', () => {});
     const hear = (lines: string[]): void => {
-      for (const message of lines.map(parseMessage)) if (message) events.onMessage(message);
+      for (const line of lines) {
+        const message = this.#withinLimits(() => parseMessage(line));
+        if (message) events.onMessage(message);
+      }
     };
     this.#reader = readLines(reports, hear, { unfinished });
+    reports.on('data', () => this.#withinLimits(() => checkLength(this.#reader.unfinishedBytes())));
   }
 
   /** Takes up a child of the program that this process was before, which libuv does not know. */
@@ -76,6 +82,11 @@ export class ChildHandle {
     return !this.#reaped && this.orders.writableLength === 0;
   }
 
+  /** This many bytes of orders wait here, because the child has not read those before them. */
+  get backlog(): number {
+    return this.orders.writableLength;
+  }
+
   send(order: FirstOrder | OverseerMessage): void {
     if (this.orders.writable) this.orders.write(`${JSON.stringify(order)}\n`);
   }
@@ -95,7 +106,10 @@ export class ChildHandle {
     this.kill('SIGKILL');
     this.#reaped = true;
     this.orders.destroy();
-    const tell = (): void => this.events.onExit(describeEnding(code, signal), code === 0);
+    const tell = (): void => {
+      if (this.#excess) this.events.onExit(`was killed for sending ${this.#excess}`, false);
+      else this.events.onExit(describeEnding(code, signal), code === 0);
+    };
     if (this.reports.destroyed) return tell();
     const stopReading = setTimeout(() => this.reports.destroy(), READ_AFTER_EXIT_MS);
     this.reports.once('close', () => {
@@ -107,5 +121,17 @@ export class ChildHandle {
   describe(keep: Keep): KeptHandle {
     const reports = keepStream(keep, this.reports, this.#reader.unfinished());
     return { pid: this.pid, orders: keepStream(keep, this.orders), reports };
+  }
+
+  #withinLimits<T>(read: () => T): T | undefined {
+    try {
+      return this.#excess ? undefined : read();
+    } catch (error) {
+      if (!(error instanceof OverLimit)) throw error;
+      this.#excess = error.message;
+      this.kill('SIGKILL');
+      this.reports.destroy();
+      return undefined;
+    }
   }
 }

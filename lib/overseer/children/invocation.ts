@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { withPreload } from '../../child/preload-flag';
+import { entranceTo } from '../../common/app-paths';
 import type { Assignment } from '../../common/messages';
 import { type Installation, nodeToRun, whyUnusable } from '../release/installation';
 
@@ -12,6 +13,9 @@ const ENTRY_POINTS: Record<Assignment['role'], string> = {
 
 /** systemd means these variables for the overseer alone, so children do not inherit them. */
 const PRIVATE_VARIABLES = /^(LISTEN_(FDS|PID|PIDFDID|FDNAMES)|NOTIFY_SOCKET|WATCHDOG_(USEC|PID))$/;
+
+export const inheritedEnvironment = (): NodeJS.ProcessEnv =>
+  Object.fromEntries(Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name)));
 
 export interface Invocation {
   node: string;
@@ -32,8 +36,7 @@ export function invocationOf(
   if (obstacle) throw new Error(obstacle);
   const [node, dist] = [nodeToRun(installation), join(installation.copy.path, 'dist')];
   const entry = join(dist, ENTRY_POINTS[role]);
-  const inherited = Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name));
-  const env: NodeJS.ProcessEnv = { ...Object.fromEntries(inherited), ...accountEnv };
+  const env: NodeJS.ProcessEnv = { ...inheritedEnvironment(), ...accountEnv };
   // The monitor outlasts releases, so it stays out of their directories, and loads no preload of theirs.
   if (role === 'monitoring') {
     return { node, args: [entry], cwd: '/', env: { ...env, NODE_OPTIONS: undefined } };
@@ -48,7 +51,7 @@ export function invocationOf(
   }
   const flags = [...nodeArg, ...(program?.flags ?? [])];
   const script = program && role === 'worker' ? ['--', app, ...program.args] : [entry];
-  const invocation = { node, args: [...flags, ...script], cwd, env };
+  const invocation = { node, args: [...flags, ...script], cwd: entranceTo(cwd), env };
   const mayRunOtherCodeFirst = program ?? (flags.length > 0 || env.NODE_OPTIONS);
   return mayRunOtherCodeFirst ? withPreload(invocation, dist) : invocation;
 }

@@ -1,4 +1,4 @@
-import { closeSync } from 'node:fs';
+import { closeSync, writeSync } from 'node:fs';
 import type { Keep } from '../../common/kept';
 import type { HandoverFds } from '../../common/messages';
 import { native, type DemandWatch, type Segment } from '../../addon';
@@ -23,6 +23,7 @@ export class Queues {
     kept?: KeptQueues,
   ) {
     this.handover = kept?.handover ?? native.createHandover();
+    if (!kept) native.ringBell(this.handover.bell);
     // Children get their descriptors in flight too, so waiting connections must leave room for that.
     native.limitQueue(this.handover.send, native.descriptorLimit() / 4);
     this.watch = new native.DemandWatch(this.handover);
@@ -53,7 +54,8 @@ export class Queues {
 
   /** Makes every worker look at its slot and at the queues. */
   wakeWorkers(): void {
-    native.ringBell(this.handover.bell);
+    // A child can fill the bell and make it blocking. Once it has rung, adding 0 rings it too.
+    writeSync(this.handover.bell, new BigUint64Array(1));
   }
 
   close(): void {

@@ -1,15 +1,21 @@
 import type { ChildMessage } from '../../common/messages';
 import type { Child } from './spawner';
 
+/** A monitor that has this much still to read goes on with the answers that it has. */
+const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
+
 /** Carries the monitor's question to the children that have metrics sources, and their answers back. */
 export function relayMetrics(from: Child, message: ChildMessage, children: Child[]): boolean {
   if (message.type === 'collect') {
-    for (const { hasSources, handle } of children) if (hasSources) handle.send(message);
+    for (const { hasSources, handle } of from.seat.role === 'monitoring' ? children : []) {
+      if (hasSources && handle.backlog === 0) handle.send({ type: 'collect' });
+    }
   } else if (message.type === 'metrics') {
     const { seat, handle } = from;
     const worker = seat.role === 'auxiliary' ? seat.name : String('index' in seat && seat.index);
     from.hasSources = true;
     for (const child of children.filter((each) => each.seat.role === 'monitoring')) {
+      if (child.handle.backlog > MAX_BACKLOG_BYTES) continue;
       child.handle.send({ ...message, type: 'source', pid: handle.pid, worker });
     }
   } else return false;

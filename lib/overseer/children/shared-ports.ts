@@ -1,10 +1,14 @@
-import { closeSync } from 'node:fs';
+import { closeSync, fstatSync } from 'node:fs';
 import type { Keep } from '../../common/kept';
+import { log } from '../../common/log';
 import type { PortAnswer, PortMessage } from '../../common/messages';
 import { native } from '../../addon';
 
 /** A port whose last holder has left stays open this long, for that holder's replacement. */
 const LINGER_MS = 10_000;
+const MOST_PORTS = 1024;
+/** This holds any path or host name. */
+const LONGEST_KEY = 4200;
 
 /** A child is known here by the overseer's end of its descriptor queue. */
 type Queue = number;
@@ -26,12 +30,20 @@ export interface KeptPort extends Record<'holders' | 'given' | 'askers', Queue[]
 
 const withoutHost = (key: string): string => key.replace(/@.*/s, '');
 
+function receiveSocket(queue: Queue): number | undefined {
+  const fd = native.receiveDescriptor(queue, false)?.fd;
+  if (fd === undefined || fstatSync(fd).isSocket()) return fd;
+  closeSync(fd);
+  return undefined;
+}
+
 /**
  * Keeps the sockets that the app opens besides the pool's, so that every child gets the same one.
  * A child binds each of them, since the overseer may have rights that the app must not use.
  */
 export class SharedPorts {
   readonly #ports = new Map<string, Port>();
+  #hasBeenFull = false;
 
   /** If `pretend` is true, the children bind nothing. */
   constructor(private readonly pretend: boolean) {}
@@ -53,6 +65,8 @@ export class SharedPorts {
 
   hear(queue: Queue, { act, key }: PortMessage): void {
     if (this.pretend) return this.#answer(queue, 'pretend');
+    const hasRoom = this.#ports.size < MOST_PORTS && key.length <= LONGEST_KEY;
+    if (!hasRoom && !this.#ports.has(key)) return this.#leaveUnshared(queue, act);
     const port = this.#ports.get(key) ?? {
       fd: undefined,
       holders: new Set(),
@@ -65,10 +79,11 @@ export class SharedPorts {
       if (act === 'ask-anew' && port.holders.delete(queue) && port.given.has(queue)) {
         this.#closeSocket(port);
       }
+      if (port.askers.includes(queue)) return;
       if (port.askers.push(queue) === 1) this.#serveAskers(key, port);
     } else if (act === 'give') {
       this.#closeSocket(port);
-      port.fd = native.receiveDescriptor(queue, false)?.fd;
+      port.fd = receiveSocket(queue);
       if (port.fd !== undefined) port.holders.add(queue);
       this.#leaveLine(queue, key, port);
     } else {
@@ -90,6 +105,17 @@ export class SharedPorts {
 
   close(): void {
     for (const [key, port] of this.#ports) this.#remove(key, port);
+  }
+
+  /** The child binds such a port for itself alone. */
+  #leaveUnshared(queue: Queue, act: PortMessage['act']): void {
+    if (!this.#hasBeenFull) {
+      log.warn(`a port is not shared: there are ${MOST_PORTS} already, or its address is too long`);
+    }
+    this.#hasBeenFull = true;
+    if (act !== 'give') return this.#answer(queue, act === 'drop' ? 'closed' : 'bind');
+    const fd = receiveSocket(queue);
+    if (fd !== undefined) closeSync(fd);
   }
 
   #leaveLine(queue: Queue, key: string, port: Port): void {

@@ -65,7 +65,7 @@ export class Spawner {
     private readonly ports: SharedPorts,
     kept?: KeptSpawner,
   ) {
-    this.segment = new native.Segment(kept?.segment);
+    this.segment = new native.Segment(kept?.segment, true);
     this.queues = new Queues(this.segment, kept);
     this.#auxiliaryNames = kept?.auxiliaryNames ?? [];
     ports.resume(kept?.ports ?? []);

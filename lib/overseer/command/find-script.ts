@@ -1,5 +1,6 @@
-import { closeSync, openSync, readSync, realpathSync, type Stats, statSync } from 'node:fs';
+import { realpathSync, type Stats, statSync } from 'node:fs';
 import { basename, delimiter, dirname, join, resolve } from 'node:path';
+import { readStart } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
 
 /** A program's first line, or all of a package manager's shell wrapper, fits in this. */
@@ -37,20 +38,17 @@ export function binDirectories(directory: string): string[] {
 }
 
 function headOf(path: string): string {
-  if (!isFile(path)) return '';
-  const head = Buffer.alloc(HEAD_BYTES);
-  const fd = openSync(path, 'r');
   try {
-    return head.toString('utf8', 0, readSync(fd, head));
-  } finally {
-    closeSync(fd);
+    return isFile(path) ? String(readStart(path, HEAD_BYTES)) : '';
+  } catch (error) {
+    throw new UsageError(`cannot read ${path}: ${(error as Error).message}`);
   }
 }
 
 /** Resolves the symlinks that pick a release. One in .bin stays, as programs go by its name. */
 function pinned(path: string): string {
-  const inPlace = join(realpathSync(dirname(path)), basename(path));
-  return basename(dirname(path)) === '.bin' || !statOf(path) ? inPlace : realpathSync(path);
+  const inPlace = join(realpathSync.native(dirname(path)), basename(path));
+  return basename(dirname(path)) === '.bin' || !statOf(path) ? inPlace : realpathSync.native(path);
 }
 
 /** Finds the script that `node NAME` would run. */
@@ -77,12 +75,13 @@ export function findScript(name: string, directory: string, searchPath: string):
   const path = locate(name, directory, searchPath);
   const head = headOf(path);
   const [, wrapped] = (head.startsWith('#!/bin/sh') && WRAPPED_SCRIPT.exec(head)) || [];
-  if (wrapped) {
-    const [, NODE_PATH] = WRAPPED_NODE_PATH.exec(head) ?? [];
-    const script = findScript(resolve(dirname(path), wrapped), directory, searchPath);
-    return { ...script, env: NODE_PATH ? { NODE_PATH } : {} };
-  }
+  if (!wrapped) return scriptWith(head, path);
+  const [, NODE_PATH] = WRAPPED_NODE_PATH.exec(head) ?? [];
+  const script = scriptAt(wrapped, dirname(path));
+  return { ...scriptWith(headOf(script), script), env: NODE_PATH ? { NODE_PATH } : {} };
+}
 
+function scriptWith(head: string, path: string): Script {
   const [, interpreter = 'node', flags = ''] = INTERPRETER.exec(head) ?? [];
   if (head.startsWith('\x7fELF') || !/^(?:node|nodejs|tsx)$/.test(interpreter)) {
     throw new UsageError(`${path} is not a Node program; give the command that it runs in the end`);

@@ -1,15 +1,21 @@
 import { execFileSync } from 'node:child_process';
+import { actingUser } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
 
 /** With these, Node does not run the script as its own main module. */
 const REFUSED = /^(?:-[cehipv]|-pe|--(?:check|eval|help|interactive|print|run|test|version))$/;
+
+const HELP_TIMEOUT_MS = 10_000;
 
 let flagsWithValue: Set<string> | undefined;
 
 /** Only Node can say which of its flags take the next word, and the list grows with each version. */
 function takesValue(flag: string): boolean {
   if (!flagsWithValue) {
-    const help = execFileSync(process.execPath, ['--help'], { encoding: 'utf8', env: {} });
+    // The app's user may have replaced the file of this Node, or a library that it loads.
+    const { uid, gid } = actingUser() ?? {};
+    const options = { uid, gid, env: {}, timeout: HELP_TIMEOUT_MS, killSignal: 'SIGKILL' } as const;
+    const help = String(execFileSync('/proc/self/exe', ['--help'], options));
     const entries = help.match(/^ {2}(?:-[\w-]+, )*-[\w-]+=/gm) ?? [];
     flagsWithValue = new Set(entries.flatMap((entry) => entry.match(/-[\w-]+/g) ?? []));
   }

@@ -1,7 +1,9 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { readSmallFile } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
 import { NeedsShell, shellWords } from '../../config/shell-words';
+
+const LONGEST_QUOTE = 1000;
 
 type Variables = Record<string, string | undefined>;
 
@@ -19,7 +21,7 @@ export interface PackageScript {
 
 function readManifest(path: string): Manifest {
   try {
-    return Object(JSON.parse(readFileSync(path, 'utf8').replace(/^\ufeff/, ''))) as Manifest;
+    return Object(JSON.parse(String(readSmallFile(path)).replace(/^\ufeff/, ''))) as Manifest;
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
     if (code !== 'ENOENT') throw new UsageError(`cannot read ${path}: ${message}`);
@@ -69,7 +71,7 @@ export function packageScript(
   const env: Record<string, string> = { npm_lifecycle_event: name, npm_package_json: path };
   if (typeof about.name === 'string') env.npm_package_name = about.name;
   if (typeof about.version === 'string') env.npm_package_version = about.version;
-  const subject = `cannot run the ${name} script, ${JSON.stringify(line)}`;
+  const subject = `cannot run the ${name} script, ${JSON.stringify(line.slice(0, LONGEST_QUOTE))}`;
   let words;
   try {
     words = shellWords(line, { ...variables, ...env });

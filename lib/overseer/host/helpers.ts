@@ -1,5 +1,6 @@
 // A helper is a program that the overseer runs for a moment, and is no member of the pool.
 import { spawn, type SpawnOptionsWithoutStdio } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { native } from '../../addon';
 
@@ -60,7 +61,8 @@ export function runHelper(
       resolve({ ...output, failure });
     };
     const timer = setTimeout(() => {
-      if (pid) killGroup(pid);
+      // Once the helper has been reaped, a process with its pid is a stranger.
+      if (pid && (helperPids.has(pid) || !existsSync(`/proc/${pid}`))) killGroup(pid);
       finish(`did not finish within ${timeout / 1000}s, and was killed`);
     }, timeout);
     helper.on('error', (error) => finish(`could not be started: ${error.message}`));

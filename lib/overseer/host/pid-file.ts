@@ -1,9 +1,11 @@
-import { closeSync, constants, fstatSync, ftruncateSync, lstatSync, openSync } from 'node:fs';
-import { readFileSync, rmSync, writeSync } from 'node:fs';
+import { closeSync, constants, fstatSync, ftruncateSync, lstatSync } from 'node:fs';
+import { readSync, unlinkSync, writeSync } from 'node:fs';
+import { atEntry, openEntry } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
 import { native } from '../../addon';
 
-const { O_CREAT, O_NOFOLLOW, O_RDWR } = constants;
+const { O_CREAT, O_RDWR } = constants;
+const LONGEST_TEXT = 32;
 
 function isAt(fd: number, path: string): boolean {
   const named = lstatSync(path, { bigint: true, throwIfNoEntry: false });
@@ -13,12 +15,16 @@ function isAt(fd: number, path: string): boolean {
 
 function openLocked(path: string): number {
   for (;;) {
-    const fd = openSync(path, O_RDWR | O_CREAT | O_NOFOLLOW, 0o644);
+    const fd = openEntry(path, O_RDWR | O_CREAT, 0o644);
     try {
       if (!fstatSync(fd).isFile()) throw new Error('it is not a regular file');
-      const text = readFileSync(fd, 'latin1').trim();
+      const bytes = Buffer.alloc(LONGEST_TEXT + 1);
+      const length = readSync(fd, bytes);
+      const text = bytes.toString('latin1', 0, length).trim();
+      if (length > LONGEST_TEXT || !/^\d*$/.test(text)) {
+        throw new Error('it holds something other than a pid');
+      }
       if (!native.tryLock(fd)) throw new Error(`another pool is running, with pid ${text}`);
-      if (!/^\d*$/.test(text)) throw new Error('it holds something other than a pid');
       // A pool that was just leaving may have removed the file that we opened.
       if (isAt(fd, path)) return fd;
     } catch (error) {
@@ -46,7 +52,7 @@ export function openPidFile(path: string): number {
 
 export function removePidFile(path: string, fd: number): void {
   try {
-    if (isAt(fd, path)) rmSync(path);
+    if (isAt(fd, path)) atEntry(path, (name) => isAt(fd, name) && unlinkSync(name));
   } finally {
     closeSync(fd);
   }

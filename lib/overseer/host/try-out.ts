@@ -2,6 +2,7 @@ import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { constants as os } from 'node:os';
 import { dirname } from 'node:path';
 import { formatAddress } from '../../common/address';
+import { atEntry } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
 import type { Address, Settings } from '../../common/settings';
 import { native } from '../../addon';
@@ -12,7 +13,9 @@ import { ownerOf } from './accounts';
 function checkWritable(path: string, what: string): void {
   try {
     if (existsSync(path) && statSync(path).isDirectory()) throw new Error('it is a directory');
-    accessSync(existsSync(path) ? path : `${dirname(path)}/`, constants.W_OK);
+    atEntry(path, (name) => {
+      accessSync(existsSync(name) ? name : `${dirname(name)}/`, constants.W_OK);
+    });
   } catch (error) {
     throw new UsageError(`cannot use ${what} ${path}: ${(error as Error).message}`);
   }

@@ -1,5 +1,6 @@
-import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { readSmallFile } from '../../common/app-paths';
 import { OWN_ROOT } from './started-by';
 
 /** This is a program on the disk, by its real path. */
@@ -21,19 +22,24 @@ export interface Installation {
 function installed(path: string, version: string, file = path): Installed {
   const { dev, ino, mtimeNs, uid } = statSync(file, { bigint: true });
   return {
-    path: realpathSync(path),
+    path: realpathSync.native(path),
     version,
     stamp: `${dev}:${ino}:${mtimeNs}`,
     owner: Number(uid),
   };
 }
 
-export function versionAt(root: string): string | undefined {
+export function manifestAt(root: string): Record<string, unknown> | undefined {
   try {
-    return String(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).version);
+    return Object(JSON.parse(String(readSmallFile(join(root, 'package.json')))));
   } catch {
     return undefined;
   }
+}
+
+export function versionAt(root: string): string | undefined {
+  const version = manifestAt(root)?.version;
+  return typeof version === 'string' ? version : undefined;
 }
 
 export const copyAt = (root: string): Installed =>
@@ -62,9 +68,9 @@ export function whyUnusable({ copy }: Installation): string | undefined {
 /** Finds the copy that `path` would import. Node's own search remembers where symlinks led. */
 export function copyAbove(path: string): string | undefined {
   if (!existsSync(path)) return undefined;
-  for (let at = realpathSync(path); ; at = dirname(at)) {
+  for (let at = realpathSync.native(path); ; at = dirname(at)) {
     const root = join(at, 'node_modules/bladefcgi');
-    if (versionAt(root)) return realpathSync(root);
+    if (versionAt(root)) return realpathSync.native(root);
     if (at === '/') return undefined;
   }
 }

@@ -1,16 +1,49 @@
 import { existsSync } from 'node:fs';
-import { PlainError } from '../../common/errors';
+import { entranceTo, exposureOf, isOpenToApps } from '../../common/app-paths';
+import { PlainError, UsageError } from '../../common/errors';
 import { log } from '../../common/log';
 import type { Settings } from '../../common/settings';
 import { keepFixedSettings, readSettings } from '../../config/settings';
+import type { Source } from '../../config/sources';
+import { childIdentity } from '../host/accounts';
+import { distrustChildren } from '../host/app-user';
 import type { Installation } from './installation';
 import type { Origin } from './origin';
 import { pinRelease } from './pin';
+
+/** Reads the settings for a start. Only they can say whose rights the config file is read with. */
+export function firstSettings(explicit: Source, directory: string): Settings {
+  const settings = readSettings(explicit, directory);
+  const isWary = distrustChildren(childIdentity(settings)) && settings.config;
+  return isWary ? readSettings(explicit, directory) : settings;
+}
+
+/** A config file that the app's user can change may bring in only paths that are open to that user. */
+function refuseRootsPaths(next: Settings, running: Settings): void {
+  const place = running.config && exposureOf(running.config)?.place;
+  if (!place) return;
+  const isNew = (path: string | undefined, old: (string | undefined)[]): path is string =>
+    path !== undefined && !old.includes(path);
+  const read = [next.cwd, ...next.envFile].filter((path) =>
+    isNew(path, [running.cwd, ...running.envFile]),
+  );
+  const oldLogs = [running.logFile, running.accessLog, '/dev/stdout', '/dev/stderr'];
+  const written = [next.logFile, next.accessLog].filter((path) => isNew(path, oldLogs));
+  // A path that the user can change is safe, since it is never opened with root's trust.
+  const refused = [...read.filter((path) => !isOpenToApps(path)), ...written].find(
+    (path) => !exposureOf(path),
+  );
+  if (!refused) return;
+  throw new UsageError(
+    `${running.config} now names ${refused}, which --user cannot open; as that user can change ${place}, this needs a restart`,
+  );
+}
 
 /** Reads the settings again for a reload. Those that need a restart stay as in `running`. */
 export function rereadSettings({ explicit, directory }: Origin, running: Settings): Settings {
   const { settings, ignored } = keepFixedSettings(running, readSettings(explicit, directory));
   for (const option of ignored) log.warn(`${option} has changed, which needs a restart`);
+  refuseRootsPaths(settings, running);
   return pinRelease(settings);
 }
 
@@ -29,7 +62,7 @@ export function refuseUpgrade(found: Installation, own: Installation): void {
 /** Leaves the directory of the last release, to which the kernel has resolved a symlink. */
 export function followDirectory({ directory }: Origin): void {
   try {
-    process.chdir(existsSync(directory) ? directory : '/');
+    process.chdir(existsSync(directory) ? entranceTo(directory) : '/');
   } catch {
     // Every path that the overseer uses is absolute, so any directory will do.
   }

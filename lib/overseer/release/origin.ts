@@ -28,7 +28,7 @@ export function originOf(explicit: Source, directory: string, settings: Settings
 
 /** A package manager may start the app's copy by a path that names one release for good. */
 function findRoot({ bin, firstRoot, app, ownsCopy }: Origin): string | undefined {
-  const started = existsSync(bin) ? dirname(dirname(realpathSync(bin))) : undefined;
+  const started = existsSync(bin) ? dirname(dirname(realpathSync.native(bin))) : undefined;
   const roots = [started, ownsCopy || !started ? copyAbove(app) : undefined].filter(
     (root) => root !== undefined && versionAt(root) !== undefined,
   );

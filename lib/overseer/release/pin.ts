@@ -1,12 +1,15 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
+import { asChangerOf, asUser } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
 import type { Settings } from '../../common/settings';
 import { readEnvFile } from '../../config/env-file';
 import { resolveCommand } from '../command';
+import { childIdentity } from '../host/accounts';
+import { distrustChildren } from '../host/app-user';
 
 function resolveOrRefuse(path: string, what: string): string {
   try {
-    return realpathSync(path);
+    return realpathSync.native(path);
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
     throw new UsageError(
@@ -25,7 +28,9 @@ function pinApp({ app, loader }: Settings): string {
 }
 
 function pinDirectory({ directory, cwd }: Settings): string {
-  if (cwd === undefined) return existsSync(directory) ? realpathSync(directory) : directory;
+  if (cwd === undefined) {
+    return existsSync(directory) ? resolveOrRefuse(directory, 'the working directory') : directory;
+  }
   const real = resolveOrRefuse(cwd, '--cwd');
   if (!statSync(real).isDirectory()) throw new UsageError(`--cwd ${cwd} is not a directory`);
   return real;
@@ -37,9 +42,11 @@ function pinDirectory({ directory, cwd }: Settings): string {
  */
 export function pinRelease(settings: Settings): Settings {
   const { command, appPort, loader, envFile, env } = settings;
-  const directory = pinDirectory(settings);
+  const user = distrustChildren(childIdentity(settings));
+  const directory = asChangerOf(settings.directory, () => pinDirectory(settings));
   const variables = Object.fromEntries([...envFile.flatMap(readEnvFile), ...env]);
-  return {
+  // The app's own files say where its code is, and its user must be able to read that anyway.
+  return asUser(user, () => ({
     ...settings,
     ...(command
       ? resolveCommand(command, directory, appPort, { ...process.env, ...variables })
@@ -47,5 +54,5 @@ export function pinRelease(settings: Settings): Settings {
     loader: loader && resolveOrRefuse(loader, 'the loader'),
     directory,
     variables,
-  };
+  }));
 }

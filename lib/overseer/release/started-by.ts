@@ -8,7 +8,7 @@ export const OWN_ROOT = resolve(__dirname, '../../..');
 export const binOf = (root: string): string => join(root, 'bin/bladefcgi.js');
 
 const leadsTo = (path: string, target: string): boolean =>
-  existsSync(path) && realpathSync(path) === target;
+  existsSync(path) && realpathSync.native(path) === target;
 
 /** Puts back the symlinks by which the shell came to the working directory. */
 function asTyped(path: string): string {

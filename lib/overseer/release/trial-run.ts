@@ -1,4 +1,6 @@
 import { existsSync } from 'node:fs';
+import { entranceTo } from '../../common/app-paths';
+import { inheritedEnvironment } from '../children/invocation';
 import type { Identity } from '../host/accounts';
 import { HELPER_TIMEOUT_MS, runHelper } from '../host/helpers';
 import type { Release } from '../policy/state';
@@ -9,6 +11,14 @@ import { binOf } from './started-by';
 /** These failures tell of a busy host, which may recover, and not of the installation. */
 const PASSING_FAILURE = /^did not finish|SIGKILL|EAGAIN|ENOMEM|EMFILE|ENFILE/;
 
+function placeFor(directory: string): string {
+  try {
+    return existsSync(directory) ? entranceTo(directory) : '/';
+  } catch {
+    return '/';
+  }
+}
+
 /**
  * Runs a release's bladefcgi on its Node without the app, and says why that fails, if it does. Any
  * copy that a reload can bring answers this argument, and only once it has loaded its addon.
@@ -18,7 +28,6 @@ export async function whyTrialFails(
   { uid, gid, env }: Identity,
 ): Promise<string | undefined> {
   const { copy, node } = installation;
-  const cwd = existsSync(directory) ? directory : '/';
   const { stderr, failure } = await runHelper(
     nodeToRun(installation),
     ['--', binOf(copy.path), CHECK_ARGUMENT],
@@ -26,7 +35,7 @@ export async function whyTrialFails(
       input: '{}',
       timeout: HELPER_TIMEOUT_MS,
       isAwaited: false,
-      spawn: { uid, gid, cwd, env: { ...process.env, ...env } },
+      spawn: { uid, gid, cwd: placeFor(directory), env: { ...inheritedEnvironment(), ...env } },
     },
   );
   if (!failure || PASSING_FAILURE.test(failure)) return undefined;

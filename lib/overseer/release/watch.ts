@@ -1,5 +1,6 @@
-import { existsSync, readdirSync, watch, type FSWatcher } from 'node:fs';
+import { lstatSync, readdirSync, watch, type FSWatcher } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { asChangerOf } from '../../common/app-paths';
 import { log } from '../../common/log';
 import type { Settings } from '../../common/settings';
 
@@ -8,6 +9,15 @@ const QUIET_MS = 100;
 const SOURCE_FILE = /\.([cm]?[jt]sx?|json|node|wasm)$/;
 
 const isSkipped = (name: string): boolean => name.startsWith('.') || name === 'node_modules';
+
+/** A symlink is not followed, since it could lead to the whole disk. */
+function isDirectory(path: string): boolean {
+  try {
+    return lstatSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
 
 /**
  * Calls `onChange` once source files, the config file or an env file have changed and settled, and gives the
@@ -25,7 +35,10 @@ export function watchSources(settings: Settings, onChange: () => void): () => vo
   };
 
   const open = (directory: string, onEntry: (name: string) => void): FSWatcher =>
-    watch(directory, (_, name) => name && onEntry(name)).on('error', () => {});
+    asChangerOf(directory, () => watch(directory, (_, name) => name && onEntry(name))).on(
+      'error',
+      () => {},
+    );
 
   const attempt = (path: string, step: () => void): void => {
     try {
@@ -47,7 +60,8 @@ export function watchSources(settings: Settings, onChange: () => void): () => vo
         directory,
         open(directory, (name) => entryChanged(directory, name)),
       );
-      for (const entry of readdirSync(directory, { withFileTypes: true })) {
+      const entries = asChangerOf(directory, () => readdirSync(directory, { withFileTypes: true }));
+      for (const entry of entries) {
         if (isSkipped(entry.name)) continue;
         if (entry.isDirectory()) hasSources = watchTree(join(directory, entry.name)) || hasSources;
         else hasSources ||= SOURCE_FILE.test(entry.name);
@@ -60,7 +74,7 @@ export function watchSources(settings: Settings, onChange: () => void): () => vo
     const path = join(directory, name);
     // A log that ends in .json would otherwise reload the pool with each reload's own line.
     if (isSkipped(name) || path === settings.logFile || path === settings.accessLog) return;
-    if (existsSync(`${path}/`)) {
+    if (isDirectory(path)) {
       if (watchTree(path)) changed();
     } else if (SOURCE_FILE.test(name) || path === app || path === loader) changed();
     else {

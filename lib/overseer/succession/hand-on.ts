@@ -5,10 +5,12 @@ import { monotonicMs } from '../../common/clock';
 import { PlainError } from '../../common/errors';
 import type { Keep } from '../../common/kept';
 import { log } from '../../common/log';
+import type { Settings } from '../../common/settings';
 import { native } from '../../addon';
 import { runHelper } from '../host/helpers';
 import { type Installation, nodeToRun } from '../release/installation';
 import type { Origin } from '../release/origin';
+import { refuseUnsafeCode } from '../release/root-code';
 import { binOf } from '../release/started-by';
 import { CHECK_ARGUMENT, FORMAT, TAKE_OVER_ARGUMENT } from './record';
 import type { Acceptance, Answer, KeptOverseer, Offer, SuccessionRecord } from './record';
@@ -20,6 +22,7 @@ const STANDARD_STREAMS = [0, 1, 2];
 export interface Predecessor {
   origin: Origin;
   installation: Installation;
+  settings: Settings;
   isStopping(): boolean;
   /** Says whether no child is in a state that `describe` could not put in words. */
   isSettled(): boolean;
@@ -33,18 +36,9 @@ const argumentsFor = ({ copy }: Installation, ...words: string[]): string[] => [
   ...words,
 ];
 
-/** Whoever may deploy the app and ask for a reload must not thereby choose what root runs. */
-function refuseNewOwner(next: Installation, running: Installation): void {
-  for (const part of process.geteuid?.() === 0 ? (['copy', 'node'] as const) : []) {
-    const { path, owner } = next[part];
-    if (owner === 0 || owner === running[part].owner) continue;
-    throw new Error(`${path} belongs to user ${owner}, and the overseer runs as root`);
-  }
-}
-
 /** Runs the new copy far enough to show that it starts, and that it can take this pool. */
-async function askSuccessor(next: Installation, { origin }: Predecessor) {
-  const offer: Offer = { format: FORMAT, layout: native.layout, origin };
+async function askSuccessor(next: Installation, { origin, settings }: Predecessor) {
+  const offer: Offer = { format: FORMAT, layout: native.layout, origin, settings };
   const { stdout, stderr, failure } = await runHelper(
     nodeToRun(next),
     argumentsFor(next, CHECK_ARGUMENT),
@@ -111,7 +105,7 @@ function become(
 export async function handOn(next: Installation, old: Predecessor): Promise<never> {
   const { version, path } = next.copy;
   try {
-    refuseNewOwner(next, old.installation);
+    refuseUnsafeCode(next, old.installation, old.origin);
     const acceptance = await askSuccessor(next, old);
     const { nodeVersion } = acceptance;
     log.info('replacing the overseer', { version, node: nodeVersion, path });

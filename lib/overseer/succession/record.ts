@@ -1,4 +1,5 @@
 // This file and the types that it names are a stored format. docs/architecture.md has its rules.
+import type { Settings } from '../../common/settings';
 import type { KeptLogs } from '../../log';
 import type { KeptSpawner } from '../children/spawner';
 import type { KeptControl } from '../control/server';
@@ -20,6 +21,8 @@ export interface Offer {
   format: number;
   layout: { version: number; oldest: number };
   origin: Origin;
+  /** The pool runs with these. They say whose rights its files are read with. */
+  settings?: Settings;
 }
 
 export interface Acceptance {

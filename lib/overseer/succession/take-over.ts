@@ -1,14 +1,18 @@
 // The new overseer's side of a succession.
 import { closeSync, readFileSync } from 'node:fs';
 import { describeError, PlainError } from '../../common/errors';
+import { setLogDestination } from '../../common/log';
 import type { Settings } from '../../common/settings';
 import { optionKeys } from '../../config/options';
-import { readSettings, withDefaults } from '../../config/settings';
+import { withDefaults } from '../../config/settings';
 import { addonPath, native } from '../../addon';
+import { childIdentity } from '../host/accounts';
+import { distrustChildren } from '../host/app-user';
+import { firstSettings, rereadSettings } from '../release/next-release';
 import { pinRelease } from '../release/pin';
 import { type Answer, FORMAT, type Offer, type SuccessionRecord } from './record';
 
-function checkOffer({ format, layout, origin }: Offer): void {
+function checkOffer({ format, layout, origin, settings }: Offer): void {
   const restart = (what: string, theirs: number, ours: number): never => {
     throw new PlainError(`the pool's ${what} is ${theirs}, and it has ${ours}; restart the pool`);
   };
@@ -19,7 +23,11 @@ function checkOffer({ format, layout, origin }: Offer): void {
   const known: string[] = ['app', 'command', ...optionKeys];
   const [, unknown] = Object.entries(origin.explicit).find(([key]) => !known.includes(key)) ?? [];
   if (unknown) throw new PlainError(`it has no option ${unknown.origin}`);
-  pinRelease(readSettings(origin.explicit, origin.directory));
+  if (!settings) return void pinRelease(firstSettings(origin.explicit, origin.directory));
+  distrustChildren(childIdentity(settings));
+  // The reload itself will log what needs a restart.
+  setLogDestination(() => {});
+  rereadSettings(origin, withDefaults(settings));
 }
 
 /** Says whether this copy could take over the pool that `offer`, in JSON, describes. */

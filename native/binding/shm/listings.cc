@@ -13,6 +13,12 @@ Napi::String Text(Napi::Env env, std::string_view text) {
   return Napi::String::New(env, text.data(), text.size());
 }
 
+// No real name is this long, but every record of a damaged directory can claim 64 kB.
+Napi::String Name(Napi::Env env, std::string_view name) {
+  constexpr size_t kLongestName = 2048;
+  return Text(env, name.substr(0, kLongestName));
+}
+
 }  // namespace
 
 Napi::Value ListSemaphores(shm::Segment& segment, const Napi::CallbackInfo& info) {
@@ -20,7 +26,7 @@ Napi::Value ListSemaphores(shm::Segment& segment, const Napi::CallbackInfo& info
   const auto semaphores = shm::NamedObjects(segment).Semaphores(shm::Permits::kNobody);
   return ArrayOf(env, semaphores, [&](const auto& named) {
     Napi::Object object = Napi::Object::New(env);
-    object.Set("name", Text(env, named.first));
+    object.Set("name", Name(env, named.first));
     object.Set("available", named.second.Available());
     object.Set("waiters", named.second.Waiters());
     return object;
@@ -31,7 +37,7 @@ Napi::Value ListAtomics(shm::Segment& segment, const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   return ArrayOf(env, shm::NamedObjects(segment).Atomics(), [&](const auto& named) {
     Napi::Object object = Napi::Object::New(env);
-    object.Set("name", Text(env, named.first));
+    object.Set("name", Name(env, named.first));
     object.Set("value", Napi::BigInt::New(env, named.second));
     return object;
   });
@@ -42,7 +48,7 @@ Napi::Value ListCaches(shm::Segment& segment, const Napi::CallbackInfo& info) {
   return ArrayOf(env, shm::Region::List(segment, shm::Region::kCache), [&](const auto& region) {
     const auto figures = shm::Cache::ReadFigures(segment, region);
     Napi::Object object = Napi::Object::New(env);
-    object.Set("name", Text(env, region.name));
+    object.Set("name", Name(env, region.name));
     object.Set("sizeBytes", region.size);
     object.Set("fill", figures.fill);
     object.Set("hits", figures.hits);
@@ -59,7 +65,7 @@ Napi::Value ListRoutes(shm::Segment& segment, const Napi::CallbackInfo& info) {
   result.Set("windowStart", routes.window_start());
   result.Set("routes", ArrayOf(env, routes.Read(), [&](const shm::RouteSnapshot& route) {
                Napi::Object object = Napi::Object::New(env);
-               object.Set("route", Text(env, route.name));
+               object.Set("route", Name(env, route.name));
                object.Set("requests", route.requests);
                object.Set("errors", route.errors);
                object.Set("nanoseconds", route.nanoseconds);

@@ -14,7 +14,8 @@ class SegmentObject : public Napi::ObjectWrap<SegmentObject> {
   explicit SegmentObject(const Napi::CallbackInfo& info) : ObjectWrap(info) {
     segment_ = TranslateErrors(info.Env(), [&] {
       if (info[0].IsUndefined()) return std::make_shared<shm::Segment>();
-      return std::make_shared<shm::Segment>(info[0].As<Napi::Number>().Int32Value());
+      return std::make_shared<shm::Segment>(info[0].As<Napi::Number>().Int32Value(),
+                                            info[1].ToBoolean().Value());
     });
     const auto self = info.This().As<Napi::Object>();
     self.TypeTag(&kSegmentTag);

@@ -6,12 +6,14 @@
 #include <vector>
 
 #include "binding/loop.h"
+#include "binding/values.h"
 #include "system/accounts.h"
 #include "system/descriptor_queue.h"
 #include "system/descriptors.h"
 #include "system/execute.h"
 #include "system/listen_queue.h"
 #include "system/processes.h"
+#include "system/rights.h"
 #include "system/sockets.h"
 
 namespace blade::binding {
@@ -143,6 +145,7 @@ Napi::Value FindUser(Call call) {
   result.Set("uid", account->uid);
   result.Set("gid", account->gid);
   result.Set("home", account->home);
+  result.Set("groups", ArrayOf(call.Env(), account->groups));
   return result;
 }
 
@@ -150,6 +153,17 @@ Napi::Value FindGroup(Call call) {
   const auto gid = system::FindGroup(Text(call, 0));
   if (!gid) return {};
   return Napi::Number::New(call.Env(), *gid);
+}
+
+Napi::Value WithFileRights(Call call) {
+  const system::FileRights rights(static_cast<uid_t>(Int(call, 0)),
+                                  static_cast<gid_t>(Int(call, 1)));
+  return call[2].As<Napi::Function>().Call({});
+}
+
+Napi::Value AclNamesWriter(Call call) {
+  const auto uid = static_cast<uid_t>(Int(call, 1));
+  return Napi::Boolean::New(call.Env(), system::AclNamesWriter(Text(call, 0), uid, Ints(call, 2)));
 }
 
 template <auto Function>
@@ -197,6 +211,8 @@ void ExportSystem(Napi::Env /*env*/, Napi::Object exports) {
   Export<CreateMemoryFile>(exports, "createMemoryFile");
   Export<FindUser>(exports, "findUser");
   Export<FindGroup>(exports, "findGroup");
+  Export<WithFileRights>(exports, "withFileRights");
+  Export<AclNamesWriter>(exports, "aclNamesWriter");
 }
 
 }  // namespace blade::binding

@@ -1,5 +1,6 @@
 // The overseer and the readers must outlast whatever a child has written to the segment.
 
+#include <cmath>
 #include <cstring>
 
 #include "shm/app_metrics.h"
@@ -46,6 +47,32 @@ TEST(WaitersAndReceiptsNameOnlySlotsThatExist) {
   uint32_t waiting = 0;
   room.waiting.ForEach([&](uint32_t) { ++waiting; });
   CHECK_EQ(waiting, kMaxSlots - 1);
+}
+
+TEST(ADeathWakesEachSlotOnceHoweverManyQueuesNameIt) {
+  const Segment segment;
+  const uint32_t slot = NewWorker(segment);
+  const uint32_t other = NewWorker(segment);
+  NamedObjects objects(segment);
+  Once once(segment, slot);
+  for (uint32_t i = 0; i < 8; ++i) {
+    objects.OpenSemaphore(std::to_string(i), 1, slot, true);
+    FillWithOnes(segment.shared().objects.rooms[i].waiting);
+    FillWithOnes(segment.shared().once.areas[0].waiting[once.Open(std::to_string(i))]);
+  }
+  ReleaseSlot(segment, slot);
+  CHECK_EQ(segment.shared().futexes[other].WakeUps(), 1);
+}
+
+TEST(FiguresThatAreNoAmountsReadAsZero) {
+  const Segment segment;
+  Scoreboard board(segment);
+  const uint32_t slot = NewWorker(segment);
+  board.Heartbeat(slot, INFINITY, -1, NAN);
+  FillWithOnes(board.At(slot).delay_ms);
+  const auto read = board.Read(slot);
+  CHECK(read && read->rss_bytes == 0 && read->cpu_ms == 0);
+  CHECK(read && read->load == 0 && read->delay_ms == 0);
 }
 
 TEST(OnceAreasThatDoNotExistAreSkipped) {
