@@ -15,7 +15,7 @@ function takesValue(flag: string): boolean {
     // The app's user may have replaced the file of this Node, or a library that it loads.
     const { uid, gid } = actingUser() ?? {};
     const options = { uid, gid, env: {}, timeout: HELP_TIMEOUT_MS, killSignal: 'SIGKILL' } as const;
-    const help = String(execFileSync('/proc/self/exe', ['--help'], options));
+    const help = String(execFileSync(process.execPath, ['--help'], options));
     const entries = help.match(/^ {2}(?:-[\w-]+, )*-[\w-]+=/gm) ?? [];
     flagsWithValue = new Set(entries.flatMap((entry) => entry.match(/-[\w-]+/g) ?? []));
   }
