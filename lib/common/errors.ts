@@ -16,6 +16,15 @@ export function describeError(error: unknown): string {
   }
 }
 
+/** Call this before taking an error to mean that a file is missing or bad. */
+export function throwIfOutOfDescriptors(error: unknown): void {
+  const { code } = error as NodeJS.ErrnoException;
+  if (code !== 'EMFILE' && code !== 'ENFILE') return;
+  throw new PlainError(
+    `out of file descriptors (${code}); raise the limit (ulimit -n, LimitNOFILE)`,
+  );
+}
+
 export function exitStatusOf(error: unknown): number {
   return error instanceof UsageError ? 2 : 1;
 }

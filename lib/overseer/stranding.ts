@@ -62,7 +62,12 @@ export class Stranding {
     const { app, loader = app } = settings;
     // Node also runs a script that is named without its extension.
     const gone = [app, loader].find((path) => !existsSync(path) && !existsSync(`${path}.js`));
-    return whyUnusable(installation) ?? (gone && `${gone} no longer exists`);
+    try {
+      return whyUnusable(installation) ?? (gone && `${gone} no longer exists`);
+    } catch {
+      // The overseer is out of descriptors, which says nothing about the files.
+      return undefined;
+    }
   }
 
   /** Workers that fail together share one trial. */

@@ -102,6 +102,8 @@ std::optional<ReceivedDescriptor> ReceiveNote(int queue, std::span<char> buffer)
   iovec part{buffer.data(), buffer.size()};
   OneDescriptor control;
   msghdr message = Message(part, control);
+  // With the padding, a sender could have two descriptors delivered, and the second would leak.
+  message.msg_controllen = CMSG_LEN(sizeof(int));
   const ssize_t size = recvmsg(queue, &message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
   if (size < 0) return std::nullopt;
   int fd = -1;

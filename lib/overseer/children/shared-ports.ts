@@ -156,7 +156,11 @@ export class SharedPorts {
   }
 
   #answer(queue: Queue, answer: PortAnswer, fd = -1): void {
-    native.sendDescriptor(queue, fd, answer);
+    if (native.sendDescriptor(queue, fd, answer) || fd < 0) return;
+    // The child is blocked until it has an answer, and its listen() fails at this one.
+    if (native.sendDescriptor(queue, -1, answer)) {
+      log.warn('cannot give a port to a child: this user has too many descriptors in flight');
+    }
   }
 
   #closeSocket(port: Port): void {

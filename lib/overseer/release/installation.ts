@@ -1,6 +1,7 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { readSmallFile } from '../../common/app-paths';
+import { throwIfOutOfDescriptors } from '../../common/errors';
 import { OWN_ROOT } from './started-by';
 
 /** This is a program on the disk, by its real path. */
@@ -32,7 +33,8 @@ function installed(path: string, version: string, file = path): Installed {
 export function manifestAt(root: string): Record<string, unknown> | undefined {
   try {
     return Object(JSON.parse(String(readSmallFile(join(root, 'package.json')))));
-  } catch {
+  } catch (error) {
+    throwIfOutOfDescriptors(error);
     return undefined;
   }
 }

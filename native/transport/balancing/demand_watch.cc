@@ -86,19 +86,18 @@ void DemandWatch::OnEvents() {
 // Returns whether a worker is needed, as it is for connections that there is no room for here.
 bool DemandWatch::HoldArrivals() {
   std::vector<char> buffer(Handover::kBufferSize);
-  bool demand = false;
   while (!reserve_.IsReached()) {
     auto arrival = system::ReceiveDescriptor(handover_.receive_fd, buffer);
     if (!arrival && errno != EAGAIN) break;
     if (!arrival) {
       Watch(handover_.receive_fd);
-      return demand;
+      return false;
     }
     const int fd = arrival->fd.get();
     reserve_.NoteTaken(fd);
-    demand |= arrival->note.size() > Handover::kNoteHeadSize;
     held_.emplace(fd, Held{std::move(arrival->fd), std::string(arrival->note)});
     Watch(fd);
+    if (arrival->note.size() > Handover::kNoteHeadSize) break;
   }
   return true;
 }
@@ -109,7 +108,7 @@ void DemandWatch::EmptyInbox(int inbox) {
   std::vector<char> buffer(left > 0 ? Handover::kBufferSize : 0);
   while (left > 0 && held_.empty()) {
     auto arrival = system::ReceiveDescriptor(inbox, buffer);
-    if (!arrival) return;
+    if (!arrival || arrival->note.empty()) return;
     left -= std::min(left, arrival->note.size());
     GiveBack({std::move(arrival->fd), std::string(arrival->note)});
   }
