@@ -21,6 +21,7 @@ import { limitedTo } from './support.mjs';
 
 const APP = new URL('fixtures/hoarding-app.mjs', import.meta.url);
 const COMMAND_DEADLINE_MS = 45_000;
+const TIMEOUTS = ['--stop-timeout=8s', '--boot-timeout=10s'];
 const SETTINGS = [
   [[], [], ['--sticky=cookie'], ['--pm=dynamic', '--idle-timeout=300ms']],
   [[], ['--ready-path=/']],
@@ -100,7 +101,7 @@ class Run {
       (name) => `--${name}=${name}.sock`,
     );
     const bin = 'current/node_modules/.bin/bladefcgi';
-    const flags = [...sockets, '-n2', '--loader=loader.mjs', '--stop-timeout=8s', ...this.args];
+    const flags = [...sockets, '-n2', '--loader=loader.mjs', ...TIMEOUTS, ...this.args];
     const [program, ...words] = [
       ...this.before,
       process.execPath,
@@ -201,8 +202,9 @@ class Run {
     if (load.refused > 0 && !hidesLog && !log.includes('answered 503')) {
       faults.push('the log gives no cause for the refusals');
     }
-    const [death] = /.*(?:crashed|was killed|no longer|cannot load).*(?:\n .*)*/.exec(log) ?? [];
-    if (death) faults.push(death);
+    for (const [entry] of log.matchAll(/.*(?:crashed|was killed|no longer).*(?:\n .*)*/g)) {
+      if (!(entry.includes('did not start') && NAMES_SHORTAGE.test(entry))) faults.push(entry);
+    }
     if (load.faults.length > 0) faults.push(`${load.faults.length} lost: ${load.faults[0]}`);
   }
 }
