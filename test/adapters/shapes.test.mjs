@@ -17,6 +17,8 @@ const PARAMS = [
   { HTTP_X_A: '1', 'HTTP_X-A': '2' },
   { HTTP_SET_COOKIE: 'a=1' },
   { HTTP_PROXY: 'a', HTTP_X_FORWARDED_HOST: 'outer', REMOTE_ADDR: '127.0.0.1' },
+  { BLADEFCGI_FORWARDED: '1', HTTP_X_REAL_IP: 'forged' },
+  { BLADEFCGI_FORWARDED: '1', HTTP_FORWARDED: 'for=forged' },
   { HTTP_UPGRADE: 'other', BLADEFCGI_SITE: 'nginx-subrequest' },
 ];
 

@@ -4,7 +4,7 @@ import { startPool } from '../support/pool.mjs';
 
 const source = `export default (env) => [200, {}, JSON.stringify({
   address: env.REMOTE_ADDR, scheme: env.blade.urlScheme, host: env.HTTP_HOST, port: env.SERVER_PORT,
-  script: env.SCRIPT_NAME, path: env.PATH_INFO,
+  script: env.SCRIPT_NAME, path: env.PATH_INFO, ...(env.QUERY_STRING && { for: env.HTTP_X_FORWARDED_FOR }),
 })]`;
 
 const DIRECT = { scheme: 'http', host: 'localhost', port: '80', script: '', path: '/x' };
@@ -73,4 +73,15 @@ test('--trust-proxy', async (t) => {
       assert.deepEqual(reply.json(), { ...DIRECT, address: peer, ...changes });
     });
   }
+
+  await t.test('only a site that asks has the headers replaced', async () => {
+    const headers = { 'x-forwarded-for': '192.0.2.1, 203.0.113.9' };
+    for (const [params, expected] of [
+      [{ REMOTE_ADDR: '198.51.100.1', BLADEFCGI_FORWARDED: '1' }, '198.51.100.1'],
+      [{ REMOTE_ADDR: '10.0.0.1', BLADEFCGI_FORWARDED: '1' }, '203.0.113.9'],
+      [{ REMOTE_ADDR: '198.51.100.1', BLADEFCGI_SITE: 'nginx' }, headers['x-forwarded-for']],
+    ]) {
+      assert.equal((await pool.request('/x?for', { headers, params })).json().for, expected);
+    }
+  });
 });

@@ -4,7 +4,7 @@ import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { tempDir } from './cleanup.mjs';
-import { runCli, startPool } from './pool.mjs';
+import { findProgram, runCli, startPool } from './pool.mjs';
 import { reserveAddress } from './ports.mjs';
 import { startProcess } from './processes.mjs';
 import { http, openHttp } from './requests.mjs';
@@ -51,6 +51,8 @@ const MAIN_FILES = {
         'PidFile apache.pid\nDefaultRuntimeDir .\nErrorLog error.log\nMaxKeepAliveRequests 0',
         ...[...new Set(modules)].map((name) => `LoadModule ${name}_module ${apacheModule(name)}`),
         'StartServers 1\nServerLimit 2\nMaxRequestWorkers 50\nMinSpareThreads 1',
+        // Debian's main file closes every directory but those that it names.
+        `<Directory />\nRequire all denied\n</Directory>`,
         isRoot ? 'User #65534\nGroup #65534' : '',
         modules.includes('fcgid') ? 'FcgidIPCDir fcgid\nFcgidProcessTableFile fcgid.shm' : '',
         `Include ${site}\n`,
@@ -74,11 +76,11 @@ const MAIN_FILES = {
       stats socket ${dir}/admin.sock level admin\n`,
   }),
 
-  caddy: (dir, site) => ({
+  caddy: (dir, site, _, { caddyOption = '' }) => ({
     args: (main) => ['run', '--adapter', 'caddyfile', '--config', main],
     env: { HOME: dir, XDG_CONFIG_HOME: dir, XDG_DATA_HOME: dir },
     stopSignal: 'SIGQUIT',
-    text: `{\n\tadmin off\n\tauto_https off\n}\n\nimport ${site}\n`,
+    text: `{\n\tadmin off\n\tauto_https off\n\t${caddyOption}\n}\n\nimport ${site}\n`,
   }),
 };
 
@@ -87,29 +89,33 @@ async function accepts({ host, port }) {
   return once(socket, 'connect').finally(() => socket.destroy());
 }
 
+/** Starts a web server on a site, and does not wait. `wrapper` is a command that runs it. */
+export function launchWebServer(t, name, dir, site, { wrapper = [], ...mainOptions } = {}) {
+  const [mainPath, sitePath, logPath] = ['main.conf', 'site.conf', 'error.log'].map((file) =>
+    join(dir, file),
+  );
+  const { args, text, ...options } = MAIN_FILES[name](dir, sitePath, site, mainOptions);
+  writeFileSync(sitePath, site);
+  writeFileSync(mainPath, text);
+
+  const [program, ...words] = [...wrapper, findProgram(SERVER_PROGRAMS[name]), ...args(mainPath)];
+  // Apache signals its whole process group when it stops.
+  const server = startProcess(t, program, words, { cwd: dir, detached: true, ...options });
+  const log = () => server.log() + (existsSync(logPath) ? readFileSync(logPath, 'utf8') : '');
+  return { ...server, log };
+}
+
 /**
  * Runs nginx, apache, lighttpd, haproxy or caddy on a loopback address of its own. `makeSite` gets
  * `{ host, port, address, dir }` and returns the site's configuration: for nginx, what stands in
  * the http block. The result is `startProcess`'s, plus those four, `url`, `site`, and
  * `request(path, options)` and `open(path, options)` as `http` and `openHttp` of requests.mjs.
  */
-export async function startWebServer(t, name, makeSite) {
+export async function startWebServer(t, name, makeSite, options) {
   const dir = tempDir(t);
   const where = await reserveAddress(t);
-  const [mainPath, sitePath, logPath] = ['main.conf', 'site.conf', 'error.log'].map((file) =>
-    join(dir, file),
-  );
   const site = await makeSite({ ...where, dir });
-  const { args, text, ...options } = MAIN_FILES[name](dir, sitePath, site);
-  writeFileSync(sitePath, site);
-  writeFileSync(mainPath, text);
-
-  // Apache signals its whole process group when it stops.
-  const server = startProcess(t, SERVER_PROGRAMS[name], args(mainPath), {
-    cwd: dir,
-    detached: true,
-    ...options,
-  });
+  const server = launchWebServer(t, name, dir, site, options);
   await server.waitUntil(() => accepts(where), `${name} to listen`);
   const target = { host: where.host, port: where.port };
   return {
@@ -118,15 +124,16 @@ export async function startWebServer(t, name, makeSite) {
     dir,
     site,
     url: `http://${where.address}`,
-    log: () => server.log() + (existsSync(logPath) ? readFileSync(logPath, 'utf8') : ''),
     request: (path, requestOptions) => http(target, path, requestOptions),
     open: (path, requestOptions) => openHttp(target, path, requestOptions),
   };
 }
 
-/** What `bladefcgi config` prints. */
-export async function generateConfig(name, args, options) {
-  const { code, stdout, stderr } = await runCli(['config', name, ...args.map(String)], options);
+/** What `bladefcgi config` prints. A key file goes in `dir`, and without that there is none. */
+export async function generateConfig(name, args, { dir, ...options } = {}) {
+  const keyFile = dir ? ['--key-file', join(dir, 'site.key')] : ['--no-key-file'];
+  const flags = [...(name === 'nginx' || name === 'apache' ? keyFile : []), ...args.map(String)];
+  const { code, stdout, stderr } = await runCli(['config', name, ...flags], options);
   assert.equal(code, 0, stderr);
   return stdout;
 }
@@ -140,9 +147,9 @@ export async function startSite(t, name, { configArgs = [], edit = String, ...po
   const pool = await startPool(t, poolOptions);
   // Under root, nginx and Apache change to a user of their own.
   chmodSync(pool.socket, 0o666);
-  const server = await startWebServer(t, name, async ({ address }) => {
+  const server = await startWebServer(t, name, async ({ address, dir }) => {
     const args = ['--public', address, ...configArgs, ...pool.args];
-    return edit(await generateConfig(name, args, { cwd: pool.dir }));
+    return edit(await generateConfig(name, args, { cwd: pool.dir, dir }));
   });
   return { pool, server };
 }

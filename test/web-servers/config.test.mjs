@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { mkdirSync } from 'node:fs';
+import { chmodSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { needs, runCli, tempDir } from '../support/pool.mjs';
@@ -103,8 +103,30 @@ test('an --http-upstream that cannot work is refused', async () => {
 });
 
 test('a wildcard --http is reached on loopback, and the site says that it is secret', async () => {
-  const { stdout, stderr } = await config(['nginx', ...LISTEN, '--http', '0.0.0.0:8080']);
+  const { stdout, stderr } = await config([
+    'nginx',
+    ...LISTEN,
+    '--http',
+    '0.0.0.0:8080',
+    '--no-key-file',
+  ]);
   assert.equal(stderr, '');
   assert.match(stdout, /_http \{\s+server 127\.0\.0\.1:8080;/);
   assert.match(stdout, /^# .* secret key/m);
+});
+
+test('a key file replaces an earlier one, and nothing else', async (t) => {
+  const path = join(tempDir(t), 'new/site.key');
+  const print = (key) =>
+    config(['nginx', ...LISTEN, '--http=8080', '--key-file', path, '--site-key', key.repeat(16)]);
+  await print('a');
+  chmodSync(path, 0o644);
+  assert.equal((await print('b')).code, 0);
+  assert.match(readFileSync(path, 'utf8'), /"b{16} /);
+  assert.equal(statSync(path).mode & 0o777, 0o600);
+
+  writeFileSync(path, "a certificate's key");
+  const { code, stdout, stderr } = await print('c');
+  assert.deepEqual([code, stdout, readFileSync(path, 'utf8')], [2, '', "a certificate's key"]);
+  assert.match(stderr, /is no site's key file/);
 });

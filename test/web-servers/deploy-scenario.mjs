@@ -18,7 +18,7 @@ export const DEPLOY_FRONTS = {
   nginx: {
     server: 'nginx',
     program: 'nginx',
-    edit: (config) => addAfter(config, /fastcgi_keep_conn on;/, 'fastcgi_next_upstream off;'),
+    edit: (config) => addAfter(config, /fastcgi_keep_conn on;[^]*fastcgi_next_upstream off;/, ''),
   },
   Apache: {
     server: 'apache',

@@ -37,7 +37,7 @@ export function copyPackage(dir) {
   }
 }
 
-function fcgid(t, { app, args }) {
+export function fcgid(t, { app, args, edit = String }) {
   const dir = tempDir(t);
   const copy = join(dir, basename(fileURLToPath(app)));
   copyPackage(dir);
@@ -46,7 +46,7 @@ function fcgid(t, { app, args }) {
     const command = ['config', 'apache', '--fcgid', '--public', address, ...args, copy];
     const run = await runProgram(process.execPath, [join(dir, 'bin/bladefcgi.js'), ...command]);
     assert.equal(run.code, 0, run.stderr);
-    return run.stdout;
+    return edit(run.stdout, dir);
   });
 }
 

@@ -14,6 +14,7 @@ import { SERVER_PROGRAMS, generateConfig, startWebServer } from '../support/web-
 
 const EXAMPLE = fileURLToPath(new URL('../../examples/two-hosts', import.meta.url));
 const HOSTS = ['192.0.2.11:9000', '192.0.2.12:9000'];
+const PUBLIC = '192.0.2.10:80';
 const read = (name) => readFileSync(join(EXAMPLE, name), 'utf8');
 
 function balancerConfig(name, upstreams, more = []) {
@@ -39,7 +40,7 @@ async function startCluster(t, name) {
   const balancer = await startWebServer(t, name, ({ address }) =>
     name === 'haproxy'
       ? read('haproxy.cfg')
-          .replace('0.0.0.0:80', address)
+          .replace(PUBLIC, address)
           .replace(/192\.0\.2\.\d+:9000/g, (host) => upstreams[HOSTS.indexOf(host)])
       : balancerConfig(name, upstreams, ['--public', address]),
   );
@@ -58,7 +59,7 @@ const askHaproxy = (balancer, command) =>
   text(connect(join(balancer.dir, 'admin.sock')).end(`${command}\n`));
 
 test("the example's haproxy.cfg is what the command prints", async () => {
-  assert.equal(read('haproxy.cfg'), await balancerConfig('haproxy', HOSTS));
+  assert.equal(read('haproxy.cfg'), await balancerConfig('haproxy', HOSTS, ['--public', PUBLIC]));
 });
 
 for (const [name, program] of Object.entries(SERVER_PROGRAMS)) {

@@ -1,77 +1,26 @@
 // With --http, a printed site sends upgrades there, and the app must see them as it sees the rest.
 import assert from 'node:assert/strict';
-import { on, once } from 'node:events';
-import http from 'node:http';
+import { once } from 'node:events';
 import http2 from 'node:http2';
-import https from 'node:https';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { defer, needs, startPool, tempDir, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { runProgram } from '../support/processes.mjs';
 import { REPLY_DEADLINE_MS } from '../support/wait.mjs';
-import { SERVER_PROGRAMS, generateConfig, startWebServer } from '../support/web-servers.mjs';
+import { SERVER_PROGRAMS } from '../support/web-servers.mjs';
+import { CLIENT, HANDSHAKE, NAMES, OPEN_SOCKETS, app, assertEchoes } from './both-ways.mjs';
+import { ask, askBoth, readSeen, startFront, statuses, withEachServer } from './both-ways.mjs';
 import { EDITS, PASSWORD } from './upgrade-edits.mjs';
 
-const app = new URL('fixtures/upgrade-app.mjs', import.meta.url);
-const CLIENT = '127.0.0.77';
 const KEY = 'a-key-for-these-tests';
 const MOUNT = `/a "b' ;c.(é+`;
-const OPEN_SOCKETS = ['--socket-mode', '666'];
-const HANDSHAKE = {
-  connection: 'upgrade',
-  upgrade: 'websocket',
-  'sec-websocket-version': '13',
-  'sec-websocket-key': btoa('sixteen letters.'),
-};
 const FORGED = {
   'bladefcgi-site': `${KEY} https 192.0.2.1 1`,
   'x-forwarded-for': '192.0.2.2, 192.0.2.3',
   'x-real-ip': '192.0.2.4',
   forwarded: 'for=192.0.2.5;proto=https',
 };
-
-const readSeen = (headers) => headers['x-seen'] && JSON.parse(atob(headers['x-seen']));
-
-/** The echo may come in pieces: Caddy sends what it read during the handshake by itself. */
-async function assertEchoes(socket) {
-  socket.write('ping');
-  let echo = '';
-  const signal = AbortSignal.timeout(REPLY_DEADLINE_MS);
-  for await (const [piece] of on(socket, 'data', { signal })) {
-    echo += piece;
-    if (echo.length >= 'ping'.length) break;
-  }
-  assert.equal(echo, 'ping');
-}
-
-/** Resolves with the status, the client's own port, and what the app saw. A 101 must echo. */
-async function ask({ host, port, socketPath, isSecure }, path, headers, method = 'GET') {
-  const request = (isSecure ? https : http).request({
-    ...(socketPath ? { socketPath } : { host, port, localAddress: CLIENT }),
-    method,
-    path,
-    headers: { host: 'app.test:8080', ...headers },
-    agent: false,
-    rejectUnauthorized: false,
-    signal: AbortSignal.timeout(REPLY_DEADLINE_MS),
-  });
-  const reply = await new Promise((resolve, reject) => {
-    request.on('response', resolve).on('upgrade', resolve).on('error', reject).end();
-  });
-  const { statusCode: status, socket } = reply;
-  try {
-    if (status === 101) await assertEchoes(socket);
-    return { status, ownPort: socket.localPort, ...readSeen(reply.headers) };
-  } finally {
-    socket.destroy();
-  }
-}
-
-const askBoth = (front, path, headers) =>
-  Promise.all([ask(front, path, headers), ask(front, path, { ...HANDSHAKE, ...headers })]);
-
-const statuses = async (...args) => (await askBoth(...args)).map(({ status }) => status);
 
 const essentials = ({ url, mount, address, isSecure, headers }) => ({
   url,
@@ -127,7 +76,7 @@ const OWN_CHECKS = {
   },
   async lighttpd(server, t) {
     await assertAlike(server, '/own/x', {}, { address: CLIENT });
-    assert.deepEqual(await statuses(server, '/own/x', FORGED), [200, 403]);
+    await assertAlike(server, '/own/x', FORGED, { address: CLIENT });
 
     const session = http2.connect(server.url);
     defer(t, () => session.destroy());
@@ -149,11 +98,6 @@ const OWN_CHECKS = {
     assert.equal((await open('/denied/x')).status, 403);
   },
 };
-
-const startFront = (t, name, args, edit = String) =>
-  startWebServer(t, name, async ({ address, dir }) =>
-    edit(await generateConfig(name, ['--public', address, ...args]), dir),
-  );
 
 async function checkEditedSite(t, name, pool) {
   const server = await startFront(t, name, pool.args, EDITS[name].rules);
@@ -220,21 +164,11 @@ async function checkMountedSite(t, name, pool, pem) {
   const expected = { url: '/x?y', address: CLIENT, isSecure: front.isSecure };
   await assertAlike(front, `${path}/x?y`, {}, expected);
   await assertAlike(front, path, {}, { url: '/' });
-  // Caddy replaces the X-Forwarded-For of a client that it has not been told to trust.
-  const address = name === 'caddy' ? CLIENT : '192.0.2.3';
-  await assertAlike(front, `${path}/x`, FORGED, { address, isSecure: front.isSecure });
+  await assertAlike(front, `${path}/x`, FORGED, { address: '192.0.2.3', isSecure: front.isSecure });
   for (const outside of ['/x', `${path}x`]) {
     assert.equal((await ask(front, outside, HANDSHAKE)).url, undefined);
   }
 }
-
-const NAMES = Object.keys(SERVER_PROGRAMS);
-
-/** The servers share their pools, which are slow to start. */
-const withEachServer = (t, check) =>
-  Promise.all(
-    NAMES.map((name) => t.test(name, needs(SERVER_PROGRAMS[name]), (own) => check(own, name))),
-  );
 
 test("a site with a user's rules, to a port", { concurrency: true }, async (t) => {
   const { address } = await reserveAddress(t);

@@ -1,8 +1,9 @@
+import { basename, dirname } from 'node:path';
 import { formatAddress, isWildcard } from '../../common/address';
 import { UsageError } from '../../common/errors';
-import { isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
+import { FORWARDED_NOTE, isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
 import { indent, literalPattern, writable, type Lines } from './text';
-import { IDLE_SECONDS, SECRET_NOTE, SITE_HEADER, UPGRADE_PATTERN } from './upgrades';
+import { IDLE_SECONDS, secretNote, SITE_HEADER, siteHeader, UPGRADE_PATTERN } from './upgrades';
 
 const VARIABLE = /\$\{|\\/;
 /** A proxy URL or a <Location> would take these characters as syntax. */
@@ -27,7 +28,7 @@ function virtualHost(site: Site, modules: string[], lines: Lines): Lines {
   return [
     '# On Debian, save this as a .conf file in /etc/apache2/sites-enabled/ and run:',
     `#     a2enmod ${[...modules, 'env', ...(sendsFiles ? ['xsendfile'] : [])].join(' ')}`,
-    site.upgrades && SECRET_NOTE,
+    site.upgrades && secretNote(site.upgrades),
     '',
     !isDefaultPublic(site) && `Listen ${formatAddress(address)}`,
     section('VirtualHost', match, [
@@ -37,6 +38,8 @@ function virtualHost(site: Site, modules: string[], lines: Lines): Lines {
       'SetEnv ap_trust_cgilike_cl 1',
       '# This tells the pool to follow rewrites.',
       'SetEnv BLADEFCGI_SITE apache',
+      FORWARDED_NOTE,
+      'SetEnv BLADEFCGI_FORWARDED 1',
       sendsFiles && [
         'XSendFile On',
         settings.sendfileMap.map(({ uri }) => `XSendFilePath ${quote(uri)}`),
@@ -47,12 +50,9 @@ function virtualHost(site: Site, modules: string[], lines: Lines): Lines {
   ];
 }
 
-function location({ settings: { mount } }: Site, lines: Lines): Lines {
-  return section('Location', quote(mount || '/', NOT_IN_PATH), [
-    'Require all granted',
-    'CGIPassAuth On',
-    lines,
-  ]);
+export function apacheKeyLine(_site: Site, key: string): string {
+  const value = siteHeader(key, '%{REQUEST_SCHEME}', '%{REMOTE_ADDR}', '%{REMOTE_PORT}');
+  return `RequestHeader set ${SITE_HEADER} "expr=${value}"`;
 }
 
 // Apache tells backends apart by the host in the URL, even where a socket's path says it all.
@@ -106,19 +106,21 @@ function upgradePass(site: Site, upgrades: Upgrades): Lines {
     "-z reqenv('REDIRECT_STATUS')",
   ].join(' && ');
   const target = `m#^proxy:(unix:[^|]*[|])?${literalPattern(url.replace(/^unix:.*\|/, ''))}/#`;
-  const client = '%{REQUEST_SCHEME} %{REMOTE_ADDR} %{REMOTE_PORT}';
+  const { key, keyFile } = upgrades;
   return [
     '# Upgrades go over HTTP, under the same <Location> sections and rewrites. Only for them is',
     '# this variable set, which makes the first ProxyPass match. An error document is no upgrade.',
     `SetEnvIfExpr "${isUpgrade}" ${slash}=/`,
     'ProxyPassInterpolateEnv On',
     workers,
+    '# An error document would take the key of a failed upgrade to another backend.',
+    `RequestHeader unset ${SITE_HEADER}`,
     section('If', `"%{REQUEST_FILENAME} =~ ${target}"`, [
       'ProxyPreserveHost On',
       'ProxyAddHeaders Off',
       "# Apache would drop any header that the client's Connection names.",
       'RequestHeader set Connection upgrade',
-      `RequestHeader set ${SITE_HEADER} "expr=${upgrades.key} ${client}"`,
+      keyFile === undefined ? apacheKeyLine(site, key) : `Include ${quote(keyFile, NOT_IN_PATH)}`,
     ]),
     '',
     '# Put a ProxyPass of your own above both of these.',
@@ -140,7 +142,9 @@ export function apache(site: Site): Lines {
       `LimitRequestBody ${site.settings.maxBody}`,
       upgrades && upgradePass(site, upgrades),
       proxyPass(site),
-      location(site, [
+      // A Require here would cancel every guard that Apache has read before it.
+      section('Location', quote(mount || '/', NOT_IN_PATH), [
+        'CGIPassAuth On',
         'ProxyFCGIBackendType GENERIC',
         `ProxyFCGISetEnvIf "true" SCRIPT_NAME ${quote(mount, NOT_IN_PATH)}`,
         `ProxyFCGISetEnvIf "%{REQUEST_URI} =~ ${below}" PATH_INFO "$1"`,
@@ -167,12 +171,17 @@ export function apacheFcgid(site: Site, command: readonly string[]): Lines {
       `FcgidMaxRequestLen ${2 * maxBody}`,
       `FcgidIOTimeout ${site.timeoutSeconds}`,
       `Alias ${quote(mount || '/', NOT_IN_PATH)} ${quote(mount === '' ? `${app}/` : app)}`,
-      location(site, [
-        'Options +ExecCGI',
-        'SetHandler fcgid-script',
-        '# mod_fcgid appends this page to a reply that fails mid-body, and might fill it up.',
-        'ErrorDocument 500 " "',
-        `FcgidWrapper ${quote(words.join(' '))}`,
+      '# This opens one file. Guard the app with <Location>, which overrules it wherever it stands.',
+      section('Directory', quote(dirname(app), NOT_IN_PATH), [
+        section('Files', quote(basename(app), NOT_IN_PATH), [
+          'Require all granted',
+          'CGIPassAuth On',
+          'Options +ExecCGI',
+          'SetHandler fcgid-script',
+          '# mod_fcgid appends this page to a reply that fails mid-body, and might fill it up.',
+          'ErrorDocument 500 " "',
+          `FcgidWrapper ${quote(words.join(' '))}`,
+        ]),
       ]),
     ],
   );

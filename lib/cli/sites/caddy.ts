@@ -1,7 +1,7 @@
 import { formatAddress, isWildcard } from '../../common/address';
-import { isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
+import { FORWARDED_NOTE, isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
 import { braces, withSlash, writable, type Lines } from './text';
-import { SECRET_NOTE, SITE_HEADER } from './upgrades';
+import { secretNote, SITE_HEADER, siteHeader } from './upgrades';
 
 const PLACEHOLDER = /[{}\\]/;
 /** A path matcher would take these characters as a pattern. */
@@ -59,8 +59,15 @@ function bufferSnippets({ id, settings }: Site): Lines {
   ];
 }
 
-function upgradeProxy({ pools, key }: Upgrades, path: string | false): Lines {
-  const client = '{http.request.scheme} {http.request.remote.host} {http.request.remote.port}';
+/** Caddy replaces the X-Forwarded headers of any other peer before the pool can judge them. */
+function trustedProxies({ settings: { trustProxy } }: Site): Lines {
+  const ranges = trustProxy.map(({ address, prefix }) => `${address}/${prefix}`);
+  return [ranges.length > 0 && `trusted_proxies ${ranges.join(' ')}`];
+}
+
+function upgradeProxy(site: Site, { pools, key }: Upgrades, path: string | false): Lines {
+  const remote = '{http.request.remote';
+  const client = siteHeader('-', '{http.request.scheme}', `${remote}.host}`, `${remote}.port}`);
   return [
     '# Upgrades go over HTTP, under the same rules. Put a reverse_proxy of your own above this one.',
     braces('@upgrade', [
@@ -71,7 +78,10 @@ function upgradeProxy({ pools, key }: Upgrades, path: string | false): Lines {
     ]),
     braces('reverse_proxy @upgrade', [
       `to ${pools.map(socket).join(' ')}`,
-      `header_up ${SITE_HEADER} "${key} ${client}"`,
+      `header_up ${SITE_HEADER} "${client}"`,
+      '# Caddy keeps this header out of its logs.',
+      `header_up Proxy-Authorization ${key}`,
+      trustedProxies(site),
       braces('transport http', ['compression off', 'keepalive off']),
       pools.length > 1 && ['lb_try_duration 5s', 'fail_duration 5s'],
     ]),
@@ -84,7 +94,7 @@ export function caddy(site: Site): Lines {
   const path = mount !== '' && `path ${quote(mount, NOT_IN_MATCHER)} ${quote(`${mount}/*`)}`;
   return [
     '# Append this to the Caddyfile, or import it.',
-    upgrades && SECRET_NOTE,
+    upgrades && secretNote(upgrades),
     '',
     braces(`(${id})`, [
       `to ${pools.map(socket).join(' ')}`,
@@ -92,7 +102,10 @@ export function caddy(site: Site): Lines {
         '# These make the pool follow rewrites.',
         'env REQUEST_URI {http.request.uri}',
         'env BLADEFCGI_SITE caddy',
+        FORWARDED_NOTE,
+        'env BLADEFCGI_FORWARDED 1',
       ]),
+      trustedProxies(site),
       '# Send each piece of a streamed reply as it comes.',
       'flush_interval 1ms',
       pools.length > 1 && ['lb_try_duration 5s', 'fail_duration 5s'],
@@ -103,7 +116,7 @@ export function caddy(site: Site): Lines {
     '',
     braces(siteAddress(site), [
       bind(site),
-      upgrades && upgradeProxy(upgrades, path),
+      upgrades && upgradeProxy(site, upgrades, path),
       braces('@unsized', [path, 'not method GET HEAD', 'header !Content-Length']),
       braces('reverse_proxy @unsized', [`import ${id}`, `import ${id}_buffer new`]),
       path && `@app ${path}`,

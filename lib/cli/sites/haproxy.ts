@@ -1,7 +1,7 @@
 import { formatAddress } from '../../common/address';
-import type { Endpoint, Site, Upgrades } from './site';
+import { FORWARDED_NOTE, type Endpoint, type Site, type Upgrades } from './site';
 import { indent, literalPattern, writable, type Lines } from './text';
-import { IDLE_SECONDS, SECRET_NOTE, SITE_HEADER } from './upgrades';
+import { IDLE_SECONDS, secretNote, SITE_HEADER, siteHeader } from './upgrades';
 
 /** Few requests share a connection, because one worker serves it and the load should spread. */
 const MAX_SHARING = 8;
@@ -18,10 +18,10 @@ function socket(address: Endpoint): string {
   return address.kind === 'unix' ? quote(`unix@${address.path}`, /[$,]/) : formatAddress(address);
 }
 
-function healthChecks({ settings: { pingPath } }: Site): Lines {
+function healthChecks({ pools, settings: { pingPath } }: Site): Lines {
   return [
     '# A request that a pool has refused or dropped goes to another, if it is safe to repeat.',
-    'retries 3',
+    `retries ${pools.length - 1}`,
     'option redispatch 1',
     'retry-on conn-failure empty-response',
     'http-request disable-l7-retry unless { method GET HEAD OPTIONS }',
@@ -44,14 +44,19 @@ function serverChoices(count: number): Lines {
 }
 
 /** The HTTP servers share the backend, as the rules that a user adds to it would miss another. */
-function upgradeServers({ pools, key }: Upgrades): Lines {
+function upgradeServers(site: Site, { pools, key }: Upgrades): Lines {
+  const isPinged = site.pools.length > 1 && site.settings.pingPath !== undefined;
   const asks = '{ method GET } { req.hdr(upgrade) -m found } !{ req.hdr(upgrade) -i h2c }';
-  const check = pools.length > 1 ? ' check check-proto h1 inter 1s fall 2 rise 1' : '';
+  // HAProxy refuses a protocol for a check that only connects.
+  const protocol = isPinged ? ' check-proto h1' : '';
+  const check = pools.length > 1 ? ` check${protocol} inter 1s fall 2 rise 1` : '';
+  const client = siteHeader(key, '%[ssl_fc,iif(https,http)]', '%ci', '%cp');
   return [
     '',
     '# Upgrades go over HTTP, under the same rules. Put your own http-request rules above these.',
     `http-request set-var(txn.blade_upgrade) bool(true) if ${asks}`,
-    `http-request set-header ${SITE_HEADER} "${key} %[ssl_fc,iif(https,http)] %ci %cp" if ${IS_UPGRADE}`,
+    `http-request set-header ${SITE_HEADER} "${client}" if ${IS_UPGRADE}`,
+    site.pools.length > 1 && `http-request disable-l7-retry if ${IS_UPGRADE}`,
     `timeout tunnel ${IDLE_SECONDS}s`,
     '# An upgrade never falls back on FastCGI, and a weight of 0 keeps all else off HTTP.',
     `force-persist if ${asks}`,
@@ -71,7 +76,7 @@ export function haproxy(site: Site): Lines {
   ].filter((condition) => condition !== false);
   return [
     '# Append this to haproxy.cfg, or name it with a second -f.',
-    upgrades && SECRET_NOTE,
+    upgrades && secretNote(upgrades),
     '',
     `fcgi-app ${id}`,
     indent([
@@ -81,6 +86,8 @@ export function haproxy(site: Site): Lines {
       upgrades && ['Connection', 'Upgrade'].map((name) => `pass-header ${name} if ${IS_UPGRADE}`),
       '# HAProxy would copy this from the Authorization header, with no check of the password.',
       'set-param REMOTE_USER %[str()]',
+      FORWARDED_NOTE,
+      'set-param BLADEFCGI_FORWARDED 1',
       'log-stderr global',
       kept ? 'option keep-conn' : 'no option keep-conn',
       site.multiplex && ['option mpxs-conns', `option max-reqs ${sharing}`],
@@ -90,6 +97,7 @@ export function haproxy(site: Site): Lines {
     indent([
       'mode http',
       `bind ${socket(site.public)}`,
+      site.alsoIpv6 && 'bind [::]:80 v6only',
       'timeout client 60s',
       conditions.length > 0
         ? `use_backend ${id}_pool if ${conditions.join(' ')}`
@@ -106,9 +114,14 @@ export function haproxy(site: Site): Lines {
       '# A chunked upload passes only whole, so it has to fit in tune.bufsize.',
       'http-request wait-for-body time 60s if { req.hdr(transfer-encoding) -m found }',
       `use-fcgi-app ${id}`,
-      pools.length > 1 && healthChecks(site),
+      pools.length > 1
+        ? healthChecks(site)
+        : [
+            '# A request that has killed one worker must not be sent to the next.',
+            'retry-on conn-failure',
+          ],
       pools.map((pool, index) => `server pool${index + 1} ${socket(pool)} proto fcgi`),
-      upgrades && upgradeServers(upgrades),
+      upgrades && upgradeServers(site, upgrades),
     ]),
   ];
 }

@@ -1,3 +1,5 @@
+import { networkInterfaces } from 'node:os';
+import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
 import { UsageError } from '../../common/errors';
 import type { Address, Settings } from '../../common/settings';
@@ -5,12 +7,13 @@ import { workingDirectory } from '../../config/paths';
 import { address } from '../../config/values';
 import { fullSource, ownCommand, poolArguments } from '../pool-command';
 import { addAppOrProgram, commandSettings } from '../pool-options';
-import { apache, apacheFcgid } from './apache';
+import { apache, apacheFcgid, apacheKeyLine } from './apache';
 import { caddy } from './caddy';
 import { haproxy } from './haproxy';
+import { KEY_DIRECTORY, writeKeyFile } from './key-file';
 import { lighttpd } from './lighttpd';
-import { nginx } from './nginx';
-import { describeSite, type Site } from './site';
+import { nginx, nginxKeyLine } from './nginx';
+import { describeSite, type Site, type Upgrades } from './site';
 import { render, type Lines } from './text';
 import { describeUpgrades } from './upgrades';
 
@@ -19,15 +22,18 @@ interface WebServer {
   template(site: Site): Lines;
   /** The server takes the name of a file to send from this header. */
   sendfile?: Settings['sendfile'];
+  /** A server that certbot edits has this, and takes the line from a file of its own. */
+  keyLine?(site: Site, key: string): string;
   /** This holds a flag that only this server has, and its help text. */
   flag?: [string, string];
 }
 
 const SERVERS: Record<string, WebServer> = {
-  nginx: { title: 'nginx', template: nginx, sendfile: 'x-accel-redirect' },
+  nginx: { title: 'nginx', template: nginx, keyLine: nginxKeyLine, sendfile: 'x-accel-redirect' },
   apache: {
     title: 'Apache',
     template: apache,
+    keyLine: apacheKeyLine,
     sendfile: 'x-sendfile',
     flag: ['--fcgid', 'let mod_fcgid start the pool, in place of mod_proxy_fcgi'],
   },
@@ -45,9 +51,12 @@ interface Flags {
   serverName?: string;
   upstream?: string[];
   httpUpstream?: string[];
+  keyFile?: string | false;
   multiplex?: boolean;
   fcgid?: boolean;
 }
+
+const parseAddress = (text: string): Address => address.parse(text, workingDirectory());
 
 function checkSupport(server: WebServer, { sendfile, role }: Settings): void {
   // A header that the server does not know would reach the browser, with the path in it.
@@ -73,17 +82,37 @@ function fcgidCommand(command: Command, settings: Settings, flags: Flags): strin
   return ['/usr/bin/env', '-C', workingDirectory(), ...ownCommand(), ...pool];
 }
 
+function keyFileFor({ title, keyLine }: WebServer, { id }: Site, { keyFile }: Flags) {
+  if (!keyLine || keyFile === false) return undefined;
+  if (keyFile !== undefined) return resolve(workingDirectory(), keyFile);
+  return process.getuid?.() === 0 ? `${KEY_DIRECTORY}/${id}.${title.toLowerCase()}` : undefined;
+}
+
 /** A pool may have --http for other ends, so only --http-upstream makes an obstacle an error. */
-function withUpgrades(template: WebServer['template'], site: Site, given?: Address[]): Lines {
-  const plain = template(site);
-  if (!given && site.settings.http.length === 0) return plain;
+function withUpgrades(server: WebServer, site: Site, flags: Flags): Lines {
+  const given = flags.httpUpstream?.map(parseAddress);
+  let lines = server.template(site);
+  if (!given && site.settings.http.length === 0) return lines;
+  let upgrades: Upgrades;
   try {
-    return template({ ...site, upgrades: describeUpgrades(site, given) });
+    upgrades = describeUpgrades(site, given, keyFileFor(server, site, flags));
+    lines = server.template({ ...site, upgrades });
   } catch (error) {
     if (given || !(error instanceof UsageError)) throw error;
     console.error(`bladefcgi: this site passes no WebSockets: ${error.message}`);
-    return plain;
+    return lines;
   }
+  const { key, keyFile } = upgrades;
+  if (server.keyLine && keyFile) writeKeyFile(keyFile, server.keyLine(site, key));
+  else if (server.keyLine && flags.keyFile === undefined) {
+    console.error('bladefcgi: the key is in this site, as only root has a default --key-file');
+  }
+  return lines;
+}
+
+/** A web server that is told to listen on IPv6 does not start where the kernel lacks it. */
+function hasIpv6(): boolean {
+  return Object.values(networkInterfaces()).some((list) => list?.some((a) => a.family === 'IPv6'));
 }
 
 function configure(server: WebServer, command: Command): Lines {
@@ -96,26 +125,41 @@ function configure(server: WebServer, command: Command): Lines {
     );
   }
 
-  const parse = (text: string) => address.parse(text, workingDirectory());
   const upstream =
-    flags.upstream?.map(parse) ?? settings.listen.filter(({ kind }) => kind !== 'fd').slice(0, 1);
-  const site = describeSite(settings, { ...flags, public: parse(flags.public), upstream });
-  const httpUpstream = flags.httpUpstream?.map(parse);
+    flags.upstream?.map(parseAddress) ??
+    settings.listen.filter(({ kind }) => kind !== 'fd').slice(0, 1);
+  const site = describeSite(settings, {
+    ...flags,
+    public: parseAddress(flags.public),
+    alsoIpv6: command.getOptionValueSource('public') === 'default' && hasIpv6(),
+    upstream,
+  });
   if (flags.fcgid) {
     const pool = fcgidCommand(command, settings, flags);
-    return withUpgrades((described) => apacheFcgid(described, pool), site, httpUpstream);
+    const template = (described: Site): Lines => apacheFcgid(described, pool);
+    return withUpgrades({ ...server, template }, site, flags);
   }
   if (upstream.length === 0) {
     throw new UsageError(`${server.title} needs the pool's address: give --listen or --upstream`);
   }
-  return withUpgrades(server.template, site, httpUpstream);
+  return withUpgrades(server, site, flags);
 }
 
 const collect = (text: string, before: string[] = []): string[] => [...before, text];
 
-function siteOptions({ flag }: WebServer): Option[] {
+function siteOptions({ flag, keyLine }: WebServer): Option[] {
+  const keyOptions = [
+    new Option(
+      '--key-file <PATH>',
+      `where to write the site's key (for root, in ${KEY_DIRECTORY})`,
+    ),
+    new Option('--no-key-file', 'keep the key in the site'),
+  ];
   return [
-    new Option('--public <ADDR>', 'where the web server listens').default('0.0.0.0:80'),
+    new Option('--public <ADDR>', 'where the web server listens').default(
+      '0.0.0.0:80',
+      'port 80, with IPv6 if this host has it',
+    ),
     new Option('--server-name <HOST>', "the site's host name (any)"),
     new Option(
       '--upstream <ADDR>',
@@ -125,6 +169,7 @@ function siteOptions({ flag }: WebServer): Option[] {
       '--http-upstream <ADDR>',
       "a pool's --http, for WebSockets; repeatable (the first --http)",
     ).argParser(collect),
+    ...(keyLine ? keyOptions : []),
     ...(flag ? [new Option(...flag)] : []),
   ];
 }

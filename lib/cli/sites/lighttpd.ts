@@ -1,8 +1,8 @@
 import { formatAddress } from '../../common/address';
 import { UsageError } from '../../common/errors';
-import { isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
+import { FORWARDED_NOTE, isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
 import { braces, indent, literalPattern, withSlash, writable, type Lines } from './text';
-import { IDLE_SECONDS, SECRET_NOTE, SITE_HEADER, UPGRADE_PATTERN } from './upgrades';
+import { IDLE_SECONDS, secretNote, SITE_HEADER, UPGRADE_PATTERN } from './upgrades';
 
 function quote(text: string): string {
   return `"${writable('lighttpd', text, /\\/).replaceAll('"', '\\"')}"`;
@@ -13,17 +13,8 @@ function socket(pool: Endpoint): string[] {
   return [`"host" => "${pool.host}",`, `"port" => ${pool.port},`];
 }
 
-function backend(site: Site, pool: Endpoint, role: Lines): Lines {
-  return [
-    '(',
-    indent([
-      socket(pool),
-      '"check-local" => "disable",',
-      site.settings.mount === '' && '"fix-root-scriptname" => "enable",',
-      role,
-    ]),
-    '),',
-  ];
+function backend(pool: Endpoint, role: Lines): Lines {
+  return ['(', indent([socket(pool), '"check-local" => "disable",', role]), '),'];
 }
 
 function backends(site: Site): Lines {
@@ -36,20 +27,10 @@ function backends(site: Site): Lines {
   return [
     role.includes('authorizer') && [
       '# Each request goes to the app as Authorizer first, and to the Responder only on a 200.',
-      site.pools.map((pool) => backend(site, pool, ['"mode" => "authorizer",'])),
+      site.pools.map((pool) => backend(pool, ['"mode" => "authorizer",'])),
     ],
-    site.pools.map((pool) => backend(site, pool, [files])),
+    site.pools.map((pool) => backend(pool, [files])),
   ];
-}
-
-/** Each option counts only in the last block that matches, so the key is in two of them. */
-function siteHeader(key: string, scheme: string): Lines {
-  return braces(
-    `$HTTP["scheme"] == "${scheme}"`,
-    ['set', 'add'].map(
-      (verb) => `setenv.${verb}-request-header += ("${SITE_HEADER}" => "${key} ${scheme}")`,
-    ),
-  );
 }
 
 function upgradeBlocks(site: Site, { pools, key }: Upgrades): Lines {
@@ -57,19 +38,23 @@ function upgradeBlocks(site: Site, { pools, key }: Upgrades): Lines {
   if (site.settings.role.includes('authorizer')) {
     throw new UsageError('lighttpd could let an upgrade past --role authorizer');
   }
-  const servers = pools.map((pool) => `(${socket(pool).join(' ').slice(0, -1)})`);
-  // With a path as its key, mod_proxy would shorten the URL that a later mod_auth judges.
+  const servers = pools.map(
+    (pool, index) =>
+      `"${key}.${index + 1}.bladefcgi-site" => (${socket(pool).join(' ').slice(0, -1)})`,
+  );
   const lines = [
     'fastcgi.server = ()',
+    "# The key is in the backend's name, which is sent as the Host, so no other backend gets it.",
     `proxy.server = ("" => (${servers.join(', ')}))`,
+    'proxy.replace-http-host = "enable"',
+    '# With this, a pool that finds no key there refuses the request.',
+    `setenv.add-request-header += ("${SITE_HEADER}" => "host")`,
     'proxy.header = ("upgrade" => "enable")',
     `server.max-read-idle = ${IDLE_SECONDS}`,
     `server.max-write-idle = ${IDLE_SECONDS}`,
     '# A refused handshake would be tried again at the URL of the error handler.',
     'server.error-handler = ""',
     'server.error-handler-404 = ""',
-    siteHeader(key, 'http'),
-    siteHeader(key, 'https'),
   ];
   return [
     '',
@@ -92,7 +77,11 @@ export function lighttpd(site: Site): Lines {
     'server.stream-response-body = 2',
     '# This tells the pool to follow rewrites.',
     'setenv.add-environment += ("BLADEFCGI_SITE" => "lighttpd")',
-    `fastcgi.server = (${quote(mount || '/')} => (`,
+    FORWARDED_NOTE,
+    // Each option counts only in the last block that matches, so the param is in two of them.
+    ['set', 'add'].map((verb) => `setenv.${verb}-environment += ("BLADEFCGI_FORWARDED" => "1")`),
+    '# With a path as the key, a module that is loaded later would judge a shortened URL.',
+    'fastcgi.server = ("" => (',
     indent(backends(site)),
     '))',
     upgrades && upgradeBlocks(site, upgrades),
@@ -104,7 +93,7 @@ export function lighttpd(site: Site): Lines {
   }
   return [
     '# On Debian, save this as a .conf file in /etc/lighttpd/conf-enabled/.',
-    upgrades && SECRET_NOTE,
+    upgrades && secretNote(upgrades),
     '',
     `server.modules += ("mod_setenv", "mod_fastcgi"${upgrades ? ', "mod_proxy"' : ''})`,
     '',

@@ -1,7 +1,7 @@
 import { formatAddress } from '../../common/address';
-import type { Endpoint, Site, Upgrades } from './site';
+import { FORWARDED_NOTE, type Endpoint, type Site, type Upgrades } from './site';
 import { braces, withSlash, writable, type Lines } from './text';
-import { IDLE_SECONDS, SECRET_NOTE, SITE_HEADER, UPGRADE_PATTERN } from './upgrades';
+import { IDLE_SECONDS, secretNote, SITE_HEADER, siteHeader, UPGRADE_PATTERN } from './upgrades';
 
 function quote(text: string, reserved?: RegExp): string {
   return `"${writable('nginx', text, reserved).replace(/["\\]/g, '\\$&')}"`;
@@ -9,6 +9,20 @@ function quote(text: string, reserved?: RegExp): string {
 
 function socket(address: Endpoint): string {
   return address.kind === 'unix' ? quote(`unix:${address.path}`) : formatAddress(address);
+}
+
+/** By default one failure shuts a pool out for 10 s, so one fatal request would shut out all. */
+function servers(pools: Endpoint[]): Lines {
+  return pools.map((pool) => `server ${socket(pool)}${pools.length > 1 ? ' max_fails=3' : ''};`);
+}
+
+/** nginx would try a lone pool again on each kept connection, and so on one worker after another. */
+function nextUpstream(module: string, pools: Endpoint[]): string {
+  return `${module}_next_upstream ${pools.length === 1 ? 'off' : 'error timeout'};`;
+}
+
+export function nginxKeyLine({ id }: Site, key: string): string {
+  return `~^${id}_http$ "${siteHeader(key, '$scheme', '$remote_addr', '$remote_port')}";`;
 }
 
 function params({ id }: Site): Lines {
@@ -39,13 +53,17 @@ function params({ id }: Site): Lines {
  * An error_page keeps the Upgrade header, and would hand a refused visitor to the app's upgrade
  * event. So the server block counts its passes, and only the first may upgrade.
  */
-function upgradeMaps({ id }: Site, { pools }: Upgrades): Lines {
+function upgradeMaps(site: Site, { pools, key, keyFile }: Upgrades): Lines {
+  const { id } = site;
   const facts = `$request_method $request_length $status $${id}_passes $http_upgrade`;
   return [
-    braces(
-      `upstream ${id}_http`,
-      pools.map((pool) => `server ${socket(pool)};`),
-    ),
+    braces(`upstream ${id}_http`, servers(pools)),
+    '',
+    '# Another backend that inherits the header gets nothing in it.',
+    braces(`map $proxy_host $${id}_client`, [
+      'volatile;',
+      keyFile === undefined ? nginxKeyLine(site, key) : `include ${quote(keyFile, /[*?[]/)};`,
+    ]),
     '',
     '# A subrequest or an error page is no upgrade, though it has the same headers.',
     braces(`map "" $${id}_passes`, ['default "";']),
@@ -58,8 +76,8 @@ function upgradeMaps({ id }: Site, { pools }: Upgrades): Lines {
   ];
 }
 
-/** In the server block, these lines would also send the key to the user's other backends. */
-function upgradeLines({ id }: Site, { key }: Upgrades): Lines {
+/** In the server block, these lines would also apply to the user's other backends. */
+function upgradeLines({ id }: Site, { pools }: Upgrades): Lines {
   return [
     '',
     '# Upgrades go over HTTP, under the access rules of this location. They get no',
@@ -67,18 +85,20 @@ function upgradeLines({ id }: Site, { key }: Upgrades): Lines {
     braces(`if ($${id}_upgrade)`, [`proxy_pass http://${id}_http;`]),
     'proxy_http_version 1.1;',
     'proxy_buffering off;',
+    nextUpstream('proxy', pools),
     `proxy_read_timeout ${IDLE_SECONDS}s;`,
     `proxy_set_header Host $host$${id}_port;`,
     'proxy_set_header Connection upgrade;',
     'proxy_set_header Upgrade $http_upgrade;',
-    `proxy_set_header ${SITE_HEADER} "${key} $scheme $remote_addr $remote_port";`,
+    `proxy_set_header ${SITE_HEADER} $${id}_client;`,
   ];
 }
 
 function appLocations(site: Site): Lines {
   const { id, upgrades } = site;
   const { mount } = site.settings;
-  const matches = mount === '' ? ['/'] : [`= ${quote(mount)}`, `^~ ${quote(`${mount}/`)}`];
+  // With ^~, nginx would skip the user's guards that are regular expressions.
+  const matches = mount === '' ? ['/'] : [`= ${quote(mount)}`, quote(`${mount}/`)];
   const lines = [`fastcgi_pass ${id};`, upgrades && upgradeLines(site, upgrades)];
   return matches.map((match) => braces(`location ${match}`, lines));
 }
@@ -97,10 +117,10 @@ export function nginx(site: Site): Lines {
   const { id, pools, serverName, settings, upgrades } = site;
   return [
     "# Include this in nginx's http block: on Debian, save it in /etc/nginx/sites-enabled/.",
-    upgrades && SECRET_NOTE,
+    upgrades && secretNote(upgrades),
     '',
     braces(`upstream ${id}`, [
-      pools.map((pool) => `server ${socket(pool)};`),
+      servers(pools),
       pools.length === 1
         ? 'keepalive 64;'
         : [
@@ -136,10 +156,13 @@ export function nginx(site: Site): Lines {
         '',
       ],
       `listen ${socket(site.public)};`,
+      site.alsoIpv6 && 'listen [::]:80;',
       serverName !== undefined && `server_name ${serverName};`,
       `client_max_body_size ${settings.maxBody};`,
       '',
       pools.length === 1 && 'fastcgi_keep_conn on;',
+      pools.length === 1 && '# A request that has killed one worker must not be sent to the next.',
+      nextUpstream('fastcgi', pools),
       '# Send each piece of a streamed reply as it comes.',
       'fastcgi_buffering off;',
       "# The reply's head must fit in the first buffer.",
@@ -149,6 +172,8 @@ export function nginx(site: Site): Lines {
       '',
       '# Add your own params here: a location that has one inherits none of these.',
       params(site),
+      FORWARDED_NOTE,
+      'fastcgi_param BLADEFCGI_FORWARDED 1;',
       '',
       appLocations(site),
       fileLocations(site),

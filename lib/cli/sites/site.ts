@@ -10,6 +10,8 @@ export type Endpoint = Exclude<Address, { kind: 'fd' }>;
 /** The `config` command takes these options besides the pool's own settings. */
 export interface SiteOptions {
   public: Address;
+  /** The site listens on IPv6 as well, at the same port. */
+  alsoIpv6: boolean;
   serverName?: string | undefined;
   upstream: Address[];
   multiplex?: boolean | undefined;
@@ -19,6 +21,8 @@ export interface SiteOptions {
 export interface Upgrades {
   pools: Endpoint[];
   key: string;
+  /** nginx's and Apache's sites include the line with the key from here, or else hold it. */
+  keyFile: string | undefined;
 }
 
 /** Every web server's template is filled from this description. */
@@ -27,6 +31,7 @@ export interface Site {
   /** The id has only letters, digits and underscores. It is unique, so sites can share a server. */
   id: string;
   public: Endpoint;
+  alsoIpv6: boolean;
   serverName: string | undefined;
   /** These pools share the load. */
   pools: Endpoint[];
@@ -35,6 +40,9 @@ export interface Site {
   timeoutSeconds: number;
   upgrades?: Upgrades;
 }
+
+/** Every site has this above the line that sends BLADEFCGI_FORWARDED. */
+export const FORWARDED_NOTE = "# This tells the pool to replace a client's X-Forwarded-* headers.";
 
 const HOST_NAME = /^\w[\w.-]*$/;
 
@@ -53,6 +61,7 @@ export function describeSite(settings: Settings, options: SiteOptions): Site {
     settings,
     id: `blade_${name}_${digest.digest('hex').slice(0, 6)}`,
     public: endpoint(options.public),
+    alsoIpv6: options.alsoIpv6,
     serverName,
     pools,
     multiplex: options.multiplex ?? false,

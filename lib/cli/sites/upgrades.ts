@@ -10,7 +10,15 @@ export const IDLE_SECONDS = 3600;
 
 export const SITE_HEADER = 'Bladefcgi-Site';
 
-export const SECRET_NOTE = `# ${SITE_HEADER} holds a secret key, so keep this file from other users.`;
+/** The last word asks for what BLADEFCGI_FORWARDED does over FastCGI. */
+export const siteHeader = (key: string, scheme: string, address: string, port: string): string =>
+  `${key} ${scheme} ${address} ${port} forwarded`;
+
+export function secretNote({ keyFile }: Upgrades): string {
+  return keyFile === undefined
+    ? '# This file holds a secret key, so keep it from other users.'
+    : '# This site includes its secret key from another file, which must go wherever it goes.';
+}
 
 /** This matches an Upgrade header, unless it offers h2c, as some clients do with every request. */
 export const UPGRADE_PATTERN = '(?!.*[hH]2[cC]).';
@@ -39,7 +47,11 @@ function siteKey({ settings }: Site, pools: Endpoint[]): string {
 }
 
 /** Says where upgrades go: to the `given` addresses, or else to the pool's own --http. */
-export function describeUpgrades(site: Site, given: Address[] | undefined): Upgrades {
+export function describeUpgrades(
+  site: Site,
+  given: Address[] | undefined,
+  keyFile: string | undefined,
+): Upgrades {
   const pools = (given ?? [ownHttp(site)]).map(poolEndpoint);
-  return { pools, key: siteKey(site, pools) };
+  return { pools, key: siteKey(site, pools), keyFile };
 }

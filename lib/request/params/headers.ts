@@ -35,7 +35,7 @@ export function headerName(param: string): string {
 }
 
 /** Returns a param, or '' if it is missing or a loader's non-string entry has taken its name. */
-export function textParam(env: Exchange['env'], name: string): string {
+export function textParam(env: Readonly<Record<string, unknown>>, name: string): string {
   const value = env[name];
   return typeof value === 'string' ? value : '';
 }
@@ -65,7 +65,13 @@ export function requestHeaders(exchange: Exchange, shape?: HeaderShape): string[
   return headers;
 }
 
-export function requestHost(env: Exchange['env']): string {
+/** Copies raw headers, but for those with these names, in any case and with `_` for `-`. */
+export function withoutHeaders(raw: string[], unwanted: string[]): string[] {
+  const nameAt = (at: number): string => raw[at - (at % 2)] ?? '';
+  return raw.filter((_, at) => !unwanted.includes(nameAt(at).toLowerCase().replaceAll('_', '-')));
+}
+
+export function requestHost(env: Readonly<Record<string, unknown>>): string {
   if (typeof env.HTTP_HOST === 'string' && env.HTTP_HOST !== '') return env.HTTP_HOST;
   const name = textParam(env, 'SERVER_NAME') || 'localhost';
   const host = name.includes(':') && !name.startsWith('[') ? `[${name}]` : name;

@@ -25,6 +25,13 @@ export function parsePairs(text: string): [string, string][] {
   return pairs;
 }
 
+/** Undoes `parsePairs`. Every length takes the long form, which holds any. */
+export function joinPairs(pairs: [string, string][]): string {
+  const length = ({ length: n }: string): string =>
+    String.fromCharCode(0x80 | (n >> 24), (n >> 16) & 0xff, (n >> 8) & 0xff, n & 0xff);
+  return pairs.map(([name, value]) => length(name) + length(value) + name + value).join('');
+}
+
 /** Returns the last value of the param with that name. */
 export function findParam(text: string, name: string): string | undefined {
   let value: string | undefined;
@@ -63,6 +70,18 @@ export function buildList(text: string): string[] {
   });
   return list;
 }
+
+export function schemeOf({ HTTPS, REQUEST_SCHEME }: Params): 'http' | 'https' {
+  return REQUEST_SCHEME === 'https' || (HTTPS && /^(on|1)$/i.test(HTTPS)) ? 'https' : 'http';
+}
+
+/** lighttpd's site sends its key as the Host `KEY.NUMBER.bladefcgi-site`. */
+export const hasKeyedHost = (params: Params): boolean =>
+  params.HTTP_HOST?.endsWith('.bladefcgi-site') === true;
+
+/** Says whether an HTTP request claims to come from a printed site. */
+export const namesSite = (params: Params): boolean =>
+  params.HTTP_BLADEFCGI_SITE !== undefined || hasKeyedHost(params);
 
 export function isFromCaddy(params: Readonly<Record<string, unknown>>): boolean {
   const software = params.SERVER_SOFTWARE;

@@ -1,6 +1,7 @@
 // A shape is a list of names. For one that keeps coming, literals are compiled, which are five times
 // as fast as setting keys or pushing items.
 import { native } from '../../addon';
+import { RESTATED, WITHDRAWN } from './forwarded';
 import { FRAMING_NAMES, type HeaderShape, headerName } from './headers';
 import { isDropped, type Params, parsePairs, separatorOf } from './params';
 
@@ -93,10 +94,15 @@ export function paramShapes(laterKeys: string[]): Shapes<Params> {
       const separator = values.has(name) ? separatorOf(name) : undefined;
       values.set(name, separator ? `${values.get(name)} + '${separator}' + ${value}` : value);
     }
-    for (const key of laterKeys) if (!values.has(key)) values.set(key, 'undefined');
+    const isRestated = values.has('BLADEFCGI_FORWARDED');
+    // The order is that in which the keys would be added to params that have no shape.
+    for (const key of isRestated ? [...RESTATED, ...laterKeys] : laterKeys) {
+      if (!values.has(key)) values.set(key, 'undefined');
+    }
     const kept = [...values].filter(([name]) => !isDropped(name));
     const names = kept.map(([name]) => name);
-    return [spellObject(kept), spellHeadersOfParams(names, laterKeys)];
+    const losesHeader = isRestated && WITHDRAWN.some((name) => values.has(name));
+    return [spellObject(kept), losesHeader ? 'undefined' : spellHeadersOfParams(names, laterKeys)];
   });
 }
 

@@ -7,7 +7,8 @@ import { Exchange, type ExchangeOwner } from '../exchange';
 import { AbortError } from '../reply/failures';
 import type { Handler } from '../handler';
 import { late, loadLateModules } from '../late-modules';
-import { buildList, buildParams, type Params } from '../params/params';
+import { restateClient } from '../params/forwarded';
+import { buildList, buildParams, namesSite, type Params } from '../params/params';
 import { applyPathRule, PATH_PARAMS } from '../params/paths';
 import { LazyRequestContext } from '../request-context';
 import { followRouting, lostParamsError } from '../params/routing';
@@ -154,11 +155,10 @@ export class RequestServer implements ExchangeOwner {
       raw = compiledRaw?.build(sent, details) ?? buildList(sent);
       headerShape = compiledRaw?.headers;
     }
-    if (isHttp && params.HTTP_BLADEFCGI_SITE !== undefined) {
+    if (isHttp && namesSite(params)) {
       try {
         const site = late.siteHeader();
-        refusal = site.applySiteHeader(params, this.settings.siteKey);
-        raw &&= site.withoutSiteHeader(raw);
+        ({ text, raw, refusal } = site.applySite(params, text, raw, this.settings.siteKey));
       } catch (error) {
         refusal = error as Error;
       }
@@ -166,6 +166,7 @@ export class RequestServer implements ExchangeOwner {
     }
     if (!isPlain) followRouting(params, bodyless, this.settings.pathSource === 'uri');
     const prefix = this.#proxyRule?.(params);
+    if (params.BLADEFCGI_FORWARDED !== undefined) raw = restateClient(params, prefix, raw);
     const url = applyPathRule(params, this.settings, isHttp);
     if (prefix) params.SCRIPT_NAME = prefix + params.SCRIPT_NAME;
     if (this.#entries) Object.assign(params, this.#entries);

@@ -88,10 +88,12 @@ std::string StickyRule::ClientAddress(std::string_view params) const {
   std::string remote = ValuesOf(params, "REMOTE_ADDR", ',');
   std::string address = TakeLastItem(remote);
   const std::string site = ValuesOf(params, "HTTP_BLADEFCGI_SITE", ' ');
-  if (!site.empty() && ValuesOf(params, "SERVER_SOFTWARE", ',') == "bladefcgi") {
+  const bool has_keyed_host = ValuesOf(params, "HTTP_HOST", ',').ends_with(".bladefcgi-site");
+  if ((has_keyed_host || !site.empty()) &&
+      ValuesOf(params, "SERVER_SOFTWARE", ',') == "bladefcgi") {
     std::string_view words = site;
     for (int word = 0; word < 3; ++word) address = protocol::TakeItem(words, ' ');
-    if (address.empty()) address = WithoutPort(TakeLastItem(forwarded));
+    if (has_keyed_host || address.empty()) address = WithoutPort(TakeLastItem(forwarded));
   }
   while (!forwarded.empty() && config_.proxies.Lists(address)) {
     address = WithoutPort(TakeLastItem(forwarded));
