@@ -46,6 +46,8 @@ test('the X-Forwarded headers are true, both ways', { concurrency: true }, async
     await own.test("a client's own are replaced", async () => {
       for (const claims of [{}, CLAIMS, RESPELLED]) {
         for (const seen of await askBoth(server, '/x', { host, ...claims })) {
+          // A newer lighttpd refuses such names itself.
+          if (name === 'lighttpd' && claims === RESPELLED && seen.status === 400) continue;
           assert.deepEqual(told(seen), telling(CLIENT, 'http', host, server.port));
         }
       }

@@ -78,6 +78,9 @@ test('guards hold around a site, both ways', { concurrency: true }, async (t) =>
       const flags = [...(mount ? ['--mount', mount] : []), ...pool.args];
       const server = await startFront(own, name, flags, (site) => GUARDED[name](site, mount));
       await assertGuarded(server, mount, PLACES, [200, 101]);
+      // The app's PATH_INFO is decoded. A rule of HAProxy's says for itself whether it decodes.
+      if (name === 'haproxy') continue;
+      assert.deepEqual(await statuses(server, `${mount}/last%2Fx`), [403, 403]);
     }
   });
 });

@@ -1,13 +1,17 @@
 // A web server that sends a request again, after it has killed a worker, kills another.
 import assert from 'node:assert/strict';
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { startPool, waitFor } from '../support/pool.mjs';
+import { startPool } from '../support/pool.mjs';
 import { HANDSHAKE, OPEN_SOCKETS, app, ask, startFront, withEachServer } from './both-ways.mjs';
 
 const args = (dir) => ['--http', join(dir, 'http.sock'), ...OPEN_SOCKETS];
 const fatalRequests = (pools) =>
-  pools.reduce((sum, pool) => sum + pool.log().split('was sent a fatal request').length - 1, 0);
+  pools.reduce(
+    (sum, { dir }) => sum + (statSync(join(dir, 'deaths'), { throwIfNoEntry: false })?.size ?? 0),
+    0,
+  );
 
 /** What a distribution's main file or its user may have said, before the site. */
 const EAGER = {
@@ -19,9 +23,9 @@ async function countVictims(server, pools, path, headers) {
   const before = fatalRequests(pools);
   // Requests that overlap leave the web server with kept connections, each one a chance to retry.
   await Promise.all(Array.from({ length: 8 }, () => ask(server, '/x')));
-  const { status } = await ask(server, path, headers);
-  assert.ok(status >= 500, `${status}`);
-  await waitFor(() => fatalRequests(pools) > before);
+  // HAProxy 3 drops the client when a kept connection fails.
+  const { status, code } = await ask(server, path, headers).catch((error) => error);
+  assert.ok(status >= 500 || code === 'ECONNRESET', `${status ?? code}`);
   assert.equal((await ask(server, '/x')).status, 200, server.log());
   return fatalRequests(pools) - before;
 }
@@ -41,11 +45,16 @@ test('a fatal request', { concurrency: 2 }, (t) =>
       ...['--upstream', socket],
       ...['--http-upstream', join(dir, 'http.sock')],
     ]);
-    // Caddy goes on trying for 5 s, which is not worth the wait.
-    if (name === 'caddy') return;
     const server = await startFront(own, name, [...upstreams, 'app.js'], EAGER[name]);
     await own.test('goes once at most to each of two pools, and shuts out neither', async () => {
-      assert.ok((await countVictims(server, pools, '/killed')) <= 2);
+      // Only nginx has no way to tell a handshake that was refused from one that was sent.
+      assert.equal(
+        await countVictims(server, pools, '/fatal', HANDSHAKE),
+        name === 'nginx' ? 2 : 1,
+      );
+      // Caddy goes on trying for 5 s, which is not worth the wait.
+      if (name !== 'caddy')
+        assert.match(String(await countVictims(server, pools, '/killed')), /^[12]$/);
     });
   }),
 );

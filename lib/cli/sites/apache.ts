@@ -33,7 +33,8 @@ function virtualHost(site: Site, modules: string[], lines: Lines): Lines {
     !isDefaultPublic(site) && `Listen ${formatAddress(address)}`,
     section('VirtualHost', match, [
       `ServerName ${serverName ?? 'localhost'}`,
-      'AllowEncodedSlashes NoDecode',
+      '# The app gets the URL as it was sent. With NoDecode, /a%2Fb would pass a guard on /a.',
+      'AllowEncodedSlashes On',
       "# Keep the app's Content-Length.",
       'SetEnv ap_trust_cgilike_cl 1',
       '# This tells the pool to follow rewrites.',

@@ -83,7 +83,12 @@ function upgradeProxy(site: Site, { pools, key }: Upgrades, path: string | false
       `header_up Proxy-Authorization ${key}`,
       trustedProxies(site),
       braces('transport http', ['compression off', 'keepalive off']),
-      pools.length > 1 && ['lb_try_duration 5s', 'fail_duration 5s'],
+      pools.length > 1 && [
+        'lb_try_duration 5s',
+        'fail_duration 5s',
+        '# No handshake matches this, so one that has killed a worker is not sent again.',
+        braces('lb_retry_match', ['not method GET']),
+      ],
     ]),
   ];
 }
