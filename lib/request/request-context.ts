@@ -1,7 +1,7 @@
 import { Readable, Writable } from 'node:stream';
 import { log } from '../common/log';
 import type { InputSink } from './input-flow';
-import type { Params } from './params/params';
+import { type Params, schemeOf } from './params/params';
 import type { Reply } from './reply/reply';
 import type { RequestInput } from './request-input';
 
@@ -101,8 +101,7 @@ export class LazyRequestContext implements RequestContext {
   }
 
   get urlScheme(): 'http' | 'https' {
-    const { HTTPS, REQUEST_SCHEME } = this.#source.env as Params;
-    return REQUEST_SCHEME === 'https' || (HTTPS && /^(on|1)$/i.test(HTTPS)) ? 'https' : 'http';
+    return schemeOf(this.#source.env as Params);
   }
 
   get signal(): AbortSignal {

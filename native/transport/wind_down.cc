@@ -81,6 +81,13 @@ void WindDown::FinishTaking() {
 
 void WindDown::RefuseTheRest() {
   parts_.gatherer.RefuseAll(nullptr);
+  // The kill would close these too, but cut the app's shutdown short.
+  parts_.connections.ForEach([&](Connection& connection) {
+    const bool is_quiet = MonotonicNow() > connection.socket().last_read() + Phase::kStopGrace;
+    if (!connection.Is(Connection::State::kIdle) || !is_quiet) return;
+    parts_.notices.AddViolation(protocol::Violation::kIdleClosed);
+    parts_.settler.Close(connection);
+  });
   if (!parts_.acceptor.is_limited()) return;
   spare_.Reset();
   for (size_t source = 0; source < parts_.intake.sources(); ++source) {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { cpSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { inRoot } from '../../scripts/lib/project.mjs';
-import { tempDir } from '../support/pool.mjs';
+import { tempDir, waitFor } from '../support/pool.mjs';
 import { startHost } from './host.mjs';
 import { succeed } from './support.mjs';
 
@@ -16,6 +16,23 @@ async function prepareApp(t, cache) {
   for (const command of ['install', 'ci'])
     await succeed(app, ['npm', command], { npm_config_cache: cache });
   return app;
+}
+
+/** Reloads the pool while it is at --concurrency, and that many POSTs wait behind nginx. */
+async function reloadInRush(type, reload, count) {
+  await type(`
+    sed -i '$ a workers = 2\\nconcurrency = 8\\nstop-timeout = 3' /srv/shop/bladefcgi.toml
+    sed -i 's/worker_connections .*/worker_connections 8192;/; 1 i worker_rlimit_nofile 8192;' /etc/nginx/nginx.conf
+    systemctl restart nginx
+    ${reload}
+    touch /srv/shop/closed`);
+  const rush = type(`node shop/rush.js ${count + 16}`);
+  await waitFor(async () => {
+    const { workers, listeners } = JSON.parse(await type('bladefcgi status shop'));
+    return workers.reduce((sum, { waiting }) => sum + waiting, listeners[0].queue) === count;
+  });
+  await type(`rm /srv/shop/closed; ${reload}`);
+  assert.deepEqual(JSON.parse(await rush), { answered: count + 16 });
 }
 
 /** Types every command of docs/production.md, as it stands, on a new machine. */
@@ -69,6 +86,9 @@ export async function followWalkThrough(t, tarball, cache) {
   await type(reload);
   assert.equal(await type(VISIT), 'second, as shop, with another');
   for (const line of logs.split('\n')) assert.match(await type(line), /the shop is open/);
+
+  await reloadInRush(type, reload, 2400);
+  assert.doesNotMatch(await type('bladefcgi logs shop --no-follow -n 8'), / (warn|error) /);
 
   await type('systemctl stop shop');
   assert.equal(await type('systemctl show --property Result shop'), 'Result=success\n');

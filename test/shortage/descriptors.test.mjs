@@ -1,7 +1,8 @@
 // The pool has more connections than one process has descriptors.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { postOnEach, startLimited } from './support.mjs';
+import { assertNoDescriptorLeak } from '../support/processes.mjs';
+import { leaveFree, limitDescriptors, postOnEach, startLimited } from './support.mjs';
 
 const descriptors = 256;
 
@@ -37,4 +38,17 @@ test('a worker that can hand nothing over serves its connections itself', async 
   const old = String(workers[1].pid);
   const replies = wires.map(async (wire) => assert.equal((await wire.ask('/')).text, old));
   await Promise.any(replies);
+});
+
+test('an overseer that is out of descriptors says so, and leaks none', async (t) => {
+  const pool = await startLimited(t, [], { descriptors });
+  await pool.waitUntil(async () => (await pool.status()).auxiliaries[0]?.state === 'serving');
+  await assertNoDescriptorLeak([pool.pid], async () => {
+    for (let free = 0; free < 16; free++) {
+      await leaveFree(pool.pid, free, pool.asUser);
+      await assert.rejects(pool.reload(), /out of file descriptors|too many open files/i);
+    }
+  });
+  await limitDescriptors(pool.pid, descriptors, pool.asUser);
+  await pool.reload();
 });

@@ -92,7 +92,7 @@ class Run {
   async start() {
     this.deploy();
     this.copy = this.site.copyOf('r0');
-    ({ before: this.before, user: this.asUser } = limitedTo(DESCRIPTORS, this.site.top));
+    ({ before: this.before, asUser: this.asUser } = limitedTo(DESCRIPTORS, this.site.top));
     const [sizing, ...others] = SETTINGS.map((choices) => this.pick(choices));
     this.args = [...(this.below(5) === 0 ? ON_DEMAND : sizing), ...others.flat()];
     this.steps.push(...this.args);

@@ -8,7 +8,8 @@ import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { ADDON } from '../deploy/support.mjs';
 import { defer } from '../support/pool.mjs';
-import { linksOf, runProgram, startProcess } from '../support/processes.mjs';
+import { isAlive, startProcess } from '../support/processes.mjs';
+import { leaveFree, limitDescriptors } from './support.mjs';
 
 export const DESCRIPTORS = 512;
 
@@ -40,15 +41,8 @@ export const SHORTAGES = {
 
   "the overseer's descriptors": {
     async begin({ pool, asUser, below }) {
-      const setLimit = async (soft) => {
-        const [program, ...args] = [...asUser, 'prlimit', `--pid=${pool.pid}`, `--nofile=${soft}:`];
-        const { code, stderr } = await runProgram(program, args);
-        assert.ok(code === 0 || pool.child.exitCode !== null, stderr);
-      };
-      const used = new Set(linksOf(pool.pid).map(({ fd }) => Number(fd)));
-      const free = Array.from({ length: DESCRIPTORS }, (_, fd) => fd).filter((fd) => !used.has(fd));
-      await setLimit(free[below(24)]);
-      return () => setLimit(DESCRIPTORS);
+      await leaveFree(pool.pid, below(40), asUser);
+      return () => isAlive(pool.pid) && limitDescriptors(pool.pid, DESCRIPTORS, asUser);
     },
   },
 

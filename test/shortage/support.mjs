@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { askControl } from '../../dist/overseer/control/client.js';
 import { createSite, startSite } from '../deploy/support.mjs';
 import { waitFor } from '../support/pool.mjs';
+import { linksOf, runProgram } from '../support/processes.mjs';
 import { openWire } from '../support/wire.mjs';
 
 const APP = readFileSync(new URL('fixtures/app.mjs', import.meta.url), 'utf8');
@@ -14,11 +15,25 @@ let nextUid = 1_000_000 + (process.pid % 10_000) * 1000;
 /** These words run a program with that many descriptors, and not as root, who has no limit in flight. */
 export function limitedTo(descriptors, top) {
   const limit = ['prlimit', `--nofile=${descriptors}`];
-  if (process.getuid() !== 0) return { before: limit, user: [] };
+  if (process.getuid() !== 0) return { before: limit, asUser: [] };
   const uid = nextUid++;
   chownSync(top, uid, uid);
-  const user = ['setpriv', `--reuid=${uid}`, `--regid=${uid}`, '--clear-groups'];
-  return { before: [...limit, ...user], user };
+  const asUser = ['setpriv', `--reuid=${uid}`, `--regid=${uid}`, '--clear-groups'];
+  return { before: [...limit, ...asUser], asUser };
+}
+
+/** Sets a running process's soft limit, which only its own user is sure to be allowed. */
+export async function limitDescriptors(pid, limit, asUser) {
+  const [program, ...args] = [...asUser, 'prlimit', `--pid=${pid}`, `--nofile=${limit}:`];
+  const { code, stderr } = await runProgram(program, args);
+  assert.equal(code, 0, stderr);
+}
+
+/** Lets a running process open just `count` more descriptors. */
+export function leaveFree(pid, count, asUser) {
+  const used = new Set(linksOf(pid).map(({ fd }) => Number(fd)));
+  const free = Array.from({ length: used.size + count + 1 }, (_, fd) => fd);
+  return limitDescriptors(pid, free.filter((fd) => !used.has(fd))[count], asUser);
 }
 
 /** Starts fixtures/app.mjs from a release of its own, so that `upgrade` can bring another. */
@@ -31,12 +46,13 @@ export async function startLimited(t, args, { descriptors = 8192 } = {}) {
     writeFileSync(join(site.release(label), 'app.mjs'), APP);
   }
   deploy();
-  const { before } = limitedTo(descriptors, site.top);
+  const { before, asUser } = limitedTo(descriptors, site.top);
   const pool = await startSite(t, site, { args: ['--cwd', site.top, ...args], before });
   const at = (name) => join(site.top, name);
   return {
     ...pool,
     at,
+    asUser,
     deploy,
     upgrade: () => (deploy(), pool.reload()),
     send: (command, args) => askControl(pool.control, command, args),

@@ -23,6 +23,10 @@ export async function startBehindProxyPass(t, app, { env, additions = () => '' }
     listen ${address};
     proxy_http_version 1.1;
     proxy_set_header Host $http_host;
+    proxy_set_header X-Forwarded-For $remote_addr;
+    proxy_set_header X-Real-IP $remote_addr;
+    proxy_set_header X-Forwarded-Proto $scheme;
+    proxy_set_header X-Forwarded-Host $http_host;
     location / { ${pass} }
     ${additions(pass)}
   }`,

@@ -46,6 +46,9 @@ test('a fatal request', { concurrency: 2 }, (t) =>
       ...['--http-upstream', join(dir, 'http.sock')],
     ]);
     const server = await startFront(own, name, [...upstreams, 'app.js'], EAGER[name]);
+    await own.test('goes to one of two pools, if the worker can still answer', async () => {
+      assert.equal(await countVictims(server, pools, '/fatal'), 1);
+    });
     await own.test('goes once at most to each of two pools, and shuts out neither', async () => {
       // Only nginx has no way to tell a handshake that was refused from one that was sent.
       assert.equal(

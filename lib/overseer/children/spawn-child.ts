@@ -1,10 +1,10 @@
-import { spawn } from 'node:child_process';
 import { closeSync, fchownSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { ORDERS_FD, REPORTS_FD } from '../../child/channel';
 import type { Assignment } from '../../common/messages';
 import { native } from '../../addon';
 import type { Identity } from '../host/accounts';
+import { spawnIfRoom } from '../host/spawn';
 import type { Installation } from '../release/installation';
 import { ChildHandle, type HandleEvents } from './child-handle';
 import { invocationOf } from './invocation';
@@ -36,7 +36,7 @@ function start(launch: Launch, assignment: Assignment, output: number[], passed:
     launch.installation,
     launch.identity.env,
   );
-  return spawn(node, args, {
+  return spawnIfRoom(node, args, {
     // A title can be no longer than the arguments that it overwrites.
     argv0: launch.title,
     cwd,

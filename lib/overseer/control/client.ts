@@ -5,7 +5,11 @@ import type { ArgumentsOf, ControlCommand, ControlReply, ResultOf } from './prot
 /** Only `status` has a time-out, since a reload or a stop takes as long as the app does. */
 const STATUS_TIMEOUT_MS = 10_000;
 
+const CLOSED = 'it closed with no answer; it has ended, or is out of file descriptors';
+
 const CAUSES: Record<string, string> = {
+  EPIPE: CLOSED,
+  ECONNRESET: CLOSED,
   ENOENT: 'there is no such socket; is the pool running, with --control?',
   ECONNREFUSED: 'the pool is not running',
   EACCES:
@@ -46,7 +50,7 @@ export async function openControl<Command extends ControlCommand>(
     socket.write(args ? `${command} ${JSON.stringify(args)}\n` : `${command}\n`);
     const answer = await firstLine(socket);
     if (!/^\{"(result|error)":.*\n$/s.test(answer)) {
-      throw new Error(answer ? 'it is not a control socket' : 'it closed with no answer');
+      throw new Error(answer ? 'it is not a control socket' : CLOSED);
     }
     reply = JSON.parse(answer);
   } catch (error) {

@@ -1,8 +1,9 @@
 // A helper is a program that the overseer runs for a moment, and is no member of the pool.
-import { spawn, type SpawnOptionsWithoutStdio } from 'node:child_process';
+import type { SpawnOptionsWithoutStdio } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { native } from '../../addon';
+import { spawnIfRoom } from './spawn';
 
 export const HELPER_TIMEOUT_MS = 10_000;
 const MAX_OUTPUT = 64 * 1024;
@@ -53,7 +54,11 @@ export function runHelper(
 ): Promise<HelperResult> {
   return new Promise<HelperResult>((resolve) => {
     const output = { stdout: '', stderr: '' };
-    const helper = spawn(program, args, { ...options, detached: true });
+    const helper = spawnIfRoom(program, args, {
+      ...options,
+      detached: true,
+      stdio: ['pipe', 'pipe', 'pipe'],
+    });
     const { pid } = helper;
     const finish = (failure: string | undefined): void => {
       clearTimeout(timer);
@@ -76,11 +81,11 @@ export function runHelper(
       finish(code === 0 ? undefined : describeEnding(code, signal));
     });
     for (const name of ['stdout', 'stderr'] as const) {
-      helper[name].setEncoding('utf8').on('data', (text: string) => {
+      helper[name]?.setEncoding('utf8').on('data', (text: string) => {
         if (output[name].length < MAX_OUTPUT) output[name] += text;
       });
     }
-    helper.stdin.on('error', () => {}).end(input);
+    helper.stdin?.on('error', () => {}).end(input);
   }).catch((error: Error) => ({
     stdout: '',
     stderr: '',

@@ -4,7 +4,7 @@ import type { RequestSettings } from '../../common/settings';
 import { native, type Notice, type Server, type ServerOptions, type Violation } from '../../addon';
 import { AfterCallbacks } from '../reply/after-callbacks';
 import { Exchange, type ExchangeOwner } from '../exchange';
-import { AbortError } from '../reply/failures';
+import { AbortError, plainReply } from '../reply/failures';
 import type { Handler } from '../handler';
 import { late, loadLateModules } from '../late-modules';
 import { restateClient } from '../params/forwarded';
@@ -80,7 +80,7 @@ export class RequestServer implements ExchangeOwner {
       onNotice: (...notice) => this.#onNotice(...notice),
     });
     this.after = new AfterCallbacks(this.server);
-    process.prependListener('exit', this.server.evacuate);
+    process.prependListener('exit', this.#onExit);
   }
 
   /** `retire` gives the connections to the other workers; `stop` closes them. */
@@ -126,10 +126,20 @@ export class RequestServer implements ExchangeOwner {
     this.#options.onRetire();
   }
 
+  /** A printed site would send an unanswered GET to another pool, though it may have killed us. */
+  readonly #onExit = (): void => {
+    for (const exchange of this.#exchanges) {
+      if (exchange?.env.BLADEFCGI_FORWARDED === undefined) continue;
+      const { reply } = exchange;
+      if (!reply.closed && !reply.headSent) reply.respond(...plainReply(502));
+    }
+    this.server.evacuate();
+  };
+
   #close(): void {
     // The close is deferred, because a call from the addon may still be on the stack.
     setImmediate(() => {
-      process.off('exit', this.server.evacuate);
+      process.off('exit', this.#onExit);
       this.server.close();
       void this.#upgraded.whenNone().then(this.#resolveDone);
     });

@@ -41,8 +41,8 @@ export function explain(violation: Violation, limits: Limits): string {
       'out of file descriptors, so not accepting for a moment: raise the limit (ulimit -n, ' +
       'LimitNOFILE) or lower --max-connections',
     idleClosed:
-      'closed an idle connection to make room for another, as no worker has file descriptors ' +
-      'left: raise the limit (ulimit -n, LimitNOFILE)',
+      'closed an idle connection, as the workers have no file descriptors left for it: ' +
+      'raise the limit (ulimit -n, LimitNOFILE)',
     outOfTime:
       'answered 503 to a request that had not begun when its worker neared --stop-timeout, and ' +
       'that no other worker could take',

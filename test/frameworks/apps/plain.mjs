@@ -51,7 +51,8 @@ export default async function handle(req, res) {
   for await (const chunk of req) hash.update(chunk);
   const { 'x-style': style, 'x-status': status, 'x-size': size, ...headers } = req.headers;
   // These describe the hop from nginx.
-  for (const name of ['connection', 'content-length', 'transfer-encoding']) delete headers[name];
+  for (const name of ['connection', 'content-length', 'transfer-encoding', 'x-forwarded-port'])
+    delete headers[name];
   const { method, url, complete, httpVersion } = req;
   const seen = { method, url, complete, httpVersion, headers: Object.entries(headers).sort() };
   res.statusCode = Number(status);
