@@ -173,6 +173,7 @@ test(
       Alias /run ${script}
       FcgidMaxProcessesPerClass 1
       <Location /run>
+        Require all granted
         Options +ExecCGI
         SetHandler fcgid-script
         FcgidWrapper "${process.execPath} ${script}"
