@@ -90,6 +90,8 @@ void WorkerBoard::CountRefused() { own_.counters.refused.Add(1); }
 
 bool WorkerBoard::IsServing() const { return own_.holder.state.Get() == ProcessState::kServing; }
 
+bool WorkerBoard::IsDraining() const { return own_.holder.state.Get() == ProcessState::kDraining; }
+
 bool WorkerBoard::PoolIsStopping() const { return board_.pool.state.Get() == kPoolStopping; }
 
 void WorkerBoard::SetAvailable(bool available) { own_.available.Set(available ? 1 : 0); }

@@ -42,6 +42,7 @@ class WorkerBoard {
 
   // The overseer has let this worker serve, and has not told it to leave.
   bool IsServing() const;
+  bool IsDraining() const;
   bool PoolIsStopping() const;
 
   uint64_t StickySeats() const;

@@ -55,7 +55,7 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
                  {mutex_, phase_, board_, connections_, jobs_, scheduler_, notices_, reader_,
                   intake_, acceptor_, balancer_, deadline_timer_, settler_, batch_, gatherer_,
                   dispatcher_, receiver_},
-                 rules_.max_connections, config.timeouts.stop),
+                 rules_.max_connections, config.timeouts),
       rescuer_(loop,
                {mutex_, progress_, phase_, board_, connections_, scheduler_, notices_, others_,
                 intake_, acceptor_, balancer_, deadline_timer_, batch_, gatherer_, dispatcher_},

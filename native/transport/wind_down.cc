@@ -6,8 +6,6 @@ namespace blade::transport {
 namespace {
 
 constexpr uint64_t kTickMs = 5;
-// Refusals begin a quarter of --stop-timeout before the kill, and this long at most.
-constexpr uint64_t kTimeForRefusals = 5 * kSecond;
 
 }  // namespace
 
@@ -15,7 +13,7 @@ void WindDown::Retire() {
   const Lock lock(parts_.mutex);
   const bool stood_by = std::exchange(stands_by_, false);
   if (!parts_.phase.Enter(Phase::kRetiring, MonotonicNow()) && !stood_by) return;
-  SetDeadline();
+  parts_.phase.SetDeadline(timeouts_.RefusalTime(MonotonicNow()));
   parts_.acceptor.Update();
   parts_.intake.CloseListeners();
   tick_.Arm(0);
@@ -40,7 +38,7 @@ void WindDown::Resume() {
 void WindDown::Stop(size_t queued) {
   const Lock lock(parts_.mutex);
   if (!parts_.phase.Enter(Phase::kStopping, MonotonicNow())) return;
-  SetDeadline();
+  parts_.phase.SetDeadline(timeouts_.RefusalTime(MonotonicNow()));
   parts_.acceptor.LimitTo(std::exchange(stands_by_, false) ? 0 : queued);
   // An idle connection may hold a request that has not been read yet.
   parts_.connections.ForEach([&](Connection& connection) {
@@ -55,12 +53,6 @@ void WindDown::Evacuate() {
   parts_.batch.CutShort();
   parts_.balancer.HandOverAll();
   parts_.gatherer.RefuseAll(parts_.dispatcher.running_job());
-}
-
-void WindDown::SetDeadline() {
-  if (stop_timeout_ == 0) return;
-  const uint64_t margin = std::min(stop_timeout_ / 4, kTimeForRefusals);
-  parts_.phase.SetDeadline(MonotonicNow() + stop_timeout_ - margin);
 }
 
 // Closes the listeners once the workers have shared out what was queued at the stop.
@@ -88,15 +80,7 @@ void WindDown::RefuseTheRest() {
     parts_.notices.AddViolation(protocol::Violation::kIdleClosed);
     parts_.settler.Close(connection);
   });
-  if (!parts_.acceptor.is_limited()) return;
-  spare_.Reset();
-  for (size_t source = 0; source < parts_.intake.sources(); ++source) {
-    // Each is closed once it is refused, which frees its descriptor for the next.
-    while (Connection* connection = parts_.acceptor.TakeToWait(source)) {
-      parts_.scheduler.Defer(*connection);
-      parts_.gatherer.RefuseOlderThan(UINT64_MAX, protocol::Violation::kOutOfTime, nullptr);
-    }
-  }
+  parts_.gatherer.RefuseQueued(nullptr);
 }
 
 // At a stop, the others may have emptied the hand-over queue for the last time before a retiring
@@ -110,7 +94,7 @@ bool WindDown::IsDone() const {
 void WindDown::OnTick() {
   Lock lock(parts_.mutex);
   FinishTaking();
-  parts_.phase.NoteTimeRefused(parts_.balancer.TimeRefused());
+  parts_.phase.SetStuck(parts_.balancer.IsStuck());
   parts_.connections.ForEach([&](Connection& connection) {
     if (connection.session().paused() && !connection.in_line()) {
       parts_.reader.Read(connection, MonotonicNow());

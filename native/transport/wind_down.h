@@ -1,7 +1,5 @@
 #pragma once
 
-#include <sys/eventfd.h>
-
 #include "transport/dispatch/receiver.h"
 
 namespace blade::transport {
@@ -29,10 +27,10 @@ class WindDown {
     Receiver& receiver;
   };
 
-  WindDown(uv_loop_t* loop, const Parts& parts, size_t max_connections, uint64_t stop_timeout)
+  WindDown(uv_loop_t* loop, const Parts& parts, size_t max_connections, const Timeouts& timeouts)
       : parts_(parts),
         max_connections_(max_connections),
-        stop_timeout_(stop_timeout),
+        timeouts_(timeouts),
         tick_(loop, [this] { OnTick(); }) {}
 
   // These two end in a kStopped notice. `queued` is how many connections the listeners hold.
@@ -45,7 +43,6 @@ class WindDown {
   void Evacuate();
 
  private:
-  void SetDeadline();
   void FinishTaking();
   void RefuseTheRest();
   bool IsDone() const;
@@ -53,9 +50,7 @@ class WindDown {
 
   Parts parts_;
   size_t max_connections_;
-  uint64_t stop_timeout_;
-  // With this, a worker whose app has taken all other descriptors can still refuse what is queued.
-  Fd spare_{Checked(eventfd(0, EFD_CLOEXEC), "eventfd")};
+  Timeouts timeouts_;
   bool stands_by_ = false;
   Timer tick_;
 };

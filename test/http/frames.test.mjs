@@ -73,3 +73,12 @@ test('no close may follow what is not an open WebSocket', () => {
   }
   assert.equal(mayCloseAfter('HTTP/1.0 101\nUpgrade: websocket\n\n'), true);
 });
+
+test('text is followed as its bytes would be', () => {
+  const follower = new FrameFollower();
+  follower.followText(`${ACCEPTED}\x81\x05`, 'latin1');
+  follower.followText('€', 'utf8');
+  assert.equal(follower.mayClose, false);
+  follower.followText('é', 'utf8');
+  assert.equal(follower.mayClose, true);
+});

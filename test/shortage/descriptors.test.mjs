@@ -28,18 +28,6 @@ test('a lone worker leaves the app some descriptors, and closes idle connections
   assert.deepEqual(await postOnEach(wires.slice(-100)), { 200: 100 });
 });
 
-test('a worker that can hand nothing over serves its connections itself', async (t) => {
-  const pool = await startLimited(t, ['--workers=2'], { descriptors });
-  const wires = await pool.keep(300);
-  pool.signal('TTOU');
-  await pool.waitForLog(/out of file descriptors/);
-  const { workers } = await pool.status();
-  assert.ok(workers[1].connections > 0);
-  const old = String(workers[1].pid);
-  const replies = wires.map(async (wire) => assert.equal((await wire.ask('/')).text, old));
-  await Promise.any(replies);
-});
-
 test('an overseer that is out of descriptors says so, and leaks none', async (t) => {
   const pool = await startLimited(t, [], { descriptors });
   await pool.waitUntil(async () => (await pool.status()).auxiliaries[0]?.state === 'serving');

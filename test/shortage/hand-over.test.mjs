@@ -2,13 +2,16 @@
 import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { needsRoot } from '../support/pool.mjs';
 import { isAlive } from '../support/processes.mjs';
 import { openWire } from '../support/wire.mjs';
+import { DESCRIPTORS, holdInFlight } from './shortages.mjs';
 import { postOnEach, startLimited } from './support.mjs';
 
 const seat = (number) => ({ HTTP_COOKIE: `bladefcgi_worker=${number}` });
 
-/** Has `count` requests held or spin, each on a connection of its own, until the file `name` exists. */
+/** Has a request wait or spin in the app until the file `name` exists. */
 async function occupy(t, pool, path, name, params) {
   const wire = await openWire(t, pool.socket);
   const reply = wire.ask(`${path}?${name}`, { params }).catch(() => 'lost');
@@ -42,7 +45,7 @@ test('a reload at --concurrency answers every POST that waits', async (t) => {
 });
 
 test('what a stop has no time to begin gets 503, and the log says why', async (t) => {
-  const pool = await startLimited(t, ['--concurrency=1', '--stop-timeout=2s']);
+  const pool = await startLimited(t, ['--concurrency=1', '--stop-timeout=4s']);
   const wires = await pool.keep(20);
   await occupy(t, pool, '/hold', 'for-ever');
   for (let i = 0; i < 5; i++) wires.push(await openWire(t, pool.socket));
@@ -68,6 +71,47 @@ for (const [cause, args, provoke] of [
     assert.equal((await idle.ask('/')).status, 200);
   });
 }
+
+test('a worker that is blocked at a stop still refuses what waits', async (t) => {
+  const pool = await startLimited(t, ['--stop-timeout=4s']);
+  const wires = await pool.keep(5);
+  await occupy(t, pool, '/spin', 'for-ever');
+  wires.push(await openWire(t, pool.socket));
+  const outcomes = postOnEach(wires);
+  pool.signal('TERM');
+  assert.deepEqual(await outcomes, { 503: 6 });
+});
+
+test('a stalled worker refuses the requests that do not fit in the queue', async (t) => {
+  const pool = await startLimited(t, ['--stall-timeout=2s'], { descriptors: 512 });
+  const wires = await pool.keep(200);
+  await occupy(t, pool, '/spin', 'for-ever');
+  assert.deepEqual(Object.keys(await postOnEach(wires)), ['200', '503']);
+});
+
+test('an old worker serves a connection that cannot move, but no longer', needsRoot, async (t) => {
+  const pool = await startLimited(t, [], { descriptors: DESCRIPTORS });
+  const [shared] = await pool.keep(1);
+  const old = (await shared.ask('/')).text;
+  pool.touch('slow-boot');
+  const reloaded = pool.reload();
+  await pool.waitForLog(/booting slowly/);
+  const release = await holdInFlight(t, pool.asUser, pool.at('current/node_modules/bladefcgi'));
+  rmSync(pool.at('slow-boot'));
+  await reloaded;
+  assert.equal((await shared.ask('/')).text, old);
+
+  // These requests overlap, so the connection is never idle by itself.
+  let [id, isOver] = [1, false];
+  const overlap = () => shared.ask('/?200', { id: ++id, method: 'POST' });
+  const busy = (async () => {
+    while (!isOver) await Promise.race([overlap(), sleep(50)]);
+  })();
+  await release();
+  await pool.waitUntil(() => !isAlive(Number(old))).finally(() => (isOver = true));
+  await busy;
+  assert.equal((await overlap()).status, 200);
+});
 
 test('a pool with no worker keeps all its idle connections through an upgrade', async (t) => {
   const pool = await startLimited(t, ['--pm=ondemand', '--idle-timeout=100ms']);

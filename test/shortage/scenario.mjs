@@ -1,6 +1,6 @@
 // Picks a shortage and a sequence of operations by a seed, and runs them under checked load.
 //
-//   node test/shortage/scenario.mjs [FIRST_SEED [COUNT]]
+//   node test/shortage/scenario.mjs [FIRST_SEED [COUNT]]      (as root)
 //
 // Every request must get its own reply, or a 503 whose cause is in the log. Every command must
 // return, and name the shortage if it fails. The pool must be whole once the shortage has ended.

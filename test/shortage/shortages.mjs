@@ -36,6 +36,14 @@ const HOLD_IN_FLIGHT = `
   console.log('full');
   setTimeout(() => {}, 120_000);`;
 
+/** Has another process of the pool's user keep as many descriptors in flight as the user may. */
+export async function holdInFlight(scope, asUser, copy) {
+  const script = [process.execPath, '-e', HOLD_IN_FLIGHT, join(copy, ADDON)];
+  const holder = startProcess(scope, 'prlimit', [`--nofile=${DESCRIPTORS}`, ...asUser, ...script]);
+  await holder.waitForLog(/full/);
+  return () => holder.stop();
+}
+
 export const SHORTAGES = {
   "the workers' descriptors": { begin: ({ at }) => whileFileExists(at('hoard')) },
 
@@ -54,14 +62,7 @@ export const SHORTAGES = {
   },
 
   'descriptors in flight': {
-    async begin({ scope, asUser, copy }) {
-      const limit = ['prlimit', `--nofile=${DESCRIPTORS}`];
-      const script = [process.execPath, '-e', HOLD_IN_FLIGHT, join(copy, ADDON)];
-      const [program, ...args] = [...limit, ...asUser, ...script];
-      const holder = startProcess(scope, program, args);
-      await holder.waitForLog(/full/);
-      return () => holder.stop();
-    },
+    begin: ({ scope, asUser, copy }) => holdInFlight(scope, asUser, copy),
   },
 
   'the hand-over queue and --concurrency': {
@@ -102,8 +103,7 @@ export const SHORTAGES = {
       const { args, before, at } = setup;
       mkdirSync(at('disk'));
       const mount = `mount -t tmpfs -o size=16m none "$0" && TMPDIR=$0 exec "$@"`;
-      const asRoot = process.getuid() === 0 ? [] : ['--map-root-user'];
-      before.unshift('unshare', '--mount', ...asRoot, 'sh', '-c', mount, at('disk'));
+      before.unshift('unshare', '--mount', 'sh', '-c', mount, at('disk'));
       for (const file of ['log-file', 'access-log', 'pid-file']) {
         args.push(`--${file}`, at(`disk/${file}`));
       }

@@ -89,7 +89,7 @@ function findFault(installation: Installation, origin: Origin, owners: number[])
 
 const ownersOf = ({ copy, node }: Installation): number[] => [copy.owner, node.owner];
 
-/** Neither the app, nor whoever may deploy it and ask for a reload, may choose what root runs. */
+/** Neither the app's user nor a new owner of the files may choose what root runs. */
 export function refuseUnsafeCode(next: Installation, running: Installation, origin: Origin): void {
   const fault = process.geteuid?.() === 0 && findFault(next, origin, ownersOf(running));
   if (fault) throw new Error(`${fault}, and the overseer runs as root`);

@@ -31,6 +31,15 @@ export class FrameFollower {
     }
   }
 
+  /** Text that lies within a payload is only measured, as a broadcast would copy it for each client. */
+  followText(text: string, encoding: BufferEncoding): void {
+    const isPayload = this.#part === 'payload' && encoding === 'utf8';
+    const size = isPayload ? Buffer.byteLength(text) : Infinity;
+    if (size > this.#payloadLeft) return this.follow(Buffer.from(text, encoding));
+    this.#payloadLeft -= size;
+    this.#part = this.#payloadOrNext();
+  }
+
   #after(byte: number): Part {
     switch (this.#part) {
       case 'status': {

@@ -43,6 +43,7 @@ export class UpgradedSocket extends Socket {
   }
 
   #follow(chunk: Chunk, encoding: BufferEncoding): void {
-    this.#frames?.follow(typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk);
+    if (typeof chunk !== 'string') this.#frames?.follow(chunk);
+    else this.#frames?.followText(chunk, encoding);
   }
 }

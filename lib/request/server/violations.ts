@@ -41,7 +41,7 @@ export function explain(violation: Violation, limits: Limits): string {
       'out of file descriptors, so not accepting for a moment: raise the limit (ulimit -n, ' +
       'LimitNOFILE) or lower --max-connections',
     idleClosed:
-      'closed an idle connection, as the workers have no file descriptors left for it: ' +
+      'closed an idle connection that no worker could hold; if they are out of file descriptors, ' +
       'raise the limit (ulimit -n, LimitNOFILE)',
     outOfTime:
       'answered 503 to a request that had not begun when its worker neared --stop-timeout, and ' +

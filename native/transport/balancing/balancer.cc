@@ -64,12 +64,17 @@ bool Balancer::HoldsMovable() {
   return any;
 }
 
+bool Balancer::IsStuck() const {
+  return last_refusal_ > first_refusal_ + kSecond && MonotonicNow() < last_refusal_ + kSecond;
+}
+
 bool Balancer::HandOver(Connection& connection) {
   if (handover_ && Send(*handover_, connection)) {
-    refused_since_ = 0;
+    last_refusal_ = 0;
     return true;
   }
-  if (refused_since_ == 0) refused_since_ = MonotonicNow();
+  const uint64_t now = MonotonicNow();
+  if (now > std::exchange(last_refusal_, now) + kSecond) first_refusal_ = now;
   return false;
 }
 

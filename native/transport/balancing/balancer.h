@@ -39,8 +39,9 @@ class Balancer {
   // worker.
   void HandOverLine();
   void HandOverAll();
-  // Returns how long the hand-over queue has taken nothing that it was offered.
-  uint64_t TimeRefused() const { return refused_since_ == 0 ? 0 : MonotonicNow() - refused_since_; }
+  // Returns whether the hand-over queue has refused all that it was offered for a second. That
+  // lapses a second after the last offer, since a busy connection is not offered again by itself.
+  bool IsStuck() const;
   bool HoldsMovable();
 
  private:
@@ -58,7 +59,8 @@ class Balancer {
   Scheduler& scheduler_;
   OtherWorkers& others_;
   shm::WorkerBoard& board_;
-  uint64_t refused_since_ = 0;
+  uint64_t first_refusal_ = 0;
+  uint64_t last_refusal_ = 0;
 };
 
 }  // namespace blade::transport

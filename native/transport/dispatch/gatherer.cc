@@ -112,4 +112,24 @@ void Gatherer::RefuseAll(const Job* running) {
   RefuseOlderThan(UINT64_MAX, protocol::Violation::kOutOfTime, running);
 }
 
+void Gatherer::RefuseQueued(const Job* running) {
+  if (!board_.PoolIsStopping()) return;
+  spare_.Reset();
+  ConnectionId last = 0;
+  for (size_t source = 0; source < intake_.sources(); ++source) {
+    while (intake_.HasWaiting(source)) {
+      if (Connection* connection = acceptor_.TakeToWait(source)) {
+        last = connection->id();
+        scheduler_.Defer(*connection);
+        RefuseOlderThan(UINT64_MAX, protocol::Violation::kOutOfTime, running);
+      } else if (Connection* lingering = connections_.Find(last)) {
+        // It has had its refusal, and the next one needs its descriptor.
+        settler_.Close(*lingering);
+      } else {
+        break;
+      }
+    }
+  }
+}
+
 }  // namespace blade::transport

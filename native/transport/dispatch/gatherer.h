@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/eventfd.h>
+
 #include "transport/balancing/acceptor.h"
 #include "transport/upkeep/settler.h"
 
@@ -36,6 +38,8 @@ class Gatherer {
   void RefuseOlderThan(uint64_t time, protocol::Violation cause, const Job* running);
   // Refuses every request that has not begun, as the worker is about to end.
   void RefuseAll(const Job* running);
+  // If the pool is stopping, refuses the requests in its queues too.
+  void RefuseQueued(const Job* running);
 
  private:
   void AskAndLineUp(Connection& connection, uint64_t now);
@@ -49,6 +53,8 @@ class Gatherer {
   const OtherWorkers& others_;
   Settler& settler_;
   const shm::WorkerBoard& board_;
+  // With this, a worker whose app has taken all other descriptors can still refuse what is queued.
+  Fd spare_{Checked(eventfd(0, EFD_CLOEXEC), "eventfd")};
   uint32_t turns_since_gathering_ = 0;
 };
 

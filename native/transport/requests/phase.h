@@ -26,15 +26,12 @@ class Phase {
     if (kind <= kind_) return false;
     kind_ = kind;
     since_ = now;
-    is_stuck_ = false;
     return true;
   }
   void ServeAgain() { kind_ = kServing; }
-  // A retiring worker gives its requests away, unless the queue has taken none for a second.
+  // A retiring worker gives its requests away, unless the queue takes none.
   bool GivesRequestsAway() const { return Is(kRetiring) && !is_stuck_; }
-  void NoteTimeRefused(uint64_t time) {
-    is_stuck_ = std::min(time, MonotonicNow() - since_) > kSecond;
-  }
+  void SetStuck(bool is_stuck) { is_stuck_ = is_stuck; }
   // After this time the worker is about to be killed. Only the first call counts.
   void SetDeadline(uint64_t deadline) { deadline_ = std::min(deadline_, deadline); }
   bool IsOutOfTime() const { return MonotonicNow() > deadline_; }

@@ -23,7 +23,7 @@ Steward::Rescued Rescuer::Rescue() {
     }
   }
   parts_.balancer.ShareLine((awaited.size() + 1) / 2);
-  const bool is_saving = MayBeKilled() && SaveFromKill();
+  const bool is_saving = SaveFromKill();
   if (moved || parts_.dispatcher.app_is_running()) parts_.dispatcher.MarkBlocked();
   if (parts_.intake.open()) parts_.acceptor.WakeOthersIfAnyWait();
   if (is_saving || !parts_.batch.ListReadAhead().empty()) return kUnfinished;
@@ -31,20 +31,27 @@ Steward::Rescued Rescuer::Rescue() {
   return moved ? kSomething : kNothing;
 }
 
-// A loop that is only asleep wakes for its heartbeat well within half of --stall-timeout.
-bool Rescuer::MayBeKilled() {
+// The overseer kills a worker that stalls, or that is slow to leave. The pool's queue outlives it,
+// and what is not there in time is refused. Returns whether some connections have yet to fit.
+bool Rescuer::SaveFromKill() {
   const uint64_t now = MonotonicNow();
   const uint64_t steps = parts_.progress.steps();
   if (std::exchange(steps_at_rescue_, steps) != steps) still_since_ = now;
-  return !parts_.board.IsServing() ||
-         (timeouts_.stall != 0 && now > still_since_ + timeouts_.stall / 2);
-}
+  // A loop that is only asleep wakes for its heartbeat in each quarter.
+  const uint64_t stalled_quarters =
+      timeouts_.stall == 0 ? 0 : 4 * (now - still_since_) / timeouts_.stall;
+  if (parts_.board.IsServing() && stalled_quarters < 2) return false;
+  // The order to leave is unread, and may have come at the start of this thread's sleep.
+  if (parts_.board.IsDraining() && parts_.phase.Is(Phase::kServing)) {
+    parts_.phase.SetDeadline(timeouts_.RefusalTime(now - UsualSleep()));
+  }
 
-// The pool's queue outlives this worker. Returns whether some connections did not fit in it.
-bool Rescuer::SaveFromKill() {
   parts_.balancer.HandOverAll();
-  if (parts_.phase.IsOutOfTime()) {
+  if (parts_.phase.IsOutOfTime() || stalled_quarters >= 3) {
     parts_.gatherer.RefuseAll(parts_.dispatcher.running_job());
+    // The other workers of a stopping pool may yet serve what is queued.
+    if (!parts_.others.AnyLeavingConnections() || parts_.phase.IsOutOfTime())
+      parts_.gatherer.RefuseQueued(parts_.dispatcher.running_job());
     if (!parts_.notices.empty()) after_round_.Send();
   }
   if (parts_.phase.Is(Phase::kStopping) || !parts_.balancer.HoldsMovable()) return false;
@@ -53,12 +60,16 @@ bool Rescuer::SaveFromKill() {
 }
 
 // This is often enough to act before either time-out.
-int Rescuer::LongestSleepMs() const {
+uint64_t Rescuer::UsualSleep() const {
   uint64_t longest = 5 * kSecond;
   for (const uint64_t timeout : {timeouts_.stall, timeouts_.stop}) {
-    if (timeout != 0) longest = std::clamp(timeout / 8, 5 * kMillisecond, longest);
+    if (timeout != 0) longest = std::clamp(timeout / 8, 8 * kMillisecond, longest);
   }
-  return static_cast<int>(longest / kMillisecond);
+  return longest;
+}
+
+int Rescuer::LongestSleepMs() const {
+  return static_cast<int>(UsualSleep() / (parts_.board.IsDraining() ? 4 : 1) / kMillisecond);
 }
 
 bool Rescuer::MoveAway(Connection& connection) {

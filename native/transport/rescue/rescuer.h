@@ -11,7 +11,7 @@ class Rescuer final : public Steward::Duties {
   struct Parts {
     std::mutex& mutex;
     const LoopProgress& progress;
-    const Phase& phase;
+    Phase& phase;
     shm::WorkerBoard& board;
     ConnectionTable& connections;
     Scheduler& scheduler;
@@ -37,7 +37,7 @@ class Rescuer final : public Steward::Duties {
 
  private:
   bool MoveAway(Connection& connection);
-  bool MayBeKilled();
+  uint64_t UsualSleep() const;
   bool SaveFromKill();
   void AfterRound();
 

@@ -33,8 +33,7 @@ Steward::Steward(int epoll_fd, LoopProgress& progress, const OtherWorkers& other
           static_cast<int>(std::min<uint32_t>(kPatienceMs * workers_per_core, kMostPatienceMs))),
       mutex_(mutex),
       duties_(duties),
-      round_ms_(duties.RoundPeriodMs()),
-      parked_ms_(std::min(round_ms_ > 0 ? round_ms_ : INT_MAX, duties.LongestSleepMs())) {
+      round_ms_(duties.RoundPeriodMs()) {
   pthread_getcpuclockid(pthread_self(), &loop_cpu_clock_);
   const auto run = [](void* steward) { static_cast<Steward*>(steward)->Run(); };
   if (const int error = uv_thread_create(&thread_, run, this)) {
@@ -75,8 +74,9 @@ void Steward::MakeRound() {
 }
 
 void Steward::Park(uint64_t seen) {
+  const int longest = std::min(round_ms_ > 0 ? round_ms_ : INT_MAX, duties_.LongestSleepMs());
   progress_.SetParked(true);
-  if (!HasMovedSince(seen) && !stopping_) Sleep(parked_ms_, epoll_fd_);
+  if (!HasMovedSince(seen) && !stopping_) Sleep(longest, epoll_fd_);
   progress_.SetParked(false);
   MakeRound();
 }

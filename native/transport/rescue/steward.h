@@ -59,7 +59,6 @@ class Steward {
   std::mutex& mutex_;
   Duties& duties_;
   int round_ms_;
-  int parked_ms_;
   uint64_t next_round_ = 0;
   uint64_t steps_at_round_ = 0;
   std::atomic<bool> stopping_ = false;
