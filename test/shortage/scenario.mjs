@@ -202,7 +202,7 @@ class Run {
     if (load.refused > 0 && !hidesLog && !log.includes('answered 503')) {
       faults.push('the log gives no cause for the refusals');
     }
-    for (const [entry] of log.matchAll(/.*(?:crashed|was killed|no longer).*(?:\n .*)*/g)) {
+    for (const [entry] of log.matchAll(/^.*(?:crashed|was killed|no longer).*(?:\n .*)*/gm)) {
       if (!(entry.includes('did not start') && NAMES_SHORTAGE.test(entry))) faults.push(entry);
     }
     if (load.faults.length > 0) faults.push(`${load.faults.length} lost: ${load.faults[0]}`);
@@ -217,7 +217,7 @@ export async function runSeed(scope, seed) {
   await run.run().catch((error) => run.faults.push(error.stack));
   const { name, steps, faults, load } = run;
   const counts = `${load?.answered} answered, ${load?.refused} refused`;
-  const log = run.readLog().replace(/.*(?:xxxx|"POST ).*\n|(?<=\n)\n+/g, '') + run.pool.stdout();
+  const log = run.readLog().replace(/^(?:.*(?:xxxx|"POST ).*)?\n/gm, '') + run.pool.stdout();
   return { summary: `seed ${seed}, ${name}: ${steps.join(' ')}; ${counts}`, faults, log };
 }
 
