@@ -42,7 +42,7 @@ async function openHttp(scope, path) {
 export class Load {
   answered = 0;
   refused = 0;
-  /** Each entry says how a request went wrong. */
+  /** Each says how a request went wrong, and for how long before it its connection was not used. */
   faults = [];
   #sent = 0;
   #connecting = new Set();
@@ -77,15 +77,18 @@ export class Load {
   async #run(client, work, isKept, isDone) {
     const [protocol, open] = client % 2 === 0 ? ['fastcgi', openFastCgi] : ['http', openHttp];
     const cookie = `bladefcgi_worker=${client % 3}`;
-    let link;
+    let link, usedAt;
     for (let count = 0; !this.#isOver && !isDone(count) && this.#sent < MOST_REQUESTS; count++) {
       const body = String(this.#sent++);
+      let unusedFor = 0;
       try {
         if (!link || link.socket.destroyed) {
+          usedAt = Date.now();
           const opening = open(this.scope, this.sockets[protocol]);
           this.#connecting.add(opening);
           link = await opening.finally(() => this.#connecting.delete(opening));
         }
+        [unusedFor, usedAt] = [Date.now() - usedAt, Date.now()];
         const { status, text } = await link.post(`/?${work}`, body, cookie);
         if (status === 503) this.refused++;
         else if (status === 200 && text === body) this.answered++;
@@ -93,7 +96,10 @@ export class Load {
         if (!isKept || status === 503) link.socket.destroy();
       } catch (error) {
         const kind = `${isKept ? 'kept' : 'new'} ${protocol}`;
-        this.faults.push(`${new Date().toISOString()} ${kind}: ${error.message}`);
+        this.faults.push({
+          text: `${new Date().toISOString()} ${kind}: ${error.message}`,
+          unusedFor,
+        });
         return link?.socket.destroy();
       }
       await sleep(10);

@@ -33,6 +33,9 @@ const ON_DEMAND = ['--pm=ondemand', '--idle-timeout=100ms'];
 const NAMES_SHORTAGE = /EMFILE|too many open files|file descriptors|descriptors in flight/i;
 /** Overlapping commands may fail for these reasons, with no shortage at all. */
 const ORDINARY = /the pool is stopping|no worker is serving|still busy|it has exited|try again/;
+const NO_WORKER_AT_STOP =
+  /: stopping [^]*: worker \d+ (?:did not start|failed to start|could not be)/;
+const IDLE_BEFORE_CLOSING_MS = 2000;
 
 const OPERATIONS = {
   reload: (run) => run.command('reload'),
@@ -205,7 +208,13 @@ class Run {
     for (const [entry] of log.matchAll(/^.*(?:crashed|was killed|no longer).*(?:\n .*)*/gm)) {
       if (!(entry.includes('did not start') && NAMES_SHORTAGE.test(entry))) faults.push(entry);
     }
-    if (load.faults.length > 0) faults.push(`${load.faults.length} lost: ${load.faults[0]}`);
+    // docs/reliability.md names these two ways to lose a request.
+    const hadNoWorker = isExplained && NO_WORKER_AT_STOP.test(log);
+    const mayBeClosed = log.includes('closed an idle connection')
+      ? IDLE_BEFORE_CLOSING_MS
+      : Infinity;
+    const lost = hadNoWorker ? [] : load.faults.filter(({ unusedFor }) => unusedFor < mayBeClosed);
+    if (lost.length > 0) faults.push(`${lost.length} lost: ${lost[0].text}`);
   }
 }
 
