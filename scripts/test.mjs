@@ -54,8 +54,9 @@ await main(() => {
     ]),
     ...(values.name ? [`--test-name-pattern=${values.name}`] : []),
   ];
-  run(node, ['--test', ...flags, ...files], {
-    stdio: 'inherit',
-    env: { ...process.env, PATH: `${dirname(node)}${delimiter}${process.env.PATH}` },
-  });
+  /** @type {NodeJS.ProcessEnv} */
+  const env = { ...process.env, PATH: `${dirname(node)}${delimiter}${process.env.PATH}` };
+  // Reading these triples the time that Node 20 takes to start, and only an install needs them.
+  if (!files.some((file) => ON_REQUEST.test(file))) delete env.NODE_EXTRA_CA_CERTS;
+  run(node, ['--test', ...flags, ...files], { stdio: 'inherit', env });
 });

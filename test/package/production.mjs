@@ -7,6 +7,8 @@ import { startHost } from './host.mjs';
 import { succeed } from './support.mjs';
 
 const VISIT = "curl --silent --fail --header 'Host: shop.example.com' http://127.0.0.1/";
+/** Two workers run this many requests at their --concurrency. */
+const RUNNING = 16;
 const COMMIT = 'git -c user.name=test -c user.email=test@localhost commit --quiet -am change';
 
 /** The machine has no network, so npm's cache is filled beforehand. */
@@ -26,13 +28,14 @@ async function reloadInRush(type, reload, count) {
     systemctl restart nginx
     ${reload}
     touch /srv/shop/closed`);
-  const rush = type(`node shop/rush.js ${count + 16}`);
-  await waitFor(async () => {
-    const { workers, listeners } = JSON.parse(await type('bladefcgi status shop'));
-    return workers.reduce((sum, { waiting }) => sum + waiting, listeners[0].queue) === count;
-  });
+  const rush = type(`node shop/rush.js ${count + RUNNING}`);
+  // The kernel lists the pool's listener, and each connection to it wherever that waits.
+  const connections = async () => (await type('grep -c /run/shop/app.sock /proc/net/unix')) - 1;
+  await waitFor(async () => (await connections()) >= count + RUNNING);
+  const { workers } = JSON.parse(await type('bladefcgi status shop'));
+  assert.equal(workers[0].inFlight + workers[1].inFlight, RUNNING);
   await type(`rm /srv/shop/closed; ${reload}`);
-  assert.deepEqual(JSON.parse(await rush), { answered: count + 16 });
+  assert.deepEqual(JSON.parse(await rush), { answered: count + RUNNING });
 }
 
 /** Types every command of docs/production.md, as it stands, on a new machine. */

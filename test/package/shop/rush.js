@@ -1,22 +1,27 @@
-// Sends that many orders through nginx at once, and prints how many got each outcome.
+// Has that many orders open at nginx at once, and prints how many got each outcome.
+const { once } = require('node:events');
 const { request } = require('node:http');
 const { text } = require('node:stream/consumers');
 
 const headers = { host: 'shop.example.com', 'content-type': 'text/plain' };
+const options = { host: '127.0.0.1', path: '/order', method: 'POST', headers, agent: false };
 
-const order = (number) =>
-  new Promise((resolve, reject) => {
-    const options = { host: '127.0.0.1', path: '/order', method: 'POST', headers, agent: false };
-    request(options, resolve).on('error', reject).end(`${number}`);
-  }).then(
-    async (reply) => ((await text(reply)) === `${number}` ? 'answered' : reply.statusCode),
-    (error) => error.code,
-  );
+async function outcomeOf(order, number) {
+  const [reply] = await once(order, 'response');
+  return (await text(reply)) === `${number}` ? 'answered' : reply.statusCode;
+}
 
-void Promise.all(Array.from({ length: Number(process.argv[2]) }, (_, i) => order(i))).then(
-  (all) => {
-    const counts = {};
-    for (const outcome of all) counts[outcome] = (counts[outcome] ?? 0) + 1;
-    console.log(JSON.stringify(counts));
-  },
-);
+async function rush(count) {
+  const outcomes = [];
+  for (let number = 0; number < count; number++) {
+    const order = request(options).end(`${number}`);
+    outcomes.push(outcomeOf(order, number));
+    // All at once, they would overflow nginx's listen queue.
+    await once(order, 'finish');
+  }
+  const counts = {};
+  for (const outcome of await Promise.all(outcomes)) counts[outcome] = (counts[outcome] ?? 0) + 1;
+  console.log(JSON.stringify(counts));
+}
+
+void rush(Number(process.argv[2]));
