@@ -14,12 +14,11 @@ size_t DescriptorLimit() {
 }
 
 bool DescriptorReserve::IsReached() {
-  if (!is_near_) return false;
+  if (!has_been_near_) return false;
   // The limit can be changed from outside, with prlimit.
   limit_ = DescriptorLimit();
   const Fd lowest_free(eventfd(0, EFD_CLOEXEC));
-  is_near_ = !lowest_free || IsReserved(lowest_free.get());
-  return is_near_;
+  return !lowest_free || IsReserved(lowest_free.get());
 }
 
 }  // namespace blade::system

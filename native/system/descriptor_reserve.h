@@ -15,15 +15,16 @@ class DescriptorReserve {
  public:
   static constexpr size_t kSize = 64;
 
-  void NoteTaken(int fd) { is_near_ = IsReserved(fd + 1); }
-  void NoteNoneLeft() { is_near_ = true; }
+  void NoteTaken(int fd) { has_been_near_ |= IsReserved(fd + 1); }
+  void NoteNoneLeft() { has_been_near_ = true; }
   bool IsReached();
 
  private:
   bool IsReserved(int fd) const { return static_cast<size_t>(fd) + kSize >= limit_; }
 
   size_t limit_ = DescriptorLimit();
-  bool is_near_ = false;
+  // This stays set, since a low number may from then on be only a gap among those in use.
+  bool has_been_near_ = false;
 };
 
 }  // namespace blade::system

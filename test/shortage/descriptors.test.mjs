@@ -1,7 +1,7 @@
 // The pool has more connections than one process has descriptors.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { assertNoDescriptorLeak } from '../support/processes.mjs';
+import { assertNoDescriptorLeak, descriptorsOf } from '../support/processes.mjs';
 import { leaveFree, limitDescriptors, postOnEach, startLimited } from './support.mjs';
 
 const descriptors = 256;
@@ -22,7 +22,9 @@ test('an ondemand pool keeps the workers that its idle connections need', async 
 
 test('a lone worker leaves the app some descriptors, and closes idle connections for new ones', async (t) => {
   const pool = await startLimited(t, [], { descriptors });
-  const wires = await pool.keep(280);
+  const wires = await pool.keep(320);
+  const [{ pid }] = (await pool.status()).workers;
+  assert.ok(descriptorsOf(pid).length <= descriptors - 60);
   assert.equal((await pool.request('/open')).status, 200);
   await pool.waitForLog(/closed an idle connection.* file descriptors/);
   assert.deepEqual(await postOnEach(wires.slice(-100)), { 200: 100 });
