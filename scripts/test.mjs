@@ -1,6 +1,6 @@
 // @ts-check
-// Sets up and runs the tests: npm test -- [AREA | FILE]... [--except AREA]... [--node VERSION]
-// [--name PATTERN] [--no-skip]
+// Sets up and runs the tests: npm test -- [AREA | FILE]... [--all | --quick] [--except AREA]...
+// [--node VERSION] [--name PATTERN] [--no-skip]
 import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { delimiter, dirname, relative, resolve } from 'node:path';
@@ -27,12 +27,17 @@ await main(() => {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
+      all: { type: 'boolean' },
+      quick: { type: 'boolean' },
       except: { type: 'string', multiple: true, default: [] },
       node: { type: 'string' },
       name: { type: 'string' },
       'no-skip': { type: 'boolean' },
     },
   });
+  if (values.all && values.quick) throw new Error('give --all or --quick, not both');
+  // Whoever names tests means all of them.
+  const isQuick = values.quick ?? !(values.all || values.name || positionals.length > 0);
   const excepted = values.except.flatMap(testsIn);
   const usual = allTests.filter((file) => !ON_REQUEST.test(file));
   const chosen = positionals.length > 0 ? positionals.flatMap(testsIn) : usual;
@@ -56,6 +61,7 @@ await main(() => {
   ];
   /** @type {NodeJS.ProcessEnv} */
   const env = { ...process.env, PATH: `${dirname(node)}${delimiter}${process.env.PATH}` };
+  env.TEST_EXTENT = isQuick ? 'quick' : 'full';
   // Reading these triples the time that Node 20 takes to start, and only an install needs them.
   if (!files.some((file) => ON_REQUEST.test(file))) delete env.NODE_EXTRA_CA_CERTS;
   run(node, ['--test', ...flags, ...files], { stdio: 'inherit', env });
