@@ -3,7 +3,7 @@ import { text } from 'node:stream/consumers';
 import { Command, CommanderError } from 'commander';
 import { disableDebuggerSignal } from '../child/debugger-signal';
 import { describeError, exitStatusOf } from '../common/errors';
-import { CHECK_ARGUMENT, TAKE_OVER_ARGUMENT } from '../overseer/succession/record';
+import { CHECK_ARGUMENT, TAKE_OVER_ARGUMENT } from '../overseer/succession/protocol';
 import { register as registerControl } from './control';
 import { register as registerDiagnose } from './diagnose';
 import { refuseGuessedArguments, refuseGuessedCommand, withOptionAdvice } from './guesses';

@@ -1,4 +1,4 @@
-import type { LastReload } from '../common/pool-facts';
+import type { LastReload } from '../common/overseer-status';
 import { printable } from '../log/escape';
 import type { PoolStatus } from '../monitor/status';
 import { tables, type Table } from '../monitor/view/tables';

@@ -1,5 +1,5 @@
 import type { LogRecord } from './log';
-import type { PoolFacts } from './pool-facts';
+import type { OverseerStatus } from './overseer-status';
 import type { Address, Settings } from './settings';
 
 /** Workers pass connections to each other through these descriptors. */
@@ -52,7 +52,7 @@ export interface MonitorAssignment extends Assigned {
   listeners: Listener[];
   statsFd: number | undefined;
   metricsFd: number | undefined;
-  facts: PoolFacts;
+  facts: OverseerStatus;
 }
 
 /** An assignment is the first thing that a child reads from the overseer. */
@@ -88,8 +88,8 @@ export type OverseerMessage =
   | { type: 'resume' }
   /** A worker answers this with `pong`, which shows that its event loop turns. */
   | { type: 'ping' }
-  /** The monitor's `facts` have changed. */
-  | { type: 'facts'; facts: PoolFacts }
+  /** The overseer's part of the status has changed. */
+  | { type: 'facts'; facts: OverseerStatus }
   /** The child must finish its work and exit 0. A worker hands its connections to the others. */
   | { type: 'retire' }
   /**

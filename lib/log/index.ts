@@ -1,11 +1,12 @@
 import { Socket } from 'node:net';
 import { UsageError } from '../common/errors';
-import { type Keep, keepStream, type KeptStream, unreadOf } from '../common/kept';
+import { type Keep, saveStream, unreadOf } from '../common/saving';
 import type { LogFields, LogRecord } from '../common/log';
 import type { LogLevel, Settings } from '../common/settings';
+import type { SavedResources, SavedSink } from '../common/succession-record';
 import { logFormats, type LogSource, type OutputName } from './format';
 import { readOutput } from './read-output';
-import { type KeptSink, Sink } from './sink';
+import { Sink } from './sink';
 import { Tail } from './tail';
 import { STANDARD_ERROR } from './target';
 
@@ -23,13 +24,6 @@ interface Output {
   name: OutputName;
 }
 
-export interface KeptLogs {
-  main: KeptSink;
-  access: KeptSink | undefined;
-  outputs: (Output & { stream: KeptStream })[];
-  tail: string;
-}
-
 /** Writes the pool's logs. The overseer is their only writer, so lines cannot interleave. */
 export class PoolLog {
   #settings: LogSettings;
@@ -39,28 +33,28 @@ export class PoolLog {
   readonly tail: Tail;
 
   /** Throws a UsageError if a log cannot be opened. */
-  constructor(settings: LogSettings, kept?: KeptLogs) {
+  constructor(settings: LogSettings, saved?: SavedResources['logs']) {
     this.#settings = settings;
-    this.tail = new Tail(kept?.tail);
-    this.#main = this.#openSink('--log-file', kept?.main ?? settings.logFile ?? STANDARD_ERROR);
-    const access = kept ? kept.access : settings.accessLog;
+    this.tail = new Tail(saved?.tail);
+    this.#main = this.#openSink('--log-file', saved?.main ?? settings.logFile ?? STANDARD_ERROR);
+    const access = saved ? saved.access : settings.accessLog;
     try {
       if (access) this.#access = this.#openSink('--access-log', access);
     } catch (error) {
       void this.#main.close(0);
       throw error;
     }
-    for (const { stream, source, name } of kept?.outputs ?? []) {
+    for (const { stream, source, name } of saved?.outputs ?? []) {
       this.capture(stream.fd, source, name, unreadOf(stream));
     }
   }
 
-  describe(keep: Keep): KeptLogs {
+  save(keep: Keep): SavedResources['logs'] {
     const outputs = [...this.#captured].flatMap(([socket, { source, name, unfinished }]) => {
-      const stream = keepStream(keep, socket, unfinished());
+      const stream = saveStream(keep, socket, unfinished());
       return stream ? { stream, source, name } : [];
     });
-    const [main, access] = [this.#main.describe(keep), this.#access?.describe(keep)];
+    const [main, access] = [this.#main.save(keep), this.#access?.save(keep)];
     return { main, access, outputs, tail: this.tail.last(Infinity) };
   }
 
@@ -142,7 +136,7 @@ export class PoolLog {
     }
   }
 
-  #openSink(option: string, from: string | KeptSink): Sink {
+  #openSink(option: string, from: string | SavedSink): Sink {
     try {
       return new Sink(from, (log, lines, cause) =>
         this.#complain('lines were dropped while a log could not be written', {

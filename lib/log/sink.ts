@@ -1,6 +1,7 @@
 import { writeSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Keep } from '../common/kept';
+import type { Keep } from '../common/saving';
+import type { SavedSink } from '../common/succession-record';
 import { openTarget, targetAt, type Target } from './target';
 
 const MAX_BACKLOG_BYTES = 4 * 1024 * 1024;
@@ -9,16 +10,6 @@ const LAST_RETRY_MS = 500;
 const NEWLINE = 0x0a;
 
 const countLines = (lines: string | Buffer): number => String(lines).split('\n').length - 1;
-
-export interface KeptSink {
-  path: string;
-  /** A standard stream has none. */
-  fd: number | undefined;
-  /** These bytes, in base64, have yet to be written. */
-  backlog: string;
-  /** These lines were dropped, and that has yet to be reported. */
-  loss?: { lines: number; cause: string };
-}
 
 /**
  * Writes whole lines to one log, and never waits or throws. What the log will not take yet is kept
@@ -37,10 +28,10 @@ export class Sink {
   #closed = false;
 
   constructor(
-    from: string | KeptSink,
+    from: string | SavedSink,
     onLoss: (path: string, lines: number, cause: string) => void,
   ) {
-    const { path, fd, backlog, loss }: KeptSink =
+    const { path, fd, backlog, loss }: SavedSink =
       typeof from === 'string' ? { path: from, fd: undefined, backlog: '' } : from;
     this.#target = fd === undefined ? openTarget(path) : targetAt(path, fd, true);
     this.#onLoss = onLoss;
@@ -51,7 +42,7 @@ export class Sink {
     this.#enqueue(Buffer.from(backlog, 'base64'));
   }
 
-  describe(keep: Keep): KeptSink {
+  save(keep: Keep): SavedSink {
     const { path, fd, owned } = this.#target;
     const backlog = Buffer.concat(this.#backlog).toString('base64');
     const loss = { lines: this.#lostLines, cause: this.#cause };

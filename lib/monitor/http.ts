@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage, type Server } from 'node:http';
 import { describeError } from '../common/errors';
 import { log } from '../common/log';
 import type { Listener } from '../common/messages';
-import type { PoolFacts } from '../common/pool-facts';
+import type { OverseerStatus } from '../common/overseer-status';
 import type { Settings } from '../common/settings';
 import { printableJson } from '../log/escape';
 import type { Segment } from '../addon';
@@ -32,7 +32,7 @@ export interface WatchedPool {
   segment: Segment;
   listeners: Listener[];
   settings: Settings;
-  facts: PoolFacts;
+  facts: OverseerStatus;
   texts: SourceTexts;
 }
 

@@ -1,6 +1,6 @@
 // These types describe the JSON of `/status` and `bladefcgi status`. The live page reads it too, so
 // nothing here may depend on Node.
-import type { PoolFacts } from '../common/pool-facts';
+import type { OverseerStatus } from '../common/overseer-status';
 import type { CacheFigures, Totals } from '../common/totals';
 
 export interface ProcessStatus {
@@ -71,7 +71,7 @@ export interface RouteStatus {
   share: number;
 }
 
-export interface PoolStatus extends PoolFacts {
+export interface PoolStatus extends OverseerStatus {
   app: string;
   pm: 'static' | 'dynamic' | 'ondemand';
   /** The status was read at this time, in milliseconds since the epoch. */

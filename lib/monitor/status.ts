@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { formatAddress } from '../common/address';
 import type { Listener } from '../common/messages';
-import type { PoolFacts } from '../common/pool-facts';
+import type { OverseerStatus } from '../common/overseer-status';
 import type { Settings } from '../common/settings';
 import { percentEncode } from '../log/escape';
 import { native, type PoolSnapshot, type ProcessSnapshot, type Segment } from '../addon';
@@ -126,7 +126,7 @@ export function readStatus(
   segment: Segment,
   listeners: readonly Listener[],
   settings: Pick<Settings, 'appAsGiven' | 'pm'>,
-  facts: PoolFacts,
+  facts: OverseerStatus,
 ): PoolStatus {
   const pool = segment.pool();
   const processes = segment

@@ -5,7 +5,9 @@ import type { ChildMessage, DiagnosisOrder } from '../common/messages';
 import { native } from '../addon';
 import type { Child } from './children/spawner';
 import { type ControlClient, type Diagnosis, WithBody } from './control/protocol';
-import { isOpen, isWorker, seatName } from './policy/state';
+import { seatName } from './policy/seats';
+import { isServingWorker } from './policy/state';
+import type { Pool } from './pool';
 
 /** A blocked worker cannot answer, so a profile waits only this much longer than it samples. */
 const PROFILE_GRACE_MS = 10_000;
@@ -26,7 +28,7 @@ function takeFile({ portQueue }: Child): Answer {
 export class Diagnoses {
   readonly #waiting = new Map<Child, (answer: Answer) => void>();
 
-  constructor(private readonly members: Child[]) {}
+  constructor(private readonly pool: Pool) {}
 
   /** Samples one worker, or all that serve, for `duration` or until the client or they leave. */
   profile(
@@ -49,18 +51,21 @@ export class Diagnoses {
 
   /** Takes the snapshot of one worker, or of the largest. */
   heap(worker: number | undefined, { isResumed }: ControlClient): Promise<WithBody<Diagnosis>> {
-    const memory = ({ vitals }: Child): number => vitals?.rssBytes ?? 0;
+    const memory = (child: Child): number =>
+      this.pool.state.members.find(({ id }) => id === child.id)?.vitals?.rssBytes ?? 0;
     const workers = isResumed ? this.#reclaim('heap', worker) : this.#serving(worker);
     const largest = workers.reduce((a, b) => (memory(b) > memory(a) ? b : a));
     const order = { type: 'diagnose', kind: 'heap' } as const;
     return this.#gather([largest], !isResumed && order, HEAP_TIMEOUT_MS);
   }
 
-  hear(child: Child, { error }: Extract<ChildMessage, { type: 'diagnosis' }>): void {
+  hear(child: Child, message: Extract<ChildMessage, { type: 'freezing' | 'diagnosis' }>): void {
+    if (child.diagnosis === 'heap')
+      this.#excuse(child, message.type === 'freezing' ? Infinity : monotonicMs());
+    if (message.type === 'freezing') return;
+    const { error } = message;
     const answer = error === undefined ? takeFile(child) : { error };
-    if (child.isFrozen) child.excusedAt = monotonicMs();
     child.diagnosis = undefined;
-    child.isFrozen = false;
     const waiter = this.#waiting.get(child);
     if (waiter) waiter(answer);
     else if ('fd' in answer) closeSync(answer.fd);
@@ -69,12 +74,18 @@ export class Diagnoses {
   /** Call this whenever the pool's state has changed. */
   forgetDeparted(): void {
     for (const [child, waiter] of this.#waiting) {
-      if (!this.members.includes(child)) waiter({ error: 'it has exited' });
+      if (!this.pool.children.includes(child)) waiter({ error: 'it has exited' });
     }
   }
 
+  #excuse({ id }: Child, until: number): void {
+    this.pool.dispatch({ type: 'excuse', id, until });
+  }
+
   #serving(index: number | undefined): Child[] {
-    const serving = this.members.filter((child) => isWorker(child) && isOpen(child));
+    const serving = this.pool.state.members
+      .filter(isServingWorker)
+      .map(({ id }) => this.pool.childOf(id));
     const chosen = serving.filter((child) => index === undefined || indexOf(child) === index);
     if (chosen.length > 0) return chosen;
     throw new PlainError(
@@ -84,7 +95,9 @@ export class Diagnoses {
 
   /** Finds the workers that had their order before a succession, and whose answer nobody awaits. */
   #reclaim(kind: DiagnosisOrder['kind'], index: number | undefined): Child[] {
-    const busy = this.members.filter((each) => each.diagnosis === kind && !this.#waiting.has(each));
+    const busy = this.pool.children.filter(
+      (each) => each.diagnosis === kind && !this.#waiting.has(each),
+    );
     const chosen = busy.filter((child) => index === undefined || indexOf(child) === index);
     if (chosen.length > 0) return chosen;
     throw new PlainError('the result was lost as the overseer was replaced; try again');
@@ -105,8 +118,10 @@ export class Diagnoses {
       };
       const timer = setTimeout(() => {
         // A worker that has hung for good must fall to the stall time-out after all.
-        if (child.diagnosis === 'heap') child.diagnosis = undefined;
-        child.isFrozen = false;
+        if (child.diagnosis === 'heap') {
+          child.diagnosis = undefined;
+          this.#excuse(child, 0);
+        }
         finish({ error: 'its event loop is blocked; --slow-after would log where' });
       }, timeout);
       this.#waiting.set(child, finish);

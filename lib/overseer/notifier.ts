@@ -2,19 +2,17 @@ import { hostname } from 'node:os';
 import { log, type LogFields } from '../common/log';
 import type { Settings } from '../common/settings';
 import { printableJson } from '../log/escape';
-import type { Death } from './children/describe-death';
 import { inheritedEnvironment } from './children/invocation';
-import type { Child } from './children/spawner';
 import type { Identity } from './host/accounts';
 import { HELPER_TIMEOUT_MS, runHelper } from './host/helpers';
+import type { News } from './policy/events';
 
 /** The command runs at most once in this time for each kind of event. */
 const QUIET_MS = 30_000;
 const LOOP_LENGTH = 5;
 const LONGEST_TEXT = 8192;
 
-export type EventName = 'crash' | 'crash-loop' | 'stall' | 'reload-failed' | 'rollback';
-export type Notify = (event: EventName, message: string, fields?: LogFields) => void;
+type EventName = 'crash' | 'crash-loop' | 'stall' | 'reload-failed' | 'rollback';
 
 /** Runs `--notify` for the pool's mishaps. */
 export class Notifier {
@@ -26,7 +24,7 @@ export class Notifier {
     private readonly identity: Identity,
   ) {}
 
-  readonly notify: Notify = (event, message, fields = {}) => {
+  readonly notify = (event: EventName, message: string, fields: LogFields = {}): void => {
     const { notify: command, name = null, appAsGiven: app } = this.settings();
     if (!command) return;
     const report = {
@@ -43,12 +41,19 @@ export class Notifier {
     else this.#send(event, report, 1);
   };
 
-  /** `count` is how many of the seat's holders have died in a row. */
-  noteDeath({ killedFor, error, request, handle }: Child, { message }: Death, count: number): void {
-    const fields = { pid: handle.pid, request, error };
-    this.notify(killedFor === 'stall-timeout' ? 'stall' : 'crash', message, fields);
-    if (count >= LOOP_LENGTH)
-      this.notify('crash-loop', `${message}, ${count} times in a row`, fields);
+  hear(news: News): void {
+    if (news.type === 'crashed') {
+      const { member, exit, message, backoff } = news;
+      const fields = { pid: member.pid, request: exit.request, error: exit.error };
+      this.notify(member.killedFor === 'stall-timeout' ? 'stall' : 'crash', message, fields);
+      if (backoff.failures < LOOP_LENGTH) return;
+      this.notify('crash-loop', `${message}, ${backoff.failures} times in a row`, fields);
+    } else if (news.type === 'ended' && news.number > 1) {
+      const fields = { generation: news.number, error: news.cause };
+      if (news.outcome === 'failed') this.notify('reload-failed', 'the reload failed', fields);
+      if (news.outcome === 'rolled-back')
+        this.notify('rollback', 'the reload was rolled back', fields);
+    }
   }
 
   #send(event: EventName, report: object, count: number): void {

@@ -1,31 +1,34 @@
 import { dirname } from 'node:path';
+import { describeError } from '../common/errors';
 import { log } from '../common/log';
+import type { LastReload, OverseerStatus } from '../common/overseer-status';
 import type { Settings } from '../common/settings';
+import type { Installation, Origin, SavedOverseer } from '../common/succession-record';
 import { readStatus, type PoolStatus } from '../monitor/status';
-import type { PoolFacts } from '../common/pool-facts';
 import { native, type PoolPhase } from '../addon';
 import { MAX_PROFILE_MS } from './control/protocol';
 import type { ControlHandlers } from './control/server';
 import { Diagnoses } from './diagnoses';
-import { Holdings } from './holdings';
 import { adoptHelper, helperPids } from './host/helpers';
 import { obeySignals } from './host/signals';
 import type { Addresses } from './host/sockets';
 import { notifyState } from './host/systemd';
+import { LostFiles } from './lost-files';
 import { Notifier } from './notifier';
-import { type Generation, isWorker, type Release, type StopMode } from './policy/state';
+import { Outcomes } from './outcomes';
+import type { News } from './policy/events';
+import { samplePeriod } from './policy/sizing';
+import { isServingWorker, phaseOf, type Release, type StopMode } from './policy/state';
 import { stickySeats, vacantSeats } from './policy/sticky-seats';
-import { Pool } from './pool';
-import type { Installation } from './release/installation';
+import { firstState, Pool, type PoolOwner } from './pool';
 import { followDirectory, refuseUpgrade, rereadSettings } from './release/next-release';
-import { findInstallation, type Origin } from './release/origin';
+import { findInstallation } from './release/origin';
 import { pinRelease } from './release/pin';
 import { watchSources } from './release/watch';
-import { Rollouts } from './rollouts';
-import { samplePeriod, Scaler } from './scaler';
-import { Stranding } from './stranding';
+import { Resources } from './resources';
+import { count, takeSample } from './scoreboard';
 import { handOn } from './succession/hand-on';
-import type { KeptOverseer } from './succession/record';
+import { restoreState, saveState } from './succession/saved-state';
 
 export interface OverseerOptions {
   /** If this is true, signals to the process command this pool. */
@@ -36,24 +39,12 @@ export interface OverseerOptions {
 
 export interface Beginning extends Release {
   origin: Origin;
-  /** The overseer that this process was before has left this. */
-  kept?: KeptOverseer;
+  /** After a succession, the pool goes on from this. */
+  saved?: SavedOverseer;
 }
 
 /** The routes' recent figures cover from one to two of these periods. */
 const ROUTE_MARK_MS = 30_000;
-
-/** The services run none of the app's code, so only a change in this is a reason to replace them. */
-const withoutCode = ({ settings, installation }: Release): string =>
-  JSON.stringify({
-    ...settings,
-    app: 0,
-    program: 0,
-    loader: 0,
-    directory: 0,
-    variables: 0,
-    installation,
-  });
 
 /** Runs one pool as a service, from start to exit. */
 export class Overseer {
@@ -66,25 +57,24 @@ export class Overseer {
   readonly #origin: Origin;
   readonly #installation: Installation;
   readonly #ownsProcess: boolean;
-  readonly #held: Holdings;
+  readonly #resources: Resources;
   readonly #pool: Pool;
-  readonly #scaler: Scaler;
-  readonly #rollouts: Rollouts;
-  readonly #stranding: Stranding;
+  readonly #outcomes = new Outcomes();
+  readonly #notifier: Notifier;
+  readonly #lostFiles: LostFiles;
   readonly #diagnoses: Diagnoses;
   readonly #releaseSignals: (() => void) | undefined;
-  #adopted: Generation;
-  #announced: PoolPhase = 'booting';
+  #lastReload: LastReload | null;
+  #announced: PoolPhase;
   #ticker: NodeJS.Timeout | undefined;
   #unwatch: (() => void) | undefined;
-  #finish!: () => void;
 
   /** Throws a UsageError, and leaves nothing behind, if the settings cannot be put to use. */
   constructor(
-    { origin, installation, settings: given, kept }: Beginning,
+    { origin, installation, settings: given, saved }: Beginning,
     options: OverseerOptions,
   ) {
-    const settings = kept ? given : pinRelease(given);
+    const settings = saved ? given : pinRelease(given);
     [this.#origin, this.#installation, this.#ownsProcess] = [
       origin,
       installation,
@@ -93,57 +83,39 @@ export class Overseer {
     // The handlers come first, since anyone who sees our files appear may send a signal.
     this.#releaseSignals = options.signals ? obeySignals(this) : undefined;
     try {
-      this.#held = new Holdings(settings, this.#commands(), kept);
+      this.#resources = new Resources(settings, this.#commands(), saved);
     } catch (error) {
       this.#releaseSignals?.();
       throw error;
     }
 
-    const { sockets, spawner, control } = this.#held;
+    const { sockets, spawner, control, identity } = this.#resources;
     this.addresses = sockets.addresses();
-    const notifier = new Notifier(() => this.#adopted.settings, this.#held.identity);
-    this.#pool = new Pool({ settings, installation }, spawner, {
-      switched: () => this.#adopt(),
-      lost: (child, cause) => this.#rollouts.failsOn(child, cause),
-      crashed: (...death) => {
-        notifier.noteDeath(...death);
-        void this.#stranding.noteDeath(death[0]);
-      },
-      diagnosed: (child, message) => this.#diagnoses.hear(child, message),
-      hasQueue: () => sockets.waiting() > 0 || !spawner.queues.isEmpty,
-      stopping: (mode) => this.#refuseConnections(mode),
+    this.#lastReload = saved?.rollouts.last ?? null;
+    this.#announced = saved ? 'reloading' : 'booting';
+    const release = { settings, installation };
+    const owner: PoolOwner = {
+      hear: (news) => this.#hear(news),
+      hearDiagnosis: (child, message) => this.#diagnoses.hear(child, message),
       reconciled: () => this.#follow(),
-    });
-    if (kept) this.#pool.resume(kept.pool);
-    this.#adopted = this.#pool.state.current;
-    this.#scaler = new Scaler(this.#pool, spawner, sockets, kept?.extraWorkers);
-    this.#rollouts = new Rollouts(
-      this.#pool,
-      this.#scaler,
-      spawner.segment,
-      () => this.#nextRelease(),
-      notifier.notify,
-    );
-    this.#diagnoses = new Diagnoses(this.#pool.state.members);
-    this.#stranding = new Stranding(this.#pool, this.#rollouts, this.#held.identity);
-    this.closed = new Promise<void>((resolve) => (this.#finish = resolve)).then(() =>
-      this.#close(),
-    );
-    if (kept) {
-      this.#announced = 'reloading';
-      this.ready = Promise.resolve();
-      this.#rollouts.resume(kept.rollouts);
-      control.resume(kept.control);
-      kept.helpers.forEach(adoptHelper);
-    } else {
-      this.ready = this.#rollouts.start({ settings, installation });
+    };
+    const state = { ...firstState(release), ...(saved && restoreState(saved)) };
+    this.#pool = new Pool(state, spawner, owner, saved);
+    this.#notifier = new Notifier(() => this.#settings, identity);
+    this.#diagnoses = new Diagnoses(this.#pool);
+    this.#lostFiles = new LostFiles(this.#pool, identity);
+    this.closed = this.#pool.ended.then(() => this.#close());
+    this.ready = saved ? Promise.resolve() : this.#outcomes.next();
+    this.#pool.dispatch(saved ? { type: 'reload' } : { type: 'start', release });
+    if (saved) control.resume(saved.control);
+    else
       this.ready.then(
         () => this.#greet(),
         () => {},
       );
-    }
-    this.#adopt();
-    spawner.tellMonitors(this.#facts(), this.#pool.state.members);
+    saved?.helpers.forEach(adoptHelper);
+    this.#configure();
+    spawner.tellMonitors(this.#ownStatus(), this.#pool.children);
   }
 
   /** Resolves once only the new code takes requests. Rejects with the app's error. */
@@ -151,36 +123,44 @@ export class Overseer {
     // systemd waits for a RELOADING newer than its signal, even if the reload fails or is queued.
     if (this.#announced === 'serving' || this.#announced === 'reloading')
       this.#announce('reloading');
-    return this.#rollouts.reload();
+    this.#pool.dispatch({ type: 'reload' });
+    return this.#outcomes.next();
   }
 
   stop(mode: StopMode): Promise<number> {
-    if (mode === 'kill') this.#pool.failed = true;
-    this.#pool.stop(mode);
+    const { sockets, spawner } = this.#resources;
+    const hasQueue = !this.#pool.state.stop && (sockets.waiting() > 0 || !spawner.queues.isEmpty);
+    this.#pool.dispatch({ type: 'stop-pool', mode, isFailure: mode === 'kill', hasQueue });
+    // The caller may rely on new connections being refused from here on.
+    this.#pool.reconcile();
     return this.closed;
   }
 
   adjust(change: 1 | -1): void {
-    this.#scaler.adjust(change);
+    this.#pool.dispatch({ type: 'adjust', change });
   }
 
   reopenLogs(): void {
-    this.#held.logs.reopen();
+    this.#resources.logs.reopen();
     log.info('reopened the logs');
   }
 
   status(): PoolStatus {
-    const { spawner, sockets } = this.#held;
-    return readStatus(spawner.segment, sockets.accepting, this.#adopted.settings, this.#facts());
+    const { spawner, sockets } = this.#resources;
+    return readStatus(spawner.segment, sockets.accepting, this.#settings, this.#ownStatus());
   }
 
   /** Reaps orphans, as PID 1 must. The process must start no children other than the pool's. */
   reapOrphans(): void {
-    const members = (): number[] => this.#pool.state.members.map(({ handle }) => handle.pid);
+    const members = (): number[] => this.#pool.state.members.map(({ pid }) => pid);
     const reap = (): void => native.reapOrphans([...members(), ...helperPids]);
     // libuv must reap its own children first, since they would hide the orphans behind them.
     process.on('SIGCHLD', () => setImmediate(reap));
     setImmediate(reap);
+  }
+
+  get #settings(): Settings {
+    return this.#pool.state.current.settings;
   }
 
   #commands(): ControlHandlers {
@@ -194,27 +174,27 @@ export class Overseer {
     };
   }
 
-  #facts(): PoolFacts {
+  #ownStatus(): OverseerStatus {
     const { settings, installation } = this.#pool.state.current;
     return {
       name: settings.name ?? null,
       pid: process.pid,
       release: settings.program ? settings.directory : dirname(settings.app),
       versions: { node: installation.node.version, bladefcgi: installation.copy.version },
-      lastReload: this.#rollouts.last,
+      lastReload: this.#lastReload,
     };
   }
 
   #greet(): void {
-    const { sockets } = this.#held;
+    const { sockets } = this.#resources;
     log.info('ready', { workers: this.#pool.state.size, ...sockets.logFields() });
-    sockets.warnIfExposed(this.#adopted.settings);
+    sockets.warnIfExposed(this.#settings);
     sockets.warnIfHttpExposed();
   }
 
   /** Finds what a reload must load. If that is another installation, its overseer goes on. */
   async #nextRelease(): Promise<Release> {
-    const [origin, own, { settings }] = [this.#origin, this.#installation, this.#adopted];
+    const [origin, own, settings] = [this.#origin, this.#installation, this.#settings];
     if (this.#ownsProcess) followDirectory(origin);
     const found = findInstallation(origin, own);
     if (!this.#ownsProcess) refuseUpgrade(found, own);
@@ -223,118 +203,120 @@ export class Overseer {
   }
 
   #handOn(next: Installation): Promise<never> {
-    const { state } = this.#pool;
+    const pool = this.#pool;
     return handOn(next, {
       origin: this.#origin,
       installation: this.#installation,
-      settings: this.#adopted.settings,
-      isStopping: () => state.stop !== undefined,
-      isSettled: () => state.members.every(({ handle }) => handle.isSettled),
-      describe: (keep, takesHeld) => {
-        // That puts the idle connections back in the hand-over queue, as far as they fit.
-        this.#scaler.disarmDemandWatch();
-        const connections = takesHeld ? 0 : this.#held.spawner.queues.watch.held().length;
-        if (connections > 0) {
-          log.warn('closing idle connections that the older bladefcgi cannot take', {
-            connections,
-          });
-        }
-        return {
-          ...this.#held.describe(keep, takesHeld),
-          pool: this.#pool.describe(keep),
-          extraWorkers: this.#scaler.extra,
-          helpers: [...helperPids],
-          rollouts: this.#rollouts.describe(),
-        };
-      },
+      settings: this.#settings,
+      isStopping: () => pool.state.stop !== undefined,
+      canBeSaved: () => pool.children.every(({ handle }) => handle.isSettled),
+      save: (keep, takesHeld) => ({
+        ...this.#resources.save(keep, takesHeld),
+        ...saveState(pool.state, this.#lastReload, pool.childOf, keep),
+        helpers: [...helperPids],
+      }),
     });
   }
 
-  /** Takes up the current generation's settings. */
-  #adopt(): void {
-    const { logs, sockets, spawner } = this.#held;
-    const { current, members } = this.#pool.state;
-    const [previous, { settings }] = [this.#adopted, current];
-    this.#adopted = current;
-    logs.configure(settings);
-    this.#scaler.adopt(previous.settings);
-    spawner.segment.updatePool({ generation: Math.max(current.number, 1) });
-
-    if (withoutCode(previous) !== withoutCode(current)) {
-      for (const child of members) if (child.slot === undefined) child.replaceFor ??= 'reload';
-      if (previous.settings.allowFrom.length > 0) sockets.warnIfExposed(settings);
+  #hear(news: News): void {
+    const { spawner, sockets } = this.#resources;
+    count(spawner.segment, news);
+    this.#notifier.hear(news);
+    this.#outcomes.hear(news);
+    switch (news.type) {
+      case 'log':
+        return log[news.level](news.message, news.fields);
+      case 'crashed':
+        return void this.#lostFiles.noteCrash(news);
+      case 'switched':
+        return this.#configure(news.from.settings);
+      case 'began':
+        if (news.number === 1) return;
+        return void this.#nextRelease().then(
+          (release) => this.#pool.dispatch({ type: 'found', release }),
+          (error) => this.#pool.dispatch({ type: 'not-found', cause: describeError(error) }),
+        );
+      case 'ended': {
+        const { number: generation, outcome, cause } = news;
+        if (generation === 1 || outcome === 'cancelled') return;
+        const error = cause?.split('\n', 1)[0] ?? null;
+        this.#lastReload = { time: Date.now(), generation, outcome, error };
+        return;
+      }
+      case 'listeners-closed':
+        spawner.queues.unwatchDemand();
+        spawner.segment.updatePool({ state: 'stopping' });
+        return sockets.closeAccepting();
     }
+  }
+
+  /** Takes up the current generation's settings, in place of `old`. */
+  #configure(old = this.#settings): void {
+    const { logs, sockets, spawner } = this.#resources;
+    const { number, settings } = this.#pool.state.current;
+    logs.configure(settings);
+    spawner.segment.updatePool({ generation: Math.max(number, 1) });
+    if (old.allowFrom.length > 0) sockets.warnIfExposed(settings);
 
     clearInterval(this.#ticker);
     this.#ticker = setInterval(() => this.#tick(), samplePeriod(settings));
 
     const watched = ({ watch, app, loader, directory, envFile }: Settings) =>
       watch && [app, loader, directory, ...envFile].join('\0');
-    if (this.#unwatch && watched(previous.settings) === watched(settings)) return;
+    if (this.#unwatch && watched(old) === watched(settings)) return;
     this.#unwatch?.();
     this.#unwatch = settings.watch ? watchSources(settings, () => this.reload()) : undefined;
   }
 
   #tick(): void {
-    const { control, spawner, sockets } = this.#held;
-    this.#scaler.sample();
+    const { control, spawner, sockets } = this.#resources;
+    const sample = takeSample(spawner.segment, this.#pool.children, sockets.waiting());
+    this.#pool.dispatch({ type: 'sample', ...sample });
     spawner.segment.markRoutes(ROUTE_MARK_MS);
     control.restore();
-    spawner.queues.inboxes?.emptyClosed();
     if (this.#pool.state.stop) return;
-    void this.#stranding.check();
+    void this.#lostFiles.check();
 
     const replaced = sockets.restore();
     if (replaced.length === 0) return;
-    this.#scaler.disarmDemandWatch();
+    spawner.queues.unwatchDemand();
     for (const listener of replaced) listener.close();
-    // Children get their listeners only when they start, so they have to be replaced.
-    for (const child of this.#pool.state.members) {
-      if (isWorker(child) || child.slot === undefined) child.replaceFor ??= 'reload';
-    }
-    this.#pool.changed();
+    this.#pool.dispatch({ type: 'listeners-replaced' });
   }
 
-  /** Refuses new connections before the workers drain the queues, so none joins afterwards. */
-  #refuseConnections(mode: StopMode): void {
-    this.#scaler.disarmDemandWatch();
-    this.#held.spawner.segment.updatePool({ state: 'stopping' });
-    this.#held.sockets.closeAccepting();
-    if (this.#pool.state.current.number > 0) log.info('stopping', { mode });
-  }
-
-  /** Updates the scaler, the rollouts and the announced phase after the pool's state changes. */
+  /** Brings the queues, the monitor and systemd in step with the pool's state. */
   #follow(): void {
-    const { stop, members, current } = this.#pool.state;
-    const { spawner } = this.#held;
-    const { inboxes } = spawner.queues;
-    inboxes?.open(stickySeats(this.#pool.state, inboxes.seats));
-    inboxes?.recirculate(
-      vacantSeats(this.#pool.state, inboxes.seats),
-      current.settings.queueTimeout,
-    );
-    this.#scaler.tendDemandWatch();
-    this.#rollouts.advance();
+    const { state, children } = this.#pool;
+    const { stop, size, members, current } = state;
+    const { spawner, sockets } = this.#resources;
+    const { queues } = spawner;
+    const { inboxes } = queues;
+    inboxes?.open(stickySeats(state, inboxes.seats));
+    inboxes?.recirculate(vacantSeats(state, inboxes.seats), current.settings.queueTimeout);
+    if (stop || (size > 0 && members.some(isServingWorker))) queues.unwatchDemand();
+    else if (size === 0 && current.number > 0) {
+      const fds = sockets.accepting.map(({ fd }) => fd);
+      queues.watchDemand(fds, () => this.#pool.dispatch({ type: 'demand' }));
+    }
     this.#diagnoses.forgetDeparted();
-    spawner.tellMonitors(this.#facts(), members);
-
-    const state = stop ? 'stopping' : this.#rollouts.state;
-    if (state !== this.#announced) this.#announce(state);
-    if (stop && members.length === 0) this.#finish();
+    spawner.segment.updatePool({ size });
+    spawner.tellMonitors(this.#ownStatus(), children);
+    if (phaseOf(state) !== this.#announced) this.#announce(phaseOf(state));
   }
 
   #announce(state: PoolPhase): void {
     this.#announced = state;
-    this.#held.spawner.segment.updatePool({ state });
+    this.#resources.spawner.segment.updatePool({ state });
     notifyState(state);
   }
 
   async #close(): Promise<number> {
-    const status = this.#pool.failed ? 1 : 0;
+    const { hasFailed, current } = this.#pool.state;
+    const status = hasFailed ? 1 : 0;
     clearInterval(this.#ticker);
     this.#unwatch?.();
-    if (this.#pool.state.current.number > 0) log.info('stopped', { status });
-    await this.#held.close();
+    if (current.number > 0) log.info('stopped', { status });
+    await this.#resources.close();
     this.#releaseSignals?.();
     return status;
   }

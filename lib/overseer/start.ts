@@ -1,5 +1,5 @@
 import { workingDirectory } from '../config/paths';
-import { withFoundConfig } from '../config/settings';
+import { withDefaults, withFoundConfig } from '../config/settings';
 import type { Source } from '../config/sources';
 import { native } from '../addon';
 import { distrustChildren } from './host/app-user';
@@ -22,15 +22,15 @@ export function startFrom(given: Source, options: OverseerOptions): Overseer {
   return overseer;
 }
 
-/** Takes over the pool of the overseer that this process was, from the record behind `fd`. */
+/** Takes over a pool after a succession, from the record behind `fd`. */
 export function succeed(fd: number): Overseer {
-  const kept = takeRecord(fd);
-  const { origin, installation, pool } = kept;
-  const { settings } = pool.current;
-  distrustChildren(kept.identity);
+  const saved = takeRecord(fd);
+  const { origin, installation, pool } = saved;
+  const settings = withDefaults(pool.current.settings);
+  distrustChildren(saved.identity);
   process.title = `${settings.proctitlePrefix}: overseer`;
   const options = { signals: true, ownsProcess: true };
-  const overseer = new Overseer({ origin, installation, settings, kept }, options);
+  const overseer = new Overseer({ origin, installation, settings, saved }, options);
   native.releaseSignals();
   warnOfUnsafeStart(installation, origin, settings);
   return overseer;

@@ -1,7 +1,8 @@
 import { formatAddress } from '../common/address';
-import type { Keep } from '../common/kept';
+import type { Keep } from '../common/saving';
 import { log } from '../common/log';
 import type { Address } from '../common/settings';
+import type { SavedListener } from '../common/succession-record';
 import {
   type BoundListener,
   listen,
@@ -9,12 +10,6 @@ import {
   type ListenOptions,
   type OpenListener,
 } from './listen';
-
-export interface KeptListener {
-  address: Address;
-  options: ListenOptions;
-  bound: BoundListener;
-}
 
 /** Holds a listener, and makes its socket file again if someone deletes it. */
 export class TendedListener {
@@ -29,11 +24,11 @@ export class TendedListener {
     this.#options = options;
   }
 
-  static of({ address, options, bound }: KeptListener): TendedListener {
+  static of({ address, options, bound }: SavedListener): TendedListener {
     return new TendedListener(address, options, bound);
   }
 
-  describe(keep: Keep): KeptListener {
+  save(keep: Keep): SavedListener {
     const { fd, address, file } = this.current;
     const bound = { fd: keep(fd), address, file };
     return { address: this.#address, options: this.#options, bound };

@@ -220,12 +220,12 @@ describe('a copy that cannot take over', () => {
     ],
     [
       'another format',
-      (copy) => edit(join(copy, 'dist/overseer/succession/record.js'), 'FORMAT = 1', 'FORMAT = 0'),
+      (copy) => edit(join(copy, 'dist/overseer/succession/protocol.js'), 'FORMAT = 1', 'FORMAT = 0'),
       /succession format is 1, and it has 0; restart the pool/,
     ],
     [
       'no knowledge of succession',
-      (copy) => edit(join(copy, 'dist/overseer/succession/record.js'), '--check-', '--no-'),
+      (copy) => edit(join(copy, 'dist/overseer/succession/protocol.js'), '--check-', '--no-'),
       /too old to take over a running pool; restart/,
     ],
   ];

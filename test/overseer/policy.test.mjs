@@ -1,20 +1,22 @@
+// What the policy decides in one state. machine.test.mjs follows it from state to state.
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { readSettings } from '../../dist/config/settings.js';
-import { tableSource } from '../../dist/config/sources.js';
-import { backOff } from '../../dist/overseer/policy/backoff.js';
-import { hasTakenOver, lastWorker, reconcile } from '../../dist/overseer/policy/reconcile.js';
+import { backOff } from '../../dist/overseer/policy/apply/exits.js';
+import { apply } from '../../dist/overseer/policy/apply/index.js';
+import { reconcile } from '../../dist/overseer/policy/reconcile/index.js';
+import { seatName } from '../../dist/overseer/policy/seats.js';
 import { allowedSize, resize } from '../../dist/overseer/policy/sizing.js';
-import { seatName } from '../../dist/overseer/policy/state.js';
+import { emptyPool } from '../../dist/overseer/policy/state.js';
+import { IDLE, releaseWith } from './machine.mjs';
 
 const NOW = 100_000;
-const IDLE = { heartbeatAgeMs: 0, rssBytes: 0, served: 1, inFlight: 0, load: 0 };
 
 const member = (seat, stage, more) => ({
   seat,
   stage,
   generation: 1,
-  spawnedAt: NOW,
+  startingAt: NOW,
+  excusedUntil: 0,
   servingAt: stage === 'serving' ? 0 : undefined,
   allowance: 1,
   ...more,
@@ -22,35 +24,26 @@ const member = (seat, stage, more) => ({
 const worker = (index, stage, more) => member({ role: 'worker', index }, stage, more);
 const janitor = (stage, more) => member({ role: 'auxiliary', name: 'janitor' }, stage, more);
 
-function pool(members, { options, number = 1, next, ...more } = {}) {
-  const source = tableSource({ app: 'app.js', ...options }, (key) => key, '', '/');
-  const settings = readSettings(source, '/');
+function pool(members, { options, number = 1, next, auxiliaries = [], ...more } = {}) {
+  const { settings } = releaseWith(options);
   return {
-    current: { number, settings },
-    next: next && { number: number + 1, settings, size: next },
+    ...emptyPool({ settings }, 8, NOW),
+    current: { number, settings, auxiliaries },
+    next: next && { generation: { number: number + 1, settings }, size: next },
     size: 2,
-    auxiliaries: [],
-    members: members.map((each) => ({ settings, ...each })),
-    backoff: new Map(),
-    lastWorkerSpawnAt: -Infinity,
-    bootLimit: 8,
+    members: members.map((each, id) => ({ id, settings, ...each })),
     ...more,
   };
 }
 
 /** The plan in words, such as `retire worker 0 #1 reload`, where #1 is the generation. */
 const decide = (state, now = NOW) =>
-  reconcile(state, now).actions.map(({ type, seat, generation, member: who, cause }) =>
-    [
-      type,
-      seat && seatName(seat),
-      generation,
-      who && `${seatName(who.seat)} #${who.generation}`,
-      cause,
-    ]
-      .filter(Boolean)
-      .join(' '),
-  );
+  reconcile(state, now).actions.map(({ type, seat, generation, id, cause }) => {
+    const who = state.members[id];
+    const spawned = seat && `${seatName(seat)} ${generation === state.current ? 'current' : 'next'}`;
+    const words = [type, spawned, who && `${seatName(who.seat)} #${who.generation}`, cause];
+    return words.filter(Boolean).join(' ');
+  });
 
 const serving = [worker(0, 'serving'), worker(1, 'serving')];
 const second = (index, stage) => worker(index, stage, { generation: 2 });
@@ -175,11 +168,13 @@ describe('reload', () => {
 
   test('it is over when the old workers have answered, or are blocked', () => {
     const told = { order: 'retire', at: NOW };
+    const rollout = { number: 2, stage: 'switching' };
     const old = (stage) =>
-      pool([worker(0, stage, { told }), second(0, 'serving')], { number: 2, size: 1 });
-    assert.equal(hasTakenOver(old('leaving'), NOW), false);
-    assert.equal(hasTakenOver(old('leaving'), NOW + 1000), true);
-    assert.equal(hasTakenOver(old('draining'), NOW), true);
+      pool([worker(0, stage, { told }), second(0, 'serving')], { number: 2, size: 1, rollout });
+    assert.deepEqual(decide(old('leaving')), []);
+    assert.equal(reconcile(old('leaving'), NOW).wakeAt, NOW + 1000);
+    assert.deepEqual(decide(old('leaving'), NOW + 1000), ['finish']);
+    assert.deepEqual(decide(old('draining')), ['finish']);
   });
 
   test('there are never two auxiliaries of a name', () => {
@@ -214,8 +209,8 @@ describe('time-outs', () => {
 
 describe('stop', () => {
   const stopping = (members, mode = 'graceful') => {
-    const state = pool(members);
-    return { ...state, stop: { mode, at: NOW, lastWorker: lastWorker(state) } };
+    const { state } = apply(pool(members), { type: 'stop-pool', mode }, NOW);
+    return apply(state, { type: 'close-listeners' }, NOW).state;
   };
   const told = { order: 'stop', at: NOW };
 
@@ -267,9 +262,9 @@ describe('sizing', () => {
   ) {
     const members = vitals.map((own, i) => worker(i, 'serving', { vitals: { ...IDLE, ...own } }));
     const settings = { pm: 'dynamic', workers: 8, ...options };
-    const state = pool(members, { size: members.length, options: settings });
     const trend = { queued, requests: 0, neededAt: NOW - spareFor, atCeiling: false };
-    return resize(state, 0, trend, { now: NOW, waiting, requests, descriptors: 1128 }).size;
+    const state = pool(members, { size: members.length, options: settings, trend });
+    return resize(state, { waiting, requests, descriptors: 1128 }, NOW).size;
   }
 
   test('load, a blocked loop or full concurrency adds a worker', () => {

@@ -1,9 +1,10 @@
 // The overseer hears and commands a running child in one way, whoever has started it.
 import { Socket } from 'node:net';
 import { constants } from 'node:os';
-import { type Keep, keepStream, type KeptStream, unreadOf } from '../../common/kept';
+import { type Keep, saveStream, unreadOf } from '../../common/saving';
 import { type LineReader, readLines } from '../../common/lines';
 import type { ChildMessage, FirstOrder, OverseerMessage } from '../../common/messages';
+import type { SavedHandle, SavedStream } from '../../common/succession-record';
 import { native } from '../../addon';
 import { describeEnding } from '../host/helpers';
 import { checkLength, OverLimit, parseMessage } from './parse-message';
@@ -20,12 +21,6 @@ export interface HandleEvents {
    * Runs after the child's last message. `ending` completes a sentence that starts with its name.
    */
   onExit(ending: string, clean: boolean): void;
-}
-
-export interface KeptHandle {
-  pid: number;
-  orders: KeptStream | undefined;
-  reports: KeptStream | undefined;
 }
 
 /** Each of these looks whether one adopted child has ended. */
@@ -60,9 +55,9 @@ export class ChildHandle {
     reports.on('data', () => this.#withinLimits(() => checkLength(this.#reader.unfinishedBytes())));
   }
 
-  /** Takes up a child of the program that this process was before, which libuv does not know. */
-  static adopt({ pid, orders, reports }: KeptHandle, events: HandleEvents): ChildHandle {
-    const open = (kept: KeptStream | undefined) => kept && new Socket({ fd: kept.fd });
+  /** Takes up a child that was spawned before a succession, so libuv does not know it. */
+  static adopt({ pid, orders, reports }: SavedHandle, events: HandleEvents): ChildHandle {
+    const open = (saved: SavedStream | undefined) => saved && new Socket({ fd: saved.fd });
     const handle = new ChildHandle(pid, events, open(orders), open(reports), unreadOf(reports));
     const reap = (): void => {
       const status = handle.#reaped ? undefined : native.reap(pid);
@@ -118,9 +113,9 @@ export class ChildHandle {
     });
   }
 
-  describe(keep: Keep): KeptHandle {
-    const reports = keepStream(keep, this.reports, this.#reader.unfinished());
-    return { pid: this.pid, orders: keepStream(keep, this.orders), reports };
+  save(keep: Keep): SavedHandle {
+    const reports = saveStream(keep, this.reports, this.#reader.unfinished());
+    return { pid: this.pid, orders: saveStream(keep, this.orders), reports };
   }
 
   #withinLimits<T>(read: () => T): T | undefined {

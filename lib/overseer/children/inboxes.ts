@@ -1,20 +1,15 @@
 import { closeSync } from 'node:fs';
-import type { Keep } from '../../common/kept';
+import type { Keep } from '../../common/saving';
 import { MAX_STICKY_WORKERS } from '../../common/settings';
+import type { SavedQueues } from '../../common/succession-record';
 import { native, type DemandWatch, type Segment } from '../../addon';
-
-export interface KeptInboxes {
-  queues: { send: number; receive: number }[];
-  used: number[];
-  seats: number[];
-}
 
 /**
  * Under `--sticky`, each worker's seat has a queue in which the others put its clients'
  * connections. All are made at the start, since a worker gets its descriptors only once.
  */
 export class Inboxes {
-  readonly queues: KeptInboxes['queues'];
+  readonly queues: { send: number; receive: number }[];
   /** These seats have had clients, so a connection may still arrive in their inboxes. */
   readonly #used: Set<number>;
   #seats: Set<number>;
@@ -23,16 +18,16 @@ export class Inboxes {
   constructor(
     private readonly segment: Segment,
     private readonly watch: DemandWatch,
-    kept?: KeptInboxes,
+    saved?: SavedQueues['inboxes'],
   ) {
     this.queues =
-      kept?.queues ??
+      saved?.queues ??
       Array.from({ length: MAX_STICKY_WORKERS }, () => native.createDescriptorQueue());
-    this.#used = new Set(kept?.used);
-    this.#seats = new Set(kept?.seats);
+    this.#used = new Set(saved?.used);
+    this.#seats = new Set(saved?.seats);
   }
 
-  describe(keep: Keep): KeptInboxes {
+  save(keep: Keep): SavedQueues['inboxes'] {
     const queues = this.queues.map(({ send, receive }) => ({
       send: keep(send),
       receive: keep(receive),
@@ -44,17 +39,12 @@ export class Inboxes {
     return this.#seats;
   }
 
-  /** Sends clients only to these seats from now on. */
+  /** Sends clients only to these seats from now on, and gives the pool what waits for any other. */
   open(seats: Set<number>): void {
     this.#seats = seats;
     this.segment.setStickySeats([...seats].reduce((bits, seat) => bits | (1n << BigInt(seat)), 0n));
     for (const seat of seats) this.#used.add(seat);
-    this.emptyClosed();
-  }
-
-  /** Gives what waits for a seat that has gone back to the pool. */
-  emptyClosed(): void {
-    this.#empty([...this.#used].filter((seat) => !this.#seats.has(seat)));
+    this.#empty([...this.#used].filter((seat) => !seats.has(seat)));
   }
 
   /**

@@ -3,13 +3,9 @@ import { dirname, join } from 'node:path';
 import { withPreload } from '../../child/preload-flag';
 import { entranceTo } from '../../common/app-paths';
 import type { Assignment } from '../../common/messages';
-import { type Installation, nodeToRun, whyUnusable } from '../release/installation';
-
-const ENTRY_POINTS: Record<Assignment['role'], string> = {
-  worker: 'worker/main.js',
-  auxiliary: 'auxiliary/main.js',
-  monitoring: 'monitor/main.js',
-};
+import type { Installation } from '../../common/succession-record';
+import { KINDS } from '../policy/seats';
+import { nodeToRun, whyUnusable } from '../release/installation';
 
 /** systemd means these variables for the overseer alone, so children do not inherit them. */
 const PRIVATE_VARIABLES = /^(LISTEN_(FDS|PID|PIDFDID|FDNAMES)|NOTIFY_SOCKET|WATCHDOG_(USEC|PID))$/;
@@ -35,10 +31,10 @@ export function invocationOf(
   const obstacle = whyUnusable(installation);
   if (obstacle) throw new Error(obstacle);
   const [node, dist] = [nodeToRun(installation), join(installation.copy.path, 'dist')];
-  const entry = join(dist, ENTRY_POINTS[role]);
+  const entry = join(dist, KINDS[role].entry);
   const env: NodeJS.ProcessEnv = { ...inheritedEnvironment(), ...accountEnv };
   // The monitor outlasts releases, so it stays out of their directories, and loads no preload of theirs.
-  if (role === 'monitoring') {
+  if (!KINDS[role].runsApp) {
     return { node, args: [entry], cwd: '/', env: { ...env, NODE_OPTIONS: undefined } };
   }
 

@@ -1,15 +1,10 @@
 import { closeSync, writeSync } from 'node:fs';
-import type { Keep } from '../../common/kept';
+import type { Keep } from '../../common/saving';
+import { log } from '../../common/log';
 import type { HandoverFds } from '../../common/messages';
+import type { SavedQueues } from '../../common/succession-record';
 import { native, type DemandWatch, type Segment } from '../../addon';
-import { Inboxes, type KeptInboxes } from './inboxes';
-
-export interface KeptQueues {
-  handover: HandoverFds;
-  inboxes: KeptInboxes | undefined;
-  /** The hand-over queue had no room for these connections. Their notes are in base64. */
-  held?: { fd: number; note: string }[];
-}
+import { Inboxes } from './inboxes';
 
 /** Keeps the connections that are between two workers. */
 export class Queues {
@@ -17,30 +12,54 @@ export class Queues {
   readonly watch: DemandWatch;
   /** `openInboxes` makes these. */
   inboxes: Inboxes | undefined;
+  #demand: 'unwatched' | 'watched' | 'come' = 'unwatched';
 
   constructor(
     private readonly segment: Segment,
-    kept?: KeptQueues,
+    saved?: SavedQueues,
   ) {
-    this.handover = kept?.handover ?? native.createHandover();
-    if (!kept) native.ringBell(this.handover.bell);
+    this.handover = saved?.handover ?? native.createHandover();
+    if (!saved) native.ringBell(this.handover.bell);
     // Children get their descriptors in flight too, so waiting connections must leave room for that.
     native.limitQueue(this.handover.send, native.descriptorLimit() / 4);
     this.watch = new native.DemandWatch(this.handover);
-    this.inboxes = kept?.inboxes && new Inboxes(segment, this.watch, kept.inboxes);
-    for (const { fd, note } of kept?.held ?? []) {
+    this.inboxes = saved?.inboxes && new Inboxes(segment, this.watch, saved.inboxes);
+    for (const { fd, note } of saved?.held ?? []) {
       this.watch.giveBack(fd, Buffer.from(note, 'base64'));
     }
   }
 
   /** A successor that does not take held connections would leave them open and unserved. */
-  describe(keep: Keep, takesHeld: boolean): KeptQueues {
+  save(keep: Keep, takesHeld: boolean): SavedQueues {
+    // That puts the idle connections back in the hand-over queue, as far as they fit.
+    this.unwatchDemand();
+    const connections = takesHeld ? 0 : this.watch.held().length;
+    if (connections > 0) {
+      log.warn('closing idle connections that the older bladefcgi cannot take', { connections });
+    }
     Object.values(this.handover).forEach((fd) => keep(fd));
     const held = (takesHeld ? this.watch.held() : []).map(({ fd, note }) => ({
       fd: keep(fd),
       note: note.toString('base64'),
     }));
-    return { handover: this.handover, inboxes: this.inboxes?.describe(keep), held };
+    return { handover: this.handover, inboxes: this.inboxes?.save(keep), held };
+  }
+
+  /** For a pool with no worker, holds the idle connections until one of them, or of `fds`, is readable. */
+  watchDemand(fds: number[], onDemand: () => void): void {
+    if (this.#demand === 'watched') return;
+    // The watch fires only once, and the worker that was started for it may never have served.
+    this.unwatchDemand();
+    this.watch.arm(fds, () => {
+      this.#demand = 'come';
+      onDemand();
+    });
+    this.#demand = 'watched';
+  }
+
+  unwatchDemand(): void {
+    if (this.#demand !== 'unwatched') this.watch.disarm();
+    this.#demand = 'unwatched';
   }
 
   openInboxes(): void {

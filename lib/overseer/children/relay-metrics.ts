@@ -5,12 +5,16 @@ import type { Child } from './spawner';
 const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
 
 /** Carries the monitor's question to the children that have metrics sources, and their answers back. */
-export function relayMetrics(from: Child, message: ChildMessage, children: Child[]): boolean {
+export function relayMetrics(
+  from: Child,
+  message: Extract<ChildMessage, { type: 'collect' | 'metrics' }>,
+  children: Child[],
+): void {
   if (message.type === 'collect') {
     for (const { hasSources, handle } of from.seat.role === 'monitoring' ? children : []) {
       if (hasSources && handle.backlog === 0) handle.send({ type: 'collect' });
     }
-  } else if (message.type === 'metrics') {
+  } else {
     const { seat, handle } = from;
     const worker = seat.role === 'auxiliary' ? seat.name : String('index' in seat && seat.index);
     from.hasSources = true;
@@ -18,6 +22,5 @@ export function relayMetrics(from: Child, message: ChildMessage, children: Child
       if (child.handle.backlog > MAX_BACKLOG_BYTES) continue;
       child.handle.send({ ...message, type: 'source', pid: handle.pid, worker });
     }
-  } else return false;
-  return true;
+  }
 }

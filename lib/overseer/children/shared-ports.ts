@@ -1,7 +1,8 @@
 import { closeSync, fstatSync } from 'node:fs';
-import type { Keep } from '../../common/kept';
+import type { Keep } from '../../common/saving';
 import { log } from '../../common/log';
 import type { PortAnswer, PortMessage } from '../../common/messages';
+import type { SavedPort } from '../../common/succession-record';
 import { native } from '../../addon';
 
 /** A port whose last holder has left stays open this long, for that holder's replacement. */
@@ -21,11 +22,6 @@ interface Port {
   /** The first of these is binding the port, and the others wait for it. */
   askers: Queue[];
   linger?: NodeJS.Timeout;
-}
-
-export interface KeptPort extends Record<'holders' | 'given' | 'askers', Queue[]> {
-  key: string;
-  fd: number | undefined;
 }
 
 const withoutHost = (key: string): string => key.replace(/@.*/s, '');
@@ -48,15 +44,15 @@ export class SharedPorts {
   /** If `pretend` is true, the children bind nothing. */
   constructor(private readonly pretend: boolean) {}
 
-  describe(keep: Keep): KeptPort[] {
+  save(keep: Keep): SavedPort[] {
     return [...this.#ports].map(([key, { fd, holders, given, askers }]) => {
       if (fd !== undefined) keep(fd);
       return { key, fd, holders: [...holders], given: [...given], askers };
     });
   }
 
-  resume(kept: KeptPort[]): void {
-    for (const { key, fd, holders, given, askers } of kept) {
+  resume(saved: SavedPort[]): void {
+    for (const { key, fd, holders, given, askers } of saved) {
       const port = { fd, holders: new Set(holders), given: new Set(given), askers };
       this.#ports.set(key, port);
       this.#closeIfUnused(key, port);

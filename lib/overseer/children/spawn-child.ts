@@ -2,10 +2,10 @@ import { closeSync, fchownSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { ORDERS_FD, REPORTS_FD } from '../../child/channel';
 import type { Assignment } from '../../common/messages';
+import type { Installation } from '../../common/succession-record';
 import { native } from '../../addon';
 import type { Identity } from '../host/accounts';
 import { spawnIfRoom } from '../host/spawn';
-import type { Installation } from '../release/installation';
 import { ChildHandle, type HandleEvents } from './child-handle';
 import { invocationOf } from './invocation';
 

@@ -1,53 +1,66 @@
 import { closeSync } from 'node:fs';
 import type { Assignment, ChildMessage, Listener, WorkerAssignment } from '../../common/messages';
-import type { Keep } from '../../common/kept';
-import { monotonicMs } from '../../common/clock';
-import type { PoolFacts } from '../../common/pool-facts';
+import type { Keep } from '../../common/saving';
+import type { OverseerStatus } from '../../common/overseer-status';
 import type { LogLevel } from '../../common/settings';
+import type { SavedChild, SavedResources } from '../../common/succession-record';
 import type { PoolLog } from '../../log';
 import { percentEncode } from '../../log/escape';
-import { native, type Segment } from '../../addon';
+import { native, type ProcessState, type Segment } from '../../addon';
 import type { Identity } from '../host/accounts';
 import type { PoolSockets } from '../host/sockets';
-import { ChildHandle, type HandleEvents, type KeptHandle } from './child-handle';
-import { type KeptQueues, Queues } from './queues';
-import type { KeptPort, SharedPorts } from './shared-ports';
+import type { Exit } from '../policy/events';
+import { type Seat, seatName } from '../policy/seats';
+import type { ChildStage } from '../policy/stages';
+import type { Generation } from '../policy/state';
+import { ChildHandle, type HandleEvents } from './child-handle';
+import { Queues } from './queues';
+import type { SharedPorts } from './shared-ports';
 import { spawnChild } from './spawn-child';
-import { seatName, type Generation, type Member, type Seat } from '../policy/state';
 
-const MAX_JITTER = 0.1;
-
-export interface Child extends Member {
+/** A child is the process of the `Member` with the same id, and what the policy need not know of it. */
+export interface Child {
+  id: number;
+  seat: Seat;
   handle: ChildHandle;
-  slot?: number;
+  slot?: number | undefined;
   /** This is the overseer's end of the queue in which the child's shared ports travel. */
-  portQueue?: number;
+  portQueue?: number | undefined;
   /** The child reported this error before it exited with status 1. */
-  error?: string;
+  error?: string | undefined;
   /** The child's start is waiting for this. */
-  waitingFor?: string;
-  /** This is true if someone sent the child SIGTERM. */
-  signalled?: boolean;
-  /** The child was serving this request when it died. */
-  request?: string | undefined;
+  waitingFor?: string | undefined;
   /** The child has metrics sources. */
-  hasSources?: boolean;
-  /** The child's loader asked for these auxiliary processes. */
-  auxiliaries: string[];
+  hasSources?: boolean | undefined;
+  /** The worker has been told to take this. */
+  diagnosis?: 'profile' | 'heap' | undefined;
 }
 
-export type KeptChild = Omit<Child, 'handle'> & { handle: KeptHandle };
-
-export interface KeptSpawner extends KeptQueues {
-  segment: number;
-  auxiliaryNames: string[];
-  ports: KeptPort[];
+export interface SpawnOrder {
+  id: number;
+  seat: Seat;
+  generation: Generation;
+  allowance: number;
+  /** Another child serves in the seat until this one is ready. */
+  isSeatServed: boolean;
 }
 
 export interface ChildEvents {
-  onMessage(child: Child, message: ChildMessage): void;
-  onExit(child: Child, ending: string, clean: boolean): void;
+  /** The spawner itself sees to the other messages. */
+  onMessage(
+    child: Child,
+    message: Exclude<ChildMessage, { type: 'log' | 'access' | 'waiting' | 'port' }>,
+  ): void;
+  onExit(child: Child, exit: Exit): void;
 }
+
+const SLOT_STATES: Partial<Record<ChildStage, ProcessState>> = {
+  serving: 'serving',
+  standby: 'standby',
+  leaving: 'draining',
+  draining: 'draining',
+  killed: 'draining',
+};
 
 const logSource = (seat: Seat, pid: number) => ({ role: seat.role, name: seatName(seat), pid });
 
@@ -56,44 +69,36 @@ export class Spawner {
   readonly segment: Segment;
   readonly queues: Queues;
   readonly #auxiliaryNames: string[];
-  #facts: PoolFacts | undefined;
+  #status: OverseerStatus | undefined;
 
   constructor(
     private readonly identity: Identity,
     private readonly logs: PoolLog,
     private readonly sockets: PoolSockets | undefined,
     private readonly ports: SharedPorts,
-    kept?: KeptSpawner,
+    saved?: SavedResources['spawner'],
   ) {
-    this.segment = new native.Segment(kept?.segment, true);
-    this.queues = new Queues(this.segment, kept);
-    this.#auxiliaryNames = kept?.auxiliaryNames ?? [];
-    ports.resume(kept?.ports ?? []);
+    this.segment = new native.Segment(saved?.segment, true);
+    this.queues = new Queues(this.segment, saved);
+    this.#auxiliaryNames = saved?.auxiliaryNames ?? [];
+    ports.resume(saved?.ports ?? []);
   }
 
-  describe(keep: Keep, takesHeld: boolean): KeptSpawner {
+  save(keep: Keep, takesHeld: boolean): SavedResources['spawner'] {
     return {
-      ...this.queues.describe(keep, takesHeld),
+      ...this.queues.save(keep, takesHeld),
       segment: keep(this.segment.fd),
       auxiliaryNames: this.#auxiliaryNames,
-      ports: this.ports.describe(keep),
+      ports: this.ports.save(keep),
     };
   }
 
-  /** `isSeatServed` says that another child serves in the seat until this one is ready. */
-  spawn(seat: Seat, generation: Generation, events: ChildEvents, isSeatServed = false): Child {
-    const member: Omit<Child, 'handle'> = {
-      seat,
-      generation: generation.number,
-      settings: generation.settings,
-      stage: 'booting',
-      spawnedAt: monotonicMs(),
-      allowance: 1 - Math.random() * MAX_JITTER,
-      auxiliaries: [],
-    };
+  spawn(order: SpawnOrder, events: ChildEvents): Child {
+    const { id, seat, generation } = order;
+    const held: Pick<Child, 'slot' | 'portQueue'> = {};
     let childsEnd: number | undefined;
     const openPortQueue = (): number => {
-      ({ send: member.portQueue, receive: childsEnd } = native.createDescriptorQueue());
+      ({ send: held.portQueue, receive: childsEnd } = native.createDescriptorQueue());
       return childsEnd;
     };
     const handle = spawnChild({
@@ -101,27 +106,37 @@ export class Spawner {
       title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : seatName(seat)}`,
       identity: this.identity,
       installation: generation.installation,
-      assign: (pass) => this.#assign(member, isSeatServed, pass, openPortQueue),
+      assign: (pass) => this.#assign(order, held, pass, openPortQueue),
       onOutput: (fd, name, pid) => this.logs.capture(fd, logSource(seat, pid), name),
     });
     if (childsEnd !== undefined) closeSync(childsEnd);
-    const child: Child = Object.assign(member, { handle });
+    const child: Child = { id, seat, handle, ...held };
     if (child.slot !== undefined) this.segment.updateSlot(child.slot, { pid: handle.pid });
     return child;
   }
 
-  adopt(kept: KeptChild, events: ChildEvents): Child {
-    const hearing = this.#hearing(() => child, events);
-    const child: Child = { ...kept, handle: ChildHandle.adopt(kept.handle, hearing) };
+  adopt(id: number, saved: SavedChild, events: ChildEvents): Child {
+    const { seat, slot, portQueue, error, waitingFor, hasSources, diagnosis } = saved;
+    const handle = ChildHandle.adopt(
+      saved.handle,
+      this.#hearing(() => child, events),
+    );
+    const child = { id, seat, handle, slot, portQueue, error, waitingFor, hasSources, diagnosis };
     return child;
   }
 
-  /** Gives `facts` to the monitors among `children` if they are new, and to those yet to start. */
-  tellMonitors(facts: PoolFacts, children: Child[]): void {
-    if (JSON.stringify(facts) === JSON.stringify(this.#facts)) return;
-    this.#facts = facts;
+  /** A worker accepts, and is handed connections, only while its slot says that it serves. */
+  showStage({ slot }: Child, stage: ChildStage): void {
+    const state = SLOT_STATES[stage];
+    if (slot !== undefined && state) this.segment.updateSlot(slot, { state });
+  }
+
+  /** Gives `status` to the monitors among `children` if it is new, and to those yet to start. */
+  tellMonitors(status: OverseerStatus, children: Child[]): void {
+    if (JSON.stringify(status) === JSON.stringify(this.#status)) return;
+    this.#status = status;
     for (const { seat, handle } of children) {
-      if (seat.role === 'monitoring') handle.send({ type: 'facts', facts });
+      if (seat.role === 'monitoring') handle.send({ type: 'facts', facts: status });
     }
   }
 
@@ -130,24 +145,25 @@ export class Spawner {
       onMessage: (message) => {
         const child = childOf();
         const { seat, handle, portQueue } = child;
+        if (message.type === 'failed') child.error ??= message.error;
         if (message.type === 'log') this.logs.write(logSource(seat, handle.pid), message.record);
         else if (message.type === 'access') this.logs.access(message.lines);
         else if (message.type === 'waiting') this.#noteWait(child, message.reason, message.level);
         else if (message.type !== 'port') events.onMessage(child, message);
         else if (portQueue !== undefined) this.ports.hear(portQueue, message);
       },
-      onExit: (ending, clean) => {
-        this.#release(childOf());
-        events.onExit(childOf(), ending, clean);
+      onExit: (ending, isClean) => {
+        const child = childOf();
+        const { slot, error, waitingFor } = child;
+        const request = slot === undefined ? undefined : this.#requestIn(slot);
+        this.#release(child);
+        events.onExit(child, { ending, isClean, error, waitingFor, request });
       },
     };
   }
 
   #release(child: Child): void {
-    if (child.slot !== undefined) {
-      child.request = this.#requestIn(child.slot);
-      this.segment.releaseSlot(child.slot);
-    }
+    if (child.slot !== undefined) this.segment.releaseSlot(child.slot);
     if (child.portQueue !== undefined) {
       this.ports.forget(child.portQueue);
       closeSync(child.portQueue);
@@ -179,12 +195,11 @@ export class Spawner {
   }
 
   #assign(
-    child: Omit<Child, 'handle'>,
-    isSeatServed: boolean,
+    { seat, generation: { number: generation, settings }, allowance, isSeatServed }: SpawnOrder,
+    child: Pick<Child, 'slot'>,
     pass: (fd: number) => number,
     portQueue: () => number,
   ): Assignment {
-    const { seat, generation, settings } = child;
     const { segment, sockets } = this;
     const { handover } = this.queues;
     const common = { settings, generation, segmentFd: pass(segment.fd) };
@@ -210,7 +225,7 @@ export class Spawner {
             receive: pass(handover.receive),
             bell: pass(handover.bell),
           },
-          maxRequests: Math.ceil(settings.maxRequests * child.allowance),
+          maxRequests: Math.ceil(settings.maxRequests * allowance),
           warmUp: isSeatServed ? settings.warmUp : 0,
           portQueue: pass(portQueue()),
         };
@@ -224,7 +239,7 @@ export class Spawner {
           listeners: passAll(sockets?.accepting),
           statsFd: service('stats'),
           metricsFd: service('metrics'),
-          facts: this.#facts as PoolFacts,
+          facts: this.#status as OverseerStatus,
         };
     }
   }

@@ -1,11 +1,12 @@
 import { createServer, type Server, Socket } from 'node:net';
 import { pipeline } from 'node:stream/promises';
 import { describeError } from '../../common/errors';
-import { type Keep, keepStream, type KeptStream, unreadOf } from '../../common/kept';
+import { type Keep, saveStream, unreadOf } from '../../common/saving';
 import { type LineReader, readLines } from '../../common/lines';
 import { log } from '../../common/log';
+import type { SavedResources } from '../../common/succession-record';
 import type { Tail } from '../../log/tail';
-import { type KeptListener, TendedListener } from '../../sockets/tended-listener';
+import { TendedListener } from '../../sockets/tended-listener';
 import type {
   ArgumentsOf,
   ControlClient,
@@ -33,11 +34,6 @@ interface Conversation {
   command?: string | undefined;
 }
 
-export interface KeptControl {
-  listeners: KeptListener[];
-  conversations: { stream: KeptStream; command: string | undefined }[];
-}
-
 /** Serves the control sockets. Only their file modes keep other users out. */
 export class ControlServer {
   readonly #servers = new Map<TendedListener, Server>();
@@ -51,8 +47,8 @@ export class ControlServer {
     for (const listener of listeners) this.#serve(listener);
   }
 
-  /** Goes on with the conversations of the overseer before this one. */
-  resume({ conversations }: KeptControl): void {
+  /** Goes on with the conversations that were under way at a succession. */
+  resume({ conversations }: SavedResources['control']): void {
     for (const { stream, command } of conversations) {
       const socket = new Socket({ fd: stream.fd, allowHalfOpen: true });
       const conversation = this.#converse(socket, unreadOf(stream));
@@ -62,12 +58,12 @@ export class ControlServer {
     }
   }
 
-  describe(keep: Keep): KeptControl {
+  save(keep: Keep): SavedResources['control'] {
     const conversations = [...this.#conversations].flatMap(([socket, { reader, command }]) => {
-      const stream = !socket.writableEnded && keepStream(keep, socket, reader.unfinished());
+      const stream = !socket.writableEnded && saveStream(keep, socket, reader.unfinished());
       return stream ? { stream, command } : [];
     });
-    const listeners = [...this.#servers.keys()].map((listener) => listener.describe(keep));
+    const listeners = [...this.#servers.keys()].map((listener) => listener.save(keep));
     return { listeners, conversations };
   }
 

@@ -34,7 +34,7 @@ function killGroup(pid: number): void {
   }
 }
 
-/** Sees to the end of a helper that the program before this one has started. */
+/** Ends a helper that was started before a succession, once its time is up. */
 export function adoptHelper(pid: number): void {
   helperPids.add(pid);
   const look = (): void => {

@@ -1,10 +1,11 @@
 import { formatAddress, isLoopback } from '../../common/address';
 import { UsageError } from '../../common/errors';
-import type { Keep } from '../../common/kept';
+import type { Keep } from '../../common/saving';
 import { log, type LogFields } from '../../common/log';
 import type { Address, Settings } from '../../common/settings';
+import type { SavedResources } from '../../common/succession-record';
 import { native } from '../../addon';
-import { type KeptListener, TendedListener } from '../../sockets/tended-listener';
+import { TendedListener } from '../../sockets/tended-listener';
 import type { OpenListener } from '../../sockets/listen';
 import { ownerOf } from './accounts';
 import { fastcgiAddresses, orActivated } from './inherited';
@@ -24,12 +25,6 @@ export interface Addresses {
   metrics: string | undefined;
 }
 
-export interface KeptSockets {
-  fastcgi: KeptListener[];
-  http: KeptListener[];
-  services: [(typeof SERVICES)[number], KeptListener][];
-}
-
 const currentOf = (tended: TendedListener[]): OpenListener[] =>
   tended.map(({ current }) => current);
 
@@ -45,9 +40,9 @@ export class PoolSockets {
   readonly #http: TendedListener[] = [];
   readonly #services = new Map<(typeof SERVICES)[number], TendedListener>();
 
-  constructor(settings: Settings, kept?: KeptSockets) {
+  constructor(settings: Settings, saved?: SavedResources['sockets']) {
     try {
-      if (kept) this.#resume(kept);
+      if (saved) this.#resume(saved);
       else this.#open(settings);
     } catch (error) {
       this.close();
@@ -132,18 +127,18 @@ export class PoolSockets {
     for (const { current } of this.#services.values()) current.close();
   }
 
-  describe(keep: Keep): KeptSockets {
+  save(keep: Keep): SavedResources['sockets'] {
     return {
-      fastcgi: this.#fastcgi.map((listener) => listener.describe(keep)),
-      http: this.#http.map((listener) => listener.describe(keep)),
-      services: [...this.#services].map(([name, listener]) => [name, listener.describe(keep)]),
+      fastcgi: this.#fastcgi.map((listener) => listener.save(keep)),
+      http: this.#http.map((listener) => listener.save(keep)),
+      services: [...this.#services].map(([name, listener]) => [name, listener.save(keep)]),
     };
   }
 
-  #resume({ fastcgi, http, services }: KeptSockets): void {
+  #resume({ fastcgi, http, services }: SavedResources['sockets']): void {
     this.#fastcgi.push(...fastcgi.map(TendedListener.of));
     this.#http.push(...http.map(TendedListener.of));
-    for (const [name, kept] of services) this.#services.set(name, TendedListener.of(kept));
+    for (const [name, saved] of services) this.#services.set(name, TendedListener.of(saved));
   }
 
   #open(settings: Settings): void {

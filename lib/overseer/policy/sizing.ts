@@ -1,6 +1,8 @@
 import { heartbeatPeriod } from '../../child/heartbeat';
 import { MAX_STICKY_WORKERS, MAX_WORKERS, type Settings } from '../../common/settings';
-import { isUnopened, isWorker, type Member, type PoolState } from './state';
+import type { Sample } from './events';
+import { isWorker } from './seats';
+import { isServing, isStarting, type Member, type PoolState, type Trend } from './state';
 
 // These thresholds are far enough apart that a worker just added does not count as spare.
 const GROW_ABOVE = 0.75;
@@ -8,25 +10,9 @@ const SHRINK_BELOW = 0.5;
 /** A process has about this many descriptors for Node, the app and its reserve. */
 const OTHER_DESCRIPTORS = 128;
 
-/** A trend records what the pool's last few samples showed. */
-export interface Trend {
-  queued: boolean;
-  requests: number;
-  /** This is the last time at which the pool had no spare worker. */
-  neededAt: number;
-  atCeiling: boolean;
-  /** The pool cannot shrink, as fewer processes could not hold this many connections. */
-  keptFor?: number | undefined;
-}
-
-export interface Sample {
-  now: number;
-  /** This many connections wait in the listen queues. */
-  waiting: number;
-  /** This many requests have finished since the pool started. */
-  requests: number;
-  /** Each process may have this many descriptors. */
-  descriptors: number;
+/** Waking up is most of what an idle overseer costs, so it looks less often where it can. */
+export function samplePeriod(settings: Settings): number {
+  return heartbeatPeriod(settings) * (settings.pm === 'static' && !settings.maxMemory ? 2 : 1);
 }
 
 /** Returns the allowed size nearest to `wanted`. `extra` counts SIGTTINs minus SIGTTOUs. */
@@ -46,40 +32,34 @@ function busyShare({ vitals }: Member, settings: Settings): number {
   return blocked ? 1 : Math.max(vitals.load, Math.min(1, vitals.inFlight / settings.concurrency));
 }
 
-/** Returns the size that the load asks for, as a pure function of one more sample. */
+/**
+ * Returns the size that the load asks for after one more sample. If the pool cannot shrink because
+ * fewer processes could not hold its connections, `keptFor` counts those.
+ */
 export function resize(
-  state: PoolState,
-  extra: number,
-  before: Trend,
-  { now, waiting, requests, descriptors }: Sample,
-): { size: number; trend: Trend } {
-  const { size, members, next } = state;
-  const { settings } = state.current;
+  { size, extra, members, next, current: { settings }, trend: before }: PoolState,
+  { waiting, requests, descriptors }: Sample,
+  now: number,
+): { size: number; trend: Trend; keptFor: number } {
   const workers = members.filter(isWorker);
-  const serving = workers.filter(({ stage }) => stage === 'serving');
+  const serving = workers.filter(isServing);
   const busy = serving.reduce((sum, member) => sum + busyShare(member, settings), 0);
   const connections = workers.reduce((sum, { vitals }) => sum + (vitals?.connections ?? 0), 0);
   const room = GROW_ABOVE * Math.max(descriptors - OTHER_DESCRIPTORS, OTHER_DESCRIPTORS / 2);
   // A pool with no worker has the overseer hold them.
   const cannotHold = (count: number): boolean => connections > room * Math.max(count, 1);
-  const trend: Trend = {
-    queued: waiting > 0,
-    requests,
-    neededAt: now,
-    atCeiling: before.atCeiling,
-    keptFor: size > settings.minWorkers && cannotHold(size - 1) ? connections : undefined,
-  };
+  const trend = { ...before, queued: waiting > 0, requests, neededAt: now };
+  const keptFor = size > settings.minWorkers && cannotHold(size - 1) ? connections : 0;
+  const unchanged = { size, trend, keptFor };
 
   // Until every seat is filled, load says nothing about the size.
-  if (next || size === 0 || (serving.length < size && workers.some(isUnopened))) {
-    return { size, trend };
-  }
+  if (next || size === 0 || (serving.length < size && workers.some(isStarting))) return unchanged;
 
   // Connections pass through the queue all the time, so a backlog must last for two samples.
   const backlog = before.queued ? waiting : 0;
   if (backlog > 0 || busy > GROW_ABOVE * size || cannotHold(size)) {
     const grown = allowedSize(size + Math.max(1, Math.min(backlog, size)), settings, extra);
-    return { size: grown, trend: { ...trend, atCeiling: grown === size } };
+    return { size: grown, trend: { ...trend, atCeiling: grown === size }, keptFor };
   }
 
   const unused = requests === before.requests && serving.every(({ vitals }) => !vitals?.inFlight);
@@ -87,13 +67,13 @@ export function resize(
   trend.atCeiling = false;
   // The last worker's sockets would only come back and start another.
   const holdsSockets = size === 1 && serving.some(({ vitals }) => vitals?.upgraded);
-  if (!spare || holdsSockets || settings.idleTimeout === 0) return { size, trend };
+  if (!spare || holdsSockets || settings.idleTimeout === 0) return unchanged;
   if (now - before.neededAt < settings.idleTimeout) {
-    return { size, trend: { ...trend, neededAt: before.neededAt } };
+    return { ...unchanged, trend: { ...trend, neededAt: before.neededAt } };
   }
   // The last worker goes only after an idle time-out of its own.
   const needed = size === 1 ? 0 : Math.min(size - 1, Math.floor(busy / SHRINK_BELOW) + 1);
   let shrunk = allowedSize(needed, settings, extra);
   while (shrunk < size && cannotHold(shrunk)) shrunk++;
-  return { size: shrunk, trend };
+  return { ...unchanged, size: shrunk };
 }

@@ -1,61 +1,49 @@
+import type { ProcessSnapshot, PoolPhase, RestartCause } from '../../addon';
 import type { Settings } from '../../common/settings';
-import type { ProcessSnapshot, RestartCause } from '../../addon';
-import type { Installation } from '../release/installation';
-
-/** A seat is a place in the pool, which one child holds and its replacement takes over. */
-export type Seat =
-  { role: 'worker'; index: number } | { role: 'auxiliary'; name: string } | { role: 'monitoring' };
-
-/**
- * A child passes through these stages in order. Only workers are `loaded`, `preparing` (told to
- * prepare) or `prepared`, or on `standby` after a reload, from where they may serve again. A `leaving` child has been told to go, and a `draining` one has answered.
- */
-export type Stage =
-  | 'booting'
-  | 'loaded'
-  | 'preparing'
-  | 'prepared'
-  | 'serving'
-  | 'standby'
-  | 'leaving'
-  | 'draining'
-  | 'killed';
+import type { Installation } from '../../common/succession-record';
+import { isWorker, type Seat } from './seats';
+import { type ChildStage, type Dismissal, type RolloutStage, STARTING } from './stages';
 
 export type KillCause = 'unwanted' | 'boot-timeout' | 'stall-timeout' | 'stop-timeout';
+export type StopMode = 'graceful' | 'interrupt' | 'kill';
+
+export type Vitals = Pick<
+  ProcessSnapshot,
+  'heartbeatAgeMs' | 'rssBytes' | 'served' | 'inFlight' | 'connections' | 'upgraded' | 'load'
+>;
 
 /** A member is a child as the policy sees it. Times are milliseconds on a monotonic clock. */
-export interface Member {
+export type Member = Readonly<{
+  /** A pid cannot tell members apart, since all that could not be spawned have pid 0. */
+  id: number;
+  pid: number;
   seat: Seat;
   generation: number;
   /** The child was started with these settings. */
   settings: Settings;
-  stage: Stage;
-  spawnedAt: number;
-  /** These record when the child was told to prepare, and when it was allowed to serve. */
-  preparingAt?: number;
-  servingAt?: number;
-  /** This holds the latest order to leave, and the time of the first. */
-  told?: { order: 'retire' | 'stop' | 'interrupt'; at: number };
-  /** A worker is pinged at the end of its probation. */
-  ping?: 'sent' | 'answered';
-  /** The worker has been told to take this. */
-  diagnosis?: 'profile' | 'heap' | undefined;
-  /** A heap snapshot is blocking the worker. Its silence until `excusedAt` is no stall either. */
-  isFrozen?: boolean;
-  excusedAt?: number;
-  killedFor?: KillCause;
-  /** If this is set, the child is due to be replaced for this cause. */
-  replaceFor?: RestartCause;
   /** This factor, a little under 1, scales each recycling limit so workers leave one at a time. */
   allowance: number;
-  /** This was its resident memory at the start; memory.ts says when that is. */
-  startBytes?: number;
-  /** These figures were last read from the child's scoreboard slot. */
-  vitals?: Pick<
-    ProcessSnapshot,
-    'heartbeatAgeMs' | 'rssBytes' | 'served' | 'inFlight' | 'connections' | 'upgraded' | 'load'
-  >;
-}
+  stage: ChildStage;
+  /** `--boot-timeout` counts from here: the spawn, and then the order to prepare. */
+  startingAt: number;
+  /** Its silence until this time is no stall. A heap snapshot blocks it for a good reason. */
+  excusedUntil: number;
+  /** Someone else has sent it SIGTERM. */
+  isSignalled: boolean;
+  /** Its loader asked for these auxiliary processes. */
+  auxiliaries: string[];
+  /** It was last let in to serve at this time. */
+  servingAt?: number | undefined;
+  /** This holds the latest order to leave, and the time of the first. */
+  told?: { order: Dismissal; at: number } | undefined;
+  killedFor?: KillCause | undefined;
+  /** It is due to be replaced for this cause. */
+  replaceFor?: RestartCause | undefined;
+  /** This was its resident memory at the start. */
+  startBytes?: number | undefined;
+  /** These figures were last read from its scoreboard slot. */
+  vitals?: Vitals | undefined;
+}>;
 
 /** A release is one version of the code and the settings, with its paths pinned. */
 export interface Release {
@@ -64,48 +52,98 @@ export interface Release {
 }
 
 /** A generation is a release as one start or reload has loaded it. */
-export interface Generation extends Release {
-  number: number;
-}
+export type Generation = Readonly<Release & { number: number; auxiliaries: string[] }>;
 
-export type StopMode = 'graceful' | 'interrupt' | 'kill';
+/** `failedToStart` says that the seat's last holder never served, and none has served since. */
+export type Backoff = Readonly<{ failures: number; until: number; failedToStart: boolean }>;
 
-export interface Backoff {
-  failures: number;
-  until: number;
-  /** This is true if the seat's last holder died before it served, and none has served since. */
-  failedToStart: boolean;
-}
+export type Stop = Readonly<{
+  mode: StopMode;
+  at: number;
+  /** Connections wait, and no worker is left to serve them. */
+  needsWorker: boolean;
+  isListening: boolean;
+  /** No worker serves, so the member with this id may finish its start and serve what waits. */
+  lastWorker?: number | undefined;
+}>;
 
-/** The pool's policy looks at nothing but this state. */
-export interface PoolState<M extends Member = Member> {
+/** A trend records what the pool's last few samples showed. */
+export type Trend = Readonly<{
+  sampledAt: number;
+  queued: boolean;
+  requests: number;
+  /** This is the last time at which the pool had no spare worker. */
+  neededAt: number;
+  atCeiling: boolean;
+  /** The log has said why the pool cannot shrink from its present size. */
+  hasWarned: boolean;
+}>;
+
+/** The pool's policy looks at nothing but this state, and only `apply` makes the next one. */
+export type PoolState = Readonly<{
   /** Its number is 0 until the first workers are prepared. */
   current: Generation;
   /** This generation is loading. It serves nothing until all `size` of its workers are prepared. */
-  next?: (Generation & { size: number }) | undefined;
-  /** While the current generation is on probation, this one's workers stand by `until` that ends. */
-  previous?: { generation: Generation; auxiliaries: string[]; until: number } | undefined;
-  stop?: { mode: StopMode; at: number; lastWorker?: M | undefined };
+  next?: Readonly<{ generation: Generation; size: number }> | undefined;
+  /** During a probation, this generation's workers stand by. `pings` has the answers by id. */
+  previous?:
+    Readonly<{ generation: Generation; until: number; pings: Record<number, boolean> }> | undefined;
+  /** `cause` is the death that has rolled it back. */
+  rollout?:
+    Readonly<{ number: number; stage: RolloutStage; cause: string | undefined }> | undefined;
+  /** This many rollouts have begun. */
+  rollouts: number;
+  /** Reloads that are asked for during a rollout become one, which then sees the newest code. */
+  isReloadDue: boolean;
+  stop?: Stop | undefined;
+  /** The pool has ended badly, or will, so the overseer exits with status 1. */
+  hasFailed: boolean;
   size: number;
-  auxiliaries: string[];
+  /** This counts SIGTTINs minus SIGTTOUs, and lasts until a reload changes `--workers`. */
+  extra: number;
+  trend: Trend;
   /** The oldest member comes first. */
-  members: M[];
+  members: readonly Member[];
   /** The keys come from `seatName`. */
-  backoff: Map<string, Backoff>;
+  backoff: ReadonlyMap<string, Backoff>;
+  /** The last holders of these seats were replaced for their memory. */
+  outgrown: readonly string[];
   lastWorkerSpawnAt: number;
   /** At most this many workers boot at once, so that a large pool does not time itself out. */
   bootLimit: number;
+  /** The pool only shows that its workers can start, for `bladefcgi check`. */
+  isTrial: boolean;
+}>;
+
+export const emptyPool = (release: Release, bootLimit: number, now: number): PoolState => ({
+  current: { ...release, number: 0, auxiliaries: [] },
+  rollouts: 0,
+  isReloadDue: false,
+  hasFailed: false,
+  size: 0,
+  extra: 0,
+  trend: {
+    sampledAt: now,
+    queued: false,
+    requests: 0,
+    neededAt: now,
+    atCeiling: false,
+    hasWarned: false,
+  },
+  members: [],
+  backoff: new Map(),
+  outgrown: [],
+  lastWorkerSpawnAt: -Infinity,
+  bootLimit,
+  isTrial: false,
+});
+
+export const isStarting = ({ stage }: Member): boolean => STARTING.some((each) => each === stage);
+export const isServing = ({ stage }: Member): boolean => stage === 'serving';
+export const isServingWorker = (member: Member): boolean => isWorker(member) && isServing(member);
+
+export function phaseOf({ stop, rollout, isReloadDue }: PoolState): PoolPhase {
+  if (stop) return 'stopping';
+  if (rollout?.number === 1) return 'booting';
+  return rollout || isReloadDue ? 'reloading' : 'serving';
 }
-
-export function seatName(seat: Seat): string {
-  if (seat.role === 'worker') return `worker ${seat.index}`;
-  return seat.role === 'auxiliary' ? `auxiliary ${seat.name}` : seat.role;
-}
-
-export const isWorker = ({ seat }: Member): boolean => seat.role === 'worker';
-
-/** Says whether a child has yet to serve, in which case killing it loses no request. */
-export const isUnopened = ({ stage }: Member): boolean =>
-  stage === 'booting' || stage === 'loaded' || stage === 'preparing' || stage === 'prepared';
-
-export const isOpen = ({ stage }: Member): boolean => stage === 'serving';

@@ -1,4 +1,5 @@
-import { isOpen, seatName, type PoolState } from './state';
+import { seatName } from './seats';
+import { isServing, type PoolState } from './state';
 
 /**
  * Says which workers' seats have sticky clients. A seat keeps its clients while its worker is
@@ -13,13 +14,13 @@ export function stickySeats(state: PoolState, before: ReadonlySet<number>): Set<
     const willServe = stop
       ? holders.some(({ servingAt }) => servingAt !== undefined)
       : !backoff.get(name)?.failedToStart;
-    if (holders.some(isOpen) || (before.has(index) && willServe)) seats.add(index);
+    if (holders.some(isServing) || (before.has(index) && willServe)) seats.add(index);
   }
   return seats;
 }
 
 /** Lists those of `seats` in which no worker serves just now. */
 export function vacantSeats({ members, stop }: PoolState, seats: ReadonlySet<number>): number[] {
-  const served = new Set(members.filter(isOpen).map(({ seat }) => seatName(seat)));
+  const served = new Set(members.filter(isServing).map(({ seat }) => seatName(seat)));
   return stop ? [] : [...seats].filter((index) => !served.has(seatName({ role: 'worker', index })));
 }

@@ -2,23 +2,8 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { readSmallFile } from '../../common/app-paths';
 import { throwIfOutOfDescriptors } from '../../common/errors';
+import type { Installation, Installed } from '../../common/succession-record';
 import { OWN_ROOT } from './started-by';
-
-/** This is a program on the disk, by its real path. */
-export interface Installed {
-  path: string;
-  /** A Node's version is '' until it has run. */
-  version: string;
-  /** This changes when the files are replaced where they are. */
-  stamp: string;
-  owner: number;
-}
-
-/** An installation is one copy of bladefcgi, with the Node that runs it. */
-export interface Installation {
-  copy: Installed;
-  node: Installed;
-}
 
 function installed(path: string, version: string, file = path): Installed {
   const { dev, ino, mtimeNs, uid } = statSync(file, { bigint: true });

@@ -3,12 +3,11 @@ import { entranceTo, exposureOf, isOpenToApps } from '../../common/app-paths';
 import { PlainError, UsageError } from '../../common/errors';
 import { log } from '../../common/log';
 import type { Settings } from '../../common/settings';
+import type { Installation, Origin } from '../../common/succession-record';
 import { keepFixedSettings, readSettings } from '../../config/settings';
 import type { Source } from '../../config/sources';
 import { childIdentity } from '../host/accounts';
 import { distrustChildren } from '../host/app-user';
-import type { Installation } from './installation';
-import type { Origin } from './origin';
 import { pinRelease } from './pin';
 
 /** Reads the settings for a start. Only they can say whose rights the config file is read with. */

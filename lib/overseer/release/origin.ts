@@ -2,23 +2,10 @@ import { existsSync, realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { PlainError } from '../../common/errors';
 import type { Settings } from '../../common/settings';
+import type { Installation, Origin } from '../../common/succession-record';
 import type { Source } from '../../config/sources';
-import { areSame, copyAbove, copyAt, type Installation, nodeAt, versionAt } from './installation';
+import { areSame, copyAbove, copyAt, nodeAt, versionAt } from './installation';
 import { binPath, nodePath, OWN_ROOT } from './started-by';
-
-/** An origin says how a pool was started. Each reload reads everything afresh from there. */
-export interface Origin {
-  /** These settings override the environment and the config file. */
-  explicit: Source;
-  directory: string;
-  bin: string;
-  node: string;
-  /** The pool was started from this copy of bladefcgi. */
-  firstRoot: string;
-  /** This is the app or its directory, and `ownsCopy` says whether that first copy was the app's. */
-  app: string;
-  ownsCopy: boolean;
-}
 
 export function originOf(explicit: Source, directory: string, settings: Settings): Origin {
   const app = settings.app || settings.directory;

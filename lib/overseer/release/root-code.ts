@@ -5,8 +5,8 @@ import { exposureIn, exposureOf, realPath } from '../../common/app-paths';
 import { log } from '../../common/log';
 import { type Step, stepAt, stepsTo } from '../../common/path-steps';
 import type { Settings } from '../../common/settings';
-import { type Installation, manifestAt } from './installation';
-import type { Origin } from './origin';
+import type { Installation, Origin } from '../../common/succession-record';
+import { manifestAt } from './installation';
 
 const PARTS = ['package.json', 'bin', 'dist', 'build/Release/bladefcgi.node', 'prebuilds'];
 /** This dependency has only C++ headers, so nothing looks for it. */

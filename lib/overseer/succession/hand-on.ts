@@ -3,17 +3,22 @@ import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { monotonicMs } from '../../common/clock';
 import { PlainError } from '../../common/errors';
-import type { Keep } from '../../common/kept';
+import type { Keep } from '../../common/saving';
 import { log } from '../../common/log';
 import type { Settings } from '../../common/settings';
+import type {
+  Installation,
+  Origin,
+  SavedOverseer,
+  SuccessionRecord,
+} from '../../common/succession-record';
 import { native } from '../../addon';
 import { runHelper } from '../host/helpers';
-import { type Installation, nodeToRun } from '../release/installation';
-import type { Origin } from '../release/origin';
+import { nodeToRun } from '../release/installation';
 import { refuseUnsafeCode } from '../release/root-code';
 import { binOf } from '../release/started-by';
-import { CHECK_ARGUMENT, FORMAT, TAKE_OVER_ARGUMENT } from './record';
-import type { Acceptance, Answer, KeptOverseer, Offer, SuccessionRecord } from './record';
+import { CHECK_ARGUMENT, FORMAT, TAKE_OVER_ARGUMENT } from './protocol';
+import type { Acceptance, Answer, Offer } from './protocol';
 
 const CHECK_TIMEOUT_MS = 30_000;
 const SETTLE_TIMEOUT_MS = 5000;
@@ -24,9 +29,9 @@ export interface Predecessor {
   installation: Installation;
   settings: Settings;
   isStopping(): boolean;
-  /** Says whether no child is in a state that `describe` could not put in words. */
-  isSettled(): boolean;
-  describe(keep: Keep, takesHeld: boolean): KeptOverseer;
+  /** The record has no place for an order that is half written, or an exit that is half handled. */
+  canBeSaved(): boolean;
+  save(keep: Keep, takesHeld: boolean): SavedOverseer;
 }
 
 const argumentsFor = ({ copy }: Installation, ...words: string[]): string[] => [
@@ -58,22 +63,22 @@ async function askSuccessor(next: Installation, { origin, settings }: Predecesso
   return answer;
 }
 
-async function settle(old: Predecessor): Promise<void> {
+async function waitUntilSavable(old: Predecessor): Promise<void> {
   const deadline = monotonicMs() + SETTLE_TIMEOUT_MS;
   // Two turns of the loop deliver the signals that Node took before they were held.
   await nextTurn();
   await nextTurn();
-  while (!old.isStopping() && monotonicMs() < deadline && !old.isSettled()) await sleep(1);
+  while (!old.isStopping() && monotonicMs() < deadline && !old.canBeSaved()) await sleep(1);
 }
 
-/** Nothing may happen between the description and the exec, so this is synchronous. */
+/** Nothing may happen between the saving and the exec, so this is synchronous. */
 function become(
   installation: Installation,
   { addon, takesHeld = false }: Acceptance,
   old: Predecessor,
 ): never {
   if (old.isStopping()) throw new Error('the pool is stopping');
-  if (!old.isSettled()) throw new Error('a child does not read its orders');
+  if (!old.canBeSaved()) throw new Error('a child does not read its orders');
   const opened: number[] = [];
   try {
     opened.push(native.createMemoryFile());
@@ -82,7 +87,7 @@ function become(
     const fds: number[] = [];
     const { LD_PRELOAD: before } = process.env;
     const record: SuccessionRecord = {
-      ...old.describe((fd) => (fds.push(fd), fd), takesHeld),
+      ...old.save((fd) => (fds.push(fd), fd), takesHeld),
       format: FORMAT,
       origin: old.origin,
       installation,
@@ -108,10 +113,11 @@ export async function handOn(next: Installation, old: Predecessor): Promise<neve
     refuseUnsafeCode(next, old.installation, old.origin);
     const acceptance = await askSuccessor(next, old);
     const { nodeVersion } = acceptance;
+    if (old.isStopping()) throw new Error('the pool is stopping');
     log.info('replacing the overseer', { version, node: nodeVersion, path });
     native.holdSignals();
     try {
-      await settle(old);
+      await waitUntilSavable(old);
       return become({ ...next, node: { ...next.node, version: nodeVersion } }, acceptance, old);
     } finally {
       native.releaseSignals();

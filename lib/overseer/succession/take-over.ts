@@ -2,7 +2,7 @@
 import { closeSync, readFileSync } from 'node:fs';
 import { describeError, PlainError } from '../../common/errors';
 import { setLogDestination } from '../../common/log';
-import type { Settings } from '../../common/settings';
+import type { SuccessionRecord } from '../../common/succession-record';
 import { optionKeys } from '../../config/options';
 import { withDefaults } from '../../config/settings';
 import { addonPath, native } from '../../addon';
@@ -10,7 +10,7 @@ import { childIdentity } from '../host/accounts';
 import { distrustChildren } from '../host/app-user';
 import { firstSettings, rereadSettings } from '../release/next-release';
 import { pinRelease } from '../release/pin';
-import { type Answer, FORMAT, type Offer, type SuccessionRecord } from './record';
+import { type Answer, FORMAT, type Offer } from './protocol';
 
 function checkOffer({ format, layout, origin, settings }: Offer): void {
   const restart = (what: string, theirs: number, ours: number): never => {
@@ -44,12 +44,10 @@ export function answerOffer(offer: string): Answer {
 export function takeRecord(fd: number): SuccessionRecord {
   // The descriptor's own position is at the end.
   const record = JSON.parse(readFileSync(`/proc/self/fd/${fd}`, 'utf8')) as SuccessionRecord;
-  const { fds, preload, pool } = record;
+  const { fds, preload } = record;
   for (const used of [fd, preload.fd]) closeSync(used);
   for (const kept of fds) native.setCloseOnExec(kept);
   if (preload.before === undefined) delete process.env.LD_PRELOAD;
   else process.env.LD_PRELOAD = preload.before;
-  const holders: { settings: Settings }[] = [pool.current, ...pool.members];
-  for (const holder of holders) holder.settings = withDefaults(holder.settings);
   return record;
 }

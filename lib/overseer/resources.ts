@@ -1,7 +1,8 @@
 import { describeError } from '../common/errors';
-import type { Keep } from '../common/kept';
+import type { Keep } from '../common/saving';
 import { log, setLogDestination } from '../common/log';
 import type { Settings } from '../common/settings';
+import type { SavedResources } from '../common/succession-record';
 import { PoolLog } from '../log';
 import { TendedListener } from '../sockets/tended-listener';
 import { SharedPorts } from './children/shared-ports';
@@ -12,7 +13,6 @@ import { childIdentity, type Identity } from './host/accounts';
 import { openPidFile, removePidFile } from './host/pid-file';
 import { PoolSockets } from './host/sockets';
 import { feedWatchdog } from './host/systemd';
-import type { KeptHoldings } from './succession/record';
 
 const SOURCE = { role: 'overseer', pid: process.pid };
 
@@ -20,7 +20,7 @@ const SOURCE = { role: 'overseer', pid: process.pid };
 const openLogs: PoolLog[] = [];
 
 /** Holds a pool's files, sockets and logs from start to exit. */
-export class Holdings {
+export class Resources {
   readonly logs: PoolLog;
   readonly sockets: PoolSockets;
   readonly control: ControlServer;
@@ -31,45 +31,46 @@ export class Holdings {
   readonly #cleanups: (() => unknown)[] = [];
 
   /** Opens them or takes them up. Throws a UsageError, and leaves nothing, if it cannot. */
-  constructor(settings: Settings, handlers: ControlHandlers, kept?: KeptHoldings) {
-    this.identity = kept?.identity ?? childIdentity(settings);
+  constructor(settings: Settings, handlers: ControlHandlers, saved?: SavedResources) {
+    this.identity = saved?.identity ?? childIdentity(settings);
     try {
-      const logs = (this.logs = new PoolLog(settings, kept?.logs));
+      const logs = (this.logs = new PoolLog(settings, saved?.logs));
       openLogs.push(logs);
       setLogDestination((record) => openLogs.at(-1)?.write(SOURCE, record));
       this.#cleanups.push(() => openLogs.splice(openLogs.indexOf(logs), 1)[0]?.close());
       const { pidFile } = settings;
       if (pidFile) {
-        const fd = (this.#pidFile = kept?.pidFile ?? openPidFile(pidFile));
+        const fd = (this.#pidFile = saved?.pidFile ?? openPidFile(pidFile));
         this.#cleanups.push(() => removePidFile(pidFile, fd));
       }
-      const listeners = kept?.control.listeners.map(TendedListener.of);
+      const listeners = saved?.control.listeners.map(TendedListener.of);
       this.control = new ControlServer(
         listeners ?? openControlListeners(settings),
         handlers,
         logs.tail,
       );
       this.#cleanups.push(() => this.control.close());
-      this.sockets = new PoolSockets(settings, kept?.sockets);
+      this.sockets = new PoolSockets(settings, saved?.sockets);
       this.#cleanups.push(() => this.sockets.close());
       const ports = new SharedPorts(false);
-      this.spawner = new Spawner(this.identity, logs, this.sockets, ports, kept?.spawner);
+      this.spawner = new Spawner(this.identity, logs, this.sockets, ports, saved?.spawner);
       this.#cleanups.push(() => this.spawner.close(), feedWatchdog());
-      if (settings.sticky && !kept) this.spawner.queues.openInboxes();
+      if (settings.sticky && !saved) this.spawner.queues.openInboxes();
     } catch (error) {
       for (const cleanup of this.#cleanups.toReversed()) cleanup();
       throw error;
     }
   }
 
-  describe(keep: Keep, takesHeld: boolean): KeptHoldings {
+  save(keep: Keep, takesHeld: boolean): SavedResources {
     return {
       identity: this.identity,
       pidFile: this.#pidFile === undefined ? undefined : keep(this.#pidFile),
-      logs: this.logs.describe(keep),
-      sockets: this.sockets.describe(keep),
-      control: this.control.describe(keep),
-      spawner: this.spawner.describe(keep, takesHeld),
+      sockets: this.sockets.save(keep),
+      control: this.control.save(keep),
+      spawner: this.spawner.save(keep, takesHeld),
+      // The log comes last, since the others may write to it as they are saved.
+      logs: this.logs.save(keep),
     };
   }
 

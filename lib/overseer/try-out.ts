@@ -1,14 +1,14 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { constants as os } from 'node:os';
 import { dirname } from 'node:path';
-import { formatAddress } from '../../common/address';
-import { atEntry } from '../../common/app-paths';
-import { UsageError } from '../../common/errors';
-import type { Address, Settings } from '../../common/settings';
-import { native } from '../../addon';
-import { checkSocketPath, listen } from '../../sockets/listen';
-import { namedSockets } from '../control/names';
-import { ownerOf } from './accounts';
+import { formatAddress } from '../common/address';
+import { atEntry } from '../common/app-paths';
+import { UsageError } from '../common/errors';
+import type { Address, Settings } from '../common/settings';
+import { native } from '../addon';
+import { checkSocketPath, listen } from '../sockets/listen';
+import { namedSockets } from './control/names';
+import { ownerOf } from './host/accounts';
 
 function checkWritable(path: string, what: string): void {
   try {

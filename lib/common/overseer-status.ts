@@ -8,7 +8,7 @@ export interface LastReload {
 }
 
 /** Only the overseer knows this part of the status, and it tells the monitor. */
-export interface PoolFacts {
+export interface OverseerStatus {
   name: string | null;
   /** This is the overseer's pid. */
   pid: number;

@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
-import { entranceTo } from '../../common/app-paths';
-import { inheritedEnvironment } from '../children/invocation';
-import type { Identity } from '../host/accounts';
-import { HELPER_TIMEOUT_MS, runHelper } from '../host/helpers';
-import type { Release } from '../policy/state';
-import { CHECK_ARGUMENT } from '../succession/record';
-import { nodeToRun } from './installation';
-import { binOf } from './started-by';
+import { entranceTo } from '../common/app-paths';
+import { inheritedEnvironment } from './children/invocation';
+import type { Identity } from './host/accounts';
+import { HELPER_TIMEOUT_MS, runHelper } from './host/helpers';
+import type { Release } from './policy/state';
+import { CHECK_ARGUMENT } from './succession/protocol';
+import { nodeToRun } from './release/installation';
+import { binOf } from './release/started-by';
 
 /** These failures tell of a busy host, which may recover, and not of the installation. */
 const PASSING_FAILURE = /^did not finish|SIGKILL|EAGAIN|ENOMEM|EMFILE|ENFILE/;

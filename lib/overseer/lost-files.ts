@@ -1,41 +1,40 @@
 import { existsSync } from 'node:fs';
 import { monotonicMs } from '../common/clock';
 import { log } from '../common/log';
-import type { Child } from './children/spawner';
 import type { Identity } from './host/accounts';
-import { isOpen, isWorker } from './policy/state';
+import type { News } from './policy/events';
+import { isServingWorker, phaseOf } from './policy/state';
 import type { Pool } from './pool';
 import { whyUnusable } from './release/installation';
-import { whyTrialFails } from './release/trial-run';
-import type { Rollouts } from './rollouts';
+import { whyTrialFails } from './trial-run';
 
 /** An install removes files before it writes them, so they get this long to come back. */
 const GRACE_MS = 10_000;
 
 /** Acts for a pool whose files have gone or no longer run, so that it can start no more workers. */
-export class Stranding {
-  /** The pool has been stranded, and without a worker, since this time. */
+export class LostFiles {
+  /** The files have been lost, and no worker has served, since this time. */
   #since: number | undefined;
   #trial: Promise<string | undefined> | undefined;
 
   constructor(
     private readonly pool: Pool,
-    private readonly rollouts: Rollouts,
     private readonly identity: Identity,
   ) {}
 
   /** A reload finds whatever has taken the place of those files. */
-  async noteDeath({ servingAt, error, killedFor }: Child): Promise<void> {
-    const { state } = this.pool;
-    const { current } = state;
+  async noteCrash({ member, exit }: Extract<News, { type: 'crashed' }>): Promise<void> {
+    const { current } = this.pool.state;
     // A child that served, reported an error or had to be killed shows that Node and bladefcgi run.
-    const isSuspect = servingAt === undefined && error === undefined && !killedFor;
+    const isSuspect =
+      member.servingAt === undefined && exit.error === undefined && !member.killedFor;
     const cause = this.#missing() ?? (isSuspect ? await this.#tryOut() : undefined);
+    const { state } = this.pool;
     if (!cause || state.stop || state.current !== current) return;
     this.#since ??= monotonicMs();
-    if (this.rollouts.state !== 'serving') return;
+    if (phaseOf(state) !== 'serving') return;
     log.warn(`${cause}, so the pool reloads`);
-    void this.rollouts.reload();
+    this.pool.dispatch({ type: 'reload' });
   }
 
   /** Ends a pool that has no worker left, so that whatever watches it can start another. */
@@ -45,15 +44,13 @@ export class Stranding {
     if (!cause) this.#since = undefined;
     if (!this.#isOverdue()) return;
     log.error(`no worker can be started, so the pool exits: ${cause}`);
-    this.pool.failed = true;
-    this.pool.stop('graceful');
+    this.pool.dispatch({ type: 'stop-pool', mode: 'graceful', isFailure: true });
   }
 
   #isOverdue(): boolean {
     const { stop, size, members } = this.pool.state;
-    const isServed = members.some((member) => isWorker(member) && isOpen(member));
-    if (stop || size === 0 || isServed) this.#since = undefined;
-    if (this.#since === undefined || this.rollouts.state !== 'serving') return false;
+    if (stop || size === 0 || members.some(isServingWorker)) this.#since = undefined;
+    if (this.#since === undefined || phaseOf(this.pool.state) !== 'serving') return false;
     return monotonicMs() - this.#since >= GRACE_MS;
   }
 

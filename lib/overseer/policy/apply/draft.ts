@@ -1,0 +1,35 @@
+import type { LogFields } from '../../../common/log';
+import type { LogLevel } from '../../../common/settings';
+import type { News } from '../events';
+import type { Member, PoolState } from '../state';
+
+/** Collects what one event does. It changes no state in place, and logs nothing itself. */
+export class Draft {
+  readonly news: News[] = [];
+
+  constructor(
+    public state: PoolState,
+    readonly now: number,
+  ) {}
+
+  set(changes: Partial<PoolState>): void {
+    this.state = { ...this.state, ...changes };
+  }
+
+  /** Gives `change` each member in turn. It may return false to leave that one as it is. */
+  setMembers(change: (member: Member) => Partial<Member> | false): void {
+    const members = this.state.members.map((member) => {
+      const changes = change(member);
+      return changes ? { ...member, ...changes } : member;
+    });
+    this.set({ members });
+  }
+
+  setMember({ id }: Member, changes: Partial<Member>): void {
+    this.setMembers((member) => member.id === id && changes);
+  }
+
+  log(level: LogLevel, message: string, fields?: LogFields): void {
+    this.news.push({ type: 'log', level, message, fields });
+  }
+}

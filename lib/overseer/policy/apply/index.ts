@@ -1,0 +1,88 @@
+import type { News, PoolEvent } from '../events';
+import { isWorker, kindOf, seatName } from '../seats';
+import { allowedSize } from '../sizing';
+import type { PoolState } from '../state';
+import { Draft } from './draft';
+import { noteExit } from './exits';
+import { applyToMember } from './members';
+import { advance, begin, commit, load } from './rollout';
+import { noteSample, setSize } from './samples';
+import { closeListeners, giveUp, stopPool } from './stop';
+
+/** Gives the state that follows an event at the time `now`, as a pure function. */
+export function apply(
+  state: PoolState,
+  event: PoolEvent,
+  now: number,
+): { state: PoolState; news: News[] } {
+  const draft = new Draft(state, now);
+  handle(draft, event);
+  return draft;
+}
+
+function handle(draft: Draft, event: PoolEvent): void {
+  const { state, now } = draft;
+  if ('id' in event) {
+    const member = state.members.find(({ id }) => id === event.id);
+    if (!member) return;
+    return event.type === 'exited'
+      ? noteExit(draft, member, event)
+      : applyToMember(draft, member, event);
+  }
+  switch (event.type) {
+    case 'spawned': {
+      const { seat, generation, child } = event;
+      const { number, settings } = generation;
+      const member = {
+        ...{ ...child, seat, generation: number, settings, stage: 'booting' as const },
+        ...{ startingAt: now, excusedUntil: 0, isSignalled: false, auxiliaries: [] },
+      };
+      draft.set({ members: [...state.members, member] });
+      if (isWorker(member)) draft.set({ lastWorkerSpawnAt: now });
+      return draft.log('debug', `started ${seatName(seat)}`, { child: child.pid });
+    }
+    case 'listeners-replaced':
+      return draft.setMembers((m) => kindOf(m).listens && { replaceFor: m.replaceFor ?? 'reload' });
+
+    case 'start':
+      setSize(draft, 0);
+      begin(draft);
+      return load(draft, event.release);
+    case 'reload':
+      return draft.set({ isReloadDue: !state.stop });
+    case 'begin':
+      draft.log('info', 'reloading', { generation: state.rollouts + 1 });
+      return begin(draft);
+    case 'found':
+      return load(draft, event.release);
+    case 'not-found':
+      return void advance(draft, 'fail', event.cause);
+    case 'commit':
+    case 'try':
+      return commit(draft, event.type);
+    case 'approve':
+    case 'finish':
+      return void advance(draft, event.type);
+
+    case 'sample':
+      return noteSample(draft, event);
+    case 'demand':
+      return setSize(draft, 1);
+    case 'adjust': {
+      // If load decides the size, this moves the ceiling instead.
+      const { settings } = state.current;
+      const workers = allowedSize(Infinity, settings, state.extra + event.change);
+      draft.set({ extra: workers - settings.workers });
+      draft.log('info', 'the number of workers was changed by a signal', { workers });
+      return setSize(draft, state.size);
+    }
+
+    case 'stop-pool':
+      if (event.isFailure) draft.set({ hasFailed: true });
+      return stopPool(draft, event.mode, event.hasQueue);
+    case 'close-listeners':
+      return closeListeners(draft);
+    case 'give-up':
+      return giveUp(draft);
+  }
+}

@@ -1,0 +1,104 @@
+import type { RestartCause } from '../../../addon';
+import type { MemberEvent } from '../events';
+import { kindOf, seatName } from '../seats';
+import { CHILD_STAGES, type ChildStep } from '../stages';
+import type { Member } from '../state';
+import type { Draft } from './draft';
+
+/** Takes a step of the table of stages, with the `changes` that go with it, and says if it could. */
+function move(draft: Draft, member: Member, step: ChildStep, changes?: Partial<Member>): boolean {
+  const stage = CHILD_STAGES[member.stage][step];
+  if (!stage) return false;
+  draft.setMember(member, { ...changes, stage });
+  draft.news.push({ type: 'moved', member: { ...member, ...changes, stage } });
+  return true;
+}
+
+function letIn(draft: Draft, member: Member, step: 'serve' | 'resume'): void {
+  const name = seatName(member.seat);
+  const backoff = draft.state.backoff.get(name);
+  if (!move(draft, member, step, { servingAt: draft.now }) || !backoff) return;
+  draft.set({
+    backoff: new Map(draft.state.backoff).set(name, { ...backoff, failedToStart: false }),
+  });
+}
+
+function noteStartSize(draft: Draft, member: Member, rssBytes: number): void {
+  const { seat, pid, settings } = member;
+  draft.setMember(member, { startBytes: rssBytes });
+  if (settings.maxMemory === 0 || rssBytes <= settings.maxMemory) return;
+  const message = `${seatName(seat)} is over --max-memory from its start; raise that limit`;
+  draft.log('warn', message, { child: pid, rssBytes });
+}
+
+function noteLoaded(draft: Draft, member: Member, auxiliaries: string[], rssBytes: number): void {
+  if (!move(draft, member, 'loaded', { auxiliaries })) return;
+  const { outgrown } = draft.state;
+  const name = seatName(member.seat);
+  // A child that replaces one that grew too large is measured later, in case all grow like that at once.
+  if (outgrown.includes(name)) draft.set({ outgrown: outgrown.filter((each) => each !== name) });
+  else noteStartSize(draft, member, rssBytes);
+  if (kindOf(member).readyOnce === 'loaded') letIn(draft, { ...member, stage: 'loaded' }, 'serve');
+}
+
+function recycle(draft: Draft, member: Member, cause: RestartCause): void {
+  const { seat, pid, vitals, settings } = member;
+  if (member.replaceFor || member.told || draft.state.stop) return;
+  draft.setMember(member, { replaceFor: cause });
+  const sizes = cause === 'max-memory' && {
+    rssBytes: vitals?.rssBytes,
+    limitBytes: settings.maxMemory,
+  };
+  if (sizes) draft.set({ outgrown: [...draft.state.outgrown, seatName(seat)] });
+  draft.log('info', `recycling ${seatName(seat)}`, { child: pid, cause, ...sizes });
+}
+
+function notePing(draft: Draft, { id }: Member, isAnswer: boolean): void {
+  const { previous } = draft.state;
+  if (!previous || (isAnswer && !(id in previous.pings))) return;
+  draft.set({ previous: { ...previous, pings: { ...previous.pings, [id]: isAnswer } } });
+}
+
+/** Notes a report from a child, or an order to it. */
+export function applyToMember(
+  draft: Draft,
+  member: Member,
+  event: Exclude<MemberEvent, { type: 'exited' }>,
+): void {
+  const { now } = draft;
+  switch (event.type) {
+    case 'loaded':
+      return noteLoaded(draft, member, event.auxiliaries, Number(event.rssBytes) || 0);
+    case 'prepare':
+      return void move(draft, member, event.type, { startingAt: now });
+    case 'serve':
+    case 'resume':
+      return letIn(draft, member, event.type);
+    case 'prepared':
+    case 'failed':
+    case 'stand-by':
+    case 'leaving':
+      return void move(draft, member, event.type);
+    case 'retire':
+    case 'stop':
+    case 'interrupt': {
+      const { type: order, cause } = event;
+      if (cause && kindOf(member).runsApp) draft.news.push({ type: 'replaced', cause });
+      return void move(draft, member, order, { told: { order, at: member.told?.at ?? now } });
+    }
+    case 'kill':
+      return void move(draft, member, 'kill', { killedFor: member.killedFor ?? event.cause });
+    case 'recycle':
+      return recycle(draft, member, event.cause);
+    case 'signalled':
+      draft.setMember(member, { isSignalled: true });
+      return recycle(draft, member, 'retire');
+    case 'measure':
+      return noteStartSize(draft, member, member.vitals?.rssBytes ?? 0);
+    case 'ping':
+    case 'pong':
+      return notePing(draft, member, event.type === 'pong');
+    case 'excuse':
+      return draft.setMember(member, { excusedUntil: event.until });
+  }
+}

@@ -1,0 +1,98 @@
+import { isWorker, kindOf } from '../seats';
+import { allowedSize } from '../sizing';
+import { ROLLOUT_STAGES, type RolloutStage, type RolloutStep } from '../stages';
+import type { Generation, Release } from '../state';
+import type { Draft } from './draft';
+import { setSize } from './samples';
+
+/** Two workers show whether the app can run beside itself, and more would show nothing new. */
+const TRIAL_WORKERS = 2;
+
+const isStage = (name: string): name is RolloutStage => name in ROLLOUT_STAGES;
+
+/** Takes a step of the table of stages, and says if it could. */
+export function advance(draft: Draft, step: RolloutStep, cause?: string): boolean {
+  const { rollout, size } = draft.state;
+  const stage = rollout && ROLLOUT_STAGES[rollout.stage][step];
+  if (!stage) return false;
+  const { number } = rollout;
+  draft.set({ next: undefined, previous: undefined });
+  if (isStage(stage)) {
+    draft.set({ rollout: { number, stage, cause } });
+    return true;
+  }
+
+  draft.set({ rollout: undefined });
+  if (stage === 'failed' && rollout.stage === 'loading') {
+    // Only one failure is reported for the generation, even if other workers have timed out too.
+    draft.setMembers((m) => isWorker(m) && m.generation === number && { killedFor: 'unwanted' });
+  }
+  if (stage === 'failed') {
+    const message = number === 1 ? 'cannot start' : 'reload failed; the old workers serve on';
+    draft.log('error', message, { stack: cause });
+  } else if (stage === 'succeeded' && number > 1) {
+    draft.log('info', 'reloaded', { generation: number, workers: size });
+  }
+  draft.news.push({ type: 'ended', number, outcome: stage, cause: cause ?? rollout.cause });
+  return true;
+}
+
+export function begin(draft: Draft): void {
+  const number = draft.state.rollouts + 1;
+  const rollout = { number, stage: 'finding', cause: undefined } as const;
+  draft.set({ rollout, rollouts: number, isReloadDue: false });
+  draft.news.push({ type: 'began', number });
+}
+
+export function load(draft: Draft, release: Release): void {
+  const { size, extra, current, rollouts: number, isTrial } = draft.state;
+  const { settings } = release;
+  if (!advance(draft, 'found')) return;
+  // At least one worker must load, to test the code.
+  const wanted = isTrial
+    ? Math.min(settings.workers, TRIAL_WORKERS)
+    : allowedSize(size || 1, settings, settings.workers === current.settings.workers ? extra : 0);
+  draft.set({ next: { generation: { ...release, number, auxiliaries: [] }, size: wanted } });
+}
+
+/** Only a change in this is a reason to replace a child that runs none of the app's code. */
+function withoutCode({ settings, installation }: Release): string {
+  const code = { app: 0, program: 0, loader: 0, directory: 0, variables: 0 };
+  return JSON.stringify({ ...settings, ...code, installation });
+}
+
+function switchTo(draft: Draft, generation: Generation, size: number): void {
+  const { current: from } = draft.state;
+  draft.set({ current: generation, backoff: new Map() });
+  if (from.settings.workers !== generation.settings.workers) draft.set({ extra: 0 });
+  setSize(draft, size);
+  if (withoutCode(from) !== withoutCode(generation)) {
+    draft.setMembers((m) => !kindOf(m).runsApp && { replaceFor: m.replaceFor ?? 'reload' });
+  }
+  draft.news.push({ type: 'switched', from });
+}
+
+/** Makes the next generation the current one, for good or to `try` it. */
+export function commit(draft: Draft, step: 'commit' | 'try'): void {
+  const { current, next, members, size } = draft.state;
+  if (!next || !advance(draft, step)) return;
+  const { number, settings } = next.generation;
+  const until = draft.now + settings.probation;
+  if (step === 'try') draft.set({ previous: { generation: current, until, pings: {} } });
+  const asked = members.flatMap((member) =>
+    member.generation === number ? member.auxiliaries : [],
+  );
+  switchTo(
+    draft,
+    { ...next.generation, auxiliaries: [...new Set(asked)] },
+    Math.max(size, next.size),
+  );
+}
+
+/** Makes the generation that stands by the current one again. */
+export function rollBack(draft: Draft, cause: string): void {
+  const { previous, size } = draft.state;
+  if (!previous || !advance(draft, 'fail', cause)) return;
+  draft.log('error', 'rolling the reload back; the old workers serve again', { stack: cause });
+  switchTo(draft, previous.generation, size);
+}

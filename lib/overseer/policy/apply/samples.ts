@@ -1,0 +1,34 @@
+import type { Sample } from '../events';
+import { allowedSize, resize, samplePeriod } from '../sizing';
+import type { Draft } from './draft';
+
+export function setSize(draft: Draft, wanted: number): void {
+  const { current, extra, trend } = draft.state;
+  const size = allowedSize(wanted, current.settings, extra);
+  draft.set({ size, trend: { ...trend, neededAt: draft.now, hasWarned: false } });
+}
+
+/** Notes what was read from the scoreboard and the listen queues, and fits the pool's size to it. */
+export function noteSample(draft: Draft, sample: Sample): void {
+  const { now } = draft;
+  const { current, trend: before, stop, size: oldSize } = draft.state;
+  // If the overseer ran late, the whole container may have paused, so silence proves nothing.
+  const isOnTime = now - before.sampledAt < 1.5 * samplePeriod(current.settings);
+  draft.setMembers(({ id }) => {
+    const vitals = sample.vitals.get(id);
+    return !!vitals && { vitals: isOnTime ? vitals : { ...vitals, heartbeatAgeMs: 0 } };
+  });
+  draft.set({ trend: { ...before, sampledAt: now } });
+  if (stop || current.settings.pm === 'static') return;
+
+  const { size, trend, keptFor } = resize(draft.state, sample, now);
+  draft.set({ trend: { ...trend, hasWarned: before.hasWarned || keptFor > 0 } });
+  if (keptFor > 0 && !before.hasWarned) {
+    const message = 'the pool does not shrink, as fewer workers would run out of file descriptors';
+    draft.log('warn', message, { connections: keptFor, limit: sample.descriptors });
+  }
+  if (trend.atCeiling && !before.atCeiling) draft.news.push({ type: 'at-ceiling' });
+  if (size === oldSize) return;
+  draft.log('info', size > oldSize ? 'growing the pool' : 'shrinking the pool', { workers: size });
+  setSize(draft, size);
+}

@@ -1,0 +1,40 @@
+import { isWorker, kindOf } from '../seats';
+import { isServing, isStarting, type Member, type PoolState, type StopMode } from '../state';
+import type { Draft } from './draft';
+import { advance } from './rollout';
+
+const URGENCY: Record<StopMode, number> = { graceful: 0, interrupt: 1, kill: 2 };
+
+/** A worker of a generation that is still loading must never serve. */
+const committedWorkers = ({ members, current }: PoolState): Member[] =>
+  members.filter((member) => isWorker(member) && member.generation <= current.number);
+
+/** A stop can only become more urgent. */
+export function stopPool(draft: Draft, mode: StopMode, hasQueue = false): void {
+  const { state, now: at } = draft;
+  const { stop, current, hasFailed } = state;
+  if (stop) {
+    if (URGENCY[mode] > URGENCY[stop.mode]) draft.set({ stop: { ...stop, mode, at } });
+    return;
+  }
+  const isAttended = committedWorkers(state).some((each) => isServing(each) || isStarting(each));
+  const hasServed = current.number > 0;
+  const needsWorker = mode === 'graceful' && hasQueue && hasServed && !hasFailed && !isAttended;
+  draft.set({ stop: { mode, at, needsWorker, isListening: true }, isReloadDue: false });
+  if (hasServed) draft.log('info', 'stopping', { mode });
+  advance(draft, 'cancel');
+}
+
+export function closeListeners(draft: Draft): void {
+  const { stop } = draft.state;
+  const workers = committedWorkers(draft.state);
+  const lastWorker = workers.some(isServing) ? undefined : workers.find(isStarting)?.id;
+  draft.set({ stop: stop && { ...stop, isListening: false, lastWorker } });
+  draft.news.push({ type: 'listeners-closed' });
+}
+
+export function giveUp(draft: Draft): void {
+  draft.setMembers((m) => kindOf(m).runsApp && { killedFor: m.killedFor ?? 'stop-timeout' });
+  draft.set({ hasFailed: true });
+  stopPool(draft, 'kill');
+}

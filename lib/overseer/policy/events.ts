@@ -1,0 +1,78 @@
+import type { RestartCause } from '../../addon';
+import type { LogFields } from '../../common/log';
+import type { LogLevel } from '../../common/settings';
+import type { Seat } from './seats';
+import type { Order, Outcome } from './stages';
+import type { Backoff, Generation, KillCause, Member, Release, StopMode, Vitals } from './state';
+
+/** `reconcile` asks for these. Each but `spawn` is then an event too, so it is not asked for again. */
+export type Action = { type: 'spawn'; seat: Seat; generation: Generation } | Decision;
+
+export type Decision =
+  /** `cause` counts as a restart. There is none if no other child replaces the member. */
+  | { type: Order; id: number; cause?: RestartCause | undefined }
+  | { type: 'kill'; id: number; cause: KillCause }
+  | { type: 'recycle'; id: number; cause: RestartCause }
+  /** After `measure`, the member's present size counts as its size at the start. */
+  | { type: 'ping' | 'measure'; id: number }
+  | { type: 'begin' | 'commit' | 'try' | 'approve' | 'finish' }
+  /** These are a stop's first step, and its running out of time. */
+  | { type: 'close-listeners' | 'give-up' };
+
+export interface Exit {
+  /** This completes a sentence that starts with the child's name. */
+  ending: string;
+  isClean: boolean;
+  /** The child had reported this error, was waiting for this, and was serving this request. */
+  error?: string | undefined;
+  waitingFor?: string | undefined;
+  request?: string | undefined;
+}
+
+export interface Sample {
+  /** The keys are the members' ids. */
+  vitals: ReadonlyMap<number, Vitals | undefined>;
+  /** This many connections wait in the listen queues. */
+  waiting: number;
+  /** This many requests have finished since the pool started. */
+  requests: number;
+  /** Each process may have this many descriptors. */
+  descriptors: number;
+}
+
+export type MemberEvent =
+  | Extract<Decision, { id: number }>
+  | { type: 'loaded'; id: number; auxiliaries: string[]; rssBytes?: number | undefined }
+  | { type: 'prepared' | 'failed' | 'leaving' | 'pong' | 'signalled'; id: number }
+  | { type: 'excuse'; id: number; until: number }
+  | ({ type: 'exited'; id: number } & Exit);
+
+export type PoolEvent =
+  | MemberEvent
+  | Decision
+  | {
+      type: 'spawned';
+      seat: Seat;
+      generation: Generation;
+      child: Pick<Member, 'id' | 'pid' | 'allowance'>;
+    }
+  | { type: 'start' | 'found'; release: Release }
+  | { type: 'not-found'; cause: string }
+  /** `demand` says that a connection has come to a pool with no worker. */
+  | { type: 'reload' | 'demand' | 'listeners-replaced' }
+  | { type: 'adjust'; change: 1 | -1 }
+  | ({ type: 'sample' } & Sample)
+  | { type: 'stop-pool'; mode: StopMode; isFailure?: boolean; hasQueue?: boolean };
+
+/** `apply` gives these beside the next state, for the overseer to log, count or pass on. */
+export type News =
+  | { type: 'log'; level: LogLevel; message: string; fields: LogFields | undefined }
+  /** The member has entered the stage that it now has. */
+  | { type: 'moved'; member: Member }
+  | { type: 'replaced'; cause: RestartCause }
+  | { type: 'crashed'; member: Member; exit: Exit; message: string; backoff: Backoff }
+  | { type: 'began'; number: number }
+  | { type: 'at-ceiling' | 'listeners-closed' }
+  /** Another generation is now the current one. */
+  | { type: 'switched'; from: Generation }
+  | { type: 'ended'; number: number; outcome: Outcome; cause: string | undefined };

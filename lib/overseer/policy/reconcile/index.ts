@@ -1,0 +1,29 @@
+import type { PoolState } from '../state';
+import { planDeadlines, planRecycling } from './limits';
+import { Plan } from './plan';
+import { planLoading, planOtherGenerations, planProbation, planRolloutEnds } from './rollout';
+import { planSeats } from './seats';
+import { planStop } from './stop';
+
+const WHILE_RUNNING = [
+  planDeadlines,
+  planRecycling,
+  planLoading,
+  planProbation,
+  planOtherGenerations,
+  planSeats,
+  planRolloutEnds,
+];
+const WHILE_STOPPING = [planStop, planDeadlines];
+
+/**
+ * Decides what the pool does next, as a pure function. Only the first step that has anything to do
+ * is heard; the caller applies its actions, and asks again until there are none.
+ */
+export function reconcile(state: PoolState, now: number): Plan {
+  const plan = new Plan(now);
+  const living = state.members.filter(({ stage }) => stage !== 'killed');
+  const steps = state.stop ? WHILE_STOPPING : WHILE_RUNNING;
+  for (const step of steps) if (plan.actions.length === 0) step(plan, state, living);
+  return plan;
+}

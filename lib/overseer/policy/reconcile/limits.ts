@@ -1,0 +1,55 @@
+import { heartbeatPeriod } from '../../../child/heartbeat';
+import { isWorker } from '../seats';
+import type { KillCause, Member, PoolState } from '../state';
+import type { Plan, Step } from './plan';
+
+/** A child whose size was not noted when it loaded is measured once it has served this long. */
+const LATE_START_MS = 5000;
+const GROWTH = 1.25;
+
+/** Even a healthy worker's heartbeat is up to a period old, and silence while booting does not count. */
+function isStalled({ vitals, servingAt, excusedUntil, settings }: Member, now: number): boolean {
+  if (!vitals || servingAt === undefined || settings.stallTimeout === 0) return false;
+  const silence = Math.min(vitals.heartbeatAgeMs, now - Math.max(servingAt, excusedUntil));
+  return silence > settings.stallTimeout + heartbeatPeriod(settings);
+}
+
+function missedDeadline(plan: Plan, { stop }: PoolState, member: Member): KillCause | undefined {
+  const { stage, startingAt, told, settings } = member;
+  if (stage === 'booting' || stage === 'preparing') {
+    return plan.expired(startingAt, settings.bootTimeout) ? 'boot-timeout' : undefined;
+  }
+  if (isWorker(member) && isStalled(member, plan.now)) return 'stall-timeout';
+  // A child that was told to leave by the pool's stop falls under that stop's deadline instead.
+  const leftAlone = told && told.at < (stop?.at ?? Infinity);
+  return leftAlone && plan.expired(told.at, settings.stopTimeout) ? 'stop-timeout' : undefined;
+}
+
+export const planDeadlines: Step = (plan, state, living) => {
+  for (const member of living) {
+    const cause = missedDeadline(plan, state, member);
+    if (cause) plan.add({ type: 'kill', id: member.id, cause });
+  }
+};
+
+/** A child that has served no request must also have grown, or its replacement would be no smaller. */
+function isTooLarge({ vitals, allowance, startBytes }: Member, maxMemory: number): boolean {
+  if (maxMemory === 0 || !vitals || vitals.rssBytes <= maxMemory * allowance) return false;
+  return vitals.served > 0 || vitals.rssBytes > (startBytes ?? Infinity) * GROWTH;
+}
+
+export const planRecycling: Step = (plan, { current }, living) => {
+  const { maxAge, maxMemory } = current.settings;
+  for (const member of living) {
+    const { id, stage, replaceFor, servingAt = 0, allowance, vitals, generation } = member;
+    if (stage !== 'serving' || replaceFor || generation !== current.number) continue;
+    const isUnmeasured = maxMemory > 0 && vitals && member.startBytes === undefined;
+    if (isTooLarge(member, maxMemory)) {
+      plan.add({ type: 'recycle', id, cause: 'max-memory' });
+    } else if (isWorker(member) && plan.expired(servingAt, maxAge * allowance)) {
+      plan.add({ type: 'recycle', id, cause: 'max-age' });
+    } else if (isUnmeasured && plan.reached(servingAt + LATE_START_MS)) {
+      plan.add({ type: 'measure', id });
+    }
+  }
+};
