@@ -40,7 +40,8 @@ function pool(members, { options, number = 1, next, auxiliaries = [], ...more } 
 const decide = (state, now = NOW) =>
   reconcile(state, now).actions.map(({ type, seat, generation, id, cause }) => {
     const who = state.members[id];
-    const spawned = seat && `${seatName(seat)} ${generation === state.current ? 'current' : 'next'}`;
+    const spawned =
+      seat && `${seatName(seat)} ${generation === state.current ? 'current' : 'next'}`;
     const words = [type, spawned, who && `${seatName(who.seat)} #${who.generation}`, cause];
     return words.filter(Boolean).join(' ');
   });
@@ -110,7 +111,9 @@ describe('seats', () => {
         worker(0, 'serving', { vitals, ...more }),
         janitor('serving', { vitals, ...more }),
       ];
-      return decide(pool(members, { size: 1, options: { maxMemory: '100b' } }));
+      return decide(
+        pool(members, { size: 1, auxiliaries: ['janitor'], options: { maxMemory: '100b' } }),
+      );
     };
     assert.deepEqual(actionsFor({ startBytes: 100 }), [
       'recycle worker 0 #1 max-memory',

@@ -82,13 +82,12 @@ export const planSeats: Step = (plan, state, living) => {
       else spawn(seat, current);
     }
 
-    const newest = held.findLast(isServing);
-    if (newest && seat.role === 'worker') isAnyServed = true;
+    const heir = held.findLast((member) => isServing(member) && !mustLeave(member));
+    if (heir && seat.role === 'worker') isAnyServed = true;
     for (const member of held) {
       if (isStarting(member) && isFresh(member)) plan.letIn(member);
       else if (isStarting(member)) kill(member);
-      else if (member !== newest || mustLeave(member))
-        dismiss(member, member.replaceFor ?? 'reload');
+      else if (member !== heir) dismiss(member, member.replaceFor ?? 'reload');
     }
   }
 
