@@ -220,7 +220,8 @@ describe('a copy that cannot take over', () => {
     ],
     [
       'another format',
-      (copy) => edit(join(copy, 'dist/overseer/succession/protocol.js'), 'FORMAT = 1', 'FORMAT = 0'),
+      (copy) =>
+        edit(join(copy, 'dist/overseer/succession/protocol.js'), 'FORMAT = 1', 'FORMAT = 0'),
       /succession format is 1, and it has 0; restart the pool/,
     ],
     [
