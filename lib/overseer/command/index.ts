@@ -54,7 +54,7 @@ class CommandReader {
     }
   }
 
-  /** Takes one layer off the command, and returns false if there is none. */
+  /** Takes one launcher, such as `npm` or `env`, off the front of the command, and returns false if there is none. */
   #unwrap(): boolean {
     const [first = '', ...rest] = this.#words;
     const [, name, value = ''] = ASSIGNMENT.exec(first) ?? [];

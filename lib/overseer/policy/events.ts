@@ -47,15 +47,17 @@ export type MemberEvent =
   | { type: 'excuse'; id: number; until: number }
   | ({ type: 'exited'; id: number } & Exit);
 
+export interface Spawned {
+  type: 'spawned';
+  seat: Seat;
+  generation: Generation;
+  child: Pick<Member, 'id' | 'pid' | 'allowance'>;
+}
+
 export type PoolEvent =
   | MemberEvent
   | Decision
-  | {
-      type: 'spawned';
-      seat: Seat;
-      generation: Generation;
-      child: Pick<Member, 'id' | 'pid' | 'allowance'>;
-    }
+  | Spawned
   | { type: 'start' | 'found'; release: Release }
   | { type: 'not-found'; cause: string }
   /** `demand` says that a connection has come to a pool with no worker. */

@@ -1,4 +1,4 @@
-// These two functions are all that ties the pool's state to the stored format.
+// Only this file ties the policy's state to the stored format, with one function each way.
 import type { LastReload } from '../../common/overseer-status';
 import type { Keep } from '../../common/saving';
 import type { SavedChild, SavedState } from '../../common/succession-record';
@@ -6,34 +6,42 @@ import { withDefaults } from '../../config/settings';
 import type { Child } from '../children/spawner';
 import type { Member, PoolState } from '../policy/state';
 
+/** The record has these under the same names. If either side is renamed, this no longer compiles. */
+const OF_MEMBER = ['seat', 'generation', 'stage', 'allowance', 'auxiliaries'] as const;
+const OF_MEMBER_AT_TIMES = ['servingAt', 'told', 'killedFor', 'replaceFor', 'startBytes'] as const;
+const OF_CHILD = ['slot', 'portQueue', 'diagnosis', 'error', 'waitingFor', 'hasSources'] as const;
+
+const pick = <From, Name extends keyof From & keyof SavedChild>(
+  from: From,
+  names: readonly Name[],
+) => Object.fromEntries(names.map((name) => [name, from[name]])) as Pick<From, Name>;
+
 function saveChild(member: Member, child: Child, keep: Keep): SavedChild {
-  const { seat, generation, settings, stage, allowance, auxiliaries, startingAt } = member;
-  const { servingAt, told, killedFor, replaceFor, startBytes, excusedUntil } = member;
-  const { slot, portQueue, diagnosis, error, waitingFor, hasSources } = child;
+  const { settings, startingAt, excusedUntil, isSignalled } = member;
   const isFrozen = excusedUntil === Infinity;
+  if (child.portQueue !== undefined) keep(child.portQueue);
   return {
-    ...{ seat, generation, settings, stage, allowance, auxiliaries },
-    ...{ servingAt, told, killedFor, replaceFor, startBytes, signalled: member.isSignalled },
-    ...{ spawnedAt: startingAt, preparingAt: startingAt },
-    ...{ isFrozen, excusedAt: isFrozen || excusedUntil === 0 ? undefined : excusedUntil },
-    ...{ slot, diagnosis, error, waitingFor, hasSources },
-    portQueue: portQueue === undefined ? undefined : keep(portQueue),
+    ...pick(member, [...OF_MEMBER, ...OF_MEMBER_AT_TIMES]),
+    ...pick(child, OF_CHILD),
+    settings,
+    spawnedAt: startingAt,
+    preparingAt: startingAt,
+    isFrozen,
+    excusedAt: isFrozen || excusedUntil === 0 ? undefined : excusedUntil,
+    signalled: isSignalled,
     handle: child.handle.save(keep),
   };
 }
 
-function restoreMember(saved: SavedChild, id: number): Member {
-  const { seat, generation, stage, allowance, auxiliaries } = saved;
-  const { servingAt, told, killedFor, replaceFor, startBytes } = saved;
-  return {
-    ...{ id, pid: saved.handle.pid, seat, generation, stage, allowance, auxiliaries },
-    ...{ servingAt, told, killedFor, replaceFor, startBytes },
-    settings: withDefaults(saved.settings),
-    startingAt: saved.preparingAt ?? saved.spawnedAt,
-    excusedUntil: saved.isFrozen ? Infinity : (saved.excusedAt ?? 0),
-    isSignalled: saved.signalled ?? false,
-  };
-}
+const restoreMember = (saved: SavedChild, id: number): Member => ({
+  ...pick(saved, [...OF_MEMBER, ...OF_MEMBER_AT_TIMES]),
+  id,
+  pid: saved.handle.pid,
+  settings: withDefaults(saved.settings),
+  startingAt: saved.preparingAt ?? saved.spawnedAt,
+  excusedUntil: saved.isFrozen ? Infinity : (saved.excusedAt ?? 0),
+  isSignalled: saved.signalled ?? false,
+});
 
 /** A succession happens while a reload looks for its release, so no generation loads or stands by. */
 export function saveState(

@@ -1,10 +1,10 @@
 import type { News, PoolEvent } from '../events';
-import { isWorker, kindOf, seatName } from '../seats';
+import { kindOf } from '../seats';
 import { allowedSize } from '../sizing';
 import type { PoolState } from '../state';
 import { Draft } from './draft';
 import { noteExit } from './exits';
-import { applyToMember } from './members';
+import { addMember, applyToMember } from './members';
 import { advance, begin, commit, load } from './rollout';
 import { noteSample, setSize } from './samples';
 import { closeListeners, giveUp, stopPool } from './stop';
@@ -21,7 +21,7 @@ export function apply(
 }
 
 function handle(draft: Draft, event: PoolEvent): void {
-  const { state, now } = draft;
+  const { state } = draft;
   if ('id' in event) {
     const member = state.members.find(({ id }) => id === event.id);
     if (!member) return;
@@ -30,17 +30,8 @@ function handle(draft: Draft, event: PoolEvent): void {
       : applyToMember(draft, member, event);
   }
   switch (event.type) {
-    case 'spawned': {
-      const { seat, generation, child } = event;
-      const { number, settings } = generation;
-      const member = {
-        ...{ ...child, seat, generation: number, settings, stage: 'booting' as const },
-        ...{ startingAt: now, excusedUntil: 0, isSignalled: false, auxiliaries: [] },
-      };
-      draft.set({ members: [...state.members, member] });
-      if (isWorker(member)) draft.set({ lastWorkerSpawnAt: now });
-      return draft.log('debug', `started ${seatName(seat)}`, { child: child.pid });
-    }
+    case 'spawned':
+      return addMember(draft, event);
     case 'listeners-replaced':
       return draft.setMembers((m) => kindOf(m).listens && { replaceFor: m.replaceFor ?? 'reload' });
 

@@ -1,9 +1,26 @@
 import type { RestartCause } from '../../../addon';
-import type { MemberEvent } from '../events';
-import { kindOf, seatName } from '../seats';
+import type { MemberEvent, Spawned } from '../events';
+import { isWorker, kindOf, seatName } from '../seats';
 import { CHILD_STAGES, type ChildStep } from '../stages';
 import type { Member } from '../state';
 import type { Draft } from './draft';
+
+export function addMember(draft: Draft, { seat, generation, child }: Spawned): void {
+  const member: Member = {
+    ...child,
+    seat,
+    generation: generation.number,
+    settings: generation.settings,
+    stage: 'booting',
+    startingAt: draft.now,
+    excusedUntil: 0,
+    isSignalled: false,
+    auxiliaries: [],
+  };
+  draft.set({ members: [...draft.state.members, member] });
+  if (isWorker(member)) draft.set({ lastWorkerSpawnAt: draft.now });
+  draft.log('debug', `started ${seatName(seat)}`, { child: child.pid });
+}
 
 /** Takes a step of the table of stages, with the `changes` that go with it, and says if it could. */
 function move(draft: Draft, member: Member, step: ChildStep, changes?: Partial<Member>): boolean {
