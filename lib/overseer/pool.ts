@@ -50,6 +50,7 @@ export class Pool {
   readonly #children = new Map<number, Child>();
   #nextId = 0;
   #isReconcileDue = false;
+  #hasEnded = false;
   #alarm: NodeJS.Timeout | undefined;
   readonly #childEvents: ChildEvents = {
     onMessage: (child, message) => this.#hear(child, message),
@@ -97,6 +98,8 @@ export class Pool {
   }
 
   reconcile(): void {
+    // The owner has closed what it would tend.
+    if (this.#hasEnded) return;
     this.#isReconcileDue = true;
     let plan;
     do {
@@ -111,7 +114,8 @@ export class Pool {
       this.#alarm = setTimeout(() => this.reconcile(), delay).unref();
     }
     this.owner.reconciled?.();
-    if (this.#state.stop && this.#state.members.length === 0) this.#end();
+    this.#hasEnded = this.#state.stop !== undefined && this.#state.members.length === 0;
+    if (this.#hasEnded) this.#end();
   }
 
   #perform(action: Action): void {
