@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { phaseOf } from '../../dist/overseer/policy/state.js';
+import { stickySeats, vacantSeats } from '../../dist/overseer/policy/sticky-seats.js';
 import { Machine } from './machine.mjs';
 
 function started(options, auxiliaries = []) {
@@ -70,6 +71,7 @@ describe('a reload', () => {
     machine.reload({ stats: 1, maxAge: 99 }).settle();
     assert.ok(machine.picture().includes('monitoring #3 serving'));
     assert.deepEqual(machine.restarts(), Array(6).fill('reload'));
+    assert.deepEqual(machine.log('info'), ['reloading', 'reloaded', 'reloading', 'reloaded']);
   });
 
   test('keeps its new worker, though the old one was respawned after it', () => {
@@ -199,7 +201,60 @@ describe('probation', () => {
   });
 });
 
+describe('recycling', () => {
+  test('is asked for once, and not of a child that is leaving or in a pool that stops', () => {
+    const machine = started({ stats: 1 }).block('worker 0 #1');
+    const [first, second] = ['worker 0 #1', 'worker 1 #1'].map((name) => machine.find(name));
+    const ask = ({ id }, cause) => machine.send({ type: 'recycle', id, cause });
+    ask(first, 'max-requests');
+    ask(first, 'retire');
+    machine.send({ type: 'adjust', change: -1 });
+    ask(second, 'retire');
+    const [only, ...others] = machine
+      .newsOf('log')
+      .filter(({ message }) => /^recycling/.test(message));
+    assert.deepEqual(
+      [only.fields, others, machine.state.outgrown],
+      [{ child: 1, cause: 'max-requests' }, [], []],
+    );
+    const stopping = started({}, ['janitor']).send({ type: 'stop-pool', mode: 'graceful' });
+    assert.deepEqual(stopping.tell('auxiliary janitor #1', 'signalled').log('info'), ['stopping']);
+  });
+
+  test('leaves the monitor serving until its replacement does', () => {
+    const machine = started({ stats: 1 }).tell('monitoring #0', 'signalled');
+    assert.deepEqual(machine.picture(), [
+      'monitoring #0 serving',
+      'monitoring #1 booting',
+      ...serving(1),
+    ]);
+  });
+});
+
+test('a sticky seat keeps its clients until its worker fails to start, or the pool shrinks', () => {
+  const machine = new Machine({ sticky: 'ip' });
+  let seats = new Set();
+  const look = () => {
+    seats = stickySeats(machine.state, seats);
+    return [[...seats], vacantSeats(machine.state, seats)];
+  };
+  assert.deepEqual(look(machine), [[], []]);
+  assert.deepEqual(look(machine.settle()), [[0, 1], []]);
+  assert.deepEqual(look(machine.crash('worker 0 #1')), [[0, 1], [0]]);
+  assert.deepEqual(look(machine.crash('worker 0 #1')), [[1], []]);
+  assert.deepEqual(look(machine.wait(100)), [[0, 1], []]);
+  assert.deepEqual(look(machine.send({ type: 'adjust', change: -1 })), [[0], []]);
+  look(machine.send({ type: 'adjust', change: 1 }).settle());
+  machine.crash('worker 1 #1').send({ type: 'stop-pool', mode: 'graceful' });
+  assert.deepEqual(look(), [[0], []]);
+});
+
 describe('a crash', () => {
+  test('under --on-crash shutdown lets the others finish, and fails the pool', () => {
+    const machine = started({ onCrash: 'shutdown' }).crash('worker 0 #1');
+    assert.deepEqual([machine.picture(), machine.state.hasFailed], [['worker 1 #1 leaving'], true]);
+  });
+
   test('is no failure to start once a worker has served in the seat again', () => {
     const machine = started().crash('worker 0 #1').crash('worker 0 #1');
     assert.equal(machine.state.backoff.get('worker 0').failedToStart, true);
@@ -241,6 +296,27 @@ describe('samples', () => {
     machine.tell('worker 0 #1', 'excuse', { until: Infinity }).wait(60_000);
     machine.tell('worker 0 #1', 'excuse', { until: machine.now }).wait(4000);
     assert.deepEqual([machine.restarts(), machine.wait(2000).restarts()], [[], ['stall']]);
+  });
+
+  test('resize no pool that reloads, rests, or is still filling its seats', () => {
+    const sizeUnderLoad = (machine) => {
+      Object.assign(machine, { vitals: { load: 1 }, waiting: 9 });
+      return machine.wait(2000, () => {}).state.size;
+    };
+    const dynamic = () => started({ pm: 'dynamic', workers: 8, minWorkers: 2 });
+    assert.equal(sizeUnderLoad(dynamic()), 3);
+    assert.equal(sizeUnderLoad(dynamic().reload()), 2);
+    assert.equal(sizeUnderLoad(dynamic().crash('worker 0 #1')), 2);
+    assert.equal(sizeUnderLoad(started({ pm: 'ondemand', idleTimeout: 1 }).wait(3000)), 0);
+    // A replacement that is starting leaves no seat empty.
+    assert.equal(sizeUnderLoad(dynamic().tell('worker 0 #1', 'signalled')), 3);
+  });
+
+  test('let the last worker stay while it has WebSockets, but not the others', () => {
+    const machine = started({ pm: 'ondemand', idleTimeout: 1 });
+    Object.assign(machine, { vitals: { load: 1 } }).wait(1000);
+    assert.equal(machine.state.size, 2);
+    assert.equal(Object.assign(machine, { vitals: { upgraded: 1 } }).wait(9000).state.size, 1);
   });
 
   test('count each time that the pool reaches its ceiling once', () => {
@@ -285,11 +361,11 @@ describe('a stop', () => {
   });
 
   test('starts a worker for the queue only if it is graceful, and none is there to serve it', () => {
-    const resting = () => started({ pm: 'ondemand', idleTimeout: 1 }).wait(3000);
+    const resting = () => started({ pm: 'ondemand', idleTimeout: 1 }, ['janitor']).wait(3000);
     const [hasQueue, needy, types] = [true, resting(), []];
     needy.onAction = ({ type }) => types.push(type);
     needy.send(stop('graceful', { hasQueue })).settle();
-    assert.deepEqual(types, ['spawn', 'close-listeners', 'prepare', 'serve', 'stop']);
+    assert.deepEqual(types, ['spawn', 'close-listeners', 'prepare', 'serve', 'stop', 'stop']);
     for (const [machine, ...event] of [
       [resting(), 'graceful'],
       [resting(), 'interrupt', { hasQueue }],

@@ -40,7 +40,7 @@ function handle(draft: Draft, event: PoolEvent): void {
       begin(draft);
       return load(draft, event.release);
     case 'reload':
-      return draft.set({ isReloadDue: !state.stop });
+      return draft.set({ isReloadDue: true });
     case 'begin':
       draft.log('info', 'reloading', { generation: state.rollouts + 1 });
       return begin(draft);

@@ -20,7 +20,7 @@ export function stopPool(draft: Draft, mode: StopMode, hasQueue = false): void {
   const isAttended = committedWorkers(state).some((each) => isServing(each) || isStarting(each));
   const hasServed = current.number > 0;
   const needsWorker = mode === 'graceful' && hasQueue && hasServed && !hasFailed && !isAttended;
-  draft.set({ stop: { mode, at, needsWorker, isListening: true }, isReloadDue: false });
+  draft.set({ stop: { mode, at, needsWorker, isListening: true } });
   if (hasServed) draft.log('info', 'stopping', { mode });
   advance(draft, 'cancel');
 }
