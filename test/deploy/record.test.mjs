@@ -32,12 +32,17 @@ test('the succession record holds all that format 1 has promised', async (t) => 
     );
   });
 
-  site.deploy('new', { prelude });
+  const gate = `while (!existsSync(process.env.TOP + '/go')) await sleep(5);`;
+  site.deploy('new', { prelude: `console.log('at the gate'); ${gate} ${prelude}` });
   const bin = join(site.copyOf('new'), 'bin/bladefcgi.js');
   const spy = `if (process.argv[2] === '--succeed') { const fs = require('node:fs');
     fs.writeFileSync('${at('record')}', fs.readFileSync('/proc/self/fd/' + process.argv[3])); }`;
   writeFileSync(bin, `${spy}\nrequire('../dist/cli/main.js').main();`);
-  await pool.reload();
+  const reloaded = pool.reload();
+  await pool.waitForLog(/at the gate/);
+  assert.equal((await pool.status()).lastReload.generation, 2);
+  writeFileSync(at('go'), '');
+  await reloaded;
 
   const found = new Set(placesIn(JSON.parse(readFileSync(at('record'), 'utf8')), ''));
   const file = new URL('succession-format-1.txt', import.meta.url);

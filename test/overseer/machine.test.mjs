@@ -268,6 +268,10 @@ describe('a crash', () => {
         .send({ type: 'exited', id: 1, isClean })
         .newsOf('crashed').length === 1;
     assert.deepEqual([isCrash(started(), true), isCrash(started(), false)], [false, true]);
+    assert.equal(
+      started().send({ type: 'exited', id: 1, isClean: true }).newsOf('crashed').length,
+      1,
+    );
     const booting = started().crash('worker 0 #1');
     const { id } = booting.find('worker 0 #1');
     booting.send({ type: 'signalled', id }, { type: 'exited', id, isClean: true });
@@ -327,6 +331,7 @@ describe('samples', () => {
 
   test('say once why a pool with many connections does not shrink', () => {
     const machine = started({ pm: 'dynamic' });
+    Object.assign(machine, { vitals: { load: 1 } }).wait(2000);
     Object.assign(machine, { vitals: { connections: 700 } }).wait(5000);
     assert.equal(machine.log('warn').length, 1);
   });
