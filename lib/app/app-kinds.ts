@@ -1,8 +1,9 @@
-// These tests go by an app's shape, so that an app of another kind never loads node:http.
+// Apps are recognised by their shape and not by class, so that an `env` app never loads node:http.
 import type { RequestListener, Server } from 'node:http';
 import type { Http2Server } from 'node:http2';
 import { Server as NetServer } from 'node:net';
 import { PlainError } from '../common/errors';
+import { hasHttp1Parser } from '../common/node-internals';
 import type { Settings } from '../common/settings';
 
 export type Interface = NonNullable<Settings['interface']>;
@@ -10,7 +11,7 @@ export type Interface = NonNullable<Settings['interface']>;
 /** This is a server of node:http, node:https or node:http2. */
 export type WebServer = Server | Http2Server;
 
-export interface KoaApp {
+interface KoaApp {
   callback(): RequestListener;
 }
 
@@ -20,7 +21,7 @@ export interface FastifyApp {
   close(): PromiseLike<unknown>;
 }
 
-export interface NestApp {
+interface NestApp {
   init(): Promise<unknown>;
   getHttpServer(): Server;
   close(): Promise<unknown>;
@@ -35,7 +36,7 @@ function hasMethods(value: unknown, ...names: string[]): boolean {
 
 /** Recognises an http.Server or an https.Server. */
 export const isHttpServer = (value: unknown): value is Server =>
-  value instanceof NetServer && 'httpAllowHalfOpen' in value && !('updateSettings' in value);
+  value instanceof NetServer && hasHttp1Parser(value) && !('updateSettings' in value);
 
 export const isWebServer = (value: unknown): value is WebServer =>
   isHttpServer(value) || (value instanceof NetServer && 'updateSettings' in value);
@@ -57,11 +58,6 @@ export function ownServerOf(app: unknown): WebServer | undefined {
   if (isFastify(app)) return app.server;
   if (isNest(app)) return app.getHttpServer();
   return isWebServer(app) ? app : undefined;
-}
-
-export function mayBeLoaded(builtin: string): boolean {
-  const { moduleLoadList } = process as { moduleLoadList?: string[] };
-  return moduleLoadList?.includes(`NativeModule ${builtin}`) ?? true;
 }
 
 export function interfaceOf(app: unknown, forced: Interface | undefined): Interface | undefined {

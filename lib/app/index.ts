@@ -1,22 +1,23 @@
 // This folder loads the app, makes a handler of it, and shuts it down.
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { PlainError } from '../common/errors';
 import { loadLate } from '../common/load-late';
+import { mayBeLoaded } from '../common/node-internals';
 import type { Settings } from '../common/settings';
-import { envHandler } from '../adapters/env';
 import type { FetchApp } from '../adapters/fetch';
 import { loadModule } from '../loader/load-module';
-import { interfaceOf, mayBeLoaded, type NodeApp, notAnApp, ownServerOf } from './app-kinds';
-import { FastifyApps } from './fastify-apps';
-import { AppFinder } from './guess/find-app';
-import { SourceHints } from './guess/source-hints';
+import { type FastifyApp, interfaceOf, type NodeApp, notAnApp, ownServerOf } from './app-kinds';
+import type { AppFinder } from './guess';
 import type { Host } from './host';
 import type { AppPort } from './servers/app-port';
 import { refuseClientChecks } from './servers/client-checks';
 import type { ServedApp } from './shutdown';
 import { WaitReport } from './wait-report';
 
-// An auxiliary process may load the app at any time.
+const FASTIFY_CHANNEL = 'fastify.initialization';
+
+// These may load late, since an auxiliary process may load the app at any time.
 const likePm2 = loadLate<typeof import('./like-pm2')>('node:cluster', () => require('./like-pm2'));
 const loadAppPort = loadLate<typeof import('./servers/app-port')>('--app-port', () =>
   require('./servers/app-port'),
@@ -24,7 +25,12 @@ const loadAppPort = loadLate<typeof import('./servers/app-port')>('--app-port', 
 
 /** Stands for APP, or for the program of `bladefcgi run`, in one process. */
 export class Application {
-  readonly #fastify = new FastifyApps();
+  /** This is undefined under `bladefcgi run`, which guesses nothing. */
+  readonly #guess: typeof import('./guess') | undefined;
+  /** Nothing leads from a server to Fastify's hooks, so each app is noted as it is made. */
+  readonly #fastify: FastifyApp[] = [];
+  readonly #noteFastify = (message: unknown) =>
+    this.#fastify.push((message as { fastify: FastifyApp }).fastify);
   #finder: AppFinder | undefined;
   #port: AppPort | undefined;
 
@@ -34,14 +40,17 @@ export class Application {
     private readonly host: Host,
     private readonly workerIndex: number | undefined,
   ) {
-    if (settings.waitReady && workerIndex !== undefined) void likePm2().openChannel();
+    if (!settings.program) this.#guess = require('./guess');
+    if (workerIndex === undefined) return;
+    subscribe(FASTIFY_CHANNEL, this.#noteFastify);
+    if (settings.waitReady) void likePm2().openChannel();
   }
 
   /** Returns the server on `--app-port`, or else what APP exports or the server that it starts. */
   async load(): Promise<unknown> {
     // Next.js sets a title of its own, and operators find the pool's processes by theirs.
     const { title } = process;
-    const app = await (this.settings.program ? this.#runProgram() : this.#loadModule());
+    const app = await (this.#guess ? this.#loadModule(this.#guess) : this.#runProgram());
     // The app's listen() callback may still fail, or add its handler.
     await nextTurn();
     // A loader may hide the server behind a function of its own.
@@ -56,14 +65,15 @@ export class Application {
     const { settings } = this;
     this.#checkServerOf(app);
     const listened = this.#finder?.endStartUp(app);
-    const port = this.#port;
-    const fastify = this.#fastify.endStartUp();
+    unsubscribe(FASTIFY_CHANNEL, this.#noteFastify);
     switch (interfaceOf(app, settings.interface)) {
-      case 'env':
+      case 'env': {
+        const { envHandler }: typeof import('../adapters/env') = require('../adapters/env');
         return { handler: envHandler(app as Parameters<typeof envHandler>[0]) };
+      }
       case 'node': {
         const { serveNodeApp }: typeof import('./node-app') = require('./node-app');
-        return serveNodeApp(app as NodeApp, { listened, port, fastify });
+        return serveNodeApp(app as NodeApp, { listened, port: this.#port, fastify: this.#fastify });
       }
       case 'fetch': {
         const appSawRequest = mayBeLoaded('internal/deps/undici/undici');
@@ -92,7 +102,7 @@ export class Application {
     return this.#serverOnAppPort(startProgram);
   }
 
-  #loadModule(): Promise<unknown> {
+  #loadModule({ AppFinder, SourceHints }: typeof import('./guess')): Promise<unknown> {
     const { settings, host, workerIndex } = this;
     const hints = new SourceHints(settings.app);
     if (hints.sendsReady) void likePm2().openChannel();

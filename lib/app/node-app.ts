@@ -1,6 +1,7 @@
 import { createServer } from 'node:http';
 import { nodeHandler } from '../adapters/node';
 import { loadLate } from '../common/load-late';
+import { pretendToListen } from '../common/node-internals';
 import type { Handler } from '../request/handler';
 import {
   type FastifyApp,
@@ -13,10 +14,9 @@ import {
   type WebServer,
 } from './app-kinds';
 import type { AppPort } from './servers/app-port';
-import { pretendToListen } from './servers/pretend';
 import type { ServedApp } from './shutdown';
 
-/** Start-up has shown this much about the app's servers. */
+/** This holds what was learnt about the app's servers while it loaded. */
 interface StartUp {
   /** This server has the app as its handler, and has called listen(). */
   listened: WebServer | undefined;

@@ -1,5 +1,4 @@
-import { startHeartbeat } from '../child/heartbeat';
-import { runChild } from '../child/join-pool';
+import { runAppChild } from '../child/app-child';
 import { PlainError } from '../common/errors';
 import { isOrderToLeave } from '../common/messages';
 import { Application } from '../app';
@@ -12,9 +11,8 @@ function isAbort(error: unknown, signal: AbortSignal): boolean {
   return error === signal.reason || (error instanceof Error && error.name === 'AbortError');
 }
 
-runChild('auxiliary', async (child) => {
-  const { settings, slot, name } = child.assignment;
-  startHeartbeat(child.segment, slot, settings);
+runAppChild('auxiliary', async (child) => {
+  const { settings, name } = child.assignment;
   const stopping = new AbortController();
   child.onMessage(({ type }) => {
     if (!isOrderToLeave(type)) return;
@@ -22,8 +20,8 @@ runChild('auxiliary', async (child) => {
     stopping.abort();
   });
 
-  const loadApplication = () => new Application(settings, child, undefined).load();
-  const loaded = await runLoader(settings.loader, child.blade, loadApplication);
+  const application = new Application(settings, child, undefined);
+  const loaded = await runLoader(settings.loader, child.blade, () => application.load());
   const { auxiliaries } = child.blade.open();
   // If the loader has not asked for this process, the app has.
   if (!auxiliaries.has(name) && !settings.program) await loaded.app();

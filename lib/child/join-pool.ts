@@ -6,25 +6,21 @@ import { setLogDestination } from '../common/log';
 import { type Assignment, isOrderToLeave, type OverseerMessage } from '../common/messages';
 import { native, type Segment } from '../addon';
 import type { Host } from '../app/host';
-import { BladeHolder } from '../loader/blade-holder';
 import { withSourceLine } from '../loader/source-line';
 import { ORDERS_FD, readFirstOrder, REPORTS_FD, sendToOverseer } from './channel';
 import { enableCompileCache, saveCompileCache } from './compile-cache';
 import { disableDebuggerSignal } from './debugger-signal';
 import { sendToLog } from './log-channel';
 import { MetricsSources } from './metrics-sources';
-import { sharePorts } from './ports';
 
-export interface ThisChild<A extends Assignment = Assignment> extends Host {
+export interface ThisChild<A extends Assignment = Assignment> extends Omit<Host, 'ports'> {
   assignment: A;
   segment: Segment;
-  blade: BladeHolder;
-  /** Tells the overseer that this child has booted. No more shared objects can be made. */
-  reportLoaded(): void;
+  sources: MetricsSources;
+  /** Tells the overseer that this child has booted, and which auxiliary processes it asks for. */
+  reportLoaded(auxiliaries?: string[]): void;
   /** Messages that came before the first listener are kept for it. */
   onMessage(listener: (message: OverseerMessage) => void): void;
-  /** Exits once standard output and error have been written. */
-  exit(code: number): void;
 }
 
 type AssignmentOf<Role> = Extract<Assignment, { role: Role }>;
@@ -70,7 +66,7 @@ function handleSignals(): Host['sigterm'] {
 }
 
 function handleUncaughtErrors(): void {
-  // This is a monitor, because some handlers, such as Sentry's, exit only if there is no other.
+  // This is no `uncaughtException` handler, since some, such as Sentry's, exit only if they are alone.
   process.on('uncaughtExceptionMonitor', (error) => {
     // An app with a handler of its own decides for itself, as under plain Node.
     const handled =
@@ -108,7 +104,7 @@ function hearOrders(orders: Socket, sources: MetricsSources): ThisChild['onMessa
   };
 }
 
-/** Only the orders keep an idle child alive, so without them Node itself says when it is idle. */
+/** Only the socket for orders keeps an idle child alive. Once it is unreferenced, `beforeExit` comes. */
 async function unlessIdle<T>(orders: Socket, work: Promise<T>): Promise<T | undefined> {
   let onIdle!: () => void;
   const idle = new Promise<undefined>((resolve) => (onIdle = () => resolve(undefined)));
@@ -120,27 +116,6 @@ async function unlessIdle<T>(orders: Socket, work: Promise<T>): Promise<T | unde
     orders.ref();
     process.off('beforeExit', onIdle);
   }
-}
-
-function holdBlade(assignment: Assignment, segment: Segment, sources: MetricsSources): BladeHolder {
-  const { appAsGiven, program, metrics } = assignment.settings;
-  const holder: BladeHolder = new BladeHolder(
-    assignment.role === 'monitoring'
-      ? undefined
-      : {
-          segment,
-          slot: assignment.slot,
-          workerIndex: assignment.role === 'worker' ? assignment.index : undefined,
-          applicationPath: appAsGiven,
-          auxiliariesLoadApp: !program,
-          addMetricsSource(source) {
-            if (metrics) sources.add(source);
-            // The first answer is what makes the source known to the monitor.
-            if (holder.stage === 'loaded') sources.collect();
-          },
-        },
-  );
-  return holder;
 }
 
 function join(): ThisChild {
@@ -157,20 +132,14 @@ function join(): ThisChild {
   const orders = new Socket({ fd: ORDERS_FD, readable: true, writable: false });
   if (unread.length > 0) orders.unshift(unread);
 
-  const segment = new native.Segment(assignment.segmentFd);
   const sources = new MetricsSources(sendToOverseer);
-  const blade = holdBlade(assignment, segment, sources);
   return {
     assignment,
-    segment,
-    blade,
-    reportLoaded() {
-      blade.stage = 'loaded';
-      sendToOverseer({
-        type: 'loaded',
-        auxiliaries: [...(blade.opened?.auxiliaries.keys() ?? [])],
-        rssBytes: assignment.settings.maxMemory > 0 ? process.memoryUsage.rss() : undefined,
-      });
+    segment: new native.Segment(assignment.segmentFd),
+    sources,
+    reportLoaded(auxiliaries = []) {
+      const rssBytes = assignment.settings.maxMemory > 0 ? process.memoryUsage.rss() : undefined;
+      sendToOverseer({ type: 'loaded', auxiliaries, rssBytes });
       saveCompileCache();
       sources.collect();
     },
@@ -179,7 +148,6 @@ function join(): ThisChild {
     sigterm,
     onMessage: hearOrders(orders, sources),
     unlessIdle: (work) => unlessIdle(orders, work),
-    ports: sharePorts('portQueue' in assignment ? assignment.portQueue : undefined, sigterm),
   };
 }
 

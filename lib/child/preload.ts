@@ -1,10 +1,10 @@
-// This runs before the app's preloads. preload-flag.ts says how it comes to.
+// `withPreload` makes Node run this first, so a child joins the pool before any code of the app's runs.
 import { join } from 'node:path';
 import { removePreload } from './preload-flag';
 
 if (removePreload()) {
-  const { joinPool }: typeof import('./join-pool') = require('./join-pool');
-  const child = joinPool();
+  const { joinAsApp }: typeof import('./app-child') = require('./app-child');
+  const child = joinAsApp();
   const { assignment } = child;
   if (assignment.role === 'worker' && assignment.settings.program) {
     const { holdProgram }: typeof import('../app/program') = require('../app/program');

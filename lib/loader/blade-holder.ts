@@ -13,14 +13,13 @@ export class BladeHolder {
     Promise.reject(new Error('loadApplication cannot be called from a preload'));
   opened: OpenBlade | undefined;
 
-  /** The monitor, which runs none of the app's code, has no context. */
-  constructor(private readonly context: Context | undefined) {
-    if (context) offerBlade(() => this.open().blade);
+  constructor(private readonly context: Context) {
+    offerBlade(() => this.open().blade);
   }
 
   open(): OpenBlade {
     return (this.opened ??= loadBlade().openBlade({
-      ...(this.context as Context),
+      ...this.context,
       stage: () => this.stage,
       loadApplication: () => this.loadApplication(),
     }));

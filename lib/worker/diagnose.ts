@@ -2,19 +2,14 @@
 import { closeSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { writeHeapSnapshot } from 'node:v8';
-import type { ThisChild } from '../child/join-pool';
+import type { ThisWorker } from '../child/app-child';
 import { PlainError } from '../common/errors';
-import type { DiagnosisOrder, WorkerAssignment } from '../common/messages';
+import type { DiagnosisOrder } from '../common/messages';
 import { native } from '../addon';
 
 /** A snapshot stops the worker, so its requests get this long to finish first. */
 const QUIET_WITHIN_MS = 3000;
 const POLL_MS = 10;
-
-export interface Pausable {
-  /** Gives the worker's connections to the others while `work` runs. */
-  aside(work: () => Promise<void>): Promise<void>;
-}
 
 let endProfile: (() => void) | undefined;
 
@@ -37,7 +32,7 @@ async function writeProfile(fd: number, duration: number): Promise<void> {
   }
 }
 
-async function writeHeap(fd: number, { segment, assignment, send }: ThisChild<WorkerAssignment>) {
+async function writeHeap(fd: number, { segment, assignment, send }: ThisWorker) {
   // A request that froze with the worker could get a 504. A lone worker cannot afford to wait.
   const { workers, requestTimeout } = assignment.settings;
   const patience = Math.max(QUIET_WITHIN_MS, workers > 1 ? requestTimeout : 0);
@@ -50,16 +45,16 @@ async function writeHeap(fd: number, { segment, assignment, send }: ThisChild<Wo
   writeHeapSnapshot(`/proc/self/fd/${fd}`);
 }
 
-/** The result reaches the overseer in a file of memory, since this user may have nowhere to write. */
+/** The result reaches the overseer in a memfd, since this user may have nowhere to write. */
 export async function diagnose(
   order: DiagnosisOrder,
-  child: ThisChild<WorkerAssignment>,
-  worker: Pausable,
+  child: ThisWorker,
+  whileOnStandby: (work: () => Promise<void>) => Promise<void>,
 ): Promise<void> {
   const file = native.createMemoryFile();
   try {
     if (order.kind === 'profile') await writeProfile(file, order.duration);
-    else await worker.aside(() => writeHeap(file, child));
+    else await whileOnStandby(() => writeHeap(file, child));
     if (!native.sendDescriptor(child.assignment.portQueue, file, 'diagnosis')) {
       throw new PlainError('cannot pass the file on: this user has too many descriptors in flight');
     }

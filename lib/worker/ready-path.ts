@@ -4,8 +4,8 @@ import { type IncomingMessage, request } from 'node:http';
 import { Socket } from 'node:net';
 import { finished } from 'node:stream/promises';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import type { HandoverFds, WorkerAssignment } from '../common/messages';
-import type { Host } from '../app/host';
+import type { ThisWorker } from '../child/app-child';
+import type { HandoverFds } from '../common/messages';
 import { WaitReport } from '../app/wait-report';
 import type { Handler } from '../request/handler';
 import { privateTransport } from '../request/server/private-transport';
@@ -40,7 +40,7 @@ async function ask(
   }
 }
 
-/** The answers do not count, since a rate limit may well refuse them. */
+/** Warms the app up while the old worker serves. Failures are ignored: a rate limit may cause them. */
 async function repeatWhileSeatIsServed(
   segment: Segment,
   seat: number,
@@ -62,16 +62,15 @@ async function repeatWhileSeatIsServed(
 }
 
 /**
- * Asks the app for `path` until it answers 2xx, and then through the warm-up. The requests take the
- * way of any other, through a server that nobody else can reach and that the pool's figures
- * leave out.
+ * Asks the app for `path` until it answers 2xx, and then through the warm-up. The requests pass
+ * through the same code as any other, but on a private server that the pool's figures leave out.
  */
 export async function awaitReadyPath(
   path: string,
-  { settings, warmUp, index }: WorkerAssignment,
-  host: Host & { segment: Segment },
+  host: ThisWorker,
   app: { handler: Handler; entries: Record<string, unknown> },
 ): Promise<void> {
+  const { settings, warmUp, index } = host.assignment;
   const handover = native.createHandover();
   const server = new RequestServer({
     ...app,

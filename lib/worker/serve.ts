@@ -1,14 +1,14 @@
 import { availableParallelism } from 'node:os';
-import type { ThisChild } from '../child/join-pool';
+import type { ThisWorker } from '../child/app-child';
 import { describeError } from '../common/errors';
 import { loadLate } from '../common/load-late';
 import { log } from '../common/log';
-import { type DiagnosisOrder, isOrderToLeave, type WorkerAssignment } from '../common/messages';
+import { type DiagnosisOrder, isOrderToLeave } from '../common/messages';
 import type { OpenRequests } from '../app/shutdown';
 import type { Handler } from '../request/handler';
 import { RequestServer } from '../request/server/request-server';
 import { isWatched } from '../common/settings';
-import { native, type Segment } from '../addon';
+import { native } from '../addon';
 
 const loadDiagnoses = loadLate<typeof import('./diagnose')>('profiles and snapshots', () =>
   require('./diagnose'),
@@ -35,10 +35,9 @@ function countRoutes(server: RequestServer): void {
   server.onEnded = (exchange) => counter.count(exchange);
 }
 
-/** Serves from the overseer's `prepare`. At its `retire` or `stop`, gives the requests still open. */
+/** Starts serving at the order `prepare`. Resolves to the open requests at `retire` or `stop`. */
 export function serve(
-  child: ThisChild<WorkerAssignment>,
-  segment: Segment,
+  child: ThisWorker,
   handler: Handler,
   entries: Record<string, unknown>,
 ): Promise<OpenRequests> {
@@ -54,7 +53,7 @@ export function serve(
   const start = (): RequestServer =>
     new RequestServer({
       transport: {
-        segment,
+        segment: child.segment,
         slot,
         workersPerCore: Math.ceil(settings.workers / availableParallelism()),
         listenerFds: listeners.map(({ fd }) => fd),
@@ -92,7 +91,7 @@ export function serve(
       if (reasonsToStandBy.size > 0) server?.standBy();
       else server?.resume();
     };
-    const aside = (work: () => Promise<void>): Promise<void> => {
+    const whileOnStandby = (work: () => Promise<void>): Promise<void> => {
       standBy('snapshot', true);
       return work().finally(() => standBy('snapshot', false));
     };
@@ -101,7 +100,7 @@ export function serve(
     const diagnose = async (order: DiagnosisOrder): Promise<void> => {
       try {
         diagnoses = loadDiagnoses();
-        await diagnoses.diagnose(order, child, { aside });
+        await diagnoses.diagnose(order, child, whileOnStandby);
         child.send({ type: 'diagnosis' });
       } catch (error) {
         child.send({ type: 'diagnosis', error: describeError(error) });

@@ -1,8 +1,9 @@
 import type { ListenOptions, Server } from 'node:net';
+import { isUnreferenced } from '../../common/node-internals';
 import { isWebServer, type WebServer } from '../app-kinds';
 import type { Host } from '../host';
 import { refuseClientChecks } from '../servers/client-checks';
-import { isUnreferenced, takeOverListen } from '../servers/pretend';
+import { listenAfterAll, takeOverListen } from '../servers/listen';
 import { rememberRequestListeners, serves } from './request-listeners';
 
 export interface Listened {
@@ -28,16 +29,16 @@ export function doubtAbout({ server, options }: Listened): string | undefined {
 
 /** Takes over the listen() calls of the servers that may be the pool's, until one is chosen. */
 export class ListenCapture {
-  /** This hears of each web server that opens its port. */
+  /** This is called for each web server that is not taken over, and so opens its port. */
   onOther: ((other: Listened) => void) | undefined;
   /** These listen() calls were taken over, and opened no port. */
   #taken: Listened[] = [];
   /** This lists every web server that called listen() during start-up, taken over or not. */
   #started: Listened[] | undefined = [];
   #wanted: (server: WebServer) => boolean = () => this.undoubted === undefined;
-  readonly #open = takeOverListen((server, options) => this.#take(server, options));
 
   constructor(private readonly host: Host) {
+    takeOverListen((server, options) => this.#take(server, options));
     rememberRequestListeners();
   }
 
@@ -49,6 +50,7 @@ export class ListenCapture {
     return this.#started ?? [];
   }
 
+  /** This is the first server taken over against which `doubtAbout` has nothing. */
   get undoubted(): Listened | undefined {
     return this.#taken.find((taken) => doubtAbout(taken) === undefined);
   }
@@ -73,7 +75,7 @@ export class ListenCapture {
   keepOnly(keep: (taken: Listened) => boolean): void {
     const released = this.#taken.filter((taken) => !keep(taken));
     this.#taken = this.#taken.filter((taken) => !released.includes(taken));
-    for (const { server, options } of released) this.#open(server, options);
+    for (const { server, options } of released) listenAfterAll(server, options);
   }
 
   #take(server: Server, options: ListenOptions): boolean {
@@ -82,7 +84,7 @@ export class ListenCapture {
     if (this.#taken.some((taken) => areTwins(taken, listened))) return true;
     this.#started?.push(listened);
     if (this.#wanted(server)) {
-      // During start-up it may yet be let go, and open its port.
+      // During start-up `keepOnly` may still release it, so `endStartUp` makes this check.
       if (!this.#started) refuseClientChecks(server, this.host);
       return this.#taken.push(listened) > 0;
     }

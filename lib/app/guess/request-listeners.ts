@@ -1,8 +1,6 @@
-import { EventEmitter } from 'node:events';
-import { Server as NetServer } from 'node:net';
+import type { Server as NetServer } from 'node:net';
+import { patchOn } from '../../common/node-internals';
 import { isFastify, isKoa, isNest, type WebServer } from '../app-kinds';
-
-type Listener = Parameters<EventEmitter['on']>[1];
 
 const givenListeners = new WeakMap<NetServer, Set<Function>>();
 
@@ -11,15 +9,10 @@ const givenListeners = new WeakMap<NetServer, Set<Function>>();
  * them from a listener of their own.
  */
 export function rememberRequestListeners(): void {
-  for (const method of ['on', 'addListener'] as const) {
-    NetServer.prototype[method] = function (this: NetServer, event: string, listener: Listener) {
-      EventEmitter.prototype[method].call(this, event, listener);
-      if (event === 'request') {
-        givenListeners.set(this, (givenListeners.get(this) ?? new Set<Function>()).add(listener));
-      }
-      return this;
-    };
-  }
+  patchOn((server, event, listener) => {
+    if (event !== 'request') return;
+    givenListeners.set(server, (givenListeners.get(server) ?? new Set<Function>()).add(listener));
+  });
 }
 
 /** Says whether the requests of `server` go to `app`. */

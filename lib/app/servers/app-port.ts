@@ -5,7 +5,7 @@ import { isWebServer, type WebServer } from '../app-kinds';
 import type { Host } from '../host';
 import { WaitReport } from '../wait-report';
 import { refuseClientChecks } from './client-checks';
-import { placeOf, takeOverListen } from './pretend';
+import { placeOf, takeOverListen } from './listen';
 
 /** Takes the server that listens on `--app-port`. Nothing in this process opens that port. */
 export class AppPort {

@@ -2,22 +2,14 @@
 import type { Server } from 'node:net';
 import { PlainError } from '../../common/errors';
 import { log } from '../../common/log';
+import { clientChecksOf } from '../../common/node-internals';
 import type { Host } from '../host';
 
 const warned = new WeakSet<Server>();
 
-function checkingOption(server: Server): string | undefined {
-  if (Reflect.get(server, 'requestCert') && Reflect.get(server, 'rejectUnauthorized')) {
-    return 'requestCert';
-  }
-  const symbols = Object.getOwnPropertySymbols(server);
-  const key = symbols.find(({ description }) => description === 'pskcallback');
-  return key && Reflect.get(server, key) ? 'pskCallback' : undefined;
-}
-
-/** Such a server takes clients with no certificate under plain Node too, and the app judges them. */
+/** Without `rejectUnauthorized`, plain Node lets every client in too, so a warning is enough. */
 function warnOfOptionalCertificates(server: Server): void {
-  if (!Reflect.get(server, 'requestCert') || warned.has(server)) return;
+  if (warned.has(server)) return;
   warned.add(server);
   log.warn(
     "the app's server sets requestCert, but TLS ends at the web server, so the app sees no " +
@@ -30,8 +22,9 @@ function warnOfOptionalCertificates(server: Server): void {
  * its clients, since an app that caught a mere error could go on serving without the check.
  */
 export function refuseClientChecks(server: Server, host: Host): void {
-  const option = checkingOption(server);
-  if (!option) return warnOfOptionalCertificates(server);
+  const { requestCert, rejectUnauthorized, pskCallback } = clientChecksOf(server);
+  const option = requestCert && rejectUnauthorized ? 'requestCert' : pskCallback && 'pskCallback';
+  if (!option) return requestCert ? warnOfOptionalCertificates(server) : undefined;
   const error =
     `the app's server checks its clients with ${option}, but TLS ends at the web server, so it ` +
     'would serve anyone; have the web server check them and remove that option, or let this ' +

@@ -3,22 +3,11 @@ import { createServer, IncomingMessage, type Server, ServerResponse } from 'node
 import { connect, type Http2Server, type IncomingHttpHeaders, type Http2Session } from 'node:http2';
 import { Duplex, pipeline } from 'node:stream';
 import { kIncomingMessage, kServerResponse } from '../../adapters/node/internals';
+import { http2OptionsOf, setPeer } from '../../common/node-internals';
 
 /** HTTP/2 forbids these, or says the same with its own fields. */
 const HTTP1_ONLY =
   /^(?:connection|host|http2-settings|keep-alive|proxy-connection|te|transfer-encoding|upgrade)$/;
-
-interface Http2Options {
-  allowHTTP1?: boolean;
-  Http1IncomingMessage?: unknown;
-  Http1ServerResponse?: unknown;
-}
-
-function optionsOf(server: Http2Server): Http2Options {
-  const symbols = Object.getOwnPropertySymbols(server);
-  const key = symbols.find(({ description }) => description === 'options');
-  return key ? (Reflect.get(server, key) as Http2Options) : {};
-}
 
 /** Makes two streams, of which each reads what the other writes. */
 function streamPair(): [Duplex, Duplex] {
@@ -47,7 +36,7 @@ function connectAsClient(server: Http2Server, { socket }: IncomingMessage): Dupl
   const { remoteAddress: address, remotePort: port, remoteFamily: family } = socket;
   const encrypted = 'encrypted' in socket ? { encrypted: true } : {};
   server.prependOnceListener('session', (session: Http2Session) => {
-    Object.assign(session.socket, { _peername: { address, port, family } });
+    setPeer(session.socket, { address, port, family });
   });
   Object.assign(far, { alpnProtocol: 'h2' }, encrypted);
   server.emit('setSecureContext' in server ? 'secureConnection' : 'connection', far);
@@ -86,7 +75,7 @@ function forward(server: Http2Server, req: IncomingMessage, res: ServerResponse)
  * otherwise one that passes each on over an HTTP/2 connection inside this process.
  */
 export function http1SideOf(server: Http2Server): Server {
-  const { allowHTTP1, Http1IncomingMessage, Http1ServerResponse } = optionsOf(server);
+  const { allowHTTP1, Http1IncomingMessage, Http1ServerResponse } = http2OptionsOf(server);
   if (!allowHTTP1 || server.listenerCount('request') === 0) {
     return createServer((req, res) => forward(server, req, res));
   }

@@ -1,10 +1,10 @@
 import type { Socket } from 'node:dgram';
 import { subscribe } from 'node:diagnostics_channel';
-import { datagramStateOf, type DatagramHandle } from '../../app/servers/datagram-state';
+import { udpStateOf } from '../../common/node-internals';
 import type { PortQueue } from './port-queue';
 
 function share(socket: Socket, queue: PortQueue): void {
-  const { handle, reuseAddr, reusePort } = datagramStateOf(socket);
+  const { handle, reuseAddr, reusePort } = udpStateOf(socket);
   // Each process can bind such a port for itself, and each then hears every multicast.
   if (reuseAddr || reusePort) return;
   const [bindSocket, bind, close] = [socket.bind, handle.bind, handle.close];
@@ -14,7 +14,7 @@ function share(socket: Socket, queue: PortQueue): void {
     return Reflect.apply(bindSocket, socket, args);
   };
 
-  handle.bind = function (this: DatagramHandle, address, port, flags) {
+  handle.bind = function (address, port, flags) {
     const key = `udp ${port}@${address}`;
     if (!Number(port) || isExclusive || queue.holds(key))
       return bind.call(this, address, port, flags);

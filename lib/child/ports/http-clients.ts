@@ -3,15 +3,11 @@ import type { Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isHttpServer } from '../../app/app-kinds';
 import { EVENT_STREAM } from '../../common/http-text';
+import { checkResponses, headOf, responseOn } from '../../common/node-internals';
 
 /** A client that keeps its connection busy sends again within this time, and is told to close. */
 const NEXT_REQUEST_MS = 250;
 const POLL_MS = 10;
-
-type Response = ServerResponse & { _header: string | null };
-
-const responseOn = (socket: Socket): Response | undefined =>
-  (socket as { _httpMessage?: Response | null })._httpMessage ?? undefined;
 
 /** Follows the HTTP connections on the app's other ports, so that a leaving child cuts none off. */
 export class HttpClients {
@@ -26,13 +22,12 @@ export class HttpClients {
     server.once('close', () => this.#servers.delete(server));
     if (this.#followed.has(server)) return;
     this.#followed.add(server);
-    server.on(
-      'setSecureContext' in server ? 'secureConnection' : 'connection',
-      (socket: Socket) => {
-        this.#sockets.add(socket);
-        socket.once('close', () => this.#sockets.delete(socket));
-      },
-    );
+    checkResponses("finishing requests on the app's other ports");
+    const event = 'setSecureContext' in server ? 'secureConnection' : 'connection';
+    server.on(event, (socket: Socket) => {
+      this.#sockets.add(socket);
+      socket.once('close', () => this.#sockets.delete(socket));
+    });
   }
 
   /** Makes each reply from now on the last on its connection. */
@@ -60,13 +55,13 @@ export class HttpClients {
 
   endEventStreams(): void {
     for (const response of this.#responses()) {
-      if (response.writableEnded || !EVENT_STREAM.test(response._header ?? '')) continue;
+      if (response.writableEnded || !EVENT_STREAM.test(headOf(response))) continue;
       // The app does not know of this end, and its next write would be an uncaught error.
       response.on('error', () => {}).end();
     }
   }
 
-  #responses(): Response[] {
+  #responses(): ServerResponse[] {
     return [...this.#sockets].flatMap((socket) => responseOn(socket) ?? []);
   }
 }

@@ -1,8 +1,6 @@
-import type { ThisChild } from '../../child/join-pool';
+import type { ThisWorker } from '../../child/app-child';
 import { sendToLog } from '../../child/log-channel';
-import type { WorkerAssignment } from '../../common/messages';
 import type { Handler } from '../../request/handler';
-import type { Segment } from '../../addon';
 import { AccessLog } from './access-log';
 import { createFpmPages } from './fpm-pages';
 
@@ -10,11 +8,7 @@ import { createFpmPages } from './fpm-pages';
 const loadSlowLog = () => require('./slow-log') as typeof import('./slow-log');
 
 /** Wraps the app in whichever of the access log, the slow log and php-fpm's pages are on. */
-export async function observe(
-  app: Handler,
-  { assignment }: ThisChild<WorkerAssignment>,
-  segment: Segment,
-): Promise<Handler> {
+export async function observe(app: Handler, { assignment, segment }: ThisWorker): Promise<Handler> {
   const { settings } = assignment;
   const accessLog = settings.accessLog
     ? new AccessLog(settings, (lines) => sendToLog({ type: 'access', lines }))

@@ -1,16 +1,21 @@
+// This folder guesses what to serve of APP. Only this file is imported from outside it, and a worker
+// under `bladefcgi run` never loads it.
 import { PlainError } from '../../common/errors';
 import { log } from '../../common/log';
+import { isUnreferenced, mayBeLoaded } from '../../common/node-internals';
 import type { Settings } from '../../common/settings';
 import { wrapFetch } from '../../adapters/fetch/accept-lazy-requests';
 import { loadModule } from '../../loader/load-module';
-import { type Interface, interfaceOf, mayBeLoaded, notAnApp, type WebServer } from '../app-kinds';
+import { type Interface, interfaceOf, notAnApp, type WebServer } from '../app-kinds';
 import type { Host } from '../host';
-import { isUnreferenced, placeOf } from '../servers/pretend';
+import { placeOf } from '../servers/listen';
 import { WaitReport } from '../wait-report';
 import { doubtAbout, ListenCapture, type Listened } from './listen-capture';
 import { PendingWork } from './pending-work';
 import { serves } from './request-listeners';
-import type { SourceHints } from './source-hints';
+import { SourceHints } from './source-hints';
+
+export { SourceHints };
 
 /** An app that has neither exported nor listened is given up once it looks idle this long. */
 const IDLE_BEFORE_LISTEN = 1500;
@@ -24,12 +29,12 @@ export class AppFinder {
   readonly #listens: ListenCapture;
   readonly #work = new PendingWork();
 
-  /** Every worker makes the same choice, so only the one that `speaks` logs it. */
+  /** Every worker makes the same choice, so only one `logsChoice`. */
   constructor(
     private readonly settings: Settings,
     private readonly host: Host,
     private readonly hints: SourceHints,
-    private readonly speaks: boolean,
+    private readonly logsChoice: boolean,
   ) {
     this.#listens = new ListenCapture(host);
   }
@@ -67,7 +72,7 @@ export class AppFinder {
     const listens = this.#listens;
     listens.restrictTo(kind === 'env' ? undefined : app);
     if (kind === 'node') await this.#waitForSetUp(app);
-    // A server that may only wrap the export must not make it public on a port of its own.
+    // A server that might forward to the export stays closed, or the app would be public on its port.
     const mayWrap = ({ server }: Listened): boolean =>
       kind !== 'env' && !isUnreferenced(server) && !listens.serverOf(app);
     listens.keepOnly((taken) => serves(taken.server, app) || mayWrap(taken));
@@ -118,7 +123,7 @@ export class AppFinder {
 
   /** Says which server was chosen, and warns if another could have been. */
   #announce(chosen: Listened): WebServer {
-    if (!this.speaks) return chosen.server;
+    if (!this.logsChoice) return chosen.server;
     const listens = this.#listens;
     const choice = `serving the HTTP server that listens on ${placeOf(chosen.options)}`;
     const remedy = 'to be sure of the right one, give --app-port or use bladefcgi run';
