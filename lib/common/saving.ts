@@ -1,5 +1,6 @@
 // These help each part of the overseer to save itself in the succession record.
 import type { Socket } from 'node:net';
+import { handleOf } from './node-internals';
 import type { SavedStream } from './succession-record';
 
 /** Marks a descriptor to stay open, and returns it. */
@@ -7,7 +8,7 @@ export type Keep = (fd: number) => number;
 
 /** Returns undefined for a stream that has closed. */
 export function saveStream(keep: Keep, stream: Socket, unread?: Buffer): SavedStream | undefined {
-  const { _handle: handle } = stream as { _handle?: { fd: number } | null };
+  const handle = handleOf(stream);
   if (stream.destroyed || !handle) return undefined;
   return { fd: keep(handle.fd), unread: unread?.toString('base64') ?? '' };
 }

@@ -1,4 +1,5 @@
 // From Node 24 on, fetch() and Request read a request's private fields, which a lazy one lacks.
+import { patchFetch } from '../../common/node-internals';
 
 /** A lazy request's method of this name returns the real Request that it stands for. */
 export const TO_NATIVE = Symbol('toNative');
@@ -14,12 +15,13 @@ let fetchProxy: typeof fetch | undefined;
 export function wrapFetch(): () => void {
   const original = globalThis.fetch;
   if (!original || original === fetchProxy) return () => {};
-  globalThis.fetch = fetchProxy = new Proxy(original, {
+  fetchProxy = new Proxy(original, {
     apply: (target, self, args) => Reflect.apply(target, self, unwrap(args)),
   });
+  patchFetch(fetchProxy);
   return () => {
     // What the app has put there in the meantime stays.
-    if (globalThis.fetch === fetchProxy) globalThis.fetch = original;
+    if (globalThis.fetch === fetchProxy) patchFetch(original);
   };
 }
 

@@ -1,3 +1,4 @@
+import { patchFetchClass } from '../../common/node-internals';
 import type { Exchange } from '../../request/exchange';
 import type { Handler } from '../../request/handler';
 import { refuseWebSocket } from '../../request/refuse-websocket';
@@ -11,17 +12,13 @@ type Fetch = (request: Request, env: Exchange['env']) => unknown;
 /** A bare function needs `--interface fetch`. */
 export type FetchApp = { fetch: Fetch } | Fetch;
 
-function setGlobal(name: string, value: unknown): void {
-  Object.defineProperty(globalThis, name, { value, writable: true, configurable: true });
-}
-
 /** `appSawRequest` says that the app may have kept or extended Node's Request while it loaded. */
 export function fetchHandler(app: FetchApp, appSawRequest: boolean): Handler {
   const target = 'fetch' in app ? app : { fetch: app };
   const needsRealRequests = appSawRequest && !FOOLS_NATIVE_REQUEST;
   wrapFetch();
-  setGlobal('Request', (LazyRequest.prototype.constructor = wrappedRequest()));
-  setGlobal('Response', LazyResponse);
+  patchFetchClass('Request', (LazyRequest.prototype.constructor = wrappedRequest()));
+  patchFetchClass('Response', LazyResponse);
 
   return {
     handle(exchange) {

@@ -1,3 +1,4 @@
+import { fetchFieldsOf } from '../../common/node-internals';
 import type { Exchange } from '../../request/exchange';
 import { requestHeaders, textParam } from '../../request/params/headers';
 import { TO_NATIVE } from './accept-lazy-requests';
@@ -172,7 +173,7 @@ const sample = new NativeRequest('http://localhost/');
 forwardFields(sample, LazyRequest, (lazy) => lazy[TO_NATIVE]());
 
 /** This is true if Node's own constructor takes a lazy request, as it does before Node 24. */
-export const FOOLS_NATIVE_REQUEST = Object.getOwnPropertySymbols(sample).some(
+export const FOOLS_NATIVE_REQUEST = fetchFieldsOf(sample).some(
   (key) => key.description === 'state',
 );
 

@@ -1,3 +1,5 @@
+import { fetchFieldsOf } from '../../common/node-internals';
+
 /** Finds Node's own class, even if a library has replaced the global with a subclass. */
 function baseOf<Class extends { prototype: object }>(Global: Class): Class {
   let { prototype } = Global;
@@ -50,7 +52,7 @@ export function forwardFields<Lazy extends object>(
   Lazy: { prototype: Lazy },
   toNative: (lazy: Lazy) => object,
 ): void {
-  for (const key of Object.getOwnPropertySymbols(sample)) {
+  for (const key of fetchFieldsOf(sample)) {
     Object.defineProperty(Lazy.prototype, key, {
       get(this: Lazy) {
         return Reflect.get(toNative(this), key);

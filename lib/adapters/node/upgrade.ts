@@ -1,3 +1,4 @@
+import { setPeer } from '../../common/node-internals';
 import type { Exchange } from '../../request/exchange';
 import { textParam } from '../../request/params/headers';
 import { logFailure } from '../../request/reply/failures';
@@ -26,7 +27,7 @@ export function upgrade(exchange: Exchange, server: AppServer, classes: MessageC
     port: Number(env.REMOTE_PORT) || undefined,
   };
   // With `_server` set, the socket takes itself off the server's count as it closes.
-  Object.assign(socket, { server, _server: server, _peername: peer });
+  Object.assign(setPeer(socket, peer), { server, _server: server });
   server._connections++;
   if (env.blade.urlScheme === 'https') Object.assign(socket, { encrypted: true });
   // A client's reset must not end the worker, however late the app adds a listener of its own.
