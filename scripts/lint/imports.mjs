@@ -1,6 +1,8 @@
 // @ts-check
 // Imports point one way: a part may use the parts on later lines, never those on earlier ones.
-// No adapter may use another, and only the binding may name a protocol.
+// No adapter may use another, and only the binding may name a protocol. Node's insides are
+// reached only through their list.
+import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 /** @type {Record<string, string[][]>} */
@@ -33,6 +35,40 @@ const RESERVED_HEADERS = [
 const TS_IMPORT = /(?:from|import|import\(|require\()\s*'(\.[^']*)'/g;
 const INCLUDE = /^#include "(.+)"/gm;
 const SYSTEM_INCLUDE = /^#include <(.+)>/gm;
+
+const NODE_INTERNALS = 'lib/common/node-internals.ts';
+
+/** These spell a patch of Node, or a search for what it hides. */
+const PATCHES = [
+  /\bgetOwnPropertySymbols\b|\bmoduleLoadList\b|\brunMain\b|\bprocess\.binding\b/g,
+  /\b(?:Server|Socket|EventEmitter|Module)\.prototype(?:\.\w+|\[\w+\]) =(?!=)/g,
+  /\b(?:globalThis|cluster|Module|process)\.(?!title|exitCode)\w+ =(?!=)/g,
+  /\.(?:assign|defineProperty|deleteProperty|set)\(\s*(?:globalThis|cluster|Module|process)\s*,/g,
+];
+/** A member's name follows a dot, is quoted, or is a key. */
+const PRIVATE_MEMBER =
+  /(?<=[\w)\]?]\.)_[a-z]\w+|(?<=')_[a-z]\w+(?=')|(?<=[{,]\s+)_[a-z]\w+(?=\??:)/g;
+/** Node documents the methods of streams. The others are Express's, Koa's, or unused parameters. */
+const NOT_NODES_SECRET = /^_(?:write|writev|final|destroy|router|matchedRoute|event|encoding)$/;
+
+/**
+ * Lists the uses of Node's insides that bypass their list. The node interface is too hot for
+ * accessors, so it may use a member directly if the list checks for it.
+ * @param {string} path
+ * @param {string} source
+ */
+function unlistedInternals(path, source) {
+  if (path === NODE_INTERNALS || !path.startsWith('lib/')) return [];
+  const list = path.startsWith('lib/adapters/node/')
+    ? readFileSync(new URL(`../../${NODE_INTERNALS}`, import.meta.url), 'utf8')
+    : '';
+  const members = (source.match(PRIVATE_MEMBER) ?? []).filter(
+    (name) => !NOT_NODES_SECRET.test(name) && !list.includes(`'${name}'`),
+  );
+  return [...members, ...PATCHES.flatMap((pattern) => source.match(pattern) ?? [])].map(
+    (use) => `${path}: "${use}" belongs in ${NODE_INTERNALS}`,
+  );
+}
 
 /** @param {string} path */
 function placeOf(path) {
@@ -77,7 +113,14 @@ export function importFaults(path, source) {
   const reserved = named(SYSTEM_INCLUDE).filter((name) =>
     RESERVED_HEADERS.some(({ header, parts }) => header.test(name) && !parts.includes(part)),
   );
-  return [...upward, ...sideways, ...upwardInTransport, ...records, ...reserved].map(
-    (target) => `${path}: ${part} may not import ${target}`,
+  // The guesses about APP have one door, which only the app's own index opens.
+  const guesses = imported.filter(
+    (target) =>
+      /^lib\/app\/guess\b/.test(target) &&
+      !path.startsWith('lib/app/guess/') &&
+      !(path === 'lib/app/index.ts' && target === 'lib/app/guess'),
   );
+  return [...upward, ...sideways, ...upwardInTransport, ...records, ...reserved, ...guesses]
+    .map((target) => `${path}: ${part} may not import ${target}`)
+    .concat(unlistedInternals(path, source));
 }
