@@ -6,14 +6,16 @@ import { printable } from '../log/escape';
 import { askControl, CommandError, openControl } from '../overseer/control/client';
 import { namedSockets } from '../overseer/control/names';
 import { POOL_IS_STOPPING } from '../overseer/control/protocol';
-import { addPoolCommand, controlPath } from './find-pool';
-import { formatList, formatStatus, type Listed } from './status-text';
+import { forPool } from './find-pool';
+import type { Listed } from './status-text';
+
+const loadTables = () => require('./status-text') as typeof import('./status-text');
 
 function printJson(value: unknown): void {
   console.log(JSON.stringify(value, undefined, 2).split('\n').map(printable).join('\n'));
 }
 
-async function reload(path: string): Promise<void> {
+async function reloadPool(path: string): Promise<void> {
   try {
     const { generation } = await askControl(path, 'reload');
     console.log(`reloaded: generation ${generation} is serving`);
@@ -21,7 +23,7 @@ async function reload(path: string): Promise<void> {
     if (!(error instanceof CommandError) || error.message === POOL_IS_STOPPING) throw error;
     throw new PlainError(`${error.message}\nThe reload failed, and the old code serves on.`);
   }
-  // An overseer of 1.0 reports success, though it cannot move to the copy that a deploy brings.
+  // An overseer of 1.0 reports success, though it cannot switch to a newly installed bladefcgi.
   const status = await askControl(path, 'status').catch(() => undefined);
   if (status && !status.versions) {
     console.error(
@@ -30,7 +32,7 @@ async function reload(path: string): Promise<void> {
   }
 }
 
-async function stop(path: string): Promise<void> {
+async function stopPool(path: string): Promise<void> {
   const { status } = await askControl(path, 'stop');
   if (status !== 0) throw new PlainError('the pool has stopped, but not cleanly; see its log');
 }
@@ -38,7 +40,7 @@ async function stop(path: string): Promise<void> {
 async function showStatus(path: string, { json }: { json?: boolean }): Promise<void> {
   const status = await askControl(path, 'status');
   if (json || !process.stdout.isTTY) printJson(status);
-  else console.log(formatStatus(status, process.stdout.columns));
+  else console.log(loadTables().formatStatus(status, process.stdout.columns));
 }
 
 async function showLogs(path: string, options: { lines: string; follow: boolean }): Promise<void> {
@@ -48,7 +50,7 @@ async function showLogs(path: string, options: { lines: string; follow: boolean 
   await pipeline(rest, process.stdout, { end: false }).catch(() => rest.destroy());
 }
 
-async function list({ json }: { json?: boolean }): Promise<void> {
+async function listPools({ json }: { json?: boolean }): Promise<void> {
   const ask = async ([name, path]: [string, string]): Promise<Listed[]> => {
     try {
       return [{ name, status: await askControl(path, 'status') }];
@@ -62,32 +64,17 @@ async function list({ json }: { json?: boolean }): Promise<void> {
   const sockets = [...namedSockets()].toSorted(([a], [b]) => a.localeCompare(b));
   const pools = (await Promise.all(sockets.map(ask))).flat();
   if (json) printJson(pools.map((pool) => ('status' in pool ? pool.status : pool)));
-  else console.log(formatList(pools));
+  else console.log(loadTables().formatList(pools));
 }
 
-export function register(program: Command): void {
-  const add = <Options>(
-    name: string,
-    summary: string,
-    action: (path: string, options: Options) => Promise<void>,
-  ): Command => {
-    const command = addPoolCommand(program, name, summary);
-    return command.action(() => action(controlPath(command), command.opts() as Options));
-  };
-
-  program
-    .command('list')
-    .description('list the running pools that have a --name')
-    .option('--json', 'print the status of each')
-    .action(list);
-  add('reload', 'load new code and settings, and wait until they serve', reload);
-  add('stop', 'finish the requests in flight, and wait until the pool is gone', stop);
-  add('status', "print the pool's status; into a pipe, as JSON", showStatus).option(
-    '--json',
-    'print JSON on a terminal too',
-  );
-  add('logs', "print the end of the pool's log, and follow it", showLogs)
+export const list = (command: Command) =>
+  command.option('--json', 'print the status of each').action(listPools);
+export const reload = (command: Command) => forPool(command, reloadPool);
+export const stop = (command: Command) => forPool(command, stopPool);
+export const status = (command: Command) =>
+  forPool(command, showStatus).option('--json', 'print JSON on a terminal too');
+export const logs = (command: Command) =>
+  forPool(command, showLogs)
     .option('-f, --follow', 'go on until interrupted', true)
     .option('-n, --lines <N>', 'how many past lines to print', '20')
     .option('--no-follow', 'exit after those');
-}

@@ -6,16 +6,20 @@ import { environmentSource, overlay } from '../config/sources';
 import { namedSockets, socketOf } from '../overseer/control/names';
 import { typedSource } from './pool-options';
 
-/** Adds a command that talks to a running pool. */
-export function addPoolCommand(program: Command, name: string, summary: string): Command {
-  return program
-    .command(name)
-    .description(summary)
+/** Gives `command` the ways to name a running pool. */
+export function addPoolChoice(command: Command): Command {
+  return command
     .argument('[NAME]', "the pool's --name (as ./bladefcgi.toml says)")
     .option('--name <NAME>', 'the same')
     .option('--control <PATH>', "the pool's control socket")
     .option('--config <FILE>', 'take the name or the socket from this file');
 }
+
+/** Makes `command` run `action` with the control socket of the pool that it names. */
+export const forPool = <Options>(
+  command: Command,
+  action: (path: string, options: Options) => Promise<void>,
+) => addPoolChoice(command).action(() => action(controlPath(command), command.opts() as Options));
 
 function directoryIfAny(): string {
   try {

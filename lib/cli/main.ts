@@ -4,14 +4,22 @@ import { Command, CommanderError } from 'commander';
 import { disableDebuggerSignal } from '../child/debugger-signal';
 import { describeError, exitStatusOf } from '../common/errors';
 import { CHECK_ARGUMENT, TAKE_OVER_ARGUMENT } from '../overseer/succession/protocol';
-import { register as registerControl } from './control';
-import { register as registerDiagnose } from './diagnose';
 import { refuseGuessedArguments, refuseGuessedCommand, withOptionAdvice } from './guesses';
 import { addAppArguments, addAppOrProgram, addPoolOptions } from './pool-options';
-import { register as registerRequest } from './request';
-import { register as registerSystemdUnit } from './sites/systemd-unit';
-import { register as registerTop } from './top';
-import { register as registerWebConfig } from './sites';
+
+/** A command's module exports a function of the command's name, which adds its options and action. */
+const COMMANDS: Record<string, [module: string, summary: string]> = {
+  list: ['./control', 'list the running pools that have a --name'],
+  reload: ['./control', 'load new code and settings, and wait until they serve'],
+  stop: ['./control', 'finish the requests in flight, and wait until the pool is gone'],
+  status: ['./control', "print the pool's status; into a pipe, as JSON"],
+  logs: ['./control', "print the end of the pool's log, and follow it"],
+  top: ['./top', "watch a running pool's workers and requests"],
+  profile: ['./diagnose', "find the functions that take the workers' CPU"],
+  heap: ['./diagnose', "write a snapshot of one worker's heap"],
+  request: ['./request', 'send one request to a FastCGI server and print the reply'],
+  config: ['./sites', "print a web server's or systemd's configuration for a pool"],
+};
 
 /** The flag column has a fixed width, or one long flag would leave no room to wrap the help. */
 const TERM_WIDTH = 30;
@@ -36,7 +44,7 @@ Examples:
 /** This loads late, so that help and the commands that only talk to a pool need no addon. */
 const run = () => require('./run') as typeof import('./run');
 
-/** A file that exists wins over a newer command of its name, unless a `--` follows that. */
+/** A word such as `run` means APP if a file has that name, unless a `--` follows the word. */
 function namesApp(name: string): boolean {
   if (!NEWER_COMMANDS.includes(name)) return false;
   const isFile = existsSync(name) && statSync(name).isFile();
@@ -73,29 +81,29 @@ function createProgram(): Command {
     return exitAfter(run().runPool(program));
   });
 
-  const command = program
-    .command('run')
-    .description("run a program in each worker, just as node would (package.json's start script)")
-    .usage('[OPTION]... [-- PROGRAM [ARG]...]')
-    .argument('[PROGRAM...]', 'a script, or a Node program in node_modules/.bin or on PATH')
-    .passThroughOptions();
-  addPoolOptions(command).action(() => exitAfter(run().runPool(command)));
-
-  const check = program
-    .command('check')
-    .description('validate the settings and load the app, serving nothing');
-  addAppOrProgram(check).action(() => run().runCheck(check));
-
-  registerControl(program);
-  registerTop(program);
-  registerDiagnose(program);
-  registerRequest(program);
-  registerWebConfig(program);
-  registerSystemdUnit(program);
-  program.helpCommand(!namesApp('help'));
-  const commands = program.commands as Command[];
-  commands.splice(0, Infinity, ...commands.filter((each) => !namesApp(each.name())));
-  return program;
+  const add = (name: string, summary: string, define: (command: Command) => unknown): void => {
+    if (namesApp(name)) return;
+    const command = program.command(name).description(summary);
+    // A command that was not typed needs only its line in the help, so its code is not loaded.
+    if (process.argv.includes(name)) define(command);
+  };
+  add(
+    'run',
+    "run a program in each worker, just as node would (package.json's start script)",
+    (command) =>
+      addPoolOptions(command)
+        .usage('[OPTION]... [-- PROGRAM [ARG]...]')
+        .argument('[PROGRAM...]', 'a script, or a Node program in node_modules/.bin or on PATH')
+        .passThroughOptions()
+        .action(() => exitAfter(run().runPool(command))),
+  );
+  add('check', 'validate the settings and load the app, serving nothing', (command) =>
+    addAppOrProgram(command).action(() => run().runCheck(command)),
+  );
+  for (const [name, [module, summary]] of Object.entries(COMMANDS)) {
+    add(name, summary, (command) => require(module)[name](command));
+  }
+  return program.helpCommand(!namesApp('help'));
 }
 
 async function dispatch([first = '', second]: string[]): Promise<void> {
@@ -104,7 +112,7 @@ async function dispatch([first = '', second]: string[]): Promise<void> {
     return console.log(JSON.stringify(run().answerOffer(await text(process.stdin))));
   }
   const program = createProgram();
-  // The options that follow another manager's command would be refused first, and say less.
+  // For `bladefcgi start -i 4`, commander would complain of `-i`, which helps less than this does.
   if (!program.commands.some((command) => command.name() === first) && first !== 'help') {
     refuseGuessedCommand(first, program);
   }

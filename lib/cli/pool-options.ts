@@ -15,7 +15,10 @@ const POSITIONALS = [
   ['stats', 'STATS_SOCKET', 'as --stats'],
 ] as const;
 
-const takesEither = new WeakSet<Command>();
+/** Gathers the values of a repeatable option. */
+export const collect = (text: string, before: string[] = []): string[] => [...before, text];
+
+const takesAppOrProgram = new WeakSet<Command>();
 
 function toOption(key: string, declaration: Declaration<unknown>): Option {
   const { short, placeholder, help, repeatable, shown } = declaration;
@@ -24,9 +27,7 @@ function toOption(key: string, declaration: Declaration<unknown>): Option {
     placeholder ? `${flags} <${placeholder}>` : flags,
     `${help}${repeatable ? '; repeatable' : ''} (${shown})`,
   );
-  return repeatable
-    ? option.argParser((text, before: string[] | undefined) => [...(before ?? []), text])
-    : option;
+  return repeatable ? option.argParser(collect) : option;
 }
 
 /** Gives `command` the pool's options. */
@@ -48,9 +49,9 @@ export function addAppArguments(command: Command): Command {
   return addPoolOptions(command);
 }
 
-/** Makes `command` take a pool as the bare command does, or as `run` does after `--`. */
+/** Makes `command` take the pool's options, and then either APP or `-- PROGRAM`. */
 export function addAppOrProgram(command: Command): Command {
-  takesEither.add(command);
+  takesAppOrProgram.add(command);
   return addAppArguments(command)
     .usage('[OPTION]... [APP | -- PROGRAM [ARG]...]')
     .allowExcessArguments(process.argv.includes('--'));
@@ -60,7 +61,7 @@ export function addAppOrProgram(command: Command): Command {
 function programWords(command: Command): string[] | undefined {
   if (command.name() === 'run') return command.args;
   const dashes = process.argv.indexOf('--');
-  if (!takesEither.has(command) || dashes < 0) return undefined;
+  if (!takesAppOrProgram.has(command) || dashes < 0) return undefined;
   const words = process.argv.slice(dashes + 1);
   if (command.args.length > words.length)
     throw new UsageError('give either APP or a PROGRAM, not both');
@@ -96,7 +97,7 @@ export function typedSource(command: Command, base: string): Source {
 export function commandSource(command: Command): Source {
   const base = workingDirectory();
   const source = withFoundConfig(typedSource(command, base), base);
-  if (!takesEither.has(command) || !existsSync('package.json')) return source;
+  if (!takesAppOrProgram.has(command) || !existsSync('package.json')) return source;
   const { app, command: program } = mergeSources(source, base);
   return (app ?? program) ? source : { ...source, command: { texts: [], origin: 'PROGRAM', base } };
 }

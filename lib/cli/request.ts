@@ -4,6 +4,7 @@ import { Option, type Command } from 'commander';
 import { Client, type Reply } from '../client';
 import { PlainError } from '../common/errors';
 import { duration } from '../config/values';
+import { collect } from './pool-options';
 import { requestFromFlags, type RequestFlags } from './request-input';
 
 interface Flags extends RequestFlags {
@@ -21,14 +22,12 @@ const HINTS: Record<string, string> = {
   EAGAIN: 'its listen queue is full',
 };
 
-const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
-
 function formatHead({ status, statusText, rawHeaders }: Reply): Buffer {
   const fields = rawHeaders.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\n`));
   return Buffer.from(`Status: ${`${status} ${statusText}`.trim()}\n${fields.join('')}\n`, 'latin1');
 }
 
-async function* printable(reply: Reply, flags: Flags): AsyncGenerator<Buffer> {
+async function* outputOf(reply: Reply, flags: Flags): AsyncGenerator<Buffer> {
   if (flags.include || flags.head) yield formatHead(reply);
   yield* reply.body;
 }
@@ -47,7 +46,7 @@ async function ask(client: Client, uri: string, flags: Flags, signal?: AbortSign
   try {
     if (flags.fail && reply.status >= 400) throw new Error(`the status is ${reply.status}`);
     const output = flags.output === undefined ? process.stdout : createWriteStream(flags.output);
-    await pipeline(printable(reply, flags), output).catch((error: NodeJS.ErrnoException) => {
+    await pipeline(outputOf(reply, flags), output).catch((error: NodeJS.ErrnoException) => {
       // EPIPE on the output only means that a reader such as head(1) has all that it wants.
       if (error.code !== 'EPIPE' || reply.body.errored === error) throw error;
     });
@@ -68,11 +67,9 @@ async function run(address: string, uri: string, flags: Flags): Promise<void> {
   }
 }
 
-export function register(program: Command): void {
+export function request(command: Command): void {
   const roles = ['responder', 'authorizer', 'filter'];
-  program
-    .command('request')
-    .description('send one request to a FastCGI server and print the reply')
+  command
     .argument('<ADDR>', "a socket's path, PORT, HOST:PORT or [V6]:PORT")
     .argument('[URI]', 'the path and query', '/')
     .option('-X, --request <METHOD>', 'the method (GET, or POST with a body)')

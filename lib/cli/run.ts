@@ -2,12 +2,26 @@ import type { Command } from 'commander';
 import { describeError, exitStatusOf } from '../common/errors';
 import { workingDirectory } from '../config/paths';
 import type { Overseer } from '../overseer/overseer';
-import { startFrom, succeed } from '../overseer/start';
-import { checkPool } from '../overseer/check';
 import { startDaemon, takeDaemonReport } from './daemon';
 import { commandSettings, commandSource } from './pool-options';
 
-export { answerOffer } from '../overseer/succession/take-over';
+// The command that only waits for a daemon does not load the overseer.
+const loadOverseer = () => require('../overseer/start') as typeof import('../overseer/start');
+
+/**
+ * Loads all that a successor can need: its installation may be gone by the time it reads the config
+ * file. The trial before a succession does the same, and so finds a broken installation.
+ */
+function loadSuccessor(): ReturnType<typeof loadOverseer> {
+  require('../config/config-file');
+  return loadOverseer();
+}
+
+export function answerOffer(offer: string): unknown {
+  loadSuccessor();
+  type TakeOver = typeof import('../overseer/succession/take-over');
+  return (require('../overseer/succession/take-over') as TakeOver).answerOffer(offer);
+}
 
 function ownProcess(overseer: Overseer): Overseer {
   // A second signal must not turn the last moment of a clean stop into a death by signal.
@@ -16,11 +30,11 @@ function ownProcess(overseer: Overseer): Overseer {
   return overseer;
 }
 
-/** Goes on with the pool of the overseer that this process was. Resolves as `runPool` does. */
+/** Takes over the pool after the old overseer has exec'd this program. Resolves as `runPool` does. */
 export const resumePool = (recordFd: number): Promise<number> =>
-  ownProcess(succeed(recordFd)).closed;
+  ownProcess(loadSuccessor().succeed(recordFd)).closed;
 
-/** Runs the command that has no subcommand. Resolves to the exit status once the pool has ended. */
+/** Starts a pool, for APP or for `run`. Resolves to the exit status once the pool has ended. */
 export async function runPool(command: Command): Promise<number> {
   const report = takeDaemonReport();
   let overseer;
@@ -28,6 +42,7 @@ export async function runPool(command: Command): Promise<number> {
     const settings = commandSettings(command);
     if (settings.daemon && !report) return await startDaemon(settings);
     process.title = `${settings.proctitlePrefix}: overseer`;
+    const { startFrom } = loadOverseer();
     overseer = ownProcess(startFrom(commandSource(command), { signals: true, ownsProcess: true }));
 
     await overseer.ready.catch((error: Error) => {
@@ -48,6 +63,7 @@ export async function runPool(command: Command): Promise<number> {
 
 export async function runCheck(command: Command): Promise<void> {
   const settings = commandSettings(command);
+  const { checkPool }: typeof import('../overseer/check') = require('../overseer/check');
   const inUse = await checkPool(commandSource(command), workingDirectory());
   if (inUse) {
     console.error(

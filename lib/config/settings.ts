@@ -2,8 +2,8 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatAddress } from '../common/address';
 import { UsageError } from '../common/errors';
+import { loadLate } from '../common/load-late';
 import { MAX_STICKY_WORKERS, MAX_WORKERS, type Settings } from '../common/settings';
-import { fileSource } from './config-file';
 import { availableCpus } from './cpus';
 import { optionName } from './declare';
 import { optionKeys, options, type OptionKey } from './options';
@@ -14,6 +14,11 @@ import { path } from './values';
 /** By default, the app's SIGTERM handlers get this much of --stop-timeout. */
 const HANDLERS_MS = 10_000;
 const CONFIG_NAME = 'bladefcgi.toml';
+
+// A pool that has a config file reads it as it starts, so a reload finds this loaded.
+const configFile = loadLate<typeof import('./config-file')>('--config', () =>
+  require('./config-file'),
+);
 
 function parseGiven<T>(given: Given, parse: (texts: string[], base: string) => T): T {
   try {
@@ -44,8 +49,7 @@ export function withFoundConfig(explicit: Source, directory: string): Source {
 export function mergeSources(explicit: Source, directory: string): Source {
   const source = overlay(environmentSource(directory), explicit);
   const file = readOption(source, 'config');
-  if (!file) return source;
-  return overlay(fileSource(file), source);
+  return file ? overlay(configFile().fileSource(file), source) : source;
 }
 
 function checkSticky({ sticky, pm, workers, maxMultiplexed }: Settings): void {
@@ -119,7 +123,10 @@ function readCode(source: Source, directory: string): Code {
   if (!app) {
     const file = readOption(source, 'config');
     if (!file) throw new UsageError('no app is given; see bladefcgi --help');
-    const cause = Object.keys(fileSource(file)).length === 0 ? 'is empty' : 'has no app or command';
+    const cause =
+      Object.keys(configFile().fileSource(file)).length === 0
+        ? 'is empty'
+        : 'has no app or command';
     throw new UsageError(`no app is given: ${file} ${cause}`);
   }
   return {

@@ -1,6 +1,5 @@
 import { closeSync } from 'node:fs';
 import { runChild } from '../child/join-pool';
-import { createHttpServer } from './http';
 import { listen } from './listen';
 import { SourceTexts } from './sources';
 import { createStatsServer } from './stats';
@@ -18,7 +17,7 @@ runChild('monitoring', async (child) => {
     if (type === 'facts') watched.facts = message.facts;
     if (type === 'source') texts.hear(message);
     // While any process holds a listener, the kernel queues connections that nobody will accept.
-    // The answers go on, so that a load balancer sees the pool stopping.
+    // The monitor itself keeps answering, so that a load balancer sees the pool stopping.
     if (type === 'stop') for (const { fd } of listeners.splice(0)) closeSync(fd);
     if (type === 'retire')
       void Promise.all(closers.map((close) => close())).then(() => child.exit(0));
@@ -26,8 +25,9 @@ runChild('monitoring', async (child) => {
 
   if (statsFd !== undefined) closers.push(await listen(createStatsServer(segment), statsFd));
   if (metricsFd !== undefined) {
+    const { createHttpServer }: typeof import('./http') = require('./http');
     closers.push(await listen(createHttpServer(watched), metricsFd));
-    // The workers may have given their text to the monitor before this one.
+    // What the metrics sources have said so far went to the monitor that this one replaces.
     child.send({ type: 'collect' });
   }
   child.reportLoaded();

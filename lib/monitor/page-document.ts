@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { PAGE_STYLE } from './page-style';
@@ -29,10 +28,13 @@ require("${ENTRY}");
 `;
 }
 
-const allow = (inline: string): string =>
-  `'sha256-${createHash('sha256').update(inline).digest('base64')}'`;
+function allow(inline: string): string {
+  // Most monitors are never asked for the page, and start sooner without this module.
+  const { createHash }: typeof import('node:crypto') = require('node:crypto');
+  return `'sha256-${createHash('sha256').update(inline).digest('base64')}'`;
+}
 
-/** Builds the live page, which holds no data and may load nothing but the status and the past. */
+/** Builds the live page, which holds no data and may load nothing but /status and /history. */
 export function assemblePage(): { headers: Record<string, string>; body: string } {
   const script = bundleScript();
   const policy = [

@@ -9,7 +9,7 @@ import { printable } from '../../log/escape';
 import { formatBytes } from '../../monitor/view/units';
 import { openControl } from '../../overseer/control/client';
 import { MAX_PROFILE_MS } from '../../overseer/control/protocol';
-import { addPoolCommand, controlPath } from '../find-pool';
+import { addPoolChoice, controlPath } from '../find-pool';
 import { formatHottest } from './hottest';
 import { type CpuProfile, mergeProfiles } from './merge-profiles';
 
@@ -24,7 +24,7 @@ function parsed<T>(command: Command, option: string, kind: Kind<T>): T | undefin
   }
 }
 
-/** The file holds the app's secrets, so it is made anew for its owner alone, and named when whole. */
+/** The output holds the app's secrets, so it is a new file of mode 0600, renamed once it is whole. */
 async function withOutput(
   command: Command,
   extension: string,
@@ -54,7 +54,7 @@ async function withOutput(
   }
 }
 
-function profile(command: Command): Promise<void> {
+function takeProfile(command: Command): Promise<void> {
   const args = {
     duration: parsed(command, 'duration', duration) ?? 0,
     worker: parsed(command, 'worker', count(0)),
@@ -79,7 +79,7 @@ function profile(command: Command): Promise<void> {
   });
 }
 
-function heap(command: Command): Promise<void> {
+function takeSnapshot(command: Command): Promise<void> {
   const [args, path] = [{ worker: parsed(command, 'worker', count(0)) }, controlPath(command)];
   return withOutput(command, 'heapsnapshot', async (file) => {
     const { result, rest } = await openControl(path, 'heap', args);
@@ -94,18 +94,15 @@ function heap(command: Command): Promise<void> {
   });
 }
 
-export function register(program: Command): void {
-  const sampling = addPoolCommand(
-    program,
-    'profile',
-    "find the functions that take the workers' CPU",
-  )
+export const profile = (command: Command) =>
+  addPoolChoice(command)
     .option('--duration <DURATION>', 'how long to sample', '10s')
     .option('--worker <N>', 'sample only this worker')
-    .option('--output <FILE>', 'where the .cpuprofile goes');
-  sampling.action(() => profile(sampling));
-  const snapshot = addPoolCommand(program, 'heap', "write a snapshot of one worker's heap")
+    .option('--output <FILE>', 'where the .cpuprofile goes')
+    .action(() => takeProfile(command));
+
+export const heap = (command: Command) =>
+  addPoolChoice(command)
     .option('--worker <N>', 'which worker (the largest)')
-    .option('--output <FILE>', 'where the .heapsnapshot goes');
-  snapshot.action(() => heap(snapshot));
-}
+    .option('--output <FILE>', 'where the .heapsnapshot goes')
+    .action(() => takeSnapshot(command));

@@ -6,7 +6,7 @@ import type { Address, Settings } from '../../common/settings';
 import { workingDirectory } from '../../config/paths';
 import { address } from '../../config/values';
 import { fullSource, ownCommand, poolArguments } from '../pool-command';
-import { addAppOrProgram, commandSettings } from '../pool-options';
+import { addAppOrProgram, collect, commandSettings } from '../pool-options';
 import { apache, apacheFcgid, apacheKeyLine } from './apache';
 import { caddy } from './caddy';
 import { haproxy } from './haproxy';
@@ -14,6 +14,7 @@ import { KEY_DIRECTORY, writeKeyFile } from './key-file';
 import { lighttpd } from './lighttpd';
 import { nginx, nginxKeyLine } from './nginx';
 import { describeSite, type Site, type Upgrades } from './site';
+import { addSystemd } from './systemd-unit';
 import { render, type Lines } from './text';
 import { describeUpgrades } from './upgrades';
 
@@ -22,7 +23,7 @@ interface WebServer {
   template(site: Site): Lines;
   /** The server takes the name of a file to send from this header. */
   sendfile?: Settings['sendfile'];
-  /** A server that certbot edits has this, and takes the line from a file of its own. */
+  /** Spells the line that holds the key, for a site that includes it from a key file. */
   keyLine?(site: Site, key: string): string;
   /** This holds a flag that only this server has, and its help text. */
   flag?: [string, string];
@@ -69,9 +70,7 @@ function checkSupport(server: WebServer, { sendfile, role }: Settings): void {
   }
 }
 
-/**
- * mod_fcgid sends a process one request at a time, so one worker is enough unless told otherwise.
- */
+/** mod_fcgid sends a process one request at a time, so the default is one worker. */
 function fcgidCommand(command: Command, settings: Settings, flags: Flags): string[] {
   if (settings.listen.length > 0 || flags.upstream) {
     throw new UsageError('mod_fcgid gives the pool its socket: leave --listen and --upstream out');
@@ -88,7 +87,7 @@ function keyFileFor({ title, keyLine }: WebServer, { id }: Site, { keyFile }: Fl
   return process.getuid?.() === 0 ? `${KEY_DIRECTORY}/${id}.${title.toLowerCase()}` : undefined;
 }
 
-/** A pool may have --http for other ends, so only --http-upstream makes an obstacle an error. */
+/** Adds the route for WebSockets. If that fails it only warns, unless --http-upstream asked for it. */
 function withUpgrades(server: WebServer, site: Site, flags: Flags): Lines {
   const given = flags.httpUpstream?.map(parseAddress);
   let lines = server.template(site);
@@ -145,8 +144,6 @@ function configure(server: WebServer, command: Command): Lines {
   return withUpgrades(server, site, flags);
 }
 
-const collect = (text: string, before: string[] = []): string[] => [...before, text];
-
 function siteOptions({ flag, keyLine }: WebServer): Option[] {
   const keyOptions = [
     new Option(
@@ -174,13 +171,10 @@ function siteOptions({ flag, keyLine }: WebServer): Option[] {
   ];
 }
 
-/** Adds the `config` command, with a subcommand for each web server. */
-export function register(program: Command): void {
-  const config = program
-    .command('config')
-    .description("print a web server's or systemd's configuration for a pool");
+/** Gives the `config` command a subcommand for each web server, and one for systemd. */
+export function config(parent: Command): void {
   for (const [name, server] of Object.entries(SERVERS)) {
-    const command = config
+    const command = parent
       .command(name)
       .description(`print a site for ${server.title} that sends its requests to this pool`);
     for (const option of siteOptions(server)) command.addOption(option.helpGroup('Site:'));
@@ -188,4 +182,5 @@ export function register(program: Command): void {
       process.stdout.write(render(configure(server, command)));
     });
   }
+  addSystemd(parent);
 }

@@ -119,8 +119,7 @@ function unit(settings: Settings, source: Source): string {
 }
 
 /** Adds `systemd` to the `config` command. */
-export function register(program: Command): void {
-  const config = program.commands.find((command) => command.name() === 'config')!;
+export function addSystemd(config: Command): void {
   const command = config
     .command('systemd')
     .description('print a systemd service that runs this pool')

@@ -5,7 +5,7 @@ import { printable } from '../../log/escape';
 import type { PoolStatus } from '../../monitor/status';
 import { History } from '../../monitor/view/history';
 import { askControl } from '../../overseer/control/client';
-import { addPoolCommand, controlPath } from '../find-pool';
+import { forPool } from '../find-pool';
 import type { Line } from '../table-lines';
 import { renderFrame } from './frame';
 import { Screen } from './screen';
@@ -109,11 +109,8 @@ async function printOnce(read: () => Promise<PoolStatus>): Promise<void> {
   console.log([...fixed, ...scrolling].map(({ text }) => text).join('\n'));
 }
 
-export function register(program: Command): void {
-  const command = addPoolCommand(program, 'top', "watch a running pool's workers and requests");
-  command.action(() => {
-    const path = controlPath(command);
+export const top = (command: Command) =>
+  forPool(command, (path) => {
     const interactive = process.stdout.isTTY && process.env.TERM !== 'dumb';
     return (interactive ? runLive : printOnce)(() => askControl(path, 'status'));
   });
-}
