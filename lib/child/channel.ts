@@ -6,12 +6,16 @@ import type { ChildMessage, FirstOrder } from '../common/messages';
 export const ORDERS_FD = 3;
 export const REPORTS_FD = 4;
 
+export const encodeMessage = (message: ChildMessage): Buffer =>
+  Buffer.from(`${JSON.stringify(message)}\n`);
+
 /**
  * Writes before it returns, so a message survives an exit or an endless loop right after it. Any
  * thread may call it: the kernel keeps a message of up to 32 kB in one piece.
  */
-export function sendToOverseer(message: ChildMessage): void {
-  const bytes = Buffer.from(`${JSON.stringify(message)}\n`);
+export const sendToOverseer = (message: ChildMessage): void => sendBytes(encodeMessage(message));
+
+export function sendBytes(bytes: Buffer): void {
   for (let sent = 0; sent < bytes.length;) {
     try {
       sent += writeSync(REPORTS_FD, bytes, sent);

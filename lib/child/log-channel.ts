@@ -1,45 +1,36 @@
 // A worker must serve on while the overseer is stopped or busy, so its log never waits for that.
 import type { ChildMessage } from '../common/messages';
 import { native } from '../addon';
-import { REPORTS_FD, sendToOverseer } from './channel';
+import { Backlog, countLines } from '../log/backlog';
+import { encodeMessage, REPORTS_FD, sendBytes, sendToOverseer } from './channel';
 
-type LogMessage = Extract<ChildMessage, { type: 'log' | 'access' }>;
+const LONGEST_RETRY_MS = 10;
 
-const MAX_BACKLOG_CHARACTERS = 4 * 1024 * 1024;
-const RETRY_MS = 10;
+let isExiting = false;
 
-const backlog: { message: LogMessage; size: number }[] = [];
-let backlogSize = 0;
-let droppedLines = 0;
-let retry: NodeJS.Timeout | undefined;
-
-function flush(mayWait: boolean): void {
-  // Most of the channel is left to the other messages, which cannot be dropped and would block.
-  while (backlog[0] && (mayWait || native.hasAmpleRoom(REPORTS_FD))) {
-    sendToOverseer(backlog[0].message);
-    backlogSize -= backlog[0].size;
-    backlog.shift();
-  }
-  if (backlog.length > 0) {
-    retry ??= setTimeout(() => ((retry = undefined), flush(false)), RETRY_MS).unref();
-  } else if (droppedLines > 0) {
-    const message = 'lines were dropped while the overseer did not read them';
-    const fields = { lines: droppedLines };
-    droppedLines = 0;
-    sendToOverseer({ type: 'log', record: { time: Date.now(), level: 'error', message, fields } });
-  }
+function reportLoss(lines: number): void {
+  const message = 'lines were dropped while the overseer did not read them';
+  const record = { time: Date.now(), level: 'error', message, fields: { lines } } as const;
+  sendToOverseer({ type: 'log', record });
 }
 
-let hasExited = false;
-process.on('exit', () => flush((hasExited = true)));
+function send(bytes: Buffer): number {
+  // Most of the channel is left to the other messages, which cannot be dropped and would block.
+  if (!isExiting && !native.hasAmpleRoom(REPORTS_FD)) return 0;
+  sendBytes(bytes);
+  return bytes.length;
+}
 
-/** Sends at once if there is room. Otherwise it keeps the lines up to a bound, and counts the rest. */
-export function sendToLog(message: LogMessage): void {
-  const isAccess = message.type === 'access';
-  if (backlogSize < MAX_BACKLOG_CHARACTERS) {
-    const size = (isAccess ? message.lines : JSON.stringify(message.record)).length;
-    backlog.push({ message, size });
-    backlogSize += size;
-  } else droppedLines += isAccess ? message.lines.split('\n').length - 1 : 1;
-  flush(hasExited);
+const backlog = new Backlog(send, reportLoss, LONGEST_RETRY_MS);
+
+process.on('exit', () => {
+  isExiting = true;
+  backlog.flush();
+});
+
+export function sendToLog(message: Extract<ChildMessage, { type: 'log' | 'access' }>): void {
+  if (!backlog.isFull) backlog.add(encodeMessage(message));
+  else backlog.lostLines += message.type === 'access' ? countLines(message.lines) : 1;
+  // The retry's timer cannot fire while the app logs without letting the event loop turn.
+  backlog.flush();
 }

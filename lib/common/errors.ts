@@ -16,15 +16,16 @@ export function describeError(error: unknown): string {
   }
 }
 
-/** Call this before taking an error to mean that a file is missing or bad. */
-export function throwIfOutOfDescriptors(error: unknown): void {
+/** Says that descriptors have run out, and what to do, if that is what `error` means. */
+export function shortageOf(error: unknown): string | undefined {
   const { code } = error as NodeJS.ErrnoException;
-  if (code !== 'EMFILE' && code !== 'ENFILE') return;
-  throw new PlainError(
-    `out of file descriptors (${code}); raise the limit (ulimit -n, LimitNOFILE)`,
-  );
+  if (code !== 'EMFILE' && code !== 'ENFILE') return undefined;
+  return `out of file descriptors (${code}); raise the limit (ulimit -n, LimitNOFILE)`;
 }
 
-export function exitStatusOf(error: unknown): number {
-  return error instanceof UsageError ? 2 : 1;
+/** Call this before taking an error to mean that a file is missing or bad. */
+export function throwIfOutOfDescriptors(error: unknown): void {
+  if (shortageOf(error)) throw new PlainError(shortageOf(error));
 }
+
+export const exitStatusOf = (error: unknown): number => (error instanceof UsageError ? 2 : 1);

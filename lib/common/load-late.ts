@@ -1,20 +1,16 @@
 import { closeSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { PlainError } from './errors';
+import { PlainError, shortageOf } from './errors';
 
-const CAUSES: Record<string, string> = {
-  EMFILE: 'the process is out of file descriptors (EMFILE)',
-  ENFILE: 'the system is out of file descriptors (ENFILE)',
-  ENOENT: `${dirname(__dirname)} has gone; reload the pool`,
-};
-
-/** Node may report any failure to read as a missing module and remember it, so this asks first. */
+/** Node may take any failure to read for a missing module, and cache that. So a read is tried first. */
 function checkReadable(purpose: string): void {
   try {
     closeSync(openSync(__filename, 'r'));
   } catch (error) {
-    const { code = '', message } = error as NodeJS.ErrnoException;
-    throw new PlainError(`cannot load bladefcgi's code for ${purpose}: ${CAUSES[code] ?? message}`);
+    const { code, message } = error as NodeJS.ErrnoException;
+    const gone = `${dirname(__dirname)} has gone; reload the pool`;
+    const cause = shortageOf(error) ?? (code === 'ENOENT' ? gone : message);
+    throw new PlainError(`cannot load bladefcgi's code for ${purpose}: ${cause}`);
   }
 }
 

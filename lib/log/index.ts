@@ -11,7 +11,7 @@ import { Tail } from './tail';
 import { STANDARD_ERROR } from './target';
 
 export type { LogSource };
-export type LogSettings = Pick<Settings, 'logFile' | 'logFormat' | 'logLevel' | 'accessLog'>;
+type LogSettings = Pick<Settings, 'logFile' | 'logFormat' | 'logLevel' | 'accessLog'>;
 
 const SEVERITY: Record<LogLevel, number> = { debug: 0, info: 1, warn: 2, error: 3 };
 
@@ -109,8 +109,8 @@ export class PoolLog {
     await this.#main.close(deadline);
   }
 
-  #writeMain(lines: string | Buffer, isOwed = false): void {
-    this.#main.write(lines, isOwed);
+  #writeMain(lines: string | Buffer, mustKeep = false): void {
+    this.#main.write(lines, mustKeep);
     this.tail.add(String(lines));
   }
 
@@ -138,12 +138,8 @@ export class PoolLog {
 
   #openSink(option: string, from: string | SavedSink): Sink {
     try {
-      return new Sink(from, (log, lines, cause) =>
-        this.#complain('lines were dropped while a log could not be written', {
-          log,
-          lines,
-          cause,
-        }),
+      return new Sink(from, (loss) =>
+        this.#complain('lines were dropped while a log could not be written', loss),
       );
     } catch (error) {
       throw new UsageError(`cannot open ${option}: ${(error as Error).message}`);
