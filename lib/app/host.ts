@@ -9,14 +9,14 @@ export interface OtherPorts {
   endEventStreams(): void;
 }
 
-/** An app needs this much of the pool's child that it runs in. */
+/** This is what lib/app needs from the worker or auxiliary process that it runs in. */
 export interface Host {
   send(message: ChildMessage): void;
   /** Exits once standard output and error have been written. */
   exit(code: number): void;
   /** Resolves as `work` does, or to undefined once plain Node would exit for lack of work. */
   unlessIdle<T>(work: Promise<T>): Promise<T | undefined>;
-  /** This tells of a real SIGTERM, which has run the app's handlers already. */
+  /** If a real SIGTERM was `received`, the app's handlers have run. `ownListener` is bladefcgi's. */
   sigterm: { readonly received: boolean; ownListener(): void };
   ports: OtherPorts;
 }

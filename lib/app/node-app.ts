@@ -1,4 +1,4 @@
-import { createServer } from 'node:http';
+import { createServer, type RequestListener } from 'node:http';
 import { nodeHandler } from '../adapters/node';
 import { loadLate } from '../common/load-late';
 import { pretendToListen } from '../common/node-internals';
@@ -11,6 +11,7 @@ import {
   isNest,
   isWebServer,
   type NodeApp,
+  ownServerOf,
   type WebServer,
 } from './app-kinds';
 import type { AppPort } from './servers/app-port';
@@ -43,7 +44,7 @@ export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<Serv
     if (!opened || server.listening) return false;
     if (!port?.current?.listening) return true;
     server = port.current;
-    // Making the adapter can fail, so that is left to a request.
+    // The next request makes the new server's adapter, so a failure costs only that request.
     adapter = undefined;
     return false;
   };
@@ -71,14 +72,8 @@ export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<Serv
 }
 
 async function serverOf(app: NodeApp, listened: WebServer | undefined): Promise<WebServer> {
-  if (isFastify(app)) {
-    await app.ready();
-    return app.server;
-  }
-  if (isNest(app)) {
-    await app.init();
-    return app.getHttpServer();
-  }
-  if (isWebServer(app)) return app;
-  return listened ?? createServer(isKoa(app) ? app.callback() : app);
+  if (isFastify(app)) await app.ready();
+  else if (isNest(app)) await app.init();
+  const server = ownServerOf(app) ?? listened;
+  return server ?? createServer(isKoa(app) ? app.callback() : (app as RequestListener));
 }

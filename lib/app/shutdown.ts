@@ -29,13 +29,13 @@ export interface OpenRequests {
 
 type Timeouts = Pick<Settings, 'drainTimeout' | 'stopTimeout'>;
 
-/** Gives half of the time between the two time-outs at most, so that the rest can follow. */
+/** Handlers get at most half of what the drain leaves of `--stop-timeout`; closing needs the rest. */
 const handlerWorkTime = ({ drainTimeout, stopTimeout }: Timeouts): number =>
   Math.min(HANDLER_WORK_MS, (stopTimeout - drainTimeout) / 2 || Infinity);
 
 /**
- * Runs every SIGTERM handler, since a child is told to leave by a message. Then it waits for the
- * promises that they return, and a while for other work that they start.
+ * Calls the app's SIGTERM handlers, since the order to leave is a message and no signal. It waits
+ * for the promises that they return, and then up to `workTime` for other work that they start.
  */
 export async function runSigtermHandlers(host: Host, workTime = HANDLER_WORK_MS): Promise<void> {
   process.once('exit', (code) => {

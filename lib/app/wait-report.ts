@@ -19,7 +19,7 @@ export class WaitReport {
   update(): void {
     const reason = this.explain();
     if (reason === this.#reason) return;
-    // At first the start may only be slow. A later reason comes from something that the app did.
+    // The first reason may only mean a slow start. A new one means that something has gone wrong.
     const level = this.#reason === undefined ? 'info' : 'warn';
     this.#reason = reason;
     this.host.send({ type: 'waiting', reason });

@@ -1,6 +1,6 @@
 /**
  * Takes SIGUSR1 from Node, which would answer it by opening a debugger port to every local user.
- * A caller that can rule out an open port saves the memory of loading the inspector.
+ * If `mayHavePort` returns false, the inspector is not loaded to check for one, which saves memory.
  */
 export function disableDebuggerSignal(mayHavePort = (): boolean => true): void {
   process.on('SIGUSR1', () => {});

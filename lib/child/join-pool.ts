@@ -23,8 +23,6 @@ export interface ThisChild<A extends Assignment = Assignment> extends Omit<Host,
   onMessage(listener: (message: OverseerMessage) => void): void;
 }
 
-type AssignmentOf<Role> = Extract<Assignment, { role: Role }>;
-
 // The original is saved now, because apps and their libraries replace `process.exit`.
 const exitNow = process.exit.bind(process);
 
@@ -159,9 +157,9 @@ export const joinPool = (): ThisChild => (joined ??= join());
 /** Runs `main`, which must boot this child, send `loaded`, and obey the overseer from then on. */
 export function runChild<Role extends Assignment['role']>(
   role: Role,
-  main: (child: ThisChild<AssignmentOf<Role>>) => Promise<void>,
+  main: (child: ThisChild<Extract<Assignment, { role: Role }>>) => Promise<void>,
 ): void {
   const child = joinPool();
   if (child.assignment.role !== role) throw new Error(`this program is the pool's ${role}`);
-  main(child as ThisChild<AssignmentOf<Role>>).catch(fail);
+  main(child as Parameters<typeof main>[0]).catch(fail);
 }

@@ -10,7 +10,10 @@ interface Command {
   env: NodeJS.ProcessEnv;
 }
 
-/** NODE_OPTIONS is read first. If it is unset it stays so, or an `--env-file` could not set it. */
+/**
+ * Node runs the preloads in NODE_OPTIONS before those in its arguments, so ours goes there. But an
+ * unset NODE_OPTIONS is left unset, or an `--env-file` could not set it.
+ */
 export function withPreload<C extends Command>(command: C, dist: string): C {
   const { args, env } = command;
   const path = join(dist, 'child/preload.js');
@@ -22,7 +25,7 @@ export function withPreload<C extends Command>(command: C, dist: string): C {
   return { ...command, env: { ...env, NODE_OPTIONS: flag + env.NODE_OPTIONS, [ADDED]: flag } };
 }
 
-/** Returns false in the app's threads, which inherit the preload but not the variable. */
+/** Undoes `withPreload`. Returns false in the app's threads, which inherit only the preload. */
 export function removePreload(): boolean {
   const { env, execArgv } = process;
   const flag = env[ADDED];

@@ -4,7 +4,7 @@ import { Command, CommanderError } from 'commander';
 import { disableDebuggerSignal } from '../child/debugger-signal';
 import { describeError, exitStatusOf } from '../common/errors';
 import { CHECK_ARGUMENT, TAKE_OVER_ARGUMENT } from '../overseer/succession/protocol';
-import { refuseGuessedArguments, refuseGuessedCommand, withOptionAdvice } from './guesses';
+import { refuseGuessedArguments, refuseGuessedCommand, withOptionAdvice } from './advice';
 import { addAppArguments, addAppOrProgram, addPoolOptions } from './pool-options';
 
 /** A command's module exports a function of the command's name, which adds its options and action. */

@@ -1,4 +1,4 @@
-// These helpers spell the pool's command for configurations in which another program starts it.
+// These helpers write out the command that starts a pool, for systemd or mod_fcgid to run.
 import type { Command } from 'commander';
 import { optionName } from '../config/declare';
 import { optionKeys, options } from '../config/options';

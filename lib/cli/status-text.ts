@@ -3,7 +3,7 @@ import { printable } from '../log/escape';
 import type { PoolStatus } from '../monitor/status';
 import { tables, type Table } from '../monitor/view/tables';
 import { formatBytes, formatCount, formatDuration } from '../monitor/view/units';
-import { tableLines } from './table-lines';
+import { tableText } from './table-lines';
 
 export type Listed = { name: string } & ({ status: PoolStatus } | { problem: string });
 
@@ -16,9 +16,6 @@ const LIST_COLUMNS: Table['columns'] = [
   { heading: 'Release', kind: 'text' },
 ];
 
-const tableText = (table: Table, width = Infinity): string[] =>
-  tableLines(table, width).map(({ text }) => text);
-
 function describeReload(reload: LastReload | null, now: number): string {
   if (!reload) return 'none';
   const { outcome, time, error } = reload;
@@ -28,7 +25,7 @@ function describeReload(reload: LastReload | null, now: number): string {
 export function formatStatus(status: PoolStatus, width: number): string {
   const { name, app, state, time, startedAt, versions, totals, restarts } = status;
   // A pool of the first release does not tell its pid, release or versions.
-  const facts = Object.entries({
+  const rows = Object.entries({
     Pool: name ? `${name} (${app})` : app,
     State: `${state}, up ${formatDuration(time - startedAt)}, generation ${status.generation}`,
     Release: status.release,
@@ -39,7 +36,7 @@ export function formatStatus(status: PoolStatus, width: number): string {
     Requests: `${formatCount(totals.requests)}, ${formatCount(totals.byStatusClass[5] ?? 0)} with 5xx`,
     Crashes: formatCount(restarts.crash + restarts.stall),
   }).flatMap(([label, value]) => (value ? printable(`${label.padEnd(12)} ${value}`) : []));
-  return [...facts, '', ...tableText(tables(status)[0], width)].join('\n');
+  return [...rows, '', ...tableText(tables(status)[0], width)].join('\n');
 }
 
 function listedCells(status: PoolStatus): (string | number)[] {

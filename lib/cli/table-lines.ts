@@ -1,6 +1,6 @@
 import type { Table } from '../monitor/view/tables';
 
-/** A line's text is printable, since only the screen adds escape sequences. */
+/** `text` holds no escape sequences. The screen adds them for `style`. */
 export interface Line {
   text: string;
   style?: 'title' | 'heading' | 'alarm' | undefined;
@@ -9,6 +9,9 @@ export interface Line {
 /** Below this width the minor columns make way for the request's path. */
 const WIDE_SCREEN = 120;
 export const GAP = '  ';
+
+export const tableText = (table: Table, width = Infinity): string[] =>
+  tableLines(table, width).map(({ text }) => text);
 
 export function tableLines({ title, columns, rows }: Table, width: number): Line[] {
   const shown = columns

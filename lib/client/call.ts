@@ -49,7 +49,7 @@ export function encodeOpening(
   return Buffer.concat([opening, ...encodeParams(ID, params)]);
 }
 
-export interface CallPlan {
+interface CallPlan {
   opening: Buffer;
   isHead: boolean;
   options: SendOptions;
@@ -61,22 +61,20 @@ export interface CallPlan {
 
 /** Sends one request and reads its reply. */
 export class Call implements Receiver {
-  readonly #connection: Connection;
-  readonly #plan: CallPlan;
   readonly #headReader = new HeadReader();
   #reply: Reply | undefined;
   #received = 0;
   #sentAll = false;
   #over = false;
 
-  constructor(connection: Connection, plan: CallPlan) {
-    this.#connection = connection;
-    this.#plan = plan;
-  }
+  constructor(
+    private readonly connection: Connection,
+    private readonly plan: CallPlan,
+  ) {}
 
   start(): void {
-    this.#connection.attach(this);
-    this.#plan.options.signal?.addEventListener('abort', this.#onSignal);
+    this.connection.attach(this);
+    this.plan.options.signal?.addEventListener('abort', this.#onSignal);
     this.#upload().catch((error: Error) => this.#abort(error));
   }
 
@@ -85,33 +83,33 @@ export class Call implements Receiver {
     if (type === RecordType.stdout) this.#onStdout(content);
     else if (type === RecordType.endRequest) this.#onEnd(content);
     else if (type === RecordType.stderr && content.length > 0) {
-      this.#plan.options.onStderr?.(content);
+      this.plan.options.onStderr?.(content);
     }
   }
 
   fail(error: Error): void {
     this.#finish();
     if (this.#reply) this.#reply.body.destroy(error);
-    else this.#plan.reject(error);
+    else this.plan.reject(error);
   }
 
   async #upload(): Promise<void> {
-    const { body, data, role } = this.#plan.options;
+    const { body, data, role } = this.plan.options;
     const streams: [type: number, source: SendOptions['body']][] = [[RecordType.stdin, body]];
     if (role === 'filter') streams.push([RecordType.data, data]);
 
     // A request with no body leaves in one write.
-    let held = [this.#plan.opening];
+    let held = [this.plan.opening];
     for (const [type, source] of streams) {
       if (source !== undefined && source !== null) {
-        void this.#connection.write(Buffer.concat(held));
+        void this.connection.write(Buffer.concat(held));
         held = [];
         await this.#uploadStream(type, source);
         if (this.#over) return;
       }
       held.push(encodeRecord(type, ID));
     }
-    void this.#connection.write(Buffer.concat(held));
+    void this.connection.write(Buffer.concat(held));
     this.#sentAll = true;
   }
 
@@ -119,7 +117,7 @@ export class Call implements Receiver {
     const chunks = typeof source === 'string' || source instanceof Uint8Array ? [source] : source;
     for await (const chunk of chunks) {
       for (const record of encodeStream(type, ID, toBytes(chunk))) {
-        if (!this.#over) await this.#connection.write(record);
+        if (!this.#over) await this.connection.write(record);
       }
       if (this.#over) return;
     }
@@ -130,17 +128,17 @@ export class Call implements Receiver {
       const parsed = this.#headReader.read(content);
       if (!parsed) return;
       this.#reply = { ...parsed.head, body: this.#createBody(), appStatus: undefined };
-      this.#plan.resolve(this.#reply);
+      this.plan.resolve(this.#reply);
       content = parsed.rest;
     }
     this.#received += content.length;
-    if (content.length > 0 && !this.#reply.body.push(content)) this.#connection.pause();
+    if (content.length > 0 && !this.#reply.body.push(content)) this.connection.pause();
   }
 
   #createBody(): Readable {
     const body = new Readable({
       read: () => {
-        if (!this.#over) this.#connection.resume();
+        if (!this.#over) this.connection.resume();
       },
       destroy: (error, callback) => {
         this.#abort(error ?? undefined);
@@ -160,32 +158,32 @@ export class Call implements Receiver {
     }
     const reply = this.#reply;
     if (!reply) throw new Error('the server ended the request without a reply head');
-    const bodyless = this.#plan.isHead || reply.status === 204 || reply.status === 304;
+    const bodyless = this.plan.isHead || reply.status === 204 || reply.status === 304;
     const promised = Number(reply.headers['content-length']);
     if (!bodyless && this.#received < promised) {
       throw new Error(`the reply ended after ${this.#received} of its ${promised} bytes`);
     }
 
     this.#finish();
-    this.#connection.detach();
-    if (this.#sentAll) this.#plan.release();
-    else this.#connection.destroy();
+    this.connection.detach();
+    if (this.#sentAll) this.plan.release();
+    else this.connection.destroy();
     reply.appStatus = content.readUInt32BE(0);
     reply.body.push(null);
   }
 
-  readonly #onSignal = (): void => this.#abort(this.#plan.options.signal?.reason);
+  readonly #onSignal = (): void => this.#abort(this.plan.options.signal?.reason);
 
   // Many servers ignore FCGI_ABORT_REQUEST, but all of them notice the close that follows it.
   #abort(error: Error | undefined): void {
     if (this.#over) return;
-    void this.#connection.write(encodeRecord(RecordType.abortRequest, ID));
-    this.#connection.destroy(error);
+    void this.connection.write(encodeRecord(RecordType.abortRequest, ID));
+    this.connection.destroy(error);
   }
 
   #finish(): void {
     this.#over = true;
-    const { signal, body, data } = this.#plan.options;
+    const { signal, body, data } = this.plan.options;
     signal?.removeEventListener('abort', this.#onSignal);
     if (this.#sentAll) return;
     for (const source of [body, data]) if (source instanceof Readable) source.destroy();

@@ -1,5 +1,5 @@
+import { percentDecode } from '../common/http-text';
 import type { SendOptions } from './call';
-import { httpParams } from './http-params';
 import type { Param } from './records';
 
 export interface RequestOptions extends SendOptions {
@@ -21,16 +21,26 @@ const DEFAULTS: Param[] = [
   ['HTTP_HOST', 'localhost'],
 ];
 
-/** Returns the params that a web server on the same host would send. */
+const latin1 = (text: string): Buffer => Buffer.from(text, 'latin1');
+
+/** Returns the CGI params (RFC 3875) that a web server on the same host would send. */
 export function requestParams(uri: string, options: RequestOptions): Param[] {
   const { body, data, headers = {}, params = {} } = options;
-  const fromHttp = httpParams({
-    method: options.method ?? (body === undefined || body === null ? 'GET' : 'POST'),
-    uri: uri.replace(/[^!-~]+/g, encodeURIComponent),
-    headers: Object.entries(headers).flatMap(([name, values]) =>
-      [values].flat().map((value) => checkedHeader(name, String(value))),
+  const target = uri.replace(/[^!-~]+/g, encodeURIComponent);
+  const [, path = '', query = ''] = /^(?:[a-z][a-z\d+.-]*:\/\/[^/?]*)?([^?]*)\??(.*)$/is.exec(
+    target,
+  )!;
+  const fromHttp: Param[] = [
+    ['GATEWAY_INTERFACE', 'CGI/1.1'],
+    ['REQUEST_METHOD', options.method ?? (body === undefined || body === null ? 'GET' : 'POST')],
+    ['REQUEST_URI', target],
+    ['SCRIPT_NAME', ''],
+    ['PATH_INFO', latin1(percentDecode(path))],
+    ['QUERY_STRING', query],
+    ...Object.entries(headers).flatMap(([name, values]) =>
+      [values].flat().map((value) => headerParam(name, String(value))),
     ),
-  });
+  ];
   const fallbacks = [
     ...DEFAULTS,
     ...lengthParam('CONTENT_LENGTH', body),
@@ -46,9 +56,13 @@ export function requestParams(uri: string, options: RequestOptions): Param[] {
 }
 
 /** As in node:http, each character is sent as one byte. */
-function checkedHeader(name: string, value: string): [string, string] {
-  if (!/[\u0100-\uffff]/.test(value)) return [name, value];
-  throw new TypeError(`the header ${JSON.stringify(name)} holds a character above U+00FF`);
+function headerParam(name: string, value: string): Param {
+  if (/[\u0100-\uffff]/.test(value)) {
+    throw new TypeError(`the header ${JSON.stringify(name)} holds a character above U+00FF`);
+  }
+  const variable = name.toUpperCase().replaceAll('-', '_');
+  const isMeta = variable === 'CONTENT_LENGTH' || variable === 'CONTENT_TYPE';
+  return [isMeta ? variable : `HTTP_${variable}`, latin1(value)];
 }
 
 function lengthParam(name: string, source: SendOptions['body']): Param[] {

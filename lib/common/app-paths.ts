@@ -1,5 +1,5 @@
-// Says whether the app's user can change a path, and lets root use the path accordingly. One that
-// the user cannot change stays as it was judged, so no use of it can lose a race.
+// A root overseer must not be tricked through a path that the app's user can change, so it uses such
+// a path with that user's rights. Any other path cannot change between its check and its use.
 import { closeSync, constants, fstatSync, lstatSync, openSync, readlinkSync } from 'node:fs';
 import { readSync, realpathSync, type Stats } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
@@ -20,7 +20,7 @@ export interface AppUser {
   withRights<T>(work: () => T): T;
 }
 
-/** A process that runs several pools is wary of all their users. */
+/** With `serve()`, one process may run several pools, and must distrust the user of each. */
 const users = new Map<number, AppUser>();
 let acting: AppUser | undefined;
 
@@ -28,7 +28,7 @@ export const distrust = (user: AppUser): void => void users.set(user.uid, user);
 
 export const actingUser = (): AppUser | undefined => acting;
 
-/** Runs `work`, which must not wait, with that user's rights to files. */
+/** Runs `work`, which must be synchronous, with that user's rights to files. */
 export function asUser<T>(user: AppUser | undefined, work: () => T): T {
   if (!user || acting) return work();
   acting = user;
@@ -79,11 +79,11 @@ export const exposureOf = (path: string): Exposure | undefined => exposureIn(ste
 export const asChangerOf = <T>(path: string, work: () => T): T =>
   asUser(acting ?? exposureOf(path)?.user, work);
 
-/** Node's own way to do this never ends for some links that hold `..`. */
+/** This uses libc's realpath, since Node's loops for ever on some links that hold `..`. */
 export const realPath = (path: string): string =>
   asChangerOf(path, () => realpathSync.native(path));
 
-const placeOf = (fd: number): string => `/proc/self/fd/${fd}`;
+const procPathOf = (fd: number): string => `/proc/self/fd/${fd}`;
 
 /** Opens what exists already, with the rights of the user who can change its path. */
 function openExisting(path: string, flags: number): number {
@@ -93,7 +93,7 @@ function openExisting(path: string, flags: number): number {
     const real = realpathSync.native(path);
     if (real.startsWith('/proc/')) throw new Error('it leads into /proc');
     const fd = openSync(real, flags);
-    if (readlinkSync(placeOf(fd)) === real) return fd;
+    if (readlinkSync(procPathOf(fd)) === real) return fd;
     closeSync(fd);
     throw new Error('it was replaced while it was being opened');
   });
@@ -131,20 +131,20 @@ export function isOpenToApps(path: string): boolean {
 }
 
 /**
- * Gives a name by which a program that is spawned in this turn of the loop can enter `directory`.
- * It does so while it is still root, and must get no further than its user could.
+ * Returns the `cwd` to give a spawn in this turn of the loop. The child enters it while still root,
+ * so a directory that the user can change is opened here with the user's rights, and named by fd.
  */
 export function entranceTo(directory: string): string {
   if (!exposureOf(directory)) return directory;
   const fd = openExisting(directory, O_PATH | O_DIRECTORY);
   queueMicrotask(() => closeSync(fd));
-  // The new process renumbers its own descriptors first.
+  // /proc/self will not do, as the child renumbers its descriptors before it changes directory.
   return `/proc/${readlinkSync('/proc/self')}/fd/${fd}`;
 }
 
 /**
- * Lets `work` make, open or remove the entry `path` as root, by a name whose directory stays put.
- * A link of the app's may lead there only if that directory is the app's too.
+ * Lets `work` make, open or remove `path` as root, under a name whose directory cannot be swapped.
+ * It throws if the user has redirected `path`, by a link, into a directory that is not the user's.
  */
 export function atEntry<T>(path: string, work: (name: string) => T): T {
   const exposure = exposureOf(dirname(path));
@@ -152,16 +152,18 @@ export function atEntry<T>(path: string, work: (name: string) => T): T {
   const { user, place, step } = exposure;
   const fd = openSync(dirname(path), O_PATH | O_DIRECTORY);
   try {
-    const [real, stats] = [readlinkSync(placeOf(fd)), fstatSync(fd)];
-    const isApps = stats.uid === user.uid || (!(stats.mode & STICKY) && user.mayWrite(real, stats));
-    if (!isApps && real !== join(step.path, ...step.rest)) {
+    const [real, stats] = [readlinkSync(procPathOf(fd)), fstatSync(fd)];
+    const isUsers =
+      stats.uid === user.uid || (!(stats.mode & STICKY) && user.mayWrite(real, stats));
+    if (!isUsers && real !== join(step.path, ...step.rest)) {
       throw new Error(
         `a link under ${place}, which --user can change, leads to a directory that is not that user's`,
       );
     }
-    return work(`${placeOf(fd)}/${basename(path)}`);
+    return work(`${procPathOf(fd)}/${basename(path)}`);
   } catch (error) {
-    if (error instanceof Error) error.message = error.message.replace(placeOf(fd), dirname(path));
+    if (error instanceof Error)
+      error.message = error.message.replace(procPathOf(fd), dirname(path));
     throw error;
   } finally {
     closeSync(fd);
@@ -173,7 +175,7 @@ export function openEntry(path: string, flags: number, mode: number): number {
   return atEntry(path, (name) => {
     const fd = openSync(name, flags | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY, mode);
     if (!exposureOf(dirname(path))) return fd;
-    // The name is looked at afresh, since a link that has been removed again no longer counts.
+    // The user may have removed a hard link since the open, so the name must still lead to this file.
     const named = lstatSync(name, { bigint: true, throwIfNoEntry: false });
     if (named?.nlink === 1n && named.ino === fstatSync(fd, { bigint: true }).ino) return fd;
     closeSync(fd);

@@ -2,7 +2,7 @@
 
 const END_OF_HEAD = /(?:^|\r?\n)\r?\n/;
 
-/** A stray percent sign stays. */
+/** Decodes each %XX to one character, and leaves a stray percent sign as it is. */
 export const percentDecode = (text: string): string =>
   text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
 
@@ -21,5 +21,5 @@ export function splitCgiHead(text: string): { lines: string[]; bodyAt: number } 
 export const asksForWebSocket = (upgrade: unknown): boolean =>
   typeof upgrade === 'string' && /\bwebsocket\b/i.test(upgrade);
 
-/** This finds the Content-Type of an event stream in a head, in either of its forms. */
+/** This finds the Content-Type of an event stream in a head, where `:` or a newline ends each name. */
 export const EVENT_STREAM = /^content-type(?::|\n)\s*text\/event-stream/im;

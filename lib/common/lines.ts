@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 
 const NEWLINE = 0x0a;
-/** A chunk takes far more memory than one byte, so this many are joined. */
+/** Each Buffer has an overhead, so a line that arrives in more chunks than this is joined early. */
 const MOST_CHUNKS = 4096;
 
 export interface LineReader {
@@ -10,7 +10,7 @@ export interface LineReader {
   unfinishedBytes(): number;
 }
 
-export interface LineOptions {
+interface LineOptions {
   /** These bytes were read before, and come first. */
   unfinished?: Buffer | undefined;
   /** A line that does not end is cut once it has this many bytes. */

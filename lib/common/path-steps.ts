@@ -5,9 +5,9 @@ const MAX_LINKS = 40;
 
 /** A step is one entry of a directory that the kernel meets as it follows a path. */
 export interface Step {
-  /** No symlink leads to this, though it may be one. */
+  /** The directories in this path are real, but its last name may be a symlink. */
   path: string;
-  /** An entry that does not exist has none, and is the last step. */
+  /** This is undefined for an entry that does not exist, which is then the last step. */
   stats: Stats | undefined;
   /** These describe the directory that holds it. */
   parent: Stats;

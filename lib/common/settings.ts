@@ -10,7 +10,7 @@ export interface Cidr {
 }
 
 export const MAX_WORKERS = 1024;
-/** The seats that have sticky clients are the bits of one word in shared memory. */
+/** Under `--sticky`, each worker needs one bit of a 64-bit word in shared memory. */
 export const MAX_STICKY_WORKERS = 64;
 
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
@@ -46,7 +46,7 @@ export interface RequestSettings {
   sendfileMap: { directory: string; uri: string }[];
 }
 
-/** Node is given these, besides the script, to run the command of `bladefcgi run`. */
+/** To run the command of `bladefcgi run`, Node is started with these and the script in `app`. */
 export interface Program {
   flags: string[];
   args: string[];
@@ -59,12 +59,12 @@ export interface Program {
  * absolute, with their symlinks unresolved.
  */
 export interface Settings extends Limits, RequestSettings {
-  /** With a `command`, this is its script, and is empty until the release has been pinned. */
+  /** With a `command`, this is empty until the overseer has found that command's script. */
   app: string;
   appAsGiven: string;
   /** This is the command of `bladefcgi run`. An empty one stands for the `start` script. */
   command: string[] | undefined;
-  /** Pinning the release makes this of `command`. */
+  /** The overseer works this out from `command`, at the start and at each reload. */
   program: Program | undefined;
   appPort: number | undefined;
   waitReady: boolean;
@@ -73,7 +73,7 @@ export interface Settings extends Limits, RequestSettings {
   cwd: string | undefined;
   env: [name: string, value: string][];
   envFile: string[];
-  /** Pinning the release makes these of `envFile` and `env`. */
+  /** The overseer reads these from `envFile` and `env`, at the start and at each reload. */
   variables: Record<string, string>;
   readyPath: string | undefined;
   warmUp: number;
@@ -135,6 +135,6 @@ export interface Settings extends Limits, RequestSettings {
   watch: boolean;
 }
 
-/** Says whether anyone could read the figures that cost a little to keep. */
+/** Says whether the pool's status can be read. If not, workers spare the cost of some figures. */
 export const isWatched = ({ metrics, control, name }: Settings): boolean =>
   (metrics ?? control ?? name) !== undefined;

@@ -2,14 +2,13 @@ import { createHmac } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import { throwIfOutOfDescriptors } from './errors';
 
-/** A container often has no machine-id, but its root was made at a moment that no client knows. */
+/** A container often has no machine-id. The creation time of `/`, in nanoseconds, then serves. */
 function machineSecret(): string {
   try {
     const id = readFileSync('/etc/machine-id', 'latin1').trim();
     if (/^[\da-f]{32}$/.test(id)) return id;
   } catch (error) {
     throwIfOutOfDescriptors(error);
-    // The root's time of birth takes its place.
   }
   const { birthtimeNs } = statSync('/', { bigint: true });
   return birthtimeNs % 1_000_000_000n === 0n ? '' : String(birthtimeNs);

@@ -5,7 +5,7 @@ export interface Totals {
   requests: number;
   /** Indexes 1 to 5 count 1xx to 5xx. Index 0 counts requests that ended with no status sent. */
   byStatusClass: number[];
-  /** The counts are not cumulative, and there is one more of them than of `boundsSeconds`. Each has its sum. */
+  /** Each bucket has a count, not cumulative, and a sum. The last lies above all `boundsSeconds`. */
   duration: {
     boundsSeconds: number[];
     counts: number[];
@@ -28,7 +28,7 @@ export interface Totals {
 export interface CacheFigures {
   name: string;
   sizeBytes: number;
-  /** Entries take this share of the room, from 0 to 1. An expired one counts until it is met. */
+  /** Entries take this share of the room, from 0 to 1. An expired one counts until it is removed. */
   fill: number;
   hits: number;
   misses: number;

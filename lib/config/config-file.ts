@@ -10,7 +10,7 @@ import { isGarbled, NOT_UTF8, readTextFile } from './text-file';
 // smol-toml ships a CommonJS build, but has types only for its ES module.
 const { parse, TomlError } = require('smol-toml') as typeof Toml;
 
-/** From the first line that matches this, a file may hold secrets. */
+/** Lines from the first match of this onward may hold secrets, so no error quotes them. */
 const SECRETS = /^[^\S\n]*(?:\[[^\S\n]*)?["']?(?:env|site-key)["']?\s*[\].=]/m;
 
 function hintFor(line: string): string {

@@ -2,7 +2,7 @@ import type { Kind } from './values';
 
 interface Traits {
   short?: string;
-  /** If this is true, a reload cannot change the option. */
+  /** If this is true, changing the option takes a restart, and a reload ignores the change. */
   restart?: boolean;
   /** This conventional variable is read when the BLADEFCGI_ one is not set. */
   alias?: string;

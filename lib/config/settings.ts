@@ -37,8 +37,8 @@ export function readOption<Key extends OptionKey>(source: Source, key: Key): Set
 /** Adds the directory's bladefcgi.toml, if nothing else says which app or pool is meant. */
 export function withFoundConfig(explicit: Source, directory: string): Source {
   const { app, command, config, control } = overlay(environmentSource(directory), explicit);
-  const isMeant = !app && !command?.texts.length && !config && !control;
-  if (!isMeant || !existsSync(join(directory, CONFIG_NAME))) return explicit;
+  const isWanted = !app && !command?.texts.length && !config && !control;
+  if (!isWanted || !existsSync(join(directory, CONFIG_NAME))) return explicit;
   return { ...explicit, config: { texts: [CONFIG_NAME], origin: CONFIG_NAME, base: directory } };
 }
 
@@ -52,51 +52,42 @@ export function mergeSources(explicit: Source, directory: string): Source {
   return file ? overlay(configFile().fileSource(file), source) : source;
 }
 
-function checkSticky({ sticky, pm, workers, maxMultiplexed }: Settings): void {
-  const refuse = (what: string): never => {
-    throw new UsageError(`--sticky cannot work with ${what}`);
-  };
-  if (!sticky) return;
-  if (pm === 'ondemand') refuse("--pm ondemand, which ends the workers that hold clients' state");
-  if (workers > MAX_STICKY_WORKERS) refuse(`more than ${MAX_STICKY_WORKERS} --workers`);
-  if (maxMultiplexed > 1)
-    refuse('--max-multiplexed above 1, as a connection moves with its request');
-}
-
 function checkTogether(settings: Settings): void {
-  checkSticky(settings);
-  const { pm, minWorkers, workers, listen, http, stats, metrics, control } = settings;
-  if (pm !== 'static' && minWorkers > workers) {
-    throw new UsageError(`--min-workers ${minWorkers} is more than --workers ${workers}`);
+  const { sticky, pm, minWorkers, workers, listen, http, stats, metrics, control } = settings;
+  const { readyPath, statusPath, pingPath, warmUp, bootTimeout, stopTimeout } = settings;
+  const refuse = (message: string): never => {
+    throw new UsageError(message);
+  };
+  if (sticky) {
+    const refuseWith = (what: string) => refuse(`--sticky cannot work with ${what}`);
+    if (pm === 'ondemand')
+      refuseWith("--pm ondemand, which ends the workers that hold clients' state");
+    if (workers > MAX_STICKY_WORKERS) refuseWith(`more than ${MAX_STICKY_WORKERS} --workers`);
+    if (settings.maxMultiplexed > 1)
+      refuseWith('--max-multiplexed above 1, as a connection moves with its request');
   }
-  if (pm === 'dynamic' && minWorkers === 0) {
-    throw new UsageError('--min-workers 0 needs --pm ondemand');
-  }
-  if (settings.sendfile === 'x-accel-redirect' && settings.sendfileMap.length === 0) {
-    throw new UsageError('--sendfile x-accel-redirect needs a --sendfile-map DIR=URI');
-  }
-  if (settings.stopTimeout > 0 && settings.drainTimeout >= settings.stopTimeout) {
-    throw new UsageError('--drain-timeout must be shorter than --stop-timeout');
-  }
-  if (settings.statusPath && settings.statusPath === settings.pingPath) {
-    throw new UsageError('--status-path and --ping-path must differ');
-  }
-  const { readyPath, statusPath, pingPath } = settings;
-  if (readyPath && (readyPath === statusPath || readyPath === pingPath)) {
-    throw new UsageError("--ready-path must be the app's own, not --status-path or --ping-path");
-  }
-  if (settings.warmUp > 0 && !readyPath) throw new UsageError('--warm-up needs a --ready-path');
-  if (settings.bootTimeout > 0 && settings.warmUp >= settings.bootTimeout) {
-    throw new UsageError('--warm-up must be shorter than --boot-timeout, which includes it');
-  }
+  if (pm !== 'static' && minWorkers > workers)
+    refuse(`--min-workers ${minWorkers} is more than --workers ${workers}`);
+  if (pm === 'dynamic' && minWorkers === 0) refuse('--min-workers 0 needs --pm ondemand');
+  if (settings.sendfile === 'x-accel-redirect' && settings.sendfileMap.length === 0)
+    refuse('--sendfile x-accel-redirect needs a --sendfile-map DIR=URI');
+  if (stopTimeout > 0 && settings.drainTimeout >= stopTimeout)
+    refuse('--drain-timeout must be shorter than --stop-timeout');
+  if (statusPath && statusPath === pingPath) refuse('--status-path and --ping-path must differ');
+  if (readyPath && (readyPath === statusPath || readyPath === pingPath))
+    refuse("--ready-path must be the app's own, not --status-path or --ping-path");
+  if (warmUp > 0 && !readyPath) refuse('--warm-up needs a --ready-path');
+  if (bootTimeout > 0 && warmUp >= bootTimeout)
+    refuse('--warm-up must be shorter than --boot-timeout, which includes it');
 
   const addresses = [...listen, ...http, stats, metrics].flatMap((address) =>
     !address || (address.kind === 'tcp' && address.port === 0) ? [] : formatAddress(address),
   );
   const twice = [...addresses, control].find((name, i, all) => all.indexOf(name) !== i);
-  if (twice) throw new UsageError(`${twice} is given for two sockets`);
+  if (twice) refuse(`${twice} is given for two sockets`);
 }
 
+/** These settings say what to run, and are no options. */
 type Code = Omit<Settings, OptionKey>;
 
 /** A relative APP that is not where it was given is looked for in `--cwd`. */

@@ -8,7 +8,7 @@ import { SharedSemaphore } from '../shared/semaphore';
 import type { SeriesTable, Shape } from '../shared/series';
 import type { Blade, MetricsSource } from './types';
 
-export type Auxiliaries = Map<string, (signal: AbortSignal) => unknown>;
+type Auxiliaries = Map<string, (signal: AbortSignal) => unknown>;
 
 /** A process runs the loader, then loads the app, and then has `loaded`. */
 export type Stage = 'loader' | 'app' | 'loaded';
@@ -30,7 +30,7 @@ export interface OpenBlade {
   auxiliaries: Auxiliaries;
 }
 
-/** Each kind has names of its own. */
+/** Two objects may share a name only if they are of different kinds. */
 type Kind = 'semaphore or atomic' | 'cache' | 'channel' | 'metric' | 'auxiliary process' | 'once()';
 
 const LINE_FEED = 10;
@@ -56,7 +56,7 @@ export function openBlade(context: BladeContext): OpenBlade {
   const auxiliaries: Auxiliaries = new Map();
   const taken = new Set<string>();
 
-  // This refuses once the app has loaded, so no `require` that follows it can come late.
+  // This throws once the app has loaded, so a `require` after it needs no `loadLate`.
   const claim = (kind: Kind, name: string): string => {
     checkName(name);
     if (context.stage() === 'loaded')

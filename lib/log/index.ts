@@ -1,11 +1,11 @@
 import { Socket } from 'node:net';
 import { UsageError } from '../common/errors';
 import { type Keep, saveStream, unreadOf } from '../common/saving';
+import { type LineReader, readLines } from '../common/lines';
 import type { LogFields, LogRecord } from '../common/log';
 import type { LogLevel, Settings } from '../common/settings';
 import type { SavedResources, SavedSink } from '../common/succession-record';
 import { logFormats, type LogSource, type OutputName } from './format';
-import { readOutput } from './read-output';
 import { Sink } from './sink';
 import { Tail } from './tail';
 import { STANDARD_ERROR } from './target';
@@ -18,6 +18,8 @@ const SEVERITY: Record<LogLevel, number> = { debug: 0, info: 1, warn: 2, error: 
 /** A process that the app spawned may hold a dead worker's output open for ever. */
 const OUTPUT_GRACE_MS = 250;
 const READER_GRACE_MS = 1000;
+/** Output that never ends its line is cut once it is this long, so that it is not held for ever. */
+const LONGEST_LINE = 1024 * 1024;
 
 interface Output {
   source: LogSource;
@@ -29,7 +31,7 @@ export class PoolLog {
   #settings: LogSettings;
   readonly #main: Sink;
   #access: Sink | undefined;
-  readonly #captured = new Map<Socket, Output & ReturnType<typeof readOutput>>();
+  readonly #captured = new Map<Socket, Output & LineReader & { closed: Promise<unknown> }>();
   readonly tail: Tail;
 
   /** Throws a UsageError if a log cannot be opened. */
@@ -91,9 +93,19 @@ export class PoolLog {
       const [time, texts] = [Date.now(), bytes.toString().split('\n').slice(0, -1)];
       this.#writeMain(texts.map((line) => output(source, time, name, line)).join(''));
     };
-    const reader = readOutput(stream, write, unfinished);
-    this.#captured.set(stream, { ...reader, source, name });
-    void reader.closed.then(() => this.#captured.delete(stream));
+    const reader = readLines(stream, write, {
+      unfinished,
+      longest: LONGEST_LINE,
+      encoding: 'latin1',
+    });
+    // A broken pipe ends the output like any other end; 'close' follows.
+    stream.on('error', () => {});
+    stream.once('close', () => {
+      this.#captured.delete(stream);
+      if (reader.unfinishedBytes() > 0) write([reader.unfinished().toString('latin1')]);
+    });
+    const closed = new Promise((resolve) => stream.once('close', resolve));
+    this.#captured.set(stream, { ...reader, closed, source, name });
   }
 
   /** Writes the children's last output and the backlog, within a bounded time. */

@@ -14,7 +14,9 @@ export class Tail {
 
   add(lines: string): void {
     this.#text += lines;
-    if (this.#text.length > 2 * ROOM) this.#text = this.#text.slice(this.#lineAfter(-ROOM));
+    const { length } = this.#text;
+    if (length > 2 * ROOM)
+      this.#text = this.#text.slice(this.#text.indexOf('\n', length - ROOM) + 1);
     for (const follower of this.#followers) follower(lines);
   }
 
@@ -23,13 +25,9 @@ export class Tail {
     return lines.slice(Math.max(0, lines.length - count)).join('');
   }
 
-  /** Returns the function that ends it. */
+  /** Gives `follower` each new line. Returns the function that stops that. */
   follow(follower: Follower): () => void {
     this.#followers.add(follower);
     return () => void this.#followers.delete(follower);
-  }
-
-  #lineAfter(fromEnd: number): number {
-    return this.#text.indexOf('\n', this.#text.length + fromEnd) + 1;
   }
 }

@@ -3,7 +3,7 @@
 export type Labels = readonly (readonly [name: string, value: string | number])[];
 export type Sample = readonly [labels: Labels, value: number | bigint];
 
-export interface Distribution {
+interface Distribution {
   labels: Labels;
   /** The counts are not cumulative, and there is one more of them than there are bounds. */
   counts: number[];

@@ -28,7 +28,7 @@ const COMMON_HEADERS = {
 };
 
 /** The server reads these at each request, so they may change. */
-export interface WatchedPool {
+interface WatchedPool {
   segment: Segment;
   listeners: Listener[];
   settings: Settings;

@@ -109,10 +109,7 @@ function sharedObjectMetrics({ semaphores, atomics }: PoolStatus): string[] {
 
 function cacheMetrics({ caches }: PoolStatus): string[] {
   const each = (key: Exclude<keyof CacheFigures, 'name'>): Sample[] =>
-    by(
-      'name',
-      caches.map((cache) => [cache.name, cache[key]]),
-    );
+    caches.map((cache) => [[['name', cache.name]], cache[key]]);
   return [
     counter('cache_hits', 'Reads of a shared cache that found a value.', each('hits')),
     counter('cache_misses', 'Reads of a shared cache that found none.', each('misses')),
@@ -124,10 +121,7 @@ function cacheMetrics({ caches }: PoolStatus): string[] {
 
 function routeMetrics({ routes }: PoolStatus): string[] {
   const each = (key: 'requests' | 'errors' | 'share'): Sample[] =>
-    by(
-      'route',
-      routes.map((route) => [route.route, route[key]]),
-    );
+    routes.map((route) => [[['route', route.route]], route[key]]);
   const durations = routes.map(({ route, p50Ms, p99Ms, seconds, requests }): Summary => ({
     labels: [['route', route]],
     quantiles: [
@@ -158,15 +152,13 @@ function appMetric(metric: AppMetric): string {
 }
 
 export function renderMetrics(status: PoolStatus, appMetrics: AppMetric[]): string {
-  return [
+  const groups = [
     trafficMetrics,
     poolMetrics,
     workerMetrics,
     sharedObjectMetrics,
     cacheMetrics,
     routeMetrics,
-  ]
-    .flatMap((group) => group(status))
-    .concat(appMetrics.map(appMetric))
-    .join('');
+  ];
+  return [...groups.flatMap((group) => group(status)), ...appMetrics.map(appMetric)].join('');
 }

@@ -59,7 +59,7 @@ export class Past {
       .toSorted((a, b) => a.interval.time - b.interval.time);
   }
 
-  /** A deploy replaces the monitor, so a new one marks all that happened since the last cell. */
+  /** Returns the counts in the last cell, so a new monitor shows the reload that started it. */
   #markedBefore(time: number): Marks {
     const last = this.#readCells().findLast(({ interval }) => stepOf(interval.time) < stepOf(time));
     return last?.marks ?? { reloads: 0, crashes: 0 };

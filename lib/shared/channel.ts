@@ -9,7 +9,7 @@ import type { WakeUps } from './wake-ups';
 const TURN_MS = 1;
 
 class Subscription<Message> {
-  /** A wake-up has the context of whichever request in this process was the first to wait. */
+  /** Without this, a subscriber would run in the async context of whichever request waited first. */
   readonly #context = new AsyncResource('bladefcgi:subscription');
   #id: number | undefined;
   #missed = 0;
@@ -50,7 +50,7 @@ class Subscription<Message> {
       if (message !== undefined)
         this.#context.runInAsyncScope(this.subscriber, undefined, message as Message, missed);
     } catch (error) {
-      // It is uncaught, as from any listener, and costs the others nothing.
+      // The error must be uncaught, as from any listener, but the other subscribers must still run.
       queueMicrotask(() => {
         throw error;
       });

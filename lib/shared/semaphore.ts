@@ -5,7 +5,7 @@ import type { WakeUps } from './wake-ups';
 import type { AcquireOptions, Semaphore, SemaphoreOptions } from './types';
 import { WaitQueue } from './wait-queue';
 
-/** This limits both the number of permits and the delay that a timer takes. */
+/** A semaphore has at most this many permits, and a timer waits at most this many milliseconds. */
 const INT32_MAX = 2 ** 31 - 1;
 const ACQUIRED = Promise.resolve();
 

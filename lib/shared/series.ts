@@ -15,17 +15,16 @@ export interface Shape {
 
 /** Finds the series of one metric by their labels. */
 export class SeriesTable {
-  readonly objects: SharedObjects;
-  readonly name: string;
-  readonly shape: Shape;
   readonly #metric: number;
   readonly #opened = new Map<string, number>();
   #warned = false;
 
-  constructor(objects: SharedObjects, name: string, help: string, shape: Shape) {
-    this.objects = objects;
-    this.name = name;
-    this.shape = shape;
+  constructor(
+    readonly objects: SharedObjects,
+    readonly name: string,
+    help: string,
+    readonly shape: Shape,
+  ) {
     this.#metric = objects.declareMetric(name, JSON.stringify(shape), help);
   }
 

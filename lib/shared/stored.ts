@@ -13,7 +13,7 @@ export function toStored(what: string, value: unknown): Stored {
   }
 }
 
-/** Returns undefined for a clone that this Node cannot read, as after a step back from a newer one. */
+/** Returns undefined for a clone that this Node cannot read, as after a downgrade of Node. */
 export function fromStored(stored: Stored | undefined): unknown {
   if (!Array.isArray(stored)) return stored;
   try {

@@ -2,29 +2,27 @@ import type { SharedObjects } from '../addon';
 
 /** Tells whatever waits in this process that another process may have let it go on. */
 export class WakeUps {
-  readonly #objects: SharedObjects;
   readonly #listeners = new Set<() => void>();
   /** These are among the listeners, and keep the event loop alive. */
-  readonly #keeping = new Set<() => void>();
+  readonly #keepingAlive = new Set<() => void>();
   #listening = false;
 
-  constructor(objects: SharedObjects) {
-    this.#objects = objects;
-  }
+  constructor(private readonly objects: SharedObjects) {}
 
   /** A caller misses no wake-up if it checks its condition and calls this in the same tick. */
   add(listener: () => void, { keepAlive = true } = {}): void {
     if (!this.#listening) {
-      this.#objects.listen(() => this.#tell());
+      this.objects.listen(() => this.#tell());
       this.#listening = true;
     }
     this.#listeners.add(listener);
-    if (keepAlive && this.#keeping.add(listener).size === 1) this.#objects.keepAlive(true);
+    if (keepAlive && this.#keepingAlive.add(listener).size === 1) this.objects.keepAlive(true);
   }
 
   remove(listener: () => void): void {
     this.#listeners.delete(listener);
-    if (this.#keeping.delete(listener) && this.#keeping.size === 0) this.#objects.keepAlive(false);
+    if (this.#keepingAlive.delete(listener) && this.#keepingAlive.size === 0)
+      this.objects.keepAlive(false);
   }
 
   next(): Promise<void> {

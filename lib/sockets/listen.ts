@@ -98,8 +98,8 @@ export function listen(address: Address, options: ListenOptions = {}): OpenListe
     const { message, errno } = error as NodeJS.ErrnoException;
     // Early in a boot, a right address may not be up or resolve yet. A service manager tries again
     // after status 1, and not after the 2 of a UsageError.
-    const mayPass = address.kind === 'tcp' && (errno ?? EADDRNOTAVAIL) === EADDRNOTAVAIL;
-    const Failure = mayPass ? PlainError : UsageError;
+    const isTemporary = address.kind === 'tcp' && (errno ?? EADDRNOTAVAIL) === EADDRNOTAVAIL;
+    const Failure = isTemporary ? PlainError : UsageError;
     throw new Failure(`cannot listen on ${formatAddress(address)}: ${message}`, { cause: error });
   }
 

@@ -34,7 +34,7 @@ export class TendedListener {
     return { address: this.#address, options: this.#options, bound };
   }
 
-  /** Gives the listener that it replaced, if any, for the caller to close. */
+  /** Listens anew if the socket file was deleted, and returns the old listener to be closed. */
   restore(): OpenListener | undefined {
     const previous = this.current;
     const state = previous.fileState();

@@ -29,12 +29,6 @@ function counted(handler: Handler, limit: number, onLimit: () => void): Handler 
   };
 }
 
-function countRoutes(server: RequestServer): void {
-  const { RouteCounter } = loadRoutes();
-  const counter = new RouteCounter(server.server);
-  server.onEnded = (exchange) => counter.count(exchange);
-}
-
 /** Starts serving at the order `prepare`. Resolves to the open requests at `retire` or `stop`. */
 export function serve(
   child: ThisWorker,
@@ -111,7 +105,10 @@ export function serve(
       const { type } = message;
       if (type === 'prepare') {
         server = start();
-        if (isWatched(settings)) countRoutes(server);
+        if (isWatched(settings)) {
+          const counter = new (loadRoutes().RouteCounter)(server.server);
+          server.onEnded = (exchange) => counter.count(exchange);
+        }
         if (index === 0 && !native.wakesOneWorker()) {
           log.warn(`on libuv ${process.versions.uv}, each new connection wakes every idle worker`);
         }

@@ -51,7 +51,7 @@ export class AppFinder {
     if (kind && !isFactory) return this.#takeExport(exported, kind);
 
     const mayListen = forced === undefined || forced === 'node';
-    const time = isFactory ? this.#timeForFactory : this.#timeToListen(exported);
+    const time = this.#timeToListen(exported, isFactory);
     const chosen = mayListen ? await this.#waitForServer(time) : undefined;
     this.#listens.restrictTo(chosen?.server);
     this.#listens.keepOnly((taken) => taken === chosen);
@@ -167,15 +167,12 @@ export class AppFinder {
     );
   }
 
-  get #timeForFactory(): number {
-    return this.hints.mainModuleTest ? 0 : this.#bootTimeLeft;
-  }
-
   /**
    * Returns how long to wait for listen(). A module that exports something other than an app is
    * waited for only if it has loaded a server's module and there is no loader.
    */
-  #timeToListen(exported: unknown): number {
+  #timeToListen(exported: unknown, isFactory: boolean): number {
+    if (isFactory) return this.hints.mainModuleTest ? 0 : this.#bootTimeLeft;
     const exportsNothing =
       typeof (exported ?? {}) === 'object' && Object.keys(exported ?? {}).length === 0;
     const mayListen = this.settings.loader === undefined && ['http', 'http2'].some(mayBeLoaded);

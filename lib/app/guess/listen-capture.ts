@@ -32,7 +32,7 @@ export class ListenCapture {
   /** This is called for each web server that is not taken over, and so opens its port. */
   onOther: ((other: Listened) => void) | undefined;
   /** These listen() calls were taken over, and opened no port. */
-  #taken: Listened[] = [];
+  taken: Listened[] = [];
   /** This lists every web server that called listen() during start-up, taken over or not. */
   #started: Listened[] | undefined = [];
   #wanted: (server: WebServer) => boolean = () => this.undoubted === undefined;
@@ -42,51 +42,47 @@ export class ListenCapture {
     rememberRequestListeners();
   }
 
-  get taken(): readonly Listened[] {
-    return this.#taken;
-  }
-
   get started(): readonly Listened[] {
     return this.#started ?? [];
   }
 
   /** This is the first server taken over against which `doubtAbout` has nothing. */
   get undoubted(): Listened | undefined {
-    return this.#taken.find((taken) => doubtAbout(taken) === undefined);
+    return this.taken.find((taken) => doubtAbout(taken) === undefined);
   }
 
   serverOf(app: unknown): WebServer | undefined {
-    return [...this.#taken, ...this.started].find(({ server }) => serves(server, app))?.server;
+    return [...this.taken, ...this.started].find(({ server }) => serves(server, app))?.server;
   }
 
   /** Stops recording servers, since a running app may start any number and they would leak. */
   endStartUp(): void {
     this.#started = undefined;
-    for (const { server } of this.#taken) refuseClientChecks(server, this.host);
+    for (const { server } of this.taken) refuseClientChecks(server, this.host);
   }
 
   /** From now on, takes over a listen() call only if it is the first for a server of `app`. */
   restrictTo(app: unknown): void {
     this.#wanted = (server) =>
-      serves(server, app) && !this.#taken.some((taken) => serves(taken.server, app));
+      serves(server, app) && !this.taken.some((taken) => serves(taken.server, app));
   }
 
   /** Lets the servers that were taken over open their ports after all, except for those kept. */
   keepOnly(keep: (taken: Listened) => boolean): void {
-    const released = this.#taken.filter((taken) => !keep(taken));
-    this.#taken = this.#taken.filter((taken) => !released.includes(taken));
+    const released = this.taken.filter((taken) => !keep(taken));
+    this.taken = this.taken.filter((taken) => !released.includes(taken));
     for (const { server, options } of released) listenAfterAll(server, options);
   }
 
   #take(server: Server, options: ListenOptions): boolean {
     if (!isWebServer(server)) return false;
     const listened = { server, options };
-    if (this.#taken.some((taken) => areTwins(taken, listened))) return true;
+    if (this.taken.some((taken) => areTwins(taken, listened))) return true;
     this.#started?.push(listened);
     if (this.#wanted(server)) {
       // During start-up `keepOnly` may still release it, so `endStartUp` makes this check.
       if (!this.#started) refuseClientChecks(server, this.host);
-      return this.#taken.push(listened) > 0;
+      return this.taken.push(listened) > 0;
     }
     this.onOther?.(listened);
     return false;

@@ -1,6 +1,6 @@
 import type { Server as NetServer } from 'node:net';
 import { patchOn } from '../../common/node-internals';
-import { isFastify, isKoa, isNest, type WebServer } from '../app-kinds';
+import { isKoa, ownServerOf, type WebServer } from '../app-kinds';
 
 const givenListeners = new WeakMap<NetServer, Set<Function>>();
 
@@ -17,10 +17,10 @@ export function rememberRequestListeners(): void {
 
 /** Says whether the requests of `server` go to `app`. */
 export function serves(server: WebServer, app: unknown): boolean {
-  if (isFastify(app)) return server === app.server;
-  if (isNest(app)) return server === app.getHttpServer();
+  const own = ownServerOf(app);
+  if (own) return server === own;
   const listeners = [...server.listeners('request'), ...(givenListeners.get(server) ?? [])];
   // Koa makes a new closure for each server, so only its name is left to go by.
   if (isKoa(app)) return listeners.some((listener) => listener.name === 'handleRequest');
-  return server === app || listeners.some((listener) => listener === app);
+  return listeners.some((listener) => listener === app);
 }

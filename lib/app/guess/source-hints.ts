@@ -22,7 +22,7 @@ export class SourceHints {
     this.#code = text.replace(COMMENT_LINES, '');
   }
 
-  /** APP is never the main module, so what stands behind this test does not run. */
+  /** Finds a test such as `require.main`. It always fails, since APP is not the main module. */
   get mainModuleTest(): string | undefined {
     return MAIN_MODULE_TEST.exec(this.#code)?.[0];
   }

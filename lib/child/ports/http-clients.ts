@@ -12,37 +12,32 @@ const POLL_MS = 10;
 /** Follows the HTTP connections on the app's other ports, so that a leaving child cuts none off. */
 export class HttpClients {
   readonly #servers = new Set<Server>();
-  readonly #followed = new WeakSet<Server>();
   readonly #sockets = new Set<Socket>();
   #keepAliveEndedAt: number | undefined;
+  readonly #track = (socket: Socket): void => {
+    this.#sockets.add(socket);
+    socket.once('close', () => this.#sockets.delete(socket));
+  };
 
   follow(server: Server): void {
     if (!isHttpServer(server)) return;
     this.#servers.add(server);
     server.once('close', () => this.#servers.delete(server));
-    if (this.#followed.has(server)) return;
-    this.#followed.add(server);
     checkResponses("finishing requests on the app's other ports");
     const event = 'setSecureContext' in server ? 'secureConnection' : 'connection';
-    server.on(event, (socket: Socket) => {
-      this.#sockets.add(socket);
-      socket.once('close', () => this.#sockets.delete(socket));
-    });
+    // A server may listen again after it has closed.
+    server.off(event, this.#track).on(event, this.#track);
   }
 
   /** Makes each reply from now on the last on its connection. */
   endKeepAlive(): void {
     if (this.#keepAliveEndedAt !== undefined) return;
     this.#keepAliveEndedAt = performance.now();
-    const makeLast = (response: ServerResponse): void => {
+    const makeLast = (_: unknown, response: ServerResponse): void => {
       if (!response.headersSent) response.shouldKeepAlive = false;
     };
-    this.#responses().forEach(makeLast);
-    for (const server of this.#servers) {
-      server.prependListener('request', (_: unknown, response: ServerResponse) =>
-        makeLast(response),
-      );
-    }
+    for (const response of this.#responses()) makeLast(response.req, response);
+    for (const server of this.#servers) server.prependListener('request', makeLast);
   }
 
   /** Resolves once no request is under way. Call `endKeepAlive` first. */

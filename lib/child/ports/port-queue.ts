@@ -23,8 +23,8 @@ export class PortQueue {
   }
 
   /**
-   * After `bind`, the other children wait until this one calls `give`. `anew` says that the socket
-   * which the last answer gave is of no use.
+   * Returns the port's socket, or `pretend` if none may be opened, or `bind` if this child must make
+   * it: the others then wait for its `give`. `anew` rejects the socket that the last call returned.
    */
   ask(key: string, anew = false): number | 'bind' | 'pretend' {
     const { note, fd } = this.#exchange({ type: 'port', act: anew ? 'ask-anew' : 'ask', key });
@@ -36,7 +36,7 @@ export class PortQueue {
     return fd;
   }
 
-  /** `fd` is undefined if the bind failed. */
+  /** Passes on the socket that this child was told to bind. `fd` is undefined if the bind failed. */
   give(key: string, fd: number | undefined): void {
     if (!this.#othersWait) return;
     if (fd !== undefined) this.#held.add(key);
@@ -44,7 +44,7 @@ export class PortQueue {
     sendToOverseer({ type: 'port', act: 'give', key });
   }
 
-  /** Returns true if that has closed the port for the whole pool. */
+  /** Reports that the app has closed the port. Returns true if it is now closed in the whole pool. */
   drop(key: string): boolean {
     if (!this.#held.delete(key) || this.isLeaving || this.sigterm.received) return false;
     return this.#exchange({ type: 'port', act: 'drop', key }).note === 'closed';

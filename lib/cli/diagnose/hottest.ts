@@ -2,7 +2,7 @@ import { printable } from '../../log/escape';
 import type { Table } from '../../monitor/view/tables';
 import { formatDuration, formatPercent } from '../../monitor/view/units';
 import { OWN_ROOT } from '../../overseer/release/started-by';
-import { tableLines } from '../table-lines';
+import { tableText } from '../table-lines';
 import type { CpuProfile, ProfileNode } from './merge-profiles';
 
 const SHOWN = 15;
@@ -25,7 +25,7 @@ function fileOf({ callFrame: { url } }: ProfileNode): string {
   return url.startsWith('file://') ? decodeURIComponent(new URL(url).pathname) : url;
 }
 
-function isApps(node: ProfileNode): boolean {
+function isAppCode(node: ProfileNode): boolean {
   const file = fileOf(node);
   return (
     file.startsWith('/') &&
@@ -40,15 +40,15 @@ function placeOf(node: ProfileNode, line = node.callFrame.lineNumber + 1): strin
 }
 
 function findSpots({ nodes, samples, timeDeltas }: CpuProfile): Spot[] {
-  // A busy machine skips samples, mostly of busy code, so each counts until the next.
+  // A busy machine skips samples, so each is weighted by the time until the next.
   const hits = new Map<number, number>();
   samples.forEach((id, at) => hits.set(id, (hits.get(id) ?? 0) + (timeDeltas[at + 1] ?? 0) / 1000));
   const spots = new Map<string, Spot>();
   const callers = new Map<number, ProfileNode | undefined>();
   // A merged profile lists each node after its parent.
   for (const node of nodes) {
-    const caller = isApps(node) ? undefined : callers.get(node.id);
-    for (const child of node.children ?? []) callers.set(child, isApps(node) ? node : caller);
+    const caller = isAppCode(node) ? undefined : callers.get(node.id);
+    for (const child of node.children ?? []) callers.set(child, isAppCode(node) ? node : caller);
     if (!hits.has(node.id) || node.callFrame.functionName === '(idle)') continue;
     const key = `${placeOf(node)} ${caller && placeOf(caller)}`;
     const spot = spots.get(key) ?? { node, caller, ms: 0, lines: new Map<number, number>() };
@@ -74,8 +74,6 @@ export function formatHottest(profile: CpuProfile, workers: number): string {
     return { cells, alarming: false };
   });
   const who = workers === 1 ? 'The worker was' : `The ${workers} workers were`;
-  const table = tableLines({ title: '', columns: COLUMNS, rows }, Infinity).map(({ text }) => text);
-  return [`${who} busy for ${formatPercent(busy / total)} of the time.`, '', ...table, ''].join(
-    '\n',
-  );
+  const summary = `${who} busy for ${formatPercent(busy / total)} of the time.`;
+  return [summary, '', ...tableText({ title: '', columns: COLUMNS, rows }), ''].join('\n');
 }

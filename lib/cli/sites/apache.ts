@@ -57,9 +57,15 @@ export function apacheKeyLine(_site: Site, key: string): string {
 }
 
 // Apache tells backends apart by the host in the URL, even where a socket's path says it all.
-function backendUrl(pool: Endpoint, name: string, scheme = 'fcgi'): string {
+function backendUrl(pool: Endpoint, name: string, scheme: string): string {
   if (pool.kind === 'tcp') return `${scheme}://${formatAddress(pool)}`;
   return `unix:${writable('Apache', pool.path, NOT_IN_PATH)}|${scheme}://${name}`;
+}
+
+function balancer(pools: Endpoint[], name: string, scheme: string, tuning: string): Lines {
+  const urls = pools.map((pool, index) => backendUrl(pool, `${name}-${index + 1}`, scheme));
+  const members = urls.map((url) => `BalancerMember ${quote(url)} ${tuning} retry=5`);
+  return section('Proxy', `"balancer://${name}"`, members);
 }
 
 function proxyPass({ id, pools, settings: { mount }, timeoutSeconds }: Site): Lines {
@@ -67,29 +73,18 @@ function proxyPass({ id, pools, settings: { mount }, timeoutSeconds }: Site): Li
   const name = id.replaceAll('_', '-');
   const pass = (url: string): string =>
     `ProxyPass ${quote(mount || '/', NOT_IN_PATH)} ${quote(`${url}/${mount && 'app'}`)} nocanon`;
-  if (pools.length === 1) {
-    return [`${pass(backendUrl(pools[0]!, name))} enablereuse=on ${tuning} retry=0`];
-  }
-  const members = pools.map(
-    (pool, index) =>
-      `BalancerMember ${quote(backendUrl(pool, `${name}-${index + 1}`))} ${tuning} retry=5`,
-  );
-  return [section('Proxy', `"balancer://${name}"`, members), pass(`balancer://${name}`)];
+  if (pools.length !== 1)
+    return [balancer(pools, name, 'fcgi', tuning), pass(`balancer://${name}`)];
+  return [`${pass(backendUrl(pools[0]!, name, 'fcgi'))} enablereuse=on ${tuning} retry=0`];
 }
 
 /** Returns the URL that upgrades go to, and the section that defines its workers. */
 function upgradeBackend({ id }: Site, { pools }: Upgrades): [string, Lines] {
   const name = `${id.replaceAll('_', '-')}-http`;
   const tuning = `upgrade=* timeout=${IDLE_SECONDS} disablereuse=on`;
-  if (pools.length === 1) {
-    const url = backendUrl(pools[0]!, name, 'http');
-    return [url, section('Proxy', quote(`${url}/`), [`ProxySet ${tuning} retry=0`])];
-  }
-  const members = pools.map(
-    (pool, index) =>
-      `BalancerMember ${quote(backendUrl(pool, `${name}-${index + 1}`, 'http'))} ${tuning} retry=5`,
-  );
-  return [`balancer://${name}`, section('Proxy', `"balancer://${name}"`, members)];
+  if (pools.length !== 1) return [`balancer://${name}`, balancer(pools, name, 'http', tuning)];
+  const url = backendUrl(pools[0]!, name, 'http');
+  return [url, section('Proxy', quote(`${url}/`), [`ProxySet ${tuning} retry=0`])];
 }
 
 /**

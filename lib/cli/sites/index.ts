@@ -13,10 +13,10 @@ import { haproxy } from './haproxy';
 import { KEY_DIRECTORY, writeKeyFile } from './key-file';
 import { lighttpd } from './lighttpd';
 import { nginx, nginxKeyLine } from './nginx';
-import { describeSite, type Site, type Upgrades } from './site';
+import { planSite, type Site, type Upgrades } from './site';
 import { addSystemd } from './systemd-unit';
 import { render, type Lines } from './text';
-import { describeUpgrades } from './upgrades';
+import { planUpgrades } from './upgrades';
 
 interface WebServer {
   title: string;
@@ -94,7 +94,7 @@ function withUpgrades(server: WebServer, site: Site, flags: Flags): Lines {
   if (!given && site.settings.http.length === 0) return lines;
   let upgrades: Upgrades;
   try {
-    upgrades = describeUpgrades(site, given, keyFileFor(server, site, flags));
+    upgrades = planUpgrades(site, given, keyFileFor(server, site, flags));
     lines = server.template({ ...site, upgrades });
   } catch (error) {
     if (given || !(error instanceof UsageError)) throw error;
@@ -127,7 +127,7 @@ function configure(server: WebServer, command: Command): Lines {
   const upstream =
     flags.upstream?.map(parseAddress) ??
     settings.listen.filter(({ kind }) => kind !== 'fd').slice(0, 1);
-  const site = describeSite(settings, {
+  const site = planSite(settings, {
     ...flags,
     public: parseAddress(flags.public),
     alsoIpv6: command.getOptionValueSource('public') === 'default' && hasIpv6(),
@@ -135,7 +135,7 @@ function configure(server: WebServer, command: Command): Lines {
   });
   if (flags.fcgid) {
     const pool = fcgidCommand(command, settings, flags);
-    const template = (described: Site): Lines => apacheFcgid(described, pool);
+    const template = (planned: Site): Lines => apacheFcgid(planned, pool);
     return withUpgrades({ ...server, template }, site, flags);
   }
   if (upstream.length === 0) {
@@ -144,31 +144,29 @@ function configure(server: WebServer, command: Command): Lines {
   return withUpgrades(server, site, flags);
 }
 
-function siteOptions({ flag, keyLine }: WebServer): Option[] {
-  const keyOptions = [
-    new Option(
-      '--key-file <PATH>',
-      `where to write the site's key (for root, in ${KEY_DIRECTORY})`,
-    ),
-    new Option('--no-key-file', 'keep the key in the site'),
-  ];
-  return [
-    new Option('--public <ADDR>', 'where the web server listens').default(
-      '0.0.0.0:80',
-      'port 80, with IPv6 if this host has it',
-    ),
-    new Option('--server-name <HOST>', "the site's host name (any)"),
-    new Option(
+function addSiteOptions(command: Command, { flag, keyLine }: WebServer): void {
+  const where = new Option('--public <ADDR>', 'where the web server listens');
+  command
+    .optionsGroup('Site:')
+    .addOption(where.default('0.0.0.0:80', 'port 80, with IPv6 if this host has it'))
+    .option('--server-name <HOST>', "the site's host name (any)")
+    .option(
       '--upstream <ADDR>',
       'a pool, as the web server reaches it; repeatable (the first --listen)',
-    ).argParser(collect),
-    new Option(
+      collect,
+    )
+    .option(
       '--http-upstream <ADDR>',
       "a pool's --http, for WebSockets; repeatable (the first --http)",
-    ).argParser(collect),
-    ...(keyLine ? keyOptions : []),
-    ...(flag ? [new Option(...flag)] : []),
-  ];
+      collect,
+    );
+  if (keyLine) {
+    command
+      .option('--key-file <PATH>', `where to write the site's key (for root, in ${KEY_DIRECTORY})`)
+      .option('--no-key-file', 'keep the key in the site');
+  }
+  if (flag) command.option(...flag);
+  command.optionsGroup('');
 }
 
 /** Gives the `config` command a subcommand for each web server, and one for systemd. */
@@ -177,7 +175,7 @@ export function config(parent: Command): void {
     const command = parent
       .command(name)
       .description(`print a site for ${server.title} that sends its requests to this pool`);
-    for (const option of siteOptions(server)) command.addOption(option.helpGroup('Site:'));
+    addSiteOptions(command, server);
     addAppOrProgram(command).action(() => {
       process.stdout.write(render(configure(server, command)));
     });

@@ -55,7 +55,7 @@ function params({ id }: Site): Lines {
  */
 function upgradeMaps(site: Site, { pools, key, keyFile }: Upgrades): Lines {
   const { id } = site;
-  const facts = `$request_method $request_length $status $${id}_passes $http_upgrade`;
+  const request = `$request_method $request_length $status $${id}_passes $http_upgrade`;
   return [
     braces(`upstream ${id}_http`, servers(pools)),
     '',
@@ -67,7 +67,7 @@ function upgradeMaps(site: Site, { pools, key, keyFile }: Upgrades): Lines {
     '',
     '# A subrequest or an error page is no upgrade, though it has the same headers.',
     braces(`map "" $${id}_passes`, ['default "";']),
-    braces(`map "${facts}" $${id}_upgrade`, [
+    braces(`map "${request}" $${id}_upgrade`, [
       'volatile;',
       `"~^GET [1-9][0-9]* 000 I ${UPGRADE_PATTERN}" 1;`,
       'default 0;',

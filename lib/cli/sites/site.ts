@@ -8,16 +8,13 @@ import type { Address, Settings } from '../../common/settings';
 export type Endpoint = Exclude<Address, { kind: 'fd' }>;
 
 /** The `config` command takes these options besides the pool's own settings. */
-export interface SiteOptions {
+interface SiteOptions extends Partial<Pick<Site, 'serverName' | 'multiplex'>> {
   public: Address;
-  /** The site listens on IPv6 as well, at the same port. */
   alsoIpv6: boolean;
-  serverName?: string | undefined;
   upstream: Address[];
-  multiplex?: boolean | undefined;
 }
 
-/** A site sends upgrades over HTTP to these pools, which know it by the key. */
+/** A site sends upgrades over HTTP to these pools, and proves itself to them with the key. */
 export interface Upgrades {
   pools: Endpoint[];
   key: string;
@@ -31,6 +28,7 @@ export interface Site {
   /** The id has only letters, digits and underscores. It is unique, so sites can share a server. */
   id: string;
   public: Endpoint;
+  /** The site listens on IPv6 as well, at the same port. */
   alsoIpv6: boolean;
   serverName: string | undefined;
   /** These pools share the load. */
@@ -46,7 +44,7 @@ export const FORWARDED_NOTE = "# This tells the pool to replace a client's X-For
 
 const HOST_NAME = /^\w[\w.-]*$/;
 
-export function describeSite(settings: Settings, options: SiteOptions): Site {
+export function planSite(settings: Settings, options: SiteOptions): Site {
   const { serverName, upstream } = options;
   if (serverName !== undefined && !HOST_NAME.test(serverName)) {
     throw new UsageError(`--server-name takes a host name, not ${JSON.stringify(serverName)}`);

@@ -3,9 +3,9 @@ import { userInfo } from 'node:os';
 import { formatAddress } from '../../common/address';
 import { UsageError } from '../../common/errors';
 import type { Settings } from '../../common/settings';
-import { literal } from './systemd-text';
+import { unitValue } from './text';
 
-/** The pool takes each of these sockets in place of binding its address, so the service is the same. */
+/** The service unit needs no change: the pool uses a socket from systemd whose address matches. */
 export function socketUnit(settings: Settings): string {
   const { listen, http, socketMode, socketOwner = '', backlog } = settings;
   const addresses = [...listen, ...http].filter((address) => address.kind !== 'fd');
@@ -20,12 +20,12 @@ export function socketUnit(settings: Settings): string {
   const owner = user || (uid !== 0 && username);
   const lines = [
     '[Unit]',
-    `Description=${literal(`The sockets of ${settings.appAsGiven}`)}`,
+    `Description=${unitValue(`The sockets of ${settings.appAsGiven}`)}`,
     '',
     '[Socket]',
-    ...addresses.map((address) => `ListenStream=${literal(formatAddress(address))}`),
-    owner && `SocketUser=${literal(owner)}`,
-    !!group && `SocketGroup=${literal(group)}`,
+    ...addresses.map((address) => `ListenStream=${unitValue(formatAddress(address))}`),
+    owner && `SocketUser=${unitValue(owner)}`,
+    !!group && `SocketGroup=${unitValue(group)}`,
     `SocketMode=${socketMode.toString(8).padStart(4, '0')}`,
     `Backlog=${backlog}`,
     addresses.some((address) => address.kind === 'tcp') && 'FreeBind=yes',

@@ -9,7 +9,7 @@ import type { Source } from '../../config/sources';
 import { fullSource, ownCommand, poolArguments } from '../pool-command';
 import { addAppOrProgram, commandSettings } from '../pool-options';
 import { socketUnit } from './systemd-socket';
-import { literal } from './systemd-text';
+import { unitValue } from './text';
 
 /** systemd's own limits must not strike before the pool's. */
 const MARGIN_SECONDS = 10;
@@ -19,7 +19,7 @@ const FOREIGN_DIRECTORY =
   /^(php[\d.]*(-fpm)?|nginx|apache2|httpd|lighttpd|haproxy|caddy|uwsgi|lock|shm|systemd|user(\/.*)?)$/;
 
 function word(text: string): string {
-  return /^[\w@+=:,./-]+$/.test(text) ? text : literal(`"${text.replace(/["\\]/g, '\\$&')}"`);
+  return /^[\w@+=:,./-]+$/.test(text) ? text : unitValue(`"${text.replace(/["\\]/g, '\\$&')}"`);
 }
 
 function commandLine(...args: string[]): string {
@@ -69,7 +69,9 @@ function ordering({ listen, http, stats, metrics }: Settings): string[] {
 function account({ user }: Settings): string {
   if (user) return '# The overseer stays root to own the sockets; --user applies to all else.';
   const { uid, username } = userInfo();
-  return uid === 0 ? '# The app runs as root unless you add --user.' : `User=${literal(username)}`;
+  return uid === 0
+    ? '# The app runs as root unless you add --user.'
+    : `User=${unitValue(username)}`;
 }
 
 function unit(settings: Settings, source: Source): string {
@@ -82,7 +84,7 @@ function unit(settings: Settings, source: Source): string {
   const pool = control ? `--control=${control}` : name;
   const lines = [
     '[Unit]',
-    `Description=${literal(`${settings.appAsGiven} under bladefcgi`)}`,
+    `Description=${unitValue(`${settings.appAsGiven} under bladefcgi`)}`,
     ...ordering(settings),
     '# Never give up: the app may only be waiting for its database.',
     'StartLimitIntervalSec=0',
@@ -93,7 +95,7 @@ function unit(settings: Settings, source: Source): string {
     '[Service]',
     'Type=notify',
     account(settings),
-    `WorkingDirectory=${literal(directory)}`,
+    `WorkingDirectory=${unitValue(directory)}`,
     '# PWD keeps a symlink in that path, for each reload to follow afresh.',
     `Environment=${word(`PWD=${directory}`)} NODE_ENV=production`,
     `ExecStart=${start}`,

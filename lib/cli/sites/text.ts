@@ -38,6 +38,12 @@ export function literalPattern(text: string): string {
   );
 }
 
+/** Escapes a value for a unit file, where systemd expands `%` nearly everywhere. */
+export function unitValue(text: string): string {
+  if (!/\p{Cc}|[\\ ]$/u.test(text)) return text.replaceAll('%', '%%');
+  throw new UsageError(`a unit file cannot hold ${JSON.stringify(text)}`);
+}
+
 export function withSlash(path: string): string {
   return path.endsWith('/') ? path : `${path}/`;
 }

@@ -10,7 +10,7 @@ export const IDLE_SECONDS = 3600;
 
 export const SITE_HEADER = 'Bladefcgi-Site';
 
-/** The last word asks for what BLADEFCGI_FORWARDED does over FastCGI. */
+/** `forwarded` tells the pool to replace the client's X-Forwarded-* headers. */
 export const siteHeader = (key: string, scheme: string, address: string, port: string): string =>
   `${key} ${scheme} ${address} ${port} forwarded`;
 
@@ -47,7 +47,7 @@ function siteKey({ settings }: Site, pools: Endpoint[]): string {
 }
 
 /** Says where upgrades go: to the `given` addresses, or else to the pool's own --http. */
-export function describeUpgrades(
+export function planUpgrades(
   site: Site,
   given: Address[] | undefined,
   keyFile: string | undefined,

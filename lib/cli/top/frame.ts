@@ -1,7 +1,7 @@
 import { printable } from '../../log/escape';
 import type { PoolStatus } from '../../monitor/status';
 import type { Interval } from '../../monitor/view/history';
-import { figures, poolFacts, type Figure } from '../../monitor/view/summary';
+import { figures, headerItems, type Figure } from '../../monitor/view/summary';
 import { tables } from '../../monitor/view/tables';
 import { GAP, type Line, tableLines } from '../table-lines';
 
@@ -29,25 +29,18 @@ export function renderFrame(
   width: number,
 ): { fixed: Line[]; scrolling: Line[] } {
   const { rate, latency, queue, ...plain } = figures(status, intervals);
-  const trend = (read: (interval: Interval) => number): string =>
-    sparkline(intervals.map(read), width - SPARKLINE_START);
-  const title = [`bladefcgi ${status.app}`, status.state, ...poolFacts(status)].join(' | ');
+  const trend = (key: 'requestsPerSecond' | 'p99Ms' | 'queue'): string => {
+    const values = intervals.map((interval) => interval[key] ?? 0);
+    return sparkline(values, width - SPARKLINE_START);
+  };
+  const title = [`bladefcgi ${status.app}`, status.state, ...headerItems(status)].join(' | ');
   const body = tables(status).flatMap((table) => [{ text: '' }, ...tableLines(table, width)]);
   return {
     fixed: [
       { text: printable(title), style: 'title' },
-      figureLine(
-        rate,
-        trend((i) => i.requestsPerSecond),
-      ),
-      figureLine(
-        latency,
-        trend((i) => i.p99Ms ?? 0),
-      ),
-      figureLine(
-        queue,
-        trend((i) => i.queue),
-      ),
+      figureLine(rate, trend('requestsPerSecond')),
+      figureLine(latency, trend('p99Ms')),
+      figureLine(queue, trend('queue')),
       ...Object.values(plain).map((figure) => figureLine(figure)),
       ...body.slice(0, 2),
     ],

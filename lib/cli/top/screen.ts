@@ -7,7 +7,7 @@ const ENTER = `${CSI}?1049h${CSI}?25l${CSI}?7l`;
 const LEAVE = `${CSI}?7h${CSI}?25h${CSI}?1049l`;
 const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 
-export interface ScreenEvents {
+interface ScreenEvents {
   key(name: string): void;
   resize(): void;
   quit(): void;
@@ -15,15 +15,13 @@ export interface ScreenEvents {
 
 /** Takes over the whole terminal, until `close` gives it back as it was. */
 export class Screen {
-  readonly #events: ScreenEvents;
   readonly #styles = {
     title: '1',
     heading: '7',
     alarm: process.stdout.hasColors() ? '1;31' : '1',
   };
 
-  constructor(events: ScreenEvents) {
-    this.#events = events;
+  constructor(private readonly events: ScreenEvents) {
     for (const signal of ENDING_SIGNALS) process.on(signal, events.quit);
     process.stdout.on('resize', events.resize).write(ENTER);
     if (!process.stdin.isTTY) return;
@@ -50,8 +48,8 @@ export class Screen {
   }
 
   close(): void {
-    for (const signal of ENDING_SIGNALS) process.off(signal, this.#events.quit);
-    process.stdout.off('resize', this.#events.resize).write(LEAVE);
+    for (const signal of ENDING_SIGNALS) process.off(signal, this.events.quit);
+    process.stdout.off('resize', this.events.resize).write(LEAVE);
     if (process.stdin.isTTY) process.stdin.setRawMode(false).pause();
   }
 }

@@ -1,7 +1,7 @@
 import { printable } from '../../log/escape';
 import type { PoolStatus } from '../status-types';
 import type { Interval } from '../view/history';
-import { figures, poolFacts, workerFigures, type Figure } from '../view/summary';
+import { figures, headerItems, workerFigures, type Figure } from '../view/summary';
 import { tables, type Column, type Table } from '../view/tables';
 import { formatBytes, formatDuration, formatRate } from '../view/units';
 import { renderChart, type Chart } from './chart';
@@ -87,7 +87,7 @@ export function render(status: PoolStatus, recent: Interval[], intervals: Interv
   const app = printable(status.app);
   document.title = `${app} - bladefcgi`;
   show('app', app);
-  show('facts', ...poolFacts(status).map((fact) => html('span', '', printable(fact))));
+  show('facts', ...headerItems(status).map((item) => html('span', '', printable(item))));
   renderState(status.state);
 
   const { rate, latency, queue, ...plain } = figures(status, recent);

@@ -108,7 +108,7 @@ export class SourceTexts {
     ].join('');
   }
 
-  /** A worker and its replacement have one label, so only the one that serves is shown. */
+  /** Lists the sources to show. A worker and its replacement share a label, so only one counts. */
   #current(): [Source, ProcessSnapshot][] {
     if (this.#sources.size === 0) return [];
     const processes = new Map(this.segment.processes().map((process) => [process.pid, process]));

@@ -35,7 +35,7 @@ function readLabels(text: string, own: string): string[] {
   if (matches.map(([all]) => all).join('') !== text) {
     throw new Error('has malformed labels');
   }
-  // Prometheus renames a label that is in its way likewise.
+  // A label with the name of ours gets `exported_` in front, as Prometheus does with its own.
   const names = matches.map(([, name = '']) => (name === own ? `exported_${own}` : name));
   if (new Set(names).size < names.length || names.includes('__name__')) {
     throw new Error('repeats a label');

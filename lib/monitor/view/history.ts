@@ -13,14 +13,15 @@ export interface Interval {
   queue: number;
   /** This is the highest of the workers' event-loop delays. */
   delayMs: number;
-  /** These go by the workers' indexes. */
+  /** This has each serving worker's memory at that worker's index. */
   memoryMiB: (number | null)[];
   reloads: number;
-  /** Stalls count too. */
+  /** This includes the workers that were killed for a stall. */
   crashes: number;
 }
 
-export const HISTORY_MS = 120_000;
+/** `top` and the live page keep their own readings for this long. */
+const HISTORY_MS = 120_000;
 /** The monitor keeps this much of the past, in steps of this length. */
 export const PAST_MS = 3_600_000;
 export const PAST_STEP_MS = 5000;
@@ -29,7 +30,7 @@ export function queueOf({ listeners }: PoolStatus): number {
   return listeners.reduce((sum, { queue }) => sum + (queue ?? 0), 0);
 }
 
-/** Gives the mean of the requests in the quantile's bucket, which none but a real one can raise. */
+/** Estimates a quantile as the mean of its bucket, which is never above the slowest real request. */
 function quantileMs(share: number, counts: number[], sums: number[]): number | undefined {
   let rank = share * counts.reduce((sum, count) => sum + count, 0);
   for (const [bucket, count] of counts.entries()) {

@@ -19,7 +19,8 @@ function tally(counts: (readonly [string, number])[]): string {
   return present.map(([name, count]) => `${formatCount(count)} ${name}`).join(', ') || 'none';
 }
 
-export function poolFacts(status: PoolStatus): string[] {
+/** Lists the phrases that follow the app's name at the top of `top` and of the live page. */
+export function headerItems(status: PoolStatus): string[] {
   return [
     `up ${formatDuration(status.time - status.startedAt)}`,
     `generation ${status.generation}`,

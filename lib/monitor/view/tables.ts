@@ -26,12 +26,12 @@ export interface Table {
 
 const SHOWN_ROUTES = 15;
 
-type Source<Item> = Column & { cell(item: Item): string | number };
+type ColumnOf<Item> = Column & { cell(item: Item): string | number };
 
 function tabulate<Item>(
   title: string,
   items: Item[],
-  columns: Source<NoInfer<Item>>[],
+  columns: ColumnOf<NoInfer<Item>>[],
   isAlarming: (item: Item) => boolean = () => false,
 ): Table {
   const rows = items.map((item) => ({
@@ -41,17 +41,19 @@ function tabulate<Item>(
   return { title, columns, rows };
 }
 
-const pid: Source<ProcessStatus> = { heading: 'PID', kind: 'number', cell: (p) => p.pid };
-const load: Source<ProcessStatus> = {
-  heading: 'Load',
+const number = <Item>(heading: string, cell: ColumnOf<Item>['cell']): ColumnOf<Item> => ({
+  heading,
   kind: 'number',
-  cell: (p) => formatPercent(p.load),
-};
-const memory: Source<ProcessStatus> = {
-  heading: 'Memory',
-  kind: 'number',
-  cell: (p) => formatBytes(p.rssBytes),
-};
+  cell,
+});
+const minor = <Item>(heading: string, cell: ColumnOf<Item>['cell']): ColumnOf<Item> => ({
+  ...number(heading, cell),
+  minor: true,
+});
+
+const pid = number<ProcessStatus>('PID', (p) => p.pid);
+const load = number<ProcessStatus>('Load', (p) => formatPercent(p.load));
+const memory = number<ProcessStatus>('Memory', (p) => formatBytes(p.rssBytes));
 
 /** Shows the request that blocks a worker, if one is known, since it says more than the oldest. */
 function withRequest(worker: WorkerStatus, format: (request: RequestStatus) => string): string {
@@ -60,32 +62,23 @@ function withRequest(worker: WorkerStatus, format: (request: RequestStatus) => s
 }
 
 function workerTable({ workers, time }: PoolStatus): Table {
-  const minor = { kind: 'number', minor: true } as const;
-  const upgrades: Source<WorkerStatus> = {
-    heading: 'Upgr',
-    ...minor,
-    cell: (w) => formatCount(w.upgraded),
-  };
-  const columns: Source<WorkerStatus>[] = [
-    { heading: '#', kind: 'number', cell: (w) => w.index },
+  const upgrades = minor<WorkerStatus>('Upgr', (w) => formatCount(w.upgraded));
+  const columns: ColumnOf<WorkerStatus>[] = [
+    number('#', (w) => w.index),
     pid,
-    { heading: 'Gen', ...minor, cell: (w) => w.generation },
+    minor('Gen', (w) => w.generation),
     { heading: 'State', kind: 'state', cell: activityOf },
     { heading: 'St', kind: 'word', cell: (w) => w.status },
-    { heading: 'Served', ...minor, cell: (w) => formatCount(w.served) },
-    { heading: 'Reqs', kind: 'number', cell: (w) => formatCount(w.inFlight) },
-    { heading: 'Conns', ...minor, cell: (w) => formatCount(w.connections) },
+    minor('Served', (w) => formatCount(w.served)),
+    number('Reqs', (w) => formatCount(w.inFlight)),
+    minor('Conns', (w) => formatCount(w.connections)),
     ...(workers.some(({ upgraded }) => upgraded > 0) ? [upgrades] : []),
     load,
-    { heading: 'Delay', ...minor, cell: (w) => formatDuration(w.delayMs ?? 0) },
+    minor('Delay', (w) => formatDuration(w.delayMs ?? 0)),
     memory,
-    { heading: 'CPU', ...minor, cell: (w) => formatDuration(w.cpuMs) },
-    { heading: 'Up', ...minor, cell: (w) => formatDuration(time - w.startedAt) },
-    {
-      heading: 'Age',
-      kind: 'number',
-      cell: (w) => withRequest(w, ({ ageMs }) => formatDuration(ageMs)),
-    },
+    minor('CPU', (w) => formatDuration(w.cpuMs)),
+    minor('Up', (w) => formatDuration(time - w.startedAt)),
+    number('Age', (w) => withRequest(w, ({ ageMs }) => formatDuration(ageMs))),
     {
       heading: 'Oldest request',
       kind: 'text',
@@ -99,15 +92,15 @@ function workerTable({ workers, time }: PoolStatus): Table {
 function routeTable({ routes = [] }: PoolStatus): Table {
   const failing = ({ errorsPerSecond }: RouteStatus): boolean => errorsPerSecond > 0;
   const time = (ms: number | null): string => (ms === null ? '-' : formatDuration(ms));
-  const columns: Source<RouteStatus>[] = [
+  const columns: ColumnOf<RouteStatus>[] = [
     { heading: 'Route', kind: 'text', cell: (r) => r.route },
-    { heading: 'Time', kind: 'number', cell: (r) => formatPercent(r.share) },
-    { heading: 'Req/s', kind: 'number', cell: (r) => formatRate(r.requestsPerSecond) },
-    { heading: '5xx/s', kind: 'number', cell: (r) => formatRate(r.errorsPerSecond) },
-    { heading: 'p50', kind: 'number', cell: (r) => time(r.p50Ms) },
-    { heading: 'p99', kind: 'number', cell: (r) => time(r.p99Ms) },
-    { heading: 'Requests', kind: 'number', minor: true, cell: (r) => formatCount(r.requests) },
-    { heading: '5xx', kind: 'number', minor: true, cell: (r) => formatCount(r.errors) },
+    number('Time', (r) => formatPercent(r.share)),
+    number('Req/s', (r) => formatRate(r.requestsPerSecond)),
+    number('5xx/s', (r) => formatRate(r.errorsPerSecond)),
+    number('p50', (r) => time(r.p50Ms)),
+    number('p99', (r) => time(r.p99Ms)),
+    minor('Requests', (r) => formatCount(r.requests)),
+    minor('5xx', (r) => formatCount(r.errors)),
   ];
   const shown = routes.filter((route, place) => place < SHOWN_ROUTES || failing(route));
   return tabulate('Routes', shown, columns, failing);
@@ -115,31 +108,24 @@ function routeTable({ routes = [] }: PoolStatus): Table {
 
 /** Returns the workers' table, then whichever of the others have any rows. */
 export function tables(status: PoolStatus): [Table, ...Table[]] {
-  const name: Source<{ name: string }> = { heading: 'Name', kind: 'text', cell: (o) => o.name };
+  const name: ColumnOf<{ name: string }> = { heading: 'Name', kind: 'text', cell: (o) => o.name };
   const others = [
     routeTable(status),
     tabulate(
       'Semaphores',
       status.semaphores,
-      [
-        name,
-        { heading: 'Available', kind: 'number', cell: (s) => s.available },
-        { heading: 'Waiters', kind: 'number', cell: (s) => s.waiters },
-      ],
+      [name, number('Available', (s) => s.available), number('Waiters', (s) => s.waiters)],
       (s) => s.waiters > 0,
     ),
-    tabulate('Atomics', status.atomics, [
-      name,
-      { heading: 'Value', kind: 'number', cell: (a) => a.value },
-    ]),
+    tabulate('Atomics', status.atomics, [name, number('Value', (a) => a.value)]),
     // The status of a pool of the first release has none.
     tabulate('Caches', status.caches ?? [], [
       name,
-      { heading: 'Size', kind: 'number', minor: true, cell: (c) => formatBytes(c.sizeBytes) },
-      { heading: 'Fill', kind: 'number', cell: (c) => formatPercent(c.fill) },
-      { heading: 'Hits', kind: 'number', cell: (c) => formatCount(c.hits) },
-      { heading: 'Misses', kind: 'number', cell: (c) => formatCount(c.misses) },
-      { heading: 'Evictions', kind: 'number', cell: (c) => formatCount(c.evictions) },
+      minor('Size', (c) => formatBytes(c.sizeBytes)),
+      number('Fill', (c) => formatPercent(c.fill)),
+      number('Hits', (c) => formatCount(c.hits)),
+      number('Misses', (c) => formatCount(c.misses)),
+      number('Evictions', (c) => formatCount(c.evictions)),
     ]),
     tabulate(
       'Auxiliary processes',

@@ -1,7 +1,7 @@
 import type { WorkerStatus } from '../status-types';
 
 export const ACTIVITIES = ['booting', 'idle', 'busy', 'blocked', 'draining', 'standby'] as const;
-export type Activity = (typeof ACTIVITIES)[number];
+type Activity = (typeof ACTIVITIES)[number];
 
 export function activityOf({ state, blocked, inFlight }: WorkerStatus): Activity {
   if (blocked) return 'blocked';

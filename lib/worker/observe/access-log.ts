@@ -1,3 +1,4 @@
+import { sendToLog } from '../../child/log-channel';
 import type { Settings } from '../../common/settings';
 import type { Exchange } from '../../request/exchange';
 import { percentEncode } from '../../log/escape';
@@ -21,7 +22,7 @@ function field(value: unknown, unsafe = ENDS_A_WORD): string | undefined {
 }
 
 /** Copies the fields to log. Call it before the app runs, since the app may change `env`. */
-function describeRequest(exchange: Exchange, showQuery: boolean) {
+function loggedFields(exchange: Exchange, showQuery: boolean) {
   const { env } = exchange;
   const referer = String(env.HTTP_REFERER ?? '');
   return {
@@ -36,33 +37,25 @@ function describeRequest(exchange: Exchange, showQuery: boolean) {
   };
 }
 
-type Request = ReturnType<typeof describeRequest>;
+type Request = ReturnType<typeof loggedFields>;
 
 /** Logs a line for each request, and sends them in batches so a request costs no system call. */
 export class AccessLog {
-  readonly #settings: Settings;
-  readonly #send: (lines: string) => void;
   #batch = '';
   #timer: NodeJS.Timeout | undefined;
   #clock = { second: 0, text: '' };
 
-  constructor(settings: Settings, send: (lines: string) => void) {
-    this.#settings = settings;
-    this.#send = send;
+  constructor(private readonly settings: Settings) {
     process.on('exit', () => this.#flush());
   }
 
   watch(exchange: Exchange): void {
     const started = performance.now();
-    const request = describeRequest(exchange, this.#settings.showQuery);
-    exchange.reply.after(() => {
+    const request = loggedFields(exchange, this.settings.showQuery);
+    const { reply } = exchange;
+    reply.after(() => {
       const ms = performance.now() - started;
-      this.#batch += this.#format(
-        request,
-        exchange.reply.status || CLIENT_LEFT,
-        exchange.reply.bytesSent,
-        ms,
-      );
+      this.#batch += this.#format(request, reply.status || CLIENT_LEFT, reply.bytesSent, ms);
       if (this.#batch.length >= BATCH_CHARACTERS) this.#flush();
       else this.#timer ??= setTimeout(() => this.#flush(), BATCH_MS).unref();
     });
@@ -71,13 +64,13 @@ export class AccessLog {
   #flush(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    if (this.#batch) this.#send(this.#batch);
+    if (this.#batch) sendToLog({ type: 'access', lines: this.#batch });
     this.#batch = '';
   }
 
   #format(request: Request, status: number, bytes: number, ms: number): string {
     const { pid } = process;
-    if (this.#settings.logFormat !== 'text') {
+    if (this.settings.logFormat !== 'text') {
       const time = new Date().toISOString();
       const outcome = { status, bytes, durationMs: Math.round(ms * 1000) / 1000 };
       return `${JSON.stringify({ time, role: 'worker', pid, ...request, ...outcome })}\n`;

@@ -2,10 +2,10 @@
 import { commonLogTime } from './clf-time';
 
 /** A time is a number in JSON and XML, and a date elsewhere. A percentage has two decimals. */
-export type FpmValue = string | number | Date | { percent: number };
+type FpmValue = string | number | Date | { percent: number };
 export type FpmFields = Record<string, FpmValue>;
 
-export interface FpmFormat {
+interface FpmFormat {
   type: string;
   /** `processes` is given for `?full`. */
   render(pool: FpmFields, processes: FpmFields[] | undefined): string;

@@ -1,5 +1,4 @@
 import type { ThisWorker } from '../../child/app-child';
-import { sendToLog } from '../../child/log-channel';
 import type { Handler } from '../../request/handler';
 import { AccessLog } from './access-log';
 import { createFpmPages } from './fpm-pages';
@@ -10,9 +9,7 @@ const loadSlowLog = () => require('./slow-log') as typeof import('./slow-log');
 /** Wraps the app in whichever of the access log, the slow log and php-fpm's pages are on. */
 export async function observe(app: Handler, { assignment, segment }: ThisWorker): Promise<Handler> {
   const { settings } = assignment;
-  const accessLog = settings.accessLog
-    ? new AccessLog(settings, (lines) => sendToLog({ type: 'access', lines }))
-    : undefined;
+  const accessLog = settings.accessLog ? new AccessLog(settings) : undefined;
   const handleWatched =
     settings.slowAfter > 0 ? await loadSlowLog().startSlowLog(assignment, segment, app) : undefined;
   const answerFpmPage =

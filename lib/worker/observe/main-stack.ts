@@ -24,12 +24,8 @@ export function readMainStack(): Promise<string> {
       // A session left open would make the worker wait for it at exit.
       setImmediate(() => session.disconnect());
       const lines = error ? [] : String(reply.result.value).split('\n');
-      resolve(
-        lines
-          .slice(OWN_LINES)
-          .map((line) => line.trim())
-          .join('\n'),
-      );
+      const frames = lines.slice(OWN_LINES).map((line) => line.trim());
+      resolve(frames.join('\n'));
     });
   }).catch(() => '');
 }

@@ -2,6 +2,7 @@
 export interface SlowRequest {
   method: string;
   path: string;
+  /** This comes from `monotonicMs`, which reads one clock in every thread. */
   started: number;
   /** This is true until the app's handler returns, so the request is holding the event loop. */
   running: boolean;
@@ -12,16 +13,12 @@ const ROW_BYTES = 8 + 4 + 2 + 2 + LINE_BYTES;
 const UNWATCHED = 0;
 const LAST_STAMP = 2 ** 31 - 1;
 
-/** Returns the time in milliseconds, on a clock that every thread shares. */
-export const sharedNow = (): number => Number(process.hrtime.bigint()) / 1e6;
-
 /**
  * Keeps a worker's requests in flight in memory that the watchdog thread can read while the event
  * loop is blocked. Whichever thread clears a row's stamp reports that request, so it is reported
  * once.
  */
 export class RequestTable {
-  readonly memory: SharedArrayBuffer;
   readonly #started: Float64Array;
   readonly #stamps: Int32Array;
   readonly #lengths: Uint16Array;
@@ -35,9 +32,8 @@ export class RequestTable {
     return new RequestTable(new SharedArrayBuffer(rows * ROW_BYTES));
   }
 
-  constructor(memory: SharedArrayBuffer) {
+  constructor(readonly memory: SharedArrayBuffer) {
     const rows = memory.byteLength / ROW_BYTES;
-    this.memory = memory;
     this.#started = new Float64Array(memory, 0, rows);
     this.#stamps = new Int32Array(memory, rows * 8, rows);
     this.#lengths = new Uint16Array(memory, rows * 12, rows);

@@ -1,7 +1,8 @@
+import { monotonicMs } from '../../common/clock';
 import { log, type LogFields } from '../../common/log';
 import { percentEncode } from '../../log/escape';
 import type { Segment } from '../../addon';
-import { sharedNow, type SlowRequest } from './request-table';
+import type { SlowRequest } from './request-table';
 
 const MAX_CHARACTERS = 512;
 
@@ -16,7 +17,7 @@ export function reportSlowRequest(
   log.warn('slow request', {
     method: percentEncode(method.slice(0, MAX_CHARACTERS)),
     path: percentEncode(path.slice(0, MAX_CHARACTERS)),
-    ageMs: Math.round(sharedNow() - started),
+    ageMs: Math.round(monotonicMs() - started),
     ...finding,
   });
 }

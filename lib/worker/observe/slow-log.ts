@@ -2,13 +2,14 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { describeError } from '../../common/errors';
+import { monotonicMs } from '../../common/clock';
 import { log } from '../../common/log';
 import type { WorkerAssignment } from '../../common/messages';
 import type { Exchange } from '../../request/exchange';
 import type { Handler } from '../../request/handler';
 import type { Segment } from '../../addon';
 import { requestMethod, requestTarget } from './request-line';
-import { RequestTable, sharedNow } from './request-table';
+import { RequestTable } from './request-table';
 import { reportSlowRequest } from './slow-entry';
 import type { WatchdogData } from './watchdog';
 
@@ -45,11 +46,16 @@ export async function startSlowLog(
 
   return (exchange) => {
     const path = requestTarget(exchange, showQuery);
-    const request = { method: requestMethod(exchange), path, started: sharedNow(), running: true };
+    const request = {
+      method: requestMethod(exchange),
+      path,
+      started: monotonicMs(),
+      running: true,
+    };
     const row = table.add(request);
     exchange.reply.after(() => {
       const unreported = row === undefined || table.remove(row);
-      if (unreported && sharedNow() - request.started >= slowAfter) {
+      if (unreported && monotonicMs() - request.started >= slowAfter) {
         reportSlowRequest(segment, slot, request, { state: 'finished' });
       }
     });

@@ -3,10 +3,11 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
 import { sendToOverseer } from '../../child/channel';
+import { monotonicMs } from '../../common/clock';
 import { log, setLogDestination } from '../../common/log';
 import { native } from '../../addon';
 import { readMainStack } from './main-stack';
-import { RequestTable, sharedNow, type SlowRequest } from './request-table';
+import { RequestTable, type SlowRequest } from './request-table';
 import { reportSlowRequest } from './slow-entry';
 
 export interface WatchdogData {
@@ -84,19 +85,19 @@ async function inspect(requests: SlowRequest[], now: number): Promise<void> {
   } else if (!pending.explained && now - pending.sentAt >= slowAfter) {
     // The cause may be a timer, or a request that was logged while it was only waiting.
     const block = await findBlock(pending);
-    const forMs = Math.round(sharedNow() - pending.sentAt);
+    const forMs = Math.round(monotonicMs() - pending.sentAt);
     if (block) log.warn('the event loop is blocked', { forMs, ...block });
   }
 }
 
 async function watch(): Promise<never> {
   for (;;) {
-    const now = sharedNow();
+    const now = monotonicMs();
     const { requests, nextStart } = table.takeOlderThan(now - slowAfter);
     await inspect(requests, now);
     // No request that starts from now on can be due any sooner.
     const due = Math.min(Math.min(nextStart, now) + slowAfter, now + MAX_SLEEP_MS);
-    await sleep(Math.max(MIN_SLEEP_MS, due - sharedNow() + TIMER_SLACK_MS));
+    await sleep(Math.max(MIN_SLEEP_MS, due - monotonicMs() + TIMER_SLACK_MS));
   }
 }
 

@@ -9,7 +9,7 @@ interface Layer extends Match {
   name?: string;
   route?: unknown;
   handle?: { stack?: Layer[] };
-  /** Older versions return true, and leave the match in the layer, where they have done with the last. */
+  /** Older versions return true and store the match in the layer, which is safe to overwrite. */
   match(path: string): Match | boolean;
 }
 

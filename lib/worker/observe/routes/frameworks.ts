@@ -6,7 +6,7 @@ import type { Exchange } from '../../../request/exchange';
 import type { Handler } from '../../../request/handler';
 
 const KOA_CONTEXT = Symbol('context');
-/** `hono/tiny` uses the second. */
+/** `hono` routes with SmartRouter, and `hono/tiny` with PatternRouter. */
 const HONO_ROUTERS = {
   SmartRouter: 'hono/router/smart-router',
   PatternRouter: 'hono/router/pattern-router',
@@ -42,8 +42,8 @@ interface HonoRouter {
   match(this: HonoRouter, method: string, path: string): HonoMatch;
 }
 
-/** A router runs within the call of the handler, and is told nothing of the request. */
-const running: { exchange: Exchange | undefined } = { exchange: undefined };
+/** This is the request whose handler is running, since Hono's router is not told which it routes. */
+let running: Exchange | undefined;
 
 const nameRoute = (env: Exchange['env'] | undefined, pattern: string | undefined): void => {
   if (env?.blade) env.blade.route ??= pattern;
@@ -72,7 +72,7 @@ function watchKoa(): void {
   }
 }
 
-/** Middleware matches too, and takes a second argument. Any other shape of result gives nothing. */
+/** Returns the first match that is not middleware, which matches widely and takes `next`. */
 function honoPattern([matches]: HonoMatch): string | undefined {
   for (const match of Array.isArray(matches) ? matches : []) {
     const [handler, route] = [match?.[0]?.[0], match?.[0]?.[1]];
@@ -89,7 +89,7 @@ function watchMatch(router: HonoRouter): void {
     const before = this.match;
     const result = match.call(this, method, path);
     if (this.match !== before) watchMatch(this);
-    nameRoute(running.exchange?.env, honoPattern(result));
+    nameRoute(running?.env, honoPattern(result));
     return result;
   };
   router.match = watched;
@@ -131,11 +131,11 @@ export async function watchRouters(
   return {
     ...handler,
     handle(exchange) {
-      running.exchange = exchange;
+      running = exchange;
       try {
         handler.handle(exchange);
       } finally {
-        running.exchange = undefined;
+        running = undefined;
       }
     },
   };

@@ -1,11 +1,12 @@
 import type { Exchange } from '../../../request/exchange';
 import { percentEncode, printable } from '../../../log/escape';
 import type { Server } from '../../../addon';
+import { withoutQuery } from '../request-line';
 import { type ExpressRequest, mountOf } from './express-mount';
 import { foldPath } from './fold-path';
 import { patternOf } from './frameworks';
 
-/** The pool has room for this many routes. A guessed one may not take the last of it. */
+/** A new route is counted only while the pool has fewer than this many, so guesses leave room. */
 const ROOM = { named: 512, repeated: 384, guessed: 128 };
 const METHOD = /^(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|QUERY)$/;
 const REPEATS = 3;
@@ -36,7 +37,7 @@ class Memo {
     if (text.length > LONGEST_NAME || method.length > LONGEST_NAME) return route;
     if (++this.#size > REMEMBERED) [this.#byMethod, this.#size] = [new Map(), 1];
     const routes = this.#byMethod.get(method) ?? new Map<string, number>();
-    // A slice would keep all of the request's params alive.
+    // The key is copied, since as a slice of the request's params it would keep them all alive.
     this.#byMethod.set(method, routes.set(Buffer.from(text, 'utf16le').toString('utf16le'), route));
     return route;
   }
@@ -71,8 +72,7 @@ export class RouteCounter {
     const method = typeof env.REQUEST_METHOD === 'string' ? env.REQUEST_METHOD : 'GET';
     const own = env.blade?.route;
     if (typeof own === 'string') return this.#named(method, own);
-    const query = url.indexOf('?');
-    const path = query < 0 ? url : url.slice(0, query);
+    const path = withoutQuery(url);
     const pattern = patternOf(request, method);
     if (pattern === undefined) {
       const known = this.#paths.get(method, path);
@@ -83,10 +83,10 @@ export class RouteCounter {
     }
     const req = request as ExpressRequest;
     if (!req.route || req.route.path !== pattern) return this.#named(method, String(pattern));
-    return this.#ofExpress(req, this.#know(req.route), method, path, reply.status);
+    return this.#ofExpress(req, this.#recordOf(req.route), method, path, reply.status);
   }
 
-  #know(route: object): ExpressRoute {
+  #recordOf(route: object): ExpressRoute {
     let known = this.#expressRoutes.get(route);
     if (!known) {
       known = { key: ` ${this.#keys++}`, mounts: new Set() };
@@ -125,17 +125,17 @@ export class RouteCounter {
     return this.#patterns.set(method, pattern, route);
   }
 
-  /** A scanner asks for each path once, and is mostly refused, so those earn no place. */
+  /** A scanner must not fill the table. A 4xx adds no route, and a crowded table wants repeats. */
   #guessed(method: string, pattern: string, status: number): number {
     const name = nameOf(method, pattern);
     const route = this.server.openRoute(name, isRefusal(status) ? 0 : ROOM.guessed);
     if (route !== undefined) return route;
     if (isRefusal(status)) return this.#unrouted;
-    if (this.#sight(name) < REPEATS) return this.#other;
+    if (this.#countSighting(name) < REPEATS) return this.#other;
     return this.server.openRoute(name, ROOM.repeated) ?? this.#other;
   }
 
-  #sight(name: string): number {
+  #countSighting(name: string): number {
     if (this.#sightings.size >= REMEMBERED / 4) this.#sightings.clear();
     const count = (this.#sightings.get(name) ?? 0) + 1;
     this.#sightings.set(name, count);
