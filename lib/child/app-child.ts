@@ -1,4 +1,5 @@
 // A worker or an auxiliary process runs the app's code. The monitor does not, and never loads this.
+import './compile-cache';
 import type { AuxiliaryAssignment, WorkerAssignment } from '../common/messages';
 import type { Host } from '../app/host';
 import { BladeHolder } from '../loader/blade-holder';

@@ -1,3 +1,4 @@
+// Importing this turns the cache on. A child does that first, so the cache covers our own code too.
 import { lstatSync, mkdirSync } from 'node:fs';
 import Module from 'node:module';
 
@@ -11,7 +12,7 @@ const cache = Module as {
  * Turns on the compile cache, if its directory belongs to the child's user alone. The cache holds
  * code that will be run, and Node's default directory is shared by all users.
  */
-export function enableCompileCache(): void {
+function enableCompileCache(): void {
   if (!cache.enableCompileCache || process.env.NODE_DISABLE_COMPILE_CACHE) return;
   const uid = process.geteuid?.();
   const directory = `${process.env.TMPDIR || '/tmp'}/bladefcgi-compile-cache-${uid}`;
@@ -25,6 +26,8 @@ export function enableCompileCache(): void {
     // Without a cache, a child only starts more slowly.
   }
 }
+
+enableCompileCache();
 
 /** Saves the cache now. Node would do so at exit, too late for this process's replacement. */
 export function saveCompileCache(): void {

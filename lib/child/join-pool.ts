@@ -1,3 +1,4 @@
+import { saveCompileCache } from './compile-cache';
 import { readdirSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { describeError } from '../common/errors';
@@ -8,7 +9,6 @@ import { native, type Segment } from '../addon';
 import type { Host } from '../app/host';
 import { withSourceLine } from '../loader/source-line';
 import { ORDERS_FD, readFirstOrder, REPORTS_FD, sendToOverseer } from './channel';
-import { enableCompileCache, saveCompileCache } from './compile-cache';
 import { disableDebuggerSignal } from './debugger-signal';
 import { sendToLog } from './log-channel';
 import { MetricsSources } from './metrics-sources';
@@ -120,7 +120,6 @@ function join(): ThisChild {
   native.dieWithParent(ORDERS_FD);
   const sigterm = handleSignals();
   handleUncaughtErrors();
-  enableCompileCache();
   setLogDestination((record) => sendToLog({ type: 'log', record }));
 
   const [{ assignment, title, fds }, unread] = readFirstOrder();
