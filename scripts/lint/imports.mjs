@@ -23,8 +23,14 @@ const LAYERS = {
   native: [['binding'], ['transport'], ['protocol', 'shm', 'system'], ['base']],
 };
 
-/** The folders of native/transport, in the same kind of order. Its own files stand above them. */
-const TRANSPORT = ['rescue', 'dispatch', 'upkeep', 'balancing', 'requests', 'connection', 'loop'];
+/**
+ * The folders of two parts, in the same kind of order. A part's own files stand above them.
+ * @type {Record<string, string[]>}
+ */
+const FOLDERS = {
+  overseer: ['succession', 'children', 'control', 'release', 'command', 'host', 'policy'],
+  transport: ['rescue', 'dispatch', 'upkeep', 'balancing', 'requests', 'connection', 'loop'],
+};
 
 /** System headers that only some parts of the addon may include. */
 const RESERVED_HEADERS = [
@@ -99,9 +105,10 @@ export function importFaults(path, source) {
   const sideways = imported.filter(
     (target) => adapterOf(path) && adapterOf(target) && adapterOf(target) !== adapterOf(path),
   );
-  const rank = (/** @type {string} */ file) => TRANSPORT.indexOf(file.split('/')[2] ?? '');
-  const upwardInTransport = imported.filter(
-    (target) => part === 'transport' && placeOf(target).part === part && rank(target) < rank(path),
+  const rank = (/** @type {string} */ file) =>
+    FOLDERS[part]?.indexOf(file.split('/')[2] ?? '') ?? 0;
+  const upwardInPart = imported.filter(
+    (target) => placeOf(target).part === part && rank(target) < rank(path),
   );
   const protocolOf = (/** @type {string} */ file) => /^native\/protocol\/(\w+)\//.exec(file)?.[1];
   const records = imported.filter(
@@ -120,7 +127,7 @@ export function importFaults(path, source) {
       !path.startsWith('lib/app/guess/') &&
       !(path === 'lib/app/index.ts' && target === 'lib/app/guess'),
   );
-  return [...upward, ...sideways, ...upwardInTransport, ...records, ...reserved, ...guesses]
+  return [...upward, ...sideways, ...upwardInPart, ...records, ...reserved, ...guesses]
     .map((target) => `${path}: ${part} may not import ${target}`)
     .concat(unlistedInternals(path, source));
 }

@@ -21,6 +21,8 @@ test('the import check refuses what points up the layers', () => {
   assert.equal(faults('lib/adapters/node/a.ts', "const a = require('../../cli/main');"), 1);
   assert.equal(faults('lib/adapters/node/a.ts', "import { a } from '../fetch/a';"), 1);
   assert.equal(faults('lib/adapters/node/a.ts', "import { a } from './b';"), 0);
+  assert.equal(faults('lib/overseer/policy/apply/a.ts', "import { a } from '../../host/a';"), 1);
+  assert.equal(faults('lib/overseer/host/a.ts', "import { a } from '../policy/a';"), 0);
   assert.equal(faults('lib/unlisted/a.ts', ''), 1);
   assert.equal(faults('native/transport/a.cc', '#include "protocol/a.h"\n#include <uv.h>'), 0);
   assert.equal(faults('native/protocol/a.cc', '#include "transport/a.h"\n#include <napi.h>'), 2);
