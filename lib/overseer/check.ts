@@ -16,7 +16,7 @@ import { tryOutHost } from './try-out';
 /** Takes workers as far as a start does before they serve, and rejects as that would. */
 async function tryWorkers(spawner: Spawner, release: Release): Promise<void> {
   const outcomes = new Outcomes();
-  const pool = new Pool({ ...firstState(release), isTrial: true }, spawner, outcomes);
+  const pool = new Pool({ ...firstState(release), isCheck: true }, spawner, outcomes);
   const started = outcomes.next();
   pool.dispatch({ type: 'start', release });
   try {

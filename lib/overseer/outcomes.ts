@@ -2,41 +2,31 @@ import { PlainError } from '../common/errors';
 import { POOL_IS_STOPPING } from './control/protocol';
 import type { News } from './policy/events';
 
-class Waiters {
-  resolve!: () => void;
-  reject!: (error: Error) => void;
-  readonly promise = new Promise<void>((resolve, reject) => {
-    this.resolve = resolve;
-    this.reject = reject;
+function newWaiters() {
+  let settle!: (error?: string) => void;
+  const promise = new Promise<void>((resolve, reject) => {
+    settle = (error) => (error === undefined ? resolve() : reject(new PlainError(error)));
   });
-
-  constructor() {
-    // Nobody awaits a reload that a signal asked for, so its rejection must be handled here.
-    this.promise.catch(() => {});
-  }
+  // Nobody awaits a reload that a signal asked for, so its rejection must be handled here.
+  promise.catch(() => {});
+  return { promise, settle };
 }
 
 /** Tells those who wait for the start, or for a reload, how it has ended. */
 export class Outcomes {
-  #running: Waiters | undefined;
-  #next: Waiters | undefined;
-  #isStopping = false;
+  #running = newWaiters();
+  #next = newWaiters();
 
-  /** Settles with the next rollout that begins. */
+  /** Settles with the next rollout that begins. In a pool that stops, none does. */
   next(): Promise<void> {
-    const waiters = (this.#next ??= new Waiters());
-    if (this.#isStopping) waiters.reject(new PlainError(POOL_IS_STOPPING));
-    return waiters.promise;
+    return this.#next.promise;
   }
 
   hear(news: News): void {
-    if (news.type === 'began') [this.#running, this.#next] = [this.#next, undefined];
-    else if (news.type === 'ended' && news.outcome === 'succeeded') this.#running?.resolve();
-    else if (news.type === 'ended')
-      this.#running?.reject(new PlainError(news.cause ?? POOL_IS_STOPPING));
-    else if (news.type === 'listeners-closed') {
-      this.#isStopping = true;
-      void this.next();
+    if (news.type === 'began') [this.#running, this.#next] = [this.#next, newWaiters()];
+    else if (news.type === 'listeners-closed') this.#next.settle(POOL_IS_STOPPING);
+    else if (news.type === 'ended') {
+      this.#running.settle(news.outcome === 'cancelled' ? POOL_IS_STOPPING : news.cause);
     }
   }
 }

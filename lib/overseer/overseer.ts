@@ -26,7 +26,7 @@ import { findInstallation } from './release/origin';
 import { pinRelease } from './release/pin';
 import { watchSources } from './release/watch';
 import { Resources } from './resources';
-import { count, takeSample } from './scoreboard';
+import { countNews, takeSample } from './scoreboard';
 import { handOn } from './succession/hand-on';
 import { restoreState, saveState } from './succession/saved-state';
 
@@ -220,7 +220,7 @@ export class Overseer {
 
   #hear(news: News): void {
     const { spawner, sockets } = this.#resources;
-    count(spawner.segment, news);
+    countNews(spawner.segment, news);
     this.#notifier.hear(news);
     this.#outcomes.hear(news);
     switch (news.type) {

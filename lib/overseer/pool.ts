@@ -60,7 +60,7 @@ export class Pool {
     },
   };
 
-  /** If the state was restored, `saved` has its members' processes. */
+  /** If the state was restored, `saved` has its members' processes, in the order of their ids. */
   constructor(
     state: PoolState,
     private readonly spawner: Spawner,

@@ -17,7 +17,7 @@ export function takeSample(segment: Segment, children: Child[], waiting: number)
   return { vitals, waiting, requests, descriptors: native.descriptorLimit() };
 }
 
-export function count(segment: Segment, news: News): void {
+export function countNews(segment: Segment, news: News): void {
   const add = (counter: Exclude<keyof PoolSnapshot, 'state' | 'restarts'>): void =>
     segment.updatePool({ [counter]: segment.pool()[counter] + 1 });
   if (news.type === 'replaced') {

@@ -71,4 +71,18 @@ fullDescribe(`a pool of ${RELEASED}`, () => {
       assert.doesNotMatch(pool.log(), /\b(?:warn|error)\b/);
     });
   }
+
+  test('that rests with no worker keeps its idle connection both ways', async (t) => {
+    const site = createSite(t);
+    deploy(site, 'first', released);
+    const pool = await startSite(t, site, { args: POOLS.ondemand });
+    const kept = await openWire(t, pool.socket);
+    await kept.ask('/');
+    for (const [label, root] of Object.entries({ up: inRoot(), down: released })) {
+      await pool.waitUntil(async () => (await pool.status()).workers.length === 0);
+      deploy(site, label, root);
+      await pool.reload();
+      assert.equal((await kept.ask('/')).json().label, label);
+    }
+  });
 });

@@ -7,7 +7,7 @@ import { native } from '../../dist/addon/index.js';
 import { serve } from '../../dist/index.js';
 import { Outcomes } from '../../dist/overseer/outcomes.js';
 import { firstState, Pool } from '../../dist/overseer/pool.js';
-import { count, takeSample } from '../../dist/overseer/scoreboard.js';
+import { countNews, takeSample } from '../../dist/overseer/scoreboard.js';
 import { fullTest } from '../support/extent.mjs';
 import { defer, tempDir } from '../support/pool.mjs';
 import { openWire } from '../support/wire.mjs';
@@ -76,7 +76,7 @@ test("the pool's own figures follow the news and the samples", () => {
   const segment = new native.Segment(undefined, true);
   const machine = new Machine({ pm: 'dynamic', workers: 1 }).settle();
   const figures = () => {
-    for (const news of machine.news.splice(0)) count(segment, news);
+    for (const news of machine.news.splice(0)) countNews(segment, news);
     return [segment.pool().failedStarts, segment.pool().ceilingReached];
   };
   assert.deepEqual(figures(machine.crash('worker 0 #1').crash('worker 0 #1')), [1, 0]);

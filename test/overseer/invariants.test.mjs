@@ -65,6 +65,18 @@ const story = fc.record({
   steps,
 });
 
+const patient = { workers: 2, probation: PROBATION_S, stallTimeout: STALL_S, stopTimeout: STOP_S };
+/** Every run includes this story. */
+const FROZEN_ON_PROBATION = {
+  first: patient,
+  hasStarted: true,
+  steps: [
+    { kind: 'find', options: patient, auxiliaries: ['a'] },
+    { kind: 'settle' },
+    { kind: 'block', who: 2 },
+  ],
+};
+
 function take(machine, { kind, who: number, ...rest }, fixed) {
   const { members, rollout, size, current } = machine.state;
   const member = members[number % members.length];
@@ -103,7 +115,7 @@ function holds({ always, onAction, atEnd }) {
     }
     atEnd?.(machine);
   };
-  fc.assert(fc.property(story, run), { numRuns });
+  fc.assert(fc.property(story, run), { numRuns, examples: [[FROZEN_ON_PROBATION]] });
 }
 
 const inSeat = (members, seat) => members.filter((each) => seatName(each.seat) === seatName(seat));
@@ -163,10 +175,14 @@ test('a failed generation never becomes current, and one that fails to load neve
 });
 
 test('two generations never serve side by side, nor two holders of a seat that must not overlap', () => {
+  const generationsIn = (members) =>
+    new Set(members.filter(isServingWorker).map(({ generation }) => generation)).size;
   holds({
+    // A switch takes a few actions, and nothing slow may come between them.
+    onAction: ({ state }, { type }) =>
+      assert.ok(type !== 'spawn' || generationsIn(state.members) <= 1),
     always({ state: { members } }) {
-      const generations = new Set(members.filter(isServingWorker).map((each) => each.generation));
-      assert.ok(generations.size <= 1);
+      assert.ok(generationsIn(members) <= 1);
       for (const { seat } of members.filter((each) => !kindOf(each).overlaps)) {
         assert.equal(inSeat(members, seat).length, 1);
       }

@@ -50,8 +50,8 @@ describe('the start', () => {
     assert.deepEqual(machine.crash('worker 0 #1').outcomes(), ['1 failed']);
   });
 
-  test('of a trial takes two workers at once to where they could serve, and no further', () => {
-    const machine = new Machine({ workers: 8, stats: 1, startDelay: 5 }, { isTrial: true });
+  test('of a check takes two workers at once to where they could serve, and no further', () => {
+    const machine = new Machine({ workers: 8, stats: 1, startDelay: 5 }, { isCheck: true });
     assert.deepEqual(machine.picture(), ['worker 0 #1 booting', 'worker 1 #1 booting']);
     assert.deepEqual([machine.settle().outcomes(), machine.picture()], [['1 succeeded'], []]);
     assert.ok(machine.newsOf('moved').every(({ member }) => member.stage !== 'serving'));
@@ -181,6 +181,14 @@ describe('probation', () => {
     const machine = onProbation().block('worker 1 #2').crash('worker 0 #2').wait(999);
     assert.deepEqual(machine.outcomes(), ['1 succeeded']);
     assert.equal(machine.wait(1).outcomes().at(-1), '2 rolled-back');
+  });
+
+  test('that a stop cuts short is cancelled, and does not claim a rollback', () => {
+    const machine = onProbation()
+      .crash('worker 0 #2')
+      .send({ type: 'stop-pool', mode: 'graceful' });
+    const { outcome, cause } = machine.newsOf('ended').at(-1);
+    assert.deepEqual([outcome, cause], ['cancelled', undefined]);
   });
 
   test('goes on when an auxiliary, or a worker that stands by, dies', () => {
@@ -332,7 +340,10 @@ describe('samples', () => {
   test('say once why a pool with many connections does not shrink', () => {
     const machine = started({ pm: 'dynamic' });
     Object.assign(machine, { vitals: { load: 1 } }).wait(2000);
-    Object.assign(machine, { vitals: { connections: 700 } }).wait(5000);
+    Object.assign(machine, { vitals: { connections: 700 } })
+      .wait(5000)
+      .reload()
+      .wait(5000);
     assert.equal(machine.log('warn').length, 1);
   });
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { restoreState, saveState } from '../../dist/overseer/succession/saved-state.js';
-import { Machine } from './machine.mjs';
+import { Machine, releaseWith } from './machine.mjs';
 
 test('all that the policy knows of a child, but its last sample, survives a succession', () => {
   const machine = new Machine({ workers: 5, stats: 1, stallTimeout: 4 });
@@ -45,4 +45,41 @@ test('all that the policy knows of a child, but its last sample, survives a succ
   }
   // The successor begins the reload again, under the same number.
   assert.equal(restored.rollouts + 1, state.rollout.number);
+});
+
+test('a child is read and written under the names of format 1', () => {
+  const { settings } = releaseWith({});
+  const child = {
+    slot: 3,
+    portQueue: 9,
+    error: 'e',
+    waitingFor: 'w',
+    hasSources: true,
+    diagnosis: 'heap',
+  };
+  const common = {
+    seat: { role: 'worker', index: 0 },
+    generation: 2,
+    settings,
+    stage: 'killed',
+    allowance: 0.95,
+    auxiliaries: ['a'],
+    spawnedAt: 5,
+    preparingAt: 5,
+    servingAt: 6,
+    told: { order: 'retire', at: 7 },
+    killedFor: 'stop-timeout',
+    replaceFor: 'max-age',
+    signalled: true,
+    startBytes: 8,
+    handle: { pid: 4 },
+    ...child,
+  };
+  const members = [
+    { ...common, isFrozen: true, excusedAt: undefined },
+    { ...common, isFrozen: false, excusedAt: 9 },
+  ];
+  const state = restoreState({ pool: { current: { settings }, members }, rollouts: {} });
+  const childOf = () => ({ ...child, handle: { save: () => ({ pid: 4 }) } });
+  assert.deepEqual(saveState(state, null, childOf, (fd) => fd).pool.members, members);
 });

@@ -12,7 +12,7 @@ export class Queues {
   readonly watch: DemandWatch;
   /** `openInboxes` makes these. */
   inboxes: Inboxes | undefined;
-  #demand: 'unwatched' | 'watched' | 'come' = 'unwatched';
+  #demand: 'unwatched' | 'watched' | 'fired' = 'unwatched';
 
   constructor(
     private readonly segment: Segment,
@@ -51,7 +51,7 @@ export class Queues {
     // The watch fires only once, and the worker that was started for it may never have served.
     this.unwatchDemand();
     this.watch.arm(fds, () => {
-      this.#demand = 'come';
+      this.#demand = 'fired';
       onDemand();
     });
     this.#demand = 'watched';

@@ -15,7 +15,7 @@ export type Decision =
   | { type: 'recycle'; id: number; cause: RestartCause }
   /** After `measure`, the member's present size counts as its size at the start. */
   | { type: 'ping' | 'measure'; id: number }
-  | { type: 'begin' | 'commit' | 'try' | 'approve' | 'finish' }
+  | { type: 'begin' | 'commit' | 'commit-on-probation' | 'approve' | 'finish' }
   /** These are a stop's first step, and its running out of time. */
   | { type: 'close-listeners' | 'give-up' };
 

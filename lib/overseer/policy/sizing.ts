@@ -34,13 +34,13 @@ function busyShare({ vitals }: Member, settings: Settings): number {
 
 /**
  * Returns the size that the load asks for after one more sample. If the pool cannot shrink because
- * fewer processes could not hold its connections, `keptFor` counts those.
+ * fewer processes could not hold its connections, `tooMany` counts those.
  */
 export function resize(
   { size, extra, members, next, current: { settings }, trend: before }: PoolState,
   { waiting, requests, descriptors }: Sample,
   now: number,
-): { size: number; trend: Trend; keptFor: number } {
+): { size: number; trend: Trend; tooMany: number } {
   const workers = members.filter(isWorker);
   const serving = workers.filter(isServing);
   const busy = serving.reduce((sum, member) => sum + busyShare(member, settings), 0);
@@ -49,8 +49,8 @@ export function resize(
   // A pool with no worker has the overseer hold them.
   const cannotHold = (count: number): boolean => connections > room * Math.max(count, 1);
   const trend = { ...before, queued: waiting > 0, requests, neededAt: now };
-  const keptFor = size > settings.minWorkers && cannotHold(size - 1) ? connections : 0;
-  const unchanged = { size, trend, keptFor };
+  const tooMany = size > settings.minWorkers && cannotHold(size - 1) ? connections : 0;
+  const unchanged = { size, trend, tooMany };
 
   // Until every seat is filled, load says nothing about the size.
   if (next || size === 0 || (serving.length < size && workers.some(isStarting))) return unchanged;
@@ -59,7 +59,7 @@ export function resize(
   const backlog = before.queued ? waiting : 0;
   if (backlog > 0 || busy > GROW_ABOVE * size || cannotHold(size)) {
     const grown = allowedSize(size + Math.max(1, Math.min(backlog, size)), settings, extra);
-    return { size: grown, trend: { ...trend, atCeiling: grown === size }, keptFor };
+    return { size: grown, trend: { ...trend, atCeiling: grown === size }, tooMany };
   }
 
   const unused = requests === before.requests && serving.every(({ vitals }) => !vitals?.inFlight);

@@ -12,7 +12,7 @@ export const STARTING = ['booting', 'loaded', 'preparing', 'prepared'] as const;
 export type ChildStage =
   (typeof STARTING)[number] | 'serving' | 'standby' | 'leaving' | 'draining' | 'killed';
 
-/** These are the orders to leave: a pool that goes on, a pool that ends, and at once by SIGINT. */
+/** A child may `retire` from a pool that goes on, or `stop` with the pool. To `interrupt` is SIGINT. */
 export type Dismissal = 'retire' | 'stop' | 'interrupt';
 export type Order = 'prepare' | 'serve' | 'stand-by' | 'resume' | Dismissal;
 export type Report = 'loaded' | 'prepared' | 'failed' | 'leaving';
@@ -38,7 +38,8 @@ export const CHILD_STAGES: Table<ChildStage, ChildStep> = {
 
 /** A rollout brings in one generation: the first, or a reload's. */
 export type RolloutStage = 'finding' | 'loading' | 'probation' | 'switching' | 'undoing';
-export type RolloutStep = 'found' | 'commit' | 'try' | 'approve' | 'finish' | 'fail' | 'cancel';
+export type RolloutStep =
+  'found' | 'commit' | 'commit-on-probation' | 'approve' | 'finish' | 'fail' | 'cancel';
 export type Outcome = LastReload['outcome'] | 'cancelled';
 
 export const ROLLOUT_STAGES: Table<RolloutStage, RolloutStep, Outcome> = {
@@ -47,7 +48,7 @@ export const ROLLOUT_STAGES: Table<RolloutStage, RolloutStep, Outcome> = {
   // Its workers start, and serve nothing. Only `bladefcgi check` finishes from here.
   loading: {
     commit: 'switching',
-    try: 'probation',
+    'commit-on-probation': 'probation',
     finish: 'succeeded',
     fail: 'failed',
     cancel: 'cancelled',

@@ -76,7 +76,7 @@ export type Trend = Readonly<{
   neededAt: number;
   atCeiling: boolean;
   /** The log has said why the pool cannot shrink from its present size. */
-  hasWarned: boolean;
+  hasSaidWhy: boolean;
 }>;
 
 /** The pool's policy looks at nothing but this state, and only `apply` makes the next one. */
@@ -112,7 +112,7 @@ export type PoolState = Readonly<{
   /** At most this many workers boot at once, so that a large pool does not time itself out. */
   bootLimit: number;
   /** The pool only shows that its workers can start, for `bladefcgi check`. */
-  isTrial: boolean;
+  isCheck: boolean;
 }>;
 
 export const emptyPool = (release: Release, bootLimit: number, now: number): PoolState => ({
@@ -128,14 +128,14 @@ export const emptyPool = (release: Release, bootLimit: number, now: number): Poo
     requests: 0,
     neededAt: now,
     atCeiling: false,
-    hasWarned: false,
+    hasSaidWhy: false,
   },
   members: [],
   backoff: new Map(),
   outgrown: [],
   lastWorkerSpawnAt: -Infinity,
   bootLimit,
-  isTrial: false,
+  isCheck: false,
 });
 
 export const isStarting = ({ stage }: Member): boolean => STARTING.some((each) => each === stage);

@@ -26,7 +26,9 @@ export class Draft {
   }
 
   setMember({ id }: Member, changes: Partial<Member>): void {
-    this.setMembers((member) => member.id === id && changes);
+    const { members } = this.state;
+    const at = members.findIndex((member) => member.id === id);
+    this.set({ members: members.with(at, { ...members[at], ...changes } as Member) });
   }
 
   log(level: LogLevel, message: string, fields?: LogFields): void {

@@ -49,7 +49,7 @@ function handle(draft: Draft, event: PoolEvent): void {
     case 'not-found':
       return void advance(draft, 'fail', event.cause);
     case 'commit':
-    case 'try':
+    case 'commit-on-probation':
       return commit(draft, event.type);
     case 'approve':
     case 'finish':

@@ -6,7 +6,7 @@ import type { Draft } from './draft';
 import { setSize } from './samples';
 
 /** Two workers show whether the app can run beside itself, and more would show nothing new. */
-const TRIAL_WORKERS = 2;
+const CHECKED_WORKERS = 2;
 
 const isStage = (name: string): name is RolloutStage => name in ROLLOUT_STAGES;
 
@@ -33,7 +33,8 @@ export function advance(draft: Draft, step: RolloutStep, cause?: string): boolea
   } else if (stage === 'succeeded' && number > 1) {
     draft.log('info', 'reloaded', { generation: number, workers: size });
   }
-  draft.news.push({ type: 'ended', number, outcome: stage, cause: cause ?? rollout.cause });
+  const why = stage === 'rolled-back' ? rollout.cause : cause;
+  draft.news.push({ type: 'ended', number, outcome: stage, cause: why });
   return true;
 }
 
@@ -45,12 +46,12 @@ export function begin(draft: Draft): void {
 }
 
 export function load(draft: Draft, release: Release): void {
-  const { size, extra, current, rollouts: number, isTrial } = draft.state;
+  const { size, extra, current, rollouts: number, isCheck } = draft.state;
   const { settings } = release;
   if (!advance(draft, 'found')) return;
   // At least one worker must load, to test the code.
-  const wanted = isTrial
-    ? Math.min(settings.workers, TRIAL_WORKERS)
+  const wanted = isCheck
+    ? Math.min(settings.workers, CHECKED_WORKERS)
     : allowedSize(size || 1, settings, settings.workers === current.settings.workers ? extra : 0);
   draft.set({ next: { generation: { ...release, number, auxiliaries: [] }, size: wanted } });
 }
@@ -72,13 +73,14 @@ function switchTo(draft: Draft, generation: Generation, size: number): void {
   draft.news.push({ type: 'switched', from });
 }
 
-/** Makes the next generation the current one, for good or to `try` it. */
-export function commit(draft: Draft, step: 'commit' | 'try'): void {
+/** Makes the next generation the current one, for good or on probation. */
+export function commit(draft: Draft, step: 'commit' | 'commit-on-probation'): void {
   const { current, next, members, size } = draft.state;
   if (!next || !advance(draft, step)) return;
   const { number, settings } = next.generation;
   const until = draft.now + settings.probation;
-  if (step === 'try') draft.set({ previous: { generation: current, until, pings: {} } });
+  if (step === 'commit-on-probation')
+    draft.set({ previous: { generation: current, until, pings: {} } });
   const asked = members.flatMap((member) =>
     member.generation === number ? member.auxiliaries : [],
   );

@@ -5,7 +5,7 @@ import type { Draft } from './draft';
 export function setSize(draft: Draft, wanted: number): void {
   const { current, extra, trend } = draft.state;
   const size = allowedSize(wanted, current.settings, extra);
-  draft.set({ size, trend: { ...trend, neededAt: draft.now, hasWarned: false } });
+  draft.set({ size, trend: { ...trend, neededAt: draft.now } });
 }
 
 /** Notes what was read from the scoreboard and the listen queues, and fits the pool's size to it. */
@@ -21,11 +21,13 @@ export function noteSample(draft: Draft, sample: Sample): void {
   draft.set({ trend: { ...before, sampledAt: now } });
   if (stop || current.settings.pm === 'static') return;
 
-  const { size, trend, keptFor } = resize(draft.state, sample, now);
-  draft.set({ trend: { ...trend, hasWarned: before.hasWarned || keptFor > 0 } });
-  if (keptFor > 0 && !before.hasWarned) {
+  const { size, trend, tooMany } = resize(draft.state, sample, now);
+  draft.set({
+    trend: { ...trend, hasSaidWhy: size === oldSize && (before.hasSaidWhy || tooMany > 0) },
+  });
+  if (tooMany > 0 && !before.hasSaidWhy) {
     const message = 'the pool does not shrink, as fewer workers would run out of file descriptors';
-    draft.log('warn', message, { connections: keptFor, limit: sample.descriptors });
+    draft.log('warn', message, { connections: tooMany, limit: sample.descriptors });
   }
   if (trend.atCeiling && !before.atCeiling) draft.news.push({ type: 'at-ceiling' });
   if (size === oldSize) return;

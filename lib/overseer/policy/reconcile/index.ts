@@ -17,8 +17,8 @@ const WHILE_RUNNING = [
 const WHILE_STOPPING = [planStop, planDeadlines];
 
 /**
- * Decides what the pool does next, as a pure function. Only the first step that has anything to do
- * is heard; the caller applies its actions, and asks again until there are none.
+ * Decides what the pool does next, as a pure function. It gives the actions of the first step that
+ * has any. The caller applies them, and asks again until there are none.
  */
 export function reconcile(state: PoolState, now: number): Plan {
   const plan = new Plan(now);

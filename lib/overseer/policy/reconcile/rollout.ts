@@ -13,7 +13,7 @@ const ANSWER_MS = 1000;
  * Once all have loaded, each must answer once more, which one that has since blocked does not. The
  * commit then needs nothing of any worker, so a generation takes over whole or not at all.
  */
-export const planLoading: Step = (plan, { current, next, isTrial }, living) => {
+export const planLoading: Step = (plan, { current, next, isCheck }, living) => {
   if (!next) return;
   const { number, settings } = next.generation;
   const loaded = living.filter(
@@ -22,8 +22,11 @@ export const planLoading: Step = (plan, { current, next, isTrial }, living) => {
   if (loaded.length < next.size) return;
   if (loaded.some(({ stage }) => stage !== 'prepared')) {
     for (const member of loaded) if (member.stage === 'loaded') plan.letIn(member);
-  } else if (isTrial) plan.add({ type: 'finish' });
-  else plan.add({ type: current.number > 0 && settings.probation > 0 ? 'try' : 'commit' });
+  } else if (isCheck) plan.add({ type: 'finish' });
+  else
+    plan.add({
+      type: current.number > 0 && settings.probation > 0 ? 'commit-on-probation' : 'commit',
+    });
 };
 
 export const planProbation: Step = (plan, { current, previous, members }) => {

@@ -5,10 +5,10 @@ import type { Generation, Member, PoolState } from '../state';
 import type { Plan, Step } from './plan';
 
 /** Lists the seats that the current generation keeps filled. */
-export function wantedSeats({ current, size, isTrial }: PoolState): Seat[] {
+export function wantedSeats({ current, size, isCheck }: PoolState): Seat[] {
   const { number, settings, auxiliaries } = current;
   return [
-    ...((settings.stats || settings.metrics) && !isTrial ? [{ role: 'monitoring' } as const] : []),
+    ...((settings.stats || settings.metrics) && !isCheck ? [{ role: 'monitoring' } as const] : []),
     ...workerSeats(number > 0 ? size : 0),
     ...auxiliaries.map((name) => ({ role: 'auxiliary', name }) as const),
   ];
@@ -31,7 +31,7 @@ function pacedSpawner(plan: Plan, state: PoolState, living: Member[]) {
   // A reload that hangs must not keep the serving generation from replacing its workers.
   let spareTurn = starting.every(({ generation }) => generation === next?.generation.number);
   let lastSpawnAt = state.lastWorkerSpawnAt;
-  const startDelay = state.isTrial ? 0 : (next?.generation ?? current).settings.startDelay;
+  const startDelay = state.isCheck ? 0 : (next?.generation ?? current).settings.startDelay;
   return (seat: Seat, generation: Generation): void => {
     if (seat.role === 'worker') {
       const hasRoom = booting < bootLimit || (spareTurn && generation === current);
@@ -47,7 +47,6 @@ function pacedSpawner(plan: Plan, state: PoolState, living: Member[]) {
 /** Fills the seats that are wanted, and empties the others. */
 export const planSeats: Step = (plan, state, living) => {
   const { current, next, previous, backoff, size } = state;
-  const spawn = pacedSpawner(plan, state, living);
   const isLoading = (m: Member) => isWorker(m) && m.generation === next?.generation.number;
   const isFresh = (m: Member) =>
     !m.replaceFor && (!kindOf(m).runsApp || m.generation === current.number);
@@ -67,6 +66,7 @@ export const planSeats: Step = (plan, state, living) => {
     kindOf(m).overlaps
       ? isWorker(m) && m.generation < current.number && currentServes
       : !isFresh(m);
+  const empty: Seat[] = [];
   // These seats could take every turn to spawn, so they go after the reload that may fix them.
   const dueOrFailing: Seat[] = [];
   let isAnyServed = false;
@@ -78,8 +78,7 @@ export const planSeats: Step = (plan, state, living) => {
     const { until = -Infinity, failedToStart } = backoff.get(name) ?? {};
     const hasRoom = kindOf({ seat }).overlaps ? !held.some(isFresh) : !occupied.has(name);
     if (hasRoom && plan.reached(until)) {
-      if (held.length > 0 || failedToStart) dueOrFailing.push(seat);
-      else spawn(seat, current);
+      (held.length > 0 || failedToStart ? dueOrFailing : empty).push(seat);
     }
 
     const heir = held.findLast((member) => isServing(member) && !mustLeave(member));
@@ -97,6 +96,10 @@ export const planSeats: Step = (plan, state, living) => {
     else if (isAnyServed || size === 0) dismiss(member);
   }
 
+  // A spawn is slow, and must not come between the new workers' serving and the old ones' leaving.
+  if (plan.actions.length > 0) return;
+  const spawn = pacedSpawner(plan, state, living);
+  for (const seat of empty) spawn(seat, current);
   const loading = bySeat(living.filter(isLoading));
   for (const seat of workerSeats(next?.size ?? 0)) {
     if (next && !loading.has(seatName(seat))) spawn(seat, next.generation);

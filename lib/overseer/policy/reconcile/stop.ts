@@ -22,7 +22,7 @@ export const planStop: Step = (plan, { stop, current }, living) => {
   const killAll = graceful
     ? !living.some((member) => kindOf(member).runsApp)
     : stop.mode === 'kill' || plan.reached(stop.at + INTERRUPT_GRACE_MS);
-  // Those who outlast the workers need time of their own to finish.
+  // An auxiliary waits for the workers for half the time at most, as it needs time of its own.
   const workersLinger = living.some(isWorker) && !plan.expired(stop.at, stopTimeout / 2);
 
   for (const member of living) {
