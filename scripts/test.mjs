@@ -1,68 +1,99 @@
 // @ts-check
 // Sets up and runs the tests: npm test -- [AREA | FILE]... [--all | --quick] [--except AREA]...
-// [--node VERSION] [--name PATTERN] [--no-skip]
+// [--name PATTERN] [--node VERSION] [--no-skip] [--timeout SECONDS] [--verbose]
+import { setMaxListeners } from 'node:events';
 import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { delimiter, dirname, relative, resolve } from 'node:path';
+import { delimiter, dirname } from 'node:path';
 import { parseArgs } from 'node:util';
 import { main } from './lib/main.mjs';
 import { fetchNode } from './lib/nodes.mjs';
-import { filesUnder, inRoot, root, run } from './lib/project.mjs';
+import { inRoot } from './lib/project.mjs';
 import { installPackages, setUp } from './lib/setup.mjs';
+import { chooseExtent, chooseFiles, environmentOf } from './testing/choose.mjs';
+import { runFile } from './testing/run-file.mjs';
+import { failuresOf, faultOf, skipsOf, summaryLine } from './testing/summary.mjs';
 
-/** These compile or install for long, so they run only when named. */
-const ON_REQUEST = /^test\/(?:bench|builds|package)\//;
+/** Most tests wait on other processes, so it takes more files than cores to keep those busy. */
+const FILES_AT_ONCE = availableParallelism() + 2;
 
-const allTests = filesUnder('test').filter((file) => file.endsWith('.test.mjs'));
-
-/** @param {string} name An area, a directory or a file. */
-function testsIn(name) {
-  const paths = [`test/${name}`, relative(root, resolve(name))];
-  const found = allTests.filter((file) => paths.some((path) => `${file}/`.startsWith(`${path}/`)));
-  if (found.length === 0) throw new Error(`there are no tests in ${name}`);
-  return found;
+/** Each file has a process group of its own, which a signal to ours does not reach. */
+function interruption() {
+  const controller = new AbortController();
+  setMaxListeners(FILES_AT_ONCE, controller.signal);
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, () => controller.abort());
+  return controller.signal;
 }
 
-await main(() => {
+/**
+ * Runs the files, and prints a line for each area as it ends.
+ * @param {string[]} files
+ * @param {import('./testing/run-file.mjs').Options} options
+ */
+async function runFiles(files, options) {
+  /** @type {import('./testing/run-file.mjs').Outcome[]} */
+  const outcomes = [];
+  const waiting = files.values();
+  async function takeFiles() {
+    for (const file of waiting) {
+      if (options.signal?.aborted) return;
+      const outcome = await runFile(file, { ...options, env: environmentOf(file, options.env) });
+      outcomes.push(outcome);
+      if (options.verbose) {
+        console.log(`\n${file} (${outcome.seconds.toFixed(1)} s)\n${outcome.output}`);
+      }
+      /** @param {string} other */
+      const isInArea = (other) => dirname(other) === dirname(file);
+      const ended = outcomes.filter((other) => isInArea(other.file));
+      if (ended.length === files.filter(isInArea).length) {
+        console.log(summaryLine(dirname(file), ended));
+      }
+    }
+  }
+  await Promise.all(Array.from({ length: FILES_AT_ONCE }, takeFiles));
+  return outcomes;
+}
+
+await main(async () => {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
       all: { type: 'boolean' },
       quick: { type: 'boolean' },
       except: { type: 'string', multiple: true, default: [] },
-      node: { type: 'string' },
       name: { type: 'string' },
+      node: { type: 'string' },
       'no-skip': { type: 'boolean' },
+      timeout: { type: 'string', default: '600' },
+      verbose: { type: 'boolean' },
     },
   });
-  if (values.all && values.quick) throw new Error('give --all or --quick, not both');
-  // Whoever names tests means all of them.
-  const isQuick = values.quick ?? !(values.all || values.name || positionals.length > 0);
-  const excepted = values.except.flatMap(testsIn);
-  const usual = allTests.filter((file) => !ON_REQUEST.test(file));
-  const chosen = positionals.length > 0 ? positionals.flatMap(testsIn) : usual;
-  const files = chosen.filter((file) => !excepted.includes(file));
+  const files = chooseFiles(positionals, values.except);
+  const extent = chooseExtent(positionals, values);
+  const timeout = Number(values.timeout);
+  if (!(timeout > 0)) throw new Error('--timeout takes a number of seconds');
 
   setUp();
   for (const area of new Set(files.map(dirname))) {
     if (existsSync(inRoot(area, 'package-lock.json'))) installPackages(area);
   }
-
   const node = values.node ? fetchNode(values.node) : process.execPath;
-  const reporters = values['no-skip'] ? ['spec', inRoot('scripts/lib/refuse-skips.mjs')] : ['spec'];
-  const flags = [
-    // Most tests wait on other processes, so one file more than there are cores keeps them busy.
-    `--test-concurrency=${availableParallelism() + 1}`,
-    ...reporters.flatMap((name) => [
-      `--test-reporter=${name}`,
-      '--test-reporter-destination=stdout',
-    ]),
-    ...(values.name ? [`--test-name-pattern=${values.name}`] : []),
-  ];
-  /** @type {NodeJS.ProcessEnv} */
-  const env = { ...process.env, PATH: `${dirname(node)}${delimiter}${process.env.PATH}` };
-  env.TEST_EXTENT = isQuick ? 'quick' : 'full';
-  // Reading these triples the time that Node 20 takes to start, and only an install needs them.
-  if (!files.some((file) => ON_REQUEST.test(file))) delete env.NODE_EXTRA_CA_CERTS;
-  run(node, ['--test', ...flags, ...files], { stdio: 'inherit', env });
+  const PATH = `${dirname(node)}${delimiter}${process.env.PATH}`;
+  const env = { ...process.env, PATH, TEST_EXTENT: extent };
+
+  const began = performance.now();
+  const signal = interruption();
+  const { name, verbose } = values;
+  const outcomes = await runFiles(files, { node, env, timeout, signal, name, verbose });
+  const seconds = Math.round((performance.now() - began) / 1000);
+
+  for (const skip of outcomes.flatMap(skipsOf)) console.log(skip);
+  for (const failure of outcomes.flatMap(failuresOf)) console.log(`\n${failure}`);
+  console.log(`\n${summaryLine(`the ${extent} run`, outcomes)}, in ${seconds} s`);
+  if (extent === 'quick') console.log('  `npm test -- --all` runs the rest too.');
+
+  if (signal.aborted) throw new Error('the run was interrupted');
+  const isWhole = !name && positionals.length === 0;
+  const fault = faultOf(outcomes, { isWhole, refusesSkips: values['no-skip'] ?? false });
+  if (fault) throw new Error(fault);
 });

@@ -1,11 +1,8 @@
 import assert from 'node:assert/strict';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { test } from 'node:test';
 import { inRoot } from '../../scripts/lib/project.mjs';
 import { importFaults } from '../../scripts/lint/imports.mjs';
-import { tempDir } from '../support/pool.mjs';
-import { runProgram, startProcess } from '../support/processes.mjs';
+import { startProcess } from '../support/processes.mjs';
 
 test('npm start serves the example at the URL that it prints', async (t) => {
   const started = startProcess(t, process.execPath, [inRoot('scripts/start.mjs')]);
@@ -26,21 +23,4 @@ test('the import check refuses what points up the layers', () => {
   assert.equal(faults('lib/unlisted/a.ts', ''), 1);
   assert.equal(faults('native/transport/a.cc', '#include "protocol/a.h"\n#include <uv.h>'), 0);
   assert.equal(faults('native/protocol/a.cc', '#include "transport/a.h"\n#include <napi.h>'), 2);
-});
-
-test('a skipped test or suite fails a run that allows none', async (t) => {
-  const file = join(tempDir(t), 'a.test.mjs');
-  const reporter = `--test-reporter=${inRoot('scripts/lib/refuse-skips.mjs')}`;
-  for (const [source, code] of [
-    ["test('a', () => {})", 0],
-    ["test('a', { skip: 'absent' }, () => {})", 1],
-    ["describe('a', { skip: true }, () => {})", 1],
-  ]) {
-    writeFileSync(file, `import { describe, test } from 'node:test'; ${source}`);
-    assert.equal(
-      (await runProgram(process.execPath, ['--test', reporter, file])).code,
-      code,
-      source,
-    );
-  }
 });
