@@ -7,6 +7,7 @@ import { json } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { Client } from '../../dist/client/index.js';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { needs, tempDir } from '../support/pool.mjs';
 import { listeningPorts, runProgram, startProcess } from '../support/processes.mjs';
 import { fastcgi } from '../support/requests.mjs';
@@ -93,7 +94,7 @@ test('the accept loop', async (t) => {
   });
 });
 
-for (const action of ['last', 'break', 'finish']) {
+for (const action of narrowed(['last', 'break', 'finish'], 'break')) {
   test(`the reply is whole when the script ends by ${action}`, async (t) => {
     const script = await startScript(t);
     const body = 'x'.repeat(1_000_000);
@@ -157,7 +158,7 @@ test('a plain CGI script learns that its client has left', async (t) => {
   assert.match(script.stderr(), LEFT);
 });
 
-test(
+fullTest(
   'the loop starts on fd 0 under mod_fcgid',
   needs('apache2', apacheModule('fcgid')),
   async (t) => {
@@ -202,7 +203,7 @@ test('FCGI_WEB_SERVER_ADDRS keeps other TCP peers out', async (t) => {
   await assert.rejects(request('192.0.2.1'));
 });
 
-for (const ending of ['break', 'terminate']) {
+for (const ending of narrowed(['break', 'terminate'], 'terminate')) {
   test(`a thread that has served can end by ${ending}, and its process exits cleanly`, async (t) => {
     const socket = join(tempDir(t), 'thread.sock');
     const program = fileURLToPath(new URL('fixtures/cgi-thread.cjs', import.meta.url));

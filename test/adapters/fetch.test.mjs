@@ -5,6 +5,7 @@ import { PassThrough } from 'node:stream';
 import { test } from 'node:test';
 import zlib from 'node:zlib';
 import { Client } from '../../dist/client/index.js';
+import { fullTest } from '../support/extent.mjs';
 import { defer, startPool } from '../support/pool.mjs';
 
 const app = new URL('fixtures/fetch-app.mjs', import.meta.url);
@@ -112,7 +113,7 @@ test('the fetch interface', async (t) => {
   });
 });
 
-test('a subclass of Request made while the app loads takes the request', async (t) => {
+fullTest('a subclass of Request made while the app loads takes the request', async (t) => {
   const pool = await startPool(t, { app, env: { EXTEND_EARLY: '1' } });
   assert.equal((await pool.request('/checks/subclass', { body: 'é' })).status, 200, pool.log());
   assert.equal((await pool.request('/url', { method: 'TRACE' })).json()[1], 'TRACE');

@@ -5,6 +5,7 @@ import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { Client } from '../../dist/client/index.js';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { needs, startPool, tempDir } from '../support/pool.mjs';
 import { assertNoDescriptorLeak } from '../support/processes.mjs';
 import { openWire, request } from '../support/wire.mjs';
@@ -74,7 +75,7 @@ const summary = ({ status, headers, text }) => [
   text,
 ];
 
-for (const [name, source] of Object.entries(APPS)) {
+for (const [name, source] of narrowed(Object.entries(APPS), 'fetch')) {
   test(`file() streams with length and type from a ${name} app`, async (t) => {
     const args = [`--node-arg=--import=${EAGER_RESPONSE}`];
     const pool = await startPool(t, { dir: makeFiles(t), source, args });
@@ -133,7 +134,7 @@ for (const [name, source] of Object.entries(APPS)) {
   });
 }
 
-test('--sendfile with no map hands over only regular files', async (t) => {
+fullTest('--sendfile with no map hands over only regular files', async (t) => {
   const args = ['--sendfile', 'x-sendfile'];
   const pool = await startPool(t, { dir: makeFiles(t), source: APPS.env, args });
   const { headers } = await pool.request(uri('public/a.css'));
@@ -143,7 +144,7 @@ test('--sendfile with no map hands over only regular files', async (t) => {
   }
 });
 
-test('a file that middleware transforms is an ordinary stream', async (t) => {
+fullTest('a file that middleware transforms is an ordinary stream', async (t) => {
   const source = `${PRELUDE} {
     fetch: (request, env) => new Response(new Response(asked(env)).body.pipeThrough(new TransformStream())),
   }`;
@@ -155,10 +156,13 @@ test('a file that middleware transforms is an ordinary stream', async (t) => {
   assert.deepEqual(pool.workers(), workers);
 });
 
-for (const [server, method, target] of [
-  ['nginx', 'x-accel-redirect', '/inner'],
-  ['lighttpd', 'x-sendfile'],
-]) {
+for (const [server, method, target] of narrowed(
+  [
+    ['nginx', 'x-accel-redirect', '/inner'],
+    ['lighttpd', 'x-sendfile'],
+  ],
+  'nginx',
+)) {
   test(`${server} sends the file that it is handed`, needs(server), async (t) => {
     const dir = makeFiles(t);
     const args = [
@@ -180,11 +184,14 @@ for (const [server, method, target] of [
   });
 }
 
-test('a file reaches a peer that sends all of an unwanted upload before it reads', async (t) => {
-  const pool = await startPool(t, { dir: makeFiles(t), source: APPS.env });
-  const wire = await openWire(t, pool.socket);
-  wire.socket.pause();
-  await wire.send(request(uri('public/large.png'), { method: 'POST', body: LARGE }));
-  wire.socket.resume();
-  assert.ok((await wire.reply()).body.equals(LARGE));
-});
+fullTest(
+  'a file reaches a peer that sends all of an unwanted upload before it reads',
+  async (t) => {
+    const pool = await startPool(t, { dir: makeFiles(t), source: APPS.env });
+    const wire = await openWire(t, pool.socket);
+    wire.socket.pause();
+    await wire.send(request(uri('public/large.png'), { method: 'POST', body: LARGE }));
+    wire.socket.resume();
+    assert.ok((await wire.reply()).body.equals(LARGE));
+  },
+);

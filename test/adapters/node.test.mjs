@@ -6,6 +6,7 @@ import { PassThrough } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { Client } from '../../dist/client/index.js';
+import { fullTest } from '../support/extent.mjs';
 import { startPool, waitFor } from '../support/pool.mjs';
 import { STDIN, head, openWire, record } from '../support/wire.mjs';
 
@@ -256,13 +257,16 @@ test('a stop runs SIGTERM handlers after the requests in flight, and waits for t
   assert.match(pool.log(), /cleaned up/);
 });
 
-test('a writer that goes on for as long as it is let stops when its client has left', async (t) => {
-  const pool = await startPool(t, { app });
-  const wire = await openWire(t, pool.socket);
-  await wire.send(head('/rows'), record(STDIN, 1));
-  await pool.waitForLog(/about to write rows/);
-  wire.socket.destroy();
-  await wire.whenClosed();
-  writeFileSync(join(pool.dir, 'left'), '');
-  await pool.waitForLog(/the rows have ended/);
-});
+fullTest(
+  'a writer that goes on for as long as it is let stops when its client has left',
+  async (t) => {
+    const pool = await startPool(t, { app });
+    const wire = await openWire(t, pool.socket);
+    await wire.send(head('/rows'), record(STDIN, 1));
+    await pool.waitForLog(/about to write rows/);
+    wire.socket.destroy();
+    await wire.whenClosed();
+    writeFileSync(join(pool.dir, 'left'), '');
+    await pool.waitForLog(/the rows have ended/);
+  },
+);

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { get, head, startHttp } from '../http/support.mjs';
+import { isFullRun } from '../support/extent.mjs';
 import { openWire, request } from '../support/wire.mjs';
 
 /** A list of names is compiled at its hundredth use. */
@@ -39,14 +40,14 @@ async function assertAlwaysAlike(ask) {
 test('a frequent list of headers gives what a rare one does', async (t) => {
   const pool = await startHttp(t, ['--trust-proxy', '127.0.0.1'], { source });
   const wire = await openWire(t, pool.socket);
-  for (const params of PARAMS) {
+  for (const params of isFullRun ? PARAMS : PARAMS.slice(0, 2)) {
     await assertAlwaysAlike(async () => {
       await wire.send(request('/', { params: { HTTP_HOST: 'a', SCRIPT_NAME: '/', ...params } }));
       return (await wire.reply()).json();
     });
   }
   const client = await pool.open(t);
-  for (const text of REQUESTS) {
+  for (const text of isFullRun ? REQUESTS : REQUESTS.slice(0, 2)) {
     await assertAlwaysAlike(async () => (await client.ask(text)).json());
   }
 });

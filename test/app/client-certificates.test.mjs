@@ -1,6 +1,7 @@
 // The pool's requests cross no TLS handshake, so a server that checks clients there would serve anyone.
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { isAlive, listeningPorts } from '../support/processes.mjs';
@@ -20,24 +21,28 @@ const LOADER = `export default async (blade) => {
 };`;
 
 describe('a server that checks its clients in the TLS handshake', { concurrency: 2 }, () => {
-  for (const [name, source, words = ['app.cjs'], option = 'requestCert'] of [
-    ['under run', `${secure()}.listen(3000)`, RUN],
-    ['on --app-port', `${secure()}.listen(8443)`, ['--app-port=8443', 'app.cjs']],
-    ['that APP starts', `${secure()}.listen(8443)`],
-    ['that APP exports', `module.exports = ${secure()}`],
-    ['of an exported handler', `module.exports = app; ${secure()}.listen(8443)`],
+  for (const [name, source, words = ['app.cjs'], option = 'requestCert'] of narrowed(
     [
-      'around an exported handler',
-      `module.exports = app; ${secure(undefined, '(req, res) => app(req, res)')}.listen(8443)`,
+      ['under run', `${secure()}.listen(3000)`, RUN],
+      ['on --app-port', `${secure()}.listen(8443)`, ['--app-port=8443', 'app.cjs']],
+      ['that APP starts', `${secure()}.listen(8443)`],
+      ['that APP exports', `module.exports = ${secure()}`],
+      ['of an exported handler', `module.exports = app; ${secure()}.listen(8443)`],
+      [
+        'around an exported handler',
+        `module.exports = app; ${secure(undefined, '(req, res) => app(req, res)')}.listen(8443)`,
+      ],
+      ['behind a loader', `module.exports = ${secure()}`, [...WITH_LOADER, 'app.cjs']],
+      [
+        'of HTTP/2',
+        `require('node:http2').createSecureServer({ requestCert: true }, app).listen(3000)`,
+        RUN,
+      ],
+      ['by a shared key', `${secure('pskCallback() {}')}.listen(3000)`, RUN, 'pskCallback'],
     ],
-    ['behind a loader', `module.exports = ${secure()}`, [...WITH_LOADER, 'app.cjs']],
-    [
-      'of HTTP/2',
-      `require('node:http2').createSecureServer({ requestCert: true }, app).listen(3000)`,
-      RUN,
-    ],
-    ['by a shared key', `${secure('pskCallback() {}')}.listen(3000)`, RUN, 'pskCallback'],
-  ]) {
+    'under run',
+    'that APP exports',
+  )) {
     test(`${name} fails check`, async (t) => {
       const files = { 'app.cjs': HANDLER + source, 'loader.mjs': LOADER };
       const { code, stderr } = await runAmong(t, files, ['check', '-n1', ...words]);
@@ -46,7 +51,7 @@ describe('a server that checks its clients in the TLS handshake', { concurrency:
     });
   }
 
-  test('only brings a warning if it leaves the verdict to the app', async (t) => {
+  fullTest('only brings a warning if it leaves the verdict to the app', async (t) => {
     const source = `${secure('requestCert: true, rejectUnauthorized: false')}.listen(3000)`;
     const files = { 'app.cjs': HANDLER + source };
     const { code, stderr } = await runAmong(t, files, ['check', '-n1', ...RUN]);
@@ -54,7 +59,7 @@ describe('a server that checks its clients in the TLS handshake', { concurrency:
     assert.equal(code, 0);
   });
 
-  test('fails the start, even if the app catches errors', async (t) => {
+  fullTest('fails the start, even if the app catches errors', async (t) => {
     const source = `${HANDLER} try { ${secure()}.listen(3000) } catch {} setInterval(() => {}, 1000)`;
     const pool = await startFiles(t, { 'app.cjs': source }, { program: ['app.cjs'], ready: false });
     await pool.waitForLog(new RegExp(`${REFUSAL.source}|\\bready\\b`));
@@ -74,7 +79,7 @@ describe('a server that checks its clients in the TLS handshake', { concurrency:
       `module.exports = app; ${onceTold(`${secure()}.listen(8443); console.log('listening')`)}`,
     ],
   ]) {
-    test(`that listens ${name} ends its worker`, async (t) => {
+    fullTest(`that listens ${name} ends its worker`, async (t) => {
       const pool = await startFiles(t, { 'app.cjs': HANDLER + source }, { program });
       const [{ pid }] = pool.workers();
       process.kill(pid, 'SIGWINCH');
@@ -84,7 +89,7 @@ describe('a server that checks its clients in the TLS handshake', { concurrency:
     });
   }
 
-  test('may listen on another port, where Node does the handshake', async (t) => {
+  fullTest('may listen on another port, where Node does the handshake', async (t) => {
     const { host, port } = await reserveAddress(t);
     const source = `${HANDLER} ${secure()}.listen(${port}, '${host}');
       module.exports = () => [200, {}, 'public'];`;

@@ -7,6 +7,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { shellLine, shellWords } from '../../dist/config/shell-words.js';
 import { resolveCommand } from '../../dist/overseer/command/index.js';
+import { fullTest } from '../support/extent.mjs';
 import { tempDir } from '../support/pool.mjs';
 import { runAmong, serverOf, writeFiles } from './support.mjs';
 
@@ -96,7 +97,7 @@ for (const [command, scripts, message] of [
   });
 }
 
-test('a line that is not refused is split as sh splits it', () => {
+fullTest('a line that is not refused is split as sh splits it', () => {
   const pieces = [
     'a',
     'é😀',

@@ -8,6 +8,7 @@ import { hostSiteKey } from '../../dist/common/site-key.js';
 import { askControl } from '../../dist/overseer/control/client.js';
 import { createSite } from '../deploy/support.mjs';
 import { get, openClient } from '../http/support.mjs';
+import { narrowed } from '../support/extent.mjs';
 import { runCli } from '../support/pool.mjs';
 import { startProcess } from '../support/processes.mjs';
 
@@ -97,7 +98,10 @@ const COMMANDS = [
 ];
 
 describe('code that is loaded late', { concurrency: 2 }, () => {
-  for (const [name, { cause, begin, end, listening }] of Object.entries(SHORTAGES)) {
+  for (const [name, { cause, begin, end, listening }] of narrowed(
+    Object.entries(SHORTAGES),
+    'dist/ has gone',
+  )) {
     test(`while ${name}, it costs only the request or command that needs it`, async (t) => {
       const pool = await start(t);
       async function assertFails(...words) {

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { startPool, tempDir } from '../support/pool.mjs';
 import { listeningPorts } from '../support/processes.mjs';
 import { http } from '../support/requests.mjs';
@@ -83,7 +84,12 @@ const WORKING = {
   ],
 };
 
-for (const [name, [files, args]] of Object.entries(WORKING)) {
+for (const [name, [files, args]] of narrowed(
+  Object.entries(WORKING),
+  'top-level await',
+  'CommonJS',
+  'an exported server that also listens',
+)) {
   test(`serves ${name}`, async (t) => {
     const pool = await start(t, files, { args });
     assert.equal((await pool.request('/')).text, 'ok');
@@ -120,7 +126,10 @@ const BROKEN = {
   ],
 };
 
-for (const [name, [files, message, args]] of Object.entries(BROKEN)) {
+for (const [name, [files, message, args]] of narrowed(
+  Object.entries(BROKEN),
+  'a syntax error in CommonJS',
+)) {
   test(`says once what is wrong with ${name}`, async (t) => {
     const log = await failure(t, files, args);
     assert.equal(log.match(message)?.length, 1, log);
@@ -134,7 +143,7 @@ test('runs TypeScript where Node strips types, and says what to do elsewhere', a
   else assert.match(await failure(t, files), /--node-arg=--import=tsx/);
 });
 
-test('an exported app that listens later opens no port, but another server does', async (t) => {
+fullTest('an exported app that listens later opens no port, but another server does', async (t) => {
   const pool = await start(t, {
     'app.cjs': `const { createServer } = require('node:http');
       const listen = (handler) => new Promise((done) => createServer(handler).listen(0, '127.0.0.1', done));
@@ -156,21 +165,21 @@ for (const [name, rest] of Object.entries({
   'has no listen()': '\n// server.listen(0)',
   'listens only as the main module': `if (require.main === module) ${SERVER}.listen(0)`,
 })) {
-  test(`an exported app with work pending is not waited for if it ${name}`, async (t) => {
+  fullTest(`an exported app with work pending is not waited for if it ${name}`, async (t) => {
     const pool = await start(t, { 'app.cjs': BUSY_APP + rest });
     assert.equal((await pool.request('/')).text, 'ok');
     assert.doesNotMatch(pool.log(), /as it stands/);
   });
 }
 
-test('an exported app whose listen() never comes is served, with a warning', async (t) => {
+fullTest('an exported app whose listen() never comes is served, with a warning', async (t) => {
   const files = { 'app.cjs': `${BUSY_APP} if (process.env.UNSET) ${SERVER}.listen(0)` };
   const pool = await start(t, files, { args: ['--boot-timeout', '4s'] });
   await pool.waitForLog(/has not reached its listen\(\) call/);
   assert.equal((await pool.request('/')).text, 'ok');
 });
 
-test("a server that is not the exported app's and opens no port is warned of", async (t) => {
+fullTest("a server that is not the exported app's and opens no port is warned of", async (t) => {
   const pool = await start(t, {
     'app.cjs': `${SERVER}.listen(9464); module.exports = (req, res) => res.end('export')`,
   });
@@ -178,7 +187,7 @@ test("a server that is not the exported app's and opens no port is warned of", a
   assert.equal((await pool.request('/')).text, 'export');
 });
 
-test("an env app's own HTTP server gets its port", async (t) => {
+fullTest("an env app's own HTTP server gets its port", async (t) => {
   const pool = await start(t, {
     'app.cjs': `${SERVER}.listen(0, '127.0.0.1'); module.exports = ${ENV_APP}`,
   });

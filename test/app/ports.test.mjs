@@ -7,6 +7,7 @@ import { existsSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
+import { fullTest, isFullRun, narrowed } from '../support/extent.mjs';
 import { defer, runCli, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { startLoad } from '../support/post-load.mjs';
@@ -36,13 +37,13 @@ function isOpen({ host, port }) {
 }
 
 describe('other ports', { concurrency: 2 }, () => {
-  for (const [mode, options] of Object.entries(MODES)) {
+  for (const [mode, options] of narrowed(Object.entries(MODES), 'run')) {
     test(`under ${mode}, a second port loses no request to reloads`, async (t) => {
       const at = await reserveAddress(t);
       const pool = await start(t, `${NUMBERED}.listen(${at.port}, '${at.host}')`, options);
       await assertNoDescriptorLeak([pool.pid], async () => {
         const load = startLoad(t, at, { connections: 4 });
-        for (let round = 0; round < 3; round++) await reloadFully(pool);
+        for (let round = 0; round < (isFullRun ? 3 : 2); round++) await reloadFully(pool);
         const { errors, instances } = await load.stop();
         assert.deepEqual(errors, {});
         assert.ok(instances.size >= 3);
@@ -71,7 +72,7 @@ describe('other ports', { concurrency: 2 }, () => {
     });
   }
 
-  test("a preload's port is shared, and is never taken for the app's", async (t) => {
+  fullTest("a preload's port is shared, and is never taken for the app's", async (t) => {
     const at = await reserveAddress(t);
     const pool = await startFiles(
       t,
@@ -84,21 +85,24 @@ describe('other ports', { concurrency: 2 }, () => {
   });
 
   for (const prelude of ['', `require('node:fs').rmSync('admin.sock', { force: true });`]) {
-    test(`a socket file ${prelude ? 'that the app deletes first ' : ''}outlasts a reload, and goes at a stop`, async (t) => {
-      const pool = await start(
-        t,
-        `${prelude} const admin = ${serverOf('admin.address()')}.listen('admin.sock');
+    fullTest(
+      `a socket file ${prelude ? 'that the app deletes first ' : ''}outlasts a reload, and goes at a stop`,
+      async (t) => {
+        const pool = await start(
+          t,
+          `${prelude} const admin = ${serverOf('admin.address()')}.listen('admin.sock');
         process.on('SIGTERM', () => admin.close())`,
-      );
-      const socketPath = join(pool.dir, 'admin.sock');
-      await reloadFully(pool);
-      assert.equal((await http({ socketPath })).text, 'admin.sock');
-      await pool.stop();
-      assert.equal(existsSync(socketPath), false);
-    });
+        );
+        const socketPath = join(pool.dir, 'admin.sock');
+        await reloadFully(pool);
+        assert.equal((await http({ socketPath })).text, 'admin.sock');
+        await pool.stop();
+        assert.equal(existsSync(socketPath), false);
+      },
+    );
   }
 
-  test('a connection waits while the only worker is replaced after a crash', async (t) => {
+  fullTest('a connection waits while the only worker is replaced after a crash', async (t) => {
     const at = await reserveAddress(t);
     const pool = await start(t, `${NUMBERED}.listen(${at.port}, '${at.host}')`, { args: [] });
     const [{ pid }] = pool.workers();
@@ -107,24 +111,27 @@ describe('other ports', { concurrency: 2 }, () => {
     assert.equal((await http(at, '/?1')).status, 200);
   });
 
-  test('a port stays open when the app closes it at a SIGTERM from outside the pool', async (t) => {
-    const at = await reserveAddress(t);
-    const pool = await start(
-      t,
-      `const fs = require('node:fs');
+  fullTest(
+    'a port stays open when the app closes it at a SIGTERM from outside the pool',
+    async (t) => {
+      const at = await reserveAddress(t);
+      const pool = await start(
+        t,
+        `const fs = require('node:fs');
       const side = ${NUMBERED};
       // The replacement must not open the port anew.
       if (!fs.existsSync('closed')) side.listen(${at.port}, '${at.host}');
       process.on('SIGTERM', () => (side.close(), fs.writeFileSync('closed', '')))`,
-      { args: [] },
-    );
-    await waitFor(() => isOpen(at));
-    process.kill(pool.workers()[0].pid, 'SIGTERM');
-    await waitFor(() => existsSync(join(pool.dir, 'closed')));
-    assert.equal(await isOpen(at), true);
-  });
+        { args: [] },
+      );
+      await waitFor(() => isOpen(at));
+      process.kill(pool.workers()[0].pid, 'SIGTERM');
+      await waitFor(() => existsSync(join(pool.dir, 'closed')));
+      assert.equal(await isOpen(at), true);
+    },
+  );
 
-  test('an unused port makes way for the same port on another host', async (t) => {
+  fullTest('an unused port makes way for the same port on another host', async (t) => {
     const at = await reserveAddress(t);
     const moved = { ...at, host: '127.0.0.3' };
     const pool = await start(t, `${NUMBERED}.listen(${at.port}, '${at.host}')`, { args: [] });
@@ -136,11 +143,13 @@ describe('other ports', { concurrency: 2 }, () => {
     assert.equal(await isOpen(at), false);
   });
 
-  test('a worker with no free descriptor cannot share a port, and can once it has one', async (t) => {
-    const at = await reserveAddress(t);
-    const pool = await start(
-      t,
-      `const fs = require('node:fs');
+  fullTest(
+    'a worker with no free descriptor cannot share a port, and can once it has one',
+    async (t) => {
+      const at = await reserveAddress(t);
+      const pool = await start(
+        t,
+        `const fs = require('node:fs');
       const side = ${NUMBERED}.on('listening', () => console.log('side: open'));
       const listen = () => side.listen(${at.port}, '${at.host}');
       if (process.env.NODE_APP_INSTANCE === '0') listen();
@@ -153,16 +162,17 @@ describe('other ports', { concurrency: 2 }, () => {
         console.log('hoarding');
         try { for (;;) hoard.push(fs.openSync('/dev/null')); } catch { listen(); }
       })`,
-    );
-    await pool.waitForLog(/side: open/);
-    const { pid } = pool.workers().find(({ title }) => title.includes('worker 1'));
-    execFileSync('prlimit', [`--pid=${pid}`, '--nofile=100']);
-    process.kill(pid, 'SIGWINCH');
-    const [, ...outcomes] = await pool.waitForLog(/hoarding[^]*?side: (\w+)\n[^]*?side: (\w+)\n/);
-    assert.deepEqual(outcomes, ['EMFILE', 'open']);
-  });
+      );
+      await pool.waitForLog(/side: open/);
+      const { pid } = pool.workers().find(({ title }) => title.includes('worker 1'));
+      execFileSync('prlimit', [`--pid=${pid}`, '--nofile=100']);
+      process.kill(pid, 'SIGWINCH');
+      const [, ...outcomes] = await pool.waitForLog(/hoarding[^]*?side: (\w+)\n[^]*?side: (\w+)\n/);
+      assert.deepEqual(outcomes, ['EMFILE', 'open']);
+    },
+  );
 
-  test('a port closes once every worker has closed it, and can be opened again', async (t) => {
+  fullTest('a port closes once every worker has closed it, and can be opened again', async (t) => {
     const at = await reserveAddress(t);
     const pool = await start(
       t,
@@ -185,7 +195,7 @@ describe('other ports', { concurrency: 2 }, () => {
     assert.equal((await http(at, '/?1')).text, `1 ${first.pid}`);
   });
 
-  test('a request on another port holds back the SIGTERM handlers', async (t) => {
+  fullTest('a request on another port holds back the SIGTERM handlers', async (t) => {
     const at = await reserveAddress(t);
     const pool = await start(
       t,
@@ -201,7 +211,7 @@ describe('other ports', { concurrency: 2 }, () => {
     assert.equal((await reply).text, 'whole');
   });
 
-  test('port 0 is each worker’s own', async (t) => {
+  fullTest('port 0 is each worker’s own', async (t) => {
     const pool = await start(t, `${NUMBERED}.listen(0, '127.0.0.1')`);
     const ports = await waitFor(() => {
       const all = pool.workers().flatMap(({ pid }) => listeningPorts(pid));
@@ -210,13 +220,16 @@ describe('other ports', { concurrency: 2 }, () => {
     assert.notEqual(ports[0], ports[1]);
   });
 
-  for (const [name, listens] of Object.entries({
-    'is held by a stranger': ({ port }) => `.listen(${port}, '127.0.0.1')`,
-    'is exclusive': ({ port, host }) =>
-      `.listen({ port: ${port}, host: '${host}', exclusive: true })`,
-    'is listened on twice': ({ port, host }) =>
-      `.listen(${port}, '${host}'); ${NUMBERED}.listen(${port}, '${host}')`,
-  })) {
+  for (const [name, listens] of narrowed(
+    Object.entries({
+      'is held by a stranger': ({ port }) => `.listen(${port}, '127.0.0.1')`,
+      'is exclusive': ({ port, host }) =>
+        `.listen({ port: ${port}, host: '${host}', exclusive: true })`,
+      'is listened on twice': ({ port, host }) =>
+        `.listen(${port}, '${host}'); ${NUMBERED}.listen(${port}, '${host}')`,
+    }),
+    'is held by a stranger',
+  )) {
     test(`check fails, as a start does, if a port ${name}`, async (t) => {
       const files = { 'app.cjs': MAIN + NUMBERED + listens(await reserveAddress(t)) };
       const { code, stderr } = await runAmong(t, files, ['check', '-n2', '--', 'app.cjs']);
@@ -225,7 +238,7 @@ describe('other ports', { concurrency: 2 }, () => {
     });
   }
 
-  test("check passes beside the running pool, which holds the app's ports", async (t) => {
+  fullTest("check passes beside the running pool, which holds the app's ports", async (t) => {
     const at = await reserveAddress(t);
     const pool = await start(t, `${NUMBERED}.listen(${at.port}, '${at.host}')`);
     const args = ['check', ...pool.args.slice(1)];
@@ -235,7 +248,7 @@ describe('other ports', { concurrency: 2 }, () => {
   });
 
   for (const option of ['--log-file=no/a.log', '--pid-file=no/a.pid', '--listen=no/a.sock']) {
-    test(`check refuses ${option}`, async (t) => {
+    fullTest(`check refuses ${option}`, async (t) => {
       const { code, stderr } = await runAmong(t, { 'app.cjs': MAIN }, ['check', option, 'app.cjs']);
       assert.match(stderr, /cannot .*\/no\/a\./);
       assert.equal(code, 2);

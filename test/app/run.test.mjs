@@ -4,6 +4,7 @@ import { readFileSync, renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { serve } from '../../dist/index.js';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { defer, startCli, tempDir } from '../support/pool.mjs';
 import { listeningPorts, runProgram } from '../support/processes.mjs';
 import { fastcgi } from '../support/requests.mjs';
@@ -41,12 +42,15 @@ const PORTRAIT_FILES = {
 };
 
 describe('run', { concurrency: 2 }, () => {
-  for (const [words, NODE_OPTIONS] of [
-    [['app.cjs', '--port', '1', 'two words', '--', '-x']],
-    [['--env-file=.env', '--expose-gc', '-r', './second.cjs', 'app.cjs', 'a']],
-    [['--import', './third.mjs', '-r', './second.cjs', 'app.cjs'], '-r ./first.cjs'],
-    [['--import=./third.mjs', 'app.mjs', 'b'], '--require ./first.cjs'],
-  ]) {
+  for (const [words, NODE_OPTIONS] of narrowed(
+    [
+      [['app.cjs', '--port', '1', 'two words', '--', '-x']],
+      [['--env-file=.env', '--expose-gc', '-r', './second.cjs', 'app.cjs', 'a']],
+      [['--import', './third.mjs', '-r', './second.cjs', 'app.cjs'], '-r ./first.cjs'],
+      [['--import=./third.mjs', 'app.mjs', 'b'], '--require ./first.cjs'],
+    ],
+    '--import',
+  )) {
     test(`a program sees what it would under node ${words.join(' ')}`, async (t) => {
       const env = { NODE_OPTIONS, PORT: undefined };
       const pool = await startFiles(t, PORTRAIT_FILES, { program: ['node', ...words], env });
@@ -56,7 +60,7 @@ describe('run', { concurrency: 2 }, () => {
     });
   }
 
-  test('its threads and forks do not join the pool', async (t) => {
+  fullTest('its threads and forks do not join the pool', async (t) => {
     const pool = await run(
       t,
       `const { isMainThread, Worker } = require('node:worker_threads');
@@ -98,7 +102,7 @@ describe('run', { concurrency: 2 }, () => {
     assert.equal(await pool.text(), '8123');
   });
 
-  test('a later server takes the place of one that the app has closed', async (t) => {
+  fullTest('a later server takes the place of one that the app has closed', async (t) => {
     const pool = await run(
       t,
       `const first = require('node:http').createServer((req, res) => {
@@ -119,12 +123,15 @@ describe('run', { concurrency: 2 }, () => {
       res.end([req.method, req.url, req.socket.remoteAddress, body.length].join(' '));
     });
   }`;
-  for (const server of [
-    `require('node:https').createServer({}, ECHO)`,
-    `require('node:http2').createSecureServer({ allowHTTP1: true }, ECHO)`,
-    `require('node:http2').createSecureServer({}, ECHO)`,
-    `require('node:http2').createServer(ECHO)`,
-  ]) {
+  for (const server of narrowed(
+    [
+      `require('node:https').createServer({}, ECHO)`,
+      `require('node:http2').createSecureServer({ allowHTTP1: true }, ECHO)`,
+      `require('node:http2').createSecureServer({}, ECHO)`,
+      `require('node:http2').createServer(ECHO)`,
+    ],
+    "require('node:http2').createSecureServer({ allowHTTP1: true }, ECHO)",
+  )) {
     for (const program of [['app.cjs'], undefined]) {
       test(`${program ? 'run' : 'APP'} serves ${server}`, async (t) => {
         const pool = await run(t, `${server.replace('ECHO', ECHO)}.listen(3000)`, { program });
@@ -140,7 +147,7 @@ describe('run', { concurrency: 2 }, () => {
     }
   }
 
-  test("an HTTP/2 server's stream that fails does not look whole", async (t) => {
+  fullTest("an HTTP/2 server's stream that fails does not look whole", async (t) => {
     const pool = await run(
       t,
       `require('node:http2').createServer().on('stream', (stream, headers) => {
@@ -153,7 +160,7 @@ describe('run', { concurrency: 2 }, () => {
     assert.equal(await pool.text(), 'whole');
   });
 
-  test('a program that listens elsewhere is told which option to give', async (t) => {
+  fullTest('a program that listens elsewhere is told which option to give', async (t) => {
     const pool = await run(t, `${serverOf(1)}.listen(0, '127.0.0.1')`, {
       ready: false,
       args: ['-n2'],
@@ -161,18 +168,21 @@ describe('run', { concurrency: 2 }, () => {
     await pool.waitForLog(/warn.*port 3000; the app listens on port 0;.*give --app-port 0/);
   });
 
-  for (const [name, [source, message]] of Object.entries({
-    ends: ['setTimeout(() => {}, 50)', /has ended, and no HTTP server has listened on port 3000/],
-    'does not parse': ['\nlet x = = 1', /app\.mjs:2\n.*let x = = 1/],
-    'leaves the work to another process': [
-      `(await import('node:child_process')).spawn('true').on('exit', process.exit)`,
-      /exited with status 0 while starting.*the process that the app has started/,
-    ],
-    'fails in its listen callback': [
-      `(await import('node:http')).createServer().listen(3000, () => process.nope())`,
-      /process\.nope is not a function/,
-    ],
-  })) {
+  for (const [name, [source, message]] of narrowed(
+    Object.entries({
+      ends: ['setTimeout(() => {}, 50)', /has ended, and no HTTP server has listened on port 3000/],
+      'does not parse': ['\nlet x = = 1', /app\.mjs:2\n.*let x = = 1/],
+      'leaves the work to another process': [
+        `(await import('node:child_process')).spawn('true').on('exit', process.exit)`,
+        /exited with status 0 while starting.*the process that the app has started/,
+      ],
+      'fails in its listen callback': [
+        `(await import('node:http')).createServer().listen(3000, () => process.nope())`,
+        /process\.nope is not a function/,
+      ],
+    }),
+    'does not parse',
+  )) {
     test(`check says why a program that ${name} cannot start`, async (t) => {
       const { code, stderr } = await runAmong(t, { 'app.mjs': source }, ['check', '--', 'app.mjs']);
       assert.match(stderr, message);
@@ -186,7 +196,7 @@ describe('run', { concurrency: 2 }, () => {
       console.log('id', cluster.worker.id, 'instance', process.env.NODE_APP_INSTANCE);
       ${serverOf(`'worker'`)}.listen(3000, () => process.send('ready'));
     }`;
-  for (const program of [['app.cjs'], undefined]) {
+  for (const program of narrowed([['app.cjs'], undefined], 'app.cjs')) {
     test(`${program ? 'run' : 'APP'} takes the worker branch of node:cluster`, async (t) => {
       const pool = await run(t, CLUSTERED, { program, args: ['-n2'] });
       assert.equal(await pool.text(), 'worker');
@@ -206,7 +216,7 @@ describe('run', { concurrency: 2 }, () => {
     });
   }
 
-  test('a ready that never comes is named', async (t) => {
+  fullTest('a ready that never comes is named', async (t) => {
     const args = ['check', '--wait-ready', '--boot-timeout=3s', '--', 'app.cjs'];
     const { stderr } = await runAmong(t, { 'app.cjs': OK }, args);
     assert.match(stderr, /--boot-timeout.*has not called process\.send\('ready'\)/);
@@ -232,7 +242,7 @@ describe('run', { concurrency: 2 }, () => {
     assert.equal((await fastcgi(socket)).text, `${dir}/b/b.js,${dir}/b`);
   });
 
-  test("a config file's command runs in the file's directory", async (t) => {
+  fullTest("a config file's command runs in the file's directory", async (t) => {
     const dir = writeFiles(tempDir(t), {
       'site/app.js': `${serverOf('process.argv.slice(2)')}.listen(3001)`,
       'site/pool.toml': `command = ["app.js", "a b"]\napp-port = 3001\nworkers = 1\nlisten = "s"`,
@@ -255,7 +265,7 @@ describe('run', { concurrency: 2 }, () => {
     assert.doesNotMatch(readFileSync(logFile, 'utf8'), /warn/);
   });
 
-  test('a file named run is still an app', async (t) => {
+  fullTest('a file named run is still an app', async (t) => {
     const dir = writeFiles(tempDir(t), { run: `module.exports = () => [200, {}, 'file']` });
     await startCli(t, ['run', '1', 's'], { cwd: dir }).waitForLog(/ready/);
     assert.equal((await fastcgi(join(dir, 's'))).text, 'file');

@@ -4,6 +4,7 @@ import { describe, test } from 'node:test';
 import { Client } from '../../dist/client/index.js';
 import { readSettings } from '../../dist/config/settings.js';
 import { tableSource } from '../../dist/config/sources.js';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { serverOf, startFiles } from './support.mjs';
 
 const FLUSHES = `
@@ -35,7 +36,7 @@ async function stopsCleanly(pool) {
 const SHORT_DRAIN = ['--drain-timeout', '200ms'];
 
 describe('shutting down', { concurrency: 2 }, () => {
-  for (const [kind, source] of Object.entries(EVENTS)) {
+  for (const [kind, source] of narrowed(Object.entries(EVENTS), 'node')) {
     test(`${kind}: a preload's handler runs, and an event stream is ended`, async (t) => {
       const files = { 'app.cjs': source, 'first.cjs': FLUSHES };
       const pool = await startFiles(t, files, {
@@ -56,12 +57,15 @@ describe('shutting down', { concurrency: 2 }, () => {
       const beat = setInterval(() => res.write(''), 20);
       res.on('close', () => clearInterval(beat));
     }).listen(3000);`;
-  for (const [name, [handler, rest]] of Object.entries({
-    'says goodbye': [`setTimeout(() => open.forEach((res) => res.end('bye')), 400)`, 'bye'],
-    'waits for its server to close': ['server.close(() => process.exit(0))', ''],
-    'returns a promise of that': ['new Promise((done) => server.close(done))', ''],
-    'exits at once': ['process.exit(143)', ''],
-  })) {
+  for (const [name, [handler, rest]] of narrowed(
+    Object.entries({
+      'says goodbye': [`setTimeout(() => open.forEach((res) => res.end('bye')), 400)`, 'bye'],
+      'waits for its server to close': ['server.close(() => process.exit(0))', ''],
+      'returns a promise of that': ['new Promise((done) => server.close(done))', ''],
+      'exits at once': ['process.exit(143)', ''],
+    }),
+    'says goodbye',
+  )) {
     test(`an event stream ends whole if the handler ${name}`, async (t) => {
       const files = { 'app.cjs': `${STREAMS} process.on('SIGTERM', () => ${handler})` };
       const pool = await startFiles(t, files, { program: ['app.cjs'], args: SHORT_DRAIN });
@@ -71,7 +75,7 @@ describe('shutting down', { concurrency: 2 }, () => {
     });
   }
 
-  test('a finite event stream is not cut by a reload', async (t) => {
+  fullTest('a finite event stream is not cut by a reload', async (t) => {
     const pool = await startFiles(t, {
       'app.cjs': `process.on('SIGTERM', () => process.exit(0));
         module.exports = (req, res) => {
@@ -85,7 +89,7 @@ describe('shutting down', { concurrency: 2 }, () => {
     assert.equal(await whole, 'ab');
   });
 
-  test('a download that outlasts --drain-timeout goes on after the handlers', async (t) => {
+  fullTest('a download that outlasts --drain-timeout goes on after the handlers', async (t) => {
     const source = `module.exports = (req, res) => {
       res.write('a');
       process.on('SIGTERM', () => setTimeout(() => res.end('b'), 600).unref());
@@ -105,7 +109,7 @@ describe('shutting down', { concurrency: 2 }, () => {
     assert.match(pool.log(), /oops/);
   });
 
-  test('handlers run once if the worker gets a real SIGTERM', async (t) => {
+  fullTest('handlers run once if the worker gets a real SIGTERM', async (t) => {
     const source = `${EVENTS.env}; process.on('SIGTERM', () => console.log('heard by', process.pid))`;
     const pool = await startFiles(t, { 'app.cjs': source }, { args: ['--log-level', 'debug'] });
     const [{ pid }] = pool.workers();
@@ -114,7 +118,7 @@ describe('shutting down', { concurrency: 2 }, () => {
     assert.equal(pool.log().split(`heard by ${pid}`).length, 2);
   });
 
-  test("an auxiliary process runs a preload's handler too", async (t) => {
+  fullTest("an auxiliary process runs a preload's handler too", async (t) => {
     const files = {
       'app.cjs': `${serverOf(1)}.listen(3000)`,
       'first.cjs': FLUSHES,

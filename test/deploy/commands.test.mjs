@@ -5,6 +5,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { appDirectory, appSource } from '../overseer/support.mjs';
+import { fullTest } from '../support/extent.mjs';
 import { BIN, needs, needsRoot, runCli, startCli, startPool, tempDir } from '../support/pool.mjs';
 import { defer } from '../support/cleanup.mjs';
 import { runProgram, startProcess, titleOf } from '../support/processes.mjs';
@@ -60,7 +61,7 @@ describe('a pool with a name', () => {
     await start('blog');
   });
 
-  test('shows its status as a table on a terminal', needs('script'), async (t) => {
+  fullTest('shows its status as a table on a terminal', needs('script'), async (t) => {
     const { start, run, env } = named(t);
     const pool = await start('shop');
     writeFileSync(join(pool.dir, 'app.mjs'), 'throw new Error("no \\x1b[2Jdatabase");');
@@ -81,7 +82,7 @@ describe('a pool with a name', () => {
     );
   });
 
-  test('is not put or looked for where another user could plant one', needsRoot, async (t) => {
+  fullTest('is not put or looked for where another user could plant one', needsRoot, async (t) => {
     const { start, run, home } = named(t);
     const pool = await start('shop');
     const spoilers = [
@@ -98,7 +99,7 @@ describe('a pool with a name', () => {
     }
   });
 
-  test("of root's obeys its --control-owner, and nobody else", needsRoot, async (t) => {
+  fullTest("of root's obeys its --control-owner, and nobody else", needsRoot, async (t) => {
     const { start, env, home } = named(t);
     await Promise.all([start('shop', `--control-owner=${NOBODY}`), start('blog')]);
     await start('wiki', `--control-owner=:${NOBODY}`);
@@ -117,7 +118,7 @@ describe('a pool with a name', () => {
   });
 });
 
-test("another manager's words work, or name ours", async (t) => {
+fullTest("another manager's words work, or name ours", async (t) => {
   const cwd = appDirectory(t);
   writeFileSync(join(cwd, 'package.json'), '{ "main": "app.mjs" }');
   writeFileSync(join(cwd, 'empty.toml'), '');
@@ -164,7 +165,7 @@ test('a reload of a pool of version 1.0 says that it needs a restart', async (t)
   assert.match(stderr, /still runs bladefcgi 1\.0.*restart/);
 });
 
-test('a file wins over a newer command of its name', async (t) => {
+fullTest('a file wins over a newer command of its name', async (t) => {
   const cwd = tempDir(t);
   writeFileSync(join(cwd, 'list'), 'module.exports = () => [200, {}, "the app"];');
   await startCli(t, ['list', '1', 'a.sock'], { cwd }).waitForLog(/\bready\b/);

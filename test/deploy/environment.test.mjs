@@ -3,6 +3,7 @@ import { mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { readEnvFile } from '../../dist/config/env-file.js';
+import { fullTest } from '../support/extent.mjs';
 import { BIN, runCli, startCli, startPool, tempDir } from '../support/pool.mjs';
 import { runProgram, titleOf } from '../support/processes.mjs';
 import { fastcgi } from '../support/requests.mjs';
@@ -117,7 +118,7 @@ test("run takes its program from --cwd, and its PORT from the app's variables", 
   assert.deepEqual((await pool.request('/')).json(), expected);
 });
 
-test('a missing or malformed one is our error, and names the option or the file', async (t) => {
+fullTest('a missing or malformed one is our error, and names the option or the file', async (t) => {
   const cwd = tempDir(t);
   writeFileSync(join(cwd, 'app.cjs'), APP);
   writeFileSync(join(cwd, 'late.toml'), '[env]\nA = "1"\nmax-body = "1M"');
@@ -136,25 +137,31 @@ test('a missing or malformed one is our error, and names the option or the file'
   }
 });
 
-test("the command keeps variables that a shell drops, and an env file's NODE_OPTIONS is the app's alone", async (t) => {
-  const cwd = tempDir(t);
-  writeFileSync(join(cwd, 'app.cjs'), 'module.exports = () => {};');
-  writeFileSync(
-    join(cwd, 'pre.cjs'),
-    "console.log(process.title, JSON.stringify(process.env['a.b-c']));",
-  );
-  writeFileSync(join(cwd, '.env'), 'NODE_OPTIONS=--require ./pre.cjs');
-  const args = ['check', '-n1', '--http=0', '--env-file', '.env', 'app.cjs'];
-  const { stdout, stderr } = await runProgram(BIN, args, { cwd, env: { 'a.b-c': 'x=\ny' } });
-  assert.match(stdout, /^ok/);
-  assert.match(stderr, /Blade: worker 0 "x=\\ny"\n/);
-});
+fullTest(
+  "the command keeps variables that a shell drops, and an env file's NODE_OPTIONS is the app's alone",
+  async (t) => {
+    const cwd = tempDir(t);
+    writeFileSync(join(cwd, 'app.cjs'), 'module.exports = () => {};');
+    writeFileSync(
+      join(cwd, 'pre.cjs'),
+      "console.log(process.title, JSON.stringify(process.env['a.b-c']));",
+    );
+    writeFileSync(join(cwd, '.env'), 'NODE_OPTIONS=--require ./pre.cjs');
+    const args = ['check', '-n1', '--http=0', '--env-file', '.env', 'app.cjs'];
+    const { stdout, stderr } = await runProgram(BIN, args, { cwd, env: { 'a.b-c': 'x=\ny' } });
+    assert.match(stdout, /^ok/);
+    assert.match(stderr, /Blade: worker 0 "x=\\ny"\n/);
+  },
+);
 
-test("the monitor starts though the shell's NODE_OPTIONS names a file of the app's", async (t) => {
-  const dir = tempDir(t);
-  writeFileSync(join(dir, 'pre.cjs'), 'globalThis.preloaded = "yes";');
-  const source = 'export default () => [200, {}, globalThis.preloaded];';
-  const env = { NODE_OPTIONS: '--require ./pre.cjs' };
-  const pool = await startPool(t, { dir, source, env, args: ['--metrics', './m.sock'] });
-  assert.equal((await pool.request('/')).text, 'yes');
-});
+fullTest(
+  "the monitor starts though the shell's NODE_OPTIONS names a file of the app's",
+  async (t) => {
+    const dir = tempDir(t);
+    writeFileSync(join(dir, 'pre.cjs'), 'globalThis.preloaded = "yes";');
+    const source = 'export default () => [200, {}, globalThis.preloaded];';
+    const env = { NODE_OPTIONS: '--require ./pre.cjs' };
+    const pool = await startPool(t, { dir, source, env, args: ['--metrics', './m.sock'] });
+    assert.equal((await pool.request('/')).text, 'yes');
+  },
+);

@@ -3,6 +3,7 @@ import { chmodSync, chownSync, mkdirSync, renameSync, rmSync, statSync } from 'n
 import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { needsRoot } from '../support/pool.mjs';
 import { runProgram } from '../support/processes.mjs';
 import { ADDON, copyNode, createSite, NOBODY, startSite } from './support.mjs';
@@ -70,7 +71,7 @@ describe('the code that root runs', needsRoot, () => {
     assert.equal((await pool.status()).versions.bladefcgi, '8.0.0');
   });
 
-  test("the app's copy is refused, though its package.json is a link to root's", async (t) => {
+  fullTest("the app's copy is refused, though its package.json is a link to root's", async (t) => {
     const site = createSite(t);
     site.deploy('old');
     const pool = await startSite(t, site, { args });
@@ -85,7 +86,7 @@ describe('the code that root runs', needsRoot, () => {
     await assert.rejects(pool.reload(), /cannot take over: \S+\/bladefcgi belongs to user 65534/);
   });
 
-  test("a Node is refused if it is the app's, or a new owner's", async (t) => {
+  fullTest("a Node is refused if it is the app's, or a new owner's", async (t) => {
     const site = createSite(t);
     site.deploy('old');
     site.link('node', process.execPath);
@@ -99,7 +100,7 @@ describe('the code that root runs', needsRoot, () => {
     await assert.rejects(pool.reload(), /--user can change \S+\/other, and the overseer runs as/);
   });
 
-  test("a start from the app's own copy warns, and its next copy is refused", async (t) => {
+  fullTest("a start from the app's own copy warns, and its next copy is refused", async (t) => {
     const site = createSite(t);
     site.deploy('old');
     await giveAway(site.release('old'), NOBODY);
@@ -112,21 +113,27 @@ describe('the code that root runs', needsRoot, () => {
     assert.equal((await pool.ask()).label, 'old');
   });
 
-  test("a start on a third user's Node, or with a preload, warns and can upgrade", async (t) => {
-    const site = createSite(t);
-    site.deploy('old');
-    const node = copyNode(join(site.top, 'node'));
-    await giveAway(join(site.top, 'node'), STRANGER);
-    const before = ['env', 'NODE_OPTIONS=--require=node:os'];
-    const pool = await startSite(t, site, { args, node, before });
-    assert.match(pool.log(), /warn .*node belongs to user 4321, who can so choose what root runs/);
-    assert.match(pool.log(), /warn .*preloads run as root too/);
-    site.deploy('new', { version: '8.0.0' });
-    await pool.reload();
-    assert.equal((await pool.status()).versions.bladefcgi, '8.0.0');
-  });
+  fullTest(
+    "a start on a third user's Node, or with a preload, warns and can upgrade",
+    async (t) => {
+      const site = createSite(t);
+      site.deploy('old');
+      const node = copyNode(join(site.top, 'node'));
+      await giveAway(join(site.top, 'node'), STRANGER);
+      const before = ['env', 'NODE_OPTIONS=--require=node:os'];
+      const pool = await startSite(t, site, { args, node, before });
+      assert.match(
+        pool.log(),
+        /warn .*node belongs to user 4321, who can so choose what root runs/,
+      );
+      assert.match(pool.log(), /warn .*preloads run as root too/);
+      site.deploy('new', { version: '8.0.0' });
+      await pool.reload();
+      assert.equal((await pool.status()).versions.bladefcgi, '8.0.0');
+    },
+  );
 
-  test("the new copy tries the settings with the rights of the pool's user", async (t) => {
+  fullTest("the new copy tries the settings with the rights of the pool's user", async (t) => {
     const site = createSite(t);
     site.deploy('old');
     const [config, secret] = ['pool.toml', 'secret.env'].map((name) => join(site.top, name));

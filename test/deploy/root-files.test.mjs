@@ -5,6 +5,7 @@ import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { askControl } from '../../dist/overseer/control/client.js';
+import { fullTest } from '../support/extent.mjs';
 import { needs, needsRoot, runCli, startPool, tempDir, waitFor } from '../support/pool.mjs';
 import { runProgram } from '../support/processes.mjs';
 import { NOBODY } from './support.mjs';
@@ -72,7 +73,7 @@ describe('the files that root reads', needsRoot, () => {
     await waitFor(() => /so the pool reloads[^]*EACCES/.test(readFileSync(at('private/open/log'))));
   });
 
-  test(
+  fullTest(
     'so is one that its group, everyone or an ACL lets it change',
     needs('python3'),
     async (t) => {
@@ -97,7 +98,7 @@ describe('the files that root reads', needsRoot, () => {
     },
   );
 
-  test("no file of the app's can block or swell the overseer", async (t) => {
+  fullTest("no file of the app's can block or swell the overseer", async (t) => {
     const { at, clear, write, link, start } = createHost(t);
     const pool = await start(['--env-file=app/.env']);
     for (const name of ['app/package.json', 'app/.env']) {
@@ -131,7 +132,7 @@ describe('the files that root reads', needsRoot, () => {
     assert.equal((await pool.stop()).code, 0);
   });
 
-  test("the app's config file cannot bring in a path of root's", async (t) => {
+  fullTest("the app's config file cannot bring in a path of root's", async (t) => {
     const { at, write, link, start } = createHost(t);
     writeFileSync(at('root.env'), 'ROOTS=1', { mode: 0o600 });
     write('app/pool.toml', 'env-file = "../root.env"');
@@ -153,19 +154,22 @@ describe('the files that root reads', needsRoot, () => {
     assert.deepEqual([OWN, ROOTS, existsSync(at('app/access.log'))], ['1', '1', true]);
   });
 
-  test("--notify hears no line of root's config file, and none of systemd's variables", async (t) => {
-    const { at, start } = createHost(t);
-    const notify = 'notify = "(env; cat) > app/new && mv app/new app/heard"';
-    writeFileSync(at('pool.toml'), notify, { mode: 0o600 });
-    const pool = await start(['--config=pool.toml'], { env: { WATCHDOG_PID: '1' } });
-    writeFileSync(at('pool.toml'), 'name = hidden');
-    await assert.rejects(pool.reload(), /pool\.toml:1: /);
-    const heard = await waitFor(() => readFileSync(at('app/heard'), 'utf8'));
-    assert.match(heard, /reload-failed.*pool\.toml:1: /);
-    assert.doesNotMatch(heard, /name = hidden|WATCHDOG_PID/);
-  });
+  fullTest(
+    "--notify hears no line of root's config file, and none of systemd's variables",
+    async (t) => {
+      const { at, start } = createHost(t);
+      const notify = 'notify = "(env; cat) > app/new && mv app/new app/heard"';
+      writeFileSync(at('pool.toml'), notify, { mode: 0o600 });
+      const pool = await start(['--config=pool.toml'], { env: { WATCHDOG_PID: '1' } });
+      writeFileSync(at('pool.toml'), 'name = hidden');
+      await assert.rejects(pool.reload(), /pool\.toml:1: /);
+      const heard = await waitFor(() => readFileSync(at('app/heard'), 'utf8'));
+      assert.match(heard, /reload-failed.*pool\.toml:1: /);
+      assert.doesNotMatch(heard, /name = hidden|WATCHDOG_PID/);
+    },
+  );
 
-  test('no child starts in a directory that its user cannot reach', async (t) => {
+  fullTest('no child starts in a directory that its user cannot reach', async (t) => {
     const { at, link, start } = createHost(t);
     mkdirSync(at('app/work'));
     const pool = await start(['--cwd=app/work'], { program: [at('app/server.js')] });

@@ -3,6 +3,7 @@ import { cpSync, mkdirSync, readFileSync, readlinkSync, renameSync } from 'node:
 import { existsSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { askControl } from '../../dist/overseer/control/client.js';
+import { copyCode } from '../support/package-copy.mjs';
 import { BIN, runCli, tempDir } from '../support/pool.mjs';
 import { childrenOf, descriptorsOf, startProcess } from '../support/processes.mjs';
 import { fastcgi } from '../support/requests.mjs';
@@ -55,15 +56,12 @@ export function createSite(t) {
   /** Makes a release, and switches to it. */
   function deploy(label, { version = '7.0.0', prelude, addon = join(ROOT, ADDON) } = {}) {
     const copy = copyOf(label);
-    const filter = (path) => !path.endsWith('.d.ts');
-    for (const part of ['bin', 'dist']) {
-      cpSync(join(ROOT, part), join(copy, part), { recursive: true, filter });
-    }
+    for (const part of ['bin', 'dist']) copyCode(part, join(copy, part));
     cpSync(addon, join(copy, ADDON));
     const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
     writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...manifest, version }));
     for (const name of ['commander', 'smol-toml', 'mime-types', 'mime-db']) {
-      cpSync(join(ROOT, 'node_modules', name), join(copy, '..', name), { recursive: true, filter });
+      copyCode(`node_modules/${name}`, join(copy, '..', name));
     }
     rmSync(join(copy, '../.bin'), { recursive: true, force: true });
     mkdirSync(join(copy, '../.bin'));

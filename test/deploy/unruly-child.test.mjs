@@ -6,6 +6,7 @@ import { after, before, describe, test } from 'node:test';
 import { ChildHandle } from '../../dist/overseer/children/child-handle.js';
 import { parseMessage } from '../../dist/overseer/children/parse-message.js';
 import { relayMetrics } from '../../dist/overseer/children/relay-metrics.js';
+import { fullTest } from '../support/extent.mjs';
 import { createScope } from '../support/pool.mjs';
 import { descriptorsOf } from '../support/processes.mjs';
 import { createSite, startSite } from './support.mjs';
@@ -44,7 +45,7 @@ describe('a child that writes what it likes', () => {
     return pid;
   }
 
-  test('is killed at a limit, which the log names', async () => {
+  fullTest('is killed at a limit, which the log names', async () => {
     const excesses = {
       'a message of over 32 MB': `for (let i = 0; i < 520; i++) write('x'.repeat(2 ** 20));`,
       'a message of over 2048 values': `write('['.repeat(1e6) + ']'.repeat(1e6) + '\\n');`,
@@ -58,7 +59,7 @@ describe('a child that writes what it likes', () => {
     assert.ok(peak < 250_000, `the overseer grew to ${peak} kB`);
   });
 
-  test('is not killed for the longest metrics or a long stack', async () => {
+  fullTest('is not killed for the longest metrics or a long stack', async () => {
     const pid = await perform(`
       send({ type: 'metrics', source: 0, answer: { text: '\\x01'.repeat(4 * 2 ** 20) } });
       say('long', { stack: '"[,'.repeat(1e6), 'a\\nforged': 1 });`);
@@ -95,7 +96,7 @@ describe('a child that writes what it likes', () => {
     await pool.waitForLog(/: mended\n/);
   });
 
-  test("cannot end an upgrade by overwriting the segment's mark", async () => {
+  fullTest("cannot end an upgrade by overwriting the segment's mark", async () => {
     await perform(`fs.writeSync(assignment.segmentFd, 'anything', 0); say('overwritten');`);
     await pool.waitForLog(/: overwritten\n/);
     site.deploy('new', { prelude });

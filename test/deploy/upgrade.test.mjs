@@ -3,6 +3,7 @@ import { chownSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { fullTest, isFullRun, narrowed } from '../support/extent.mjs';
 import { needs, needsRoot, runCli, startCli, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { auditLedger, startLoad } from '../support/post-load.mjs';
@@ -24,8 +25,10 @@ const isWhole = (pool, count) => async () => {
   return all.length === count && all.every(({ state }) => state === 'serving');
 };
 
+const UPGRADES = isFullRun ? 20 : 2;
+
 describe('a reload that finds another bladefcgi', () => {
-  test('twenty times, up and down, it loses no POST and leaves the old release', async (t) => {
+  test(`${UPGRADES} times, up and down, it loses no POST and leaves the old release`, async (t) => {
     const [web, metrics] = [await reserveAddress(t), await reserveAddress(t)];
     const args = ['-n', '2', '--http', web.address, '--metrics', metrics.address];
     const site = createSite(t);
@@ -33,7 +36,7 @@ describe('a reload that finds another bladefcgi', () => {
     const pool = await startSite(t, site, { args: [...args, '--pid-file', `${site.top}/pid`] });
     const load = startLoad(t, web, { connections: 8 });
     const descriptors = [];
-    for (let round = 1; round <= 20; round++) {
+    for (let round = 1; round <= UPGRADES; round++) {
       const version = round % 2 === 1 ? '7.1.0' : '7.0.0';
       site.deploy(`r${round}`, { version });
       assert.deepEqual(await pool.reload(), { generation: round + 1 });
@@ -49,7 +52,7 @@ describe('a reload that finds another bladefcgi', () => {
         ],
       );
       await waitFor(() => load.tally.instances.has(`r${round}`));
-      if (round % 19 !== 1) continue;
+      if (round !== 1 && round !== UPGRADES) continue;
       await pool.waitUntil(() => usersOf(site.release(`r${round - 1}`), pool.pid).length === 0);
       await pool.waitUntil(isWhole(pool, 3));
       descriptors.push(descriptorsOf(pool.pid).length);
@@ -58,7 +61,7 @@ describe('a reload that finds another bladefcgi', () => {
     t.diagnostic(`${load.tally.sent} POSTs; the slowest took ${Math.round(load.tally.worstMs)} ms`);
 
     await pool.waitUntil(() => descriptorsOf(pool.pid).length <= descriptors[0]);
-    assert.equal((await http(metrics, '/status')).json().lastReload.generation, 21);
+    assert.equal((await http(metrics, '/status')).json().lastReload.generation, UPGRADES + 1);
     assert.equal((await pool.request('/file')).status, 200);
     assert.equal((await pool.ask()).preload, undefined);
     assert.equal(titleOf(pool.pid), 'Blade: overseer');
@@ -92,7 +95,7 @@ describe('a reload that finds another bladefcgi', () => {
     assert.match(follower.log(), /stopped/);
   });
 
-  test('it is marked once in the history, though it replaces the monitor', async (t) => {
+  fullTest('it is marked once in the history, though it replaces the monitor', async (t) => {
     const metrics = await reserveAddress(t);
     const [site, pool] = await started(t, { args: ['--metrics', metrics.address] });
     const marksAfter = async (time) => {
@@ -110,7 +113,7 @@ describe('a reload that finds another bladefcgi', () => {
     }
   });
 
-  test("the app's other port and the sticky inboxes stay", async (t) => {
+  fullTest("the app's other port and the sticky inboxes stay", async (t) => {
     const other = await reserveAddress(t);
     const prelude = (label) => `(await import('node:net'))
       .createServer((socket) => socket.end('HTTP/1.0 200 OK\\r\\n\\r\\n${label}').resume())
@@ -127,7 +130,7 @@ describe('a reload that finds another bladefcgi', () => {
     assert.equal(pids.size, 1);
   });
 
-  test('a pool with no worker keeps its idle connections', async (t) => {
+  fullTest('a pool with no worker keeps its idle connections', async (t) => {
     const [site, pool] = await started(t, { args: ['--pm=ondemand', '--idle-timeout=100ms'] });
     const kept = await openWire(t, pool.socket);
     assert.match((await kept.ask('/')).text, /"old"/);
@@ -137,7 +140,7 @@ describe('a reload that finds another bladefcgi', () => {
     assert.match((await kept.ask('/')).text, /"new"/);
   });
 
-  test('no signal is lost on the way, and none kills the overseer', async (t) => {
+  fullTest('no signal is lost on the way, and none kills the overseer', async (t) => {
     const [site, pool] = await started(t);
     site.deploy('new');
     let isDone = false;
@@ -164,7 +167,7 @@ describe('a reload that finds another bladefcgi', () => {
     assert.deepEqual(await pool.exited, { code: 0, signal: null });
   });
 
-  test('it works as PID 1', needs('unshare'), async (t) => {
+  fullTest('it works as PID 1', needs('unshare'), async (t) => {
     const before = ['unshare', '--user', '--map-root-user', '--pid', '--fork', '--kill-child'];
     const [site, pool] = await started(t, { before, stopSignal: 'SIGKILL' });
     site.deploy('new', { version: '8.0.0' });
@@ -176,7 +179,7 @@ describe('a reload that finds another bladefcgi', () => {
     assert.equal((await pool.exited).code, 0);
   });
 
-  test("started by one release's real path, it follows the app's copy", async (t) => {
+  fullTest("started by one release's real path, it follows the app's copy", async (t) => {
     const site = createSite(t);
     site.deploy('old');
     const bin = join(site.copyOf('old'), 'bin/bladefcgi.js');
@@ -186,7 +189,7 @@ describe('a reload that finds another bladefcgi', () => {
     assert.equal((await pool.status()).versions.bladefcgi, '8.0.0');
   });
 
-  test('an upgrade in place is found too', async (t) => {
+  fullTest('an upgrade in place is found too', async (t) => {
     const [site, pool] = await started(t);
     rmSync(site.copyOf('old'), { recursive: true });
     site.deploy('old', { version: '8.0.0' });
@@ -207,7 +210,7 @@ describe('a copy that cannot take over', () => {
     assert.ok(text.includes(from));
     writeFileSync(path, text.replace(from, to));
   };
-  const faults = [
+  const allFaults = [
     [
       'a broken addon',
       (copy) => writeFileSync(join(copy, ADDON), 'x'),
@@ -230,6 +233,7 @@ describe('a copy that cannot take over', () => {
       /too old to take over a running pool; restart/,
     ],
   ];
+  const faults = narrowed(allFaults, 'a broken addon');
 
   test('says why, and the old one serves on', async (t) => {
     const [site, pool] = await started(t);
@@ -247,7 +251,7 @@ describe('a copy that cannot take over', () => {
     assert.deepEqual([lastReload.outcome, failedReloads], ['failed', faults.length]);
   });
 
-  test("is not run by root if it is another user's", needsRoot, async (t) => {
+  fullTest("is not run by root if it is another user's", needsRoot, async (t) => {
     const [site, pool] = await started(t);
     site.deploy('new');
     chownSync(join(site.copyOf('new'), 'package.json'), 65534, 65534);
@@ -257,7 +261,7 @@ describe('a copy that cannot take over', () => {
 
 // Two of these wait out the pool's ten seconds of grace, so they run side by side.
 describe('a pool is not stranded', { concurrency: 2 }, () => {
-  test('when its release is deleted before a reload; with none left, it exits', async (t) => {
+  fullTest('when its release is deleted before a reload; with none left, it exits', async (t) => {
     const [site, pool] = await started(t);
     await pool.waitUntil(isWhole(pool, 2));
     site.deploy('new', { version: '8.0.0' });
@@ -285,7 +289,7 @@ describe('a pool is not stranded', { concurrency: 2 }, () => {
     );
   });
 
-  test('when its addon or its Node is there but no longer runs', async (t) => {
+  fullTest('when its addon or its Node is there but no longer runs', async (t) => {
     const site = createSite(t);
     site.deploy('old');
     const node = copyNode(join(site.top, 'node'));
@@ -305,7 +309,7 @@ describe('a pool is not stranded', { concurrency: 2 }, () => {
     assert.equal((await pool.exited).code, 1);
   });
 
-  test("when the new release's app fails, and that release is deleted", async (t) => {
+  fullTest("when the new release's app fails, and that release is deleted", async (t) => {
     const [site, pool] = await started(t);
     site.deploy('bad', { version: '8.0.0', prelude: 'throw new Error("no database");' });
     await assert.rejects(pool.reload(), /no database/);
@@ -329,7 +333,7 @@ describe('a pool is not stranded', { concurrency: 2 }, () => {
     assert.equal((await pool.ask()).pid, pid);
   });
 
-  test('when Node is switched, or uninstalled', async (t) => {
+  fullTest('when Node is switched, or uninstalled', async (t) => {
     const site = createSite(t);
     site.deploy('old');
     const first = join(site.top, 'node1');
@@ -352,25 +356,31 @@ describe('a pool is not stranded', { concurrency: 2 }, () => {
   });
 });
 
-test('serve() moves its workers to a copy of its own version, and refuses another', async (t) => {
-  const site = createSite(t);
-  site.deploy('old');
-  const [socket, control] = ['a.sock', 'c.sock'].map((name) => join(site.top, name));
-  const options = { app: `${site.top}/current/app.mjs`, listen: socket, control, workers: 1 };
-  const script = join(site.release('old'), 'server.mjs');
-  writeFileSync(
-    script,
-    `import { serve } from 'bladefcgi'; await serve(${JSON.stringify(options)});`,
-  );
-  const pool = startProcess(t, process.execPath, [script], { env: { TOP: site.top } });
-  await pool.waitForLog(/\bready\b/);
-  const reload = () => runCli(['reload', '--control', control]);
+fullTest(
+  'serve() moves its workers to a copy of its own version, and refuses another',
+  async (t) => {
+    const site = createSite(t);
+    site.deploy('old');
+    const [socket, control] = ['a.sock', 'c.sock'].map((name) => join(site.top, name));
+    const options = { app: `${site.top}/current/app.mjs`, listen: socket, control, workers: 1 };
+    const script = join(site.release('old'), 'server.mjs');
+    writeFileSync(
+      script,
+      `import { serve } from 'bladefcgi'; await serve(${JSON.stringify(options)});`,
+    );
+    const pool = startProcess(t, process.execPath, [script], { env: { TOP: site.top } });
+    await pool.waitForLog(/\bready\b/);
+    const reload = () => runCli(['reload', '--control', control]);
 
-  site.deploy('same');
-  assert.equal((await reload()).code, 0);
-  site.remove('old');
-  assert.equal((await fastcgi(socket, '/file')).status, 200);
-  site.deploy('newer', { version: '8.0.0' });
-  assert.match((await reload()).stderr, /serve\(\) cannot move to bladefcgi 8\.0\.0 in .*restart/);
-  assert.equal((await fastcgi(socket)).json().label, 'same');
-});
+    site.deploy('same');
+    assert.equal((await reload()).code, 0);
+    site.remove('old');
+    assert.equal((await fastcgi(socket, '/file')).status, 200);
+    site.deploy('newer', { version: '8.0.0' });
+    assert.match(
+      (await reload()).stderr,
+      /serve\(\) cannot move to bladefcgi 8\.0\.0 in .*restart/,
+    );
+    assert.equal((await fastcgi(socket)).json().label, 'same');
+  },
+);

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
-import { test } from 'node:test';
 import { runAmong } from '../app/support.mjs';
+import { fullTest } from '../support/extent.mjs';
 
 for (const [name, ending] of Object.entries({
   exported: 'export default app',
   listening: 'await app.listen({ port: 3000 })',
 })) {
-  test(`Fastify, ${name}, fails check if its https option asks for certificates`, async (t) => {
+  fullTest(`Fastify, ${name}, fails check if its https option asks for certificates`, async (t) => {
     const source = `import fastify from '${import.meta.resolve('fastify')}';
       const app = fastify({ https: { requestCert: true } });
       ${ending}`;

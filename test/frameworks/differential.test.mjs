@@ -4,13 +4,14 @@ import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { test } from 'node:test';
 import fc from 'fast-check';
+import { isFullRun, narrowed } from '../support/extent.mjs';
 import { needs } from '../support/pool.mjs';
 import { startBehindProxyPass } from '../support/reference.mjs';
 import { startSite } from '../support/web-servers.mjs';
 import { STYLE_NAMES } from './apps/plain.mjs';
 
 const SEED = Number(process.env.DIFFERENTIAL_SEED ?? 1);
-const RUNS = Number(process.env.DIFFERENTIAL_RUNS ?? 100);
+const RUNS = Number(process.env.DIFFERENTIAL_RUNS ?? (isFullRun ? 100 : 20));
 
 const segment = fc.constantFrom(
   'a',
@@ -102,7 +103,7 @@ function normalise({ status, headers, body }, other) {
   };
 }
 
-for (const name of ['plain', 'express4', 'express5', 'fastify', 'koa', 'hono']) {
+for (const name of narrowed(['plain', 'express4', 'express5', 'fastify', 'koa', 'hono'], 'plain')) {
   test(`${name} answers as under node:http`, needs('nginx'), async (t) => {
     const app = new URL(`apps/${name}.mjs`, import.meta.url);
     const reference = await startBehindProxyPass(t, app);

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { Client } from '../../dist/client/index.js';
+import { fullTest } from '../support/extent.mjs';
 import { defer, startPool, tempDir } from '../support/pool.mjs';
 
 test("another library's Response", async (t) => {
@@ -66,7 +67,7 @@ const TRACED_APP = `import { trace } from '@opentelemetry/api';
     },
   };`;
 
-test('the documented wrapper gives a fetch app an OpenTelemetry server span', async (t) => {
+fullTest('the documented wrapper gives a fetch app an OpenTelemetry server span', async (t) => {
   const docs = readFileSync(new URL('../../docs/apps.md', import.meta.url), 'utf8');
   const [, source] = /### Tracing\n.*?```js\n(.*?)```/s.exec(docs);
   const dir = tempDir(t);

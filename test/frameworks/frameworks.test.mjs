@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { Client } from '../../dist/client/index.js';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { startPool } from '../support/pool.mjs';
 import { listeningPorts } from '../support/processes.mjs';
 import { describeUpload, LARGE } from './apps/shared.mjs';
@@ -143,7 +144,13 @@ const CHECKS = {
   },
 };
 
-for (const [name, { hook = false, ...options }] of Object.entries(CASES)) {
+for (const [name, { hook = false, ...options }] of narrowed(
+  Object.entries(CASES),
+  'Express 5, exported',
+  'Fastify, listening',
+  'Koa, exported',
+  'Hono, exported',
+)) {
   test(name, async (t) => {
     const pool = await startPool(t, options);
     const workers = pool.workers();
@@ -154,7 +161,7 @@ for (const [name, { hook = false, ...options }] of Object.entries(CASES)) {
   });
 }
 
-test('Hono, exported and listening, gets the fetch interface and a hint', async (t) => {
+fullTest('Hono, exported and listening, gets the fetch interface and a hint', async (t) => {
   const code = `import { serve } ${from('@hono/node-server')};
     serve({ fetch: app.fetch, port: 0 });
     export default app;`;
@@ -163,7 +170,7 @@ test('Hono, exported and listening, gets the fetch interface and a hint', async 
   for (const [what, check] of Object.entries(CHECKS)) await t.test(what, () => check(pool));
 });
 
-test('an exported Fastify app may register plugins until it listens', async (t) => {
+fullTest('an exported Fastify app may register plugins until it listens', async (t) => {
   const pool = await startPool(t, {
     source: `import Fastify ${from('fastify')};
       const app = Fastify();
@@ -177,12 +184,15 @@ test('an exported Fastify app may register plugins until it listens', async (t) 
   assert.deepEqual(listeningPorts(pool.workers()[0].pid), []);
 });
 
-test('Express without trust proxy believes only the proxy that --trust-proxy names', async (t) => {
-  const args = ['--trust-proxy', '192.0.2.1'];
-  const pool = await startPool(t, { ...exported('express5.mjs'), args });
-  const headers = { 'x-forwarded-for': '203.0.113.9', 'x-forwarded-proto': 'https' };
-  const seenFrom = async (REMOTE_ADDR) =>
-    (await pool.request('/client', { headers, params: { REMOTE_ADDR } })).json();
-  assert.deepEqual(await seenFrom('192.0.2.1'), { ip: '203.0.113.9', secure: true });
-  assert.deepEqual(await seenFrom('192.0.2.2'), { ip: '192.0.2.2', secure: false });
-});
+fullTest(
+  'Express without trust proxy believes only the proxy that --trust-proxy names',
+  async (t) => {
+    const args = ['--trust-proxy', '192.0.2.1'];
+    const pool = await startPool(t, { ...exported('express5.mjs'), args });
+    const headers = { 'x-forwarded-for': '203.0.113.9', 'x-forwarded-proto': 'https' };
+    const seenFrom = async (REMOTE_ADDR) =>
+      (await pool.request('/client', { headers, params: { REMOTE_ADDR } })).json();
+    assert.deepEqual(await seenFrom('192.0.2.1'), { ip: '203.0.113.9', secure: true });
+    assert.deepEqual(await seenFrom('192.0.2.2'), { ip: '192.0.2.2', secure: false });
+  },
+);

@@ -6,6 +6,7 @@ import { test } from 'node:test';
 import { io } from 'socket.io-client';
 import { inRoot } from '../../scripts/lib/project.mjs';
 import { startApp } from '../overseer/support.mjs';
+import { fullTest } from '../support/extent.mjs';
 import { defer, needs, tempDir, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { runProgram } from '../support/processes.mjs';
@@ -43,34 +44,37 @@ test('exactly 5 of 100 concurrent requests pass a limit of 5, behind another lim
   assert.doesNotMatch(pool.log(), /ERR_ERL/);
 });
 
-test('a session is the same on every worker, outlasts a reload, and can be ended', async (t) => {
-  const pool = await startRecipe(
-    t,
-    `import session from 'express-session';
+fullTest(
+  'a session is the same on every worker, outlasts a reload, and can be ended',
+  async (t) => {
+    const pool = await startRecipe(
+      t,
+      `import session from 'express-session';
     import { sessionStore } from './session-store.js';
     const store = sessionStore(getBlade().newCache('sessions'));
     export default express()
       .use(session({ secret: 'test', resave: false, saveUninitialized: false, store }))
       .get('/out', (req, res) => req.session.destroy(() => res.end()))
       .get('/', (req, res) => res.json([(req.session.n = (req.session.n ?? 0) + 1), process.pid]));`,
-  );
-  const first = await pool.request('/', { headers: { cookie: seat(0) } });
-  const [sid] = /connect\.sid=[^;]+/.exec(first.headers['set-cookie']);
-  const ask = (index, path = '/') =>
-    pool.request(path, { headers: { cookie: `${sid}; ${seat(index)}` } });
-  const answers = [first.json(), (await ask(1)).json(), (await ask(2)).json()];
-  await pool.reload();
-  answers.push((await ask(0)).json());
-  assert.deepEqual(
-    answers.map(([n]) => n),
-    [1, 2, 3, 4],
-  );
-  assert.equal(new Set(answers.map(([, pid]) => pid)).size, 4);
-  await ask(1, '/out');
-  assert.equal((await ask(2)).json()[0], 1);
-});
+    );
+    const first = await pool.request('/', { headers: { cookie: seat(0) } });
+    const [sid] = /connect\.sid=[^;]+/.exec(first.headers['set-cookie']);
+    const ask = (index, path = '/') =>
+      pool.request(path, { headers: { cookie: `${sid}; ${seat(index)}` } });
+    const answers = [first.json(), (await ask(1)).json(), (await ask(2)).json()];
+    await pool.reload();
+    answers.push((await ask(0)).json());
+    assert.deepEqual(
+      answers.map(([n]) => n),
+      [1, 2, 3, 4],
+    );
+    assert.equal(new Set(answers.map(([, pid]) => pid)).size, 4);
+    await ask(1, '/out');
+    assert.equal((await ask(2)).json()[0], 1);
+  },
+);
 
-test('a session lasts while it is used, even if it does not change', async (t) => {
+fullTest('a session lasts while it is used, even if it does not change', async (t) => {
   const pool = await startRecipe(
     t,
     `import session from 'express-session';
@@ -87,7 +91,7 @@ test('a session lasts while it is used, even if it does not change', async (t) =
   await waitFor(async () => (await expiry()) > first);
 });
 
-test('renewing a session does not undo a logout that comes meanwhile', async (t) => {
+fullTest('renewing a session does not undo a logout that comes meanwhile', async (t) => {
   const pool = await startRecipe(
     t,
     `import { promisify } from 'node:util';
@@ -109,7 +113,7 @@ test('renewing a session does not undo a logout that comes meanwhile', async (t)
   assert.deepEqual((await pool.request('/')).json(), ['a', null]);
 });
 
-test("a room's broadcast reaches its clients on all workers, and no others", async (t) => {
+fullTest("a room's broadcast reaches its clients on all workers, and no others", async (t) => {
   const { address } = await reserveAddress(t);
   const pool = await startRecipe(
     t,
@@ -163,7 +167,7 @@ test("a room's broadcast reaches its clients on all workers, and no others", asy
   assert.equal(await (await enter('c', 0)).socket.emitWithAck('count', 'c'), 1);
 });
 
-test("prom-client's registry is served from every worker", needs('promtool'), async (t) => {
+fullTest("prom-client's registry is served from every worker", needs('promtool'), async (t) => {
   const metrics = await reserveAddress(t);
   const pool = await startRecipe(
     t,

@@ -5,6 +5,7 @@ import { test } from 'node:test';
 import { inRoot } from '../../scripts/lib/project.mjs';
 import { letters, routesAfter } from '../monitoring/support.mjs';
 import { startApp } from '../overseer/support.mjs';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { tempDir } from '../support/pool.mjs';
 
 const express = (name) => `import express from '${name}';
@@ -37,7 +38,7 @@ async function countsAfter(t, source, paths) {
   return routes.map(({ route, requests }) => `${route} ${requests}`).sort();
 }
 
-for (const [name, source] of Object.entries(APPS)) {
+for (const [name, source] of narrowed(Object.entries(APPS), 'Express 5')) {
   test(`a route of ${name} has the framework's pattern`, async (t) => {
     const counts = await countsAfter(t, source, [
       '/users/ann',
@@ -50,8 +51,10 @@ for (const [name, source] of Object.entries(APPS)) {
 }
 
 for (const name of ['express4', 'express']) {
-  test(`a router of ${name} is named by its mount's pattern, however a request gets there or ends`, async (t) => {
-    const source = `import express from '${name}';
+  fullTest(
+    `a router of ${name} is named by its mount's pattern, however a request gets there or ends`,
+    async (t) => {
+      const source = `import express from '${name}';
       const [ok, bad] = [(req, res) => res.end(), () => oops];
       const repos = express.Router().get('/:repo', ok).get('/:repo/bad', bad)
         .get('/:repo/gone', (req, res) => res.sendStatus(404))
@@ -63,26 +66,27 @@ for (const name of ['express4', 'express']) {
         .use('/shops/:shop', express().use('/repos', express.Router().get('/:repo', ok).get('/:repo/bad', bad)))
         .use(/^\\/v[a-z]+/, express.Router().get('/any', ok))
         .use((error, req, res, next) => (error === 'log in' ? res.redirect('/') : next(error)));`;
-    const scan = Array.from({ length: 130 }, (_, i) => `/vv${letters(i)}/any`);
-    const counts = await countsAfter(t, source, [
-      ...scan,
-      ...['/users/ann/repos/a', '/USERS/b%20b/repos/b', '/users/users/repos/c'],
-      ...['bad', 'gone', 'locked'].map((end) => `/users/cy/repos/d/${end}`),
-      ...['/api/a/x', '/api/b/x', '/shops/acme/repos/a', '/shops/zed/repos/a/bad'],
-    ]);
-    assert.deepEqual(
-      counts.filter((count) => !count.startsWith('GET /vv')),
-      [
-        '(other) 4',
-        'GET /api/a/:id 1',
-        'GET /api/b/:id 1',
-        'GET /shops/:shop/repos/:repo 1',
-        'GET /shops/:shop/repos/:repo/bad 1',
-        'GET /users/:name/repos/:repo 3',
-        'GET /users/:name/repos/:repo/bad 1',
-        'GET /users/:name/repos/:repo/gone 1',
-        'GET /users/:name/repos/:repo/locked 1',
-      ],
-    );
-  });
+      const scan = Array.from({ length: 130 }, (_, i) => `/vv${letters(i)}/any`);
+      const counts = await countsAfter(t, source, [
+        ...scan,
+        ...['/users/ann/repos/a', '/USERS/b%20b/repos/b', '/users/users/repos/c'],
+        ...['bad', 'gone', 'locked'].map((end) => `/users/cy/repos/d/${end}`),
+        ...['/api/a/x', '/api/b/x', '/shops/acme/repos/a', '/shops/zed/repos/a/bad'],
+      ]);
+      assert.deepEqual(
+        counts.filter((count) => !count.startsWith('GET /vv')),
+        [
+          '(other) 4',
+          'GET /api/a/:id 1',
+          'GET /api/b/:id 1',
+          'GET /shops/:shop/repos/:repo 1',
+          'GET /shops/:shop/repos/:repo/bad 1',
+          'GET /users/:name/repos/:repo 3',
+          'GET /users/:name/repos/:repo/bad 1',
+          'GET /users/:name/repos/:repo/gone 1',
+          'GET /users/:name/repos/:repo/locked 1',
+        ],
+      );
+    },
+  );
 }

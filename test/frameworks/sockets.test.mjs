@@ -9,6 +9,7 @@ import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { io } from 'socket.io-client';
 import WebSocket, { WebSocketServer } from 'ws';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { defer, needs, startPool, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { REPLY_DEADLINE_MS } from '../support/wait.mjs';
@@ -19,14 +20,17 @@ const event = (emitter, name) =>
 const REQUIRE = `import { createRequire } from 'node:module';
   const require = createRequire(${JSON.stringify(createRequire(import.meta.url).resolve('./package.json'))});`;
 
-for (const [name, source] of Object.entries({
-  ws: `const server = require('node:http').createServer().listen(3000);
+for (const [name, source] of narrowed(
+  Object.entries({
+    ws: `const server = require('node:http').createServer().listen(3000);
     new (require('ws').Server)({ server }).on('connection', (ws) => ws.on('message', (m) => ws.send(m)));`,
-  '@fastify/websocket': `const app = require('fastify')();
+    '@fastify/websocket': `const app = require('fastify')();
     await app.register(require('@fastify/websocket'));
     app.get('/', { websocket: true }, (ws) => ws.on('message', (m) => ws.send(m)));
     await app.listen({ port: 3000 });`,
-})) {
+  }),
+  'ws',
+)) {
   test(`${name} runs unchanged, and its clients are closed cleanly at a stop`, async (t) => {
     const { address } = await reserveAddress(t);
     const args = ['--http', address, '--drain-timeout', '50ms'];
@@ -42,36 +46,42 @@ for (const [name, source] of Object.entries({
   });
 }
 
-test("behind http-proxy, a stop puts its close frame only between the relay's frames", async (t) => {
-  const backend = createServer().listen(0, '127.0.0.1');
-  defer(t, () => backend.close());
-  // The frame at /inside lacks four bytes, which is the length of a close frame.
-  const frames = { '/between': '\x82\x04half', '/inside': '\x82\x08half' };
-  new WebSocketServer({ server: backend }).on('connection', (ws, { url, socket }) => {
-    defer(t, () => ws.terminate());
-    socket.write(`\x82\x05whole${frames[url]}`, 'latin1');
-  });
-  await event(backend, 'listening');
-  const source = `${REQUIRE}
+fullTest(
+  "behind http-proxy, a stop puts its close frame only between the relay's frames",
+  async (t) => {
+    const backend = createServer().listen(0, '127.0.0.1');
+    defer(t, () => backend.close());
+    // The frame at /inside lacks four bytes, which is the length of a close frame.
+    const frames = { '/between': '\x82\x04half', '/inside': '\x82\x08half' };
+    new WebSocketServer({ server: backend }).on('connection', (ws, { url, socket }) => {
+      defer(t, () => ws.terminate());
+      socket.write(`\x82\x05whole${frames[url]}`, 'latin1');
+    });
+    await event(backend, 'listening');
+    const source = `${REQUIRE}
     const proxy = require('http-proxy').createProxyServer({ target: 'ws://127.0.0.1:${backend.address().port}' });
     require('node:http').createServer().on('upgrade', (...args) => proxy.ws(...args)).listen(3000);`;
-  const { address } = await reserveAddress(t);
-  const pool = await startPool(t, { source, args: ['--http', address, '--drain-timeout', '50ms'] });
+    const { address } = await reserveAddress(t);
+    const pool = await startPool(t, {
+      source,
+      args: ['--http', address, '--drain-timeout', '50ms'],
+    });
 
-  const clients = Object.keys(frames).map((path) => {
-    const client = new WebSocket(`ws://${address}${path}`);
-    defer(t, () => client.terminate());
-    const messages = [];
-    client.on('message', (data) => messages.push(data.toString('latin1')));
-    return { messages, ending: event(client, 'close').then(([code]) => [...messages, code]) };
-  });
-  await waitFor(() => clients.every(({ messages }) => messages.length > 0));
-  assert.equal((await pool.stop()).code, 0, pool.log());
-  assert.deepEqual(await Promise.all(clients.map(({ ending }) => ending)), [
-    ['whole', 'half', 1001],
-    ['whole', 1006],
-  ]);
-});
+    const clients = Object.keys(frames).map((path) => {
+      const client = new WebSocket(`ws://${address}${path}`);
+      defer(t, () => client.terminate());
+      const messages = [];
+      client.on('message', (data) => messages.push(data.toString('latin1')));
+      return { messages, ending: event(client, 'close').then(([code]) => [...messages, code]) };
+    });
+    await waitFor(() => clients.every(({ messages }) => messages.length > 0));
+    assert.equal((await pool.stop()).code, 0, pool.log());
+    assert.deepEqual(await Promise.all(clients.map(({ ending }) => ending)), [
+      ['whole', 'half', 1001],
+      ['whole', 1006],
+    ]);
+  },
+);
 
 async function socketIoSession(t, url, options) {
   const socket = io(url, { forceNew: true, reconnection: false, ...options });
@@ -101,7 +111,7 @@ async function mcpSession(t, url, headers) {
 const CLIENTS = Array.from({ length: 12 }, (_, i) => ({ 'x-forwarded-for': `192.0.2.${i}` }));
 
 for (const by of ['ip', 'cookie']) {
-  test(
+  fullTest(
     `with --sticky ${by}, every session completes on four workers behind nginx`,
     needs('nginx'),
     async (t) => {

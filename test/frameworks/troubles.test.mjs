@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { test } from 'node:test';
 import { parseSamples, routesAfter } from '../monitoring/support.mjs';
+import { fullTest } from '../support/extent.mjs';
 import { runCli, startPool, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { listeningPorts } from '../support/processes.mjs';
@@ -11,7 +11,7 @@ import { openWire } from '../support/wire.mjs';
 
 const app = new URL('apps/troubles.mjs', import.meta.url);
 
-test('five planted troubles are found on a live pool', async (t) => {
+fullTest('five planted troubles are found on a live pool', async (t) => {
   const metrics = await reserveAddress(t);
   const args = ['-n2', '--control=c.sock', '--metrics', metrics.address, '--slow-after=1s'];
   const pool = await startPool(t, { app, args });

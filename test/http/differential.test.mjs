@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isFullRun } from '../support/extent.mjs';
 import { defer } from '../support/pool.mjs';
 import { REPLY_DEADLINE_MS } from '../support/wait.mjs';
 import { openWire } from '../support/wire.mjs';
@@ -12,7 +13,7 @@ import reference, { takeSeen } from './fixtures/witness.mjs';
 import { inventStream } from './streams.mjs';
 import { startHttp } from './support.mjs';
 
-const STREAMS = Number(process.env.HTTP_STREAMS ?? 600);
+const STREAMS = Number(process.env.HTTP_STREAMS ?? (isFullRun ? 600 : 150));
 const FIRST_SEED = Number(process.env.HTTP_SEED ?? 0) * STREAMS;
 const CLIENTS = 8;
 

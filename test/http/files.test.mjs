@@ -5,6 +5,7 @@ import { Agent } from 'node:http';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { defer, needs, startPool, tempDir, waitFor } from '../support/pool.mjs';
 import { assertNoDescriptorLeak, startProcess } from '../support/processes.mjs';
 import { http, openHttp } from '../support/requests.mjs';
@@ -43,7 +44,7 @@ async function start(t, source, args = []) {
   };
 }
 
-for (const [name, source] of Object.entries(APPS)) {
+for (const [name, source] of narrowed(Object.entries(APPS), 'node')) {
   test(`a file of ${name} has ranges and conditions`, async (t) => {
     const { get } = await start(
       t,
@@ -95,14 +96,17 @@ test('a file leaves by sendfile(2)', needs('strace'), async (t) => {
   await tracer.waitForLog(/sendfile\(.*= 10/);
 });
 
-test('a file is closed if its client leaves, and does not look whole if it shrinks', async (t) => {
-  const pool = await start(t, APPS.env);
-  await pool.get('/digits');
-  await assertNoDescriptorLeak([pool.workers()[0].pid], async () => {
-    (await openHttp(pool.target, '/large')).destroy();
-    const reading = await openHttp(pool.target, '/large');
-    truncateSync(join(pool.dir, 'large'), 4 * 2 ** 20);
-    await assert.rejects(buffer(reading), { code: 'ECONNRESET' });
-  });
-  await waitFor(() => /the file has shrunk/.test(pool.log()));
-});
+fullTest(
+  'a file is closed if its client leaves, and does not look whole if it shrinks',
+  async (t) => {
+    const pool = await start(t, APPS.env);
+    await pool.get('/digits');
+    await assertNoDescriptorLeak([pool.workers()[0].pid], async () => {
+      (await openHttp(pool.target, '/large')).destroy();
+      const reading = await openHttp(pool.target, '/large');
+      truncateSync(join(pool.dir, 'large'), 4 * 2 ** 20);
+      await assert.rejects(buffer(reading), { code: 'ECONNRESET' });
+    });
+    await waitFor(() => /the file has shrunk/.test(pool.log()));
+  },
+);

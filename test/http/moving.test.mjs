@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { runCli } from '../support/pool.mjs';
 import { get, head, openClient, post, startHttp, trickle } from './support.mjs';
 
@@ -70,7 +71,7 @@ describe('HTTP in a pool', { concurrency: true }, () => {
     });
   });
 
-  test('--pm ondemand wakes for a new or a kept connection', async (t) => {
+  fullTest('--pm ondemand wakes for a new or a kept connection', async (t) => {
     const pool = await startHttp(t, ['--pm=ondemand', '--idle-timeout=100ms']);
     const whenResting = () => pool.waitUntil(() => pool.workers().length === 0);
     await whenResting();
@@ -80,7 +81,7 @@ describe('HTTP in a pool', { concurrency: true }, () => {
     assert.notEqual(await pidOn(client), first);
   });
 
-  test('a stop says close, and waits for no client that only trickles', async (t) => {
+  fullTest('a stop says close, and waits for no client that only trickles', async (t) => {
     const pool = await startHttp(t);
     const idle = await pool.open(t);
     await pidOn(idle);

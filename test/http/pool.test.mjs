@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { startPool, tempDir, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { auditLedger, startLoad } from '../support/post-load.mjs';
@@ -89,7 +90,7 @@ test('--http listens on a UNIX socket', async (t) => {
   assert.equal(reply.json().PATH_INFO, '/x');
 });
 
-test('no request over --http is lost to a reload', async (t) => {
+fullTest('no request over --http is lost to a reload', async (t) => {
   const LEDGER = join(tempDir(t), 'ledger');
   const app = new URL('../web-servers/fixtures/ledger-app.mjs', import.meta.url);
   const { target, pool } = await startHttp(t, { app, env: { LEDGER } });

@@ -2,12 +2,13 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { askControl } from '../../dist/overseer/control/client.js';
+import { isFullRun } from '../support/extent.mjs';
 import { needs, startPool, tempDir, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { auditLedger, startLoad } from '../support/post-load.mjs';
 import { startWebServer } from '../support/web-servers.mjs';
 
-const RELOADS = 50;
+const RELOADS = isFullRun ? 50 : 3;
 
 /** nginx keeps its connections, and may not hide a loss by trying again. */
 const proxyTo =

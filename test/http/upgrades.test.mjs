@@ -3,6 +3,7 @@ import { connect } from 'node:net';
 import { describe, test } from 'node:test';
 import { hostSiteKey } from '../../dist/common/site-key.js';
 import { startApp } from '../overseer/support.mjs';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { defer, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { assertNoDescriptorLeak } from '../support/processes.mjs';
@@ -79,13 +80,13 @@ describe('upgrades', { concurrency: 2 }, () => {
     assert.equal((await pool.status()).restarts.crash, 0);
   });
 
-  test('over FastCGI, the warning for the 501 names --http', async (t) => {
+  fullTest('over FastCGI, the warning for the 501 names --http', async (t) => {
     const pool = await start(t);
     assert.equal((await pool.request('/', { headers: { upgrade: 'websocket' } })).status, 501);
     await pool.waitForLog(/warn.*give the pool --http/);
   });
 
-  test('with no listener for it, a handshake is an ordinary request', async (t) => {
+  fullTest('with no listener for it, a handshake is an ordinary request', async (t) => {
     const pool = await start(t, [], {
       source: `export default (req, res) => res.end(req.headers.upgrade)`,
     });
@@ -96,7 +97,7 @@ describe('upgrades', { concurrency: 2 }, () => {
     [hostSiteKey(), []],
     ['k'.repeat(16), ['--site-key', 'k'.repeat(16)]],
   ]) {
-    test(`only a site with ${args[0] ?? "this host's key"} can name the client`, async (t) => {
+    fullTest(`only a site with ${args[0] ?? "this host's key"} can name the client`, async (t) => {
       const pool = await start(t, [...args, '--trust-proxy', '192.0.2.1']);
       const forwarded = 'X-Forwarded-For: 192.0.2.7\r\nX-Forwarded-Host: b\r\n';
       for (const [value, expected] of [
@@ -112,7 +113,7 @@ describe('upgrades', { concurrency: 2 }, () => {
     });
   }
 
-  test('a reload closes them one by one after --drain-timeout, as going away', async (t) => {
+  fullTest('a reload closes them one by one after --drain-timeout, as going away', async (t) => {
     const pool = await start(t, ['--drain-timeout', '1s'], { source: ECHO });
     const clients = Array.from({ length: 8 }, () => pool.open(handshake()));
     await Promise.all(clients.map((client) => client.has('101 OK')));
@@ -127,7 +128,10 @@ describe('upgrades', { concurrency: 2 }, () => {
     assert.doesNotMatch(pool.log(), /warn|error/);
   });
 
-  for (const [name, HURRY] of [['a stop'], ["an exit from the app's SIGTERM handler", '1']]) {
+  for (const [name, HURRY] of narrowed(
+    [['a stop'], ["an exit from the app's SIGTERM handler", '1']],
+    'a stop',
+  )) {
     test(`${name} adds a close frame only where one may stand`, async (t) => {
       const pool = await start(t, ['--drain-timeout', '10ms'], { source: ECHO, env: { HURRY } });
       const cases = [
@@ -151,7 +155,7 @@ describe('upgrades', { concurrency: 2 }, () => {
     });
   }
 
-  test('a stop exits 0 even if a client never closes its side', async (t) => {
+  fullTest('a stop exits 0 even if a client never closes its side', async (t) => {
     const pool = await start(t, ['--drain-timeout', '100ms', '--stop-timeout', '5s']);
     const client = pool.open(handshake());
     client.socket.allowHalfOpen = true;

@@ -6,6 +6,7 @@ import { getBlade } from '../../dist/index.js';
 import { inRoot } from '../../scripts/lib/project.mjs';
 import { createSite, startSite } from '../deploy/support.mjs';
 import { startApp } from '../overseer/support.mjs';
+import { fullTest } from '../support/extent.mjs';
 import { runCli, startPool, tempDir, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { http } from '../support/requests.mjs';
@@ -56,7 +57,7 @@ test('an app with no loader shares a cache, which is in the status and the metri
   assert.match((await runCli(['top', '--control', pool.control])).stdout, /0% +2 +1 +0 +pa"ges/);
 });
 
-test('a cache outlives an upgrade', async (t) => {
+fullTest('a cache outlives an upgrade', async (t) => {
   const site = createSite(t);
   const prelude = `${IMPORT} console.log('start', blade.newCache('c').incr('starts'));`;
   site.deploy('old', { prelude });
@@ -66,7 +67,7 @@ test('a cache outlives an upgrade', async (t) => {
   await pool.waitForLog(/start 2/);
 });
 
-test("a preload and a program get the loader's own blade", async (t) => {
+fullTest("a preload and a program get the loader's own blade", async (t) => {
   const dir = project(t);
   const write = (name, text) => writeFileSync(join(dir, name), text);
   write('pre.cjs', `globalThis.seen = [require('bladefcgi').getBlade()];`);
@@ -109,7 +110,7 @@ test('a message reaches auxiliary processes and leaving workers', async (t) => {
   assert.equal((await pool.stop()).code, 0);
 });
 
-test('bad, endless and blocked metrics sources spoil nothing else', async (t) => {
+fullTest('bad, endless and blocked metrics sources spoil nothing else', async (t) => {
   const metrics = await reserveAddress(t);
   const source = `${IMPORT}
     let asked = 0;

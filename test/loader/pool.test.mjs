@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { startPool, tempDir, waitFor } from '../support/pool.mjs';
 
 /** A pool whose app answers `/NAME` with what the loader's entry `NAME` returns. */
@@ -48,10 +49,12 @@ test('shared objects outlive crashes and reloads, and once() runs again only for
   await waitFor(async () => String(await pool.call('state')) === '11,12,2');
 });
 
-test('a worker that dies inside once() fails the reload, and the next one runs it again', async (t) => {
-  const pool = await startWithLoader(
-    t,
-    `async (blade) => {
+fullTest(
+  'a worker that dies inside once() fails the reload, and the next one runs it again',
+  async (t) => {
+    const pool = await startWithLoader(
+      t,
+      `async (blade) => {
       const doomed = blade.newAtomicInt64('doomed');
       const run = await blade.once('migrate', () => {
         if (doomed.load()) process.kill(process.pid, 'SIGKILL');
@@ -59,19 +62,20 @@ test('a worker that dies inside once() fails the reload, and the next one runs i
       });
       return { env: { run: () => run, spare: () => void doomed.store(0n) } };
     }`,
-    { args: ['--workers', 2] },
-  );
-  const first = await pool.call('run');
-  pool.signal('HUP');
-  await pool.waitForLog(/reload failed.*\n.*was killed by SIGKILL while starting/);
-  assert.equal(await pool.call('run'), first);
-  await pool.call('spare');
-  pool.signal('HUP');
-  await pool.waitForLog(/reloaded/);
-  assert.notEqual(await pool.call('run'), first);
-});
+      { args: ['--workers', 2] },
+    );
+    const first = await pool.call('run');
+    pool.signal('HUP');
+    await pool.waitForLog(/reload failed.*\n.*was killed by SIGKILL while starting/);
+    assert.equal(await pool.call('run'), first);
+    await pool.call('spare');
+    pool.signal('HUP');
+    await pool.waitForLog(/reloaded/);
+    assert.notEqual(await pool.call('run'), first);
+  },
+);
 
-test('a loader may wrap the app, and knows which process it is in', async (t) => {
+fullTest('a loader may wrap the app, and knows which process it is in', async (t) => {
   const pool = await startWithLoader(
     t,
     `async ({ loadApplication, applicationPath, isWorker, workerIndex }) => {
@@ -111,7 +115,7 @@ test('one auxiliary process runs at a time, and is told when to end', async (t) 
   assert.doesNotMatch(pool.log(), /error/i);
 });
 
-test("an auxiliary's return or throw is a crash", async (t) => {
+fullTest("an auxiliary's return or throw is a crash", async (t) => {
   const pool = await startWithLoader(
     t,
     `(blade) => {
@@ -140,7 +144,7 @@ const badLoaders = [
   ['() => ({ env: { blade: 1 } })', /env\.blade, but that name is reserved/],
   ['(blade) => blade.once("m", () => { throw new Error("no table"); })', /no table\n.*loader\.mjs/],
 ];
-for (const [body, message] of badLoaders) {
+for (const [body, message] of narrowed(badLoaders, '{}')) {
   test(`the loader ${body} ends the start with one message`, async (t) => {
     const pool = await startWithLoader(t, body, { ready: false, args: ['--workers', 2] });
     assert.equal((await pool.exited).code, 1);
@@ -148,7 +152,7 @@ for (const [body, message] of badLoaders) {
   });
 }
 
-test('the example service saves a note and opens it with its passphrase', async (t) => {
+fullTest('the example service saves a note and opens it with its passphrase', async (t) => {
   const example = (name) => new URL(`../../examples/service/${name}`, import.meta.url);
   const pool = await startPool(t, {
     app: example('app.js'),

@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
-import { readdirSync } from 'node:fs';
+import { readFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { formatHottest } from '../../dist/cli/diagnose/hottest.js';
 import { askControl } from '../../dist/overseer/control/client.js';
 import { appSource, startApp } from '../overseer/support.mjs';
+import { fullTest } from '../support/extent.mjs';
 import { runCli, startCli } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { startLoad } from '../support/post-load.mjs';
@@ -13,7 +15,21 @@ const commandOf =
   (...words) =>
     runCli([...words, '--control', pool.control], { cwd: pool.dir });
 
-test('a snapshot loses no request, and is spared by the stall time-out', async (t) => {
+test("heap and profile write files that hold the app's own names", async (t) => {
+  const prelude = `globalThis.kept = new (class Keepsake {})();
+    setInterval(function fidget() { for (const end = Date.now() + 2; Date.now() < end; ); }, 10);`;
+  const pool = await startApp(t, { source: appSource('v1', prelude) });
+  for (const [name, ...words] of [
+    ['Keepsake', 'heap'],
+    ['fidget', 'profile', '--duration=300ms'],
+  ]) {
+    const { code, stderr } = await commandOf(pool)(...words, `--output=${name}`);
+    assert.equal(code, 0, stderr);
+    assert.ok(readFileSync(join(pool.dir, name), 'utf8').includes(`"${name}"`), words[0]);
+  }
+});
+
+fullTest('a snapshot loses no request, and is spared by the stall time-out', async (t) => {
   const web = await reserveAddress(t);
   const source = `globalThis.ballast = Array.from({ length: 400_000 }, (_, i) => ({ i }));
     export default async ({ blade }) => [200, {}, await blade.body() + ' ' + process.pid];`;
@@ -36,7 +52,7 @@ test('a snapshot loses no request, and is spared by the stall time-out', async (
   assert.equal((await pool.status()).restarts.stall, 0);
 });
 
-test('a snapshot shields no hung worker, and runs no request into its time-out', async (t) => {
+fullTest('a snapshot shields no hung worker, and runs no request into its time-out', async (t) => {
   const args = ['-n2', '--concurrency=1', '--stall-timeout=2s', '--request-timeout=50s'];
   const source = appSource(
     'v1',
@@ -79,7 +95,7 @@ test('a sample counts for as long as it stood, since a busy machine skips some',
   assert.match(text, /busy for 80%[^]* 8 ms +burn/);
 });
 
-test('a failure names its cause, and leaves no file', async (t) => {
+fullTest('a failure names its cause, and leaves no file', async (t) => {
   const pool = await startApp(t);
   const command = commandOf(pool);
   const files = readdirSync(pool.dir);
@@ -102,7 +118,7 @@ test('a failure names its cause, and leaves no file', async (t) => {
   assert.deepEqual(readdirSync(pool.dir), files);
 });
 
-test('a profile ends with its command, which leaves no file', async (t) => {
+fullTest('a profile ends with its command, which leaves no file', async (t) => {
   const pool = await startApp(t);
   const files = readdirSync(pool.dir);
   const args = ['profile', '--duration=10m', '--control', pool.control];

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { needs, tempDir } from '../support/pool.mjs';
 import { startProcess } from '../support/processes.mjs';
 import { fastcgi } from '../support/requests.mjs';
@@ -40,7 +41,7 @@ function layout(page) {
     .replace(/\d+/g, 'N');
 }
 
-test("the pages are laid out as php-fpm's", needs('php-fpm8.2'), async (t) => {
+fullTest("the pages are laid out as php-fpm's", needs('php-fpm8.2'), async (t) => {
   const [php, pool] = await Promise.all([
     startPhpFpm(t),
     startApp(t, [...PAGES, '--proctitle-prefix', 'www']),

@@ -6,6 +6,7 @@ import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { PoolLog } from '../../dist/log/index.js';
+import { fullTest } from '../support/extent.mjs';
 import { defer, needsRoot, runCli, tempDir, waitFor } from '../support/pool.mjs';
 import { APP, ODD_TEXT, jsonLines, startApp } from './support.mjs';
 
@@ -33,7 +34,7 @@ describe('logs', { concurrency: 2 }, () => {
     assert.match(pool.log(), / stderr worker \d\[\d+\]: <img .*\\u001b\[2J/);
   });
 
-  test('JSON: every line parses, and the access log can share the stream', async (t) => {
+  fullTest('JSON: every line parses, and the access log can share the stream', async (t) => {
     const pool = await startApp(t, ['--log-format', 'json', '--access-log', '/dev/stderr']);
     const [{ pid }] = pool.workers();
     await pool.request('/echo/a%1Bb');
@@ -98,7 +99,7 @@ describe('logs', { concurrency: 2 }, () => {
     await waitFor(() => /cannot open a log.*EISDIR/.test(read(pool, 'main.log.2')));
   });
 
-  test("as root, a log's link is followed only if it is root's", needsRoot, async (t) => {
+  fullTest("as root, a log's link is followed only if it is root's", needsRoot, async (t) => {
     const dir = tempDir(t);
     const at = (name) => join(dir, name);
     symlinkSync('real.log', at('main.log'));
@@ -117,7 +118,7 @@ describe('logs', { concurrency: 2 }, () => {
     assert.equal(existsSync(at('elsewhere')), false);
   });
 
-  test('--log-level hides the entries below it, but not what the app prints', async (t) => {
+  fullTest('--log-level hides the entries below it, but not what the app prints', async (t) => {
     const pool = await startApp(t, ['--log-level', 'error'], { ready: false });
     await waitFor(() => pool.request('/echo/printed'));
     await pool.request('/throw/thrown');
@@ -132,7 +133,7 @@ describe('logs', { concurrency: 2 }, () => {
     'a pipe that nobody reads': [['--access-log', '/dev/stderr'], (stream) => stream.pause()],
   };
   for (const [mishap, [args, spoil]] of Object.entries(mishaps)) {
-    test(`${mishap} stops neither requests, a respawn nor a stop`, async (t) => {
+    fullTest(`${mishap} stops neither requests, a respawn nor a stop`, async (t) => {
       const pool = await startApp(t, args, { ready: false });
       spoil(pool.child.stderr);
       await waitFor(() => pool.request('/'));

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { needs, tempDir, waitFor } from '../support/pool.mjs';
 import { listeningPorts, runProgram, startProcess } from '../support/processes.mjs';
 import { fastcgi, http } from '../support/requests.mjs';
@@ -92,7 +93,7 @@ async function startPrometheus(t, target) {
     }, expression);
 }
 
-test('counters never go back, and restarts and reloads are counted', async (t) => {
+fullTest('counters never go back, and restarts and reloads are counted', async (t) => {
   const dir = tempDir(t);
   const source = `export { default } from ${JSON.stringify(APP)};`;
   const pool = await startMonitored(t, [], { dir, app: undefined, source });
@@ -122,7 +123,7 @@ test('counters never go back, and restarts and reloads are counted', async (t) =
   });
 });
 
-test('the listen queue is the true one, for UNIX and TCP', async (t) => {
+fullTest('the listen queue is the true one, for UNIX and TCP', async (t) => {
   const pool = await startMonitored(t, ['--listen', '127.0.0.1:0', '--concurrency', 1]);
   const [unix, tcp] = (await pool.status()).listeners.map(({ address }) => address);
   pool.hold('/wait');

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
-import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { defer, findProgram, needs, waitFor } from '../support/pool.mjs';
 import { ODD_NAME, startMonitored } from './support.mjs';
 
-test('the live page', needs('chromium'), async (t) => {
+fullTest('the live page', needs('chromium'), async (t) => {
   const pool = await startMonitored(t, [], { env: { ODD_NAME } });
   const { chromium } = await import('playwright-core');
   const browser = await chromium.launch({

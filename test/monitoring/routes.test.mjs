@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import { native } from '../../dist/addon/index.js';
 import { foldPath } from '../../dist/worker/observe/routes/fold-path.js';
 import { startApp } from '../overseer/support.mjs';
+import { fullTest } from '../support/extent.mjs';
 import { linksOf } from '../support/processes.mjs';
 import { openWire } from '../support/wire.mjs';
 import { letters, routesAfter } from './support.mjs';
@@ -26,37 +27,40 @@ test("a path's ids are folded, and its words stay", () => {
   assert.deepEqual(Object.keys(folded).map(foldPath), Object.values(folded));
 });
 
-test("a scanner's thousands of URLs push out no route, and leave room for new ones", async (t) => {
-  const pool = await startApp(t, { source });
-  const wire = await openWire(t, pool.socket);
-  await wire.ask('/real/1');
-  for (let i = 0; i < 1500; i++) {
-    await wire.ask(`/${i % 2 ? 'missing' : 'locked'}/${letters(i)}`);
-    await wire.ask(`/${letters(i)}`, { method: i % 2 ? 'GET' : `X${letters(i)}` });
-  }
-  for (let i = 0; i < 5; i++) await wire.ask(`/later/${i}`);
-  await wire.ask('/x?my%0Aown%ED%9F%BF');
-  await pool.reload();
-  await wire.ask('/real/2');
+fullTest(
+  "a scanner's thousands of URLs push out no route, and leave room for new ones",
+  async (t) => {
+    const pool = await startApp(t, { source });
+    const wire = await openWire(t, pool.socket);
+    await wire.ask('/real/1');
+    for (let i = 0; i < 1500; i++) {
+      await wire.ask(`/${i % 2 ? 'missing' : 'locked'}/${letters(i)}`);
+      await wire.ask(`/${letters(i)}`, { method: i % 2 ? 'GET' : `X${letters(i)}` });
+    }
+    for (let i = 0; i < 5; i++) await wire.ask(`/later/${i}`);
+    await wire.ask('/x?my%0Aown%ED%9F%BF');
+    await pool.reload();
+    await wire.ask('/real/2');
 
-  const routes = await routesAfter(3008, pool.status);
-  const counts = Object.fromEntries(routes.map(({ route, requests }) => [route, requests]));
-  const wanted = [
-    'GET /real/:id',
-    'GET /later/:id',
-    'GET my\\nown\ud7ff',
-    '(no route)',
-    'OTHER /g',
-  ];
-  assert.deepEqual(
-    wanted.map((route) => counts[route]),
-    [2, 3, 1, 1500, 1],
-  );
-  assert.equal(routes.length, 130);
+    const routes = await routesAfter(3008, pool.status);
+    const counts = Object.fromEntries(routes.map(({ route, requests }) => [route, requests]));
+    const wanted = [
+      'GET /real/:id',
+      'GET /later/:id',
+      'GET my\\nown\ud7ff',
+      '(no route)',
+      'OTHER /g',
+    ];
+    assert.deepEqual(
+      wanted.map((route) => counts[route]),
+      [2, 3, 1, 1500, 1],
+    );
+    assert.equal(routes.length, 130);
 
-  for (let i = 0; i < 600; i++) await wire.ask(`/?${i}`);
-  assert.equal((await routesAfter(3608, pool.status)).length, 512);
-});
+    for (let i = 0; i < 600; i++) await wire.ask(`/?${i}`);
+    assert.equal((await routesAfter(3608, pool.status)).length, 512);
+  },
+);
 
 test("a route's recent figures go, and its totals stay", async (t) => {
   const pool = await startApp(t, { source });

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, readdirSync } from 'node:fs';
 import { describe, test } from 'node:test';
 import { RequestTable } from '../../dist/worker/observe/request-table.js';
+import { fullTest } from '../support/extent.mjs';
 import { listeningPorts } from '../support/processes.mjs';
 import { APP, jsonLines, startApp } from './support.mjs';
 
@@ -42,7 +43,7 @@ describe('the slow log', { concurrency: 2 }, () => {
     assert.doesNotMatch(pool.log(), /secret|debugger/i);
   });
 
-  test('names the line of an endless loop, and the stall kill names the request', async (t) => {
+  fullTest('names the line of an endless loop, and the stall kill names the request', async (t) => {
     const pool = await startWatched(t, ['--stall-timeout', '2s']);
     pool.hold('/spin?secret');
     const [top] = (await pool.entry(/slow request/)).stack.split('\n');
@@ -54,7 +55,7 @@ describe('the slow log', { concurrency: 2 }, () => {
     assert.doesNotMatch(pool.log(), /secret/);
   });
 
-  test('reports a synchronous native call at once, and its stack afterwards', async (t) => {
+  fullTest('reports a synchronous native call at once, and its stack afterwards', async (t) => {
     const pool = await startWatched(t);
     pool.hold('/exec');
     const { state, stack } = await pool.entry(/slow request/);
@@ -64,7 +65,7 @@ describe('the slow log', { concurrency: 2 }, () => {
     assert.match((await pool.entry(/has returned/)).stack, /runShell .*app\.mjs/);
   });
 
-  test('tells the request that blocks from one that is held up by it', async (t) => {
+  fullTest('tells the request that blocks from one that is held up by it', async (t) => {
     const pool = await startWatched(t, ['--slow-after', '1s']);
     pool.hold('/announce');
     await pool.entry(/^waiting$/);
@@ -75,13 +76,13 @@ describe('the slow log', { concurrency: 2 }, () => {
     assert.match(states.toSorted().join(), /^\/announce (blocked|waiting),\/block blocking$/);
   });
 
-  test('finds a block that belongs to no request', async (t) => {
+  fullTest('finds a block that belongs to no request', async (t) => {
     const pool = await startWatched(t);
     pool.hold('/later');
     assert.match((await pool.entry(/is blocked/)).stack, /blockUntilRelease/);
   });
 
-  test('when off, has no thread and no code loaded', async (t) => {
+  fullTest('when off, has no thread and no code loaded', async (t) => {
     const source = `
       import { createRequire } from 'node:module';
       export default () => [200, {}, Object.keys(createRequire(import.meta.url).cache).join()];`;

@@ -3,6 +3,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { startMonitored } from './support.mjs';
 
 test("--stats writes BladePSGI's format and closes", async (t) => {
@@ -34,7 +35,7 @@ test("--stats writes BladePSGI's format and closes", async (t) => {
   await pool.waitUntil(async () => (await pool.stats()).includes('\n__\n4\n\nsem db_slots: 1\n'));
 });
 
-test('a worker and its replacement show as one character and one series', async (t) => {
+fullTest('a worker and its replacement show as one character and one series', async (t) => {
   const pool = await startMonitored(t);
   pool.hold('/mark/q');
   await pool.findWorker((worker) => worker.status === 'q');

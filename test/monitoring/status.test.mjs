@@ -4,6 +4,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { defer, runCli } from '../support/pool.mjs';
 import { APP, startMonitored } from './support.mjs';
 
@@ -82,27 +83,30 @@ test('/readyz fails while the pool boots and stops, and /healthz never does', as
   assert.equal((await pool.exited).code, 0);
 });
 
-test('on demand, /readyz fails only while the workers that are wanted cannot start', async (t) => {
-  const source = `
+fullTest(
+  'on demand, /readyz fails only while the workers that are wanted cannot start',
+  async (t) => {
+    const source = `
     import { existsSync } from 'node:fs';
     if (existsSync('broken')) throw new Error('broken');
     export { default } from ${JSON.stringify(APP)};`;
-  const args = ['--pm=ondemand', '--idle-timeout=100ms'];
-  const pool = await startMonitored(t, args, { app: undefined, source });
-  const readiness = async () => (await pool.get('/readyz')).status;
-  await pool.waitUntil(async () => (await pool.status()).workers.length === 0);
-  assert.equal(await readiness(), 200);
+    const args = ['--pm=ondemand', '--idle-timeout=100ms'];
+    const pool = await startMonitored(t, args, { app: undefined, source });
+    const readiness = async () => (await pool.get('/readyz')).status;
+    await pool.waitUntil(async () => (await pool.status()).workers.length === 0);
+    assert.equal(await readiness(), 200);
 
-  writeFileSync(join(pool.dir, 'broken'), '');
-  const reply = pool.request('/');
-  await pool.waitForLog(/failed to start/);
-  assert.equal(await readiness(), 503);
-  rmSync(join(pool.dir, 'broken'));
-  assert.equal((await reply).status, 200);
-  await pool.waitUntil(async () => (await readiness()) === 200);
-});
+    writeFileSync(join(pool.dir, 'broken'), '');
+    const reply = pool.request('/');
+    await pool.waitForLog(/failed to start/);
+    assert.equal(await readiness(), 503);
+    rmSync(join(pool.dir, 'broken'));
+    assert.equal((await reply).status, 200);
+    await pool.waitUntil(async () => (await readiness()) === 200);
+  },
+);
 
-test('the commands find the pool in any way, and print names as text', async (t) => {
+fullTest('the commands find the pool in any way, and print names as text', async (t) => {
   const name = 'left\u202eright\u2028';
   const pool = await startMonitored(t, [], { env: { ODD_NAME: name } });
   writeFileSync(join(pool.dir, 'pool.toml'), 'control = "control.sock"');
@@ -117,7 +121,7 @@ test('the commands find the pool in any way, and print names as text', async (t)
   for (const { stdout } of tops) assert.match(stdout, /db_slots/);
 });
 
-test("the heartbeat follows a worker's load and memory", async (t) => {
+fullTest("the heartbeat follows a worker's load and memory", async (t) => {
   const source = `
     const kept = [];
     let timer;

@@ -24,15 +24,22 @@ const QUIET = {
 /** The addon is built to see that it can be, and that goes faster unoptimized. */
 export const QUICK_BUILD = { CXXFLAGS: '-O0' };
 
+/** For a command that may reach the registry. */
+const USERS_ENV = {
+  ...OUTSIDE_NPM,
+  ...QUIET,
+  NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS,
+};
+
 export const attempt = (cwd, [program, ...args], env) =>
-  runProgram(program, args, { cwd, timeout: 600_000, env: { ...OUTSIDE_NPM, ...QUIET, ...env } });
+  runProgram(program, args, { cwd, timeout: 600_000, env: { ...USERS_ENV, ...env } });
 
 /** As a terminal would, it gives the command a process group of its own. */
 export const startInTerminal = (t, cwd, [program, ...args], env) =>
   startProcess(t, program, args, {
     cwd,
     detached: true,
-    env: { ...OUTSIDE_NPM, ...QUIET, ...env },
+    env: { ...(program === 'npx' ? USERS_ENV : OUTSIDE_NPM), ...env },
   });
 
 /** Ctrl-C, which goes to the whole group: npx's shell does not pass a signal on. */

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
+import { fullTest } from '../support/extent.mjs';
 import { defer, tempDir } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { http } from '../support/requests.mjs';
@@ -64,7 +65,7 @@ test('fastify start app.js, as the start script, runs its onClose hook', async (
   assert.deepEqual(closed.toSorted(), pids.map(String).toSorted());
 });
 
-test('GraphQL Yoga on a port of its own choosing', async (t) => {
+fullTest('GraphQL Yoga on a port of its own choosing', async (t) => {
   const pool = await startProgram(t, {
     dir: install(t, 'yoga'),
     args: ['--app-port', 4000],
@@ -73,12 +74,12 @@ test('GraphQL Yoga on a port of its own choosing', async (t) => {
   await serveReloadAndStop(t, pool, () => queryAndMutate(pool));
 });
 
-test('GraphQL Yoga as the default export of APP', async (t) => {
+fullTest('GraphQL Yoga as the default export of APP', async (t) => {
   const pool = await startProgram(t, { dir: install(t, 'yoga'), app: 'yoga.mjs' });
   await serveReloadAndStop(t, pool, () => queryAndMutate(pool));
 });
 
-test('json-server db.json', async (t) => {
+fullTest('json-server db.json', async (t) => {
   const dir = install(t, 'json-server');
   const pool = await startProgram(t, { dir, program: ['json-server', 'db.json'] });
   // Each process has its own copy of the data and writes the whole file, so the load only reads.
@@ -89,37 +90,40 @@ test('json-server db.json', async (t) => {
   );
 });
 
-test('Express under OpenTelemetry loses no span, and its metrics port stays open', async (t) => {
-  const collector = await startCollector(t);
-  const { host, port } = await reserveAddress(t);
-  const pool = await startProgram(t, {
-    dir: install(t, 'opentelemetry'),
-    program: ['node', '--import', './instrumentation.mjs', 'app.js'],
-    env: {
-      OTEL_EXPORTER_OTLP_ENDPOINT: collector.url,
-      OTEL_EXPORTER_OTLP_PROTOCOL: 'http/json',
-      // No batch fills up or falls due, so only the SIGTERM handler can send the spans.
-      OTEL_BSP_SCHEDULE_DELAY: 3_600_000,
-      OTEL_BSP_MAX_EXPORT_BATCH_SIZE: 1_000_000,
-      OTEL_BSP_MAX_QUEUE_SIZE: 1_000_000,
-      OTEL_METRICS_EXPORTER: 'prometheus',
-      OTEL_EXPORTER_PROMETHEUS_HOST: host,
-      OTEL_EXPORTER_PROMETHEUS_PORT: port,
-      OTEL_LOGS_EXPORTER: 'none',
-      OTEL_LOG_LEVEL: 'warn',
-    },
-  });
+fullTest(
+  'Express under OpenTelemetry loses no span, and its metrics port stays open',
+  async (t) => {
+    const collector = await startCollector(t);
+    const { host, port } = await reserveAddress(t);
+    const pool = await startProgram(t, {
+      dir: install(t, 'opentelemetry'),
+      program: ['node', '--import', './instrumentation.mjs', 'app.js'],
+      env: {
+        OTEL_EXPORTER_OTLP_ENDPOINT: collector.url,
+        OTEL_EXPORTER_OTLP_PROTOCOL: 'http/json',
+        // No batch fills up or falls due, so only the SIGTERM handler can send the spans.
+        OTEL_BSP_SCHEDULE_DELAY: 3_600_000,
+        OTEL_BSP_MAX_EXPORT_BATCH_SIZE: 1_000_000,
+        OTEL_BSP_MAX_QUEUE_SIZE: 1_000_000,
+        OTEL_METRICS_EXPORTER: 'prometheus',
+        OTEL_EXPORTER_PROMETHEUS_HOST: host,
+        OTEL_EXPORTER_PROMETHEUS_PORT: port,
+        OTEL_LOGS_EXPORTER: 'none',
+        OTEL_LOG_LEVEL: 'warn',
+      },
+    });
 
-  let [visits, measured] = [0, false];
-  async function visit() {
-    await greetAndEcho(pool);
-    const scrape = await http({ host, port }, '/metrics');
-    assert.equal(scrape.status, 200);
-    measured ||= /^http_server_\w*duration_count/m.test(scrape.text);
-    visits++;
-  }
-  await serveReloadAndStop(t, pool, visit, { ports: [port] });
+    let [visits, measured] = [0, false];
+    async function visit() {
+      await greetAndEcho(pool);
+      const scrape = await http({ host, port }, '/metrics');
+      assert.equal(scrape.status, 200);
+      measured ||= /^http_server_\w*duration_count/m.test(scrape.text);
+      visits++;
+    }
+    await serveReloadAndStop(t, pool, visit, { ports: [port] });
 
-  assert.ok(measured, 'no scrape counted a request');
-  assert.equal(collector.spans.filter(({ name }) => name === 'POST').length, visits);
-});
+    assert.ok(measured, 'no scrape counted a request');
+    assert.equal(collector.spans.filter(({ name }) => name === 'POST').length, visits);
+  },
+);

@@ -2,10 +2,11 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
+import { isFullRun } from '../support/extent.mjs';
 import { PARAMS, STDIN, begin, pairs, record, records } from '../support/wire.mjs';
 import { startApp } from '../worker/support.mjs';
 
-const seed = 20261221;
+const runs = (count) => ({ seed: 20261221, numRuns: isFullRun ? count : count / 5 });
 const latin1 = (maxLength, size) =>
   fc.uint8Array({ maxLength, size }).map((bytes) => Buffer.from(bytes).toString('latin1'));
 
@@ -64,7 +65,7 @@ test('the codec', async (t) => {
         }
       },
     );
-    await fc.assert(property, { seed, numRuns: 150 });
+    await fc.assert(property, runs(150));
   });
 
   await t.test('frames a reply of any size', async () => {
@@ -79,7 +80,7 @@ test('the codec', async (t) => {
       assert.equal(reply.headers['content-length'], String(size));
       assert.ok(reply.body.equals(Buffer.alloc(size, 'abcdefg')));
     });
-    await fc.assert(property, { seed, numRuns: 100 });
+    await fc.assert(property, runs(100));
   });
 
   await t.test('builds the same env for a list of names, however often it is seen', async () => {
@@ -93,6 +94,6 @@ test('the codec', async (t) => {
       const first = (await wire.ask('', options)).json();
       for (let i = 0; i < 110; i++) assert.deepEqual((await wire.ask('', options)).json(), first);
     });
-    await fc.assert(property, { seed, numRuns: 25 });
+    await fc.assert(property, runs(25));
   });
 });

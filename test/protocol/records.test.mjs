@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { test } from 'node:test';
+import { narrowed } from '../support/extent.mjs';
 import { waitFor } from '../support/pool.mjs';
 import { descriptorsOf, listeningPorts } from '../support/processes.mjs';
 import * as fcgi from '../support/wire.mjs';
@@ -8,7 +9,7 @@ import { startApp } from '../worker/support.mjs';
 
 const { head, record, records, request, STDIN } = fcgi;
 
-for (const transport of ['UNIX', 'TCP']) {
+for (const transport of narrowed(['UNIX', 'TCP'], 'UNIX')) {
   test(`over ${transport}`, async (t) => {
     const pool = await startApp(t, ['--listen', '127.0.0.1:0', '--role', 'filter']);
     const tcp = { host: '127.0.0.1', port: listeningPorts(pool.pid)[0] };

@@ -1,12 +1,13 @@
 // The pool has more connections than one process has descriptors.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { assertNoDescriptorLeak, descriptorsOf } from '../support/processes.mjs';
 import { leaveFree, limitDescriptors, postOnEach, startLimited } from './support.mjs';
 
 const descriptors = 256;
 
-test('an ondemand pool keeps the workers that its idle connections need', async (t) => {
+fullTest('an ondemand pool keeps the workers that its idle connections need', async (t) => {
   const args = ['--pm=ondemand', '--idle-timeout=100ms', '--workers=2'];
   const pool = await startLimited(t, args, { descriptors });
   const wires = await pool.keep(280);
@@ -30,7 +31,7 @@ test('a lone worker leaves the app some descriptors, and closes idle connections
   assert.deepEqual(await postOnEach(wires.slice(-100)), { 200: 100 });
 });
 
-test('an overseer that is out of descriptors says so, and leaks none', async (t) => {
+fullTest('an overseer that is out of descriptors says so, and leaks none', async (t) => {
   const pool = await startLimited(t, [], { descriptors });
   await pool.waitUntil(async () => (await pool.status()).auxiliaries[0]?.state === 'serving');
   await assertNoDescriptorLeak([pool.pid], async () => {

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { startLimited } from './support.mjs';
 
-test('a profile or a snapshot that a reload meets is taken once', async (t) => {
+fullTest('a profile or a snapshot that a reload meets is taken once', async (t) => {
   const pool = await startLimited(t, ['--workers=2', '--request-timeout=60s']);
   const pidsOf = (list) => list.map(({ pid }) => pid);
   const serving = async () => (await pool.whenWorkers(2), pidsOf((await pool.status()).workers));

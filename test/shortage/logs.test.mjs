@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { constants, openSync, readFileSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
-import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { defer, tempDir } from '../support/pool.mjs';
 import { openWire } from '../support/wire.mjs';
 import { startLimited } from './support.mjs';
@@ -25,19 +25,22 @@ async function assertAccounted(pool, readLog) {
   assert.ok(dropped() > 0);
 }
 
-test('workers serve on while the overseer is stopped, and count the lines that they drop', async (t) => {
-  const pool = await startLimited(t, ['--access-log=../../access.log', '--max-requests=1400']);
-  pool.signal('STOP');
-  try {
-    await fillLog(t, pool);
-  } finally {
-    pool.signal('CONT');
-  }
-  await assertAccounted(pool, () => readFileSync(pool.at('access.log'), 'latin1'));
-  await pool.waitForLog(/recycling worker 0/);
-});
+fullTest(
+  'workers serve on while the overseer is stopped, and count the lines that they drop',
+  async (t) => {
+    const pool = await startLimited(t, ['--access-log=../../access.log', '--max-requests=1400']);
+    pool.signal('STOP');
+    try {
+      await fillLog(t, pool);
+    } finally {
+      pool.signal('CONT');
+    }
+    await assertAccounted(pool, () => readFileSync(pool.at('access.log'), 'latin1'));
+    await pool.waitForLog(/recycling worker 0/);
+  },
+);
 
-test('lines that were dropped before an upgrade are counted after it', async (t) => {
+fullTest('lines that were dropped before an upgrade are counted after it', async (t) => {
   const fifo = join(tempDir(t), 'fifo');
   execFileSync('mkfifo', ['-m', '666', fifo]);
   const fd = openSync(fifo, constants.O_RDWR);

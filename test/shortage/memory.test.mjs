@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, test } from 'node:test';
+import { test } from 'node:test';
 import { countOf, startApp } from '../overseer/support.mjs';
+import { fullDescribe } from '../support/extent.mjs';
 import { tempDir } from '../support/pool.mjs';
 
 /** Gives a pool whose worker and auxiliary process each run `work`, and get no request. */
@@ -24,7 +25,7 @@ const TOO_LARGE = /(worker 0|auxiliary job) is over --max-memory from its start/
 const whenBothAreLeftAlone = (pool) =>
   pool.waitUntil(() => [...pool.log().matchAll(TOO_LARGE)].length === 2);
 
-describe('--max-memory with no requests', { concurrency: 2 }, () => {
+fullDescribe('--max-memory with no requests', { concurrency: 2 }, () => {
   test('replaces what grows, but not for ever if each replacement grows at once', async (t) => {
     const pool = await startGrowing(t, { work: 'grow()' });
     await whenBothAreLeftAlone(pool);

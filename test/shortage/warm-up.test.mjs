@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { test } from 'node:test';
 import { startApp } from '../overseer/support.mjs';
+import { fullTest } from '../support/extent.mjs';
 
-test('a warm-up ends when the worker that served meanwhile dies', async (t) => {
+fullTest('a warm-up ends when the worker that served meanwhile dies', async (t) => {
   const source = `let asked = 0;
     export default ({ PATH_INFO: path, blade }) => {
       if (path === '/retire') blade.retire();

@@ -6,9 +6,10 @@ import { defer } from './cleanup.mjs';
 import { findProgram } from './programs.mjs';
 import { waitFor } from './wait.mjs';
 
-function readProc(pid, file) {
+/** Every process is read at each scan, and Node reads UTF-8 by a path that is twice as fast. */
+function readProc(pid, file, encoding = 'utf8') {
   try {
-    return readFileSync(`/proc/${pid}/${file}`, 'latin1');
+    return readFileSync(`/proc/${pid}/${file}`, encoding);
   } catch {
     return '';
   }
@@ -32,7 +33,7 @@ export const isStopped = (pid) => statOf(pid).stopped;
 export const sleepsOf = (pid) =>
   Number(/^voluntary_ctxt_switches:\s+(\d+)/m.exec(readProc(pid, 'status'))[1]);
 
-export const titleOf = (pid) => readProc(pid, 'cmdline').replaceAll('\0', ' ').trim();
+export const titleOf = (pid) => readProc(pid, 'cmdline', 'latin1').replaceAll('\0', ' ').trim();
 
 /** The live children of a process, as `{ pid, title }`. */
 export function childrenOf(parent) {
@@ -76,6 +77,17 @@ export function listeningPorts(pid) {
   return descriptorsOf(pid).flatMap((fd) => (ports.has(fd) ? [parseInt(ports.get(fd), 16)] : []));
 }
 
+/**
+ * Our own environment, with `env` added. Extra certificates triple the time that Node 20 takes to
+ * start, so a program that reaches a registry has to be given NODE_EXTRA_CA_CERTS in `env`.
+ */
+const environmentWith = (env) => ({
+  ...process.env,
+  NODE_TEST_CONTEXT: undefined,
+  NODE_EXTRA_CA_CERTS: undefined,
+  ...env,
+});
+
 function kill(pid, signal) {
   try {
     process.kill(pid, signal);
@@ -94,7 +106,7 @@ export function startProcess(t, program, args, { env, stopSignal = 'SIGTERM', ..
   const child = spawn(findProgram(program) ?? program, args, {
     stdio: ['ignore', 'pipe', 'pipe'],
     ...options,
-    env: { ...process.env, NODE_TEST_CONTEXT: undefined, ...env, TEST_PROCESS_MARK: mark },
+    env: environmentWith({ ...env, TEST_PROCESS_MARK: mark }),
   });
   const output = { all: '', stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) {
@@ -126,7 +138,7 @@ export function startProcess(t, program, args, { env, stopSignal = 'SIGTERM', ..
     await stop();
     const isOurs = (pid) => known.includes(pid) || readProc(pid, 'environ').includes(mark);
     const left = () => allPids().filter((pid) => isOurs(pid) && isAlive(pid));
-    await waitFor(() => left().length === 0, { timeout: 10_000 }).catch(() => {});
+    if (await waitFor(() => left().length === 0, { timeout: 10_000 }).catch(() => false)) return;
     const leaked = left().map((pid) => ({ pid, title: titleOf(pid) }));
     for (const { pid } of leaked) kill(pid, 'SIGKILL');
     assert.deepEqual(leaked, [], `${program} left processes behind`);
@@ -167,7 +179,7 @@ export function runProgram(program, args, { input, env, encoding = 'utf8', ...op
     killSignal: 'SIGKILL',
     stdio: [input === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe'],
     ...options,
-    env: { ...process.env, NODE_TEST_CONTEXT: undefined, ...env },
+    env: environmentWith(env),
   });
   const [stdout, stderr] = [[], []];
   child.stdout?.on('data', (chunk) => stdout.push(chunk));

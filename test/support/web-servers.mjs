@@ -141,10 +141,11 @@ export async function generateConfig(name, args, { dir, ...options } = {}) {
 /**
  * A pool, as from `startPool`, behind a web server that runs on the generated configuration:
  * `{ pool, server }`. `args` go to the pool and to `config`, `configArgs` to `config` alone, and
- * `edit` may change the output.
+ * `edit` may change the output. `pool` is one that already runs, in place of a new one.
  */
-export async function startSite(t, name, { configArgs = [], edit = String, ...poolOptions }) {
-  const pool = await startPool(t, poolOptions);
+export async function startSite(t, name, options) {
+  const { configArgs = [], edit = String, pool: running, ...poolOptions } = options;
+  const pool = running ?? (await startPool(t, poolOptions));
   // Under root, nginx and Apache change to a user of their own.
   chmodSync(pool.socket, 0o666);
   const server = await startWebServer(t, name, async ({ address, dir }) => {

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { needs } from '../support/pool.mjs';
 import { startSite } from '../support/web-servers.mjs';
 
@@ -43,7 +44,7 @@ test('lighttpd asks the app as Authorizer', needs('lighttpd'), async (t) => {
   });
 });
 
-test('lighttpd lets nobody past a pool that lacks the role', needs('lighttpd'), async (t) => {
+fullTest('lighttpd lets nobody past a pool that lacks the role', needs('lighttpd'), async (t) => {
   const { server } = await startSite(t, 'lighttpd', {
     source,
     configArgs: ['--role', 'authorizer'],

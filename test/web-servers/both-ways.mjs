@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { on } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
+import { narrowed } from '../support/extent.mjs';
 import { needs } from '../support/pool.mjs';
 import { REPLY_DEADLINE_MS } from '../support/wait.mjs';
 import { SERVER_PROGRAMS, generateConfig, startWebServer } from '../support/web-servers.mjs';
@@ -71,8 +72,10 @@ export const startFront = (t, name, args, edit = String, options = {}) =>
 
 export const NAMES = Object.keys(SERVER_PROGRAMS);
 
-/** The servers share their pools, which are slow to start. */
+/** The servers share their pools, which are slow to start. The quick run has only nginx. */
 export const withEachServer = (t, check) =>
   Promise.all(
-    NAMES.map((name) => t.test(name, needs(SERVER_PROGRAMS[name]), (own) => check(own, name))),
+    narrowed(NAMES, 'nginx').map((name) =>
+      t.test(name, needs(SERVER_PROGRAMS[name]), (own) => check(own, name)),
+    ),
   );

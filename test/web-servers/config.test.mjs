@@ -2,12 +2,13 @@ import assert from 'node:assert/strict';
 import { chmodSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { needs, runCli, tempDir } from '../support/pool.mjs';
 import { SERVER_PROGRAMS, generateConfig, startSite } from '../support/web-servers.mjs';
 
 const app = new URL('fixtures/conformance-app.mjs', import.meta.url);
 
-for (const [name, program] of Object.entries(SERVER_PROGRAMS)) {
+for (const [name, program] of narrowed(Object.entries(SERVER_PROGRAMS), 'nginx')) {
   test(`paths and names stay text for ${name}`, needs(program), async (t) => {
     const odd = `a "b' ;c.(é+`;
     const dir = join(tempDir(t), odd);
@@ -27,7 +28,7 @@ for (const [name, program] of Object.entries(SERVER_PROGRAMS)) {
   });
 }
 
-test('config refuses what it cannot write, and prints nothing', async () => {
+fullTest('config refuses what it cannot write, and prints nothing', async () => {
   const listen = ['--listen', '/run/app.sock'];
   const accel = ['--sendfile', 'x-accel-redirect', '--sendfile-map'];
   for (const [args, cause] of [
@@ -70,7 +71,7 @@ test("Caddy's site suits the versions that Debian 12 lacks", async () => {
 const LISTEN = ['--listen', '/run/app.sock'];
 const config = (args) => runCli(['config', ...args, 'app.js']);
 
-test('a site that cannot use --http is printed as without it, with the cause', async () => {
+fullTest('a site that cannot use --http is printed as without it, with the cause', async () => {
   const cases = [
     [['nginx', ...LISTEN], '0', /no --http has a path or a fixed port/],
     [['nginx', ...LISTEN], '192.0.2.1:80', /the same --site-key/],
@@ -87,7 +88,7 @@ test('a site that cannot use --http is printed as without it, with the cause', a
   await Promise.all(cases.map(check));
 });
 
-test('an --http-upstream that cannot work is refused', async () => {
+fullTest('an --http-upstream that cannot work is refused', async () => {
   const cases = [
     [['nginx', ...LISTEN], '0', /a fixed port/],
     [['nginx', ...LISTEN], '192.0.2.1:80', /the same --site-key/],

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { json, text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { Client } from '../../dist/client/index.js';
+import { fullTest } from '../support/extent.mjs';
 import { needs, tempDir, waitFor } from '../support/pool.mjs';
 import { descriptorsOf, runProgram } from '../support/processes.mjs';
 import { SERVER_PROGRAMS, startSite } from '../support/web-servers.mjs';
@@ -24,7 +25,7 @@ const KEEPS_CONNECTIONS = { apache: true, haproxy: true, lighttpd: false, caddy:
 
 for (const [name, keeps] of Object.entries(KEEPS_CONNECTIONS)) {
   const title = `${name} ${keeps ? 'keeps its connections' : 'leaves no connection open'}`;
-  test(title, needs(SERVER_PROGRAMS[name]), async (t) => {
+  fullTest(title, needs(SERVER_PROGRAMS[name]), async (t) => {
     const { pool, server } = await startSite(t, name, { app });
     const connections = watchConnections(pool);
     for (let i = 0; i < 30; i++) assert.equal((await server.request('/')).status, 200);
@@ -57,7 +58,7 @@ test(
   },
 );
 
-test('overload reaches the browser as 503 through Apache', needs('apache2'), async (t) => {
+fullTest('overload reaches the browser as 503 through Apache', needs('apache2'), async (t) => {
   const { pool, server } = await startSite(t, 'apache', { app, args: ['--max-connections', 1] });
   const holder = await new Client(pool.socket).request(`/endless?flag=${pool.dir}/flag`);
   const { status } = await server.request('/').finally(() => holder.body.destroy());
@@ -65,7 +66,7 @@ test('overload reaches the browser as 503 through Apache', needs('apache2'), asy
   await pool.waitForLog(/answered 503/);
 });
 
-test('HAProxy learns from GET_VALUES that it may multiplex', needs('haproxy'), async (t) => {
+fullTest('HAProxy learns from GET_VALUES that it may multiplex', needs('haproxy'), async (t) => {
   const edit = (config) => oneThread(config).replace('option keep-conn', '$&\n option get-values');
   const { pool, server } = await startSite(t, 'haproxy', { app, edit });
   const connections = watchConnections(pool);
@@ -88,17 +89,21 @@ const WITH_TLS = {
 };
 
 for (const [name, addTls] of Object.entries(WITH_TLS)) {
-  test(`the scheme is https once ${name} has a certificate`, needs(name, 'openssl'), async (t) => {
-    const pem = join(tempDir(t), 'site.pem');
-    const request =
-      'req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=app.test';
-    await runProgram('openssl', [...request.split(' '), '-keyout', pem, '-out', pem]);
-    const { server } = await startSite(t, name, { app, edit: (config) => addTls(config, pem) });
-    const { host, port } = server;
-    const options = { host, port, servername: 'app.test', ca: readFileSync(pem), agent: false };
-    const response = await new Promise((resolve, reject) =>
-      get(options, resolve).on('error', reject),
-    );
-    assert.equal((await json(response)).scheme, 'https');
-  });
+  fullTest(
+    `the scheme is https once ${name} has a certificate`,
+    needs(name, 'openssl'),
+    async (t) => {
+      const pem = join(tempDir(t), 'site.pem');
+      const request =
+        'req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=app.test';
+      await runProgram('openssl', [...request.split(' '), '-keyout', pem, '-out', pem]);
+      const { server } = await startSite(t, name, { app, edit: (config) => addTls(config, pem) });
+      const { host, port } = server;
+      const options = { host, port, servername: 'app.test', ca: readFileSync(pem), agent: false };
+      const response = await new Promise((resolve, reject) =>
+        get(options, resolve).on('error', reject),
+      );
+      assert.equal((await json(response)).scheme, 'https');
+    },
+  );
 }

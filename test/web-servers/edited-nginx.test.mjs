@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { needs, startPool, tempDir, waitFor } from '../support/pool.mjs';
 import { startBehindProxyPass } from '../support/reference.mjs';
 import { startSite, startWebServer } from '../support/web-servers.mjs';
@@ -86,7 +87,7 @@ async function startPair(t, args = []) {
   return { compare, copies: () => copies.map((path) => readFileSync(path, 'utf8')) };
 }
 
-test('an edited nginx site gives the app what proxy_pass would', needs('nginx'), async (t) => {
+fullTest('an edited nginx site gives the app what proxy_pass would', needs('nginx'), async (t) => {
   const { compare, copies } = await startPair(t);
 
   for (const place of PLACES) {
@@ -122,7 +123,7 @@ test('an edited nginx site gives the app what proxy_pass would', needs('nginx'),
   });
 });
 
-test('with --path-source cgi, added locations keep the URL', needs('nginx'), async (t) => {
+fullTest('with --path-source cgi, added locations keep the URL', needs('nginx'), async (t) => {
   const { compare } = await startPair(t, ['--path-source', 'cgi']);
   for (const place of PLACES) {
     assert.equal(await compare(`/${place}/a/b?c=1`, { headers: FRIEND }), 200);
@@ -143,7 +144,7 @@ test('an auth location that has lost the params lets nobody in', needs('nginx'),
 
 const STOCK_PARAMS = '/etc/nginx/fastcgi_params';
 
-test(
+fullTest(
   "a site with the stock params keeps the visitor's URL, and is warned",
   needs('nginx', STOCK_PARAMS),
   async (t) => {

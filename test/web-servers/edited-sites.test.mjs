@@ -1,11 +1,13 @@
 // What people add to the sites of the other web servers.
 import assert from 'node:assert/strict';
-import { test } from 'node:test';
-import { needs } from '../support/pool.mjs';
+import { fullTest } from '../support/extent.mjs';
+import { needs, startPool } from '../support/pool.mjs';
+import { sharedInFile } from '../support/shared.mjs';
 import { startSite } from '../support/web-servers.mjs';
 import { addAfter } from './deploy-scenario.mjs';
 
 const app = new URL('fixtures/mirror-app.mjs', import.meta.url);
+const sharedPool = sharedInFile((scope) => startPool(scope, { app }));
 const FRIEND = { authorization: 'Bearer friend' };
 
 /** Each row is what is sent, and the method, URL and size of body that the app must see. */
@@ -24,7 +26,7 @@ const REWRITES = [
   ['/old/a%20b%C3%A9', { body: 'body' }, 'POST', '/new/a%20b%C3%A9', 4],
 ];
 
-test("Apache's rewrites and error documents", needs('apache2'), async (t) => {
+fullTest("Apache's rewrites and error documents", needs('apache2'), async (t) => {
   const lines = `RewriteEngine On
     RewriteRule ^/old/(.*)$ /new/$1 [PT]
     RewriteRule ^/query$ /asked?added=1 [PT,QSA]
@@ -36,7 +38,7 @@ test("Apache's rewrites and error documents", needs('apache2'), async (t) => {
     site
       .replace('a2enmod', 'a2enmod rewrite')
       .replace('</VirtualHost>', () => `${lines}\n</VirtualHost>`);
-  const { server } = await startSite(t, 'apache', { app, edit });
+  const { server } = await startSite(t, 'apache', { pool: await sharedPool(), edit });
   await assertSeen(server, [
     ...REWRITES,
     ['/query?a=1', {}, 'GET', '/asked?added=1&a=1', 0],
@@ -45,20 +47,26 @@ test("Apache's rewrites and error documents", needs('apache2'), async (t) => {
   ]);
 });
 
-test("lighttpd's rewrites", needs('lighttpd'), async (t) => {
+fullTest("lighttpd's rewrites", needs('lighttpd'), async (t) => {
   const lines =
     'server.modules += ("mod_rewrite")\nurl.rewrite-once = ("^/old/(.*)" => "/new/$1")\n';
-  const { server } = await startSite(t, 'lighttpd', { app, edit: (site) => lines + site });
+  const { server } = await startSite(t, 'lighttpd', {
+    pool: await sharedPool(),
+    edit: (site) => lines + site,
+  });
   await assertSeen(server, REWRITES);
 });
 
-test("HAProxy's rewrites", needs('haproxy'), async (t) => {
+fullTest("HAProxy's rewrites", needs('haproxy'), async (t) => {
   const edit = (site) =>
     addAfter(site, /option abortonclose/, 'http-request replace-path ^/old/(.*) /new/\\1');
-  await assertSeen((await startSite(t, 'haproxy', { app, edit })).server, REWRITES);
+  await assertSeen(
+    (await startSite(t, 'haproxy', { pool: await sharedPool(), edit })).server,
+    REWRITES,
+  );
 });
 
-test("Caddy's rewrites and forward_auth", needs('caddy'), async (t) => {
+fullTest("Caddy's rewrites and forward_auth", needs('caddy'), async (t) => {
   const edit = (site) => {
     const [, id, pool] = /^\((\w+)\) \{\s+to (.*)/m.exec(site);
     return addAfter(
@@ -81,7 +89,7 @@ test("Caddy's rewrites and forward_auth", needs('caddy'), async (t) => {
       }`,
     );
   };
-  const { server } = await startSite(t, 'caddy', { app, edit });
+  const { server } = await startSite(t, 'caddy', { pool: await sharedPool(), edit });
   await assertSeen(server, [...REWRITES, ['/stripped/a%2Fb?c', {}, 'GET', '/a%2Fb?c', 0]]);
   for (const path of ['/private/x?y', '/imported/x?y']) {
     for (const body of [undefined, 'body']) {

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { cpSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { copyCode } from '../support/package-copy.mjs';
 import { startPool, tempDir } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { runProgram } from '../support/processes.mjs';
@@ -13,8 +14,8 @@ const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 const site =
   (name, configArgs = []) =>
-  async (t, options) =>
-    (await startSite(t, name, { ...options, configArgs })).server;
+  async (t, { sharedPool, ...options }) =>
+    (await startSite(t, name, { ...options, pool: await sharedPool?.(), configArgs })).server;
 
 async function direct(t, { app, args }) {
   const { address, ...target } = await reserveAddress(t);
@@ -32,8 +33,9 @@ async function direct(t, { app, args }) {
 export function copyPackage(dir) {
   const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json')));
   const modules = [...Object.keys(dependencies), 'mime-db'].map((name) => `node_modules/${name}`);
-  for (const path of ['package.json', 'bin', 'dist', 'build/Release/bladefcgi.node', ...modules]) {
-    cpSync(join(ROOT, path), join(dir, path), { recursive: true, dereference: true });
+  for (const path of ['bin', 'dist', ...modules]) copyCode(path, join(dir, path));
+  for (const path of ['package.json', 'build/Release/bladefcgi.node']) {
+    cpSync(join(ROOT, path), join(dir, path), { dereference: true });
   }
 }
 
@@ -50,6 +52,7 @@ export function fcgid(t, { app, args, edit = String }) {
   });
 }
 
+/** `start` takes `app` and `args`. A front that does not start the pool itself uses `sharedPool` if given. */
 export const FRONTS = [
   { name: 'nginx', programs: ['nginx'], start: site('nginx') },
   { name: 'Apache', programs: ['apache2'], start: site('apache') },

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { needs, startPool } from '../support/pool.mjs';
 import { apacheModule } from '../support/web-servers.mjs';
 import { OPEN_SOCKETS, app, startFront, statuses, withEachServer } from './both-ways.mjs';
@@ -85,11 +86,15 @@ test('guards hold around a site, both ways', { concurrency: true }, async (t) =>
   });
 });
 
-test("guards hold around mod_fcgid's site", needs('apache2', apacheModule('fcgid')), async (t) => {
-  const edit = (site, dir) =>
-    addAfter(GUARDED.apache(site, ''), /<VirtualHost.*/, `Alias /files ${dir}`);
-  const server = await fcgid(t, { app, args: [], edit });
-  await assertGuarded(server, '', PLACES, [200, 200]);
-  // The site opens the app's file alone, and not what the main file keeps closed beside it.
-  assert.equal((await server.request('/files/package.json')).status, 403);
-});
+fullTest(
+  "guards hold around mod_fcgid's site",
+  needs('apache2', apacheModule('fcgid')),
+  async (t) => {
+    const edit = (site, dir) =>
+      addAfter(GUARDED.apache(site, ''), /<VirtualHost.*/, `Alias /files ${dir}`);
+    const server = await fcgid(t, { app, args: [], edit });
+    await assertGuarded(server, '', PLACES, [200, 200]);
+    // The site opens the app's file alone, and not what the main file keeps closed beside it.
+    assert.equal((await server.request('/files/package.json')).status, 403);
+  },
+);

@@ -1,7 +1,7 @@
 // A site on the default address listens on IPv6 too, if the host has it.
 import assert from 'node:assert/strict';
 import { readlinkSync } from 'node:fs';
-import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { BIN, needs, needsRoot, startPool, tempDir } from '../support/pool.mjs';
 import { runProgram, startProcess } from '../support/processes.mjs';
 import { launchWebServer } from '../support/web-servers.mjs';
@@ -25,7 +25,7 @@ async function newNetwork(t) {
 
 const options = { ...needs('nginx', 'haproxy', 'curl', 'ip', 'unshare'), ...needsRoot };
 
-test('the sites that name their own address', options, async (t) => {
+fullTest('the sites that name their own address', options, async (t) => {
   const [pool, inside] = await Promise.all([
     startPool(t, { source, args: OPEN_SOCKETS }),
     newNetwork(t),

@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { BIN, findProgram, needs, startPool, tempDir } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { runProgram, startProcess } from '../support/processes.mjs';
@@ -11,7 +12,7 @@ import { fastcgi } from '../support/requests.mjs';
 
 const app = fileURLToPath(new URL('fixtures/conformance-app.mjs', import.meta.url));
 
-test('cgi-fcgi reaches the pool', needs('cgi-fcgi'), async (t) => {
+fullTest('cgi-fcgi reaches the pool', needs('cgi-fcgi'), async (t) => {
   const pool = await startPool(t, { app });
 
   // Its environment becomes the params, so it gets none but these.
@@ -42,7 +43,7 @@ test('cgi-fcgi reaches the pool', needs('cgi-fcgi'), async (t) => {
   });
 });
 
-for (const kind of ['UNIX', 'TCP']) {
+for (const kind of narrowed(['UNIX', 'TCP'], 'UNIX')) {
   test(`spawn-fcgi starts the pool on a ${kind} socket`, needs('spawn-fcgi'), async (t) => {
     const path = join(tempDir(t), 'app.sock');
     const { host, port, address } = await reserveAddress(t);

@@ -4,6 +4,7 @@ import { chmodSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { needs, startPool, tempDir } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { assertNoDescriptorLeak, descriptorsOf, runProgram } from '../support/processes.mjs';
@@ -42,7 +43,7 @@ async function answersEach(server, count) {
   }
 }
 
-test('nginx with kept connections', needs('nginx'), async (t) => {
+fullTest('nginx with kept connections', needs('nginx'), async (t) => {
   const { pool, server } = await startSite(t, 'nginx', { app });
   const [{ pid }] = pool.workers();
   const sockets = () => descriptorsOf(pid).filter((target) => target.startsWith('socket:'));
@@ -59,7 +60,7 @@ test('nginx with kept connections', needs('nginx'), async (t) => {
   await t.test('carries 100 MB each way', () => transfersHundredMegabytes(server));
 });
 
-test('nginx with new connections', needs('nginx'), async (t) => {
+fullTest('nginx with new connections', needs('nginx'), async (t) => {
   const edit = (config) => replace(replace(config, KEEP, ''), 'keepalive 64;', '');
   const { pool, server } = await startSite(t, 'nginx', { app, edit });
   const pids = pool.workers().map(({ pid }) => pid);
@@ -70,7 +71,7 @@ test('nginx with new connections', needs('nginx'), async (t) => {
   await t.test('carries 100 MB each way', () => transfersHundredMegabytes(server));
 });
 
-test('nginx with unbuffered uploads', needs('nginx'), async (t) => {
+fullTest('nginx with unbuffered uploads', needs('nginx'), async (t) => {
   const edit = (config) => replace(config, KEEP, `${KEEP} fastcgi_request_buffering off;`);
   const { server } = await startSite(t, 'nginx', { app, edit });
 
@@ -86,7 +87,7 @@ test('nginx with unbuffered uploads', needs('nginx'), async (t) => {
   });
 });
 
-test('nginx reaches a pool over TCP', needs('nginx'), async (t) => {
+fullTest('nginx reaches a pool over TCP', needs('nginx'), async (t) => {
   const { address } = await reserveAddress(t);
   const options = { app, args: ['--listen', address], configArgs: ['--upstream', address] };
   const { server } = await startSite(t, 'nginx', options);
@@ -119,7 +120,7 @@ test("nginx's stock params are enough", needs('nginx', STOCK_PARAMS), async (t) 
   assert.equal((await server.request('/app/upload')).json().length, 0);
 });
 
-test('two generated sites share one nginx', needs('nginx'), async (t) => {
+fullTest('two generated sites share one nginx', needs('nginx'), async (t) => {
   const pools = { 'a.test': await startPool(t, { app }), 'b.test': await startPool(t, { app }) };
   const server = await startWebServer(t, 'nginx', async ({ address }) => {
     const sites = Object.entries(pools).map(([name, pool]) => {
@@ -134,7 +135,7 @@ test('two generated sites share one nginx', needs('nginx'), async (t) => {
   }
 });
 
-test(
+fullTest(
   'with two pools nginx reuses no connection that it asked to have closed',
   needs('nginx'),
   async (t) => {
@@ -174,7 +175,7 @@ test(
   },
 );
 
-test('HTTP/3 keeps the port in Host', needs('nginx', 'curl', 'openssl'), async (t) => {
+fullTest('HTTP/3 keeps the port in Host', needs('nginx', 'curl', 'openssl'), async (t) => {
   const says = async (...command) =>
     Object.values(await runProgram(command[0], command.slice(1))).join();
   const real = /http_v3/.test(await says('nginx', '-V')) && /HTTP3/.test(await says('curl', '-V'));

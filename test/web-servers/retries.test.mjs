@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { startPool } from '../support/pool.mjs';
 import { HANDSHAKE, OPEN_SOCKETS, app, ask, startFront, withEachServer } from './both-ways.mjs';
 
@@ -31,7 +31,7 @@ async function countVictims(server, pools, path, headers) {
 }
 
 // Each server has pools of its own, since a pool that keeps crashing waits longer and longer.
-test('a fatal request', { concurrency: 2 }, (t) =>
+fullTest('a fatal request', { concurrency: 2 }, (t) =>
   withEachServer(t, async (own, name) => {
     const pools = await Promise.all([1, 2].map(() => startPool(own, { app, args })));
 

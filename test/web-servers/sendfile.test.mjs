@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { needs, tempDir } from '../support/pool.mjs';
 import { apacheModule } from '../support/web-servers.mjs';
 import { FRONTS } from './fronts.mjs';
@@ -22,7 +22,7 @@ const CASES = [
 for (const { name, method, modules = [] } of CASES) {
   const { programs, start } = FRONTS.find((front) => front.name === name);
 
-  test(`${name} sends files by ${method}`, needs(...programs, ...modules), async (t) => {
+  fullTest(`${name} sends files by ${method}`, needs(...programs, ...modules), async (t) => {
     const dir = tempDir(t);
     const files = join(dir, 'the files');
     const content = randomBytes(300_000);

@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
+import { fullTest } from '../support/extent.mjs';
 import { needs, startCli, tempDir, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { startLoad } from '../support/post-load.mjs';
@@ -63,17 +64,21 @@ test("the example's haproxy.cfg is what the command prints", async () => {
 });
 
 for (const [name, program] of Object.entries(SERVER_PROGRAMS)) {
-  test(`no GET through ${name} is lost when one of two pools stops`, needs(program), async (t) => {
-    const { hosts, balancer } = await startCluster(t, name);
-    const load = startLoad(t, balancer, { method: 'GET', connections: 8 });
-    await waitFor(() => hosts.every((host) => servedBy(load, host)));
-    assert.equal((await hosts[0].stop('SIGTERM')).code, 0);
-    await more(load);
-    assert.deepEqual((await load.stop()).errors, {}, balancer.log());
-  });
+  fullTest(
+    `no GET through ${name} is lost when one of two pools stops`,
+    needs(program),
+    async (t) => {
+      const { hosts, balancer } = await startCluster(t, name);
+      const load = startLoad(t, balancer, { method: 'GET', connections: 8 });
+      await waitFor(() => hosts.every((host) => servedBy(load, host)));
+      assert.equal((await hosts[0].stop('SIGTERM')).code, 0);
+      await more(load);
+      assert.deepEqual((await load.stop()).errors, {}, balancer.log());
+    },
+  );
 }
 
-test('no POST is lost when HAProxy drains the pool first', needs('haproxy'), async (t) => {
+fullTest('no POST is lost when HAProxy drains the pool first', needs('haproxy'), async (t) => {
   const { hosts, places, balancer } = await startCluster(t, 'haproxy');
   const backend = /^backend (\S+)/m.exec(balancer.site)[1];
   const state = async () => {

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import http2 from 'node:http2';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { defer, needs, startPool, tempDir, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { runProgram } from '../support/processes.mjs';
@@ -178,7 +179,7 @@ test("a site with a user's rules, to a port", { concurrency: true }, async (t) =
   await withEachServer(t, (own, name) => checkEditedSite(own, name, pool));
 });
 
-test(
+fullTest(
   'a site with a mount and TLS, to a UNIX socket',
   { concurrency: true, ...needs('openssl') },
   async (t) => {
@@ -191,7 +192,7 @@ test(
   },
 );
 
-test('two pools share the upgrades', needs(...Object.values(SERVER_PROGRAMS)), async (t) => {
+fullTest('two pools share the upgrades', needs(...Object.values(SERVER_PROGRAMS)), async (t) => {
   const ping = ['--ping-path', '/ping'];
   const args = (dir) => ['--http', join(dir, 'http.sock'), ...ping, ...OPEN_SOCKETS];
   const pools = await Promise.all([1, 2].map(() => startPool(t, { app, args })));

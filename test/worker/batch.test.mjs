@@ -4,6 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setImmediate as turn } from 'node:timers/promises';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { defer, waitFor } from '../support/pool.mjs';
 import { isAlive, isStopped } from '../support/processes.mjs';
 import { STDIN, head, record, request } from '../support/wire.mjs';
@@ -61,7 +62,7 @@ test('a handler that blocks does not keep the replies of its batch', async (t) =
   for (const wire of wires.slice(1)) assert.equal((await wire.reply()).json(), pid);
 });
 
-for (const [how, size] of Object.entries({ wholly: 100, partly: 40_000 })) {
+for (const [how, size] of narrowed(Object.entries({ wholly: 100, partly: 40_000 }), 'wholly')) {
   test(`a request read ${how} ahead of a handler that blocks goes to another worker`, async (t) => {
     const { pool, wires, pid, thaw, freezeInBatch } = await startWorker(t, 3);
     const body = 'x'.repeat(size);
@@ -77,16 +78,19 @@ for (const [how, size] of Object.entries({ wholly: 100, partly: 40_000 })) {
   });
 }
 
-test('a handler that exits costs no other request of its batch, and no idle connection', async (t) => {
-  const { wires, pid, thaw, freezeInBatch } = await startWorker(t, 4);
-  const [earlier, exiting, later, idle] = wires;
-  await freezeInBatch();
-  thaw('/exit');
-  assert.equal((await earlier.reply()).json(), pid);
-  assert.notEqual((await later.reply()).json(), pid);
-  assert.notEqual(await pidOn(idle), pid);
-  await exiting.whenClosed();
-});
+fullTest(
+  'a handler that exits costs no other request of its batch, and no idle connection',
+  async (t) => {
+    const { wires, pid, thaw, freezeInBatch } = await startWorker(t, 4);
+    const [earlier, exiting, later, idle] = wires;
+    await freezeInBatch();
+    thaw('/exit');
+    assert.equal((await earlier.reply()).json(), pid);
+    assert.notEqual((await later.reply()).json(), pid);
+    assert.notEqual(await pidOn(idle), pid);
+    await exiting.whenClosed();
+  },
+);
 
 test('after() runs only once its reply, and those before it in the batch, have left', async (t) => {
   const { wires, pid, thaw, whenFrozen, freezeInBatch } = await startWorker(t, 3);
@@ -98,7 +102,7 @@ test('after() runs only once its reply, and those before it in the batch, have l
   for (const wire of wires) assert.equal((await wire.reply()).json(), pid);
 });
 
-test('what is read ahead may be any part of any request', async (t) => {
+fullTest('what is read ahead may be any part of any request', async (t) => {
   const { wires, sendTogether } = await startWorker(t, 20, ['--concurrency', '6']);
   const bodyOf = (index) => String(index).repeat(1 + 1000 * index);
   const messages = wires.map((_, index) => request('/echo', { body: bodyOf(index) }));
@@ -112,32 +116,38 @@ test('what is read ahead may be any part of any request', async (t) => {
   }
 });
 
-test('replies on a multiplexed connection do not wait for a neighbour that stays open', async (t) => {
-  const { wires, pid } = await startWorker(t, 1);
-  const [wire] = wires;
-  for (let round = 0; round < 300; round++) {
-    await wire.send(
-      request('/pid', { id: 1 }),
-      request('/pid', { id: 2 }),
-      head('/hash', { id: 3 }),
-    );
-    for (const id of [1, 2]) assert.equal((await wire.reply(id)).json(), pid);
-    await wire.send(record(STDIN, 3));
-    assert.equal((await wire.reply(3)).status, 200);
-  }
-});
+fullTest(
+  'replies on a multiplexed connection do not wait for a neighbour that stays open',
+  async (t) => {
+    const { wires, pid } = await startWorker(t, 1);
+    const [wire] = wires;
+    for (let round = 0; round < 300; round++) {
+      await wire.send(
+        request('/pid', { id: 1 }),
+        request('/pid', { id: 2 }),
+        head('/hash', { id: 3 }),
+      );
+      for (const id of [1, 2]) assert.equal((await wire.reply(id)).json(), pid);
+      await wire.send(record(STDIN, 3));
+      assert.equal((await wire.reply(3)).status, 200);
+    }
+  },
+);
 
-test('an after() that is registered late still waits for a reply that a full socket holds', async (t) => {
-  const pool = await startApp(t);
-  const wire = await pool.open();
-  wire.socket.pause();
-  let held = 0;
-  do {
-    assert.ok(++held < 500, 'every callback ran at once, though nothing was read');
-    await wire.send(request(`/after-late?${held}`, { id: held }));
-    await waitFor(() => pool.notes().includes(`asked ${held}`), { timeout: 5000 });
-  } while (pool.notes().includes(`sent ${held}`));
-  wire.socket.resume();
-  assert.equal((await wire.reply(held)).body.length, 8000);
-  await waitFor(() => pool.notes().includes(`sent ${held}`));
-});
+fullTest(
+  'an after() that is registered late still waits for a reply that a full socket holds',
+  async (t) => {
+    const pool = await startApp(t);
+    const wire = await pool.open();
+    wire.socket.pause();
+    let held = 0;
+    do {
+      assert.ok(++held < 500, 'every callback ran at once, though nothing was read');
+      await wire.send(request(`/after-late?${held}`, { id: held }));
+      await waitFor(() => pool.notes().includes(`asked ${held}`), { timeout: 5000 });
+    } while (pool.notes().includes(`sent ${held}`));
+    wire.socket.resume();
+    assert.equal((await wire.reply(held)).body.length, 8000);
+    await waitFor(() => pool.notes().includes(`sent ${held}`));
+  },
+);

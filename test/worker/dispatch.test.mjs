@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { waitFor } from '../support/pool.mjs';
 import { isAlive, listeningPorts } from '../support/processes.mjs';
 import { STDIN, head, openWire, record, records, request } from '../support/wire.mjs';
@@ -26,7 +27,7 @@ test('--concurrency holds for new, kept and multiplexed connections', async (t) 
   assert.equal((await pool.state()).mostRunning, 2);
 });
 
-test('a request that waits for a place does not starve the one that holds it', async (t) => {
+fullTest('a request that waits for a place does not starve the one that holds it', async (t) => {
   const pool = await startApp(t, ['--concurrency', '1']);
   const wire = await pool.open();
   const body = (id) => [...records(STDIN, id, Buffer.alloc(1e6)), record(STDIN, id)];
@@ -46,7 +47,7 @@ test('at --concurrency 1 a busy worker gets nothing, not even on its kept connec
   assert.equal((await held).json(), busyPid);
 });
 
-test('a full worker takes new connections though its kept ones never rest', async (t) => {
+fullTest('a full worker takes new connections though its kept ones never rest', async (t) => {
   const pool = await startApp(t, ['--concurrency', '1']);
   let served = false;
   const load = (await openKept(pool, 4)).map(async (wire) => {
@@ -74,7 +75,7 @@ test('requests on the kept connections of a blocked worker go to another', async
   }
 });
 
-test('kept connections spread from a worker that has them all', async (t) => {
+fullTest('kept connections spread from a worker that has them all', async (t) => {
   const pool = await startApp(t);
   const wires = await openKept(pool, 8);
   pool.signal('TTIN');
@@ -86,7 +87,7 @@ test('kept connections spread from a worker that has them all', async (t) => {
   });
 });
 
-test('a reload hands over more idle connections than the queue holds', async (t) => {
+fullTest('a reload hands over more idle connections than the queue holds', async (t) => {
   const pool = await startApp(t);
   const wires = await openKept(pool, 800);
   const old = await pidOn(wires[0]);
@@ -95,7 +96,7 @@ test('a reload hands over more idle connections than the queue holds', async (t)
   assert.equal(new Set(await Promise.all(wires.map(pidOn))).size, 1);
 });
 
-test('a multiplexed connection that is never idle is handed over too', async (t) => {
+fullTest('a multiplexed connection that is never idle is handed over too', async (t) => {
   const pool = await startApp(t);
   const wire = await pool.open();
   const old = await pidOn(wire);
@@ -124,7 +125,7 @@ test('a request that is half sent at a reload is finished by the old worker', as
   assert.notEqual(await pidOn(wire), old);
 });
 
-test('an ondemand pool with no worker keeps its idle connections open', async (t) => {
+fullTest('an ondemand pool with no worker keeps its idle connections open', async (t) => {
   const pool = await startApp(t, ['--pm', 'ondemand', '--idle-timeout', '200ms']);
   const wires = await openKept(pool, 700);
   await waitFor(() => pool.workers().length === 0);
@@ -132,7 +133,7 @@ test('an ondemand pool with no worker keeps its idle connections open', async (t
   for (const pid of await Promise.all(wires.map(pidOn))) assert.ok(pid > 0);
 });
 
-test('a stall kill names the request that blocks, not an older bystander', async (t) => {
+fullTest('a stall kill names the request that blocks, not an older bystander', async (t) => {
   const pool = await startApp(t, ['--stall-timeout', '1s']);
   await (await pool.open()).send(request('/hold?bystander'));
   await pool.whenHeld('bystander');
@@ -157,7 +158,7 @@ test('a stop serves the listen queue and what kept connections have sent', async
   assert.equal((await pool.exited).code, 0);
 });
 
-test('at a stop the workers share the listen queue, past a peer that is denied', async (t) => {
+fullTest('at a stop the workers share the listen queue, past a peer that is denied', async (t) => {
   const pool = await startApp(t, [
     ...['--workers', '2', '--concurrency', '1'],
     ...['--listen', '127.0.0.1:0', '--allow-from', '127.0.0.1'],

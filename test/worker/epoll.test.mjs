@@ -4,6 +4,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
+import { fullTest } from '../support/extent.mjs';
 import { tempDir, waitFor } from '../support/pool.mjs';
 import { isAlive, sleepsOf } from '../support/processes.mjs';
 import { pidOn, startApp, times } from './support.mjs';
@@ -24,7 +25,7 @@ test('a start fails by name if a listener cannot be watched', async (t) => {
   assert.doesNotMatch(pool.log(), /\bready\b/);
 });
 
-test('a worker that cannot watch its listener again says so, and keeps trying', async (t) => {
+fullTest('a worker that cannot watch its listener again says so, and keeps trying', async (t) => {
   const pool = await startApp(t, ['--concurrency', '1'], { env: withFault(t, 'full') });
   const held = pool.request('/hold?go');
   await pool.whenHeld('go');
@@ -37,7 +38,7 @@ test('a worker that cannot watch its listener again says so, and keeps trying', 
   assert.equal((await reply).status, 200);
 });
 
-test('on a libuv with other insides, the pool says so and works all the same', async (t) => {
+fullTest('on a libuv with other insides, the pool says so and works all the same', async (t) => {
   const pool = await startApp(t, ['--workers', '2'], { env: withFault(t, 'other-libuv') });
   await pool.waitForLog(/each new connection wakes every idle worker/);
   const wires = await times(20, () => pool.open());

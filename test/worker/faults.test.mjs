@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { waitFor } from '../support/pool.mjs';
 import { descriptorsOf, isAlive, listeningPorts, sleepsOf } from '../support/processes.mjs';
 import { openWire, request } from '../support/wire.mjs';
@@ -23,7 +24,7 @@ test('a worker with no descriptor left rests, and loses nobody', async (t) => {
   assert.equal((await queued.reply()).json(), pid);
 });
 
-test("an app's children inherit none of the pool's descriptors", async (t) => {
+fullTest("an app's children inherit none of the pool's descriptors", async (t) => {
   const pool = await startApp(t, ['--workers', '2', '--listen', '127.0.0.1:0']);
   await times(4, async () => (await pool.open()).ask('/pid'));
   pool.signal('HUP');
@@ -38,7 +39,7 @@ const DEATHS = {
   '/reject': /nobody catches this/,
   '/eat-heap': /heap/,
 };
-for (const [route, logged] of Object.entries(DEATHS)) {
+for (const [route, logged] of narrowed(Object.entries(DEATHS), '/exit')) {
   test(`a worker that dies of ${route} is replaced, and its listen queue is served`, async (t) => {
     const pool = await startApp(t, ['--node-arg=--max-old-space-size=32']);
     const old = (await pool.request('/pid')).json();
@@ -49,7 +50,7 @@ for (const [route, logged] of Object.entries(DEATHS)) {
   });
 }
 
-test('connections in the hand-over queue outlive the worker that sent them', async (t) => {
+fullTest('connections in the hand-over queue outlive the worker that sent them', async (t) => {
   const pool = await startApp(t, ['--workers', '2', '--concurrency', '1']);
   const [first, second, ...others] = await times(12, () => pool.open());
   for (const wire of others) await wire.ask('/pid');
@@ -67,7 +68,7 @@ test('connections in the hand-over queue outlive the worker that sent them', asy
   await first.whenClosed();
 });
 
-test('an idle TCP connection is probed, in case its host has vanished', async (t) => {
+fullTest('an idle TCP connection is probed, in case its host has vanished', async (t) => {
   const pool = await startApp(t, ['--listen', '127.0.0.1:0']);
   const [port] = listeningPorts(pool.pid);
   const wire = await openWire(t, { host: '127.0.0.1', port });

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { test } from 'node:test';
+import { fullTest } from '../support/extent.mjs';
 import { waitFor } from '../support/pool.mjs';
 import { assertNoDescriptorLeak } from '../support/processes.mjs';
 import * as fcgi from '../support/wire.mjs';
@@ -159,38 +160,44 @@ test('at --max-buffered', async (t) => {
   });
 });
 
-test('a paused upload is charged for what it has sent, and does not slow the others', async (t) => {
-  const pool = await startApp(t, ['--stop-timeout', '100ms']);
-  const flowing = await pool.open();
-  const upload = async () =>
-    (await flowing.ask('/largest-piece', { body: Buffer.alloc(1e6) })).json();
-  for (let i = 0; i < 120; i++) {
-    const paused = await pool.open();
-    await paused.send(
-      head('/read-a-little'),
-      record(STDIN, 1, Buffer.alloc(65_000)),
-      record(STDIN, 1, Buffer.alloc(1000)),
-    );
-    await pool.request('/pid');
-    await upload();
-    await paused.send(record(STDIN, 1, 'z'));
-    await flowing.ask('/pid');
-  }
-  assert.ok((await upload()) > 8192);
-});
+fullTest(
+  'a paused upload is charged for what it has sent, and does not slow the others',
+  async (t) => {
+    const pool = await startApp(t, ['--stop-timeout', '100ms']);
+    const flowing = await pool.open();
+    const upload = async () =>
+      (await flowing.ask('/largest-piece', { body: Buffer.alloc(1e6) })).json();
+    for (let i = 0; i < 120; i++) {
+      const paused = await pool.open();
+      await paused.send(
+        head('/read-a-little'),
+        record(STDIN, 1, Buffer.alloc(65_000)),
+        record(STDIN, 1, Buffer.alloc(1000)),
+      );
+      await pool.request('/pid');
+      await upload();
+      await paused.send(record(STDIN, 1, 'z'));
+      await flowing.ask('/pid');
+    }
+    assert.ok((await upload()) > 8192);
+  },
+);
 
-test('a smaller pool serves the kept connections past --max-connections, and answers new ones', async (t) => {
-  const pool = await startApp(t, ['--max-connections', '100', '--workers', '2']);
-  const wires = [];
-  await waitFor(async () => {
-    const fresh = await times(190 - wires.length, () => pool.open());
-    for (const wire of fresh) if ((await wire.ask('/pid')).status === 200) wires.push(wire);
-    return wires.length === 190;
-  });
-  pool.signal('TTOU');
-  await waitFor(() => pool.workers().length === 1);
-  for (const wire of wires) assert.equal((await wire.ask('/pid')).status, 200);
-  // Those that never ask for their 503 must not keep the others from theirs.
-  await times(70, () => pool.open());
-  assert.equal((await pool.request('/pid')).status, 503);
-});
+fullTest(
+  'a smaller pool serves the kept connections past --max-connections, and answers new ones',
+  async (t) => {
+    const pool = await startApp(t, ['--max-connections', '100', '--workers', '2']);
+    const wires = [];
+    await waitFor(async () => {
+      const fresh = await times(190 - wires.length, () => pool.open());
+      for (const wire of fresh) if ((await wire.ask('/pid')).status === 200) wires.push(wire);
+      return wires.length === 190;
+    });
+    pool.signal('TTOU');
+    await waitFor(() => pool.workers().length === 1);
+    for (const wire of wires) assert.equal((await wire.ask('/pid')).status, 200);
+    // Those that never ask for their 503 must not keep the others from theirs.
+    await times(70, () => pool.open());
+    assert.equal((await pool.request('/pid')).status, 503);
+  },
+);

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { askControl } from '../../dist/overseer/control/client.js';
+import { fullTest, narrowed } from '../support/extent.mjs';
 import { waitFor } from '../support/pool.mjs';
 import { isAlive, listeningPorts } from '../support/processes.mjs';
 import { ABORT, STDIN, head, openWire, record, request } from '../support/wire.mjs';
@@ -35,7 +36,7 @@ async function sendAndLeave(wire, ...parts) {
 const OBSTACLES = { 'a blocked loop': ['/spin'], '--concurrency': ['/hold', '--concurrency', '1'] };
 
 for (const [obstacle, [route, ...args]] of Object.entries(OBSTACLES)) {
-  for (const kind of ['new UNIX', 'kept UNIX', 'new TCP', 'kept TCP']) {
+  for (const kind of narrowed(['new UNIX', 'kept UNIX', 'new TCP', 'kept TCP'], 'kept UNIX')) {
     test(`behind ${obstacle}, on ${kind} connections, only a GET or HEAD that was left is dropped`, async (t) => {
       const pool = await start(t, args);
       const open = (options) => openWire(t, kind.endsWith('TCP') ? pool.tcp : pool.socket, options);
@@ -81,19 +82,22 @@ test('a queue of clients that stay is served in order, however long it stands', 
 });
 
 for (const kind of ['new', 'kept']) {
-  test(`a queue on ${kind} connections stays outside an app that works over several turns`, async (t) => {
-    const pool = await start(t);
-    let wires = kind === 'kept' && (await times(40, () => pool.open()));
-    if (wires) await Promise.all(wires.map(pidOn));
-    const release = await pool.occupy('/spin');
-    wires ||= await times(40, () => pool.open());
-    for (const wire of wires) await wire.send(request('/render'));
-    await release();
-    for (const wire of wires) assert.equal((await wire.reply()).status, 200);
-    // Each takes three turns, and a turn begins at most two.
-    const { mostRunning } = await pool.state();
-    assert.ok(mostRunning <= 6, `${mostRunning} ran at once`);
-  });
+  fullTest(
+    `a queue on ${kind} connections stays outside an app that works over several turns`,
+    async (t) => {
+      const pool = await start(t);
+      let wires = kind === 'kept' && (await times(40, () => pool.open()));
+      if (wires) await Promise.all(wires.map(pidOn));
+      const release = await pool.occupy('/spin');
+      wires ||= await times(40, () => pool.open());
+      for (const wire of wires) await wire.send(request('/render'));
+      await release();
+      for (const wire of wires) assert.equal((await wire.reply()).status, 200);
+      // Each takes three turns, and a turn begins at most two.
+      const { mostRunning } = await pool.state();
+      assert.ok(mostRunning <= 6, `${mostRunning} ran at once`);
+    },
+  );
 }
 
 /** A queue in which every other client has left, and which takes the worker 20 ms a request. */
@@ -126,7 +130,7 @@ test('while clients keep leaving the newest goes first, and then the order is re
   assert.deepEqual(pool.notes().slice(-3), ['0', '1', '2']);
 });
 
-test('under overload, POSTs that were left run last, even across a reload', async (t) => {
+fullTest('under overload, POSTs that were left run last, even across a reload', async (t) => {
   const pool = await start(t);
   const [{ pid }] = pool.workers();
   const wires = await queueWithDepartures(pool, POST);
@@ -139,16 +143,19 @@ test('under overload, POSTs that were left run last, even across a reload', asyn
   assert.equal((await pool.totals()).dropped, 0);
 });
 
-test('under overload, handlers that await first do not draw the whole queue into the app', async (t) => {
-  const pool = await start(t);
-  await times(10, () => pool.request('/work?later'));
-  const wires = await queueWithDepartures(pool, { name: (i) => `later${i}` });
-  await Promise.any(wires.map((wire) => waitFor(() => wire.partial().status)));
-  for (const wire of wires) wire.socket.destroy();
-  await waitFor(async () => (await pool.totals()).dropped > 50);
-});
+fullTest(
+  'under overload, handlers that await first do not draw the whole queue into the app',
+  async (t) => {
+    const pool = await start(t);
+    await times(10, () => pool.request('/work?later'));
+    const wires = await queueWithDepartures(pool, { name: (i) => `later${i}` });
+    await Promise.any(wires.map((wire) => waitFor(() => wire.partial().status)));
+    for (const wire of wires) wire.socket.destroy();
+    await waitFor(async () => (await pool.totals()).dropped > 50);
+  },
+);
 
-test('a multiplexed request that is aborted while its neighbour runs is dropped', async (t) => {
+fullTest('a multiplexed request that is aborted while its neighbour runs is dropped', async (t) => {
   const pool = await start(t);
   const wire = await pool.open();
   await wire.send(
@@ -165,7 +172,7 @@ test('a multiplexed request that is aborted while its neighbour runs is dropped'
   assert.deepEqual(pool.notes(), ['stayed']);
 });
 
-for (const [obstacle, [route, ...args]] of Object.entries(OBSTACLES)) {
+for (const [obstacle, [route, ...args]] of narrowed(Object.entries(OBSTACLES), 'a blocked loop')) {
   test(`behind ${obstacle}, --queue-timeout answers 503 in the app's place`, async (t) => {
     const pool = await start(t, [...args, '--queue-timeout', '200ms']);
     const kept = await pool.open();
@@ -195,7 +202,7 @@ for (const [obstacle, [route, ...args]] of Object.entries(OBSTACLES)) {
   });
 }
 
-test('--queue-timeout reaches a multiplexed request behind one that blocks', async (t) => {
+fullTest('--queue-timeout reaches a multiplexed request behind one that blocks', async (t) => {
   const pool = await start(t, ['--queue-timeout', '200ms']);
   const wire = await pool.open();
   await wire.send(request('/spin?gate'), request('/note?behind', { id: 2 }));
@@ -204,7 +211,7 @@ test('--queue-timeout reaches a multiplexed request behind one that blocks', asy
   assert.equal((await wire.reply(1)).status, 200);
 });
 
-test('a request that one full worker is timing goes to another that falls free', async (t) => {
+fullTest('a request that one full worker is timing goes to another that falls free', async (t) => {
   const pool = await start(t, ['--workers', '2', '--concurrency', '1', '--queue-timeout', '60s']);
   const releases = [await pool.occupy('/hold', 'a'), await pool.occupy('/hold', 'b')];
   const replies = [];
@@ -218,7 +225,7 @@ test('a request that one full worker is timing goes to another that falls free',
   await releases[1]();
 });
 
-test('at --concurrency, an ABORT behind a waiting request is read', async (t) => {
+fullTest('at --concurrency, an ABORT behind a waiting request is read', async (t) => {
   const pool = await start(t, ['--concurrency', '1']);
   const wire = await pool.open();
   await wire.send(request('/hold?never'));
@@ -232,32 +239,38 @@ test('at --concurrency, an ABORT behind a waiting request is read', async (t) =>
   assert.deepEqual(pool.notes(), ['waited']);
 });
 
-test('a waiting upload holds up its multiplexed connection only for --read-timeout', async (t) => {
-  const pool = await start(t, ['--concurrency', '1', '--read-timeout', '200ms']);
-  const wire = await pool.open();
-  await wire.send(request('/hold?never'));
-  await pool.whenHeld('never');
-  void wire.send(request('/hash', { id: 2, body: Buffer.alloc(2e6) }), record(ABORT, 1));
-  assert.equal((await wire.reply(2)).status, 503);
-  await wire.reply(1);
-  pool.release('never');
-});
+fullTest(
+  'a waiting upload holds up its multiplexed connection only for --read-timeout',
+  async (t) => {
+    const pool = await start(t, ['--concurrency', '1', '--read-timeout', '200ms']);
+    const wire = await pool.open();
+    await wire.send(request('/hold?never'));
+    await pool.whenHeld('never');
+    void wire.send(request('/hash', { id: 2, body: Buffer.alloc(2e6) }), record(ABORT, 1));
+    assert.equal((await wire.reply(2)).status, 503);
+    await wire.reply(1);
+    pool.release('never');
+  },
+);
 
-test("a busy multiplexed connection does not starve a full worker's other clients", async (t) => {
-  const pool = await start(t, ['--concurrency', '1']);
-  const wire = await pool.open();
-  let served = false;
-  const load = times(4, async (index) => {
-    for (let i = 0; i < 5000; i++)
-      if ((await wire.ask('/context', { id: index + 1 })) && served) return;
-    assert.fail('the new connection starved');
-  });
-  await pool.request('/pid');
-  served = true;
-  await load;
-});
+fullTest(
+  "a busy multiplexed connection does not starve a full worker's other clients",
+  async (t) => {
+    const pool = await start(t, ['--concurrency', '1']);
+    const wire = await pool.open();
+    let served = false;
+    const load = times(4, async (index) => {
+      for (let i = 0; i < 5000; i++)
+        if ((await wire.ask('/context', { id: index + 1 })) && served) return;
+      assert.fail('the new connection starved');
+    });
+    await pool.request('/pid');
+    served = true;
+    await load;
+  },
+);
 
-test('a failed reply is signalled though its neighbour never ends', async (t) => {
+fullTest('a failed reply is signalled though its neighbour never ends', async (t) => {
   const pool = await start(t);
   const wire = await pool.open();
   await wire.send(head('/mirror', { id: 3 }), record(STDIN, 3, 'endless'), request('/break'));
@@ -265,38 +278,48 @@ test('a failed reply is signalled though its neighbour never ends', async (t) =>
   await pool.waitForLog(/reset a multiplexed connection/);
 });
 
-test('a POST that was left keeps its body for an app that awaits before it reads', async (t) => {
-  const pool = await start(t);
-  for (const address of [pool.socket, pool.tcp])
-    await sendAndLeave(await openWire(t, address), request('/note?late', POST));
-  await waitFor(() => pool.notes().length === 2);
-  assert.deepEqual(pool.notes(), ['late+body', 'late+body']);
+fullTest(
+  'a POST that was left keeps its body for an app that awaits before it reads',
+  async (t) => {
+    const pool = await start(t);
+    for (const address of [pool.socket, pool.tcp])
+      await sendAndLeave(await openWire(t, address), request('/note?late', POST));
+    await waitFor(() => pool.notes().length === 2);
+    assert.deepEqual(pool.notes(), ['late+body', 'late+body']);
 
-  // One that never reads is still told, in the end.
-  await sendAndLeave(await pool.open(), request('/hold?unread', POST));
-  await waitFor(async () => (await pool.request('/state')).json().aborted.includes('unread'));
-  pool.release('unread');
-});
+    // One that never reads is still told, in the end.
+    await sendAndLeave(await pool.open(), request('/hold?unread', POST));
+    await waitFor(async () => (await pool.request('/state')).json().aborted.includes('unread'));
+    pool.release('unread');
+  },
+);
 
-test('waiting POSTs run after a reset, multiplexed too, unless they were cut short', async (t) => {
-  const pool = await start(t, ['--concurrency', '1']);
-  const release = await pool.occupy('/hold');
-  const [shared, reset, cut] = [await pool.open(), await openWire(t, pool.tcp), await pool.open()];
-  await sendAndLeave(shared, ...[1, 2, 3].map((id) => request(`/note?${id}`, { ...POST, id })));
-  await sendAndLeave(cut, head('/work?cut', POST), record(STDIN, 1, '+b'));
-  await reset.send(request('/note?reset', POST));
-  reset.socket.resetAndDestroy();
-  await reset.whenClosed();
-  await release();
-  await waitFor(() => pool.notes().filter((note) => note.endsWith('+body')).length === 4);
-  assert.ok(!pool.notes().includes('cut'));
-});
+fullTest(
+  'waiting POSTs run after a reset, multiplexed too, unless they were cut short',
+  async (t) => {
+    const pool = await start(t, ['--concurrency', '1']);
+    const release = await pool.occupy('/hold');
+    const [shared, reset, cut] = [
+      await pool.open(),
+      await openWire(t, pool.tcp),
+      await pool.open(),
+    ];
+    await sendAndLeave(shared, ...[1, 2, 3].map((id) => request(`/note?${id}`, { ...POST, id })));
+    await sendAndLeave(cut, head('/work?cut', POST), record(STDIN, 1, '+b'));
+    await reset.send(request('/note?reset', POST));
+    reset.socket.resetAndDestroy();
+    await reset.whenClosed();
+    await release();
+    await waitFor(() => pool.notes().filter((note) => note.endsWith('+body')).length === 4);
+    assert.ok(!pool.notes().includes('cut'));
+  },
+);
 
 for (const [ending, end] of Object.entries({
   'a reload that cannot wait for them': (pool) => pool.signal('HUP'),
   'a crash': (pool) => pool.request('/exit').catch(() => {}),
 })) {
-  test(`POSTs that were left and wait in a worker outlive ${ending}`, async (t) => {
+  fullTest(`POSTs that were left and wait in a worker outlive ${ending}`, async (t) => {
     const pool = await start(t, ['--stop-timeout', '1s']);
     const release = await pool.occupy('/spin');
     for (let i = 0; i < 150; i++)
@@ -309,28 +332,31 @@ for (const [ending, end] of Object.entries({
   });
 }
 
-test('--queue-timeout loses no request to the kill of a stalled worker', async (t) => {
+fullTest('--queue-timeout loses no request to the kill of a stalled worker', async (t) => {
   const pool = await start(t, ['--stall-timeout', '1s', '--queue-timeout', '30s']);
   await (await pool.open()).send(request('/spin?never'));
   await pool.whenHeld('never');
   for (const { status } of await times(5, () => pool.request('/pid'))) assert.equal(status, 200);
 });
 
-test('--queue-timeout leaves connections past --max-connections to wait in the kernel', async (t) => {
-  const pool = await start(t, [
-    '--concurrency',
-    '1',
-    '--max-connections',
-    '10',
-    '--queue-timeout',
-    '30s',
-  ]);
-  const release = await pool.occupy('/hold');
-  const replies = times(30, async () =>
-    (await pool.open()).ask('/pid', { keep: false, params: { SERVER_SOFTWARE: 'nginx' } }),
-  );
-  await waitFor(async () => (await pool.waiting()) >= 8);
-  assert.equal((await pool.totals()).refused, 0);
-  await release();
-  await replies;
-});
+fullTest(
+  '--queue-timeout leaves connections past --max-connections to wait in the kernel',
+  async (t) => {
+    const pool = await start(t, [
+      '--concurrency',
+      '1',
+      '--max-connections',
+      '10',
+      '--queue-timeout',
+      '30s',
+    ]);
+    const release = await pool.occupy('/hold');
+    const replies = times(30, async () =>
+      (await pool.open()).ask('/pid', { keep: false, params: { SERVER_SOFTWARE: 'nginx' } }),
+    );
+    await waitFor(async () => (await pool.waiting()) >= 8);
+    assert.equal((await pool.totals()).refused, 0);
+    await release();
+    await replies;
+  },
+);

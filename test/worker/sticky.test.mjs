@@ -3,6 +3,7 @@ import { Agent } from 'node:http';
 import { describe, test } from 'node:test';
 import { hostSiteKey } from '../../dist/common/site-key.js';
 import { startApp } from '../overseer/support.mjs';
+import { fullTest } from '../support/extent.mjs';
 import { defer, runCli, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { isAlive } from '../support/processes.mjs';
@@ -71,7 +72,7 @@ describe('--sticky', { concurrency: 2 }, () => {
     }
   });
 
-  test('ip: a reload moves nobody, and a change of size only those that it must', async (t) => {
+  fullTest('ip: a reload moves nobody, and a change of size only those that it must', async (t) => {
     const pool = await start(t, ['-n2', '--sticky', 'ip']);
     const two = await pool.seats();
     await pool.reload();
@@ -86,33 +87,39 @@ describe('--sticky', { concurrency: 2 }, () => {
     assert.deepEqual(await pool.seats(), two);
   });
 
-  test("a blocked worker's clients wait for it, however many, and nobody else does", async (t) => {
-    const pool = await start(t, ['-n2', '--sticky', 'ip']);
-    const seats = await pool.seats();
-    const [stuck, free] = [0, 1].map((seat) => CLIENTS[seats.indexOf(seat)]);
-    // The kept connection is now the blocked worker's.
-    await pool.wire.ask('/', { params: { REMOTE_ADDR: stuck } });
-    const waiting = [pool.from(stuck, '/block')];
-    await pool.waitForLog(/blocking/);
-    for (let i = 0; i < 150; i++) waiting.push(pool.from(stuck, '/', { body: 'x'.repeat(5000) }));
-    assert.equal((await pool.wire.ask('/', { params: { REMOTE_ADDR: free } })).json().seat, 1);
-    assert.equal((await pool.from(free)).seat, 1);
-    pool.write('release');
-    assert.deepEqual(new Set((await Promise.all(waiting)).map(({ seat }) => seat)), new Set([0]));
-  });
+  fullTest(
+    "a blocked worker's clients wait for it, however many, and nobody else does",
+    async (t) => {
+      const pool = await start(t, ['-n2', '--sticky', 'ip']);
+      const seats = await pool.seats();
+      const [stuck, free] = [0, 1].map((seat) => CLIENTS[seats.indexOf(seat)]);
+      // The kept connection is now the blocked worker's.
+      await pool.wire.ask('/', { params: { REMOTE_ADDR: stuck } });
+      const waiting = [pool.from(stuck, '/block')];
+      await pool.waitForLog(/blocking/);
+      for (let i = 0; i < 150; i++) waiting.push(pool.from(stuck, '/', { body: 'x'.repeat(5000) }));
+      assert.equal((await pool.wire.ask('/', { params: { REMOTE_ADDR: free } })).json().seat, 1);
+      assert.equal((await pool.from(free)).seat, 1);
+      pool.write('release');
+      assert.deepEqual(new Set((await Promise.all(waiting)).map(({ seat }) => seat)), new Set([0]));
+    },
+  );
 
-  test("a dead worker's clients wait for its replacement, unless that cannot start", async (t) => {
-    const pool = await start(t, ['-n2', '--sticky', 'ip']);
-    const afterDeath = async () => {
-      const before = await pool.from(CLIENTS[0]);
-      process.kill(before.pid, 'SIGKILL');
-      await waitFor(() => !isAlive(before.pid));
-      return (await pool.from(CLIENTS[0])).seat === before.seat;
-    };
-    assert.equal(await afterDeath(), true);
-    pool.write('broken');
-    assert.equal(await afterDeath(), false);
-  });
+  fullTest(
+    "a dead worker's clients wait for its replacement, unless that cannot start",
+    async (t) => {
+      const pool = await start(t, ['-n2', '--sticky', 'ip']);
+      const afterDeath = async () => {
+        const before = await pool.from(CLIENTS[0]);
+        process.kill(before.pid, 'SIGKILL');
+        await waitFor(() => !isAlive(before.pid));
+        return (await pool.from(CLIENTS[0])).seat === before.seat;
+      };
+      assert.equal(await afterDeath(), true);
+      pool.write('broken');
+      assert.equal(await afterDeath(), false);
+    },
+  );
 
   test('cookie: new clients are spread, and each is given its worker', async (t) => {
     const pool = await start(t, ['-n2', '--sticky', 'cookie', '--concurrency', '1']);
@@ -138,7 +145,7 @@ describe('--sticky', { concurrency: 2 }, () => {
     );
   });
 
-  test('a setting that it cannot work with is refused by name', async () => {
+  fullTest('a setting that it cannot work with is refused by name', async () => {
     const base = ['config', 'haproxy', '--sticky', 'ip', '-l', '1', 'app.js'];
     const refused = ['--pm=ondemand', '--workers=65', '--max-multiplexed=2', '--multiplex'].map(
       async (flag) => {
