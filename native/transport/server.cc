@@ -17,6 +17,7 @@ void StopPreempting() {
 Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App& app)
     : rules_(config.rules),
       board_(segment, config.slot),
+      phase_(board_, config.timeouts.stop),
       jobs_(board_, config.show_query),
       notices_(jobs_, board_),
       scheduler_(rules_.concurrency, config.timeouts.queue, jobs_, board_, progress_),
@@ -39,27 +40,28 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
                deadline_timer_),
       limits_(config.timeouts, connections_, budget_, jobs_, notices_, settler_),
       batch_(connections_, scheduler_, balancer_, intake_, settler_),
-      gatherer_(phase_, connections_, scheduler_, reader_, intake_, acceptor_, others_, settler_,
-                board_),
-      last_look_(config.timeouts.queue, scheduler_, reader_, settler_),
-      dispatcher_(
-          loop, {app, mutex_, progress_, board_, connections_, budget_, jobs_, scheduler_, notices_,
-                 reader_, acceptor_, balancer_, settler_, limits_, batch_, gatherer_, last_look_}),
+      line_keeper_(phase_, connections_, scheduler_, reader_, intake_, acceptor_, others_,
+                   balancer_, settler_),
+      starter_(loop, config.timeouts.queue, jobs_, scheduler_, reader_, settler_),
+      caller_(app, progress_, jobs_, acceptor_),
+      refuser_({phase_, connections_, scheduler_, reader_, others_, intake_, acceptor_, settler_,
+                caller_}),
+      dispatcher_(loop, {mutex_, scheduler_, notices_, acceptor_, settler_, limits_, batch_,
+                         line_keeper_, starter_, caller_}),
       receiver_(loop,
                 {mutex_, phase_, connections_, budget_, scheduler_, reader_, intake_, acceptor_,
-                 balancer_, settler_, batch_, gatherer_, dispatcher_},
+                 balancer_, settler_, batch_, line_keeper_, dispatcher_},
                 config.intake.handover.has_value()),
       replies_({mutex_, connections_, budget_, jobs_, scheduler_, reader_, settler_, batch_,
                 dispatcher_}),
       wind_down_(loop,
-                 {mutex_, phase_, board_, connections_, jobs_, scheduler_, notices_, reader_,
-                  intake_, acceptor_, balancer_, deadline_timer_, settler_, batch_, gatherer_,
-                  dispatcher_, receiver_},
-                 rules_.max_connections, config.timeouts),
+                 {mutex_, phase_, connections_, jobs_, acceptor_, balancer_, settler_, refuser_,
+                  dispatcher_},
+                 [this] { OnStopped(); }),
       rescuer_(loop,
-               {mutex_, progress_, phase_, board_, connections_, scheduler_, notices_, others_,
-                intake_, acceptor_, balancer_, deadline_timer_, batch_, gatherer_, dispatcher_},
-               config.timeouts) {
+               {phase_, connections_, scheduler_, notices_, acceptor_, balancer_, batch_,
+                line_keeper_, caller_, refuser_},
+               config.timeouts, [this] { OnWorkLeft(); }) {
   const Lock lock(mutex_);
   acceptor_.Update();
   if (config.intake.handover) {
@@ -67,6 +69,11 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
                      rescuer_);
   }
   if (config.workers_per_core > 1) StopPreempting();
+}
+
+void Server::Evacuate() {
+  const Lock lock(mutex_);
+  rescuer_.Evacuate();
 }
 
 void Server::OnRested() {
@@ -79,6 +86,18 @@ void Server::OnDeadline() {
   Lock lock(mutex_);
   if (limits_.CheckDeadlines(deadline_timer_.Now())) deadline_timer_.Arm();
   dispatcher_.Dispatch(lock);
+}
+
+void Server::OnWorkLeft() {
+  Lock lock(mutex_);
+  deadline_timer_.Arm();
+  dispatcher_.Dispatch(lock);
+}
+
+void Server::OnStopped() {
+  receiver_.Unref();
+  deadline_timer_.Stop();
+  notices_.AddStopped();
 }
 
 }  // namespace blade::transport

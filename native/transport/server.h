@@ -3,6 +3,7 @@
 #include <mutex>
 #include <optional>
 
+#include "transport/dispatch/receiver.h"
 #include "transport/dispatch/replies.h"
 #include "transport/requests/session_events.h"
 #include "transport/rescue/rescuer.h"
@@ -17,7 +18,7 @@ namespace blade::transport {
 //    lets go of it while it calls the app.
 //  - The steward's thread takes it to run the Rescuer. It never calls the app, and of libuv it uses
 //    only Async::Send, so it never opens or closes the Intake either.
-//  - Only LoopProgress, and the questions that OtherWorkers and Jobs mark, need no lock.
+//  - Only LoopProgress needs no lock, and the methods of OtherWorkers, Phase and Jobs that say so.
 class Server {
  public:
   struct Config {
@@ -39,10 +40,13 @@ class Server {
   Replies& replies() { return replies_; }
   const Jobs::Outcome& last_finished() const { return jobs_.last_finished(); }
   WindDown& wind_down() { return wind_down_; }
+  void Evacuate();
 
  private:
   void OnRested();
   void OnDeadline();
+  void OnWorkLeft();
+  void OnStopped();
 
   const protocol::Rules rules_;
   std::mutex mutex_;
@@ -65,8 +69,10 @@ class Server {
   Settler settler_;
   Limits limits_;
   Batch batch_;
-  Gatherer gatherer_;
-  LastLook last_look_;
+  LineKeeper line_keeper_;
+  Starter starter_;
+  AppCaller caller_;
+  Refuser refuser_;
   Dispatcher dispatcher_;
   Receiver receiver_;
   Replies replies_;

@@ -298,7 +298,7 @@ class ServerBinding final : transport::App {
   }
 
   napi_value Evacuate(const Arguments& /*arguments*/) {
-    server_->wind_down().Evacuate();
+    server_->Evacuate();
     return nullptr;
   }
 

@@ -17,9 +17,7 @@ constexpr uint64_t kIdleBeforeClosing = 2 * kSecond;
 }  // namespace
 
 bool Acceptor::CanTake() const {
-  // The overseer opens and retires workers through the scoreboard, so it need not wait for them.
-  const bool wants_more =
-      phase_.Is(Phase::kServing) ? board_.IsServing() : still_to_take_.value_or(0) > 0;
+  const bool wants_more = phase_.TakesNewWork() || still_to_take_.value_or(0) > 0;
   return wants_more && scheduler_.HasRoom() && connections_.surplus() < kSurplusConnections;
 }
 
@@ -78,9 +76,32 @@ Connection* Acceptor::TakeToWait(size_t source) {
   return arrival ? &Adopt(std::move(*arrival), MonotonicNow()) : nullptr;
 }
 
-void Acceptor::EndLimit() {
+void Acceptor::BeginStop(size_t queued) {
+  still_to_take_ = queued;
+  // An idle connection may hold a request that has not been read yet.
+  connections_.ForEach([&](Connection& connection) {
+    if (connection.Is(Connection::State::kIdle)) scheduler_.Defer(connection);
+  });
+  ContinueStop();
+}
+
+void Acceptor::ContinueStop() {
+  if (!still_to_take_ || (*still_to_take_ > 0 && intake_.HasWaiting())) return;
+  // Whatever is still queued when the last worker closes its listener would be reset.
+  for (size_t round = 0; round < max_connections_ && intake_.HasWaiting(); ++round) {
+    for (size_t source = 0; source < intake_.sources(); ++source) {
+      if (Connection* connection = Take(source, MonotonicNow())) scheduler_.Defer(*connection);
+    }
+    // The rest waits for descriptors, which come free as requests end.
+    if (intake_.is_resting()) return;
+  }
   still_to_take_.reset();
+  CloseListeners();
+}
+
+void Acceptor::CloseListeners() {
   Update();
+  intake_.CloseListeners();
 }
 
 // Where the app itself uses nearly all the descriptors, a few connections may still have the rest.

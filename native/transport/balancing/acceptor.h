@@ -15,7 +15,7 @@ namespace blade::transport {
 class Acceptor {
  public:
   Acceptor(size_t max_connections, Intake& intake, const Phase& phase, ConnectionTable& connections,
-           const Scheduler& scheduler, OtherWorkers& others, shm::WorkerBoard& board,
+           Scheduler& scheduler, OtherWorkers& others, shm::WorkerBoard& board,
            std::span<char> scratch)
       : max_connections_(max_connections),
         intake_(intake),
@@ -31,8 +31,11 @@ class Acceptor {
   void Update();
   // Says on the scoreboard whether a new request would begin here at once.
   void PublishAvailability();
-  // The kernel may have woken this worker alone for a connection that it will not take.
-  void WakeOthersIfAnyWait() const;
+  void PublishBusy() { board_.SetAvailable(false); }
+  // The kernel may have woken this blocked worker, and no other, for a new connection.
+  void PassOnWakeUp() const {
+    if (intake_.open()) WakeOthersIfAnyWait();
+  }
   // Lets other workers take the next connections, once this one has taken many in a row. Call it
   // when no connection is left waiting.
   void YieldToOthers();
@@ -43,14 +46,14 @@ class Acceptor {
   Connection* TakeToWait(size_t source);
 
   // At a stop, the workers share out the `queued` connections that the listeners hold, each taking
-  // one when it has room for it.
-  void LimitTo(size_t queued) { still_to_take_ = queued; }
-  bool is_limited() const { return still_to_take_.has_value(); }
-  // Returns whether the connections that were queued at the stop are all taken.
-  bool IsLimitReached() const { return still_to_take_ == 0 || !intake_.HasWaiting(); }
-  void EndLimit();
+  // one when it has room for it. Call ContinueStop until is_stopping turns false.
+  void BeginStop(size_t queued);
+  void ContinueStop();
+  bool is_stopping() const { return still_to_take_.has_value(); }
+  void CloseListeners();
 
  private:
+  void WakeOthersIfAnyWait() const;
   bool IsAvailable() const;
   bool IsShortOfDescriptors();
   bool CloseLongestIdle(uint64_t now);
@@ -60,7 +63,7 @@ class Acceptor {
   Intake& intake_;
   const Phase& phase_;
   ConnectionTable& connections_;
-  const Scheduler& scheduler_;
+  Scheduler& scheduler_;
   OtherWorkers& others_;
   shm::WorkerBoard& board_;
   std::span<char> scratch_;

@@ -1,6 +1,7 @@
 #include "transport/balancing/balancer.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 
 #include "system/descriptor_queue.h"
@@ -32,7 +33,22 @@ bool Balancer::Rebalance(Connection& connection) {
   return others_.ShouldShed(connection.socket().last_read()) && MoveAway(connection);
 }
 
-void Balancer::ShareLine(size_t count) {
+bool Balancer::MoveArrivals(std::span<Connection* const> read_ahead) {
+  bool moved = false;
+  const auto move = [&](Connection* connection) {
+    if (connection == nullptr || connection->in_line() || !connection->CanMove()) return;
+    connection->NoteWaiting(MonotonicNow());
+    moved |= MoveAway(*connection);
+  };
+  std::ranges::for_each(read_ahead, move);
+  std::array<epoll_event, 256> events{};
+  for (const epoll_event& event : connections_.Poll(events))
+    move(connections_.Find(event.data.u64));
+  return moved;
+}
+
+void Balancer::ShareLine(bool can_begin_one) {
+  const size_t count = (scheduler_.line().awaited().size() + (can_begin_one ? 0 : 1)) / 2;
   if (count == 0 || !others_.AnyAvailable()) return;
   for (Connection* connection : scheduler_.line().Unparsed(std::min(count, kMostShared))) {
     MoveAway(*connection);
@@ -58,9 +74,10 @@ void Balancer::HandOverAll() {
   connections_.ForEach(move);
 }
 
-bool Balancer::HoldsMovable() {
+bool Balancer::CallForTakers() {
   bool any = false;
   connections_.ForEach([&](const Connection& connection) { any |= connection.CanMove(); });
+  if (any && handover_) RingBell(handover_->bell_fd);
   return any;
 }
 

@@ -33,8 +33,15 @@ class Balancer {
   // Now and then gives away a connection whose request has just ended, while this worker serves
   // more than its share.
   bool Rebalance(Connection& connection);
-  // Gives away the `count` oldest unparsed requests of the line, if some worker has no line.
-  void ShareLine(size_t count);
+  // Gives away `read_ahead`, and each connection on which a request has arrived, as the loop is
+  // blocked. Returns whether any went.
+  bool MoveArrivals(std::span<Connection* const> read_ahead);
+  // Gives the older half of the line away, if some worker has no line. An odd request stays if this
+  // worker can begin it now.
+  void ShareLine(bool can_begin_one);
+  bool HasLineToShare() const {
+    return !scheduler_.line().awaited().empty() && others_.AnyServing();
+  }
   // These two fill the pool's queue even if no other worker serves, since the queue outlives this
   // worker.
   void HandOverLine();
@@ -42,7 +49,9 @@ class Balancer {
   // Returns whether the hand-over queue has refused all that it was offered for a second. That
   // lapses a second after the last offer, since a busy connection is not offered again by itself.
   bool IsStuck() const;
-  bool HoldsMovable();
+  // Rings the bell if connections are left that did not fit in the queue, since a busy worker looks
+  // at the queue only when its loop turns. Returns whether any are left.
+  bool CallForTakers();
 
  private:
   bool HandOver(Connection& connection);

@@ -50,6 +50,13 @@ void Batch::SendOrHold(Connection& connection) {
   }
 }
 
+bool Batch::SettleUnlessHeld(ConnectionId id) {
+  Connection* connection = connections_.Find(id);
+  if (connection == nullptr || Holds(*connection)) return false;
+  settler_.Settle(*connection);
+  return true;
+}
+
 bool Batch::Holds(const Connection& connection) const {
   return std::find(held_.rbegin(), held_.rend(), connection.id()) != held_.rend();
 }

@@ -34,6 +34,8 @@ class Batch {
 
   // Sends the reply that has just ended on that connection, or holds it for the rest of its batch.
   void SendOrHold(Connection& connection);
+  // Settles the connection, unless it is gone or its reply is held. Returns whether it did.
+  bool SettleUnlessHeld(ConnectionId id);
   bool Holds(const Connection& connection) const;
   // Sends what is held, and returns whether there was anything.
   bool SendHeld();

@@ -68,9 +68,9 @@ void Receiver::OnEvent(Lock& lock, Connection& connection, uint32_t events) {
     connection.EndWait();
     connection.NoteWaiting(MonotonicNow());
     if (!may_move || !parts_.balancer.MoveAway(connection))
-      parts_.gatherer.LineUp(connection, true);
+      parts_.line_keeper.LineUp(connection, true);
   } else if (connection.HoldsRequest()) {
-    parts_.gatherer.LineUp(connection, false);
+    parts_.line_keeper.LineUp(connection, false);
   } else if (socket.peer_left() && !connection.HasWorkLeft()) {
     parts_.settler.Close(connection);
   } else {
@@ -92,12 +92,12 @@ bool Receiver::TakeOne(Lock& lock, size_t source) {
   const WaitingLine& line = parts_.scheduler.line();
   const uint64_t now = MonotonicNow();
   if (line.NewestFirst(now) && parts_.phase.Is(Phase::kServing)) {
-    parts_.gatherer.GatherAll();
+    parts_.line_keeper.GatherAll();
     return false;
   }
   Connection* connection = parts_.acceptor.Take(source, now);
   if (connection != nullptr && !line.awaited().empty()) {
-    parts_.gatherer.LineUp(*connection, connection->socket().Ask(now));
+    parts_.line_keeper.LineUp(*connection, connection->socket().Ask(now));
     return false;
   }
   bool more = connection != nullptr;

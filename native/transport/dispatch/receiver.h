@@ -19,7 +19,7 @@ class Receiver {
     Balancer& balancer;
     Settler& settler;
     Batch& batch;
-    Gatherer& gatherer;
+    LineKeeper& line_keeper;
     Dispatcher& dispatcher;
   };
 

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 
 namespace blade::transport {
+
 Job& Jobs::Start(Connection& connection, protocol::Request& request, uint64_t now) {
   if (free_.empty()) {
     free_.push_back(&jobs_.emplace_back());
@@ -35,7 +36,7 @@ Job& Jobs::Start(Connection& connection, protocol::Request& request, uint64_t no
 }
 
 Job* Jobs::Find(JobId id) {
-  return id < jobs_.size() && jobs_[id].serial != 0 ? &jobs_[id] : nullptr;
+  return id < jobs_.size() && jobs_[id].in_flight() ? &jobs_[id] : nullptr;
 }
 
 void Jobs::Finish(Job& job) {

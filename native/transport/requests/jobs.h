@@ -35,6 +35,7 @@ struct Job {
   uint16_t method_size = 0;
   uint16_t path_size = 0;
 
+  bool in_flight() const { return serial != 0; }
   std::string_view method() const { return {label.data(), method_size}; }
   std::string_view path() const { return {&label[kMaxMethod], path_size}; }
 };
@@ -50,7 +51,9 @@ class Jobs {
   // Returns null for a request that the app has not been given.
   Job* Of(const protocol::Request& request) { return request.job ? Find(*request.job) : nullptr; }
   void Finish(Job& job);
+  // These two show and hide the job whose handler holds the event loop.
   void PublishBlocking(const Job& job);
+  void ClearBlocking() { board_.ClearBlocking(); }
 
   struct Outcome {
     int status = 0;

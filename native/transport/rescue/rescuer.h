@@ -1,51 +1,49 @@
 #pragma once
 
-#include "transport/dispatch/dispatcher.h"
+#include "transport/dispatch/batch.h"
+#include "transport/dispatch/line_keeper.h"
+#include "transport/dispatch/refuser.h"
 #include "transport/rescue/steward.h"
 
 namespace blade::transport {
 
-// Does, on the steward's thread, what cannot wait for an event loop that is blocked.
+// Does what cannot wait for an event loop that is blocked, or that will never turn again.
 class Rescuer final : public Steward::Duties {
  public:
   struct Parts {
-    std::mutex& mutex;
-    const LoopProgress& progress;
     Phase& phase;
-    shm::WorkerBoard& board;
-    ConnectionTable& connections;
+    const ConnectionTable& connections;
     Scheduler& scheduler;
     const Notices& notices;
-    const OtherWorkers& others;
-    const Intake& intake;
-    const Acceptor& acceptor;
+    Acceptor& acceptor;
     Balancer& balancer;
-    DeadlineTimer& deadline_timer;
     Batch& batch;
-    Gatherer& gatherer;
-    Dispatcher& dispatcher;
+    LineKeeper& line_keeper;
+    AppCaller& caller;
+    Refuser& refuser;
   };
 
-  Rescuer(uv_loop_t* loop, const Parts& parts, const Timeouts& timeouts);
+  // `on_work_left` runs on the loop's thread, after the steward has left work for it.
+  Rescuer(uv_loop_t* loop, const Parts& parts, const Timeouts& timeouts,
+          std::function<void()> on_work_left)
+      : parts_(parts), timeouts_(timeouts), work_left_(loop, std::move(on_work_left)) {}
 
+  // The process is about to exit unplanned, so this saves what it can.
+  void Evacuate();
   // Sends the replies of the batch, and gives the requests that wait to other workers.
-  Steward::Rescued Rescue() override;
+  Steward::Rescued Rescue(uint64_t still_for) override;
   // Applies --queue-timeout.
   void MakeRound(bool loop_stood_still) override;
   int RoundPeriodMs() const override;
   int LongestSleepMs() const override;
 
  private:
-  bool MoveAway(Connection& connection);
   uint64_t UsualSleep() const;
-  bool SaveFromKill();
-  void AfterRound();
+  bool SaveFromKill(uint64_t still_for);
 
   Parts parts_;
   Timeouts timeouts_;
-  uint64_t steps_at_rescue_ = 0;
-  uint64_t still_since_ = MonotonicNow();
-  Async after_round_;
+  Async work_left_;
 };
 
 }  // namespace blade::transport

@@ -8,8 +8,6 @@
 #include <array>
 #include <climits>
 
-#include "base/clock.h"
-
 namespace blade::transport {
 namespace {
 
@@ -93,7 +91,10 @@ bool Steward::StaysStill(uint64_t seen) const {
 
 Steward::Rescued Steward::Rescue(uint64_t seen) {
   const std::scoped_lock lock(mutex_);
-  return HasMovedSince(seen) ? Rescued::kNothing : duties_.Rescue();
+  if (HasMovedSince(seen)) return Rescued::kNothing;
+  const uint64_t now = MonotonicNow();
+  if (std::exchange(steps_at_rescue_, seen) != seen) still_since_ = now;
+  return duties_.Rescue(now - still_since_);
 }
 
 bool Steward::Sleep(int milliseconds, int fd) const {

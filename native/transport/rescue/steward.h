@@ -5,6 +5,7 @@
 #include <atomic>
 #include <mutex>
 
+#include "base/clock.h"
 #include "transport/balancing/other_workers.h"
 #include "transport/loop/progress.h"
 
@@ -22,7 +23,8 @@ class Steward {
   // The steward calls the first two of these with the mutex held.
   class Duties {
    public:
-    virtual Rescued Rescue() = 0;
+    // The loop has been seen to stand still for `still_for` nanoseconds.
+    virtual Rescued Rescue(uint64_t still_for) = 0;
     // This runs once in each period, whether or not the loop turns. A period of 0 turns it off.
     virtual void MakeRound(bool loop_stood_still) = 0;
     virtual int RoundPeriodMs() const = 0;
@@ -61,6 +63,8 @@ class Steward {
   int round_ms_;
   uint64_t next_round_ = 0;
   uint64_t steps_at_round_ = 0;
+  uint64_t steps_at_rescue_ = 0;
+  uint64_t still_since_ = MonotonicNow();
   std::atomic<bool> stopping_ = false;
   uv_thread_t thread_{};
 };

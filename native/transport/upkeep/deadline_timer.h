@@ -17,11 +17,6 @@ struct Timeouts {
   // The overseer kills a worker that is blocked, or has been leaving, for this long.
   uint64_t stall = 0;
   uint64_t stop = 0;
-
-  // Returns when a worker that was told to leave at `time` must refuse what has not begun.
-  uint64_t RefusalTime(uint64_t time) const {
-    return stop == 0 ? UINT64_MAX : time + stop - std::min(stop / 4, 5 * kSecond);
-  }
 };
 
 // Calls back often enough to keep the time-outs, but only while somebody keeps arming it, so that

@@ -18,9 +18,10 @@ class Limits {
 
   // Returns whether idle connections remain that will need another check.
   bool CheckDeadlines(uint64_t now);
+  bool IsOverMemory() const { return budget_.IsExceeded(); }
   // Past --max-buffered, turns away the peers that hold the most, so that the others do not suffer.
   void CheckMemory() {
-    if (budget_.IsExceeded()) ShedMemory();
+    if (IsOverMemory()) ShedMemory();
   }
 
  private:

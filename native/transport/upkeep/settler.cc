@@ -32,6 +32,15 @@ void Settler::Settle(Connection& connection) {
   Watch(connection);
 }
 
+void Settler::SettleAll() {
+  connections_.ForEach([&](Connection& connection) {
+    if (connection.session().paused() && !connection.in_line()) {
+      reader_.Read(connection, MonotonicNow());
+    }
+    Settle(connection);
+  });
+}
+
 void Settler::Close(Connection& connection) {
   connection.session().Break(std::nullopt);
   notices_.AddSent(connection);

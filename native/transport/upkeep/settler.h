@@ -26,6 +26,8 @@ class Settler {
   // Sends what is pending. Then it closes the connection, gives it away, puts it in the line or
   // watches it. The connection may be gone after.
   void Settle(Connection& connection);
+  // Settles every connection, after trying again to parse the input of each that is paused.
+  void SettleAll();
   void Close(Connection& connection);
 
  private:

@@ -40,7 +40,7 @@ TEST(AConnectionMovesOnlyIfSomebodyWillTakeIt) {
   parts.settler.Settle(link.connection);
   CHECK(link.connection.Is(State::kInLine) && !parts.balancer.MoveAway(link.connection));
   parts.pool.AddBystander();
-  parts.balancer.ShareLine(1);
+  parts.balancer.ShareLine(false);
   CHECK(parts.IsGone(link) && parts.scheduler.line().empty());
   CHECK_EQ(parts.pool.TakeHandedOver().value(), RequestOf(1, "/next"));
 }

@@ -49,7 +49,7 @@ struct Parts {
   uint32_t slot = pool.AddWorker();
   shm::WorkerBoard board{pool.segment, slot};
   LoopProgress progress;
-  Phase phase;
+  Phase phase{board, 0};
   Jobs jobs{board, false};
   Notices notices{jobs, board};
   Scheduler scheduler;

@@ -9,7 +9,7 @@ namespace {
 struct Duties final : Steward::Duties {
   explicit Duties(int round_ms) : round_ms(round_ms) {}
 
-  Steward::Rescued Rescue() override {
+  Steward::Rescued Rescue(uint64_t /*still_for*/) override {
     if (round_ms == 0) Stay();
     return Steward::Rescued::kNothing;
   }

@@ -1,4 +1,4 @@
-#include "transport/dispatch/gatherer.h"
+#include "transport/dispatch/line_keeper.h"
 
 #include <array>
 
@@ -12,7 +12,7 @@ constexpr size_t kMostGathered = 16384;
 
 }  // namespace
 
-void Gatherer::LineUp(Connection& connection, bool has_input) {
+void LineKeeper::LineUp(Connection& connection, bool has_input) {
   const bool may_have_left = connection.socket().PeerMayHaveLeft();
   if (may_have_left && !connection.is_surplus() &&
       connection.PeeksUnsafeRequest(reader_.buffer())) {
@@ -28,13 +28,13 @@ void Gatherer::LineUp(Connection& connection, bool has_input) {
   settler_.Settle(connection);
 }
 
-void Gatherer::AskAndLineUp(Connection& connection, uint64_t now) {
+void LineKeeper::AskAndLineUp(Connection& connection, uint64_t now) {
   LineUp(connection, connection.socket().Ask(now));
 }
 
-void Gatherer::GatherAll(bool app_is_running) {
+void LineKeeper::GatherAll(bool app_is_running) {
   using enum Connection::State;
-  if (!phase_.Is(Phase::kServing) || !board_.IsServing()) return;
+  if (!phase_.TakesNewWork()) return;
   const auto& awaited = scheduler_.line().awaited();
   // A worker with nothing to do is the better one to take new connections.
   const bool leave_to_others =
@@ -57,7 +57,21 @@ void Gatherer::GatherAll(bool app_is_running) {
   if (awaited.empty()) scheduler_.NoteCaughtUp();
 }
 
-void Gatherer::GatherBeforeTurn(uint64_t now) {
+Connection* LineKeeper::Advance() {
+  if (scheduler_.line().empty() || !scheduler_.HasRoom()) return nullptr;
+  const uint64_t now = MonotonicNow();
+  if (scheduler_.StartDelay(now) > 0) return nullptr;
+  GatherBeforeAdvancing(now);
+  balancer_.ShareLine(true);
+  if (scheduler_.line().empty()) return nullptr;
+
+  const auto [connection, request] = scheduler_.Advance(now);
+  if (request == nullptr) reader_.ReadInTurn(*connection, Scheduler::Turn::kToStart);
+  return connection;
+}
+
+// Gathers as much as is needed to choose the line's next request fairly.
+void LineKeeper::GatherBeforeAdvancing(uint64_t now) {
   const auto& awaited = scheduler_.line().awaited();
   if (scheduler_.line().NewestFirst(now) || awaited.empty()) {
     GatherAll();
@@ -72,8 +86,18 @@ void Gatherer::GatherBeforeTurn(uint64_t now) {
   }
 }
 
-bool Gatherer::RelieveLeavers() {
-  if (!phase_.Is(Phase::kServing) || !board_.IsServing()) return false;
+bool LineKeeper::BalanceBeforeSleep() {
+  const bool has_room = scheduler_.HasRoom();
+  if (has_room && scheduler_.line().empty()) return false;
+  const bool took_any = TakeFromLeavingWorkers();
+  if (!has_room) balancer_.ShareLine(false);
+  return took_any;
+}
+
+// A leaving worker may hold more than the hand-over queue can, and has little time. So this takes
+// from a crowded queue even with no room to begin a request.
+bool LineKeeper::TakeFromLeavingWorkers() {
+  if (!phase_.TakesNewWork()) return false;
   bool took_any = false;
   while (others_.AnyLeavingConnections() && intake_.HandoverIsCrowded()) {
     Connection* connection = acceptor_.TakeToWait(intake_.handover_source());
@@ -82,54 +106,6 @@ bool Gatherer::RelieveLeavers() {
     took_any = true;
   }
   return took_any;
-}
-
-void Gatherer::RefuseOlderThan(uint64_t time, protocol::Violation cause, const Job* running) {
-  while (const auto entry = scheduler_.TakeOlderThan(time)) {
-    Connection& connection = *entry->connection;
-    if (entry->request == nullptr) {
-      reader_.ReadInTurn(connection, Scheduler::Turn::kOnlyToLook);
-    } else {
-      connection.session().Refuse(*entry->request, cause);
-    }
-    // Settling could free the request that the app is being given.
-    if (running != nullptr && running->connection == &connection) {
-      connection.Flush();
-    } else {
-      settler_.Settle(connection);
-    }
-  }
-}
-
-void Gatherer::RefuseAll(const Job* running) {
-  scheduler_.LineUpReady();
-  connections_.ForEach([&](Connection& connection) {
-    const bool is_idle = connection.Is(Connection::State::kIdle);
-    if (is_idle ? connection.socket().Ask(MonotonicNow()) : connection.HoldsRequest()) {
-      scheduler_.Defer(connection);
-    }
-  });
-  RefuseOlderThan(UINT64_MAX, protocol::Violation::kOutOfTime, running);
-}
-
-void Gatherer::RefuseQueued(const Job* running) {
-  if (!board_.PoolIsStopping()) return;
-  spare_.Reset();
-  ConnectionId last = 0;
-  for (size_t source = 0; source < intake_.sources(); ++source) {
-    while (intake_.HasWaiting(source)) {
-      if (Connection* connection = acceptor_.TakeToWait(source)) {
-        last = connection->id();
-        scheduler_.Defer(*connection);
-        RefuseOlderThan(UINT64_MAX, protocol::Violation::kOutOfTime, running);
-      } else if (Connection* lingering = connections_.Find(last)) {
-        // It has had its refusal, and the next one needs its descriptor.
-        settler_.Close(*lingering);
-      } else {
-        break;
-      }
-    }
-  }
 }
 
 }  // namespace blade::transport

@@ -1,4 +1,4 @@
-#include "transport/dispatch/last_look.h"
+#include "transport/dispatch/starter.h"
 
 #include "base/clock.h"
 
@@ -10,13 +10,17 @@ constexpr uint64_t kNewsLasts = kMillisecond;
 
 }  // namespace
 
-bool LastLook::ShouldRun(Connection& connection, protocol::Request& request, uint64_t now) {
-  if (Passes(connection, request, now)) return true;
-  settler_.Settle(connection);
-  return false;
+const Job* Starter::StartNext(uint64_t now) {
+  const auto [connection, request] = scheduler_.TakeReady();
+  if (!IsStillWanted(*connection, *request, now)) {
+    settler_.Settle(*connection);
+    return nullptr;
+  }
+  scheduler_.NoteStart(now, [this] { return uv_metrics_idle_time(loop_); });
+  return &jobs_.Start(*connection, *request, now);
 }
 
-bool LastLook::Passes(Connection& connection, protocol::Request& request, uint64_t now) {
+bool Starter::IsStillWanted(Connection& connection, protocol::Request& request, uint64_t now) {
   Socket& socket = connection.socket();
   if (queue_timeout_ != 0 && now > request.waiting_since + queue_timeout_) {
     connection.session().Refuse(request, protocol::Violation::kQueueTimeout);
