@@ -3,16 +3,9 @@
 #include <algorithm>
 
 namespace blade::protocol {
-namespace {
-
-// This is enough for most whole replies, so that they cost one allocation.
-constexpr size_t kFirstCapacity = 1000;
-
-}  // namespace
 
 void Outbox::Append(std::string_view bytes) {
   if (bytes.empty()) return;
-  if (bytes_.empty()) bytes_.reserve(std::max(kFirstCapacity, bytes.size()));
   bytes_.append(bytes);
   open_frame_ = kNoFrame;
 }

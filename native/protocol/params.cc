@@ -15,25 +15,18 @@ bool Skip(std::string_view& text, std::string_view start) {
 }
 
 struct KnownParams {
-  // This runs for every param, so the first letter rules most of them out.
   void Note(const Param& param) {
     const auto keep = [&](std::string_view name, std::string_view& value) {
       if (param.name == name) value = param.value;
     };
-    const char first = param.name.empty() ? '\0' : param.name[0];
-    if (first == 'H') return;
-    if (first == 'R') {
-      keep("REQUEST_URI", uri);
-      keep("REQUEST_METHOD", method);
-    } else if (first == 'S') {
-      keep("SCRIPT_NAME", script_name);
-      keep("SERVER_SOFTWARE", software);
-    } else {
-      keep("PATH_INFO", path_info);
-      keep("QUERY_STRING", query);
-      keep("CONTENT_LENGTH", content_length);
-      keep("BLADEFCGI_SITE", site);
-    }
+    keep("REQUEST_URI", uri);
+    keep("REQUEST_METHOD", method);
+    keep("SCRIPT_NAME", script_name);
+    keep("SERVER_SOFTWARE", software);
+    keep("PATH_INFO", path_info);
+    keep("QUERY_STRING", query);
+    keep("CONTENT_LENGTH", content_length);
+    keep("BLADEFCGI_SITE", site);
   }
 
   bool SpellsItsUri() const {

@@ -1,30 +1,12 @@
 #include "protocol/shape_cache.h"
 
-#include <cstring>
-
 #include "protocol/params.h"
 
 namespace blade::protocol {
-namespace {
-
-constexpr size_t kWideCopy = 32;
-
-// A copy of a fixed size takes two instructions. `to` has room for it, and the next name overwrites
-// the excess.
-void CopyName(char* to, std::string_view name, std::string_view block) {
-  const auto readable = static_cast<size_t>(block.data() + block.size() - name.data());
-  if (name.size() <= kWideCopy && readable >= kWideCopy) [[likely]] {
-    std::memcpy(to, name.data(), kWideCopy);
-  } else {
-    std::memcpy(to, name.data(), name.size());
-  }
-}
-
-}  // namespace
 
 std::optional<ShapeCache::Match> ShapeCache::Find(std::string_view block, Offsets offsets) {
   // NOLINTNEXTLINE(*-member-init): only what is written is read.
-  std::array<char, kMaxKey + kWideCopy> key_bytes;
+  std::array<char, kMaxKey> key_bytes;
   size_t key_size = 0;
   size_t filled = 0;
   uint32_t hash = 0;
@@ -35,7 +17,7 @@ std::optional<ShapeCache::Match> ShapeCache::Find(std::string_view block, Offset
       return std::nullopt;
     }
     key_bytes[key_size] = static_cast<char>(size);
-    CopyName(&key_bytes[key_size + 1], param.name, block);
+    param.name.copy(&key_bytes[key_size + 1], size);
     key_size += size + 1;
     // A cheap hash will do: the whole key is compared, and a clash only costs time.
     const auto last = static_cast<uint8_t>(param.name.back());

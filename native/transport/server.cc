@@ -39,7 +39,7 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
       settler_(phase_, connections_, budget_, jobs_, scheduler_, notices_, reader_, balancer_,
                deadline_timer_),
       limits_(config.timeouts, connections_, budget_, jobs_, notices_, settler_),
-      batch_(connections_, scheduler_, balancer_, intake_, settler_),
+      batch_(connections_, scheduler_, balancer_, settler_),
       line_keeper_(phase_, connections_, scheduler_, reader_, intake_, acceptor_, others_,
                    balancer_, settler_),
       starter_(loop, config.timeouts.queue, jobs_, scheduler_, reader_, settler_),

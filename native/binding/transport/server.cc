@@ -147,11 +147,7 @@ class ServerBinding final : transport::App {
 
   napi_value Number(int64_t number) const {
     napi_value value = nullptr;
-    if (number == static_cast<int32_t>(number)) {
-      napi_create_int32(env_, static_cast<int32_t>(number), &value);
-    } else {
-      napi_create_int64(env_, number, &value);
-    }
+    napi_create_int64(env_, number, &value);
     return value;
   }
 

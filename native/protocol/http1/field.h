@@ -1,7 +1,5 @@
 #pragma once
 
-#include <bit>
-#include <cstring>
 #include <string_view>
 
 #include "protocol/http_text.h"
@@ -18,15 +16,6 @@ struct Field {
 
 // Returns where the first control character from `at` on is, or the size of `text`.
 inline size_t FindControl(std::string_view text, size_t at) {
-  static_assert(std::endian::native == std::endian::little);
-  constexpr uint64_t kOnes = 0x0101'0101'0101'0101;
-  // Each byte of `word` that is below `limit` gets its top bit set. Only the lowest is reliable.
-  const auto below = [](uint64_t word, uint64_t limit) { return (word - kOnes * limit) & ~word; };
-  for (uint64_t word = 0; at + sizeof word <= text.size(); at += sizeof word) {
-    std::memcpy(&word, text.data() + at, sizeof word);
-    const uint64_t found = (below(word, ' ') | below(word ^ kOnes * 0x7f, 1)) & kOnes * 0x80;
-    if (found != 0) return at + std::countr_zero(found) / 8;
-  }
   while (at < text.size() && static_cast<uint8_t>(text[at]) >= ' ' && text[at] != 0x7f) ++at;
   return at;
 }

@@ -52,8 +52,8 @@ std::string_view TakeLine(std::string_view& head) {
 
 class HeadParser {
  public:
-  HeadParser(Request& request, HeadFacts& facts, size_t expected_bytes)
-      : request_(request), facts_(facts), params_(request.params, expected_bytes) {}
+  HeadParser(Request& request, HeadFacts& facts)
+      : request_(request), facts_(facts), params_(request.params) {}
 
   std::optional<Violation> ReadRequestLine(std::string_view line) {
     const size_t first = line.find(' ');
@@ -69,8 +69,8 @@ class HeadParser {
     if (!ReadTarget()) return Violation::kBadHttp;
     facts_.is_http_1_0 = version_ == "HTTP/1.0";
     if (!facts_.is_http_1_0 && version_ != "HTTP/1.1") return Violation::kBadHttp;
-    params_.Add("REQUEST_METHOD", method_);
-    params_.Add("REQUEST_URI", target_);
+    AppendParam(params_, "REQUEST_METHOD", method_);
+    AppendParam(params_, "REQUEST_URI", target_);
     target_end_ = params_.size();
     return std::nullopt;
   }
@@ -83,15 +83,16 @@ class HeadParser {
       if (has_tab || !ReadOptions(value)) return false;
     } else if (IsNamed(name, "content-length")) {
       if (has_tab || std::exchange(length_, ParseDecimal(value)) || !length_) return false;
-      params_.Add("CONTENT_LENGTH", value);
+      AppendParam(params_, "CONTENT_LENGTH", value);
     } else if (IsNamed(name, "content-type")) {
-      params_.Add("CONTENT_TYPE", value);
+      AppendParam(params_, "CONTENT_TYPE", value);
     } else if (IsNamed(name, "transfer-encoding")) {
       if (has_tab || !IsNamed(value, "chunked")) return false;
       if (std::exchange(facts_.is_chunked, true)) return false;
       AppendHeaderParam(field);
     } else if (IsNamed(name, "upgrade")) {
       upgrade_ = value;
+      has_upgrade_ = true;
     } else if (IsNamed(name, "expect")) {
       (IsNamed(value, "100-continue") ? facts_.expects_continue : expects_other_) = true;
     } else if (!IsNamed(name, "keep-alive") && !IsNamed(name, "te") && !IsNamed(name, "proxy")) {
@@ -109,20 +110,20 @@ class HeadParser {
 
     const auto host = authority_ ? authority_ : host_;
     const std::string_view name = (authority_ ? NameOfHost(*authority_) : host_name).value_or("");
-    if (host) params_.Add("HTTP_HOST", *host);
-    params_.Add("SERVER_NAME", name.empty() ? connection.local_address : name);
-    params_.Add("SERVER_PROTOCOL", version_);
-    params_.AddBlock(connection.block);
+    if (host) AppendParam(params_, "HTTP_HOST", *host);
+    AppendParam(params_, "SERVER_NAME", name.empty() ? connection.local_address : name);
+    AppendParam(params_, "SERVER_PROTOCOL", version_);
+    params_.append(connection.block);
 
     request_.body.ended = !facts_.is_chunked && length_.value_or(0) == 0;
     // A server may ignore an upgrade. Some clients offer h2c with every request.
-    const std::string_view upgrade = asks_upgrade_ ? upgrade_.value_or("") : "";
+    const std::string_view upgrade = asks_upgrade_ ? upgrade_ : "";
     request_.is_upgrade =
         !upgrade.empty() && !Lists(upgrade, "h2c") && request_.body.ended && !facts_.is_http_1_0;
-    if (request_.is_upgrade) params_.Add("HTTP_UPGRADE", upgrade);
+    if (request_.is_upgrade) AppendParam(params_, "HTTP_UPGRADE", upgrade);
     facts_.is_last = asks_close_ || (facts_.is_http_1_0 && !asks_keep_alive_);
     // Bytes that were sent in the hope of an upgrade must not be taken for a request.
-    request_.keep_connection = !facts_.is_last && !(asks_upgrade_ && upgrade_);
+    request_.keep_connection = !facts_.is_last && !(asks_upgrade_ && has_upgrade_);
     request_.params_ended = request_.is_http = true;
     request_.summary.method = method_;
     request_.summary.uri =
@@ -166,25 +167,26 @@ class HeadParser {
   void AppendHeaderParam(const Field& field) {
     constexpr std::string_view kPrefix = "HTTP_";
     const size_t size_before = params_.size();
-    char* name = params_.AddUnnamed(kPrefix.size() + field.name.size(), field.value);
+    char* name = AppendUnnamedParam(params_, kPrefix.size() + field.name.size(), field.value);
     name += kPrefix.copy(name, kPrefix.size());
     for (const char c : field.name) {
       // An underscore would let X_Forwarded_For pose as X-Forwarded-For.
-      if (c == '_') return params_.CutTo(size_before);
+      if (c == '_') return params_.resize(size_before);
       *name++ = kParamBytes[static_cast<uint8_t>(c)];
     }
   }
 
   Request& request_;
   HeadFacts& facts_;
-  PairWriter params_;
-  std::string_view method_, target_, version_;
+  std::string& params_;
+  std::string_view method_, target_, version_, upgrade_;
   size_t target_end_ = 0;
-  std::optional<std::string_view> host_, authority_, upgrade_;
+  std::optional<std::string_view> host_, authority_;
   std::optional<uint64_t> length_;
   bool asks_close_ = false;
   bool asks_keep_alive_ = false;
   bool asks_upgrade_ = false;
+  bool has_upgrade_ = false;
   bool expects_other_ = false;
 };
 
@@ -219,14 +221,15 @@ ConnectionParams::ConnectionParams(const Endpoints& endpoints)
 
 std::optional<Violation> ParseHead(std::string_view head, const ConnectionParams& connection,
                                    bool keep_raw_headers, Request& request, HeadFacts& facts) {
-  HeadParser parser(request, facts, head.size() + connection.block.size() + kRoomForParams);
-  PairWriter raw_headers(request.raw_headers, keep_raw_headers ? head.size() : 0);
+  request.params.reserve(head.size() + connection.block.size() + kRoomForParams);
+  if (keep_raw_headers) request.raw_headers.reserve(head.size());
+  HeadParser parser(request, facts);
   if (const auto violation = parser.ReadRequestLine(TakeLine(head))) return violation;
   for (Field field; head != kLineEnd; head.remove_prefix(kLineEnd.size())) {
     if (!TakeField(head, field) || !head.starts_with(kLineEnd) || !parser.ReadField(field)) {
       return Violation::kBadHttp;
     }
-    if (keep_raw_headers) raw_headers.Add(field.name, field.value);
+    if (keep_raw_headers) AppendParam(request.raw_headers, field.name, field.value);
   }
   return parser.Finish(connection);
 }

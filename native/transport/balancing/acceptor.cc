@@ -43,12 +43,7 @@ void Acceptor::WakeOthersIfAnyWait() const {
 void Acceptor::YieldToOthers() {
   if (taken_in_a_row_ < kTakenBeforeYielding) return;
   taken_in_a_row_ = 0;
-  if (!phase_.Is(Phase::kServing) || !others_.AnyServing()) return;
-  if (others_.ShouldRest(MonotonicNow())) {
-    intake_.Rest(1);
-  } else {
-    intake_.GoToBack();
-  }
+  if (phase_.Is(Phase::kServing) && others_.AnyServing()) intake_.GoToBack();
 }
 
 Connection* Acceptor::Take(size_t source, uint64_t now) {
@@ -65,7 +60,6 @@ Connection* Acceptor::Take(size_t source, uint64_t now) {
     if (intake_.is_resting()) reserve_.NoteNoneLeft();
     return nullptr;
   }
-  if (arrival->handed_over && !arrival->is_pinned && others_.AnyServing()) intake_.GoToBack();
   return &Adopt(std::move(*arrival), now);
 }
 

@@ -15,7 +15,7 @@ namespace blade::transport {
 class Acceptor {
  public:
   Acceptor(size_t max_connections, Intake& intake, const Phase& phase, ConnectionTable& connections,
-           Scheduler& scheduler, OtherWorkers& others, shm::WorkerBoard& board,
+           Scheduler& scheduler, const OtherWorkers& others, shm::WorkerBoard& board,
            std::span<char> scratch)
       : max_connections_(max_connections),
         intake_(intake),
@@ -64,7 +64,7 @@ class Acceptor {
   const Phase& phase_;
   ConnectionTable& connections_;
   Scheduler& scheduler_;
-  OtherWorkers& others_;
+  const OtherWorkers& others_;
   shm::WorkerBoard& board_;
   std::span<char> scratch_;
   system::DescriptorReserve reserve_;

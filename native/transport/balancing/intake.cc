@@ -15,7 +15,6 @@ namespace {
 
 constexpr int kKeepAliveSeconds = 120;
 constexpr uint64_t kRestAfterFailureMs = 100;
-constexpr uint64_t kStandBackMs = 2;
 constexpr uint64_t kCheckEvery = 4 * kMillisecond;
 constexpr uint64_t kMostChecksSaved = 32;
 
@@ -45,8 +44,7 @@ Intake::Intake(uv_loop_t* loop, const Config& config, Callbacks callbacks)
     : config_(config),
       callbacks_(std::move(callbacks)),
       checked_until_(config.listeners.size() + 2),
-      resting_(loop, callbacks_.on_rested),
-      standing_back_(loop, callbacks_.on_rested) {
+      resting_(loop, callbacks_.on_rested) {
   const auto watch = [&](int fd) {
     watches_.push_back(std::make_unique<SharedWatch>(
         loop, fd, EPOLLEXCLUSIVE, [this, source = sources()] { callbacks_.on_waiting(source); }));
@@ -80,18 +78,18 @@ void Intake::SetOpen(bool open) {
 void Intake::Apply() {
   for (size_t i = 0; i < sources(); ++i) {
     const size_t source = (first_source_ + i) % sources();
-    const bool usable = IsHandover(source) ? !StandsBackFrom(source) : bool{listeners_[source]};
+    const bool usable = IsHandover(source) || listeners_[source];
     if (!open_ || !usable || resting_.active()) {
       watches_[source]->Disable();
     } else if (!watches_[source]->Enable()) {
       callbacks_.on_violation(protocol::Violation::kNoWatches);
-      return Rest(kRestAfterFailureMs);
+      return Rest();
     }
   }
 }
 
 std::optional<Intake::Arrival> Intake::Take(size_t source, std::span<char> buffer) {
-  if (resting_.active() || (open_ && StandsBackFrom(source))) return std::nullopt;
+  if (resting_.active()) return std::nullopt;
   auto arrival = TakeRegardless(source, buffer);
   if (!arrival) OnFailure(errno);
   return arrival;
@@ -126,10 +124,6 @@ std::optional<Intake::Arrival> Intake::Accept(size_t source) {
   return std::nullopt;
 }
 
-bool Intake::StandsBackFrom(size_t source) const {
-  return IsHandover(source) && !IsInbox(source) && standing_back_.active();
-}
-
 bool Intake::ShouldCheck(size_t source, uint64_t now) {
   uint64_t& until = checked_until_[source];
   // The saved checks can be capped, as clients that have left are at the front of the queue, and
@@ -145,7 +139,7 @@ void Intake::OnFailure(int error) {
   if (error == EMFILE || error == ENFILE) {
     callbacks_.on_violation(protocol::Violation::kNoDescriptors);
   }
-  Rest(kRestAfterFailureMs);
+  Rest();
   WakeOthers();
 }
 
@@ -158,13 +152,8 @@ void Intake::GoToBack() {
   Apply();
 }
 
-void Intake::Rest(uint64_t milliseconds) {
-  resting_.Arm(milliseconds);
-  Apply();
-}
-
-void Intake::StandBack() {
-  standing_back_.Arm(kStandBackMs);
+void Intake::Rest() {
+  resting_.Arm(kRestAfterFailureMs);
   Apply();
 }
 

@@ -69,15 +69,10 @@ class Intake {
   void Apply();
   // Lets the other workers be woken first from now on.
   void GoToBack();
-  // Leaves every source to the others for that long.
-  void Rest(uint64_t milliseconds);
   bool is_resting() const { return resting_.active(); }
   // Rests for a while, since a source stays readable when nothing can be taken from it.
   void OnFailure(int error);
   void Report(protocol::Violation violation) const { callbacks_.on_violation(violation); }
-  // Leaves the hand-over queue to the others for a moment, after this worker has put something in
-  // it.
-  void StandBack();
   // Returns whether that source, or else any, has a connection waiting.
   bool HasWaiting(std::optional<size_t> source = std::nullopt) const;
   bool HandoverIsCrowded() const;
@@ -87,7 +82,7 @@ class Intake {
 
  private:
   std::optional<Arrival> Accept(size_t source);
-  bool StandsBackFrom(size_t source) const;
+  void Rest();
 
   const Config config_;
   Callbacks callbacks_;
@@ -97,7 +92,6 @@ class Intake {
   std::vector<uint64_t> checked_until_;
   std::optional<SharedWatch> bell_;
   Timer resting_;
-  Timer standing_back_;
   bool open_ = false;
   size_t first_source_ = 0;
 };

@@ -24,9 +24,6 @@ class OtherWorkers {
   // Call this as each request on a kept connection ends. Now and then it returns true, while this
   // worker serves clearly more than its share. That connection should then go to another worker.
   bool ShouldShed(uint64_t now);
-  // Returns true while this worker has lately served clearly more than its share, and so should
-  // accept less.
-  bool ShouldRest(uint64_t now);
 
  private:
   using Worker = shm::WorkerBoard::Worker;
@@ -39,20 +36,14 @@ class OtherWorkers {
     return false;
   }
 
-  // Holds each slot's count of requests at some moment.
-  struct Baseline {
-    std::vector<uint64_t> counts;
-    uint64_t expires = 0;
-  };
-
-  bool IsAheadSince(const Baseline& baseline, uint64_t slack) const;
-  void Renew(Baseline& baseline, uint64_t expires) const;
+  bool IsAhead() const;
 
   const shm::WorkerBoard& board_;
   uint32_t own_slot_;
   uint64_t kept_requests_ = 0;
-  Baseline shedding_;
-  Baseline resting_;
+  // Each slot had served this many requests at the last comparison.
+  std::vector<uint64_t> served_before_;
+  uint64_t next_comparison_ = 0;
 };
 
 }  // namespace blade::transport

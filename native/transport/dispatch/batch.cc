@@ -83,11 +83,7 @@ void Batch::FlushHeld() {
 }
 
 void Batch::AfterReply(Connection& connection) {
-  if (balancer_.Rebalance(connection)) {
-    intake_.StandBack();
-  } else {
-    settler_.Settle(connection);
-  }
+  if (!balancer_.Rebalance(connection)) settler_.Settle(connection);
 }
 
 }  // namespace blade::transport

@@ -2,7 +2,6 @@
 
 #include <vector>
 
-#include "transport/balancing/intake.h"
 #include "transport/dispatch/batch_clock.h"
 #include "transport/upkeep/settler.h"
 
@@ -15,12 +14,8 @@ class Batch {
   static constexpr size_t kMostConnections = 16;
 
   Batch(ConnectionTable& connections, const Scheduler& scheduler, Balancer& balancer,
-        Intake& intake, Settler& settler)
-      : connections_(connections),
-        scheduler_(scheduler),
-        balancer_(balancer),
-        intake_(intake),
-        settler_(settler) {}
+        Settler& settler)
+      : connections_(connections), scheduler_(scheduler), balancer_(balancer), settler_(settler) {}
 
   BatchClock& clock() { return clock_; }
 
@@ -53,7 +48,6 @@ class Batch {
   ConnectionTable& connections_;
   const Scheduler& scheduler_;
   Balancer& balancer_;
-  Intake& intake_;
   Settler& settler_;
   BatchClock clock_;
   // The list is reversed, so the next connection to parse is the last.

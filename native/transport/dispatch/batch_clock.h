@@ -22,9 +22,6 @@ class BatchClock {
   bool open() const { return open_; }
   uint64_t begun() const { return begun_; }
 
-  // Returns the time, to within a few microseconds. During a batch it costs no look at the clock.
-  uint64_t Now() const { return timing_ ? last_step_ : MonotonicNow(); }
-
   // Notes that a call into the app has returned.
   void NoteStep() {
     if (timing_) NoteStep(MonotonicNow());

@@ -54,11 +54,11 @@ bool Dispatcher::DeliverNext(Lock& lock) {
     return true;
   }
   if (!parts_.scheduler.CanStartReady()) return false;
-  const uint64_t now = parts_.batch.clock().Now();
+  const uint64_t now = MonotonicNow();
   if (const Job* job = parts_.starter.StartNext(now)) {
     parts_.caller.Give(lock, *job);
     AfterCall();
-    if (job->in_flight()) parts_.scheduler.NoteUnfinishedStart(parts_.batch.clock().Now() - now);
+    if (job->in_flight()) parts_.scheduler.NoteUnfinishedStart(MonotonicNow() - now);
   }
   return true;
 }

@@ -43,7 +43,7 @@ void Receiver::ServeTogether(Lock& lock, std::span<epoll_event> events) {
     clock.NoteCrowd();
     batch.ReadAhead(events, parts_.reader.buffer().first(parts_.budget.ReadSize()), polled_at_);
   }
-  while (Connection* connection = batch.TakeReadAhead()) Receive(lock, *connection, clock.Now());
+  while (Connection* connection = batch.TakeReadAhead()) Receive(lock, *connection, MonotonicNow());
   for (const epoll_event& event : events) {
     if (event.events == 0) continue;
     if (batch.SendHeld()) parts_.dispatcher.Dispatch(lock);
@@ -62,7 +62,7 @@ void Receiver::OnEvent(Lock& lock, Connection& connection, uint32_t events) {
   if ((events & EPOLLOUT) != 0) socket.NoteWritable();
   if ((events & EPOLLIN) != 0 && parts_.reader.WantsInput(connection)) {
     if (!connection.Is(kIdle) || parts_.scheduler.MayStart(polled_at_)) {
-      return Receive(lock, connection, parts_.batch.clock().Now());
+      return Receive(lock, connection, MonotonicNow());
     }
     const bool may_move = !parts_.scheduler.HasRoom() && !socket.peer_shut_down();
     connection.EndWait();

@@ -139,23 +139,17 @@ bool Settler::Forward(Connection& connection) {
   return false;
 }
 
-// Returns whether any job was waiting to write more.
-bool Settler::NotifyDrained(const Connection& connection) {
-  bool any = false;
+void Settler::NotifyDrained(const Connection& connection) {
   for (const auto& request : connection.session().requests()) {
     Job* job = jobs_.Of(*request);
-    if (job == nullptr || !std::exchange(job->wants_drain, false)) continue;
-    notices_.Add(*job, Notice::Kind::kDrain);
-    any = true;
+    if (job != nullptr && std::exchange(job->wants_drain, false))
+      notices_.Add(*job, Notice::Kind::kDrain);
   }
-  return any;
 }
 
 void Settler::Watch(Connection& connection) {
-  uint32_t events = connection.WantedEvents(budget_.HighWater());
-  // A job that waited to write will most likely fill the socket again, so the watch may as well
-  // stay.
-  if (!connection.socket().full() && NotifyDrained(connection)) events |= EPOLLOUT;
+  const uint32_t events = connection.WantedEvents(budget_.HighWater());
+  if (!connection.socket().full()) NotifyDrained(connection);
   connections_.Recount(connection);
   if (!connections_.Watch(connection, events)) {
     notices_.AddViolation(protocol::Violation::kNoWatches);

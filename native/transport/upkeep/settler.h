@@ -37,7 +37,7 @@ class Settler {
   bool Dismiss(Connection& connection);
   bool PlacePaused(Connection& connection);
   bool Forward(Connection& connection);
-  bool NotifyDrained(const Connection& connection);
+  void NotifyDrained(const Connection& connection);
   void Watch(Connection& connection);
 
   const Phase& phase_;
