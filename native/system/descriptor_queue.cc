@@ -51,9 +51,13 @@ void LimitQueue(int send, size_t descriptors) {
 
 bool HoldsAsManyAs(int send, size_t descriptors) {
   const size_t room = descriptors * kBytesPerDescriptor;
-  int charged = 0;
-  return room < kMostQueueBytes && ioctl(send, TIOCOUTQ, &charged) == 0 &&
-         static_cast<size_t>(charged) >= 2 * room;
+  return room < kMostQueueBytes && static_cast<size_t>(UnreadOutput(send)) >= 2 * room;
+}
+
+int UnreadOutput(int socket) {
+  int bytes = 0;
+  ioctl(socket, TIOCOUTQ, &bytes);
+  return bytes;
 }
 
 bool HasAmpleRoom(int send) {

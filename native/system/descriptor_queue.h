@@ -22,6 +22,8 @@ void LimitQueue(int send, size_t descriptors);
 bool HoldsAsManyAs(int send, size_t descriptors);
 // Returns whether less than a quarter of a UNIX socket's buffer is in use.
 bool HasAmpleRoom(int send);
+// Returns how much a socket has sent that its peer has yet to read, as the kernel charges it.
+int UnreadOutput(int socket);
 // Returns the size of all the notes that wait in the queue.
 size_t QueuedBytes(int receive);
 

@@ -20,6 +20,8 @@ namespace {
 using protocol::ShapeCache;
 using transport::JobId;
 using transport::Notice;
+using transport::Replies;
+using transport::WindDown;
 
 // These index the array that passes a request's details to JavaScript. lib/addon/transport.ts
 // describes them.
@@ -71,15 +73,15 @@ class ServerBinding final : transport::App {
     Add<&ServerBinding::SetTrailers>(object, "setTrailers");
     Add<&ServerBinding::Upgrade>(object, "upgrade");
     Add<&ServerBinding::Trailers>(object, "trailers");
-    Add<&ServerBinding::Flush>(object, "flush");
-    Add<&ServerBinding::Abandon>(object, "abandon");
+    Add<&ServerBinding::OnJob<&Replies::Flush>>(object, "flush");
+    Add<&ServerBinding::OnJob<&Replies::Abandon>>(object, "abandon");
     Add<&ServerBinding::Read>(object, "read");
-    Add<&ServerBinding::DiscardInput>(object, "discardInput");
+    Add<&ServerBinding::OnJob<&Replies::DiscardInput>>(object, "discardInput");
     Add<&ServerBinding::OpenRoute>(object, "openRoute");
     Add<&ServerBinding::CountRoute>(object, "countRoute");
-    Add<&ServerBinding::Retire>(object, "retire");
-    Add<&ServerBinding::StandBy>(object, "standBy");
-    Add<&ServerBinding::Resume>(object, "resume");
+    Add<&ServerBinding::OnWindDown<&WindDown::Retire>>(object, "retire");
+    Add<&ServerBinding::OnWindDown<&WindDown::StandBy>>(object, "standBy");
+    Add<&ServerBinding::OnWindDown<&WindDown::Resume>>(object, "resume");
     Add<&ServerBinding::Stop>(object, "stop");
     Add<&ServerBinding::AwaitSent>(object, "awaitSent");
     Add<&ServerBinding::Evacuate>(object, "evacuate");
@@ -159,7 +161,7 @@ class ServerBinding final : transport::App {
     return number;
   }
 
-  transport::Replies& replies() { return server_->replies(); }
+  Replies& replies() { return server_->replies(); }
   JobId JobOf(const Arguments& arguments) const { return Integer(arguments[0]); }
 
   // Builds the head from the arguments (job, status, fields, fieldCount).
@@ -233,13 +235,9 @@ class ServerBinding final : transport::App {
     return Latin1(replies().Trailers(JobOf(arguments)));
   }
 
-  napi_value Flush(const Arguments& arguments) {
-    replies().Flush(JobOf(arguments));
-    return nullptr;
-  }
-
-  napi_value Abandon(const Arguments& arguments) {
-    replies().Abandon(JobOf(arguments));
+  template <void (Replies::*Action)(JobId)>
+  napi_value OnJob(const Arguments& arguments) {
+    (replies().*Action)(JobOf(arguments));
     return nullptr;
   }
 
@@ -250,11 +248,6 @@ class ServerBinding final : transport::App {
     const auto buffer = Napi::Buffer<char>::Copy(env_, input.bytes.data(), input.bytes.size());
     anchor_.Offer(buffer, input.bytes.size());
     return buffer;
-  }
-
-  napi_value DiscardInput(const Arguments& arguments) {
-    replies().DiscardInput(JobOf(arguments));
-    return nullptr;
   }
 
   napi_value OpenRoute(const Arguments& arguments) {
@@ -268,18 +261,9 @@ class ServerBinding final : transport::App {
     return nullptr;
   }
 
-  napi_value Retire(const Arguments& /*arguments*/) {
-    server_->wind_down().Retire();
-    return nullptr;
-  }
-
-  napi_value StandBy(const Arguments& /*arguments*/) {
-    server_->wind_down().StandBy();
-    return nullptr;
-  }
-
-  napi_value Resume(const Arguments& /*arguments*/) {
-    server_->wind_down().Resume();
+  template <void (WindDown::*Step)()>
+  napi_value OnWindDown(const Arguments& /*arguments*/) {
+    (server_->wind_down().*Step)();
     return nullptr;
   }
 

@@ -60,14 +60,14 @@ Connection* Acceptor::Take(size_t source, uint64_t now) {
     if (intake_.is_resting()) reserve_.NoteNoneLeft();
     return nullptr;
   }
-  return &Adopt(std::move(*arrival), now);
+  return &Adopt(source, std::move(*arrival), now);
 }
 
 Connection* Acceptor::TakeToWait(size_t source) {
   if (!intake_.IsHandover(source) && connections_.regular() >= max_connections_) return nullptr;
   if (IsShortOfDescriptors()) return nullptr;
   auto arrival = intake_.TakeRegardless(source, scratch_);
-  return arrival ? &Adopt(std::move(*arrival), MonotonicNow()) : nullptr;
+  return arrival ? &Adopt(source, std::move(*arrival), MonotonicNow()) : nullptr;
 }
 
 void Acceptor::BeginStop(size_t queued) {
@@ -121,12 +121,12 @@ bool Acceptor::CloseLongestIdle(uint64_t now) {
   return true;
 }
 
-Connection& Acceptor::Adopt(Intake::Arrival arrival, uint64_t now) {
+Connection& Acceptor::Adopt(size_t source, Intake::Arrival arrival, uint64_t now) {
   using enum Connection::Origin;
   reserve_.NoteTaken(arrival.socket.get());
   // The limit turns away only new connections. One that the pool has accepted is always served.
   Connection::Origin origin = kHandedOver;
-  if (!arrival.handed_over) {
+  if (!intake_.IsHandover(source)) {
     origin = connections_.regular() < max_connections_ ? kAccepted : kSurplus;
     board_.CountAccepted();
     ++taken_in_a_row_;
@@ -134,7 +134,7 @@ Connection& Acceptor::Adopt(Intake::Arrival arrival, uint64_t now) {
   }
   Connection& connection =
       connections_.Add(std::move(arrival.socket), arrival.protocol, origin, now);
-  connection.Pin(arrival.is_pinned);
+  connection.Pin(intake_.IsInbox(source));
   connection.NoteWaiting(arrival.waiting_since);
   if (!arrival.carried.empty()) connection.session().Stash(arrival.carried);
   return connection;

@@ -57,7 +57,7 @@ class Acceptor {
   bool IsAvailable() const;
   bool IsShortOfDescriptors();
   bool CloseLongestIdle(uint64_t now);
-  Connection& Adopt(Intake::Arrival arrival, uint64_t now);
+  Connection& Adopt(size_t source, Intake::Arrival arrival, uint64_t now);
 
   size_t max_connections_;
   Intake& intake_;

@@ -22,7 +22,7 @@ struct Handover {
     protocol::Protocol protocol = protocol::Protocol::kFastCgi;
     // The connection's next request began to wait at this time. It is 0 if none is known to wait.
     uint64_t waiting_since = 0;
-    std::string_view carried;
+    std::string_view carried{};
   };
 
   // The caller keeps the descriptors open for the life of the pool.

@@ -99,14 +99,7 @@ std::optional<Intake::Arrival> Intake::TakeRegardless(size_t source, std::span<c
   errno = EAGAIN;
   if (!IsHandover(source)) return listeners_[source] ? Accept(source) : std::nullopt;
   const auto& queue = IsInbox(source) ? config_.inbox : config_.handover;
-  auto arrival = queue ? queue->Receive(buffer) : std::nullopt;
-  if (!arrival) return std::nullopt;
-  return Arrival{std::move(arrival->socket),
-                 arrival->protocol,
-                 arrival->waiting_since,
-                 arrival->carried,
-                 true,
-                 IsInbox(source)};
+  return queue ? queue->Receive(buffer) : std::nullopt;
 }
 
 std::optional<Intake::Arrival> Intake::Accept(size_t source) {

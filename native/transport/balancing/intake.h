@@ -37,14 +37,7 @@ class Intake {
     std::function<void()> on_rested;
   };
 
-  struct Arrival {
-    Fd socket;
-    protocol::Protocol protocol;
-    uint64_t waiting_since = 0;
-    std::string_view carried{};
-    bool handed_over = false;
-    bool is_pinned = false;
-  };
+  using Arrival = Handover::Arrival;
 
   Intake(uv_loop_t* loop, const Config& config, Callbacks callbacks);
 

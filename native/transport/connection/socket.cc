@@ -1,10 +1,8 @@
 #include "transport/connection/socket.h"
 
 #include <arpa/inet.h>
-#include <linux/sockios.h>
 #include <poll.h>
 #include <sys/epoll.h>
-#include <sys/ioctl.h>
 #include <sys/sendfile.h>
 #include <sys/socket.h>
 
@@ -13,6 +11,7 @@
 #include <climits>
 
 #include "base/clock.h"
+#include "system/descriptor_queue.h"
 
 namespace blade::transport {
 namespace {
@@ -151,8 +150,7 @@ void Socket::NoteFull() {
 // minutes. The length of its queue shows far smaller steps.
 bool Socket::HasStalled(uint64_t now, uint64_t limit) {
   if (!full_) return false;
-  int queued = 0;
-  ioctl(fd(), SIOCOUTQ, &queued);
+  const int queued = system::UnreadOutput(fd());
   if (std::exchange(queued_, queued) == queued) return now > output_moved_at_ + limit;
   // `now` lags after a blocked loop, and the peer may have read only just now.
   output_moved_at_ = MonotonicNow();

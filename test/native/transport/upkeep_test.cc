@@ -12,6 +12,16 @@ std::optional<Violation> NextViolation(Parts& parts) {
   return std::nullopt;
 }
 
+// Starts the ready request, and answers it with more than its socket can take.
+const Job& FillSocket(Parts& parts) {
+  const Job& job = parts.Start();
+  Connection& connection = *job.connection;
+  connection.session().WriteHead(*job.request, kOk);
+  connection.session().WriteBody(*job.request, {std::string(4 << 20, 'x')}, connection.socket());
+  parts.settler.Settle(connection);
+  return job;
+}
+
 TEST(AnUploadThatStallsGets408AndAnIdleConnectionStays) {
   Parts parts;
   auto idle = parts.Open();
@@ -36,11 +46,7 @@ TEST(ACheckThatComesLateJudgesPeersAsOfWhenItWasDue) {
 TEST(APeerThatDoesNotReadIsCutOff) {
   Parts parts;
   auto link = parts.Open(RequestOf(1, "/"));
-  const Job& job = parts.Start();
-  link.connection.session().WriteHead(*job.request, kOk);
-  link.connection.session().WriteBody(*job.request, {std::string(4 << 20, 'x')},
-                                      link.connection.socket());
-  parts.settler.Settle(link.connection);
+  const Job& job = FillSocket(parts);
   parts.limits.CheckDeadlines(In(11));
   CHECK(!parts.IsGone(link));
   parts.limits.CheckDeadlines(In(21));
@@ -51,11 +57,7 @@ TEST(APeerThatDoesNotReadIsCutOff) {
 TEST(APeerThatReadsALittleIsKeptUntilItStops) {
   Parts parts;
   auto link = parts.Open(RequestOf(1, "/"));
-  const Job& job = parts.Start();
-  link.connection.session().WriteHead(*job.request, kOk);
-  link.connection.session().WriteBody(*job.request, {std::string(4 << 20, 'x')},
-                                      link.connection.socket());
-  parts.settler.Settle(link.connection);
+  FillSocket(parts);
   parts.limits.CheckDeadlines(In(1));
   // No loop runs here, so the socket goes on counting as full.
   CHECK(!link.client.Received().empty());
