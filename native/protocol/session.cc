@@ -96,7 +96,7 @@ void Session::Refuse(Request& request, Violation violation) {
   }
   NoteRefusal(request);
   // A refusal always has an HTTP status, since Apache turns FCGI_OVERLOADED into an empty 200.
-  const int status = Describe(violation).status;
+  const int status = InfoOf(violation).status;
   const std::string body = std::string(ReasonPhrase(status)) + "\n";
   const bool may_retry = status == 503;
   std::string fields = "Content-Type\ntext/plain\n";

@@ -39,7 +39,7 @@ struct ViolationInfo {
   int status;             // A request that can still be answered gets this status.
 };
 
-constexpr ViolationInfo Describe(Violation violation) {
+constexpr ViolationInfo InfoOf(Violation violation) {
   switch (violation) {
     case Violation::kBadFraming:
       return {"badFraming", 400};

@@ -11,7 +11,7 @@
 namespace blade::shm {
 namespace {
 
-// The first release ended this with 1.
+// The first release wrote the constant alone, so adding kOldestLayout tells its segments apart.
 constexpr uint64_t kMagic = 0x626c'6164'6566'6301 + kOldestLayout;
 
 }  // namespace

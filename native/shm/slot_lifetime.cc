@@ -20,8 +20,9 @@ void ReleaseSlot(const Segment& segment, uint32_t slot) {
   Once::Vacate(segment, slot);
   Once::Collect(segment);
   segment.stores().writers.at(slot).serial.Set(0);
-  // Anyone may wait for what the process held, or for a wake-up that it died before making. To go
-  // by the queues instead would let a child that has filled them keep the overseer busy for long.
+  // Every slot is woken, as anyone may wait for what the process held, or for a wake-up that it
+  // died before making. Reading the queues to find the waiters would let a child that has filled
+  // them keep the overseer busy.
   for (uint32_t other = 0, end = segment.scoreboard().SlotsInUse(); other < end; ++other) {
     segment.shared().futexes[other].Wake();
   }

@@ -15,7 +15,8 @@ namespace {
 
 // This is the most that Linux allows by default, and holds some 550 descriptors.
 constexpr size_t kMostQueueBytes = size_t{208} * 1024;
-// Doubled, this takes a connection with all the input that may travel with it.
+// The kernel doubles this, which makes room for one connection with all the input that it may
+// carry.
 constexpr size_t kLeastQueueBytes = size_t{33} * 1024;
 // The kernel charges a short message twice this, and doubles the size that it is given.
 constexpr size_t kBytesPerDescriptor = 384;

@@ -23,7 +23,7 @@ class DescriptorReserve {
   bool IsReserved(int fd) const { return static_cast<size_t>(fd) + kSize >= limit_; }
 
   size_t limit_ = DescriptorLimit();
-  // This stays set, since a low number may from then on be only a gap among those in use.
+  // This stays set, since from then on a low descriptor may only be a gap among those in use.
   bool has_been_near_ = false;
 };
 

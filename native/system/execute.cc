@@ -15,7 +15,8 @@ namespace {
 constexpr std::array kHeldSignals{SIGHUP,  SIGINT,  SIGQUIT, SIGTERM,
                                   SIGUSR1, SIGUSR2, SIGTTIN, SIGTTOU};
 
-// Both are constant-initialized, since Node calls KeepingSignalsHeld before it loads any addon.
+// These two need no constructor to run, since Node calls KeepingSignalsHeld before it loads any
+// addon.
 std::atomic<bool> signals_released = false;
 std::optional<std::array<struct sigaction, kHeldSignals.size()>> handlers_before;
 

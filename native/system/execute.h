@@ -10,7 +10,7 @@ namespace blade::system {
 
 // From now on the pool's signals stay pending, also across Execute. Call it on the main thread.
 void HoldSignals();
-// Ends that, in this program or in the one that it has become.
+// Lets the held signals through again, in this program or in the one that it has become.
 void ReleaseSignals();
 // Alters a change of the signal mask so that, until then, it lets none of those signals through.
 sigset_t KeepingSignalsHeld(int how, sigset_t set);

@@ -30,7 +30,7 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
       intake_(loop, config.intake,
               {.on_waiting = [this](size_t source) { receiver_.OnSourceWaiting(source); },
                .on_violation = [this](auto violation) { notices_.AddViolation(violation); },
-               .on_rested = [this] { OnRested(); }}),
+               .on_retry = [this] { OnRetry(); }}),
       acceptor_(rules_.max_connections, intake_, phase_, connections_, scheduler_, others_, board_,
                 reader_.buffer()),
       balancer_(config.intake.handover, config.inboxes, phase_, connections_, scheduler_, others_,
@@ -76,7 +76,7 @@ void Server::Evacuate() {
   rescuer_.Evacuate();
 }
 
-void Server::OnRested() {
+void Server::OnRetry() {
   Lock lock(mutex_);
   intake_.Apply();
   dispatcher_.Dispatch(lock);

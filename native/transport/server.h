@@ -43,7 +43,7 @@ class Server {
   void Evacuate();
 
  private:
-  void OnRested();
+  void OnRetry();
   void OnDeadline();
   void OnWorkLeft();
   void OnStopped();

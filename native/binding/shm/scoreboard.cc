@@ -45,7 +45,7 @@ Napi::Value Latin1(Napi::Env env, const std::string& text) {
   return {env, value};
 }
 
-Napi::Value Describe(Napi::Env env, const std::optional<shm::RequestSnapshot>& request) {
+Napi::Value ToObject(Napi::Env env, const std::optional<shm::RequestSnapshot>& request) {
   if (!request) return env.Undefined();
   Napi::Object object = Napi::Object::New(env);
   object.Set("method", Latin1(env, request->method));
@@ -55,7 +55,7 @@ Napi::Value Describe(Napi::Env env, const std::optional<shm::RequestSnapshot>& r
   return object;
 }
 
-Napi::Value Describe(Napi::Env env, uint32_t slot, const shm::ProcessSnapshot& process) {
+Napi::Value ToObject(Napi::Env env, uint32_t slot, const shm::ProcessSnapshot& process) {
   Napi::Object object = Napi::Object::New(env);
   object.Set("slot", slot);
   object.Set("role", kRoles.at(static_cast<size_t>(process.role)));
@@ -70,8 +70,8 @@ Napi::Value Describe(Napi::Env env, uint32_t slot, const shm::ProcessSnapshot& p
   object.Set("waiting", process.waiting);
   object.Set("connections", process.connections);
   object.Set("upgraded", process.upgraded);
-  object.Set("oldest", Describe(env, process.oldest));
-  object.Set("blocking", Describe(env, process.blocking));
+  object.Set("oldest", ToObject(env, process.oldest));
+  object.Set("blocking", ToObject(env, process.blocking));
   object.Set("heartbeatAgeMs", MillisecondsSince(process.heartbeat));
   object.Set("rssBytes", process.rss_bytes);
   object.Set("cpuMs", process.cpu_ms);
@@ -163,7 +163,7 @@ Napi::Value Processes(shm::Segment& segment, const Napi::CallbackInfo& info) {
   Napi::Array processes = Napi::Array::New(info.Env());
   for (uint32_t slot = 0, found = 0; slot < board.SlotsInUse(); ++slot) {
     if (const auto process = board.Read(slot)) {
-      processes.Set(found++, Describe(info.Env(), slot, *process));
+      processes.Set(found++, ToObject(info.Env(), slot, *process));
     }
   }
   return processes;
@@ -172,7 +172,7 @@ Napi::Value Processes(shm::Segment& segment, const Napi::CallbackInfo& info) {
 Napi::Value Process(shm::Segment& segment, const Napi::CallbackInfo& info) {
   const uint32_t slot = Uint32Of(info[0]);
   const auto process = Scoreboard(segment).Read(slot);
-  return process ? Describe(info.Env(), slot, *process) : info.Env().Undefined();
+  return process ? ToObject(info.Env(), slot, *process) : info.Env().Undefined();
 }
 
 Napi::Value Totals(shm::Segment& segment, const Napi::CallbackInfo& info) {

@@ -60,7 +60,7 @@ class ServerBinding final : transport::App {
     server_.emplace(LoopOf(env_), ServerConfigOf(options), *segment_, static_cast<App&>(*this));
   }
 
-  Napi::Object Describe() {
+  Napi::Object ToObject() {
     auto object = Napi::Object::New(env_);
     object.Set("details", details_array_.Value());
     Add<&ServerBinding::Respond>(object, "respond");
@@ -134,7 +134,7 @@ class ServerBinding final : transport::App {
 
   void OnNotice(const Notice& notice) override {
     const Napi::HandleScope scope(env_);
-    const std::string_view cause = notice.cause ? protocol::Describe(*notice.cause).name : "";
+    const std::string_view cause = notice.cause ? protocol::InfoOf(*notice.cause).name : "";
     CallFromLoop(env_, on_notice_.Value(),
                  {Napi::String::New(env_, kNoticeNames[static_cast<size_t>(notice.kind)]),
                   Number(notice.job), Napi::String::New(env_, cause.data(), cause.size()),
@@ -326,7 +326,7 @@ Napi::Value CreateServer(const Napi::CallbackInfo& info) {
     // The binding lives as long as the environment, as JavaScript may keep its functions that long.
     auto* binding = new ServerBinding(info[0].As<Napi::Object>());
     env.AddCleanupHook([binding] { delete binding; });
-    return binding->Describe();
+    return binding->ToObject();
   });
 }
 

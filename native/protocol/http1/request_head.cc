@@ -52,8 +52,8 @@ std::string_view TakeLine(std::string_view& head) {
 
 class HeadParser {
  public:
-  HeadParser(Request& request, HeadFacts& facts)
-      : request_(request), facts_(facts), params_(request.params) {}
+  HeadParser(Request& request, ConnectionTerms& terms)
+      : request_(request), terms_(terms), params_(request.params) {}
 
   std::optional<Violation> ReadRequestLine(std::string_view line) {
     const size_t first = line.find(' ');
@@ -67,8 +67,8 @@ class HeadParser {
     method_ = *known;
     request_.is_head = method_ == "HEAD";
     if (!ReadTarget()) return Violation::kBadHttp;
-    facts_.is_http_1_0 = version_ == "HTTP/1.0";
-    if (!facts_.is_http_1_0 && version_ != "HTTP/1.1") return Violation::kBadHttp;
+    terms_.is_http_1_0 = version_ == "HTTP/1.0";
+    if (!terms_.is_http_1_0 && version_ != "HTTP/1.1") return Violation::kBadHttp;
     AppendParam(params_, "REQUEST_METHOD", method_);
     AppendParam(params_, "REQUEST_URI", target_);
     target_end_ = params_.size();
@@ -88,13 +88,13 @@ class HeadParser {
       AppendParam(params_, "CONTENT_TYPE", value);
     } else if (IsNamed(name, "transfer-encoding")) {
       if (has_tab || !IsNamed(value, "chunked")) return false;
-      if (std::exchange(facts_.is_chunked, true)) return false;
+      if (std::exchange(terms_.is_chunked, true)) return false;
       AppendHeaderParam(field);
     } else if (IsNamed(name, "upgrade")) {
       upgrade_ = value;
       has_upgrade_ = true;
     } else if (IsNamed(name, "expect")) {
-      (IsNamed(value, "100-continue") ? facts_.expects_continue : expects_other_) = true;
+      (IsNamed(value, "100-continue") ? terms_.expects_continue : expects_other_) = true;
     } else if (!IsNamed(name, "keep-alive") && !IsNamed(name, "te") && !IsNamed(name, "proxy")) {
       AppendHeaderParam(field);
     }
@@ -102,10 +102,10 @@ class HeadParser {
   }
 
   std::optional<Violation> Finish(const ConnectionParams& connection) {
-    if (facts_.is_chunked && (length_ || facts_.is_http_1_0)) return Violation::kBadHttp;
+    if (terms_.is_chunked && (length_ || terms_.is_http_1_0)) return Violation::kBadHttp;
     const auto host_name = host_ ? NameOfHost(*host_) : std::nullopt;
-    if (host_ ? !host_name : !facts_.is_http_1_0) return Violation::kBadHttp;
-    if (facts_.is_http_1_0) facts_.expects_continue = expects_other_ = false;
+    if (host_ ? !host_name : !terms_.is_http_1_0) return Violation::kBadHttp;
+    if (terms_.is_http_1_0) terms_.expects_continue = expects_other_ = false;
     if (expects_other_) return Violation::kBadExpectation;
 
     const auto host = authority_ ? authority_ : host_;
@@ -115,15 +115,15 @@ class HeadParser {
     AppendParam(params_, "SERVER_PROTOCOL", version_);
     params_.append(connection.block);
 
-    request_.body.ended = !facts_.is_chunked && length_.value_or(0) == 0;
+    request_.body.ended = !terms_.is_chunked && length_.value_or(0) == 0;
     // A server may ignore an upgrade. Some clients offer h2c with every request.
     const std::string_view upgrade = asks_upgrade_ ? upgrade_ : "";
     request_.is_upgrade =
-        !upgrade.empty() && !Lists(upgrade, "h2c") && request_.body.ended && !facts_.is_http_1_0;
+        !upgrade.empty() && !Lists(upgrade, "h2c") && request_.body.ended && !terms_.is_http_1_0;
     if (request_.is_upgrade) AppendParam(params_, "HTTP_UPGRADE", upgrade);
-    facts_.is_last = asks_close_ || (facts_.is_http_1_0 && !asks_keep_alive_);
+    terms_.is_last = asks_close_ || (terms_.is_http_1_0 && !asks_keep_alive_);
     // Bytes that were sent in the hope of an upgrade must not be taken for a request.
-    request_.keep_connection = !facts_.is_last && !(asks_upgrade_ && has_upgrade_);
+    request_.keep_connection = !terms_.is_last && !(asks_upgrade_ && has_upgrade_);
     request_.params_ended = request_.is_http = true;
     request_.summary.method = method_;
     request_.summary.uri =
@@ -177,7 +177,7 @@ class HeadParser {
   }
 
   Request& request_;
-  HeadFacts& facts_;
+  ConnectionTerms& terms_;
   std::string& params_;
   std::string_view method_, target_, version_, upgrade_;
   size_t target_end_ = 0;
@@ -220,10 +220,11 @@ ConnectionParams::ConnectionParams(const Endpoints& endpoints)
 }
 
 std::optional<Violation> ParseHead(std::string_view head, const ConnectionParams& connection,
-                                   bool keep_raw_headers, Request& request, HeadFacts& facts) {
+                                   bool keep_raw_headers, Request& request,
+                                   ConnectionTerms& terms) {
   request.params.reserve(head.size() + connection.block.size() + kRoomForParams);
   if (keep_raw_headers) request.raw_headers.reserve(head.size());
-  HeadParser parser(request, facts);
+  HeadParser parser(request, terms);
   if (const auto violation = parser.ReadRequestLine(TakeLine(head))) return violation;
   for (Field field; head != kLineEnd; head.remove_prefix(kLineEnd.size())) {
     if (!TakeField(head, field) || !head.starts_with(kLineEnd) || !parser.ReadField(field)) {

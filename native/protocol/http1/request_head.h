@@ -33,8 +33,8 @@ struct ConnectionParams {
   std::string local_address;
 };
 
-// Says what a head means for the connection. The rest of what it says goes into the request.
-struct HeadFacts {
+// Holds what a head asks of the connection. The rest of what it says goes into the request.
+struct ConnectionTerms {
   bool is_http_1_0 = false;
   bool is_chunked = false;
   bool expects_continue = false;
@@ -44,6 +44,6 @@ struct HeadFacts {
 
 // Turns a whole head into the params that a web server would send for it, or says why it cannot.
 std::optional<Violation> ParseHead(std::string_view head, const ConnectionParams& connection,
-                                   bool keep_raw_headers, Request& request, HeadFacts& facts);
+                                   bool keep_raw_headers, Request& request, ConnectionTerms& terms);
 
 }  // namespace blade::protocol::http1

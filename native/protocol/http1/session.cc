@@ -55,14 +55,14 @@ bool Session::ReadHead(std::string_view& input, uint64_t now) {
   input.remove_prefix(head.size());
   if (scanner_.field_count() > rules().max_param_count) refusal = Violation::kMaxParamCount;
   Request& request = BeginRequest(now);
-  const auto fault = ParseHead(head, connection_params(), rules().raw_headers, request, facts_);
+  const auto fault = ParseHead(head, connection_params(), rules().raw_headers, request, terms_);
   Offer(request, fault ? fault : refusal);
   return true;
 }
 
 Request& Session::BeginRequest(uint64_t now) {
   scanner_ = {};
-  facts_ = {};
+  terms_ = {};
   empty_lines_ = 0;
   return Begin(now);
 }
@@ -73,9 +73,9 @@ void Session::Offer(Request& request, std::optional<Violation> refusal) {
   if (refusal) request.keep_connection = false;
   if (refusal) return Refuse(request, *refusal);
 
-  if (facts_.is_chunked) body_.ExpectChunks();
+  if (terms_.is_chunked) body_.ExpectChunks();
   if (length > 0) body_.ExpectLength(length);
-  if (facts_.expects_continue && !request.body.ended) WriteInterim(request, {100, "", 0, 0});
+  if (terms_.expects_continue && !request.body.ended) WriteInterim(request, {100, "", 0, 0});
   owner().OnReady(request);
 }
 
@@ -111,8 +111,8 @@ std::optional<std::string> Session::PeekParams(std::string_view bytes) const {
   HeadScanner scanner;
   if (bytes.empty() || scanner.Scan(bytes) != HeadScanner::Result::kWhole) return std::nullopt;
   Request request;
-  HeadFacts facts;
-  ParseHead(bytes.substr(0, scanner.size()), connection_params(), false, request, facts);
+  ConnectionTerms terms;
+  ParseHead(bytes.substr(0, scanner.size()), connection_params(), false, request, terms);
   return std::move(request.params);
 }
 
@@ -131,12 +131,12 @@ void Session::RefuseLateHead() {
 }
 
 void Session::WriteInterim(const Request& request, const Head& head) {
-  if (request.status == 0 && !facts_.is_http_1_0) writer_.WriteInterim(head);
+  if (request.status == 0 && !terms_.is_http_1_0) writer_.WriteInterim(head);
 }
 
 BodyRule Session::FrameHead(Request& request, const Head& head) {
   if (!owner().KeepsConnections()) request.keep_connection = false;
-  return writer_.WriteHead(request, head, facts_.is_http_1_0);
+  return writer_.WriteHead(request, head, terms_.is_http_1_0);
 }
 
 size_t Session::FrameBody(const Request& /*request*/, const Piece& piece, Sink& sink) {
@@ -157,7 +157,7 @@ void Session::NoteEnd(const Request& request) {
   } else {
     // Closing on unread input would reset the connection, and the client would lose the reply.
     // Only a client that has itself asked for the close is known to send no further request.
-    const bool is_clean = facts_.is_last && request.body.ended && unparsed().empty() && request.job;
+    const bool is_clean = terms_.is_last && request.body.ended && unparsed().empty() && request.job;
     SetMaySendMore(!is_clean);
     ForgetInput();
   }

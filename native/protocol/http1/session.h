@@ -44,7 +44,7 @@ class Session : public protocol::Session {
   HeadScanner scanner_;
   BodyReader body_;
   ReplyWriter writer_{outbox()};
-  HeadFacts facts_;
+  ConnectionTerms terms_;
   size_t empty_lines_ = 0;
   // Asking for the addresses takes system calls, so it waits for the first request.
   mutable std::optional<ConnectionParams> connection_params_;

@@ -139,7 +139,7 @@ CacheIndex::Place Cache::PlaceOf(const Value& key) const {
 
 void Cache::Touch(uint64_t ticket) const {
   Cell<uint64_t>& last_used = blocks_.state(Ticket::Head(ticket)).last_used;
-  // A write would take the line from the other readers' processors.
+  // It is written only if it changes, as a write takes the cache line from other processors.
   if (const uint64_t now = header_.writes + 1; last_used.Get() != now) last_used.Set(now);
 }
 

@@ -5,8 +5,8 @@
 namespace blade::transport {
 namespace {
 
-// The kernel always wakes the idle worker that has watched the listener for longest, so a worker
-// goes to the back after this many connections.
+// The kernel always wakes the idle worker that has watched the listener for longest. So that
+// workers take turns, each renews its watch after this many connections.
 constexpr uint32_t kTakenBeforeYielding = 16;
 // This many connections over the limit may be open at once, each to be told 503.
 constexpr size_t kSurplusConnections = 64;
@@ -33,7 +33,7 @@ void Acceptor::Update() {
 void Acceptor::PublishAvailability() { board_.SetAvailable(intake_.open() && IsAvailable()); }
 
 bool Acceptor::IsAvailable() const {
-  return scheduler_.line().awaited().empty() && !(was_short_ && intake_.is_resting());
+  return scheduler_.line().awaited().empty() && !(was_short_ && intake_.is_backing_off());
 }
 
 void Acceptor::WakeOthersIfAnyWait() const {
@@ -47,7 +47,7 @@ void Acceptor::YieldToOthers() {
 }
 
 Connection* Acceptor::Take(size_t source, uint64_t now) {
-  if (intake_.is_resting()) return nullptr;
+  if (intake_.is_backing_off()) return nullptr;
   was_short_ = IsShortOfDescriptors();
   if (was_short_ && !intake_.HasWaiting(source)) return nullptr;
   if (was_short_ && !CloseLongestIdle(now)) {
@@ -56,8 +56,8 @@ Connection* Acceptor::Take(size_t source, uint64_t now) {
   }
   auto arrival = intake_.Take(source, scratch_);
   if (!arrival) {
-    // A pause may mean that the limit is lower than it was.
-    if (intake_.is_resting()) reserve_.NoteNoneLeft();
+    // The failure may mean that the limit on descriptors has been lowered.
+    if (intake_.is_backing_off()) reserve_.NoteNoneLeft();
     return nullptr;
   }
   return &Adopt(source, std::move(*arrival), now);
@@ -74,7 +74,7 @@ void Acceptor::BeginStop(size_t queued) {
   still_to_take_ = queued;
   // An idle connection may hold a request that has not been read yet.
   connections_.ForEach([&](Connection& connection) {
-    if (connection.Is(Connection::State::kIdle)) scheduler_.Defer(connection);
+    if (connection.Is(Connection::State::kIdle)) scheduler_.PutInLine(connection);
   });
   ContinueStop();
 }
@@ -84,10 +84,10 @@ void Acceptor::ContinueStop() {
   // Whatever is still queued when the last worker closes its listener would be reset.
   for (size_t round = 0; round < max_connections_ && intake_.HasWaiting(); ++round) {
     for (size_t source = 0; source < intake_.sources(); ++source) {
-      if (Connection* connection = Take(source, MonotonicNow())) scheduler_.Defer(*connection);
+      if (Connection* connection = Take(source, MonotonicNow())) scheduler_.PutInLine(*connection);
     }
     // The rest waits for descriptors, which come free as requests end.
-    if (intake_.is_resting()) return;
+    if (intake_.is_backing_off()) return;
   }
   still_to_take_.reset();
   CloseListeners();
@@ -115,7 +115,7 @@ bool Acceptor::CloseLongestIdle(uint64_t now) {
       longest = &connection;
   });
   if (longest == nullptr || now < longest->idle_since() + kIdleBeforeClosing) return false;
-  if (others_.AnyAvailable() || others_.AnyBooting() || longest->socket().Ask(now)) return false;
+  if (others_.AnyAvailable() || others_.AnyBooting() || longest->socket().Poll(now)) return false;
   intake_.Report(protocol::Violation::kIdleClosed);
   connections_.Remove(*longest);
   return true;

@@ -42,7 +42,7 @@ class Acceptor {
 
   // These two return null if that source has nothing.
   Connection* Take(size_t source, uint64_t now);
-  // This one needs no room for a request, and takes no connection that would be answered with 503.
+  // This takes a connection for the line, even at --concurrency, but none past --max-connections.
   Connection* TakeToWait(size_t source);
 
   // At a stop, the workers share out the `queued` connections that the listeners hold, each taking

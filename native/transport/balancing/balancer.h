@@ -60,8 +60,8 @@ class Balancer {
   std::optional<Handover> handover_;
   // Under --sticky there is one for each seat.
   std::vector<Handover> inboxes_;
-  // Together they take a quarter of the descriptors that may be in flight, and the hand-over queue
-  // another. The rest is for the overseer to start children with.
+  // The kernel limits the descriptors that are in queues at once. The inboxes get a quarter of
+  // that, and the hand-over queue another. The overseer needs the rest to start children.
   size_t room_in_inboxes_ = system::DescriptorLimit() / 4;
   const Phase& phase_;
   ConnectionTable& connections_;

@@ -14,7 +14,7 @@ namespace blade::transport {
 namespace {
 
 constexpr int kKeepAliveSeconds = 120;
-constexpr uint64_t kRestAfterFailureMs = 100;
+constexpr uint64_t kBackOffMs = 100;
 constexpr uint64_t kCheckEvery = 4 * kMillisecond;
 constexpr uint64_t kMostChecksSaved = 32;
 
@@ -44,7 +44,7 @@ Intake::Intake(uv_loop_t* loop, const Config& config, Callbacks callbacks)
     : config_(config),
       callbacks_(std::move(callbacks)),
       checked_until_(config.listeners.size() + 2),
-      resting_(loop, callbacks_.on_rested) {
+      back_off_(loop, callbacks_.on_retry) {
   const auto watch = [&](int fd) {
     watches_.push_back(std::make_unique<SharedWatch>(
         loop, fd, EPOLLEXCLUSIVE, [this, source = sources()] { callbacks_.on_waiting(source); }));
@@ -79,17 +79,17 @@ void Intake::Apply() {
   for (size_t i = 0; i < sources(); ++i) {
     const size_t source = (first_source_ + i) % sources();
     const bool usable = IsHandover(source) || listeners_[source];
-    if (!open_ || !usable || resting_.active()) {
+    if (!open_ || !usable || back_off_.active()) {
       watches_[source]->Disable();
     } else if (!watches_[source]->Enable()) {
       callbacks_.on_violation(protocol::Violation::kNoWatches);
-      return Rest();
+      return BackOff();
     }
   }
 }
 
 std::optional<Intake::Arrival> Intake::Take(size_t source, std::span<char> buffer) {
-  if (resting_.active()) return std::nullopt;
+  if (back_off_.active()) return std::nullopt;
   auto arrival = TakeRegardless(source, buffer);
   if (!arrival) OnFailure(errno);
   return arrival;
@@ -119,8 +119,8 @@ std::optional<Intake::Arrival> Intake::Accept(size_t source) {
 
 bool Intake::ShouldCheck(size_t source, uint64_t now) {
   uint64_t& until = checked_until_[source];
-  // The saved checks can be capped, as clients that have left are at the front of the queue, and
-  // once one is found every connection is checked.
+  // Unused checks pile up only so far. That is enough, as clients that have left are at the front
+  // of the queue, and once one is found every connection is checked.
   until = std::max(until, now - std::min(now, kMostChecksSaved * kCheckEvery));
   if (until + kCheckEvery > now) return false;
   until += kCheckEvery;
@@ -132,7 +132,7 @@ void Intake::OnFailure(int error) {
   if (error == EMFILE || error == ENFILE) {
     callbacks_.on_violation(protocol::Violation::kNoDescriptors);
   }
-  Rest();
+  BackOff();
   WakeOthers();
 }
 
@@ -145,8 +145,8 @@ void Intake::GoToBack() {
   Apply();
 }
 
-void Intake::Rest() {
-  resting_.Arm(kRestAfterFailureMs);
+void Intake::BackOff() {
+  back_off_.Arm(kBackOffMs);
   Apply();
 }
 

@@ -33,8 +33,8 @@ class Intake {
   struct Callbacks {
     std::function<void(size_t source)> on_waiting;
     std::function<void(protocol::Violation)> on_violation;
-    // A pause has ended. The owner takes its lock, and calls Apply.
-    std::function<void()> on_rested;
+    // It is time to try again after a failure. The owner takes its lock, and calls Apply.
+    std::function<void()> on_retry;
   };
 
   using Arrival = Handover::Arrival;
@@ -62,8 +62,9 @@ class Intake {
   void Apply();
   // Lets the other workers be woken first from now on.
   void GoToBack();
-  bool is_resting() const { return resting_.active(); }
-  // Rests for a while, since a source stays readable when nothing can be taken from it.
+  bool is_backing_off() const { return back_off_.active(); }
+  // Stops watching the sources for a while, as one stays readable when nothing can be taken from
+  // it.
   void OnFailure(int error);
   void Report(protocol::Violation violation) const { callbacks_.on_violation(violation); }
   // Returns whether that source, or else any, has a connection waiting.
@@ -75,7 +76,7 @@ class Intake {
 
  private:
   std::optional<Arrival> Accept(size_t source);
-  void Rest();
+  void BackOff();
 
   const Config config_;
   Callbacks callbacks_;
@@ -84,7 +85,7 @@ class Intake {
   std::vector<std::unique_ptr<SharedWatch>> watches_;
   std::vector<uint64_t> checked_until_;
   std::optional<SharedWatch> bell_;
-  Timer resting_;
+  Timer back_off_;
   bool open_ = false;
   size_t first_source_ = 0;
 };

@@ -13,11 +13,11 @@ using protocol::Session;
 using protocol::Violation;
 
 Connection::Connection(ConnectionId id, Fd fd, protocol::Protocol protocol, Origin origin,
-                       const Setting& setting, uint64_t now)
+                       const Common& common, uint64_t now)
     : id_(id),
-      events_(setting.events),
-      socket_(std::move(fd), setting.board, now),
-      session_(setting.create_session[static_cast<size_t>(protocol)](setting.rules, *this)),
+      events_(common.events),
+      socket_(std::move(fd), common.board, now),
+      session_(common.create_session[static_cast<size_t>(protocol)](common.rules, *this)),
       protocol_(protocol),
       origin_(origin) {}
 
@@ -96,7 +96,7 @@ void Connection::Probe() {
     Flush();
   }
   // A peer on the same host has already answered by now.
-  socket_.Ask(MonotonicNow());
+  socket_.Poll(MonotonicNow());
 }
 
 void Connection::PrepareReset() {
@@ -114,9 +114,9 @@ bool Connection::FinishClosing() {
   return false;
 }
 
-void Connection::EnterLine(uint64_t name) {
+void Connection::EnterLine(uint64_t key) {
   in_line_ = true;
-  waiting_since_ = name;
+  waiting_since_ = key;
 }
 
 void Connection::NoteIfEnding() {

@@ -65,7 +65,7 @@ class Connection final : protocol::Session::Owner {
   };
 
   // Holds what all of a worker's connections have in common.
-  struct Setting {
+  struct Common {
     protocol::SessionFactories create_session;
     const protocol::Rules& rules;
     Events& events;
@@ -76,7 +76,7 @@ class Connection final : protocol::Session::Owner {
   static constexpr size_t kMaxCarried = size_t{64} * 1024;
 
   Connection(ConnectionId id, Fd fd, protocol::Protocol protocol, Origin origin,
-             const Setting& setting, uint64_t now);
+             const Common& common, uint64_t now);
   Connection(const Connection&) = delete;
   Connection& operator=(const Connection&) = delete;
   ~Connection() = default;
@@ -128,8 +128,8 @@ class Connection final : protocol::Session::Owner {
     waiting_since_ = waiting_since_ != 0 ? waiting_since_ : since;
   }
   uint64_t EndWait() { return std::exchange(waiting_since_, 0); }
-  // The line names each entry by the time at which it began to wait.
-  void EnterLine(uint64_t name);
+  // The line's key for the entry is the time at which it began to wait.
+  void EnterLine(uint64_t key);
   // Returns whether it was in the line.
   bool LeaveLine() { return std::exchange(in_line_, false); }
 

@@ -187,17 +187,17 @@ void Socket::ResetOnClose() const {
   setsockopt(fd(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
 }
 
-void Socket::Hear(uint32_t events, uint64_t now) {
-  heard_at_ = now;
+void Socket::NoteEvents(uint32_t events, uint64_t now) {
+  polled_at_ = now;
   if ((events & EPOLLRDHUP) != 0) NotePeer(Peer::kShutDown);
   if ((events & (EPOLLHUP | EPOLLERR)) != 0) NotePeer(Peer::kLeft);
 }
 
-bool Socket::Ask(uint64_t now, int listener) {
+bool Socket::Poll(uint64_t now, int listener) {
   static_assert(POLLRDHUP == EPOLLRDHUP && POLLHUP == EPOLLHUP && POLLERR == EPOLLERR);
   std::array<pollfd, 2> fds{{{fd(), POLLIN | POLLRDHUP, 0}, {listener, POLLIN, 0}}};
   poll(fds.data(), fds.size(), 0);
-  Hear(fds[0].revents, now);
+  NoteEvents(fds[0].revents, now);
   return (fds[listener < 0 ? 0 : 1].revents & POLLIN) != 0;
 }
 

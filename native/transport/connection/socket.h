@@ -41,10 +41,10 @@ class Socket final : public protocol::Sink {
   void ResetOnClose() const;
 
   // Takes note of what epoll or poll, at that time, said of the peer.
-  void Hear(uint32_t events, uint64_t now);
+  void NoteEvents(uint32_t events, uint64_t now);
   // Asks the kernel about the peer, and returns whether there is input. If `listener` is given,
   // the same call finds whether that is readable, and returns this instead.
-  bool Ask(uint64_t now, int listener = -1);
+  bool Poll(uint64_t now, int listener = -1);
 
   bool peer_shut_down() const { return peer_ != Peer::kPresent; }
   bool peer_left() const { return peer_ == Peer::kLeft; }
@@ -59,7 +59,7 @@ class Socket final : public protocol::Sink {
   bool has_received() const { return has_received_; }
   uint64_t last_read() const { return last_read_; }
   // Returns when the kernel last told us of the peer.
-  uint64_t heard_at() const { return heard_at_; }
+  uint64_t polled_at() const { return polled_at_; }
 
  private:
   // What is known of the peer only ever moves down this list.
@@ -85,7 +85,7 @@ class Socket final : public protocol::Sink {
   int queued_ = -1;
   shm::WorkerBoard& board_;
   uint64_t last_read_;
-  uint64_t heard_at_ = 0;
+  uint64_t polled_at_ = 0;
   uint64_t output_moved_at_ = 0;
 };
 

@@ -12,8 +12,8 @@ constexpr uint64_t kSerials = (uint64_t{1} << 53) / kDescriptors;
 
 }  // namespace
 
-ConnectionTable::ConnectionTable(const Connection::Setting& setting)
-    : setting_(setting), epoll_(Checked(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")) {}
+ConnectionTable::ConnectionTable(const Connection::Common& common)
+    : common_(common), epoll_(Checked(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")) {}
 
 Connection& ConnectionTable::Add(Fd socket, protocol::Protocol protocol, Connection::Origin origin,
                                  uint64_t now) {
@@ -21,9 +21,9 @@ Connection& ConnectionTable::Add(Fd socket, protocol::Protocol protocol, Connect
   if (fd >= by_fd_.size()) by_fd_.resize(fd + 1);
   const ConnectionId id = ++serial_ % kSerials * kDescriptors + fd;
   auto& connection = by_fd_[fd].connection;
-  connection = std::make_unique<Connection>(id, std::move(socket), protocol, origin, setting_, now);
+  connection = std::make_unique<Connection>(id, std::move(socket), protocol, origin, common_, now);
   if (connection->is_surplus()) ++surplus_;
-  setting_.board.SetConnections(++size_);
+  common_.board.SetConnections(++size_);
   return *connection;
 }
 
@@ -40,7 +40,7 @@ void ConnectionTable::Remove(Connection& connection) {
   if (connection.is_surplus()) --surplus_;
   buffered_ -= buffered(connection);
   At(connection) = {};
-  setting_.board.SetConnections(--size_);
+  common_.board.SetConnections(--size_);
 }
 
 bool ConnectionTable::Watch(const Connection& connection, uint32_t events) {

@@ -14,7 +14,7 @@ namespace blade::transport {
 // and not libuv's, so that the steward's thread can take connections out of it.
 class ConnectionTable {
  public:
-  explicit ConnectionTable(const Connection::Setting& setting);
+  explicit ConnectionTable(const Connection::Common& common);
 
   int epoll_fd() const { return epoll_.get(); }
   size_t size() const { return size_; }
@@ -62,7 +62,7 @@ class ConnectionTable {
   Entry& At(const Connection& connection) { return by_fd_[connection.socket().fd()]; }
   const Entry& At(const Connection& connection) const { return by_fd_[connection.socket().fd()]; }
 
-  Connection::Setting setting_;
+  Connection::Common common_;
   Fd epoll_;
   std::vector<Entry> by_fd_;
   size_t size_ = 0;

@@ -44,7 +44,7 @@ class AppCaller {
   template <typename Enter>
   void Call(Lock& lock, const Job* job, Enter enter) {
     NoteProgress();
-    progress_.Rouse();
+    progress_.WakeIfParked();
     is_in_app_ = true;
     running_job_ = job;
     lock.unlock();

@@ -13,7 +13,7 @@ void Batch::ReadAhead(std::span<epoll_event> events, std::span<char> buffer, uin
     if (event.events != EPOLLIN || connection == nullptr) continue;
     if (!connection->Is(Connection::State::kIdle)) continue;
     if (!connection->ReadAhead(buffer, clock_.begun())) continue;
-    connection->socket().Hear(event.events, polled_at);
+    connection->socket().NoteEvents(event.events, polled_at);
     read_ahead_.push_back(connection->id());
     event.events = 0;
   }

@@ -34,24 +34,24 @@ class BatchClock {
     if (now - begun_ > kLongestHold) Close();
   }
 
-  void NoteCrowd() { crowded_until_ = begun_ + kCrowdLasts; }
-  // Under load, looking again at once is cheaper than a turn of the loop, and the rest of the loop
-  // can wait a moment.
+  void NoteLoad() { loaded_until_ = begun_ + kLoadLasts; }
+  // Returns whether to poll the connections again before the loop turns. Under load that is cheaper
+  // than a turn, and timers and other I/O can wait a moment.
   bool ExpectsMore(uint64_t turn_begun) const {
-    return turn_begun < crowded_until_ && MonotonicNow() - turn_begun < kLongestTurn;
+    return turn_begun < loaded_until_ && MonotonicNow() - turn_begun < kLongestTurn;
   }
 
  private:
   static constexpr uint64_t kLongestHold = kMillisecond / 2;
-  // Batching gains nothing for a handler that takes this long, and the other replies would wait for
-  // it.
+  // A call that takes this long turns batches off for kPauseFactor times as long, or the replies of
+  // quick requests would keep waiting for slow ones.
   static constexpr uint64_t kSlowStep = kMillisecond / 4;
   static constexpr uint64_t kPauseFactor = 16;
   static constexpr uint64_t kLongestPause = 10 * kSecond;
-  static constexpr uint64_t kCrowdLasts = kMillisecond;
+  static constexpr uint64_t kLoadLasts = kMillisecond;
   static constexpr uint64_t kLongestTurn = kMillisecond / 4;
 
-  uint64_t crowded_until_ = 0;
+  uint64_t loaded_until_ = 0;
   uint64_t begun_ = 0;
   uint64_t last_step_ = 0;
   uint64_t resume_at_ = 0;

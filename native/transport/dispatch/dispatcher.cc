@@ -26,7 +26,8 @@ void Dispatcher::Dispatch(Lock& lock) {
 
 void Dispatcher::DispatchAndSettle(Lock& lock, Connection& connection) {
   const ConnectionId id = connection.id();
-  // With a request to run, settling can wait: the reply usually leaves nothing to watch for.
+  // A busy connection is settled only after its request has run. By then a new one has often been
+  // answered and closed, so it never needs a watch.
   if (!connection.Is(Connection::State::kBusy)) {
     parts_.settler.Settle(connection);
     return Dispatch(lock);

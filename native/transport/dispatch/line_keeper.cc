@@ -7,7 +7,7 @@
 namespace blade::transport {
 namespace {
 
-// This is as many as a listen queue holds by default, so that the newest is reached.
+// A listen queue holds this many by default, so gathering reaches its newest connection.
 constexpr size_t kMostGathered = 16384;
 
 }  // namespace
@@ -18,18 +18,18 @@ void LineKeeper::LineUp(Connection& connection, bool has_input) {
       connection.PeeksUnsafeRequest(reader_.buffer())) {
     // While the request is unparsed, it takes none of our memory and can still go to another
     // worker.
-    scheduler_.Defer(connection);
-    scheduler_.Desert(connection, nullptr);
+    scheduler_.PutInLine(connection);
+    scheduler_.PutLast(connection, nullptr);
   } else if (may_have_left || connection.is_surplus()) {
-    reader_.ReadInTurn(connection, Scheduler::Turn::kOnlyToLook);
+    reader_.ReadFromLine(connection, Scheduler::Purpose::kToInspect);
   } else if (has_input || connection.session().paused()) {
-    scheduler_.Defer(connection);
+    scheduler_.PutInLine(connection);
   }
   settler_.Settle(connection);
 }
 
-void LineKeeper::AskAndLineUp(Connection& connection, uint64_t now) {
-  LineUp(connection, connection.socket().Ask(now));
+void LineKeeper::PollAndLineUp(Connection& connection, uint64_t now) {
+  LineUp(connection, connection.socket().Poll(now));
 }
 
 void LineKeeper::GatherAll(bool app_is_running) {
@@ -44,14 +44,14 @@ void LineKeeper::GatherAll(bool app_is_running) {
     for (size_t taken = 0; taken < kMostGathered; ++taken) {
       Connection* connection = acceptor_.TakeToWait(source);
       if (connection == nullptr) break;
-      AskAndLineUp(*connection, MonotonicNow());
+      PollAndLineUp(*connection, MonotonicNow());
     }
   }
   std::array<epoll_event, 256> events;  // NOLINT(*-member-init): filled by Poll.
   for (const epoll_event& event : connections_.Poll(events)) {
     Connection* connection = connections_.Find(event.data.u64);
     if (connection == nullptr || !(connection->Is(kIdle) || connection->in_line())) continue;
-    connection->socket().Hear(event.events, MonotonicNow());
+    connection->socket().NoteEvents(event.events, MonotonicNow());
     LineUp(*connection, (event.events & EPOLLIN) != 0);
   }
   if (awaited.empty()) scheduler_.NoteCaughtUp();
@@ -66,7 +66,7 @@ Connection* LineKeeper::Advance() {
   if (scheduler_.line().empty()) return nullptr;
 
   const auto [connection, request] = scheduler_.Advance(now);
-  if (request == nullptr) reader_.ReadInTurn(*connection, Scheduler::Turn::kToStart);
+  if (request == nullptr) reader_.ReadFromLine(*connection, Scheduler::Purpose::kToStart);
   return connection;
 }
 
@@ -78,10 +78,10 @@ void LineKeeper::GatherBeforeAdvancing(uint64_t now) {
     // A single request that is about to begin does not count as a queue.
     if (awaited.size() == 1) scheduler_.NoteCaughtUp();
   } else if (++turns_since_gathering_ > awaited.size()) {
-    // Once in each round of the line, new connections join it, or they would starve.
+    // Each time the whole line has been served once, new connections join it, or they would starve.
     turns_since_gathering_ = 0;
     for (size_t source = 0; source < intake_.sources() && acceptor_.CanTake(); ++source) {
-      if (Connection* connection = acceptor_.Take(source, now)) AskAndLineUp(*connection, now);
+      if (Connection* connection = acceptor_.Take(source, now)) PollAndLineUp(*connection, now);
     }
   }
 }
@@ -102,7 +102,7 @@ bool LineKeeper::TakeFromLeavingWorkers() {
   while (others_.AnyLeavingConnections() && intake_.HandoverIsCrowded()) {
     Connection* connection = acceptor_.TakeToWait(intake_.handover_source());
     if (connection == nullptr) break;
-    AskAndLineUp(*connection, MonotonicNow());
+    PollAndLineUp(*connection, MonotonicNow());
     took_any = true;
   }
   return took_any;

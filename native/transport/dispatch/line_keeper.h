@@ -35,7 +35,7 @@ class LineKeeper {
  private:
   void GatherBeforeAdvancing(uint64_t now);
   bool TakeFromLeavingWorkers();
-  void AskAndLineUp(Connection& connection, uint64_t now);
+  void PollAndLineUp(Connection& connection, uint64_t now);
 
   const Phase& phase_;
   ConnectionTable& connections_;

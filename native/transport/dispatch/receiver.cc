@@ -40,7 +40,7 @@ void Receiver::ServeTogether(Lock& lock, std::span<epoll_event> events) {
     clock.Begin(MonotonicNow());
   }
   if (clock.open() && events.size() > 1) {
-    clock.NoteCrowd();
+    clock.NoteLoad();
     batch.ReadAhead(events, parts_.reader.buffer().first(parts_.budget.ReadSize()), polled_at_);
   }
   while (Connection* connection = batch.TakeReadAhead()) Receive(lock, *connection, MonotonicNow());
@@ -58,7 +58,7 @@ void Receiver::ServeTogether(Lock& lock, std::span<epoll_event> events) {
 void Receiver::OnEvent(Lock& lock, Connection& connection, uint32_t events) {
   using enum Connection::State;
   Socket& socket = connection.socket();
-  socket.Hear(events, polled_at_);
+  socket.NoteEvents(events, polled_at_);
   if ((events & EPOLLOUT) != 0) socket.NoteWritable();
   if ((events & EPOLLIN) != 0 && parts_.reader.WantsInput(connection)) {
     if (!connection.Is(kIdle) || parts_.scheduler.MayStart(polled_at_)) {
@@ -87,7 +87,7 @@ void Receiver::OnSourceWaiting(size_t source) {
   parts_.dispatcher.Dispatch(lock);
 }
 
-// Returns whether it is worth taking another.
+// Takes one connection from the source, and serves it. Returns whether more may be waiting.
 bool Receiver::TakeOne(Lock& lock, size_t source) {
   const WaitingLine& line = parts_.scheduler.line();
   const uint64_t now = MonotonicNow();
@@ -97,7 +97,7 @@ bool Receiver::TakeOne(Lock& lock, size_t source) {
   }
   Connection* connection = parts_.acceptor.Take(source, now);
   if (connection != nullptr && !line.awaited().empty()) {
-    parts_.line_keeper.LineUp(*connection, connection->socket().Ask(now));
+    parts_.line_keeper.LineUp(*connection, connection->socket().Poll(now));
     return false;
   }
   bool more = connection != nullptr;
@@ -105,10 +105,10 @@ bool Receiver::TakeOne(Lock& lock, size_t source) {
     if (line.ClientsLeave(now) || parts_.intake.ShouldCheck(source, now)) {
       // The same poll checks the listener, which spares a lone connection an accept that would find
       // nothing.
-      more = connection->socket().Ask(now, parts_.intake.listener(source));
+      more = connection->socket().Poll(now, parts_.intake.listener(source));
     } else {
       // The connection has not waited long, so its peer is taken to be there.
-      connection->socket().Hear(0, now);
+      connection->socket().NoteEvents(0, now);
     }
   }
   if (connection != nullptr) Receive(lock, *connection, now);

@@ -9,7 +9,7 @@ void Refuser::RefuseOlderThan(uint64_t time, protocol::Violation cause) {
   while (const auto entry = parts_.scheduler.TakeOlderThan(time)) {
     Connection& connection = *entry->connection;
     if (entry->request == nullptr) {
-      parts_.reader.ReadInTurn(connection, Scheduler::Turn::kOnlyToLook);
+      parts_.reader.ReadFromLine(connection, Scheduler::Purpose::kToInspect);
     } else {
       connection.session().Refuse(*entry->request, cause);
     }
@@ -26,8 +26,8 @@ void Refuser::RefuseAll() {
   parts_.scheduler.LineUpReady();
   parts_.connections.ForEach([&](Connection& connection) {
     const bool is_idle = connection.Is(Connection::State::kIdle);
-    if (is_idle ? connection.socket().Ask(MonotonicNow()) : connection.HoldsRequest()) {
-      parts_.scheduler.Defer(connection);
+    if (is_idle ? connection.socket().Poll(MonotonicNow()) : connection.HoldsRequest()) {
+      parts_.scheduler.PutInLine(connection);
     }
   });
   RefuseOlderThan(UINT64_MAX, protocol::Violation::kOutOfTime);
@@ -52,7 +52,7 @@ void Refuser::RefuseQueued() {
     while (parts_.intake.HasWaiting(source)) {
       if (Connection* connection = parts_.acceptor.TakeToWait(source)) {
         last = connection->id();
-        parts_.scheduler.Defer(*connection);
+        parts_.scheduler.PutInLine(*connection);
         RefuseOlderThan(UINT64_MAX, protocol::Violation::kOutOfTime);
       } else if (Connection* lingering = parts_.connections.Find(last)) {
         // It has had its refusal, and the next one needs its descriptor.

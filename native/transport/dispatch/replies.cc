@@ -19,8 +19,8 @@ size_t Replies::WriteBody(JobId id, std::string_view bytes, bool last) {
   const Lock lock(parts_.mutex);
   Job& job = JobOf(id);
   Connection* connection = job.connection;
-  // Nothing is taken, or an app that writes for as long as it may would never hear that its client
-  // has left.
+  // With the client gone, no bytes are taken. Otherwise an app that writes until it is told to wait
+  // would never yield, and so never hear of that.
   if (connection == nullptr && !last) return 0;
   size_t taken = bytes.size();
   if (connection != nullptr) {

@@ -5,8 +5,8 @@
 namespace blade::transport {
 namespace {
 
-// What the kernel said of a peer is taken to hold for this long.
-constexpr uint64_t kNewsLasts = kMillisecond;
+// A socket that was polled this recently is not polled again before its request starts.
+constexpr uint64_t kPollLasts = kMillisecond;
 
 }  // namespace
 
@@ -27,7 +27,7 @@ bool Starter::IsStillWanted(Connection& connection, protocol::Request& request, 
     return false;
   }
   // The web server may have aborted the request while others on its connection ran.
-  if (now > socket.heard_at() + kNewsLasts && socket.Ask(now) && !socket.peer_shut_down() &&
+  if (now > socket.polled_at() + kPollLasts && socket.Poll(now) && !socket.peer_shut_down() &&
       reader_.WantsInput(connection)) {
     scheduler_.PutBack({&connection, &request});
     reader_.Read(connection, now);

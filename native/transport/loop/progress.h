@@ -18,7 +18,7 @@ class LoopProgress {
   // Only the loop's thread calls this.
   void NoteStep() { steps_ = steps_ + 1; }
   // Wakes a parked steward, because work has turned up that the loop may be slow to do.
-  void Rouse() {
+  void WakeIfParked() {
     if (parked_ && parked_.exchange(false)) Wake();
   }
   void Wake() const { eventfd_write(wake_.get(), 1); }

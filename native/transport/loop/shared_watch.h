@@ -28,7 +28,7 @@ class SharedWatch {
   int fd_;
   uint32_t flags_;
   bool enabled_ = false;
-  Fd alias_;
+  Fd stand_in_;
   int epoll_fd_;
   ReadWatch watch_;
 };

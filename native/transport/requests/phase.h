@@ -40,7 +40,7 @@ class Phase {
     return true;
   }
   void ServeAgain() { kind_ = kServing; }
-  // A retiring worker gives its requests away, unless the queue takes none.
+  // A retiring worker gives its requests away, unless the hand-over queue has stopped taking them.
   bool GivesRequestsAway() const { return Is(kRetiring) && !is_stuck_; }
   void SetStuck(bool is_stuck) { is_stuck_ = is_stuck; }
   // The overseer kills a worker --stop-timeout after it told it to leave, so the worker is out of

@@ -17,8 +17,8 @@ void Reader::Read(Connection& connection, uint64_t now) {
   if (!connection.HoldsRequest()) connection.EndWait();
 }
 
-void Reader::ReadInTurn(Connection& connection, Scheduler::Turn turn) {
-  scheduler_.GiveTurn(connection, turn, [&] { Read(connection, MonotonicNow()); });
+void Reader::ReadFromLine(Connection& connection, Scheduler::Purpose purpose) {
+  scheduler_.TakeToRead(connection, purpose, [&] { Read(connection, MonotonicNow()); });
 }
 
 std::string_view Reader::Take(protocol::InputStream& stream) {

@@ -27,7 +27,8 @@ class Reader {
 
   // Parses what a paused connection has kept, or else reads and parses more.
   void Read(Connection& connection, uint64_t now);
-  void ReadInTurn(Connection& connection, Scheduler::Turn turn);
+  // Takes the connection out of the line, and reads it.
+  void ReadFromLine(Connection& connection, Scheduler::Purpose purpose);
   // Takes what is unread of a stream, for the app. The view lasts until the next read or Take.
   std::string_view Take(protocol::InputStream& stream);
 

@@ -7,11 +7,11 @@ namespace blade::transport {
 using protocol::Request;
 using protocol::Violation;
 
-void Scheduler::Defer(Connection& connection) {
+void Scheduler::PutInLine(Connection& connection) {
   if (connection.in_line()) return;
   connection.NoteWaiting(MonotonicNow());
   connection.EnterLine(line_.Add(connection.waiting_since(), {&connection, nullptr}));
-  progress_.Rouse();
+  progress_.WakeIfParked();
 }
 
 void Scheduler::LeaveLine(Connection& connection) {
@@ -21,8 +21,9 @@ void Scheduler::LeaveLine(Connection& connection) {
 void Scheduler::Add(Connection& connection, Request& request) {
   request.waiting_since = connection.EndWait();
   if (request.waiting_since == 0) request.waiting_since = request.last_input;
-  if (turn_ == Turn::kToStart || (turn_ == Turn::kNone && MayStart(request.last_input))) {
-    turn_ = Turn::kNone;
+  if (purpose_ == Purpose::kToStart ||
+      (purpose_ == Purpose::kNone && MayStart(request.last_input))) {
+    purpose_ = Purpose::kNone;
     ready_.push_back({&connection, &request});
   } else {
     request.waiting_since = line_.Add(request.waiting_since, {&connection, &request});
@@ -43,8 +44,8 @@ void Scheduler::NoteLost(const Request& request, std::optional<Violation> cause)
   if (request.status != 0) board_.CountRequest(request.status, MonotonicNow() - request.begun);
 }
 
-void Scheduler::Desert(Connection& connection, const Request* request) {
-  line_.Desert(request != nullptr ? request->waiting_since : connection.waiting_since(), request);
+void Scheduler::PutLast(Connection& connection, const Request* request) {
+  line_.PutLast(request != nullptr ? request->waiting_since : connection.waiting_since(), request);
   NoteDeparture(connection);
 }
 

@@ -15,13 +15,13 @@ class Scheduler {
  public:
   using Entry = WaitingLine::Entry;
 
-  // A turn of the loop begins requests for this long at most. Requests that begin together go
-  // through the app's later steps together, while the processor's caches hold that code. With half
-  // a millisecond here, a busy Next.js page took a quarter more CPU.
+  // A turn of the loop begins requests for this long at most. Much less would cost CPU, as requests
+  // that begin together go through the app's later steps while that code is in the caches.
   static constexpr uint64_t kTurnBudget = 8 * kMillisecond;
 
-  // This says why a connection that had to wait is being read.
-  enum class Turn : uint8_t { kNone, kToStart, kOnlyToLook };
+  // This says why a connection from the line is being read: to start its request, or only to parse
+  // it and leave it in the line.
+  enum class Purpose : uint8_t { kNone, kToStart, kToInspect };
 
   Scheduler(size_t concurrency, uint64_t queue_timeout, const Jobs& jobs, shm::WorkerBoard& board,
             LoopProgress& progress)
@@ -54,18 +54,18 @@ class Scheduler {
     return queue_timeout_ != 0 && since != 0 && MonotonicNow() > since + queue_timeout_;
   }
   const WaitingLine& line() const { return line_; }
-  Turn turn() const { return turn_; }
+  Purpose purpose() const { return purpose_; }
 
   // These two put a connection whose request is unparsed in the line, and take it out.
-  void Defer(Connection& connection);
+  void PutInLine(Connection& connection);
   void LeaveLine(Connection& connection);
   // Takes the connection out of the line, and has `read` parse its request.
   template <typename Read>
-  void GiveTurn(Connection& connection, Turn turn, Read read) {
+  void TakeToRead(Connection& connection, Purpose purpose, Read read) {
     LeaveLine(connection);
-    turn_ = turn;
+    purpose_ = purpose;
     read();
-    turn_ = Turn::kNone;
+    purpose_ = Purpose::kNone;
   }
 
   // These two add and forget a parsed request that the app has not been given.
@@ -74,7 +74,7 @@ class Scheduler {
 
   // Puts last a request whose client has left, but which must run all the same. `request` is null
   // if it is unparsed.
-  void Desert(Connection& connection, const protocol::Request* request);
+  void PutLast(Connection& connection, const protocol::Request* request);
   void NoteDeparture(Connection& connection);
   void NoteCaughtUp() { line_.NoteCaughtUp(); }
 
@@ -110,7 +110,7 @@ class Scheduler {
   std::deque<Entry> ready_;
   WaitingLine line_;
   StartLimiter limiter_;
-  Turn turn_ = Turn::kNone;
+  Purpose purpose_ = Purpose::kNone;
   uint64_t spent_beginning_ = 0;
 };
 

@@ -40,7 +40,7 @@ bool SessionEvents::MustWait(const Connection& connection, size_t unparsed) cons
   const auto& neighbours = connection.session().requests();
   // The request cannot wait, as the rest of another request's input lies behind it.
   if (connection.session().AwaitsInput()) return false;
-  if (scheduler_.turn() == Scheduler::Turn::kOnlyToLook) return false;
+  if (scheduler_.purpose() == Scheduler::Purpose::kToInspect) return false;
   // A multiplexed connection under load is never idle, so its new requests are held back until it
   // is, and travel with it.
   const bool should_leave =
@@ -48,7 +48,8 @@ bool SessionEvents::MustWait(const Connection& connection, size_t unparsed) cons
       (neighbours.empty() || MonotonicNow() - neighbours.front()->begun < kLongRequest);
   // While it is unparsed, a request can still go to another worker. If it shares the connection
   // with others it cannot, and it must not keep us from reading that one of them has been aborted.
-  const bool must_wait = neighbours.empty() && scheduler_.turn() != Scheduler::Turn::kToStart &&
+  const bool must_wait = neighbours.empty() &&
+                         scheduler_.purpose() != Scheduler::Purpose::kToStart &&
                          !scheduler_.MayStart(connection.socket().last_read());
   return should_leave || must_wait;
 }

@@ -8,16 +8,16 @@ uint64_t WaitingLine::Add(uint64_t since, Entry entry) {
   return since;
 }
 
-void WaitingLine::Remove(uint64_t name, const protocol::Request* request) {
+void WaitingLine::Remove(uint64_t key, const protocol::Request* request) {
   for (Entries* entries : {&awaited_, &deserted_}) {
-    const auto found = entries->find(name);
+    const auto found = entries->find(key);
     if (found != entries->end() && found->second.request == request) entries->erase(found);
   }
   Publish();
 }
 
-void WaitingLine::Desert(uint64_t name, const protocol::Request* request) {
-  const auto found = awaited_.find(name);
+void WaitingLine::PutLast(uint64_t key, const protocol::Request* request) {
+  const auto found = awaited_.find(key);
   if (found != awaited_.end() && found->second.request == request) {
     deserted_.insert(awaited_.extract(found));
   }
@@ -25,17 +25,17 @@ void WaitingLine::Desert(uint64_t name, const protocol::Request* request) {
 
 WaitingLine::Entry WaitingLine::TakeNext(uint64_t now) {
   const Entries& entries = awaited_.empty() ? deserted_ : awaited_;
-  const auto [name, entry] =
+  const auto [key, entry] =
       !awaited_.empty() && NewestFirst(now) ? *entries.rbegin() : *entries.begin();
-  Remove(name, entry.request);
+  Remove(key, entry.request);
   return entry;
 }
 
 std::optional<WaitingLine::Entry> WaitingLine::TakeOlderThan(uint64_t time) {
   for (const Entries* entries : {&awaited_, &deserted_}) {
     if (entries->empty() || entries->begin()->first >= time) continue;
-    const auto [name, entry] = *entries->begin();
-    Remove(name, entry.request);
+    const auto [key, entry] = *entries->begin();
+    Remove(key, entry.request);
     return entry;
   }
   return std::nullopt;
@@ -44,7 +44,7 @@ std::optional<WaitingLine::Entry> WaitingLine::TakeOlderThan(uint64_t time) {
 std::vector<Connection*> WaitingLine::Unparsed(size_t most) const {
   std::vector<Connection*> found;
   for (const Entries* entries : {&awaited_, &deserted_}) {
-    for (const auto& [name, entry] : *entries) {
+    for (const auto& [key, entry] : *entries) {
       if (found.size() == most) return found;
       if (entry.request == nullptr) found.push_back(entry.connection);
     }

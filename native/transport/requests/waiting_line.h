@@ -22,17 +22,16 @@ class WaitingLine {
     // worker.
     protocol::Request* request;
   };
-  // The key is the time at which the entry began to wait. It is made unique, so it also names the
-  // entry.
+  // The key is the time at which the entry began to wait, made unique.
   using Entries = std::map<uint64_t, Entry>;
 
   explicit WaitingLine(shm::WorkerBoard& board) : board_(board) {}
 
-  // Returns the entry's name: `since`, or the first free nanosecond after it.
+  // Returns the entry's key: `since`, or the first free nanosecond after it.
   uint64_t Add(uint64_t since, Entry entry);
-  // These two do nothing unless the entry of that name is for `request`.
-  void Remove(uint64_t name, const protocol::Request* request);
-  void Desert(uint64_t name, const protocol::Request* request);
+  // These two do nothing unless the entry with that key is for `request`.
+  void Remove(uint64_t key, const protocol::Request* request);
+  void PutLast(uint64_t key, const protocol::Request* request);
   // Removes and returns the entry whose turn it is. There has to be one.
   Entry TakeNext(uint64_t now);
   // Removes and returns an entry that began to wait before `time`, if there is one.

@@ -47,7 +47,7 @@ bool Rescuer::SaveFromKill(uint64_t still_for) {
   return !phase.Is(Phase::kStopping) && parts_.balancer.CallForTakers();
 }
 
-// This is often enough to act before either time-out.
+// The steward wakes often enough to act before --stall-timeout or --stop-timeout ends.
 uint64_t Rescuer::UsualSleep() const {
   uint64_t longest = 5 * kSecond;
   for (const uint64_t timeout : {timeouts_.stall, timeouts_.stop}) {
@@ -61,16 +61,16 @@ int Rescuer::LongestSleepMs() const {
 }
 
 // This period keeps --queue-timeout to within about a quarter of its length.
-int Rescuer::RoundPeriodMs() const {
+int Rescuer::CheckPeriodMs() const {
   if (timeouts_.queue == 0) return 0;
   return static_cast<int>(std::clamp<uint64_t>(timeouts_.queue / 8 / kMillisecond, 5, 250));
 }
 
-void Rescuer::MakeRound(bool loop_stood_still) {
+void Rescuer::CheckOverdue(bool loop_stood_still) {
   const WaitingLine& line = parts_.scheduler.line();
   parts_.scheduler.LineUpReady();
   for (Connection* connection : parts_.batch.ListReadAhead()) {
-    if (connection->session().paused()) parts_.scheduler.Defer(*connection);
+    if (connection->session().paused()) parts_.scheduler.PutInLine(*connection);
   }
   const bool had_work = !line.empty();
   const size_t connections = parts_.connections.size();

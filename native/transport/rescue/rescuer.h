@@ -33,8 +33,8 @@ class Rescuer final : public Steward::Duties {
   // Sends the replies of the batch, and gives the requests that wait to other workers.
   Steward::Rescued Rescue(uint64_t still_for) override;
   // Applies --queue-timeout.
-  void MakeRound(bool loop_stood_still) override;
-  int RoundPeriodMs() const override;
+  void CheckOverdue(bool loop_stood_still) override;
+  int CheckPeriodMs() const override;
   int LongestSleepMs() const override;
 
  private:

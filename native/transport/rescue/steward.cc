@@ -11,7 +11,8 @@
 namespace blade::transport {
 namespace {
 
-// The loop may stand still for this long before its waiting requests are taken away.
+// The loop may stand still for this long, times the workers per core, before its waiting requests
+// are taken away.
 constexpr int kPatienceMs = 2;
 constexpr int kMostPatienceMs = 25;
 constexpr int kWaitForACoreMs = 12;
@@ -31,7 +32,7 @@ Steward::Steward(int epoll_fd, LoopProgress& progress, const OtherWorkers& other
           static_cast<int>(std::min<uint32_t>(kPatienceMs * workers_per_core, kMostPatienceMs))),
       mutex_(mutex),
       duties_(duties),
-      round_ms_(duties.RoundPeriodMs()) {
+      check_ms_(duties.CheckPeriodMs()) {
   pthread_getcpuclockid(pthread_self(), &loop_cpu_clock_);
   const auto run = [](void* steward) { static_cast<Steward*>(steward)->Run(); };
   if (const int error = uv_thread_create(&thread_, run, this)) {
@@ -47,7 +48,7 @@ Steward::~Steward() {
 
 void Steward::Run() {
   while (!stopping_) {
-    MakeRound();
+    CheckOverdue();
     const uint64_t seen = progress_.steps();
     const bool woken = Sleep(others_.AnyServing() ? patience_ms_ : kLoneWorkerMs);
     if (woken || !StaysStill(seen)) continue;
@@ -63,24 +64,24 @@ void Steward::Run() {
   }
 }
 
-void Steward::MakeRound() {
-  if (round_ms_ == 0 || MonotonicNow() < next_round_) return;
-  next_round_ = MonotonicNow() + round_ms_ * kMillisecond;
+void Steward::CheckOverdue() {
+  if (check_ms_ == 0 || MonotonicNow() < next_check_) return;
+  next_check_ = MonotonicNow() + check_ms_ * kMillisecond;
   const std::scoped_lock lock(mutex_);
   const uint64_t steps = progress_.steps();
-  duties_.MakeRound(std::exchange(steps_at_round_, steps) == steps);
+  duties_.CheckOverdue(std::exchange(steps_at_check_, steps) == steps);
 }
 
 void Steward::Park(uint64_t seen) {
-  const int longest = std::min(round_ms_ > 0 ? round_ms_ : INT_MAX, duties_.LongestSleepMs());
+  const int longest = std::min(check_ms_ > 0 ? check_ms_ : INT_MAX, duties_.LongestSleepMs());
   progress_.SetParked(true);
   if (!HasMovedSince(seen) && !stopping_) Sleep(longest, epoll_fd_);
   progress_.SetParked(false);
-  MakeRound();
+  CheckOverdue();
 }
 
 // A loop that burns CPU without turning is blocked. One that burns none may only be waiting for a
-// core, and taking its connections for that would pile them all on its neighbour.
+// core, or for its next request, so it gets more time.
 bool Steward::StaysStill(uint64_t seen) const {
   if (HasMovedSince(seen)) return false;
   const uint64_t cpu_before = ReadClock(loop_cpu_clock_);

@@ -25,9 +25,10 @@ class Steward {
    public:
     // The loop has been seen to stand still for `still_for` nanoseconds.
     virtual Rescued Rescue(uint64_t still_for) = 0;
-    // This runs once in each period, whether or not the loop turns. A period of 0 turns it off.
-    virtual void MakeRound(bool loop_stood_still) = 0;
-    virtual int RoundPeriodMs() const = 0;
+    // This refuses overdue requests once in each period, whether or not the loop turns. A period of
+    // 0 turns it off.
+    virtual void CheckOverdue(bool loop_stood_still) = 0;
+    virtual int CheckPeriodMs() const = 0;
     // A parked steward wakes after this long. It does not watch the listeners, as every steward
     // would then wake for every connection.
     virtual int LongestSleepMs() const = 0;
@@ -46,7 +47,7 @@ class Steward {
  private:
   bool HasMovedSince(uint64_t seen) const { return progress_.steps() != seen; }
   void Run();
-  void MakeRound();
+  void CheckOverdue();
   void Park(uint64_t seen);
   bool StaysStill(uint64_t seen) const;
   Rescued Rescue(uint64_t seen);
@@ -60,9 +61,9 @@ class Steward {
   clockid_t loop_cpu_clock_ = CLOCK_MONOTONIC;
   std::mutex& mutex_;
   Duties& duties_;
-  int round_ms_;
-  uint64_t next_round_ = 0;
-  uint64_t steps_at_round_ = 0;
+  int check_ms_;
+  uint64_t next_check_ = 0;
+  uint64_t steps_at_check_ = 0;
   uint64_t steps_at_rescue_ = 0;
   uint64_t still_since_ = MonotonicNow();
   std::atomic<bool> stopping_ = false;

@@ -30,7 +30,8 @@ class DeadlineTimer {
     }
   }
 
-  // On the steward's thread this does nothing, and the loop arms it after the steward's round.
+  // Only the loop's thread may use libuv. On the steward's this does nothing, and the loop arms the
+  // timer when it takes up what the steward has left.
   void Arm() {
     if (std::this_thread::get_id() != loop_thread_ || timer_.active()) return;
     timer_.Arm(period_ / kMillisecond);

@@ -15,9 +15,9 @@ namespace {
 
 // A peer gets this long to send the request that will get a 503, or to close after a reply that
 // asked it to.
-constexpr uint64_t kPartingTime = 2 * kSecond;
+constexpr uint64_t kCloseWait = 2 * kSecond;
 // A peer that keeps sending meanwhile gets this long in all.
-constexpr uint64_t kLongestParting = 30 * kSecond;
+constexpr uint64_t kLongestCloseWait = 30 * kSecond;
 // A failed reply waits this long for the other requests on its connection.
 constexpr uint64_t kNeighbourTime = 5 * kSecond;
 // The app has this long to read the body of a client that has left, before it is told of that.
@@ -31,7 +31,7 @@ void RefuseWhere(Session& session, Violation violation, Condition condition) {
 }
 
 // Returns whether a connection that is not to be kept is done, and awaits only the peer's close.
-bool IsParting(const Connection& connection) {
+bool AwaitsClose(const Connection& connection) {
   const Session& session = connection.session();
   return (connection.is_surplus() || connection.Is(Connection::State::kClosing)) &&
          session.requests().empty() && session.outbox().empty() && !session.PeerIsSending();
@@ -55,7 +55,7 @@ bool Limits::CheckDeadlines(uint64_t now) {
 bool Limits::ExpireIdle(Connection& connection, uint64_t now) {
   const uint64_t limit = connection.IsNew() ? timeouts_.read : timeouts_.idle;
   if (limit == 0 || now <= connection.idle_since() + limit) return false;
-  if (connection.socket().Ask(now)) return false;
+  if (connection.socket().Poll(now)) return false;
   settler_.Close(connection);
   return true;
 }
@@ -76,11 +76,11 @@ void Limits::Expire(Connection& connection, uint64_t now) {
     Break(connection, Violation::kBrokenNeighbour);
     return settler_.Settle(connection);
   }
-  const uint64_t parting_since = std::max(socket.last_read(), connection.ending_since());
-  const bool has_parted =
-      now > parting_since + kPartingTime ||
-      (connection.ending_since() != 0 && now > connection.ending_since() + kLongestParting);
-  if ((IsParting(connection) && has_parted) ||
+  const uint64_t quiet_since = std::max(socket.last_read(), connection.ending_since());
+  const bool has_waited =
+      now > quiet_since + kCloseWait ||
+      (connection.ending_since() != 0 && now > connection.ending_since() + kLongestCloseWait);
+  if ((AwaitsClose(connection) && has_waited) ||
       (timeouts_.read != 0 && ExpireInput(connection, now))) {
     return settler_.Close(connection);
   }
@@ -108,7 +108,7 @@ bool Limits::ExpireInput(Connection& connection, uint64_t now) {
   }
   if (session.requests().empty() && !socket.full() && is_late(socket.last_read())) {
     if (!connection.CanMove() || !session.unparsed().empty()) {
-      if (!IsParting(connection)) notices_.AddViolation(Violation::kReadTimeout);
+      if (!AwaitsClose(connection)) notices_.AddViolation(Violation::kReadTimeout);
       return true;
     }
     // A kept connection whose peer gave up a body that we no longer needed is simply idle.

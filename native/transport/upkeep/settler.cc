@@ -25,10 +25,11 @@ void Settler::Settle(Connection& connection) {
   connection.Flush();
   ParseWhatWaitedForThePeer(connection);
   connection.Probe();
-  if (connection.socket().peer_left() && connection.HasWorkLeft()) return SortDeparted(connection);
+  if (connection.socket().peer_left() && connection.HasWorkLeft())
+    return DropWorkOfDeparted(connection);
   if (!connection.session().outbox().HoldsEndedReply()) notices_.AddSent(connection);
   // Each of these returns whether the connection is gone.
-  if (CloseIfOver(connection) || Dismiss(connection) || PlacePaused(connection)) return;
+  if (CloseIfOver(connection) || LetGoIfLeaving(connection) || PlacePaused(connection)) return;
   Watch(connection);
 }
 
@@ -61,7 +62,7 @@ void Settler::ParseWhatWaitedForThePeer(Connection& connection) {
 
 // Drops what a peer that has left no longer needs. If work remains, the connection stays open but
 // is not watched.
-void Settler::SortDeparted(Connection& connection) {
+void Settler::DropWorkOfDeparted(Connection& connection) {
   protocol::Session& session = connection.session();
   // Reading shows whether the rest of a body has come, or never will.
   const auto wants_more = [&] { return session.AwaitsInput() && reader_.WantsInput(connection); };
@@ -70,7 +71,7 @@ void Settler::SortDeparted(Connection& connection) {
   for (protocol::Request* request : session.ListRequests()) {
     const bool is_cut = input_is_cut && request->AwaitsInput();
     if (request->IsWaiting() && !request->summary.IsSafe() && !is_cut) {
-      scheduler_.Desert(connection, request);
+      scheduler_.PutLast(connection, request);
     } else if (!request->HasBodyForApp()) {
       session.Drop(*request);
     }
@@ -98,7 +99,7 @@ bool Settler::CloseIfOver(Connection& connection) {
 }
 
 // A worker that is leaving lets go of a connection as soon as it owes it nothing.
-bool Settler::Dismiss(Connection& connection) {
+bool Settler::LetGoIfLeaving(Connection& connection) {
   using enum Connection::State;
   if (phase_.Is(Phase::kServing)) return false;
   if (phase_.Is(Phase::kRetiring)) return balancer_.MoveAway(connection);
@@ -124,7 +125,7 @@ bool Settler::PlacePaused(Connection& connection) {
     return Forward(connection);
   }
   if (!scheduler_.HasRoom() && balancer_.MoveAway(connection)) return true;
-  if (!phase_.GivesRequestsAway()) scheduler_.Defer(connection);
+  if (!phase_.GivesRequestsAway()) scheduler_.PutInLine(connection);
   return false;
 }
 

@@ -32,9 +32,9 @@ class Settler {
 
  private:
   void ParseWhatWaitedForThePeer(Connection& connection);
-  void SortDeparted(Connection& connection);
+  void DropWorkOfDeparted(Connection& connection);
   bool CloseIfOver(Connection& connection);
-  bool Dismiss(Connection& connection);
+  bool LetGoIfLeaving(Connection& connection);
   bool PlacePaused(Connection& connection);
   bool Forward(Connection& connection);
   void NotifyDrained(const Connection& connection);

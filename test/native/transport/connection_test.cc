@@ -21,10 +21,10 @@ TEST(AConnectionIsPausedThenInLineThenBusy) {
   link.client.Send(RequestOf(1, "/"));
   CHECK(link.connection.ReadAhead(parts.reader.buffer(), 1));
   CHECK(link.connection.Is(State::kPaused) && link.connection.CanMove());
-  parts.scheduler.Defer(link.connection);
+  parts.scheduler.PutInLine(link.connection);
   CHECK(link.connection.Is(State::kInLine) && link.connection.CanMove());
   CHECK(!parts.reader.WantsInput(link.connection));
-  parts.reader.ReadInTurn(link.connection, Scheduler::Turn::kToStart);
+  parts.reader.ReadFromLine(link.connection, Scheduler::Purpose::kToStart);
   CHECK(link.connection.Is(State::kBusy) && parts.scheduler.line().empty());
 }
 
@@ -53,7 +53,7 @@ TEST(EnteringTheLineWakesAParkedSteward) {
   Parts parts;
   auto link = parts.Open();
   parts.progress.SetParked(true);
-  parts.scheduler.Defer(link.connection);
+  parts.scheduler.PutInLine(link.connection);
   eventfd_t wake_ups = 0;
   CHECK(eventfd_read(parts.progress.wake_fd(), &wake_ups) == 0 && wake_ups == 1);
   parts.settler.Close(link.connection);
@@ -83,7 +83,7 @@ TEST(AByteSentAheadIsNotSentAgain) {
   Parts parts;
   auto link = parts.Open(RequestOf(1, "/"));
   link.client.ShutDown();
-  link.connection.socket().Ask(1);
+  link.connection.socket().Poll(1);
   link.connection.Probe();
   link.connection.Probe();
   CHECK_EQ(link.client.Received(), "\x01");

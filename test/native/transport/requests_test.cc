@@ -87,7 +87,7 @@ TEST(TheLineGoesOldestFirstUntilClientsKeepLeaving) {
   std::array<protocol::Request, 5> requests;
   for (auto& request : requests) request.waiting_since = line.Add(7, {nullptr, &request});
   const auto next = [&](uint64_t now) { return line.TakeNext(now).request - requests.data(); };
-  line.Desert(requests[0].waiting_since, requests.data());
+  line.PutLast(requests[0].waiting_since, requests.data());
   line.NoteDeparture(kSecond);
   CHECK_EQ(next(kSecond), 1);
   line.NoteDeparture(kSecond + 200 * kMillisecond);

@@ -7,14 +7,14 @@ namespace {
 
 // Stays inside one of its duties until the test lets it go.
 struct Duties final : Steward::Duties {
-  explicit Duties(int round_ms) : round_ms(round_ms) {}
+  explicit Duties(int check_ms) : check_ms(check_ms) {}
 
   Steward::Rescued Rescue(uint64_t /*still_for*/) override {
-    if (round_ms == 0) Stay();
+    if (check_ms == 0) Stay();
     return Steward::Rescued::kNothing;
   }
-  void MakeRound(bool /*loop_stood_still*/) override { Stay(); }
-  int RoundPeriodMs() const override { return round_ms; }
+  void CheckOverdue(bool /*loop_stood_still*/) override { Stay(); }
+  int CheckPeriodMs() const override { return check_ms; }
   int LongestSleepMs() const override { return 5000; }
 
   void Stay() {
@@ -22,19 +22,19 @@ struct Duties final : Steward::Duties {
     while (!let_go) usleep(50);
   }
 
-  int round_ms;
+  int check_ms;
   std::atomic<bool> entered = false;
   std::atomic<bool> let_go = false;
 };
 
 TEST(TheStewardHoldsTheLockInBothOfItsDuties) {
-  for (const int round_ms : {0, 5}) {
+  for (const int check_ms : {0, 5}) {
     Pool pool;
     const shm::WorkerBoard board(pool.segment, pool.AddWorker());
     const OtherWorkers others(board, 0);
     LoopProgress progress;
     std::mutex mutex;
-    Duties duties(round_ms);
+    Duties duties(check_ms);
     const Steward steward(-1, progress, others, 1, mutex, duties);
     WaitFor([&] { return duties.entered.load(); });
     const bool was_free = std::unique_lock(mutex, std::try_to_lock).owns_lock();

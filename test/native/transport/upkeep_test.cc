@@ -96,16 +96,16 @@ TEST(OfADepartedPeersRequestsOnlyTheUnsafeStay) {
   auto link = parts.Open();
   link.client.Send(HeadOf(1, "/broken-off", "PUT"));
   link.client.Leave();
-  parts.reader.ReadInTurn(link.connection, Scheduler::Turn::kOnlyToLook);
-  link.connection.socket().Ask(1);
+  parts.reader.ReadFromLine(link.connection, Scheduler::Purpose::kToInspect);
+  link.connection.socket().Poll(1);
   parts.settler.Settle(link.connection);
   CHECK(parts.IsGone(link));
 
   auto whole = parts.Open();
   whole.client.Send(RequestOf(1, "/get") + RequestOf(2, "/post", "POST"));
   whole.client.Leave();
-  parts.reader.ReadInTurn(whole.connection, Scheduler::Turn::kOnlyToLook);
-  whole.connection.socket().Ask(1);
+  parts.reader.ReadFromLine(whole.connection, Scheduler::Purpose::kToInspect);
+  whole.connection.socket().Poll(1);
   parts.settler.Settle(whole.connection);
   CHECK(parts.scheduler.line().awaited().empty());
   CHECK_EQ(parts.scheduler.Advance(1).request->summary.uri, "/post");
