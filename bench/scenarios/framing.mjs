@@ -1,9 +1,11 @@
 // @ts-check
 import { once } from 'node:events';
+import { createRequire } from 'node:module';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { native } from '../../dist/addon/index.js';
+import { addonFlags, addonSources, writeUnit } from '../../scripts/lib/addon.mjs';
+import { inRoot, run } from '../../scripts/lib/project.mjs';
 import { tempDir } from '../../test/support/cleanup.mjs';
 import { startLoad } from '../loadgen/index.mjs';
 import { parseRequests } from '../micro/js-parser.mjs';
@@ -12,6 +14,15 @@ import { timeSync } from '../micro/time.mjs';
 /** @import { Context, Outcome, Table } from '../harness/types.js' */
 
 const REQUESTS = 100;
+
+function buildParser() {
+  const protocol = addonSources().filter((path) => path.startsWith('native/protocol/'));
+  const sources = [...protocol, 'bench/micro/parser.cc'].map((path) => inRoot(path));
+  const unit = writeUnit('.cache/bench/parser.cc', sources);
+  const addon = inRoot('.cache/bench/parser.node');
+  run('g++', [...addonFlags(), '-O3', '-shared', '-fPIC', '-o', addon, unit]);
+  return createRequire(import.meta.url)(addon);
+}
 
 /** The bytes that the load generator sends in the other scenarios. @param {Context} context */
 async function captureRequest(context) {
@@ -26,8 +37,9 @@ async function captureRequest(context) {
 /** @param {Context} context @returns {Promise<Outcome>} */
 export default async function framing(context) {
   const bytes = Buffer.concat(Array(REQUESTS).fill(await captureRequest(context)));
+  const { parseOnly } = buildParser();
   const parsers = {
-    'the addon': () => native.parseOnly(bytes),
+    'the addon': () => parseOnly(bytes),
     JavaScript: () => parseRequests(bytes, false),
     'JavaScript, making a string of each name and value': () => parseRequests(bytes, true),
   };

@@ -175,8 +175,6 @@ export interface TransportAddon {
     stickyCookie: string;
   };
   createServer(options: ServerOptions): Server;
-  /** Parses a buffer of requests and returns how many there were, for the framing benchmark. */
-  parseOnly(requests: Buffer): number;
   /** Makes close-on-exec descriptors that the overseer keeps open and passes to every worker. */
   createHandover(): HandoverFds;
   /** Lets a queue hold about that many descriptors, from 90 to 550. */
@@ -192,5 +190,5 @@ export interface TransportAddon {
   ringBell(bellFd: number): void;
   /** Says whether this libuv lets a connection wake one idle worker, rather than all of them. */
   wakesOneWorker(): boolean;
-  DemandWatch: new (handover: HandoverFds) => DemandWatch;
+  createDemandWatch(handover: HandoverFds): DemandWatch;
 }

@@ -2,10 +2,12 @@
 
 namespace {
 
-Napi::Object Init(Napi::Env env, Napi::Object exports) {
-  blade::binding::ExportShm(env, exports);
-  blade::binding::ExportSystem(env, exports);
-  blade::binding::ExportTransport(env, exports);
+Napi::Object Init(Napi::Env /*env*/, Napi::Object exports) {
+  using namespace blade::binding;
+  for (const auto part : {ExportSystem, ExportSegment, ExportSharedObjects, ExportStores,
+                          ExportHeartbeat, ExportHandover, ExportDemandWatch, ExportServer}) {
+    part(exports);
+  }
   return exports;
 }
 

@@ -6,6 +6,7 @@
 #include <initializer_list>
 #include <vector>
 
+#include "binding/exports.h"
 #include "transport/balancing/handover.h"
 
 namespace blade::binding {
@@ -18,12 +19,7 @@ inline uv_loop_t* LoopOf(Napi::Env env) {
 
 inline int FdOf(Napi::Value value) { return value.As<Napi::Number>().Int32Value(); }
 
-inline std::vector<int> IntsOf(Napi::Value value) {
-  const auto list = value.As<Napi::Array>();
-  std::vector<int> ints(list.Length());
-  for (uint32_t i = 0; i < ints.size(); ++i) ints[i] = FdOf(list[i]);
-  return ints;
-}
+inline std::vector<int> IntsOf(Napi::Value value) { return ArgumentAs<std::vector<int>>(value); }
 
 inline transport::Handover HandoverOf(Napi::Value value) {
   const auto fds = value.As<Napi::Object>();

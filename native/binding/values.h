@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <exception>
 #include <string>
+#include <system_error>
 
 namespace blade::binding {
 
@@ -15,6 +16,10 @@ auto TranslateErrors(Napi::Env env, const Body& body) {
     return body();
   } catch (const Napi::Error&) {
     throw;
+  } catch (const std::system_error& failure) {
+    const Napi::Error error = Napi::Error::New(env, failure.what());
+    error.Value().Set("errno", failure.code().value());
+    throw Napi::Error(error);
   } catch (const std::exception& error) {
     throw Napi::Error::New(env, error.what());
   }
@@ -31,6 +36,18 @@ uint32_t IndexOf(const Names& names, Napi::Value value) {
   const auto found = std::find(names.begin(), names.end(), name);
   if (found == names.end()) throw Napi::TypeError::New(value.Env(), "unknown name: " + name);
   return static_cast<uint32_t>(found - names.begin());
+}
+
+// Makes an object from a name and its value, and any further such pairs.
+Napi::Object ObjectOf(Napi::Env env, const char* name, const auto& value, const auto&... more) {
+  Napi::Object object = Napi::Object::New(env);
+  const auto set = [&](const auto& self, const char* key, const auto& item,
+                       const auto&... rest) -> void {
+    object.Set(key, item);
+    if constexpr (sizeof...(rest) > 0) self(self, rest...);
+  };
+  set(set, name, value, more...);
+  return object;
 }
 
 template <typename Items, typename Convert>

@@ -22,7 +22,7 @@ export class Queues {
     if (!saved) native.ringBell(this.handover.bell);
     // Children get their descriptors in flight too, so waiting connections must leave room for that.
     native.limitQueue(this.handover.send, native.descriptorLimit() / 4);
-    this.watch = new native.DemandWatch(this.handover);
+    this.watch = native.createDemandWatch(this.handover);
     this.inboxes = saved?.inboxes && new Inboxes(segment, this.watch, saved.inboxes);
     for (const { fd, note } of saved?.held ?? []) {
       this.watch.giveBack(fd, Buffer.from(note, 'base64'));

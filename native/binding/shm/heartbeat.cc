@@ -1,5 +1,3 @@
-#include "binding/shm/heartbeat.h"
-
 #include <sys/resource.h>
 
 #include <deque>
@@ -10,7 +8,6 @@
 #include "base/clock.h"
 #include "binding/loop.h"
 #include "binding/shm/segment.h"
-#include "binding/values.h"
 #include "shm/scoreboard.h"
 #include "transport/loop/handles.h"
 
@@ -130,14 +127,14 @@ class Heartbeat {
 
 }  // namespace
 
-void StartHeartbeat(const Napi::CallbackInfo& info) {
-  Napi::Env env = info.Env();
-  TranslateErrors(env, [&] {
+void ExportHeartbeat(Napi::Object exports) {
+  const auto start = [](Napi::Value segment, uint32_t slot, uint32_t period_ms, bool times_turns,
+                        Napi::Env env) {
     // The hook owns the heartbeat, which therefore lasts as long as the environment.
-    env.AddCleanupHook(
-        [heartbeat = std::make_shared<Heartbeat>(LoopOf(env), SegmentOf(info[0]), Uint32Of(info[1]),
-                                                 Uint32Of(info[2]), info[3].ToBoolean())] {});
-  });
+    env.AddCleanupHook([heartbeat = std::make_shared<Heartbeat>(LoopOf(env), SegmentOf(segment),
+                                                                slot, period_ms, times_turns)] {});
+  };
+  Export(exports, "startHeartbeat", start);
 }
 
 }  // namespace blade::binding

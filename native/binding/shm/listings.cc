@@ -1,6 +1,5 @@
-#include "binding/shm/listings.h"
-
-#include "binding/values.h"
+#include "binding/exports.h"
+#include "binding/shm/segment.h"
 #include "shm/app_metrics.h"
 #include "shm/named_objects.h"
 #include "shm/routes.h"
@@ -19,32 +18,23 @@ Napi::String Name(Napi::Env env, std::string_view name) {
   return Text(env, name.substr(0, kLongestName));
 }
 
-}  // namespace
-
-Napi::Value ListSemaphores(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
+Napi::Value ListSemaphores(shm::Segment& segment, Napi::Env env) {
   const auto semaphores = shm::NamedObjects(segment).Semaphores(shm::Permits::kNobody);
   return ArrayOf(env, semaphores, [&](const auto& named) {
-    Napi::Object object = Napi::Object::New(env);
-    object.Set("name", Name(env, named.first));
-    object.Set("available", named.second.Available());
-    object.Set("waiters", named.second.Waiters());
-    return object;
+    const auto& [name, semaphore] = named;
+    return ObjectOf(env, "name", Name(env, name), "available", semaphore.Available(), "waiters",
+                    semaphore.Waiters());
   });
 }
 
-Napi::Value ListAtomics(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
+Napi::Value ListAtomics(shm::Segment& segment, Napi::Env env) {
   return ArrayOf(env, shm::NamedObjects(segment).Atomics(), [&](const auto& named) {
-    Napi::Object object = Napi::Object::New(env);
-    object.Set("name", Name(env, named.first));
-    object.Set("value", Napi::BigInt::New(env, named.second));
-    return object;
+    return ObjectOf(env, "name", Name(env, named.first), "value",
+                    Napi::BigInt::New(env, named.second));
   });
 }
 
-Napi::Value ListCaches(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
+Napi::Value ListCaches(shm::Segment& segment, Napi::Env env) {
   return ArrayOf(env, shm::Region::List(segment, shm::Region::kCache), [&](const auto& region) {
     const auto figures = shm::Cache::ReadFigures(segment, region);
     Napi::Object object = Napi::Object::New(env);
@@ -58,8 +48,7 @@ Napi::Value ListCaches(shm::Segment& segment, const Napi::CallbackInfo& info) {
   });
 }
 
-Napi::Value ListRoutes(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
+Napi::Value ListRoutes(shm::Segment& segment, Napi::Env env) {
   const shm::Routes routes(segment);
   Napi::Object result = Napi::Object::New(env);
   result.Set("windowStart", routes.window_start());
@@ -79,17 +68,15 @@ Napi::Value ListRoutes(shm::Segment& segment, const Napi::CallbackInfo& info) {
   return result;
 }
 
-Napi::Value MarkRoutes(shm::Segment& segment, const Napi::CallbackInfo& info) {
+void MarkRoutes(shm::Segment& segment, uint32_t period_ms) {
   shm::Routes routes(segment);
   const uint64_t last =
       std::max(routes.last_mark(), segment.scoreboard().pool.started_epoch_ms.Get());
   // If the clock has been set back, the difference wraps, and the mark is made at once.
-  if (shm::EpochMilliseconds() - last >= Uint32Of(info[0])) routes.Mark();
-  return {};
+  if (shm::EpochMilliseconds() - last >= period_ms) routes.Mark();
 }
 
-Napi::Value ListAppMetrics(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
+Napi::Value ListAppMetrics(shm::Segment& segment, Napi::Env env) {
   // lib/shared/metrics.ts writes shapes and labels as JSON.
   const auto parse = env.Global().Get("JSON").As<Napi::Object>().Get("parse").As<Napi::Function>();
 
@@ -107,6 +94,20 @@ Napi::Value ListAppMetrics(shm::Segment& segment, const Napi::CallbackInfo& info
     object.Set("series", ArrayOf(env, metric.series, describe_series));
     return object;
   });
+}
+
+}  // namespace
+
+void AddListings(Napi::Object object, const std::shared_ptr<shm::Segment>& segment) {
+  const auto add = [&](const char* name, auto list) {
+    Export(object, name, [=](Napi::Env env) { return list(*segment, env); });
+  };
+  add("semaphores", ListSemaphores);
+  add("atomics", ListAtomics);
+  add("caches", ListCaches);
+  add("routes", ListRoutes);
+  add("appMetrics", ListAppMetrics);
+  Export(object, "markRoutes", [=](uint32_t period_ms) { MarkRoutes(*segment, period_ms); });
 }
 
 }  // namespace blade::binding

@@ -1,11 +1,11 @@
-#include "binding/shm/scoreboard.h"
+#include "shm/scoreboard.h"
 
 #include "base/clock.h"
-#include "binding/values.h"
-#include "shm/scoreboard.h"
+#include "binding/exports.h"
+#include "binding/shm/segment.h"
 #include "shm/slot_lifetime.h"
 
-namespace blade::binding::scoreboard {
+namespace blade::binding {
 namespace {
 
 using shm::PoolBoard;
@@ -80,36 +80,14 @@ Napi::Value ToObject(Napi::Env env, uint32_t slot, const shm::ProcessSnapshot& p
   return object;
 }
 
-shm::Slot& SlotOf(shm::Segment& segment, Napi::Value slot) {
-  return Scoreboard(segment).At(Uint32Of(slot));
-}
-
-}  // namespace
-
-Napi::Value ClaimSlot(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  const auto role = static_cast<shm::Role>(IndexOf(kRoles, info[0]));
-  return Napi::Value::From(info.Env(),
-                           shm::ClaimSlot(segment, role, Uint32Of(info[1]), Uint32Of(info[2])));
-}
-
-Napi::Value UpdateSlot(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  shm::Holder& holder = SlotOf(segment, info[0]).holder;
-  const auto change = info[1].As<Napi::Object>();
+void UpdateHolder(shm::Holder& holder, Napi::Object change) {
   SetIfGiven(holder.pid, change.Get("pid"));
   if (const Napi::Value state = change.Get("state"); !state.IsUndefined()) {
     holder.state.Set(static_cast<shm::ProcessState>(IndexOf(kProcessStates, state) + 1));
   }
-  return {};
 }
 
-Napi::Value ReleaseSlot(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  shm::ReleaseSlot(segment, Uint32Of(info[0]));
-  return {};
-}
-
-Napi::Value UpdatePool(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  PoolBoard& pool = segment.scoreboard().pool;
-  const auto change = info[0].As<Napi::Object>();
+void UpdatePool(PoolBoard& pool, Napi::Object change) {
   for (const auto& [name, cell] : kPoolNumbers) SetIfGiven(pool.*cell, change.Get(name));
   if (const Napi::Value restarts = change.Get("restarts"); !restarts.IsUndefined()) {
     for (size_t i = 0; i < kRestartCauses.size(); ++i) {
@@ -119,38 +97,15 @@ Napi::Value UpdatePool(shm::Segment& segment, const Napi::CallbackInfo& info) {
   if (const Napi::Value state = change.Get("state"); !state.IsUndefined()) {
     pool.state.Set(IndexOf(kPoolStates, state));
   }
-  return {};
 }
 
-Napi::Value SetStatus(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  SlotOf(segment, info[0]).own_status.Set(shm::kOwnStatus | Uint32Of(info[1]));
-  return {};
-}
-
-Napi::Value SetUpgraded(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  SlotOf(segment, info[0]).upgraded.Set(Uint32Of(info[1]));
-  return {};
-}
-
-Napi::Value SetStickySeats(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  bool is_exact = false;
-  segment.scoreboard().pool.sticky_seats.Set(info[0].As<Napi::BigInt>().Uint64Value(&is_exact));
-  return {};
-}
-
-Napi::Value CountSlowRequest(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  ++SlotOf(segment, info[0]).counters.slow_requests;
-  return {};
-}
-
-Napi::Value Pool(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  const PoolBoard& pool = segment.scoreboard().pool;
-  Napi::Object object = Napi::Object::New(info.Env());
+Napi::Value ToObject(Napi::Env env, const PoolBoard& pool) {
+  Napi::Object object = Napi::Object::New(env);
   object.Set("startedAt", pool.started_epoch_ms.Get());
   const uint64_t state = pool.state.Get();
   object.Set("state", kPoolStates[state < kPoolStates.size() ? state : 0]);
   for (const auto& [name, cell] : kPoolNumbers) object.Set(name, (pool.*cell).Get());
-  Napi::Object restarts = Napi::Object::New(info.Env());
+  Napi::Object restarts = Napi::Object::New(env);
   for (size_t i = 0; i < kRestartCauses.size(); ++i) {
     restarts.Set(kRestartCauses[i], pool.restarts[i].Get());
   }
@@ -158,26 +113,17 @@ Napi::Value Pool(shm::Segment& segment, const Napi::CallbackInfo& info) {
   return object;
 }
 
-Napi::Value Processes(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  const Scoreboard board(segment);
-  Napi::Array processes = Napi::Array::New(info.Env());
+Napi::Value ListProcesses(Napi::Env env, const Scoreboard& board) {
+  Napi::Array processes = Napi::Array::New(env);
   for (uint32_t slot = 0, found = 0; slot < board.SlotsInUse(); ++slot) {
     if (const auto process = board.Read(slot)) {
-      processes.Set(found++, ToObject(info.Env(), slot, *process));
+      processes.Set(found++, ToObject(env, slot, *process));
     }
   }
   return processes;
 }
 
-Napi::Value Process(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  const uint32_t slot = Uint32Of(info[0]);
-  const auto process = Scoreboard(segment).Read(slot);
-  return process ? ToObject(info.Env(), slot, *process) : info.Env().Undefined();
-}
-
-Napi::Value Totals(shm::Segment& segment, const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
-  const shm::Totals totals = Scoreboard(segment).Sum();
+Napi::Value ToObject(Napi::Env env, const shm::Totals& totals) {
   Napi::Object duration = Napi::Object::New(env);
   duration.Set("boundsSeconds", ArrayOf(env, shm::kDurationBoundsMicroseconds, [](uint64_t bound) {
                  return static_cast<double>(bound) / 1e6;
@@ -203,4 +149,36 @@ Napi::Value Totals(shm::Segment& segment, const Napi::CallbackInfo& info) {
   return object;
 }
 
-}  // namespace blade::binding::scoreboard
+}  // namespace
+
+void AddScoreboard(Napi::Object object, const std::shared_ptr<shm::Segment>& segment) {
+  const auto at = [=](uint32_t slot) -> shm::Slot& { return Scoreboard(*segment).At(slot); };
+  const auto pool = [=]() -> PoolBoard& { return segment->scoreboard().pool; };
+  const auto add = [&](const char* name, auto method) { Export(object, name, method); };
+
+  add("claimSlot", [=](Napi::Value role, uint32_t index, uint32_t generation) {
+    return shm::ClaimSlot(*segment, static_cast<shm::Role>(IndexOf(kRoles, role)), index,
+                          generation);
+  });
+  add("updateSlot",
+      [=](uint32_t slot, Napi::Object change) { UpdateHolder(at(slot).holder, change); });
+  add("releaseSlot", [=](uint32_t slot) { shm::ReleaseSlot(*segment, slot); });
+  add("updatePool", [=](Napi::Object change) { UpdatePool(pool(), change); });
+  add("setStatus",
+      [=](uint32_t slot, uint32_t octet) { at(slot).own_status.Set(shm::kOwnStatus | octet); });
+  add("setUpgraded", [=](uint32_t slot, uint32_t sockets) { at(slot).upgraded.Set(sockets); });
+  add("setStickySeats", [=](Napi::BigInt bits) {
+    bool is_exact = false;
+    pool().sticky_seats.Set(bits.Uint64Value(&is_exact));
+  });
+  add("countSlowRequest", [=](uint32_t slot) { ++at(slot).counters.slow_requests; });
+  add("pool", [=](Napi::Env env) { return ToObject(env, pool()); });
+  add("processes", [=](Napi::Env env) { return ListProcesses(env, Scoreboard(*segment)); });
+  add("process", [=](uint32_t slot, Napi::Env env) {
+    const auto process = Scoreboard(*segment).Read(slot);
+    return process ? ToObject(env, slot, *process) : env.Undefined();
+  });
+  add("totals", [=](Napi::Env env) { return ToObject(env, Scoreboard(*segment).Sum()); });
+}
+
+}  // namespace blade::binding

@@ -1,8 +1,6 @@
 #include "binding/shm/segment.h"
 
-#include "binding/shm/listings.h"
-#include "binding/shm/scoreboard.h"
-#include "binding/values.h"
+#include "binding/exports.h"
 
 namespace blade::binding {
 namespace {
@@ -20,49 +18,23 @@ class SegmentObject : public Napi::ObjectWrap<SegmentObject> {
     const auto self = info.This().As<Napi::Object>();
     self.TypeTag(&kSegmentTag);
     self.Set("fd", segment_->fd());
+    AddScoreboard(self, segment_);
+    AddListings(self, segment_);
   }
 
   const std::shared_ptr<shm::Segment>& segment() const { return segment_; }
 
-  template <auto Function>
-  static PropertyDescriptor Method(const char* name) {
-    return InstanceMethod<&SegmentObject::Call<Function>>(name);
-  }
-
  private:
-  template <auto Function>
-  Napi::Value Call(const Napi::CallbackInfo& info) {
-    return TranslateErrors(info.Env(), [&] { return Function(*segment_, info); });
-  }
-
   std::shared_ptr<shm::Segment> segment_;
 };
 
 }  // namespace
 
-Napi::Function DefineSegment(Napi::Env env) {
-  return SegmentObject::DefineClass(
-      env, "Segment",
-      {
-          SegmentObject::Method<scoreboard::ClaimSlot>("claimSlot"),
-          SegmentObject::Method<scoreboard::UpdateSlot>("updateSlot"),
-          SegmentObject::Method<scoreboard::ReleaseSlot>("releaseSlot"),
-          SegmentObject::Method<scoreboard::UpdatePool>("updatePool"),
-          SegmentObject::Method<scoreboard::SetStatus>("setStatus"),
-          SegmentObject::Method<scoreboard::SetUpgraded>("setUpgraded"),
-          SegmentObject::Method<scoreboard::SetStickySeats>("setStickySeats"),
-          SegmentObject::Method<scoreboard::CountSlowRequest>("countSlowRequest"),
-          SegmentObject::Method<scoreboard::Pool>("pool"),
-          SegmentObject::Method<scoreboard::Processes>("processes"),
-          SegmentObject::Method<scoreboard::Process>("process"),
-          SegmentObject::Method<scoreboard::Totals>("totals"),
-          SegmentObject::Method<ListSemaphores>("semaphores"),
-          SegmentObject::Method<ListAtomics>("atomics"),
-          SegmentObject::Method<ListCaches>("caches"),
-          SegmentObject::Method<ListRoutes>("routes"),
-          SegmentObject::Method<MarkRoutes>("markRoutes"),
-          SegmentObject::Method<ListAppMetrics>("appMetrics"),
-      });
+void ExportSegment(Napi::Object exports) {
+  const Napi::Env env = exports.Env();
+  exports.Set("Segment", SegmentObject::DefineClass(env, "Segment", {}));
+  exports.Set("layout", ObjectOf(env, "version", shm::kLayoutVersion, "oldest", shm::kOldestLayout,
+                                 "pastAt", shm::kPastAt));
 }
 
 std::shared_ptr<shm::Segment> SegmentOf(Napi::Value value) {

@@ -8,7 +8,10 @@
 
 namespace blade::binding {
 
-Napi::Function DefineSegment(Napi::Env env);
+// These give a JavaScript Segment its methods: those of the scoreboard, and those that list what
+// loaders have created.
+void AddScoreboard(Napi::Object object, const std::shared_ptr<shm::Segment>& segment);
+void AddListings(Napi::Object object, const std::shared_ptr<shm::Segment>& segment);
 
 // Returns the segment behind a JavaScript Segment. Throws a TypeError for any other value.
 std::shared_ptr<shm::Segment> SegmentOf(Napi::Value value);

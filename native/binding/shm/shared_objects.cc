@@ -1,12 +1,10 @@
-#include "binding/shm/shared_objects.h"
-
 #include <cmath>
 #include <deque>
 
+#include "binding/exports.h"
 #include "binding/shm/exporter.h"
 #include "binding/shm/segment.h"
 #include "binding/shm/wake_up_callback.h"
-#include "binding/values.h"
 #include "shm/app_metrics.h"
 #include "shm/named_objects.h"
 #include "shm/once.h"
@@ -144,12 +142,8 @@ class SharedObjects : public std::enable_shared_from_this<SharedObjects> {
   std::vector<shm::Series> series_;
 };
 
-}  // namespace
-
-Napi::Value JoinSegment(Info info) {
-  Exporter exporter(info.Env(), TranslateErrors(info.Env(), [&] {
-                      return std::make_shared<SharedObjects>(SegmentOf(info[0]), Uint32Of(info[1]));
-                    }));
+Napi::Object JoinSegment(Napi::Value segment, uint32_t slot) {
+  Exporter exporter(segment.Env(), std::make_shared<SharedObjects>(SegmentOf(segment), slot));
   exporter.Add<&SharedObjects::Listen>("listen");
   exporter.Add<&SharedObjects::KeepAlive>("keepAlive");
   exporter.Add<&SharedObjects::OpenSemaphore>("openSemaphore");
@@ -175,5 +169,9 @@ Napi::Value JoinSegment(Info info) {
   exporter.Add<&SharedObjects::Observe>("observe");
   return exporter.object();
 }
+
+}  // namespace
+
+void ExportSharedObjects(Napi::Object exports) { Export(exports, "joinSegment", JoinSegment); }
 
 }  // namespace blade::binding

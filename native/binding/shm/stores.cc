@@ -1,9 +1,8 @@
-#include "binding/shm/stores.h"
-
 #include <cmath>
 #include <map>
 
 #include "base/clock.h"
+#include "binding/exports.h"
 #include "binding/shm/exporter.h"
 #include "binding/shm/segment.h"
 #include "binding/shm/value_codec.h"
@@ -101,39 +100,37 @@ class ChannelBinding {
   shm::Value message_;
 };
 
-}  // namespace
-
-Napi::Value OpenCache(const Napi::CallbackInfo& info) {
-  return TranslateErrors(info.Env(), [&] {
-    const auto segment = SegmentOf(info[0]);
-    const auto size = static_cast<uint64_t>(DoubleOf(info[3]));
-    const Region region = Region::Open(*segment, Region::kCache, StringOf(info[2]), size);
-    Exporter exporter(info.Env(),
-                      std::make_shared<CacheBinding>(segment, region, Uint32Of(info[1])));
-    exporter.Add<&CacheBinding::Get>("get");
-    exporter.Add<&CacheBinding::Set>("set");
-    exporter.Add<&CacheBinding::Add>("add");
-    exporter.Add<&CacheBinding::Increase>("incr");
-    exporter.Add<&CacheBinding::Delete>("delete");
-    exporter.Add<&CacheBinding::Clear>("clear");
-    exporter.object().Set("size", region.size);
-    return exporter.object();
-  });
+Napi::Object OpenCache(Napi::Value owner, uint32_t slot, const std::string& name, uint64_t size) {
+  const auto segment = SegmentOf(owner);
+  const Region region = Region::Open(*segment, Region::kCache, name, size);
+  Exporter exporter(owner.Env(), std::make_shared<CacheBinding>(segment, region, slot));
+  exporter.Add<&CacheBinding::Get>("get");
+  exporter.Add<&CacheBinding::Set>("set");
+  exporter.Add<&CacheBinding::Add>("add");
+  exporter.Add<&CacheBinding::Increase>("incr");
+  exporter.Add<&CacheBinding::Delete>("delete");
+  exporter.Add<&CacheBinding::Clear>("clear");
+  exporter.object().Set("size", region.size);
+  return exporter.object();
 }
 
-Napi::Value OpenChannel(const Napi::CallbackInfo& info) {
-  return TranslateErrors(info.Env(), [&] {
-    const auto segment = SegmentOf(info[0]);
-    const Region region = Region::Open(*segment, Region::kChannel, StringOf(info[2]), 0);
-    Exporter exporter(info.Env(),
-                      std::make_shared<ChannelBinding>(segment, region, Uint32Of(info[1])));
-    exporter.Add<&ChannelBinding::Publish>("publish");
-    exporter.Add<&ChannelBinding::Subscribe>("subscribe");
-    exporter.Add<&ChannelBinding::Unsubscribe>("unsubscribe");
-    exporter.Add<&ChannelBinding::Receive>("receive");
-    exporter.Add<&ChannelBinding::TakeMissed>("takeMissed");
-    return exporter.object();
-  });
+Napi::Object OpenChannel(Napi::Value owner, uint32_t slot, const std::string& name) {
+  const auto segment = SegmentOf(owner);
+  const Region region = Region::Open(*segment, Region::kChannel, name, 0);
+  Exporter exporter(owner.Env(), std::make_shared<ChannelBinding>(segment, region, slot));
+  exporter.Add<&ChannelBinding::Publish>("publish");
+  exporter.Add<&ChannelBinding::Subscribe>("subscribe");
+  exporter.Add<&ChannelBinding::Unsubscribe>("unsubscribe");
+  exporter.Add<&ChannelBinding::Receive>("receive");
+  exporter.Add<&ChannelBinding::TakeMissed>("takeMissed");
+  return exporter.object();
+}
+
+}  // namespace
+
+void ExportStores(Napi::Object exports) {
+  Export(exports, "openCache", OpenCache);
+  Export(exports, "openChannel", OpenChannel);
 }
 
 }  // namespace blade::binding

@@ -11,10 +11,6 @@
 namespace blade::binding {
 namespace {
 
-uint64_t Uint64Of(Napi::Value value) {
-  return static_cast<uint64_t>(value.As<Napi::Number>().Int64Value());
-}
-
 transport::AddressFilter FilterOf(Napi::Value list) {
   const auto networks = list.As<Napi::Array>();
   transport::AddressFilter filter;
@@ -41,7 +37,7 @@ void ReadSticky(Napi::Object sticky, transport::Server::Config& config) {
 
 transport::Server::Config ServerConfigOf(Napi::Object options) {
   const auto limits = options.Get("limits").As<Napi::Object>();
-  const auto limit = [&](const char* name) { return Uint64Of(limits.Get(name)); };
+  const auto limit = [&](const char* name) { return ArgumentAs<uint64_t>(limits.Get(name)); };
   transport::Server::Config config;
   config.create_session = {protocol::fastcgi::Session::Create, protocol::http1::Session::Create};
   config.rules = {.max_body = limit("maxBody"),
@@ -58,8 +54,8 @@ transport::Server::Config ServerConfigOf(Napi::Object options) {
   config.timeouts.write = limit("writeTimeout") * kMillisecond;
   config.timeouts.queue = limit("queueTimeout") * kMillisecond;
   config.timeouts.idle = limit("keepAliveTimeout") * kMillisecond;
-  config.timeouts.stall = Uint64Of(options.Get("stallTimeout")) * kMillisecond;
-  config.timeouts.stop = Uint64Of(options.Get("stopTimeout")) * kMillisecond;
+  config.timeouts.stall = ArgumentAs<uint64_t>(options.Get("stallTimeout")) * kMillisecond;
+  config.timeouts.stop = ArgumentAs<uint64_t>(options.Get("stopTimeout")) * kMillisecond;
   config.rules.retry_after = std::max<uint64_t>(1, (config.timeouts.queue + kSecond - 1) / kSecond);
   config.show_query = options.Get("showQuery").ToBoolean();
   config.workers_per_core = Uint32Of(options.Get("workersPerCore"));

@@ -1,5 +1,3 @@
-#include "binding/transport/server.h"
-
 #include <algorithm>
 #include <array>
 #include <climits>
@@ -301,8 +299,7 @@ class ServerBinding final : transport::App {
   std::optional<transport::Server> server_;
 };
 
-}  // namespace
-
+// Returns the numbers that JavaScript needs too, so that they are declared only here.
 Napi::Object ServerConstants(Napi::Env env) {
   auto details = Napi::Object::New(env);
   for (size_t place = 0; place < kDetailNames.size(); ++place)
@@ -312,19 +309,18 @@ Napi::Object ServerConstants(Napi::Env env) {
   roles.Set(static_cast<uint32_t>(protocol::Role::kResponder), "responder");
   roles.Set(static_cast<uint32_t>(protocol::Role::kAuthorizer), "authorizer");
   roles.Set(static_cast<uint32_t>(protocol::Role::kFilter), "filter");
-  auto constants = Napi::Object::New(env);
-  constants.Set("details", details);
-  constants.Set("roles", roles);
-  constants.Set("stickyCookie", std::string(transport::StickyRule::kCookie));
-  constants.Set("maxStringLength", ReplyBytes::kMaxStringLength);
-  return constants;
+  return ObjectOf(env, "details", details, "roles", roles, "stickyCookie",
+                  std::string(transport::StickyRule::kCookie), "maxStringLength",
+                  ReplyBytes::kMaxStringLength);
 }
 
-Napi::Value CreateServer(const Napi::CallbackInfo& info) {
-  Napi::Env env = info.Env();
-  return TranslateErrors(env, [&] {
+}  // namespace
+
+void ExportServer(Napi::Object exports) {
+  exports.Set("serverConstants", ServerConstants(exports.Env()));
+  Export(exports, "createServer", [](Napi::Object options, Napi::Env env) {
     // The binding lives as long as the environment, as JavaScript may keep its functions that long.
-    auto* binding = new ServerBinding(info[0].As<Napi::Object>());
+    auto* binding = new ServerBinding(options);
     env.AddCleanupHook([binding] { delete binding; });
     return binding->ToObject();
   });

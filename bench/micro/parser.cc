@@ -1,5 +1,5 @@
-#include "binding/transport/parser.h"
-
+// An addon that runs the FastCGI parser without a socket, for the framing scenario.
+#include "binding/exports.h"
 #include "protocol/fastcgi/session.h"
 
 namespace blade::binding {
@@ -33,14 +33,17 @@ class Counter final : protocol::Session::Owner, protocol::fastcgi::Session {
 
 }  // namespace
 
-Napi::Value ParseOnly(const Napi::CallbackInfo& info) {
+Napi::Object Init(Napi::Env /*env*/, Napi::Object exports) {
   static constexpr protocol::Rules kNoLimits{.max_body = UINT64_MAX,
                                              .max_params = SIZE_MAX,
                                              .max_param_count = SIZE_MAX,
                                              .max_multiplexed = SIZE_MAX};
-  const auto bytes = info[0].As<Napi::Buffer<char>>();
-  const size_t count = Counter(kNoLimits).Count({bytes.Data(), bytes.Length()});
-  return Napi::Number::New(info.Env(), static_cast<double>(count));
+  Export(exports, "parseOnly", [](Napi::Buffer<char> bytes) {
+    return Counter(kNoLimits).Count({bytes.Data(), bytes.Length()});
+  });
+  return exports;
 }
+
+NODE_API_MODULE(parser, Init)
 
 }  // namespace blade::binding

@@ -1,9 +1,0 @@
-#pragma once
-
-#include <napi.h>
-
-namespace blade::binding {
-
-void StartHeartbeat(const Napi::CallbackInfo& info);
-
-}  // namespace blade::binding
