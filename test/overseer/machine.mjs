@@ -158,3 +158,14 @@ export class Machine {
     return this.newsOf('log').flatMap(({ level, message }) => (level === wanted ? message : []));
   }
 }
+
+/** Gives a machine whose start has ended. */
+export function started(options, auxiliaries = []) {
+  const machine = new Machine(options);
+  machine.auxiliaries = auxiliaries;
+  return machine.settle();
+}
+
+/** Gives the picture of two workers that serve. */
+export const serving = (generation) =>
+  [0, 1].map((index) => `worker ${index} #${generation} serving`);

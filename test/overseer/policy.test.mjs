@@ -1,4 +1,4 @@
-// What the policy decides in one state. machine.test.mjs follows it from state to state.
+// What the policy decides in one state. machine.mjs can follow it from state to state.
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { backOff } from '../../dist/overseer/policy/apply/exits.js';
