@@ -3,7 +3,7 @@ import { isWorker, kindOf, seatName } from '../seats';
 import type { Backoff, Member, PoolState } from '../state';
 import type { Draft } from './draft';
 import { advance, rollBack } from './rollout';
-import { stopPool } from './stop';
+import { failPool } from './stop';
 
 const FIRST_BACKOFF_MS = 100;
 const LONGEST_BACKOFF_MS = 10_000;
@@ -75,9 +75,8 @@ export function noteExit(draft: Draft, member: Member, exit: Exit): void {
   if (isFatal && rollout?.stage === 'probation') return rollBack(draft, cause);
   if (isFatal) {
     advance(draft, 'fail', cause);
-    if (rollout?.number !== 1) return;
-    draft.set({ hasFailed: true });
-    return stopPool(draft, 'kill');
+    if (rollout?.number === 1) failPool(draft, 'kill');
+    return;
   }
 
   const backoff = backOff(state.backoff.get(name), member, now);
@@ -89,7 +88,5 @@ export function noteExit(draft: Draft, member: Member, exit: Exit): void {
     { type: 'replaced', cause: member.killedFor === 'stall-timeout' ? 'stall' : 'crash' },
     { type: 'crashed', member, exit, message, backoff },
   );
-  if (respawns) return;
-  draft.set({ hasFailed: true });
-  stopPool(draft, 'graceful');
+  if (!respawns) failPool(draft, 'graceful');
 }

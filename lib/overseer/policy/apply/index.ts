@@ -7,7 +7,7 @@ import { noteExit } from './exits';
 import { addMember, applyToMember } from './members';
 import { advance, begin, commit, load } from './rollout';
 import { noteSample, setSize } from './samples';
-import { closeListeners, giveUp, stopPool } from './stop';
+import { closeListeners, failPool, giveUp, stopPool } from './stop';
 
 /** Gives the state that follows an event at the time `now`, as a pure function. */
 export function apply(
@@ -69,7 +69,7 @@ function handle(draft: Draft, event: PoolEvent): void {
     }
 
     case 'stop-pool':
-      if (event.isFailure) draft.set({ hasFailed: true });
+      if (event.isFailure) return failPool(draft, event.mode);
       return stopPool(draft, event.mode, event.hasQueue);
     case 'close-listeners':
       return closeListeners(draft);

@@ -25,6 +25,12 @@ export function stopPool(draft: Draft, mode: StopMode, hasQueue = false): void {
   advance(draft, 'cancel');
 }
 
+/** Stops the pool, and has the overseer exit with status 1. It starts no worker for the queue. */
+export function failPool(draft: Draft, mode: StopMode): void {
+  draft.set({ hasFailed: true });
+  stopPool(draft, mode);
+}
+
 export function closeListeners(draft: Draft): void {
   const { stop } = draft.state;
   const workers = committedWorkers(draft.state);
@@ -35,6 +41,5 @@ export function closeListeners(draft: Draft): void {
 
 export function giveUp(draft: Draft): void {
   draft.setMembers((m) => kindOf(m).runsApp && { killedFor: m.killedFor ?? 'stop-timeout' });
-  draft.set({ hasFailed: true });
-  stopPool(draft, 'kill');
+  failPool(draft, 'kill');
 }
