@@ -36,10 +36,14 @@ const HOLD_IN_FLIGHT = `
   console.log('full');
   setTimeout(() => {}, 120_000);`;
 
-/** Has another process of the pool's user keep as many descriptors in flight as the user may. */
+/**
+ * Has another process of the pool's user keep more descriptors in flight than the pool may. It goes
+ * well past the limit, as a child that is still starting has some of its own, and soon frees them.
+ */
 export async function holdInFlight(scope, asUser, copy) {
   const script = [process.execPath, '-e', HOLD_IN_FLIGHT, join(copy, ADDON)];
-  const holder = startProcess(scope, 'prlimit', [`--nofile=${DESCRIPTORS}`, ...asUser, ...script]);
+  const limit = `--nofile=${2 * DESCRIPTORS}`;
+  const holder = startProcess(scope, 'prlimit', [limit, ...asUser, ...script]);
   await holder.waitForLog(/full/);
   return () => holder.stop();
 }
