@@ -10,6 +10,8 @@ export interface LogRecord {
   message: string;
   /** `stack` is the one field that may span lines. */
   fields?: LogFields | undefined;
+  /** The overseer logs this message once for each generation, however many children send it. */
+  isOnce?: boolean | undefined;
 }
 
 // A process outside a pool, such as a script's accept loop, has only its standard error.
@@ -28,4 +30,22 @@ const at =
   (message: string, fields?: LogFields): void =>
     destination({ time: Date.now(), level, message, fields });
 
-export const log = { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
+const differences = new Set<string>();
+
+/**
+ * Warns once that the program has asked for something that it would get under plain `node`, and
+ * does not get here. `message` says what to do instead; whatever varies belongs in `fields`.
+ */
+function difference(message: string, fields?: LogFields): void {
+  if (differences.has(message)) return;
+  differences.add(message);
+  destination({ time: Date.now(), level: 'warn', message, fields, isOnce: true });
+}
+
+export const log = {
+  debug: at('debug'),
+  info: at('info'),
+  warn: at('warn'),
+  error: at('error'),
+  difference,
+};

@@ -10,8 +10,6 @@ import { type AddressInfo, type ListenOptions, Server, Socket } from 'node:net';
 import { PlainError } from './errors';
 import { log } from './log';
 
-const warned = new Set<string>();
-
 /** `name` may be the description of a symbol. */
 const keyOf = (holder: object, name: string): string | symbol | undefined =>
   Object.getOwnPropertySymbols(holder).find(({ description }) => description === name) ??
@@ -25,11 +23,8 @@ const lackOf = (feature: string, owner: string, name: string): string =>
 
 /** Logs once that a part is missing, unless it `isThere`. Returns `isThere`. */
 function check(feature: string, owner: string, name: string, isThere: boolean): boolean {
-  if (isThere) return true;
-  const message = lackOf(feature, owner, name);
-  if (!warned.has(message)) log.warn(message);
-  warned.add(message);
-  return false;
+  if (!isThere) log.difference(lackOf(feature, owner, name));
+  return isThere;
 }
 
 /** Checks for each of `names`, and says whether `sample` has them all. */

@@ -75,12 +75,13 @@ function checkValueCount(line: string): void {
 const cut = (text: string): string =>
   text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT)}...` : text;
 
-function boundRecord({ time, level, message, fields = {} }: LogRecord): LogRecord {
+function boundRecord({ time, level, message, fields = {}, isOnce }: LogRecord): LogRecord {
   const entries = Object.entries(fields)
     .filter(([name]) => FIELD_NAME.test(name))
     .slice(0, MOST_FIELDS)
     .map(([name, value]) => [name, typeof value === 'string' ? cut(value) : value]);
-  return { time, level, message: cut(message), fields: Object.fromEntries(entries) };
+  const record = { time, level, message: cut(message), fields: Object.fromEntries(entries) };
+  return isOnce === true ? { ...record, isOnce } : record;
 }
 
 /** Cuts what is logged, and leaves out of what is passed on whatever has not been checked. */

@@ -15,6 +15,7 @@ import type { ChildStage } from '../policy/stages';
 import type { Generation } from '../policy/state';
 import { ChildHandle, type HandleEvents } from './child-handle';
 import { Queues } from './queues';
+import { SaidOnce } from './said-once';
 import type { SharedPorts } from './shared-ports';
 import { spawnChild } from './spawn-child';
 
@@ -69,6 +70,7 @@ export class Spawner {
   readonly segment: Segment;
   readonly queues: Queues;
   readonly #auxiliaryNames: string[];
+  readonly #said = new SaidOnce();
   #status: OverseerStatus | undefined;
 
   constructor(
@@ -95,6 +97,7 @@ export class Spawner {
 
   spawn(order: SpawnOrder, events: ChildEvents): Child {
     const { id, seat, generation } = order;
+    this.#said.noteGeneration(generation.number);
     const held: Pick<Child, 'slot' | 'portQueue'> = {};
     let childsEnd: number | undefined;
     const openPortQueue = (): number => {
@@ -146,8 +149,10 @@ export class Spawner {
         const child = childOf();
         const { seat, handle, portQueue } = child;
         if (message.type === 'failed') child.error ??= message.error;
-        if (message.type === 'log') this.logs.write(logSource(seat, handle.pid), message.record);
-        else if (message.type === 'access') this.logs.access(message.lines);
+        if (message.type === 'log') {
+          const { record } = message;
+          if (this.#said.isNew(record)) this.logs.write(logSource(seat, handle.pid), record);
+        } else if (message.type === 'access') this.logs.access(message.lines);
         else if (message.type === 'waiting') this.#noteWait(child, message.reason, message.level);
         else if (message.type !== 'port') events.onMessage(child, message);
         else if (portQueue !== undefined) this.ports.hear(portQueue, message);
