@@ -20,9 +20,12 @@ export type Violation =
   | 'brokenNeighbour'
   | 'outOfTime'
   | 'idleClosed'
+  | 'closedByApp'
   | 'stopping';
 
-export type Notice = 'input' | 'bodyArrived' | 'drain' | 'abort' | 'violation' | 'sent' | 'stopped';
+export type ConnectionNotice = 'opened' | 'tapped' | 'fault';
+export type Notice =
+  'input' | 'bodyArrived' | 'drain' | 'abort' | 'violation' | 'stopped' | 'sent' | ConnectionNotice;
 
 export type Role = 'responder' | 'authorizer' | 'filter';
 
@@ -38,6 +41,8 @@ export interface DetailPlaces {
   plain: number;
   /** It holds 1 for a request that came over HTTP. */
   http: number;
+  /** It holds 1 for an HTTP request after which its client wants no other. */
+  last: number;
   /**
    * The shape of a list of pairs starts at each of these two. It is the number under which the addon
    * remembers the list of names, or -1; then 1 if that number has just been given to these names;
@@ -83,9 +88,52 @@ export interface ServerOptions {
   onRequest(job: number, params: string, connection: number, rawHeaders?: string): void;
   /**
    * For `abort`, `number` is the status that was sent, or 0, and `cause` is empty if the client
-   * left. For `violation` it is a count, and for `sent` it is the connection.
+   * left. For `violation` it is a count, and for `sent` or a ConnectionNotice it is the connection.
+   * `bytes` is Latin-1: the addresses as params for `opened`, and input for `tapped` and `fault`.
    */
-  onNotice(notice: Notice, job: number, cause: Violation | '', number: number): void;
+  onNotice(notice: Notice, job: number, cause: Violation | '', number: number, bytes: string): void;
+  /** An HTTP connection that the app knows of has closed, or has moved to another worker. */
+  onClosed(connection: number, read: number, written: number, peerHasEnded: boolean): void;
+}
+
+/** This counts a connection's bytes. `written` includes those that have yet to be sent. */
+export interface Traffic {
+  read: number;
+  written: number;
+  peerHasEnded: boolean;
+}
+
+export interface TakenConnection {
+  fd: number;
+  /** This has been read and not parsed. */
+  input: Buffer;
+  /** This has been framed and not sent. */
+  output: Buffer;
+  /** The `H` that begins a reply has been sent already, to see if the client was there. */
+  isAhead: boolean;
+  traffic: Traffic;
+}
+
+/** Acts on HTTP connections as a whole. Nothing here fails for a connection that is gone. */
+export interface Connections {
+  /**
+   * From the first call, the app answers `Expect`, a missing Host and each `fault`, and hears of each
+   * close. With `announces`, a new connection brings an `opened` notice, and starts out tapped.
+   */
+  show(terms: { announces: boolean; takesConnect: boolean; headTimeout: number }): void;
+  /**
+   * One that `stays` moves only if its worker leaves. One that is `tapped` brings a copy of its input.
+   * One that is `beingTaken` takes every write whole.
+   */
+  mark(connection: number, mark: 'stays' | 'tapped' | 'beingTaken', isOn: boolean): void;
+  /** This works until `onClosed`. */
+  count(connection: number): Traffic | undefined;
+  /** Says whether it has had a request, and no byte of another. */
+  isIdle(connection: number): boolean;
+  /** All but `reset` send the output and `lastWords`. `linger` then waits for the client to close. */
+  end(connection: number, how: 'close' | 'linger' | 'reset', lastWords: string): void;
+  /** Gives up the socket. The connection's job must still be abandoned. */
+  take(connection: number): TakenConnection | undefined;
 }
 
 /** A string here is at most `maxStringLength` code units long. */
@@ -99,6 +147,7 @@ type Bytes = string | Uint8Array;
 export interface Server {
   /** The addon shares these numbers through memory, to save calls. See `DetailPlaces`. */
   readonly details: Int32Array;
+  readonly connections: Connections;
   respond(job: number, status: number, fields: string, fieldCount: number, body: Bytes): number;
   /** Returns whether a body is wanted. `length` is -1 when unknown. */
   writeHead(
@@ -117,13 +166,16 @@ export interface Server {
   /** These two do nothing over FastCGI. */
   writeInterim(job: number, status: number, fields: string, fieldCount: number): void;
   setTrailers(job: number, status: number, fields: string, fieldCount: number): void;
-  /** Ends an upgrade's job, and returns its socket and the bytes behind the request, if it can. */
-  upgrade(job: number): { fd: number; input: Buffer } | undefined;
+  /** Makes the job outlive its reply, for the sake of its body. `abandon` then ends it harmlessly. */
+  keepInput(job: number): void;
   /** Returns the request's trailers as a PARAMS stream, once its body has arrived. */
   trailers(job: number): string;
   flush(job: number): void;
   abandon(job: number): void;
-  /** Returns the unread bytes, or true at the end. After false, an `input` notice follows. */
+  /**
+   * Returns the unread bytes, or true at the end. After false, an `input` notice follows. After an
+   * `abort`, only a body that had all arrived can be read.
+   */
   read(job: number, isData: boolean): Buffer | boolean;
   discardInput(job: number): void;
   retire(): void;

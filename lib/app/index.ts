@@ -73,7 +73,12 @@ export class Application {
       }
       case 'node': {
         const { serveNodeApp }: typeof import('./node-app') = require('./node-app');
-        return serveNodeApp(app as NodeApp, { listened, port: this.#port, fastify: this.#fastify });
+        return serveNodeApp(app as NodeApp, {
+          listened,
+          port: this.#port,
+          fastify: this.#fastify,
+          settings,
+        });
       }
       case 'fetch': {
         const appSawRequest = mayBeLoaded('internal/deps/undici/undici');

@@ -2,7 +2,9 @@ import { createServer, type RequestListener } from 'node:http';
 import { nodeHandler } from '../adapters/node';
 import { loadLate } from '../common/load-late';
 import { pretendToListen } from '../common/node-internals';
+import type { Settings } from '../common/settings';
 import type { Handler } from '../request/handler';
+import type { OpenConnections } from '../request/server/connections';
 import {
   type FastifyApp,
   isFastify,
@@ -15,6 +17,7 @@ import {
   type WebServer,
 } from './app-kinds';
 import type { AppPort } from './servers/app-port';
+import { reportUnmetSettings } from './servers/unmet-settings';
 import type { ServedApp } from './shutdown';
 
 /** This holds what was learnt about the app's servers while it loaded. */
@@ -23,18 +26,24 @@ interface StartUp {
   listened: WebServer | undefined;
   port: AppPort | undefined;
   fastify: FastifyApp[];
+  settings: Settings;
 }
 
 const loadHttp2 = loadLate<typeof import('./servers/http2')>('an HTTP/2 server', () =>
   require('./servers/http2'),
 );
 
-const handlerOf = (server: WebServer): Handler =>
-  nodeHandler(isHttpServer(server) ? server : loadHttp2().http1SideOf(server));
-
 export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<ServedApp> {
   let server = await serverOf(app, startUp.listened);
-  let adapter: Handler | undefined = handlerOf(server);
+  const attached: OpenConnections[] = [];
+  const makeAdapter = (): Required<Handler> => {
+    const isFastifys = startUp.fastify.some((each) => each.server === server);
+    reportUnmetSettings(server, startUp.settings, isFastifys);
+    const made = nodeHandler(isHttpServer(server) ? server : loadHttp2().http1SideOf(server));
+    for (const connections of attached) made.attach(connections);
+    return made;
+  };
+  let adapter: Required<Handler> | undefined = makeAdapter();
   // A loader may have put a function of its own in front of the server on the port.
   const port = isWebServer(app) ? startUp.port : undefined;
   let opened = server.listening || port !== undefined;
@@ -52,10 +61,14 @@ export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<Serv
   return {
     handler: {
       ...adapter,
+      attach(connections) {
+        attached.push(connections);
+        adapter?.attach(connections);
+      },
       handle(exchange) {
         // The app has closed its server, so it wants no more requests.
         if (hasClosed()) exchange.env.blade.retire();
-        (adapter ??= handlerOf(server)).handle(exchange);
+        (adapter ??= makeAdapter()).handle(exchange);
       },
     },
     hasClosed,

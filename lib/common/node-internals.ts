@@ -5,7 +5,13 @@
 import type { Cluster, Worker } from 'node:cluster';
 import type { Socket as UdpSocket } from 'node:dgram';
 import { EventEmitter } from 'node:events';
-import type { IncomingMessage, Server as HttpServer, ServerResponse } from 'node:http';
+import type {
+  IncomingMessage,
+  OutgoingMessage,
+  Server as HttpServer,
+  ServerOptions,
+  ServerResponse,
+} from 'node:http';
 import { type AddressInfo, type ListenOptions, Server, Socket } from 'node:net';
 import { PlainError } from './errors';
 import { log } from './log';
@@ -37,6 +43,8 @@ function need(feature: string, owner: string, sample: object, name: string): sym
   if (key) return key as symbol;
   throw new PlainError(lackOf(feature, owner, name));
 }
+
+const optional = (sample: object, name: string) => keyOf(sample, name) as symbol | undefined;
 
 // node:net. The app's server must look open though the pool has its port, and its other ports must
 // be shared by all workers. Node has no hook for either.
@@ -235,7 +243,12 @@ export type HttpRequest = IncomingMessage & {
   _addHeaderLines(headers: string[], count: number): void;
   _consuming: boolean;
   _dump(): void;
-  _readableState: Record<'ended' | 'endEmitted' | 'destroyed' | 'closed' | 'closeEmitted', boolean>;
+  _dumpAndCloseReadable?(): void;
+  _readableState: Record<
+    'ended' | 'endEmitted' | 'destroyed' | 'closed' | 'closeEmitted' | 'emitClose',
+    boolean
+  >;
+  joinDuplicateHeaders: boolean;
   [key: symbol]: unknown;
 };
 
@@ -248,6 +261,14 @@ export type HttpResponse = Omit<ServerResponse, 'socket'> & {
   _trailer: string;
   _removedConnection: boolean;
   _closed: boolean;
+  /** The connection is to be closed after this reply. */
+  _last: boolean;
+  _expect_continue: boolean;
+  /** This is null unless `end()` was given the whole body, or a header has the length. */
+  _contentLength: number | null;
+  _removedTE: boolean;
+  _eventsCount: number;
+  maxRequestsOnConnectionReached: boolean;
   /** Makes `_header` and decides on chunked framing. */
   _storeHeader(firstLine: string, headers: unknown): void;
   /** Takes each piece of the body. */
@@ -257,14 +278,25 @@ export type HttpResponse = Omit<ServerResponse, 'socket'> & {
   [key: symbol]: unknown;
 };
 
-export type AppServer = HttpServer & {
-  /** `close()` waits until this is 0. */
-  _connections: number;
-  _emitCloseIfDrained(): void;
-  rejectNonStandardBodyWrites?: boolean;
-  shouldUpgradeCallback?(req: HttpRequest): boolean;
-  [key: symbol]: unknown;
-};
+/** A server keeps these options as properties. */
+type KeptOptions = Pick<
+  ServerOptions,
+  | 'highWaterMark'
+  | 'insecureHTTPParser'
+  | 'joinDuplicateHeaders'
+  | 'maxHeaderSize'
+  | 'requireHostHeader'
+>;
+
+export type AppServer = HttpServer &
+  KeptOptions & {
+    /** `close()` waits until this is 0. */
+    _connections: number;
+    _emitCloseIfDrained(): void;
+    rejectNonStandardBodyWrites?: boolean;
+    shouldUpgradeCallback?(req: HttpRequest): unknown;
+    [key: symbol]: unknown;
+  };
 
 /** Only the servers of node:http and node:https have this field. */
 export const hasHttp1Parser = (server: Server): boolean => 'httpAllowHalfOpen' in server;
@@ -272,12 +304,21 @@ export const responseOn = (socket: Socket) =>
   (socket as { _httpMessage?: ServerResponse | null })._httpMessage;
 export const headOf = (response: object): string => (response as HttpResponse)._header ?? '';
 
+/** Says whether Node itself has given a server this listener for new sockets. */
+export function isNodesListener(listener: Function): boolean {
+  const samples: Server[] = [new (require('node:http').Server)()];
+  if (mayBeLoaded('tls')) samples.push(new (require('node:tls').Server)());
+  if (mayBeLoaded('http2')) samples.push(require('node:http2').createServer());
+  return samples.some((sample) => sample.listeners('connection').includes(listener as () => void));
+}
+
 /** Checks that a socket leads to its response, and that to its head. Returns a sample response. */
-export function checkResponses(feature: string): ServerResponse {
+export function checkResponses(feature: string): OutgoingMessage {
   const http: typeof import('node:http') = require('node:http');
-  const response = new http.ServerResponse({ method: 'GET' } as IncomingMessage);
+  // Tracing libraries hear of each ServerResponse that is made, so its base class stands in for it.
+  const response = new http.OutgoingMessage();
   const socket = new Socket();
-  response.assignSocket(socket);
+  http.ServerResponse.prototype.assignSocket.call(response, socket);
   expect(feature, 'net.Socket', socket, '_httpMessage');
   expect(feature, 'http.ServerResponse', response, '_header');
   return response;
@@ -290,12 +331,23 @@ export function httpSymbols() {
   const [server, request] = [new http.Server(), new http.IncomingMessage(null as never)];
   const [response, socket] = [checkResponses(feature), setPeer(new Socket(), { port: 1 })];
   check(feature, 'net.Socket', '_peername', socket.remotePort === 1);
-  expect(feature, 'net.Socket', socket, '_server', '_writableState');
+  expect(feature, 'net.Socket', socket, '_server', '_writableState', '_events', '_eventsCount');
   expect(feature, 'http.Server', server, '_connections', '_emitCloseIfDrained');
   check(feature, 'http.Server', 'httpAllowHalfOpen', hasHttp1Parser(server));
-  expect(feature, 'http.IncomingMessage', request, '_consuming', '_dump', '_readableState');
+  expect(
+    feature,
+    'http.IncomingMessage',
+    request,
+    '_consuming',
+    '_dump',
+    '_readableState',
+    '_read',
+  );
   expect(feature, 'http.ServerResponse', response, '_headerSent', '_trailer', '_closed');
-  expect(feature, 'http.ServerResponse', response, '_removedConnection');
+  expect(feature, 'http.ServerResponse', response, '_removedConnection', '_last');
+  expect(feature, 'http.ServerResponse', response, '_contentLength', '_removedTE');
+  const isKnown = String(http.ServerResponse).includes('_expect_continue');
+  check(feature, 'http.ServerResponse', '_expect_continue', isKnown);
   need(feature, 'http.IncomingMessage', request, '_addHeaderLines');
   for (const name of ['_storeHeader', '_send', '_finish']) {
     need(feature, 'http.ServerResponse', response, name);
@@ -307,6 +359,12 @@ export function httpSymbols() {
     kUniqueHeaders: need(feature, 'http.Server', server, 'kUniqueHeaders'),
     kHeaders: need(feature, 'http.IncomingMessage', request, 'kHeaders'),
     kNeedDrain: need(feature, 'http.ServerResponse', response, 'kNeedDrain'),
+    // Only a Node that has `req.signal`, or the option of that name, has these.
+    kDetachAbortSignal: optional(http.IncomingMessage.prototype, 'kDetachAbortSignal'),
+    kOptimizeEmptyRequests:
+      '_dumpAndCloseReadable' in request
+        ? optional(server, 'OptimizeEmptyRequestsOption')
+        : undefined,
   };
 }
 

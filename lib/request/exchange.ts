@@ -1,6 +1,4 @@
-import type { Socket } from 'node:net';
 import type { Role } from '../addon';
-import { asksForWebSocket } from '../common/http-text';
 import type { LogFields } from '../common/log';
 import type { RequestSettings } from '../common/settings';
 import type { HeaderShape } from './params/headers';
@@ -9,6 +7,7 @@ import { PATH_PARAMS } from './params/paths';
 import { Reply, type ReplyOwner } from './reply/reply';
 import type { RequestContext } from './request-context';
 import { RequestInput } from './request-input';
+import type { OpenConnections } from './server/connections';
 
 export type { InputSink } from './input-flow';
 export type { Chunk } from './reply/output';
@@ -17,8 +16,8 @@ export type ExchangeEnv = Record<string, unknown> & { blade: RequestContext };
 /** The exchanges of one server share this owner. */
 export interface ExchangeOwner extends ReplyOwner {
   readonly settings: RequestSettings;
+  readonly connections: OpenConnections;
   retire(): void;
-  adopt(fd: number, isWebSocket: boolean): Socket;
 }
 
 /** An exchange is one request, with its input and its reply. Every interface adapts it. */
@@ -40,7 +39,8 @@ export class Exchange {
   constructor(
     owner: ExchangeOwner,
     job: number,
-    connection: number,
+    /** This names the connection, which over FastCGI carries many clients' requests. */
+    readonly connection: number,
     params: string,
     env: Params,
     /** This is the path below the mount, undecoded, with the query. */
@@ -49,6 +49,8 @@ export class Exchange {
     /** The body has ended and was empty, which nearly every GET shows at once. */
     readonly bodyless: boolean,
     readonly isHttp: boolean,
+    /** The HTTP connection ends with this request, whatever the reply says. */
+    readonly isLast: boolean,
     /** This is `[name, value, ...]`, for an HTTP request to a handler that wants it. */
     readonly rawHeaders: string[] | undefined,
     readonly headerShape: HeaderShape | undefined,
@@ -73,17 +75,19 @@ export class Exchange {
     return (this.#pairs ??= this.#listPairs());
   }
 
-  /** The client asks to leave HTTP, and `takeSocket` can let it. */
-  get isUpgrade(): boolean {
-    return this.isHttp && this.env.HTTP_UPGRADE !== undefined;
+  /** This counts the params, and as much of the body as has been read. */
+  get bytesRead(): number {
+    return this.#params.length + (this.usedInput?.bytesRead ?? 0);
   }
 
-  /** Ends the exchange of an upgrade. Returns its socket, unless the client has left. */
-  takeSocket(): { socket: Socket; input: Buffer } | undefined {
-    const upgraded = this.reply.upgrade();
-    if (!upgraded) return undefined;
-    const socket = this.#owner.adopt(upgraded.fd, asksForWebSocket(this.env.HTTP_UPGRADE));
-    return { socket, input: upgraded.input };
+  get connections(): OpenConnections {
+    return this.#owner.connections;
+  }
+
+  /** The client asks to leave HTTP, so nothing that follows the request has been parsed. */
+  get isUpgrade(): boolean {
+    const { env } = this;
+    return this.isHttp && (env.HTTP_UPGRADE !== undefined || env.REQUEST_METHOD === 'CONNECT');
   }
 
   /** Gives an HTTP request's trailers as `[name, value, ...]`, once its body has arrived. */

@@ -1,5 +1,3 @@
-import type { Server } from '../addon';
-
 export interface InputSink {
   /** Returning false pauses the flow until it is resumed. */
   data(chunk: Buffer): boolean;
@@ -15,9 +13,8 @@ export class InputFlow {
   #pulling = false;
 
   constructor(
-    private readonly server: Server,
-    private readonly job: number,
-    private readonly isData: boolean,
+    /** Returns the unread bytes, true at the end, or false if more has yet to arrive. */
+    private readonly read: () => Buffer | boolean,
     sink: InputSink,
   ) {
     this.#sink = sink;
@@ -33,7 +30,7 @@ export class InputFlow {
     this.#pulling = true;
     try {
       while (this.#sink && !this.#paused) {
-        const result = this.server.read(this.job, this.isData);
+        const result = this.read();
         if (result === false) return;
         if (result === true) return this.#detach()?.end();
         // The flag is set first, as the sink may ask for more from within `data`.
@@ -49,9 +46,9 @@ export class InputFlow {
   cutOff(): void {
     const sink = this.#detach();
     if (!sink) return;
-    let result = this.server.read(this.job, this.isData);
+    let result = this.read();
     const rest = typeof result === 'boolean' ? undefined : result;
-    if (rest) result = this.server.read(this.job, this.isData);
+    if (rest) result = this.read();
     process.nextTick(() => {
       if (rest) sink.data(rest);
       if (result === true) sink.end();

@@ -14,6 +14,7 @@ struct Phrase {
 // The phrases are worded as in node:http.
 constexpr auto kPhrases = std::to_array<Phrase>({
     {200, "OK"},
+    {100, "Continue"},
     {201, "Created"},
     {202, "Accepted"},
     {203, "Non-Authoritative Information"},

@@ -17,8 +17,6 @@ struct InputStream {
   std::string unread;
   uint64_t received = 0;
   bool ended = false;
-  // The app has read it to its end.
-  bool taken = false;
 
   // The owner may have given `unread` a buffer far larger than the input. That spare room must not
   // count as memory that the peer holds.
@@ -41,6 +39,10 @@ struct Request {
   bool is_upgrade = false;
   bool wrote_errors = false;
   bool discards_input = false;
+  // The app goes on reading the body after its reply, so the reply's end does not free the request.
+  bool outlives_reply = false;
+  // Such a request's reply has ended.
+  bool is_answered = false;
 
   // The session's owner sets these two: the job's number once the app has the request, and when it
   // began to wait for its turn, which is 0 until it is ready.
@@ -65,11 +67,6 @@ struct Request {
 
   // A request waits from when it is ready until the app is given it.
   bool IsWaiting() const { return waiting_since != 0 && !job; }
-  // Returns whether the app has begun the request, and has yet to read a body that has all arrived.
-  bool HasBodyForApp() const {
-    return job && status == 0 && body.received > 0 && !AwaitsInput() && !body.taken &&
-           !discards_input;
-  }
 
   bool AwaitsInput() const {
     // The specification gives an Authorizer no body, though some web servers send an empty one.

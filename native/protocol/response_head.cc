@@ -10,9 +10,8 @@
 namespace blade::protocol {
 namespace {
 
-// Hop-by-hop headers belong to whoever frames the reply, and the status comes from Head::status.
-constexpr auto kDropped =
-    std::to_array<std::string_view>({"keep-alive", "proxy-connection", "status", "te", "upgrade"});
+// Hop-by-hop headers belong to whoever frames the reply.
+constexpr auto kDropped = std::to_array<std::string_view>({"keep-alive", "proxy-connection", "te"});
 
 constexpr size_t kKeptCapacity = size_t{32} * 1024;
 
@@ -75,16 +74,33 @@ class FieldWriter {
       if (!declared_length_) throw BadReply("the response's Content-Length is not a number");
       return;
     }
-    if (IsNamed(name, "transfer-encoding")) return CheckTransferCodings(value);
+    if (IsNamed(name, "transfer-encoding")) {
+      hop_.has_coding = true;
+      return CheckTransferCodings(value);
+    }
     if (IsNamed(name, "connection")) {
       hop_.asks_close |= Lists(value, "close");
+      hop_.tells_close |= value == "close-by-client";
+      hop_.omits_connection |= value.empty();
+      hop_.names_upgrade |= Lists(value, "upgrade");
+      return;
+    }
+    if (IsNamed(name, "upgrade")) {
+      hop_.upgrade.append(hop_.upgrade.empty() ? "" : ", ").append(value);
+      return;
+    }
+    // In a CGI head this would overrule Head::status.
+    if (IsNamed(name, "status")) {
+      hop_.status = value;
       return;
     }
     if (IsNamed(name, "trailer")) {
       hop_.trailer = value;
       return;
     }
-    hop_.has_date |= IsNamed(name, "date");
+    const bool is_date = IsNamed(name, "date");
+    hop_.has_date |= is_date;
+    if (is_date && value.empty()) return;
     if (std::ranges::any_of(kDropped, [&](auto dropped) { return IsNamed(name, dropped); })) return;
     out_.append(name).append(": ").append(value).append("\r\n");
   }

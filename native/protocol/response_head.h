@@ -32,8 +32,16 @@ struct BodyRule {
 // Holds what the app's headers say to whoever frames the reply.
 struct HopFields {
   bool asks_close = false;
+  // `Connection: close-by-client` tells the client to close, but leaves the connection open.
+  bool tells_close = false;
+  // An empty Connection, like an empty Date, asks for no such field.
+  bool omits_connection = false;
+  bool names_upgrade = false;
   bool has_date = false;
+  bool has_coding = false;
   std::string_view trailer;
+  std::string upgrade;
+  std::string_view status;
 };
 
 // Returns a string to build a head in. Reusing it saves an allocation for each reply.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "protocol/pair_writer.h"
 #include "protocol/reason_phrase.h"
 
 namespace blade::protocol {
@@ -12,6 +13,13 @@ namespace {
 constexpr size_t kOutputBacklog = size_t{128} * 1024;
 
 }  // namespace
+
+void AppendEndpoints(std::string& params, const Endpoints& endpoints) {
+  AppendParam(params, "SERVER_ADDR", endpoints.local.address);
+  AppendParam(params, "SERVER_PORT", std::to_string(endpoints.local.port));
+  AppendParam(params, "REMOTE_ADDR", endpoints.remote.address);
+  AppendParam(params, "REMOTE_PORT", std::to_string(endpoints.remote.port));
+}
 
 void Session::Feed(std::string_view input, uint64_t now) {
   std::string joined;
@@ -36,16 +44,31 @@ void Session::Stash(std::string_view input) {
 }
 
 void Session::Break(std::optional<Violation> cause) {
-  const auto is_answering = [](const auto& request) { return request->status != 0; };
+  const auto is_answering = [](const auto& request) {
+    return request->status != 0 && !request->is_answered;
+  };
   if (cause && std::ranges::any_of(requests_, is_answering)) FrameFailure();
-  for (const auto& request : requests_) owner_.OnLost(*request, cause);
-  Forget();
-  ForgetInput();
+  LoseAll(cause);
   state_ = next_state_ = State::kBroken;
+}
+
+void Session::Shut(std::string_view last_words, bool lingers) {
+  if (state_ == State::kBroken) return;
+  LoseAll(Violation::kClosedByApp);
+  outbox_.Append(last_words);
+  may_send_more_ = lingers;
+  state_ = next_state_ = State::kClosing;
+}
+
+void Session::LoseAll(std::optional<Violation> cause) {
+  for (const auto& request : requests_) owner_.OnLost(*request, cause);
+  requests_.clear();
+  ForgetInput();
 }
 
 void Session::EndInput() {
   if (AwaitsInput()) return Break(std::nullopt);
+  if (partial_head_since_ != 0 && PassCutHeadToApp()) return;
   if (next_state_ == State::kOpen) next_state_ = State::kClosing;
   if (requests_.empty()) state_ = next_state_;
   // After the head of a reply with no body, no write would ever show that the client has left.
@@ -68,33 +91,36 @@ size_t Session::WriteBody(Request& request, const Piece& piece, Sink& sink) {
   if (owed && piece.last && bytes.size() < *owed) {
     throw BadReply("the body is shorter than its Content-Length");
   }
-  const size_t taken = FrameBody(request, {bytes, piece.last, piece.frugal}, sink);
+  const size_t taken =
+      FrameBody(request, {bytes, piece.last, piece.frugal, piece.is_kept_whole}, sink);
   if (owed) *owed -= taken;
   if (taken < bytes.size()) return taken;
-  if (piece.last) Remove(request);
+  request.is_answered = piece.last && request.outlives_reply;
+  if (piece.last && !request.outlives_reply) Remove(request);
   return piece.bytes.size();
 }
 
 void Session::Abandon(Request& request) {
   // No protocol of ours can fail just one request, so the connection is reset once its other
   // requests are done.
-  BreakAfterRequests();
+  if (!request.is_answered) BreakAfterRequests();
   Remove(request);
 }
 
 void Session::Drop(Request& request) {
   owner_.OnLost(request, std::nullopt);
-  FrameEnd(request, {});
+  if (!request.is_answered) FrameEnd(request, {});
   Remove(request);
 }
 
 void Session::Refuse(Request& request, Violation violation) {
   owner_.OnViolation(violation);
+  if (PassToApp(request, violation)) return;
+  NoteRefusal(request);
   if (request.status != 0) {
     owner_.OnLost(request, violation);
     return Abandon(request);
   }
-  NoteRefusal(request);
   // A refusal always has an HTTP status, since Apache turns FCGI_OVERLOADED into an empty 200.
   const int status = InfoOf(violation).status;
   const std::string body = std::string(ReasonPhrase(status)) + "\n";
@@ -105,11 +131,6 @@ void Session::Refuse(Request& request, Violation violation) {
   owner_.OnLost(request, violation);
   FrameEnd(request, request.reply.wanted ? body : std::string_view());
   Remove(request);
-}
-
-std::string Session::Surrender() {
-  Forget();
-  return std::exchange(unparsed_, {});
 }
 
 bool Session::StartsUnsafeRequest(std::string_view bytes) const {

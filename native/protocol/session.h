@@ -30,6 +30,9 @@ struct Endpoints {
   End remote;
 };
 
+// Appends the four params that name both ends.
+void AppendEndpoints(std::string& params, const Endpoints& endpoints);
+
 struct Rules {
   uint64_t max_body = 0;
   size_t max_params = 0;
@@ -42,6 +45,9 @@ struct Rules {
   bool authorizer = false;
   bool filter = false;
   bool raw_headers = false;
+  // Over HTTP, the app itself answers `Expect`, a missing Host and malformed input.
+  bool app_sees_connections = false;
+  bool app_takes_connect = false;
 };
 
 // Speaks a protocol on one connection: bytes go in, and requests and framed replies come out. It
@@ -68,6 +74,8 @@ class Session {
     // client left.
     virtual void OnLost(Request& request, std::optional<Violation> cause) = 0;
     virtual void OnViolation(Violation violation) = 0;
+    // The app is to answer what is wrong with `input`. The session parses nothing more.
+    virtual void OnFault(Violation /*violation*/, std::string /*input*/) {}
     virtual Endpoints GetEndpoints() const { return {}; }
     // Returns false if the connection will be closed after its requests, whatever they ask.
     virtual bool KeepsConnections() const { return true; }
@@ -87,6 +95,8 @@ class Session {
     bool last = false;
     // Memory is short, so the session should keep little.
     bool frugal = false;
+    // The app is about to take the socket, so the session must keep all of it.
+    bool is_kept_whole = false;
   };
 
   Session(const Rules& rules, Owner& owner) : rules_(rules), owner_(owner) {}
@@ -100,6 +110,9 @@ class Session {
   void Stash(std::string_view input);
   // Loses every request, because the peer has left or must be cut off.
   void Break(std::optional<Violation> cause);
+  // Loses every request, and closes once the output and `last_words` have been sent. If it
+  // `lingers`, it waits for the peer to close first, so that unread input cannot cost it a reply.
+  void Shut(std::string_view last_words, bool lingers);
   // Notes that the peer will send no more. Requests that have all their input may still be
   // answered.
   void EndInput();
@@ -108,17 +121,16 @@ class Session {
 
   // Frames the reply's head. If it throws BadReply, it has written nothing.
   void WriteHead(Request& request, const Head& head);
-  // Returns how much it took. Taking all of the last piece ends the request and frees it. Throws
-  // BadReply for a body that breaks its Content-Length.
+  // Returns how much it took. Taking all of the last piece ends the request and frees it, unless
+  // it outlives its reply. Throws BadReply for a body that breaks its Content-Length.
   size_t WriteBody(Request& request, const Piece& piece, Sink& sink);
   // These three do nothing in a protocol that has no such thing. The first writes to the web
   // server's error log, and the others may throw BadReply.
   virtual void WriteErrors(Request& /*request*/, std::string_view /*bytes*/) {}
   virtual void WriteInterim(const Request& /*request*/, const Head& /*head*/) {}
   virtual void SetTrailers(const Head& /*trailers*/) {}
-  // Forgets the only request, as the app has taken over its socket, and returns what followed it.
-  std::string Surrender();
-  // Ends a request so that the peer cannot take its reply for a whole one, and frees it.
+  // Ends a request so that the peer cannot take its reply for a whole one, and frees it. One that
+  // has been answered is only freed.
   void Abandon(Request& request);
   // Ends a request whose client has left, and frees it.
   void Drop(Request& request);
@@ -130,7 +142,7 @@ class Session {
   // Adds a byte to the output that changes nothing, and returns false if there is no such byte.
   virtual bool PadOutput() { return false; }
   // Turns away the peer whose partial head has taken too long.
-  virtual void RefuseLateHead() { RejectGently(Violation::kReadTimeout); }
+  virtual void RefuseLateHead(uint64_t /*since*/) { RejectGently(Violation::kReadTimeout); }
   // The peer may be anyone, and not only a web server, so it may not stay idle for ever.
   virtual bool FacesClients() const { return false; }
   // Returns false while more input could only pile up unparsed.
@@ -178,6 +190,10 @@ class Session {
   virtual void FrameEnd(const Request& request, std::string_view body) = 0;
   // Appends what makes the peer see that an unfinished reply has failed.
   virtual void FrameFailure() {}
+  // Returns true if the app is to answer for the violation, and has been told so.
+  virtual bool PassToApp(Request& /*request*/, Violation /*violation*/) { return false; }
+  // The input has ended within a head. Returns true if the app has been told so.
+  virtual bool PassCutHeadToApp() { return false; }
   // The request is about to be answered in the app's place.
   virtual void NoteRefusal(Request& /*request*/) {}
   // The request is about to be freed.
@@ -197,14 +213,19 @@ class Session {
   void SetMaySendMore(bool may) { may_send_more_ = may; }
   // Drops the unparsed input, and expects no more of any message.
   void ForgetInput();
+  // Does the same, but the connection never counts as between requests again.
+  void AwaitEndOfInput() {
+    ForgetInput();
+    within_message_ = true;
+  }
   void BreakAfterRequests() { next_state_ = State::kBroken; }
   // Reports what is wrong with the connection as a whole, and breaks it.
   void Reject(Violation violation);
   // Does the same between requests, but with a close, as a reset could cost the peer a reply.
   void RejectGently(Violation violation);
   void Remove(Request& request);
-  // Frees every request, and tells nobody.
-  void Forget() { requests_.clear(); }
+  // Frees every request and the unparsed input, and tells the owner.
+  void LoseAll(std::optional<Violation> cause);
 
  private:
   const Rules& rules_;

@@ -32,6 +32,7 @@ enum class Violation : uint8_t {
   kBadExpectation,
   kOutOfTime,
   kIdleClosed,
+  kClosedByApp,
 };
 
 struct ViolationInfo {
@@ -91,6 +92,8 @@ constexpr ViolationInfo InfoOf(Violation violation) {
       return {"outOfTime", 503};
     case Violation::kIdleClosed:
       return {"idleClosed", 503};
+    case Violation::kClosedByApp:
+      return {"closedByApp", 503};
   }
   __builtin_unreachable();
 }

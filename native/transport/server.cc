@@ -22,7 +22,7 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
       notices_(jobs_, board_),
       scheduler_(rules_.concurrency, config.timeouts.queue, jobs_, board_, progress_),
       sticky_(config.sticky, board_),
-      session_events_(phase_, jobs_, scheduler_, notices_, sticky_),
+      session_events_(rules_, phase_, jobs_, scheduler_, notices_, sticky_),
       connections_({config.create_session, rules_, session_events_, board_}),
       budget_(connections_, config.max_buffered),
       reader_(budget_, jobs_, scheduler_, sticky_),
@@ -38,7 +38,7 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
       deadline_timer_(loop, config.timeouts, [this] { OnDeadline(); }),
       settler_(phase_, connections_, budget_, jobs_, scheduler_, notices_, reader_, balancer_,
                deadline_timer_),
-      limits_(config.timeouts, connections_, budget_, jobs_, notices_, settler_),
+      limits_(config.timeouts, connections_, budget_, notices_, settler_),
       batch_(connections_, scheduler_, balancer_, settler_),
       line_keeper_(phase_, connections_, scheduler_, reader_, intake_, acceptor_, others_,
                    balancer_, settler_),
@@ -54,6 +54,7 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
                 config.intake.handover.has_value()),
       replies_({mutex_, connections_, budget_, jobs_, scheduler_, reader_, settler_, batch_,
                 dispatcher_}),
+      app_sockets_({mutex_, connections_, notices_, scheduler_, settler_, dispatcher_}),
       wind_down_(loop,
                  {mutex_, phase_, connections_, jobs_, acceptor_, balancer_, settler_, refuser_,
                   dispatcher_},
@@ -69,6 +70,15 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
                      rescuer_);
   }
   if (config.workers_per_core > 1) StopPreempting();
+}
+
+void Server::ShowConnections(const AppTerms& terms) {
+  const Lock lock(mutex_);
+  rules_.app_sees_connections = true;
+  rules_.app_takes_connect = terms.takes_connect;
+  session_events_.SetAnnouncing(terms.announces);
+  limits_.SetHeadTimeout(terms.head_timeout);
+  deadline_timer_.Keep(terms.head_timeout);
 }
 
 void Server::Evacuate() {

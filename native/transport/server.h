@@ -3,6 +3,7 @@
 #include <mutex>
 #include <optional>
 
+#include "transport/dispatch/app_sockets.h"
 #include "transport/dispatch/receiver.h"
 #include "transport/dispatch/replies.h"
 #include "transport/requests/session_events.h"
@@ -37,7 +38,17 @@ class Server {
 
   Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App& app);
 
+  // Holds what an app that sees HTTP connections asks for. It may ask again at any time.
+  struct AppTerms {
+    // It hears of each connection as that opens, and not only with its first request.
+    bool announces = false;
+    bool takes_connect = false;
+    uint64_t head_timeout = 0;
+  };
+
+  void ShowConnections(const AppTerms& terms);
   Replies& replies() { return replies_; }
+  AppSockets& app_sockets() { return app_sockets_; }
   const Jobs::Outcome& last_finished() const { return jobs_.last_finished(); }
   WindDown& wind_down() { return wind_down_; }
   void Evacuate();
@@ -48,7 +59,7 @@ class Server {
   void OnWorkLeft();
   void OnStopped();
 
-  const protocol::Rules rules_;
+  protocol::Rules rules_;
   std::mutex mutex_;
   LoopProgress progress_;
   shm::WorkerBoard board_;
@@ -76,6 +87,7 @@ class Server {
   Dispatcher dispatcher_;
   Receiver receiver_;
   Replies replies_;
+  AppSockets app_sockets_;
   WindDown wind_down_;
   Rescuer rescuer_;
   // The steward is declared last, so that its thread ends before the other parts are destroyed.

@@ -149,8 +149,8 @@ test('the node interface', async (t) => {
 
       const params = { CONTENT_LENGTH: '3' };
       await wire.send(head('/app/traceWhole?cut', { id: 2, method: 'POST', params }));
+      wire.socket.end();
       await pool.waitForLog(/traceWhole\?cut: .*req aborted.*req ECONNRESET/);
-      wire.socket.destroy();
     },
   );
 

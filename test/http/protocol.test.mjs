@@ -91,7 +91,7 @@ async function checkRequests(suite, pool) {
 
   await suite.test('takes the host from a target that is a whole URL', async (t) => {
     const { url, host } = (await (await pool.open(t, get('http://b:81/c?d'))).reply()).json();
-    assert.deepEqual({ url, host }, { url: '/c?d', host: 'b:81' });
+    assert.deepEqual({ url, host }, { url: 'http://b:81/c?d', host: 'b:81' });
   });
 
   await suite.test('carries trailers both ways', async (t) => {
@@ -166,7 +166,7 @@ async function checkReplies(suite, pool) {
     assert.equal((await client.reply({ headOnly: true })).status, 200);
     for (const expected of [204, 304]) {
       const { status, headers } = await client.reply();
-      assert.deepEqual([status, Object.keys(headers)], [expected, ['date']]);
+      assert.deepEqual([status, Object.keys(headers)], [expected, ['date', 'connection']]);
     }
     assert.equal((await client.reply()).text, 'a');
   });
@@ -220,7 +220,8 @@ async function checkReplies(suite, pool) {
       await client.until(() => client.unread.includes('\r\none'));
       await pool.request('/release?badly');
       await assert.rejects(client.reply(), /cut short/);
-      assert.equal(client.ending, 'ECONNRESET');
+      // Only a reply with neither chunks nor a length needs a reset to show that.
+      assert.equal(client.ending, bytes === old('/stream') ? 'ECONNRESET' : 'end');
     }
   });
 

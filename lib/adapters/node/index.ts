@@ -3,27 +3,41 @@ import type { Server } from 'node:http';
 import type { Handler } from '../../request/handler';
 import { refuseWebSocket } from '../../request/refuse-websocket';
 import { type AppServer, kCapture } from './internals';
+import { Links } from './links';
 import { messageClasses } from './message-classes';
 import { RequestDriver } from './request-driver';
+import { fillHead } from './request-head';
+import { ServerTerms } from './server-terms';
 import { upgrade } from './upgrade';
 
-/** Gives each request to `given` as a `request` or `upgrade` event. */
-export function nodeHandler(given: Server): Handler {
+/** Gives `given` the sockets, requests and errors that node:http's own parser would. */
+export function nodeHandler(given: Server): Required<Handler> {
   const server = given as AppServer;
-  const classes = messageClasses(server);
+  const terms = new ServerTerms(server);
+  const links = new Links(terms);
+  const classes = messageClasses(server, terms.highWaterMark);
   failOnRejection(server);
   return {
     wantsRawHeaders: true,
+    attach: (connections) => links.attach(connections),
     handle(exchange) {
-      if (exchange.isUpgrade ? upgrade(exchange, server, classes) : refuseWebSocket(exchange))
-        return;
-      new RequestDriver(exchange, server, classes).dispatch();
+      if (!exchange.isHttp && refuseWebSocket(exchange)) return;
+      terms.refresh();
+      const link = links.of(exchange);
+      if (!link) return;
+      link.requestCount++;
+      const req = new classes.Request(link.socket);
+      fillHead(req, exchange, server);
+      if (exchange.isUpgrade && upgrade(exchange, link, req)) return;
+      new RequestDriver(exchange, link, req, classes).dispatch();
     },
   };
 }
 
 /** `emit` drops what listeners return, unless the emitter captures rejections. */
 function failOnRejection(server: AppServer): void {
+  // An app that has asked for that gets Node's own answer.
+  if (server[kCapture] && !Object.hasOwn(server, captureRejectionSymbol)) return;
   server[kCapture] = true;
   Reflect.set(
     server,

@@ -31,11 +31,12 @@ function bornWith(prototype: unknown, Class: unknown, NodeClass: Function): unkn
 }
 
 /** Returns the classes that `server` would use itself: Node's, or those given to `createServer`. */
-export function messageClasses(server: AppServer): MessageClasses {
+export function messageClasses(server: AppServer, highWaterMark: number): MessageClasses {
+  const { rejectNonStandardBodyWrites } = server;
   const express = server.listeners('request')[0] as { request?: unknown; response?: unknown };
   return {
     Request: bornWith(express?.request, server[kIncomingMessage], IncomingMessage),
     Response: bornWith(express?.response, server[kServerResponse], ServerResponse),
-    responseOptions: { rejectNonStandardBodyWrites: server.rejectNonStandardBodyWrites },
+    responseOptions: { highWaterMark, rejectNonStandardBodyWrites },
   } as MessageClasses;
 }

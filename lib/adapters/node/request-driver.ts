@@ -1,19 +1,14 @@
 import { channel } from 'node:diagnostics_channel';
+import { Socket } from 'node:net';
 import type { Chunk, Exchange } from '../../request/exchange';
-import { type FileBody, TAKE_FILE } from '../../request/reply/file';
-import {
-  type AppServer,
-  kNeedDrain,
-  kUniqueHeaders,
-  type Request,
-  type Response,
-  responseMethods,
-  type WriteCallback,
-} from './internals';
+import type { FileBody } from '../../request/reply/file';
+import { detachSignal, kNeedDrain, kUniqueHeaders, responseMethods } from './internals';
+import type { Request, Response, WriteCallback } from './internals';
+import type { Link, LinkedRequest } from './link';
 import type { MessageClasses } from './message-classes';
-import { fillHead } from './request-head';
+import { aborted, dump, RequestBody } from './request-body';
+import { emitRequest } from './request-events';
 import { ResponseBuffer } from './response-buffer';
-import { ClientSocket } from './socket';
 
 // Tracing and error-reporting libraries listen on these.
 const requestStart = channel('http.server.request.start');
@@ -22,45 +17,47 @@ const responseFinish = channel('http.server.response.finish');
 const DRIVER = Symbol('driver');
 
 const driverOf = (res: Response): RequestDriver => res[DRIVER] as RequestDriver;
-const aborted = (): Error => Object.assign(new Error('aborted'), { code: 'ECONNRESET' });
-
-function mayHaveBody({ method, headers, readableDidRead, readableLength }: Request): boolean {
-  const announced = 'transfer-encoding' in headers || Number(headers['content-length']) > 0;
-  // A FastCGI client may stream a body that no header announces.
-  const unsaid = method !== 'GET' && method !== 'HEAD' && !('content-length' in headers);
-  return announced || unsaid || readableDidRead || readableLength > 0;
-}
 
 /** Drives one request's IncomingMessage and ServerResponse, as node:http's server would. */
-export class RequestDriver extends ClientSocket {
+export class RequestDriver implements LinkedRequest {
+  readonly res: Response;
+  unsentLength = 0;
+  isEnded = false;
   private readonly buffer: ResponseBuffer;
+  private readonly body: RequestBody | undefined;
   private callbacks: WriteCallback[] = [];
-  private completionScheduled = false;
-  private reading = false;
-  /** The stream has been given its end. `req.complete` only says that the body has arrived. */
-  private bodyPushed = false;
-  private ended = false;
-  private released = false;
+  private isCompletionScheduled = false;
+  /** The app has ended the reply while more of the body is due, and the addon has yet to hear. */
+  private isEndHeld = false;
+  private isCancelled = false;
+  private isClosed = false;
 
-  constructor(exchange: Exchange, server: AppServer, classes: MessageClasses) {
-    super(exchange, server);
-    this.buffer = new ResponseBuffer(exchange);
-
-    const req = (this.req = new classes.Request(this));
-    fillHead(req, exchange);
+  constructor(
+    readonly exchange: Exchange,
+    private readonly link: Link,
+    readonly req: Request,
+    classes: MessageClasses,
+  ) {
+    const { socket, terms } = link;
+    this.buffer = new ResponseBuffer(exchange, terms.highWaterMark);
+    this.body = exchange.bodyless ? undefined : new RequestBody(exchange, req, link);
 
     const res = (this.res = new classes.Response(req, classes.responseOptions));
-    // The web server or the addon adds Date and Connection.
-    res.sendDate = false;
-    res._removedConnection = true;
-    res[kUniqueHeaders] = server[kUniqueHeaders];
+    res[kUniqueHeaders] = terms.server[kUniqueHeaders];
+    res.shouldKeepAlive = !exchange.isLast;
     // These are set on the object itself, because Express replaces its prototype.
     res[DRIVER] = this;
     res._storeHeader = RequestDriver.storeHeader;
     res._send = RequestDriver.send;
     res._finish = RequestDriver.finish;
-    res.socket = this;
-    this._httpMessage = res;
+    res.socket = socket;
+    socket._httpMessage = res;
+    link.request = this;
+    exchange.reply.onAbort(() => {
+      // Even after `end()`, the client has not had the whole reply.
+      if (!this.isClosed && !this.isCancelled) this.isEnded = false;
+      link.noteAbort();
+    });
   }
 
   static of(res: unknown): RequestDriver | undefined {
@@ -68,91 +65,86 @@ export class RequestDriver extends ClientSocket {
   }
 
   dispatch(): void {
-    const { req, res, server, exchange } = this;
-    server._connections++;
-    exchange.reply.onAbort(() => {
-      // Even after `end()`, the client has not had the whole reply.
-      this.ended = false;
-      this.destroy();
-    });
-    if (server.timeout) this.setTimeout(server.timeout);
+    const { req, link, body } = this;
+    if (link.isPaused)
+      return void link.socket.once('resume', () => link.isClosed || this.dispatch());
+    const { timeout } = link.terms.server;
+    if (timeout && link.requestCount > 1) link.setTimeout(timeout);
+    else link.noteActivity();
     if (requestStart.hasSubscribers) requestStart.publish(this.diagnostics());
     try {
-      server.emit('request', req, res);
+      emitRequest(this, link);
     } catch (error) {
       this.fail(error);
     }
-    if (!exchange.bodyless) {
-      exchange.input.whenArrived(() => this.noteArrival());
-    } else if (!this.bodyPushed) {
-      req.complete = this.bodyPushed = true;
-      // With no reader yet, setting the flag is enough, and saves the tick that push(null) costs.
-      if (req.readableFlowing === null) req._readableState.ended = true;
-      else req.push(null);
-    }
+    if (body) return body.follow();
+    req.complete = true;
+    if (req.destroyed) return;
+    // With no reader yet, setting the flag is enough, and saves the tick that push(null) costs.
+    if (req.readableFlowing === null) req._readableState.ended = true;
+    else req.push(null);
   }
 
   fail(error: unknown): void {
+    if (this.isEndHeld) this.flush();
     this.exchange.reply.fail(error);
-    if (!this.ended) this.destroy();
+    if (this.isEnded) return;
+    if (this.link.isTaken) this.link.socket.destroy();
+    else this.link.close();
   }
 
-  /**
-   * IncomingMessage calls this for more of the body. Until then `env.blade` may take it instead.
-   */
-  resume(): this {
-    const { exchange, req } = this;
-    if (this.bodyPushed || exchange.bodyless) return this;
-    if (this.reading) {
-      exchange.input.resumeBody();
-      return this;
-    }
-    this.reading = true;
-    exchange.input.readBody({
-      data: (chunk) => {
-        this.timer?.refresh();
-        return req.push(chunk);
-      },
-      end: () => this.pushEnd(),
-      error: () => void (this.ended || this.destroy()),
-    });
-    return this;
+  readBody(): void {
+    this.body?.read();
   }
 
-  private noteArrival(): void {
-    const { req, exchange } = this;
-    if (req.complete) return;
-    // Node takes the lines that it is given after this for trailers.
-    req.complete = true;
-    const trailers = exchange.trailers();
-    if (trailers.length > 0) req._addHeaderLines(trailers, trailers.length);
-  }
-
-  private pushEnd(): void {
-    this.noteArrival();
-    this.bodyPushed = true;
-    this.req.push(null);
-  }
-
-  destroy(error?: Error): this {
-    if (this.destroyed) return this;
-    this.destroyed = true;
-    this.readable = this.writable = false;
-    clearTimeout(this.timer);
-    // Node apps never end a closed response, so its place under --concurrency is freed now.
-    if (!this.ended) this.exchange.reply.destroy();
-    process.nextTick(() => this.emitClose(error));
-    return this;
-  }
-
-  [TAKE_FILE](body: FileBody): void {
+  takeFile(body: FileBody): void {
     this.buffer.file = body;
   }
 
+  flush(): boolean {
+    const { reply } = this.exchange;
+    this.body?.stopHolding();
+    if (this.isEndHeld) this.sendEnd();
+    else if (!this.isEnded && this.res._headerSent) this.buffer.start();
+    if (!reply.drained) reply.noticeDrain();
+    return reply.drained && (!this.buffer.file || reply.released);
+  }
+
+  moveToSocket(): void {
+    const { res, link, body } = this;
+    const { socket } = link;
+    body?.detach();
+    socket.once('close', () => this.emitClose());
+    if (this.isEnded) return;
+    const { _storeHeader, _send, _finish } = responseMethods;
+    const { isChunked: chunkedEncoding } = this.buffer;
+    Object.assign(res, { _storeHeader, _send, _finish, chunkedEncoding, shouldKeepAlive: false });
+    socket.on('drain', () => this.emitDrain());
+    res.prependOnceListener('finish', () => {
+      this.isEnded = true;
+      Socket.prototype.destroySoon.call(socket);
+    });
+  }
+
+  cancel(): void {
+    this.isCancelled = true;
+    this.body?.detach();
+    // Node apps never end a closed response, so its place under --concurrency is freed now.
+    if (!this.isEnded || this.exchange.reply.takesInput) this.exchange.reply.destroy();
+  }
+
+  emitClose(): void {
+    const { req, body } = this;
+    if (body && (!this.isEnded || !req.complete)) body.abort();
+    else if (!this.isEnded) req.destroy(aborted());
+    // A reply that has ended goes on to `finish`.
+    if (this.isEnded && !this.link.isTaken) return;
+    for (const callback of this.callbacks.splice(0)) callback(aborted());
+    this.closeResponse();
+  }
+
   private static storeHeader(this: Response, firstLine: string, headers: unknown): void {
-    responseMethods._storeHeader.call(this, firstLine, headers);
-    this.chunkedEncoding = false;
-    driverOf(this).buffer.setHead(this.statusCode, this._header ?? '');
+    driverOf(this).buffer.storeHead(this, firstLine, headers);
   }
 
   private static send(
@@ -161,132 +153,123 @@ export class RequestDriver extends ClientSocket {
     encoding?: BufferEncoding | null,
     callback?: WriteCallback | null,
   ): boolean {
+    const driver = driverOf(this);
+    const isText = typeof data === 'string' && (!encoding || encoding === 'utf8');
+    if (!this._headerSent) driver.buffer.noteFirstChunk(isText, data.length === 0);
     this._headerSent = true;
-    const encoded = typeof data === 'string' && data !== '' && encoding && encoding !== 'utf8';
-    return driverOf(this).take(encoded ? Buffer.from(data, encoding) : data, callback);
+    const isEncoded = typeof data === 'string' && data !== '' && !isText;
+    return driver.take(isEncoded ? Buffer.from(data, encoding ?? undefined) : data, callback);
   }
 
-  take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
-    if (this.destroyed) return false;
+  private take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
+    if (this.isCancelled) return false;
     if (callback) this.callbacks.push(callback);
     this.completeWritesSoon();
-    this.timer?.refresh();
-    this.writableLength += chunk.length;
+    this.link.noteActivity();
+    this.unsentLength += chunk.length;
     return this.buffer.write(chunk) && !this.exchange.reply.closed;
   }
 
   private static finish(this: Response): void {
     const driver = driverOf(this);
-    if (!driver.destroyed) driver.endReply();
+    if (!driver.isCancelled) driver.endReply();
     responseMethods._finish.call(this);
   }
 
-  endReply(): void {
-    this.ended = true;
+  private endReply(): void {
+    this.isEnded = true;
     this.completeWritesSoon();
-    this.takeRestOfBody();
+    // The app may yet begin to read in this tick.
+    this.isEndHeld = this.body?.isComing() === true;
+    if (this.isEndHeld) return;
+    this.body?.takeWhatHasArrived();
+    this.sendEnd();
+  }
+
+  private sendEnd(): void {
+    this.isEndHeld = false;
     try {
       this.buffer.end(this.req.method === 'HEAD', this.res._trailer);
     } catch (error) {
-      this.ended = false;
+      this.isEnded = false;
       this.fail(error);
     }
   }
 
-  /** An app may answer first and read afterwards, but the exchange's input ends with its reply. */
-  private takeRestOfBody(): void {
-    try {
-      this.resume();
-    } catch {
-      // The app has read the body through `env.blade`.
-    }
-  }
-
   private completeWritesSoon(): void {
-    if (this.completionScheduled) return;
-    this.completionScheduled = true;
+    if (this.isCompletionScheduled) return;
+    this.isCompletionScheduled = true;
     process.nextTick(RequestDriver.completeWrites, this);
   }
 
   private static completeWrites(driver: RequestDriver): void {
-    driver.completionScheduled = false;
-    const { callbacks, writableLength, exchange, ended } = driver;
-    if (driver.destroyed && !ended) return;
-    driver.callbacks = [];
-    // A small reply is out by now, and needs no further tick.
-    if (ended && exchange.reply.released && driver.bodyPushed) {
-      return driver.written(callbacks, writableLength, true);
+    driver.isCompletionScheduled = false;
+    const { callbacks, unsentLength, exchange, isEnded, body } = driver;
+    if (driver.isCancelled && !isEnded) return;
+    if (driver.isEndHeld) {
+      return body?.outlive(() => {
+        if (driver.isEnded) driver.sendEnd();
+        driver.completeWritesSoon();
+      });
     }
-    const written = (): void => driver.written(callbacks, writableLength, ended);
-    if (ended) return exchange.reply.after(written);
+    // A small reply is out by now, and needs no further tick.
+    const isOut = isEnded && exchange.reply.released && (!body || body.isPushed);
+    driver.callbacks = [];
+    if (isOut) return driver.written(callbacks, unsentLength, true);
+    const written = (): void => driver.written(callbacks, unsentLength, isEnded);
+    if (isEnded) return exchange.reply.after(written);
     driver.buffer.start();
     // A head that the addon refused has been answered with 500, and the app must stop writing.
-    if (exchange.reply.closed && exchange.reply.headSent) driver.destroy();
+    if (exchange.reply.closed && exchange.reply.headSent) driver.link.close();
     exchange.reply.whenDrained(written);
   }
 
   /** The last callback of a response emits its `finish`. */
   private written(callbacks: WriteCallback[], length: number, last: boolean): void {
-    const { res } = this;
-    const error = this.destroyed && !this.ended ? aborted() : undefined;
-    if (!error) this.writableLength -= length;
+    const error = this.isCancelled && !this.isEnded ? aborted() : undefined;
+    if (!error) this.unsentLength -= length;
     for (const callback of callbacks) callback(error);
-    if (last) {
-      if (!error) this.finished();
-    } else if (res.writableNeedDrain && !this.destroyed && this.writableLength === 0) {
-      res[kNeedDrain] = false;
-      res.emit('drain');
-    }
+    if (!last) {
+      if (!this.isCancelled && this.unsentLength === 0) this.emitDrain();
+    } else if (!error) this.finished();
+  }
+
+  private emitDrain(): void {
+    const { res } = this;
+    if (!res.writableNeedDrain) return;
+    res[kNeedDrain] = false;
+    res.emit('drain');
   }
 
   private finished(): void {
+    const { req, res, link, body } = this;
     if (responseFinish.hasSubscribers) responseFinish.publish(this.diagnostics());
-    if (this.timer) clearTimeout(this.timer);
-    this.discardBody();
-    this._httpMessage = this.res.socket = null;
-    this.release();
+    detachSignal(req);
+    if (link.socket._httpMessage === res) link.socket._httpMessage = null;
+    res.socket = null;
+    if (body) body.finish();
+    else dump(req);
+    // Node closes it a tick later, which only a listener can tell.
+    if (res._eventsCount > 0) process.nextTick(() => this.closeAfterFinish());
+    else this.closeAfterFinish();
   }
 
-  private discardBody(): void {
-    const { req } = this;
-    const watched = req.readableFlowing !== null || req._consuming;
-    // There is no body; the reply merely ended before the record that says so arrived.
-    if (!this.bodyPushed && !mayHaveBody(req)) this.pushEnd();
-    if (!this.bodyPushed) {
-      this.abortRequest();
-    } else if (watched || req.listenerCount('end') > 0 || req.listenerCount('close') > 0) {
-      if (!req._consuming && !req.readableFlowing) req._dump();
-    } else {
-      const state = req._readableState;
-      state.endEmitted = state.destroyed = state.closed = state.closeEmitted = true;
-    }
+  private closeAfterFinish(): void {
+    this.closeResponse();
+    if (this.body) this.body.whenOver(() => this.link.release(this));
+    else this.link.release(this);
   }
 
-  /** The rest of the body will not reach the stream, so its reader must not think it complete. */
-  private abortRequest(): void {
-    this.req.complete = this.bodyPushed;
-    this.req.destroy(aborted());
-  }
-
-  private emitClose(error: Error | undefined): void {
-    if (error && this.listenerCount('error') > 0) this.emit('error', error);
-    if (!this.ended) this.abortRequest();
-    for (const callback of this.callbacks.splice(0)) callback(aborted());
-    this.release();
-    this.emit('close', error !== undefined);
-  }
-
-  private release(): void {
-    if (this.released) return;
-    this.released = true;
-    const { res, server } = this;
+  private closeResponse(): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    const { res } = this;
     res.destroyed = res._closed = true;
     res.emit('close');
-    server._connections--;
-    if (!server.listening) server._emitCloseIfDrained();
   }
 
   private diagnostics(): object {
-    return { request: this.req, response: this.res, socket: this, server: this.server };
+    const { socket, terms } = this.link;
+    return { request: this.req, response: this.res, socket, server: terms.server };
   }
 }

@@ -5,7 +5,8 @@ import {
   requestHost,
   textParam,
 } from '../../request/params/headers';
-import { kHeaders, type Request } from './internals';
+import { withoutOrigin } from '../../request/params/paths';
+import { type AppServer, kHeaders, type Request } from './internals';
 
 function objectOf(shape: HeaderShape, list: string[]): Record<string, string> {
   const headers = shape.object(list);
@@ -15,20 +16,33 @@ function objectOf(shape: HeaderShape, list: string[]): Record<string, string> {
   return headers;
 }
 
+/** A forward proxy needs the whole target. Its path is still the one below the mount. */
+function wholeTarget({ env, url }: Exchange, target: string): string {
+  if (env.SCRIPT_NAME === '') return target;
+  return target.slice(0, target.length - withoutOrigin(target).length) + url;
+}
+
 /** Gives a new IncomingMessage all that the request's head says. */
-export function fillHead(req: Request, exchange: Exchange): void {
+export function fillHead(req: Request, exchange: Exchange, server: AppServer): void {
   const { env, rawHeaders, headerShape } = exchange;
-  const headers = rawHeaders ?? requestHeaders(exchange, headerShape);
+  const headers = rawHeaders ?? (exchange.isHttp ? [] : requestHeaders(exchange, headerShape));
+  if (server.joinDuplicateHeaders) req.joinDuplicateHeaders = true;
   req._addHeaderLines(headers, headers.length);
   if (headerShape) req[kHeaders] = objectOf(headerShape, headers);
-  // A trusted proxy, or a target that is a whole URL, overrules the Host that was sent.
-  if (rawHeaders !== undefined && req.headers.host !== env.HTTP_HOST)
-    req.headers.host = requestHost(env);
-  // These are HTTP/1 objects whatever the client spoke, and frameworks choose their code by this.
-  req.httpVersionMajor = req.httpVersionMinor = 1;
-  req.httpVersion = '1.1';
+  // Over FastCGI these are HTTP/1.1 objects whatever the client spoke, as frameworks choose their
+  // code by the version.
+  const isOld = exchange.isHttp && env.SERVER_PROTOCOL === 'HTTP/1.0';
+  req.httpVersionMajor = 1;
+  req.httpVersionMinor = isOld ? 0 : 1;
+  req.httpVersion = isOld ? '1.0' : '1.1';
   req.method = textParam(env, 'REQUEST_METHOD') || 'GET';
   req.url = exchange.url;
+  if (exchange.isHttp) {
+    const target = textParam(env, 'REQUEST_URI');
+    if (target[0] !== '/') req.url = wholeTarget(exchange, target);
+    // A trusted proxy, or a target that is a whole URL, overrules the Host that was sent.
+    if (req.headers.host !== env.HTTP_HOST) req.headers.host = requestHost(env);
+  }
   req.upgrade = false;
   req.fastcgi = env;
   exchange.request = req;

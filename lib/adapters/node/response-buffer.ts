@@ -3,9 +3,11 @@ import { type FileBody } from '../../request/reply/file';
 import { sendFile } from '../../request/reply/send-file';
 import { Head } from '../../request/reply/head';
 import { keepMount } from '../../request/reply/keep-mount';
+import { type Response, responseMethods } from './internals';
 
 /** More than this in one tick is streamed instead of gathered. */
 const GATHER_LIMIT = 64 * 1024;
+const NON_ASCII = /[^\0-\x7f]/;
 const WIDE_CHARACTER = /[^\0-\xff]/;
 
 function join(chunks: Chunk[]): Chunk {
@@ -17,20 +19,51 @@ function join(chunks: Chunk[]): Chunk {
 /** Holds a response's first writes, so that one that ends in the same tick leaves whole. */
 export class ResponseBuffer {
   file: FileBody | undefined = undefined;
+  /** Node would send the body in chunks. */
+  isChunked = false;
+  /** The app has asked for chunks, or for none, so no length is added. */
+  #mustStream = false;
   #status = 200;
   #headText = '';
   #gathered: Chunk[] | undefined = [];
   #gatheredSize = 0;
   readonly #exchange: Exchange;
+  readonly #highWaterMark: number;
 
-  constructor(exchange: Exchange) {
+  constructor(exchange: Exchange, highWaterMark: number) {
     this.#exchange = exchange;
+    this.#highWaterMark = highWaterMark;
   }
 
-  setHead(status: number, text: string): void {
-    this.#status = status;
+  /** Has Node make the head. The web server or the addon frames the body, and adds Date and Connection. */
+  storeHead(res: Response, firstLine: string, headers: unknown): void {
+    const { sendDate, _removedConnection: isConnectionRemoved } = res;
+    // A length spares an HTTP/1.0 client a new connection. Without one, Node decides when to close.
+    if (res._contentLength !== null) res.useChunkedEncodingByDefault = true;
+    if (res.useChunkedEncodingByDefault) res._removedConnection = true;
+    res.sendDate = false;
+    responseMethods._storeHeader.call(res, firstLine, headers);
+    res.sendDate = sendDate;
+    this.isChunked = res.chunkedEncoding;
+    res.chunkedEncoding = false;
+    this.#status = res.statusCode;
+    this.#headText = res._header ?? '';
+    if (!this.#exchange.isHttp) return;
+    // native/protocol/response_head.h says what these lines mean to the addon.
+    if (res._last && !this.#exchange.isLast) this.#addLine('Connection: close');
+    else if (res.maxRequestsOnConnectionReached) this.#addLine('Connection: close-by-client');
+    if (isConnectionRemoved) this.#addLine('Connection: ');
+    if (!sendDate) this.#addLine('Date: ');
+    this.#mustStream = res._removedTE || (this.isChunked && res.hasHeader('transfer-encoding'));
+  }
+
+  /** Node sends the head in the encoding of a first chunk that is text, unless a chunk's size comes first. */
+  noteFirstChunk(isText: boolean, isEmpty: boolean): void {
+    const text = this.#headText;
+    if (!NON_ASCII.test(text)) return;
     // Node decodes a Content-Disposition as UTF-8; its bytes are what must be sent.
-    this.#headText = WIDE_CHARACTER.test(text) ? Buffer.from(text).toString('latin1') : text;
+    const isUtf8 = (isText && (isEmpty || !this.isChunked)) || WIDE_CHARACTER.test(text);
+    if (isUtf8) this.#headText = Buffer.from(text).toString('latin1');
   }
 
   /** Returns false when the writer should wait for the client to catch up. */
@@ -42,7 +75,7 @@ export class ResponseBuffer {
     if (!this.#gathered) return this.#exchange.reply.write(chunk);
     this.#gathered.push(chunk);
     this.#gatheredSize += chunk.length;
-    return this.#gatheredSize <= GATHER_LIMIT;
+    return this.#gatheredSize < this.#highWaterMark;
   }
 
   start(): void {
@@ -59,7 +92,7 @@ export class ResponseBuffer {
     if (this.file) {
       if (gathered?.length !== 0) throw new Error('a response cannot have both a file and a body');
       void sendFile(this.#exchange, this.#head(), this.file);
-    } else if (gathered && !isHeadRequest && !hasTrailers) {
+    } else if (gathered && !isHeadRequest && !hasTrailers && !this.#mustStream) {
       this.#exchange.reply.respond(this.#head(), join(gathered));
     } else {
       // Node drops the body of a reply to HEAD before we see it, so only the app knows its length.
@@ -68,6 +101,10 @@ export class ResponseBuffer {
       this.#exchange.reply.end();
     }
     this.#gathered = undefined;
+  }
+
+  #addLine(line: string): void {
+    this.#headText = `${this.#headText.slice(0, -2)}${line}\r\n\r\n`;
   }
 
   #head(): Head {

@@ -25,7 +25,7 @@ interface Request {
 /** If its client has left, a silent handler counts against `--concurrency` for this long. */
 const ABANDONED_AFTER = 60_000;
 
-/** Sends the reply to one request. When the reply ends, so does the request. */
+/** Sends the reply to one request. When the reply ends, so does the request, but see `keepInput`. */
 export class Reply {
   /** This is 0 until the head is sent. */
   status = 0;
@@ -36,8 +36,9 @@ export class Reply {
   readonly #job: number;
   readonly #connection: number;
   readonly #request: Request;
-  /** While it is `ending`, the app is done and the socket is not. */
-  #state: 'open' | 'reserved' | 'ending' | 'released' = 'open';
+  /** While it is `ending`, the app is done and the socket is not. Once `answered`, only input is left. */
+  #state: 'open' | 'reserved' | 'ending' | 'answered' | 'released' = 'open';
+  #input: 'ends with reply' | 'kept' | 'dropped' = 'ends with reply';
   #abortReason: Error | undefined;
   /** This is the head's text, if the reply is streamed with no known length. */
   #streamedHead = '';
@@ -69,6 +70,16 @@ export class Reply {
     return this.#state !== 'open' || this.#abortReason !== undefined;
   }
 
+  /** The addon may still be asked for the request's input. */
+  get takesInput(): boolean {
+    return !this.closed || (this.#input === 'kept' && !this.released && !this.#abortReason);
+  }
+
+  /** The addon has taken all that was written. */
+  get drained(): boolean {
+    return this.#output?.drained ?? true;
+  }
+
   /** The reply is out, or the request is otherwise over. */
   get released(): boolean {
     return this.#state === 'released';
@@ -83,7 +94,7 @@ export class Reply {
   respond(head: Head, body: Chunk): void {
     if (this.closed) return this.end();
     if (this.beforeHead?.(head) === false) return;
-    this.#request.usedInput?.cutOff();
+    if (this.#input !== 'kept') this.#request.usedInput?.cutOff();
     const chunk = forAddon(body);
     let answer: number;
     try {
@@ -94,7 +105,7 @@ export class Reply {
     this.status = head.status;
     if (answer >= 0) {
       this.#wholeBodyBytes = answer;
-      this.#release();
+      this.#complete();
     } else {
       this.#stream().keep(chunk, answer);
       this.#state = 'ending';
@@ -151,13 +162,29 @@ export class Reply {
     later.then(resume).catch((error: unknown) => resume(() => this.fail(error)));
   }
 
-  /** Ends the request by taking its socket from the addon, or else breaks its connection. */
-  upgrade(): { fd: number; input: Buffer } | undefined {
-    const upgraded = this.closed ? undefined : this.#owner.server.upgrade(this.#job);
-    if (!upgraded) return void this.destroy();
-    this.status = 101;
+  /** Lets the body be read after the reply has ended. The request then lasts until `dropInput`. */
+  keepInput(): void {
+    if (this.closed) return;
+    this.#owner.server.keepInput(this.#job);
+    this.#input = 'kept';
+  }
+
+  /** Gives the body's reader what has arrived, and no more. */
+  dropInput(): void {
+    if (this.#input !== 'kept' || !this.takesInput) return;
+    this.#request.usedInput?.cutOff();
+    this.#input = 'dropped';
+    if (this.#state === 'answered') this.#complete();
+    else this.#request.input.ignore();
+  }
+
+  /** Ends the request, now that the app has taken its socket from the addon. */
+  giveUp(status: number): void {
+    if (this.released) return;
+    this.status ||= status;
+    this.#request.usedInput?.keepWholeBody();
+    this.#owner.server.abandon(this.#job);
     this.#release();
-    return upgraded;
   }
 
   writeErrors(bytes: Uint8Array, done: () => void): void {
@@ -179,7 +206,7 @@ export class Reply {
   end(): void {
     if (this.#state !== 'open') return;
     if (this.#abortReason) return this.destroy();
-    this.#request.usedInput?.cutOff();
+    if (this.#input !== 'kept') this.#request.usedInput?.cutOff();
     this.#state = 'ending';
     if (this.#output?.drained === false) this.#request.input.ignore();
     else this.#finish();
@@ -225,7 +252,7 @@ export class Reply {
    * that only waits for its batch counts as having left.
    */
   after(run: () => unknown, hurry = false): void {
-    if (this.#state === 'released')
+    if (this.#state === 'released' || this.#state === 'answered')
       this.#owner.after.add(this.#request, this.#connection, { run, hurry });
     else (this.#after ??= []).push({ run, hurry });
   }
@@ -261,6 +288,7 @@ export class Reply {
     const wasAnswering = this.headSent;
     this.status = status;
     this.#timer ??= setTimeout(() => this.destroy(), ABANDONED_AFTER).unref();
+    this.#request.usedInput?.keepWholeBody();
     this.#abort(reason);
     // The handler has already answered and only the body remained, so the request can end now.
     if (wasAnswering) this.destroy();
@@ -286,7 +314,23 @@ export class Reply {
       this.#state = 'open';
       return this.fail(error);
     }
+    this.#complete();
+  }
+
+  /** The addon has the whole reply. */
+  #complete(): void {
+    if (this.#input === 'kept') {
+      this.#state = 'answered';
+      return this.#startAfterCallbacks();
+    }
+    if (this.#input === 'dropped') this.#owner.server.abandon(this.#job);
     this.#release();
+  }
+
+  #startAfterCallbacks(): void {
+    for (const callback of this.#after?.splice(0) ?? []) {
+      this.#owner.after.add(this.#request, this.#connection, callback);
+    }
   }
 
   #abort(reason: Error): void {
@@ -306,9 +350,7 @@ export class Reply {
     this.#state = 'released';
     if (this.#timer) clearTimeout(this.#timer);
     if (this.#output) this.#dropOutput();
-    if (this.#after)
-      for (const callback of this.#after)
-        this.#owner.after.add(this.#request, this.#connection, callback);
+    if (this.#after) this.#startAfterCallbacks();
     this.#owner.release(this.#job);
   }
 }

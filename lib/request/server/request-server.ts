@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net';
 import { loadLate } from '../../common/load-late';
 import type { RequestSettings } from '../../common/settings';
 import { native, type Notice, type Server, type ServerOptions, type Violation } from '../../addon';
@@ -14,12 +13,13 @@ import { LazyRequestContext } from '../request-context';
 import { followRouting, lostParamsError } from '../params/routing';
 import { paramShapes, rawHeaderShapes, type Shapes } from '../params/shapes';
 import type { Head } from '../reply/head';
+import { OpenConnections } from './connections';
 import { stickyCookie } from './sticky-cookie';
 import { UpgradedSockets } from './upgraded-sockets';
 import { explain, ViolationLog } from './violations';
 
 export interface RequestServerOptions {
-  transport: Omit<ServerOptions, 'onRequest' | 'onNotice' | 'rawHeaders'>;
+  transport: Omit<ServerOptions, 'onRequest' | 'onNotice' | 'onClosed' | 'rawHeaders'>;
   settings: RequestSettings;
   handler: Handler;
   /** The loader adds these to every request's `env`. */
@@ -44,6 +44,7 @@ export class RequestServer implements ExchangeOwner {
   readonly server: Server;
   readonly settings: RequestSettings;
   readonly after: AfterCallbacks;
+  readonly connections: OpenConnections;
   /** Resolves after `leave`, once every request, `after` callback and upgraded socket has ended. */
   readonly done: Promise<void>;
   /** This is called straight after the addon has ended each job. */
@@ -78,7 +79,15 @@ export class RequestServer implements ExchangeOwner {
       rawHeaders: options.handler.wantsRawHeaders ?? false,
       onRequest: (job, params, connection, raw) => this.#onRequest(job, params, connection, raw),
       onNotice: (...notice) => this.#onNotice(...notice),
+      onClosed: (...closed) => this.connections.noticeClosed(...closed),
     });
+    this.connections = new OpenConnections(
+      this.server.connections,
+      this.#upgraded,
+      options.transport.limits,
+      this.#exchanges,
+    );
+    options.handler.attach?.(this.connections);
     this.after = new AfterCallbacks(this.server);
     process.prependListener('exit', this.#onExit);
   }
@@ -110,10 +119,6 @@ export class RequestServer implements ExchangeOwner {
   endStreams(milliseconds: number): void {
     for (const exchange of this.#exchanges) exchange?.reply.endIfEventStream();
     this.#upgraded.closeAll(milliseconds);
-  }
-
-  adopt(fd: number, isWebSocket: boolean): Socket {
-    return this.#upgraded.add(fd, isWebSocket);
   }
 
   release(job: number): void {
@@ -193,6 +198,7 @@ export class RequestServer implements ExchangeOwner {
       role,
       bodyless,
       isHttp,
+      details[DETAIL.last] === 1,
       raw,
       headerShape,
     );
@@ -226,7 +232,13 @@ export class RequestServer implements ExchangeOwner {
     return true;
   }
 
-  #onNotice(notice: Notice, job: number, cause: Violation | '', number: number): void {
+  #onNotice(
+    notice: Notice,
+    job: number,
+    cause: Violation | '',
+    number: number,
+    bytes: string,
+  ): void {
     const exchange = this.#exchanges[job];
     if (notice === 'input') exchange?.usedInput?.pull();
     else if (notice === 'bodyArrived') exchange?.input.noticeArrival();
@@ -237,7 +249,7 @@ export class RequestServer implements ExchangeOwner {
     else if (notice === 'stopped') {
       this.#stopped = true;
       this.after.finish(() => this.#close());
-    }
+    } else if (notice !== 'violation') this.connections.notice(notice, number, cause, bytes);
   }
 
   #abortReason(cause: Violation | ''): Error {

@@ -1,4 +1,4 @@
-import { UpgradedSocket } from './upgraded-socket';
+import type { UpgradedSocket } from './upgraded-socket';
 
 const LONGEST_PAUSE_MS = 100;
 /** These are shares of the time that `closeAll` is given. */
@@ -8,26 +8,21 @@ const [SPREAD, LINGER] = [0.7, 0.2];
 export class UpgradedSockets {
   readonly #open = new Set<UpgradedSocket>();
   readonly #closing = new WeakSet<UpgradedSocket>();
-  readonly #onClose: (this: UpgradedSocket) => void;
   #onNone: (() => void) | undefined;
 
-  constructor(private readonly publish: (count: number) => void) {
-    const remove = (socket: UpgradedSocket): void => {
-      this.#open.delete(socket);
-      publish(this.#open.size);
-      if (this.#open.size === 0) this.#onNone?.();
-    };
-    // One listener serves all the sockets, as a closure for each would add to what an idle one costs.
-    this.#onClose = function () {
-      remove(this);
-    };
-  }
-
-  add(fd: number, isWebSocket: boolean): UpgradedSocket {
-    const socket = new UpgradedSocket(fd, isWebSocket);
-    this.#open.add(socket.on('close', this.#onClose));
+  /** One function serves all the sockets, as a closure for each would add to what an idle one costs. */
+  readonly #remove = (socket: UpgradedSocket): void => {
+    this.#open.delete(socket);
     this.publish(this.#open.size);
-    return socket;
+    if (this.#open.size === 0) this.#onNone?.();
+  };
+
+  constructor(private readonly publish: (count: number) => void) {}
+
+  add(socket: UpgradedSocket): void {
+    socket.whenClosed(this.#remove);
+    this.#open.add(socket);
+    this.publish(this.#open.size);
   }
 
   whenNone(): Promise<void> {

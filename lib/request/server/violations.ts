@@ -46,6 +46,7 @@ export function explain(violation: Violation, limits: Limits): string {
     outOfTime:
       'answered 503 to a request that had not begun when its worker neared --stop-timeout, and ' +
       'that no other worker could take',
+    closedByApp: 'closed the connection at the wish of the app',
     stopping: 'answered 503 to a new request on a multiplexed connection, as the pool is stopping',
   };
   return explanations[violation];

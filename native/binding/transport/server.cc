@@ -5,6 +5,7 @@
 
 #include "binding/loop.h"
 #include "binding/shm/segment.h"
+#include "binding/transport/app_sockets.h"
 #include "binding/transport/config.h"
 #include "binding/transport/heap_anchor.h"
 #include "binding/transport/text.h"
@@ -23,12 +24,13 @@ using transport::WindDown;
 
 // These index the array that passes a request's details to JavaScript. lib/addon/transport.ts
 // describes them.
-enum Detail : uint8_t { kRole, kBodyless, kBodyArrived, kPlain, kHttp, kParams };
+enum Detail : uint8_t { kRole, kBodyless, kBodyArrived, kPlain, kHttp, kLast, kParams };
 // A shape takes its slot, whether that is new, and then the offsets.
 constexpr size_t kShapeSize = 2 + ShapeCache::Offsets::extent;
 constexpr size_t kRawHeaders = kParams + kShapeSize;
 constexpr size_t kDetailCount = kRawHeaders + kShapeSize;
-constexpr std::array kDetailNames{"role", "bodyless", "bodyArrived", "plain", "http", "params"};
+constexpr std::array kDetailNames{"role", "bodyless", "bodyArrived", "plain",
+                                  "http", "last",     "params"};
 static_assert(kDetailNames.size() == kParams + 1);
 
 void DescribeShape(ShapeCache& cache, std::string_view block, int32_t* details) {
@@ -38,8 +40,8 @@ void DescribeShape(ShapeCache& cache, std::string_view block, int32_t* details) 
   details[1] = static_cast<int32_t>(shape && shape->is_new);
 }
 
-constexpr std::array kNoticeNames{"input",     "bodyArrived", "drain",  "abort",
-                                  "violation", "sent",        "stopped"};
+constexpr std::array kNoticeNames{"input",   "bodyArrived", "drain",  "abort",  "violation",
+                                  "stopped", "sent",        "opened", "tapped", "fault"};
 
 // Joins a Server to JavaScript. Its methods are plain functions that carry `this` as their data, as
 // unwrapping an object on each call would cost more than most of them do.
@@ -53,6 +55,7 @@ class ServerBinding final : transport::App {
         segment_(SegmentOf(options.Get("segment"))),
         on_request_(Napi::Persistent(options.Get("onRequest").As<Napi::Function>())),
         on_notice_(Napi::Persistent(options.Get("onNotice").As<Napi::Function>())),
+        on_closed_(Napi::Persistent(options.Get("onClosed").As<Napi::Function>())),
         details_array_(Napi::Persistent(Napi::Int32Array::New(env_, kDetailCount))),
         details_(details_array_.Value().Data()) {
     server_.emplace(LoopOf(env_), ServerConfigOf(options), *segment_, static_cast<App&>(*this));
@@ -61,6 +64,8 @@ class ServerBinding final : transport::App {
   Napi::Object ToObject() {
     auto object = Napi::Object::New(env_);
     object.Set("details", details_array_.Value());
+    object.Set("connections",
+               ConnectionsObject(env_, [this] { return server_ ? &*server_ : nullptr; }));
     Add<&ServerBinding::Respond>(object, "respond");
     Add<&ServerBinding::WriteHead>(object, "writeHead");
     Add<&ServerBinding::Write>(object, "write");
@@ -69,7 +74,7 @@ class ServerBinding final : transport::App {
     Add<&ServerBinding::WriteFile>(object, "writeFile");
     Add<&ServerBinding::WriteInterim>(object, "writeInterim");
     Add<&ServerBinding::SetTrailers>(object, "setTrailers");
-    Add<&ServerBinding::Upgrade>(object, "upgrade");
+    Add<&ServerBinding::OnJob<&Replies::KeepInput>>(object, "keepInput");
     Add<&ServerBinding::Trailers>(object, "trailers");
     Add<&ServerBinding::OnJob<&Replies::Flush>>(object, "flush");
     Add<&ServerBinding::OnJob<&Replies::Abandon>>(object, "abandon");
@@ -123,6 +128,7 @@ class ServerBinding final : transport::App {
     details_[kBodyArrived] = static_cast<int32_t>(request.body.ended);
     details_[kPlain] = static_cast<int32_t>(request.summary.is_plain);
     details_[kHttp] = static_cast<int32_t>(request.is_http);
+    details_[kLast] = static_cast<int32_t>(request.is_http && !request.keep_connection);
     const std::array arguments{Number(job), Latin1(request.params),
                                Number(static_cast<int64_t>(connection)),
                                request.raw_headers.empty() ? nullptr : Latin1(request.raw_headers)};
@@ -132,11 +138,18 @@ class ServerBinding final : transport::App {
 
   void OnNotice(const Notice& notice) override {
     const Napi::HandleScope scope(env_);
+    if (notice.kind == Notice::Kind::kClosed) {
+      const auto [read, written, peer_has_ended] = notice.traffic;
+      return CallFromLoop(
+          env_, on_closed_.Value(),
+          {Number(notice.number), Number(static_cast<int64_t>(read)),
+           Number(static_cast<int64_t>(written)), Napi::Boolean::New(env_, peer_has_ended)});
+    }
     const std::string_view cause = notice.cause ? protocol::InfoOf(*notice.cause).name : "";
     CallFromLoop(env_, on_notice_.Value(),
                  {Napi::String::New(env_, kNoticeNames[static_cast<size_t>(notice.kind)]),
                   Number(notice.job), Napi::String::New(env_, cause.data(), cause.size()),
-                  Number(notice.number)});
+                  Number(notice.number), Latin1(notice.bytes)});
   }
 
   napi_value Latin1(std::string_view bytes) const {
@@ -219,16 +232,6 @@ class ServerBinding final : transport::App {
     return nullptr;
   }
 
-  napi_value Upgrade(const Arguments& arguments) {
-    auto upgraded = replies().Upgrade(JobOf(arguments));
-    if (!upgraded) return nullptr;
-    auto result = Napi::Object::New(env_);
-    result.Set("input",
-               Napi::Buffer<char>::Copy(env_, upgraded->input.data(), upgraded->input.size()));
-    result.Set("fd", upgraded->socket.Release());
-    return result;
-  }
-
   napi_value Trailers(const Arguments& arguments) {
     return Latin1(replies().Trailers(JobOf(arguments)));
   }
@@ -289,6 +292,7 @@ class ServerBinding final : transport::App {
   std::shared_ptr<shm::Segment> segment_;
   Napi::FunctionReference on_request_;
   Napi::FunctionReference on_notice_;
+  Napi::FunctionReference on_closed_;
   Napi::Reference<Napi::Int32Array> details_array_;
   int32_t* details_;
   HeapAnchor anchor_{LoopOf(env_)};

@@ -65,7 +65,11 @@ void Session::OnBegin(const RecordReader::Piece& piece, std::optional<Violation>
                       uint64_t now) {
   if (state() != State::kOpen) return;
   if (piece.content.size() != kBeginBodySize) return Reject(Violation::kBadFraming);
-  if (Find(piece.header.id) != nullptr) return Reject(Violation::kReusedId);
+  if (Request* earlier = Find(piece.header.id)) {
+    if (!earlier->is_answered) return Reject(Violation::kReusedId);
+    // The web server has had its reply, and has given up sending the body.
+    Drop(*earlier);
+  }
   has_begun_ = true;
 
   Request& request = Begin(now);

@@ -46,18 +46,27 @@ BodyRule ReplyWriter::WriteHead(Request& request, const Head& head, bool is_http
   HopFields hop;
   const BodyRule rule = WriteFields(head, request.is_head, text, hop);
   const bool is_unsized = rule.wanted && !rule.length;
-  is_chunked_ = is_unsized && !is_http_1_0;
+  // A head that node:http has written is sent as it would be there, so it must ask for its chunks.
+  const bool is_nodes = !head.field_count;
+  is_chunked_ = is_unsized && !is_http_1_0 && (hop.has_coding || !is_nodes);
   chunk_left_ = 0;
   trailers_.clear();
-  if (hop.asks_close || (is_unsized && is_http_1_0)) request.keep_connection = false;
+  if (hop.asks_close || (is_unsized && !is_chunked_)) request.keep_connection = false;
 
   if (is_chunked_) text.append("Transfer-Encoding: chunked\r\n");
   if (is_chunked_ && !hop.trailer.empty())
     text.append("Trailer: ").append(hop.trailer).append(kLineEnd);
+  if (is_nodes && !hop.status.empty()) text.append("Status: ").append(hop.status).append(kLineEnd);
+  // Another app may only be relaying an Upgrade, but a 426 means nothing without it.
+  const bool offers_upgrade = !hop.upgrade.empty() && (is_nodes || head.status == 426);
+  if (offers_upgrade) text.append("Upgrade: ").append(hop.upgrade).append(kLineEnd);
   if (!hop.has_date) text.append(DateLine());
-  if (!request.keep_connection) {
-    text.append("Connection: close\r\n");
-  } else if (is_http_1_0) {
+  const bool is_last = !request.keep_connection || hop.tells_close;
+  if (is_last) {
+    if (!hop.omits_connection) text.append("Connection: close\r\n");
+  } else if (offers_upgrade && hop.names_upgrade) {
+    text.append(is_http_1_0 ? "Connection: upgrade, keep-alive\r\n" : "Connection: Upgrade\r\n");
+  } else if (is_http_1_0 || (is_nodes && !hop.omits_connection)) {
     text.append("Connection: keep-alive\r\n");
   }
   outbox_.Append(text.append(kLineEnd));
@@ -75,7 +84,7 @@ void ReplyWriter::WriteInterim(const Head& head) {
 }
 
 size_t ReplyWriter::WriteBody(const Session::Piece& piece, Sink& sink) {
-  if (!is_chunked_) return Pass(piece.bytes, piece.frugal, sink);
+  if (!is_chunked_) return Pass(piece, sink);
   if (chunk_left_ == 0 && !piece.bytes.empty()) {
     chunk_left_ = piece.bytes.size();
     std::string size_line;
@@ -83,7 +92,7 @@ size_t ReplyWriter::WriteBody(const Session::Piece& piece, Sink& sink) {
     outbox_.Append(size_line.append(kLineEnd));
   }
   if (piece.bytes.size() != chunk_left_) throw BadReply("the rest of a chunk was not offered next");
-  const size_t taken = Pass(piece.bytes, piece.frugal, sink);
+  const size_t taken = Pass(piece, sink);
   chunk_left_ -= taken;
   if (chunk_left_ > 0) return taken;
   if (taken > 0) outbox_.Append(kLineEnd);
@@ -111,8 +120,10 @@ bool ReplyWriter::Pad() {
   return true;
 }
 
-size_t ReplyWriter::Pass(std::string_view bytes, bool frugal, Sink& sink) {
-  if (bytes.empty() || outbox_.size() + bytes.size() <= (frugal ? kFrugalLimit : kCopyLimit)) {
+size_t ReplyWriter::Pass(const Session::Piece& piece, Sink& sink) {
+  const std::string_view bytes = piece.bytes;
+  const size_t most_copied = piece.frugal ? kFrugalLimit : kCopyLimit;
+  if (bytes.empty() || piece.is_kept_whole || outbox_.size() + bytes.size() <= most_copied) {
     outbox_.Append(bytes);
     return bytes.size();
   }

@@ -22,7 +22,7 @@ class ReplyWriter {
   bool Pad();
 
  private:
-  size_t Pass(std::string_view bytes, bool frugal, Sink& sink);
+  size_t Pass(const Session::Piece& piece, Sink& sink);
 
   Outbox& outbox_;
   bool is_chunked_ = false;

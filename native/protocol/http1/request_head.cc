@@ -8,13 +8,15 @@
 namespace blade::protocol::http1 {
 namespace {
 
-// These are the methods that node:http knows, the commonest first. CONNECT is for proxies.
+// These are the methods that node:http knows, the commonest first.
 constexpr auto kMethods = std::to_array<std::string_view>(
-    {"GET",       "POST",      "HEAD",       "PUT",        "DELETE", "PATCH",      "OPTIONS",
-     "QUERY",     "ACL",       "BIND",       "CHECKOUT",   "COPY",   "LINK",       "LOCK",
-     "M-SEARCH",  "MERGE",     "MKACTIVITY", "MKCALENDAR", "MKCOL",  "MOVE",       "NOTIFY",
-     "PROPFIND",  "PROPPATCH", "PURGE",      "REBIND",     "REPORT", "SEARCH",     "SOURCE",
-     "SUBSCRIBE", "TRACE",     "UNBIND",     "UNLINK",     "UNLOCK", "UNSUBSCRIBE"});
+    {"GET",       "POST",      "HEAD",       "PUT",        "DELETE", "PATCH",       "OPTIONS",
+     "QUERY",     "ACL",       "BIND",       "CHECKOUT",   "COPY",   "LINK",        "LOCK",
+     "M-SEARCH",  "MERGE",     "MKACTIVITY", "MKCALENDAR", "MKCOL",  "MOVE",        "NOTIFY",
+     "PROPFIND",  "PROPPATCH", "PURGE",      "REBIND",     "REPORT", "SEARCH",      "SOURCE",
+     "SUBSCRIBE", "TRACE",     "UNBIND",     "UNLINK",     "UNLOCK", "UNSUBSCRIBE", "CONNECT"});
+
+constexpr size_t kLongestMethod = std::ranges::max(kMethods, {}, &std::string_view::size).size();
 
 constexpr auto kHostBytes = AlphanumericsAnd("-._~%!$&'()*+,;=");
 constexpr auto kIpv6Bytes = AlphanumericsAnd(":.%");
@@ -50,10 +52,18 @@ std::string_view TakeLine(std::string_view& head) {
   return line;
 }
 
+// Another protocol may never send the empty line that ends a head.
+bool MayBeginWithMethod(std::string_view head) {
+  const size_t end = head.substr(0, kLongestMethod + 1).find(' ');
+  return std::ranges::any_of(kMethods, [&](std::string_view method) {
+    return end == std::string_view::npos ? method.starts_with(head) : method == head.substr(0, end);
+  });
+}
+
 class HeadParser {
  public:
-  HeadParser(Request& request, ConnectionTerms& terms)
-      : request_(request), terms_(terms), params_(request.params) {}
+  HeadParser(const Rules& rules, Request& request, ConnectionTerms& terms)
+      : rules_(rules), request_(request), terms_(terms), params_(request.params) {}
 
   std::optional<Violation> ReadRequestLine(std::string_view line) {
     const size_t first = line.find(' ');
@@ -104,9 +114,10 @@ class HeadParser {
   std::optional<Violation> Finish(const ConnectionParams& connection) {
     if (terms_.is_chunked && (length_ || terms_.is_http_1_0)) return Violation::kBadHttp;
     const auto host_name = host_ ? NameOfHost(*host_) : std::nullopt;
-    if (host_ ? !host_name : !terms_.is_http_1_0) return Violation::kBadHttp;
+    const bool needs_host = !terms_.is_http_1_0 && !rules_.app_sees_connections;
+    if (host_ ? !host_name : needs_host) return Violation::kBadHttp;
     if (terms_.is_http_1_0) terms_.expects_continue = expects_other_ = false;
-    if (expects_other_) return Violation::kBadExpectation;
+    if (expects_other_ && !rules_.app_sees_connections) return Violation::kBadExpectation;
 
     const auto host = authority_ ? authority_ : host_;
     const std::string_view name = (authority_ ? NameOfHost(*authority_) : host_name).value_or("");
@@ -121,9 +132,14 @@ class HeadParser {
     request_.is_upgrade =
         !upgrade.empty() && !Lists(upgrade, "h2c") && request_.body.ended && !terms_.is_http_1_0;
     if (request_.is_upgrade) AppendParam(params_, "HTTP_UPGRADE", upgrade);
+    if (method_ == "CONNECT") {
+      if (!request_.body.ended) return Violation::kBadHttp;
+      request_.is_upgrade = true;
+    }
     terms_.is_last = asks_close_ || (terms_.is_http_1_0 && !asks_keep_alive_);
     // Bytes that were sent in the hope of an upgrade must not be taken for a request.
-    request_.keep_connection = !terms_.is_last && !(asks_upgrade_ && has_upgrade_);
+    request_.keep_connection =
+        !terms_.is_last && !request_.is_upgrade && !(asks_upgrade_ && has_upgrade_);
     request_.params_ended = request_.is_http = true;
     request_.summary.method = method_;
     request_.summary.uri =
@@ -138,6 +154,7 @@ class HeadParser {
     // A proxy that cuts off a fragment would judge another path than the app serves.
     const auto is_refused = [](uint8_t c) { return c <= ' ' || c >= 0x7f || c == '#'; };
     if (target_.empty() || std::ranges::any_of(target_, is_refused)) return false;
+    if (method_ == "CONNECT") return rules_.app_takes_connect;
     if (target_[0] == '/') return true;
     if (target_ == "*") return method_ == "OPTIONS";
     const size_t scheme_end = target_.find("://");
@@ -176,6 +193,7 @@ class HeadParser {
     }
   }
 
+  const Rules& rules_;
   Request& request_;
   ConnectionTerms& terms_;
   std::string& params_;
@@ -199,7 +217,7 @@ HeadScanner::Result HeadScanner::Scan(std::string_view input) {
     const size_t end = input.find('\n', scanned_);
     if (end == std::string_view::npos) {
       scanned_ = input.size();
-      return Result::kPartial;
+      return MayBeginWithMethod(input) ? Result::kPartial : Result::kMalformed;
     }
     if (input[end - 1] != '\r') return Result::kMalformed;
     is_whole_ = lines_++ > 0 && input[end - 2] == '\n';
@@ -213,24 +231,20 @@ ConnectionParams::ConnectionParams(const Endpoints& endpoints)
   AppendParam(block, "GATEWAY_INTERFACE", "CGI/1.1");
   AppendParam(block, "SERVER_SOFTWARE", "bladefcgi");
   AppendParam(block, "REQUEST_SCHEME", "http");
-  AppendParam(block, "SERVER_ADDR", local_address);
-  AppendParam(block, "SERVER_PORT", std::to_string(endpoints.local.port));
-  AppendParam(block, "REMOTE_ADDR", endpoints.remote.address);
-  AppendParam(block, "REMOTE_PORT", std::to_string(endpoints.remote.port));
+  AppendEndpoints(block, endpoints);
 }
 
 std::optional<Violation> ParseHead(std::string_view head, const ConnectionParams& connection,
-                                   bool keep_raw_headers, Request& request,
-                                   ConnectionTerms& terms) {
+                                   const Rules& rules, Request& request, ConnectionTerms& terms) {
   request.params.reserve(head.size() + connection.block.size() + kRoomForParams);
-  if (keep_raw_headers) request.raw_headers.reserve(head.size());
-  HeadParser parser(request, terms);
+  if (rules.raw_headers) request.raw_headers.reserve(head.size());
+  HeadParser parser(rules, request, terms);
   if (const auto violation = parser.ReadRequestLine(TakeLine(head))) return violation;
   for (Field field; head != kLineEnd; head.remove_prefix(kLineEnd.size())) {
     if (!TakeField(head, field) || !head.starts_with(kLineEnd) || !parser.ReadField(field)) {
       return Violation::kBadHttp;
     }
-    if (keep_raw_headers) AppendParam(request.raw_headers, field.name, field.value);
+    if (rules.raw_headers) AppendParam(request.raw_headers, field.name, field.value);
   }
   return parser.Finish(connection);
 }

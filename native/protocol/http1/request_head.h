@@ -44,6 +44,6 @@ struct ConnectionTerms {
 
 // Turns a whole head into the params that a web server would send for it, or says why it cannot.
 std::optional<Violation> ParseHead(std::string_view head, const ConnectionParams& connection,
-                                   bool keep_raw_headers, Request& request, ConnectionTerms& terms);
+                                   const Rules& rules, Request& request, ConnectionTerms& terms);
 
 }  // namespace blade::protocol::http1

@@ -7,6 +7,8 @@ namespace {
 
 // Old clients send an empty line after a body. Endless ones would evade every time-out.
 constexpr size_t kMostEmptyLines = 4;
+// The app is shown this much of the input that has a fault.
+constexpr size_t kMostExplained = size_t{64} * 1024;
 
 // Returns how many it has skipped.
 size_t SkipEmptyLines(std::string_view& input, size_t most) {
@@ -18,12 +20,15 @@ size_t SkipEmptyLines(std::string_view& input, size_t most) {
 }  // namespace
 
 bool Session::Parse(std::string_view& input, uint64_t now) {
-  while (state() == State::kOpen &&
-         (body_.is_reading() ? ReadBody(input, now) : ReadHead(input, now))) {
+  const auto is_open = [&] { return state() == State::kOpen && !is_halted_; };
+  for (bool has_more = true; has_more && is_open();) {
+    parsing_ = input;
+    has_more = body_.is_reading() ? ReadBody(input, now) : ReadHead(input, now);
   }
-  if (state() == State::kOpen) return body_.is_reading();
+  parsing_ = {};
+  if (is_open()) return body_.is_reading();
   input = {};
-  return false;
+  return state() == State::kOpen;
 }
 
 bool Session::ReadHead(std::string_view& input, uint64_t now) {
@@ -55,7 +60,7 @@ bool Session::ReadHead(std::string_view& input, uint64_t now) {
   input.remove_prefix(head.size());
   if (scanner_.field_count() > rules().max_param_count) refusal = Violation::kMaxParamCount;
   Request& request = BeginRequest(now);
-  const auto fault = ParseHead(head, connection_params(), rules().raw_headers, request, terms_);
+  const auto fault = ParseHead(head, connection_params(), rules(), request, terms_);
   Offer(request, fault ? fault : refusal);
   return true;
 }
@@ -75,7 +80,9 @@ void Session::Offer(Request& request, std::optional<Violation> refusal) {
 
   if (terms_.is_chunked) body_.ExpectChunks();
   if (length > 0) body_.ExpectLength(length);
-  if (terms_.expects_continue && !request.body.ended) WriteInterim(request, {100, "", 0, 0});
+  if (terms_.expects_continue && !request.body.ended && !rules().app_sees_connections) {
+    WriteInterim(request, {100, "", 0, 0});
+  }
   owner().OnReady(request);
 }
 
@@ -112,7 +119,7 @@ std::optional<std::string> Session::PeekParams(std::string_view bytes) const {
   if (bytes.empty() || scanner.Scan(bytes) != HeadScanner::Result::kWhole) return std::nullopt;
   Request request;
   ConnectionTerms terms;
-  ParseHead(bytes.substr(0, scanner.size()), connection_params(), false, request, terms);
+  ParseHead(bytes.substr(0, scanner.size()), connection_params(), rules(), request, terms);
   return std::move(request.params);
 }
 
@@ -126,8 +133,44 @@ std::optional<char> Session::NextByte() const {
   return requests().empty() || requests().front()->status == 0 ? std::optional('H') : std::nullopt;
 }
 
-void Session::RefuseLateHead() {
-  Refuse(BeginRequest(partial_head_since()), Violation::kReadTimeout);
+void Session::RefuseLateHead(uint64_t since) {
+  Refuse(BeginRequest(since), Violation::kReadTimeout);
+}
+
+// These are the faults that node:http reports as a `clientError`. The app gets one chance: if it
+// lets a limit run out, the next refusal is ours.
+bool Session::PassToApp(Request& request, Violation violation) {
+  using enum Violation;
+  const bool is_clients = violation == kBadHttp || violation == kMaxParams ||
+                          violation == kMaxParamCount || violation == kReadTimeout;
+  if (!is_clients || !rules().app_sees_connections || is_halted_ || request.is_answered) {
+    return false;
+  }
+  // The app explains the fault with a parser of its own, which must know that a body has begun.
+  constexpr std::string_view kChunkedHead =
+      "POST / HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\n\r\n";
+  std::string input(body_.is_reading() ? kChunkedHead : "");
+  input.append(parsing_.substr(0, kMostExplained));
+  request.keep_connection = false;
+  if (!request.job) {
+    request.status = InfoOf(violation).status;
+    LoseAll(violation);
+  }
+  Halt(violation, std::move(input));
+  return true;
+}
+
+bool Session::PassCutHeadToApp() {
+  if (!rules().app_sees_connections) return false;
+  owner().OnViolation(Violation::kBadHttp);
+  Halt(Violation::kBadHttp, std::string(unparsed().substr(0, kMostExplained)));
+  return true;
+}
+
+void Session::Halt(Violation violation, std::string input) {
+  owner().OnFault(violation, std::move(input));
+  is_halted_ = true;
+  AwaitEndOfInput();
 }
 
 void Session::WriteInterim(const Request& request, const Head& head) {

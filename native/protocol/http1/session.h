@@ -23,7 +23,7 @@ class Session : public protocol::Session {
   void SetTrailers(const Head& trailers) override { writer_.SetTrailers(trailers); }
   std::optional<char> NextByte() const override;
   bool PadOutput() override { return writer_.Pad(); }
-  void RefuseLateHead() override;
+  void RefuseLateHead(uint64_t since) override;
   std::optional<std::string> PeekParams(std::string_view bytes) const override;
 
  private:
@@ -31,6 +31,8 @@ class Session : public protocol::Session {
   BodyRule FrameHead(Request& request, const Head& head) override;
   size_t FrameBody(const Request& request, const Piece& piece, Sink& sink) override;
   void FrameEnd(const Request& request, std::string_view body) override;
+  bool PassToApp(Request& request, Violation violation) override;
+  bool PassCutHeadToApp() override;
   void NoteRefusal(Request& request) override;
   void NoteEnd(const Request& request) override;
 
@@ -39,6 +41,7 @@ class Session : public protocol::Session {
   bool ReadBody(std::string_view& input, uint64_t now);
   Request& BeginRequest(uint64_t now);
   void Offer(Request& request, std::optional<Violation> refusal);
+  void Halt(Violation violation, std::string input);
   const ConnectionParams& connection_params() const;
 
   HeadScanner scanner_;
@@ -46,6 +49,10 @@ class Session : public protocol::Session {
   ReplyWriter writer_{outbox()};
   ConnectionTerms terms_;
   size_t empty_lines_ = 0;
+  // The head or the chunk that is being parsed begins this view. It is empty outside Parse.
+  std::string_view parsing_;
+  // The app has been told of a fault, and all further input is thrown away.
+  bool is_halted_ = false;
   // Asking for the addresses takes system calls, so it waits for the first request.
   mutable std::optional<ConnectionParams> connection_params_;
 };

@@ -11,11 +11,15 @@ namespace {
 
 constexpr size_t kMostShared = 64;
 
+bool MustStay(const Connection& connection) {
+  return connection.is_pinned() || connection.app_use().stays;
+}
+
 }  // namespace
 
 bool Balancer::MoveAway(Connection& connection) {
   if (phase_.Is(Phase::kStopping) || !connection.CanMove()) return false;
-  if (phase_.Is(Phase::kServing) && (connection.is_pinned() || !others_.AnyServing())) return false;
+  if (phase_.Is(Phase::kServing) && (MustStay(connection) || !others_.AnyServing())) return false;
   return HandOver(connection);
 }
 
@@ -29,8 +33,16 @@ bool Balancer::Forward(Connection& connection) {
 
 bool Balancer::Rebalance(Connection& connection) {
   if (!handover_ || !inboxes_.empty() || !phase_.Is(Phase::kServing)) return false;
-  if (!connection.CanMove()) return false;
-  return others_.ShouldShed(connection.socket().last_read()) && MoveAway(connection);
+  if (!connection.CanMove() || MustStay(connection)) return false;
+  if (!others_.ShouldShed(connection.socket().last_read())) return false;
+  if (!connection.app_use().is_known) return MoveAway(connection);
+  chosen_ = connection.id();
+  return false;
+}
+
+void Balancer::MoveChosen() {
+  Connection* connection = connections_.Find(std::exchange(chosen_, 0));
+  if (connection != nullptr && phase_.Is(Phase::kServing)) MoveAway(*connection);
 }
 
 bool Balancer::MoveArrivals(std::span<Connection* const> read_ahead) {
@@ -58,7 +70,7 @@ void Balancer::ShareLine(bool can_begin_one) {
 void Balancer::HandOverLine() {
   if (phase_.Is(Phase::kStopping)) return;
   for (Connection* connection : scheduler_.line().Unparsed(SIZE_MAX)) {
-    if (connection->CanMove() && !connection->is_pinned() && !HandOver(*connection)) return;
+    if (connection->CanMove() && !MustStay(*connection) && !HandOver(*connection)) return;
   }
 }
 

@@ -33,6 +33,9 @@ class Balancer {
   // Now and then gives away a connection whose request has just ended, while this worker serves
   // more than its share.
   bool Rebalance(Connection& connection);
+  // The app may close a connection that it knows, or put state on it, just after a reply. So
+  // Rebalance only chooses such a connection, and this gives it away once the app has returned.
+  void MoveChosen();
   // Gives away `read_ahead`, and each connection on which a request has arrived, as the loop is
   // blocked. Returns whether any went.
   bool MoveArrivals(std::span<Connection* const> read_ahead);
@@ -68,6 +71,7 @@ class Balancer {
   Scheduler& scheduler_;
   OtherWorkers& others_;
   shm::WorkerBoard& board_;
+  ConnectionId chosen_ = 0;
   uint64_t first_refusal_ = 0;
   uint64_t last_refusal_ = 0;
 };

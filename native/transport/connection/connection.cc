@@ -38,7 +38,7 @@ bool Connection::CanMove() const {
 
 bool Connection::HasWorkLeft() const {
   return in_line_ || std::ranges::any_of(session_->requests(), [](const auto& request) {
-           return request->IsWaiting() || request->HasBodyForApp();
+           return request->IsWaiting() || (request->is_answered && request->AwaitsInput());
          });
 }
 
@@ -48,7 +48,10 @@ bool Connection::WantsInput(size_t high_water) const {
   bool queued_is_full = false;
   bool running_awaits_input = false;
   for (const auto& request : session_->requests()) {
-    const bool is_full = request->AwaitsInput() && request->Unread() >= high_water;
+    // A peer that has its reply may leave at once, and the rest of its body must not be lost.
+    const bool is_last_chance = request->is_answered && socket_.peer_left();
+    const bool is_full =
+        request->AwaitsInput() && request->Unread() >= high_water && !is_last_chance;
     if (request->job && is_full) return false;
     queued_is_full |= is_full && request->params_ended;
     running_awaits_input |= request->job && request->AwaitsInput();
@@ -66,6 +69,7 @@ uint32_t Connection::WantedEvents(size_t high_water) const {
 bool Connection::Read(std::span<char> buffer, uint64_t now) {
   const std::string_view input = socket_.Receive(buffer, now);
   if (!input.empty()) {
+    if (app_use_.is_tapped) events_.OnTapped(*this, input);
     session_->Feed(input, now);
   } else if (socket_.input_ended()) {
     session_->EndInput();
@@ -75,8 +79,13 @@ bool Connection::Read(std::span<char> buffer, uint64_t now) {
 
 bool Connection::ReadAhead(std::span<char> buffer, uint64_t now) {
   const std::string_view input = socket_.ReceiveIfAny(buffer, now);
-  if (!input.empty()) session_->Stash(input);
+  if (!input.empty()) Stash(input);
   return !input.empty();
+}
+
+void Connection::Stash(std::string_view input) {
+  if (app_use_.is_tapped) events_.OnTapped(*this, input);
+  session_->Stash(input);
 }
 
 bool Connection::PeeksUnsafeRequest(std::span<char> buffer) const {
@@ -89,7 +98,7 @@ bool Connection::PeeksUnsafeRequest(std::span<char> buffer) const {
 void Connection::Probe() {
   if (!socket_.peer_shut_down() || socket_.peer_left()) return;
   if (session_->requests().empty() || !session_->outbox().empty()) return;
-  if (!socket_.MayProbe()) return;
+  if (AnsweredRequest() != nullptr || !socket_.MayProbe()) return;
   if (const auto byte = session_->NextByte()) {
     socket_.SendAhead(*byte);
   } else if (session_->PadOutput()) {
@@ -97,6 +106,18 @@ void Connection::Probe() {
   }
   // A peer on the same host has already answered by now.
   socket_.Poll(MonotonicNow());
+}
+
+const Request* Connection::AnsweredRequest() const {
+  const auto& requests = session_->requests();
+  return requests.size() == 1 && requests.front()->is_answered ? requests.front().get() : nullptr;
+}
+
+void Connection::EndOutputIfAnswered() {
+  const Request* request = AnsweredRequest();
+  if (request != nullptr && !request->keep_connection && session_->outbox().empty()) {
+    socket_.EndOutput();
+  }
 }
 
 void Connection::PrepareReset() {

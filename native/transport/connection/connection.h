@@ -53,6 +53,12 @@ class Connection final : protocol::Session::Owner {
     virtual void OnLost(protocol::Request& request, std::optional<protocol::Violation> cause) = 0;
     virtual void OnViolation(protocol::Violation violation) = 0;
     virtual bool KeepsConnections() const = 0;
+    // These four matter only to an app that sees connections.
+    virtual void OnOpened(Connection& /*connection*/) {}
+    virtual void OnTapped(const Connection& /*connection*/, std::string_view /*input*/) {}
+    virtual void OnFault(Connection& /*connection*/, protocol::Violation /*violation*/,
+                         std::string /*input*/) {}
+    virtual void OnClosed(const Connection& /*connection*/) {}
 
    protected:
     ~Events() = default;
@@ -62,6 +68,18 @@ class Connection final : protocol::Session::Owner {
     kAccepted,
     kSurplus,  // It was accepted past --max-connections, only to be told 503.
     kHandedOver,
+  };
+
+  // Holds what the app has to do with an HTTP connection as a whole.
+  struct AppUse {
+    // The app has an object for it, and so is told when it is gone.
+    bool is_known = false;
+    // The app keeps state on that object, so the connection moves only if its worker is leaving.
+    bool stays = false;
+    // The app gets a copy of the input.
+    bool is_tapped = false;
+    // The app is about to take the socket, with all that has yet to be sent.
+    bool is_being_taken = false;
   };
 
   // Holds what all of a worker's connections have in common.
@@ -88,6 +106,9 @@ class Connection final : protocol::Session::Owner {
   protocol::Session& session() { return *session_; }
   const protocol::Session& session() const { return *session_; }
 
+  AppUse& app_use() { return app_use_; }
+  const AppUse& app_use() const { return app_use_; }
+
   State state() const;
   bool Is(State wanted) const { return state() == wanted; }
   // A connection that is closing or broken stays in the line until it is taken out.
@@ -100,7 +121,7 @@ class Connection final : protocol::Session::Owner {
   bool is_surplus() const { return origin_ == Origin::kSurplus; }
   // This worker accepted it, and nothing has been read from it yet.
   bool IsNew() const { return origin_ != Origin::kHandedOver && !socket_.has_received(); }
-  // Returns whether one of its requests must reach the app even though the peer has left.
+  // Returns whether a request, or its body, must reach the app even though the peer has left.
   bool HasWorkLeft() const;
   // Returns whether more input should be read, given how much one request may have unread.
   bool WantsInput(size_t high_water) const;
@@ -110,12 +131,17 @@ class Connection final : protocol::Session::Owner {
   bool Read(std::span<char> buffer, uint64_t now);
   // Makes one read, and keeps the input unparsed. Returns whether there was anything.
   bool ReadAhead(std::span<char> buffer, uint64_t now);
+  // Keeps input unparsed, for the next time that the session is fed.
+  void Stash(std::string_view input);
   // Returns whether its next, unparsed request is other than a GET or HEAD. `buffer` is scratch
   // space.
   bool PeeksUnsafeRequest(std::span<char> buffer) const;
   void Flush() { session_->outbox().Flush(socket_); }
   // Finds out, once, whether a peer that has shut its side has left or awaits its reply.
   void Probe();
+  // Closes our side if the last reply is out and only its request's body remains, as the peer may
+  // be waiting for that.
+  void EndOutputIfAnswered();
   // Makes the coming close reset the connection.
   void PrepareReset();
   // Closes our side, if the peer is still sending. Returns whether the socket can be closed.
@@ -151,11 +177,17 @@ class Connection final : protocol::Session::Owner {
   bool NoteDeparture() { return !std::exchange(departure_noted_, true); }
 
  private:
+  // Returns its only request, if that has been answered and lives on for its body.
+  const protocol::Request* AnsweredRequest() const;
+
   protocol::Session::Admission Admit(std::string_view unparsed) override;
   void OnReady(protocol::Request& request) override;
   void OnInput(protocol::Request& request) override;
   void OnLost(protocol::Request& request, std::optional<protocol::Violation> cause) override;
   void OnViolation(protocol::Violation violation) override;
+  void OnFault(protocol::Violation violation, std::string input) override {
+    events_.OnFault(*this, violation, std::move(input));
+  }
   protocol::Endpoints GetEndpoints() const override { return socket_.GetEndpoints(); }
   bool KeepsConnections() const override { return events_.KeepsConnections(); }
 
@@ -169,6 +201,7 @@ class Connection final : protocol::Session::Owner {
   std::optional<uint32_t> destination_;
   protocol::Protocol protocol_;
   Origin origin_;
+  AppUse app_use_;
   bool is_pinned_ = false;
   bool in_line_ = false;
   bool sent_is_awaited_ = false;

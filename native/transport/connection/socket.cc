@@ -88,7 +88,7 @@ std::string_view Socket::ReceiveIfAny(std::span<char> buffer, uint64_t now) {
 }
 
 std::string_view Socket::NoteReceived(std::span<char> bytes, uint64_t now) {
-  has_received_ = true;
+  bytes_read_ += bytes.size();
   last_read_ = now;
   board_.CountBytesIn(bytes.size());
   return {bytes.data(), bytes.size()};
@@ -116,6 +116,7 @@ size_t Socket::Send(std::span<const std::string_view> parts) {
   const ssize_t result = SendParts(fd(), parts);
   if (result < 0 && errno != EAGAIN) Fail();
   const size_t sent = result < 0 ? 0 : result;
+  bytes_sent_ += sent;
   board_.CountBytesOut(sent);
   if (sent < offered) NoteFull();
   return sent;
@@ -130,6 +131,7 @@ size_t Socket::SendFile(int file, uint64_t offset, size_t size) {
     const ssize_t result = sendfile(fd(), file, &position, size - sent);
     if (result > 0) {
       sent += result;
+      bytes_sent_ += result;
       board_.CountBytesOut(result);
     } else if (result == 0 || errno == EIO || errno == EINVAL) {
       throw protocol::BadReply("the file has shrunk, or cannot be read");

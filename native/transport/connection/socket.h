@@ -56,7 +56,9 @@ class Socket final : public protocol::Sink {
   // The socket has no room for more output.
   bool full() const { return full_; }
   bool sent_ahead() const { return sent_ahead_; }
-  bool has_received() const { return has_received_; }
+  bool has_received() const { return bytes_read_ > 0; }
+  uint64_t bytes_read() const { return bytes_read_; }
+  uint64_t bytes_sent() const { return bytes_sent_; }
   uint64_t last_read() const { return last_read_; }
   // Returns when the kernel last told us of the peer.
   uint64_t polled_at() const { return polled_at_; }
@@ -75,7 +77,6 @@ class Socket final : public protocol::Sink {
   Peer peer_ = Peer::kPresent;
   bool failed_ = false;
   bool full_ = false;
-  bool has_received_ = false;
   bool input_ended_ = false;
   bool output_ended_ = false;
   bool probed_ = false;
@@ -84,6 +85,8 @@ class Socket final : public protocol::Sink {
   // The kernel held this much output at the last look, or -1 if the socket has filled since.
   int queued_ = -1;
   shm::WorkerBoard& board_;
+  uint64_t bytes_read_ = 0;
+  uint64_t bytes_sent_ = 0;
   uint64_t last_read_;
   uint64_t polled_at_ = 0;
   uint64_t output_moved_at_ = 0;

@@ -24,6 +24,7 @@ Connection& ConnectionTable::Add(Fd socket, protocol::Protocol protocol, Connect
   connection = std::make_unique<Connection>(id, std::move(socket), protocol, origin, common_, now);
   if (connection->is_surplus()) ++surplus_;
   common_.board.SetConnections(++size_);
+  common_.events.OnOpened(*connection);
   return *connection;
 }
 
@@ -37,6 +38,7 @@ void ConnectionTable::Remove(Connection& connection) {
   // A close alone leaves the watch in place while another process holds the socket. The worker that
   // handed it over may still hold it, and the worker that gets it next will.
   Unwatch(connection);
+  if (connection.app_use().is_known) common_.events.OnClosed(connection);
   if (connection.is_surplus()) --surplus_;
   buffered_ -= buffered(connection);
   At(connection) = {};

@@ -94,7 +94,7 @@ void Dispatcher::BeforeSleeping() {
   const Lock lock(parts_.mutex);
   parts_.caller.NoteProgress();
   parts_.scheduler.NoteLoopTurn();
-  if (parts_.line_keeper.BalanceBeforeSleep()) DispatchSoon();
+  if (parts_.line_keeper.BalanceBeforeSleep() || !parts_.notices.empty()) DispatchSoon();
 }
 
 }  // namespace blade::transport

@@ -87,6 +87,7 @@ void LineKeeper::GatherBeforeAdvancing(uint64_t now) {
 }
 
 bool LineKeeper::BalanceBeforeSleep() {
+  balancer_.MoveChosen();
   const bool has_room = scheduler_.HasRoom();
   if (has_room && scheduler_.line().empty()) return false;
   const bool took_any = TakeFromLeavingWorkers();

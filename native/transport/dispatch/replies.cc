@@ -1,7 +1,5 @@
 #include "transport/dispatch/replies.h"
 
-#include <fcntl.h>
-
 #include <stdexcept>
 
 namespace blade::transport {
@@ -24,15 +22,20 @@ size_t Replies::WriteBody(JobId id, std::string_view bytes, bool last) {
   if (connection == nullptr && !last) return 0;
   size_t taken = bytes.size();
   if (connection != nullptr) {
-    taken = connection->session().WriteBody(*job.request, {bytes, last, parts_.budget.IsShort()},
-                                            connection->socket());
+    const protocol::Session::Piece piece{bytes, last, parts_.budget.IsShort(),
+                                         connection->app_use().is_being_taken};
+    taken = connection->session().WriteBody(*job.request, piece, connection->socket());
   }
   if (taken < bytes.size()) {
     job.wants_drain = true;
     Settle(*connection);
   } else if (last) {
     if (connection != nullptr) connection->session().outbox().MarkEnded();
-    Finish(job);
+    if (!job.outlives_reply) {
+      Finish(job);
+    } else if (connection != nullptr) {
+      Settle(*connection);
+    }
   }
   return taken;
 }
@@ -82,23 +85,11 @@ void Replies::SetTrailers(JobId id, const protocol::Head& trailers) {
   if (Connection* connection = JobOf(id).connection) connection->session().SetTrailers(trailers);
 }
 
-std::optional<Replies::Upgraded> Replies::Upgrade(JobId id) {
+void Replies::KeepInput(JobId id) {
   const Lock lock(parts_.mutex);
   Job& job = JobOf(id);
-  if (job.request == nullptr || !job.request->is_upgrade || job.status != 0) return std::nullopt;
-  Connection& connection = *job.connection;
-  connection.Flush();
-  if (!connection.session().outbox().empty() || connection.socket().sent_ahead())
-    return std::nullopt;
-  Fd socket(fcntl(connection.socket().fd(), F_DUPFD_CLOEXEC, 0));
-  if (!socket) return std::nullopt;
-
-  Upgraded upgraded{std::move(socket), connection.session().Surrender()};
-  parts_.settler.Close(connection);
-  job.connection = nullptr;
-  job.status = 101;
-  Finish(job);
-  return upgraded;
+  job.outlives_reply = true;
+  if (job.request != nullptr) job.request->outlives_reply = true;
 }
 
 void Replies::Flush(JobId id) {
@@ -127,25 +118,24 @@ bool Replies::AwaitSent(ConnectionId id, bool hurry) {
 Replies::Input Replies::Read(JobId id, bool is_data) {
   const Lock lock(parts_.mutex);
   Job& job = JobOf(id);
-  if (job.request == nullptr) return {};
+  if (job.request == nullptr) {
+    if (is_data || !job.left_body) return {};
+    return {.bytes = parts_.reader.Take(*job.left_body), .ended = true};
+  }
   protocol::Request& request = *job.request;
   protocol::InputStream& source = is_data ? request.data : request.body;
   const bool exists = is_data ? request.role == protocol::Role::kFilter
                               : request.role != protocol::Role::kAuthorizer;
-  const Input input{.bytes = parts_.reader.Take(source), .ended = source.ended || !exists};
-  source.taken = input.ended && input.bytes.empty();
+  const Input input{.bytes = parts_.reader.Take(source.unread), .ended = source.ended || !exists};
   job.wants_input |= !input.ended;
-  // With its body read, the app can be told that its client has left.
-  if (!input.ended || (source.taken && job.connection->socket().peer_left())) {
-    Settle(*job.connection);
-  }
+  if (!input.ended) Settle(*job.connection);
   return input;
 }
 
 std::string Replies::Trailers(JobId id) {
   const Lock lock(parts_.mutex);
-  const protocol::Request* request = JobOf(id).request;
-  return request != nullptr ? request->trailers : std::string();
+  const Job& job = JobOf(id);
+  return job.request != nullptr ? job.request->trailers : job.left_trailers;
 }
 
 void Replies::DiscardInput(JobId id) {

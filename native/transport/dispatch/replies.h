@@ -7,7 +7,7 @@ namespace blade::transport {
 // Lets the app read a request's input and answer it. Each method takes the lock.
 //
 // A job is the app's until it ends or abandons it. Once its request is lost, only the last piece of
-// the body is taken, and a kAbort notice follows.
+// the reply is taken, only a body that had all arrived can be read, and a kAbort notice follows.
 class Replies {
  public:
   struct Parts {
@@ -43,14 +43,9 @@ class Replies {
   // reply that only waits for its batch counts as sent.
   bool AwaitSent(ConnectionId id, bool hurry);
 
-  struct Upgraded {
-    Fd socket;
-    // The client sent these bytes behind its request.
-    std::string input;
-  };
-  // Ends the job of an upgrade by giving up its socket. If it returns nothing, because the client
-  // has left or has yet to read an earlier reply, the job goes on.
-  std::optional<Upgraded> Upgrade(JobId id);
+  // Makes the job outlive its reply, so that the app can go on reading the body. Once the reply has
+  // ended, Abandon ends the job and does the connection no harm.
+  void KeepInput(JobId id);
 
   struct Input {
     // These bytes stay valid until the app next calls this class, or returns.

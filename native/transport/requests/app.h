@@ -6,17 +6,49 @@
 
 namespace blade::transport {
 
+// Says how a connection stands, or how it ended.
+struct Traffic {
+  uint64_t read = 0;
+  // This includes what has yet to be sent.
+  uint64_t written = 0;
+  bool peer_has_ended = false;
+
+  static Traffic Of(const Connection& connection) {
+    const Socket& socket = connection.socket();
+    return {socket.bytes_read(), socket.bytes_sent() + connection.session().outbox().size(),
+            socket.peer_shut_down()};
+  }
+};
+
 // A notice is anything that the app is told, other than of a new request.
 struct Notice {
-  enum class Kind : uint8_t { kInput, kBodyArrived, kDrain, kAbort, kViolation, kSent, kStopped };
+  enum class Kind : uint8_t {
+    // These are about a job.
+    kInput,
+    kBodyArrived,
+    kDrain,
+    kAbort,
+    // These are about the server.
+    kViolation,
+    kStopped,
+    // These are about a connection.
+    kSent,
+    kOpened,
+    kTapped,
+    kFault,
+    kClosed,
+  };
 
   Kind kind;
-  // The first four kinds are about a job.
   JobId job = 0;
   std::optional<protocol::Violation> cause{};
   // For kAbort this is the status that the client was told, or 0. For kViolation it is how often
-  // that happened, and for kSent the connection's id.
+  // that happened. For a notice about a connection, it is the connection's id.
   int64_t number = 0;
+  // For kOpened this holds the addresses, as params. For kTapped and kFault it holds input.
+  std::string bytes{};
+  // Only kClosed has this.
+  Traffic traffic{};
 };
 
 // Stands for the code that answers requests. It may call Replies from either method.

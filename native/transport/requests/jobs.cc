@@ -16,7 +16,7 @@ Job& Jobs::Start(Connection& connection, protocol::Request& request, uint64_t no
   job.connection = &connection;
   job.request = &request;
   job.status = 0;
-  job.wants_input = job.wants_drain = false;
+  job.wants_input = job.wants_drain = job.outlives_reply = false;
   job.started = request.begun;
   job.given_at = now;
   request.job = job.id;
@@ -48,6 +48,8 @@ void Jobs::Finish(Job& job) {
   if (job.older == nullptr && oldest_ != nullptr) PublishOldest();
   board_.SetInFlight(--size_);
   job.serial = 0;
+  job.left_body.reset();
+  job.left_trailers.clear();
   free_.push_back(&job);
 }
 

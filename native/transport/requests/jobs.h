@@ -24,6 +24,11 @@ struct Job {
   int status = 0;
   bool wants_input = false;
   bool wants_drain = false;
+  // The job does not end with its reply, as the app goes on reading the body.
+  bool outlives_reply = false;
+  // These hold what was unread of a whole body when the request was lost.
+  std::optional<std::string> left_body;
+  std::string left_trailers;
 
   // These say when the request was first read, and when the app was given it.
   uint64_t started = 0;

@@ -24,21 +24,32 @@ void Notices::AddViolation(Violation violation) {
 }
 
 void Notices::AddSent(Connection& connection) {
-  if (!connection.TakeAwaitSent()) return;
-  queue_.push_back(
-      {{.kind = Notice::Kind::kSent, .number = static_cast<int64_t>(connection.id())}});
+  if (connection.TakeAwaitSent()) AddAbout(connection, {Notice::Kind::kSent});
+}
+
+void Notices::AddAbout(const Connection& connection, Notice notice) {
+  notice.number = static_cast<int64_t>(connection.id());
+  queue_.push_back({std::move(notice)});
+}
+
+std::optional<Traffic> Notices::FindClosed(ConnectionId id) const {
+  const auto found = std::ranges::find_if(queue_, [&](const Queued& queued) {
+    return queued.notice.kind == Notice::Kind::kClosed && std::cmp_equal(queued.notice.number, id);
+  });
+  return found == queue_.end() ? std::nullopt : std::optional(found->notice.traffic);
 }
 
 void Notices::AddStopped() { queue_.push_back({{Notice::Kind::kStopped}}); }
 
 std::optional<Notices::Due> Notices::Take() {
   while (!queue_.empty()) {
-    const Queued queued = queue_.front();
+    Queued queued = std::move(queue_.front());
     queue_.pop_front();
-    if (queued.job_serial == 0) return Due{queued.notice, nullptr};
+    if (queued.job_serial == 0) return Due{std::move(queued.notice), nullptr};
     // A job's id is reused at once, and the next request must not get this one's notice.
     const Job* job = jobs_.Find(queued.notice.job);
-    if (job != nullptr && job->serial == queued.job_serial) return Due{queued.notice, job};
+    if (job != nullptr && job->serial == queued.job_serial)
+      return Due{std::move(queued.notice), job};
   }
   return std::nullopt;
 }

@@ -24,7 +24,10 @@ class Notices {
   void AddViolation(protocol::Violation violation);
   // Adds nothing unless the app has asked to hear of that connection's replies.
   void AddSent(Connection& connection);
+  void AddAbout(const Connection& connection, Notice notice);
   void AddStopped();
+  // Returns how a connection ended, if the app has yet to hear that it has.
+  std::optional<Traffic> FindClosed(ConnectionId id) const;
   // Returns the oldest notice, skipping any whose job has ended since.
   std::optional<Due> Take();
 

@@ -21,10 +21,10 @@ void Reader::ReadFromLine(Connection& connection, Scheduler::Purpose purpose) {
   scheduler_.TakeToRead(connection, purpose, [&] { Read(connection, MonotonicNow()); });
 }
 
-std::string_view Reader::Take(protocol::InputStream& stream) {
-  const bool has_input = !stream.unread.empty();
-  if (has_input) last_input_.swap(stream.unread);
-  std::string().swap(stream.unread);
+std::string_view Reader::Take(std::string& unread) {
+  const bool has_input = !unread.empty();
+  if (has_input) last_input_.swap(unread);
+  std::string().swap(unread);
   return has_input ? last_input_ : std::string_view();
 }
 

@@ -30,7 +30,7 @@ class Reader {
   // Takes the connection out of the line, and reads it.
   void ReadFromLine(Connection& connection, Scheduler::Purpose purpose);
   // Takes what is unread of a stream, for the app. The view lasts until the next read or Take.
-  std::string_view Take(protocol::InputStream& stream);
+  std::string_view Take(std::string& unread);
 
  private:
   size_t ReadSize(const Connection& connection) const;

@@ -55,6 +55,7 @@ bool SessionEvents::MustWait(const Connection& connection, size_t unparsed) cons
 }
 
 void SessionEvents::OnReady(Connection& connection, Request& request) {
+  connection.app_use().is_known |= request.is_http && rules_.app_sees_connections;
   scheduler_.Add(connection, request);
 }
 
@@ -72,9 +73,45 @@ void SessionEvents::OnLost(Request& request, std::optional<Violation> cause) {
   Job* job = jobs_.Of(request);
   if (job == nullptr) return scheduler_.NoteLost(request, cause);
   job->status = request.status;
+  // A body that has all arrived is the app's, whatever becomes of its client.
+  if (request.body.ended && !request.discards_input) {
+    job->left_body = std::move(request.body.unread);
+    job->left_trailers = std::move(request.trailers);
+  }
   job->connection = nullptr;
   job->request = nullptr;
   notices_.Add(*job, Notice::Kind::kAbort, cause);
+}
+
+// Input may be read before the app has heard of the connection, so it is tapped until the app says
+// that it wants no copy.
+void SessionEvents::OnOpened(Connection& connection) {
+  if (!announces_ || !connection.session().FacesClients() || connection.is_surplus()) return;
+  Announce(connection);
+  connection.app_use().is_tapped = true;
+}
+
+void SessionEvents::Announce(Connection& connection) {
+  connection.app_use().is_known = true;
+  std::string addresses;
+  protocol::AppendEndpoints(addresses, connection.socket().GetEndpoints());
+  notices_.AddAbout(connection, {.kind = Notice::Kind::kOpened, .bytes = std::move(addresses)});
+}
+
+void SessionEvents::OnTapped(const Connection& connection, std::string_view input) {
+  notices_.AddAbout(connection, {.kind = Notice::Kind::kTapped, .bytes = std::string(input)});
+}
+
+// The app may have no object for the connection yet, or may have let go of it.
+void SessionEvents::OnFault(Connection& connection, Violation violation, std::string input) {
+  Announce(connection);
+  notices_.AddAbout(connection,
+                    {.kind = Notice::Kind::kFault, .cause = violation, .bytes = std::move(input)});
+}
+
+void SessionEvents::OnClosed(const Connection& connection) {
+  notices_.AddAbout(connection,
+                    {.kind = Notice::Kind::kClosed, .traffic = Traffic::Of(connection)});
 }
 
 void SessionEvents::OnViolation(Violation violation) { notices_.AddViolation(violation); }

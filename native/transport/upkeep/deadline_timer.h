@@ -25,9 +25,12 @@ class DeadlineTimer {
  public:
   DeadlineTimer(uv_loop_t* loop, const Timeouts& timeouts, std::function<void()> callback)
       : timer_(loop, std::move(callback)) {
-    for (const uint64_t timeout : {timeouts.read, timeouts.write, timeouts.idle}) {
-      if (timeout != 0) period_ = std::clamp(timeout / 4, kMillisecond, period_);
-    }
+    for (const uint64_t timeout : {timeouts.read, timeouts.write, timeouts.idle}) Keep(timeout);
+  }
+
+  // Calls back often enough for this time-out too.
+  void Keep(uint64_t timeout) {
+    if (timeout != 0) period_ = std::clamp(timeout / 4, kMillisecond, period_);
   }
 
   // Only the loop's thread may use libuv. On the steward's this does nothing, and the loop arms the

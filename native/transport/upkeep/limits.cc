@@ -20,8 +20,6 @@ constexpr uint64_t kCloseWait = 2 * kSecond;
 constexpr uint64_t kLongestCloseWait = 30 * kSecond;
 // A failed reply waits this long for the other requests on its connection.
 constexpr uint64_t kNeighbourTime = 5 * kSecond;
-// The app has this long to read the body of a client that has left, before it is told of that.
-constexpr uint64_t kBodyTime = 5 * kSecond;
 
 template <typename Condition>
 void RefuseWhere(Session& session, Violation violation, Condition condition) {
@@ -53,10 +51,23 @@ bool Limits::CheckDeadlines(uint64_t now) {
 
 // Returns whether it closed the connection. One that has never sent a byte has --read-timeout.
 bool Limits::ExpireIdle(Connection& connection, uint64_t now) {
+  if (connection.IsNew() && ExpireHead(connection, connection.idle_since(), now)) {
+    settler_.Settle(connection);
+    return true;
+  }
   const uint64_t limit = connection.IsNew() ? timeouts_.read : timeouts_.idle;
   if (limit == 0 || now <= connection.idle_since() + limit) return false;
   if (connection.socket().Poll(now)) return false;
   settler_.Close(connection);
+  return true;
+}
+
+// Applies the app's own limit to a head that has been awaited `since` then, and says if it did.
+bool Limits::ExpireHead(Connection& connection, uint64_t since, uint64_t now) {
+  if (head_timeout_ == 0 || !connection.session().FacesClients()) return false;
+  if (now <= since + head_timeout_ || !connections_.WatchesInput(connection)) return false;
+  if (connection.IsNew() && connection.socket().Poll(now)) return false;
+  connection.session().RefuseLateHead(since);
   return true;
 }
 
@@ -67,11 +78,7 @@ void Limits::Expire(Connection& connection, uint64_t now) {
     Break(connection, Violation::kWriteTimeout);
     return settler_.Settle(connection);
   }
-  for (Request* request : session.ListRequests()) {
-    const bool is_ignored = socket.peer_left() && request->HasBodyForApp() &&
-                            now > jobs_.Of(*request)->given_at + kBodyTime;
-    if (is_ignored) session.Drop(*request);
-  }
+  if (const uint64_t since = session.partial_head_since()) ExpireHead(connection, since, now);
   if (session.AwaitsReset() && now > connection.ending_since() + kNeighbourTime) {
     Break(connection, Violation::kBrokenNeighbour);
     return settler_.Settle(connection);
@@ -103,7 +110,9 @@ bool Limits::ExpireInput(Connection& connection, uint64_t now) {
   };
   const Socket& socket = connection.socket();
   if (session.partial_head_since() != 0) {
-    if (is_late(session.partial_head_since())) session.RefuseLateHead();
+    if (is_late(session.partial_head_since())) {
+      session.RefuseLateHead(session.partial_head_since());
+    }
     return false;
   }
   if (session.requests().empty() && !socket.full() && is_late(socket.last_read())) {

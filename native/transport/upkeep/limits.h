@@ -8,16 +8,17 @@ namespace blade::transport {
 class Limits {
  public:
   Limits(const Timeouts& timeouts, ConnectionTable& connections, const MemoryBudget& budget,
-         Jobs& jobs, Notices& notices, Settler& settler)
+         Notices& notices, Settler& settler)
       : timeouts_(timeouts),
         connections_(connections),
         budget_(budget),
-        jobs_(jobs),
         notices_(notices),
         settler_(settler) {}
 
   // Returns whether idle connections remain that will need another check.
   bool CheckDeadlines(uint64_t now);
+  // The app may allow an HTTP head less time than --read-timeout does. 0 turns that off.
+  void SetHeadTimeout(uint64_t timeout) { head_timeout_ = timeout; }
   bool IsOverMemory() const { return budget_.IsExceeded(); }
   // Past --max-buffered, turns away the peers that hold the most, so that the others do not suffer.
   void CheckMemory() {
@@ -27,14 +28,15 @@ class Limits {
  private:
   void Expire(Connection& connection, uint64_t now);
   bool ExpireIdle(Connection& connection, uint64_t now);
+  bool ExpireHead(Connection& connection, uint64_t since, uint64_t now);
   bool ExpireInput(Connection& connection, uint64_t now);
   void ShedMemory();
   void Break(Connection& connection, protocol::Violation violation);
 
   Timeouts timeouts_;
+  uint64_t head_timeout_ = 0;
   ConnectionTable& connections_;
   const MemoryBudget& budget_;
-  Jobs& jobs_;
   Notices& notices_;
   Settler& settler_;
 };

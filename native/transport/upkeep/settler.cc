@@ -19,14 +19,21 @@ bool OnlyTrickles(const Connection& connection) {
          (ending_since != 0 && MonotonicNow() > ending_since + Phase::kStopGrace);
 }
 
+bool OnlyOwesReplies(const Connection& connection) {
+  return !connection.session().requests().empty() && !connection.session().AwaitsInput();
+}
+
 }  // namespace
 
 void Settler::Settle(Connection& connection) {
   connection.Flush();
   ParseWhatWaitedForThePeer(connection);
+  connection.EndOutputIfAnswered();
   connection.Probe();
-  if (connection.socket().peer_left() && connection.HasWorkLeft())
+  if (connection.socket().peer_left() &&
+      (connection.HasWorkLeft() || OnlyOwesReplies(connection))) {
     return DropWorkOfDeparted(connection);
+  }
   if (!connection.session().outbox().HoldsEndedReply()) notices_.AddSent(connection);
   // Each of these returns whether the connection is gone.
   if (CloseIfOver(connection) || LetGoIfLeaving(connection) || PlacePaused(connection)) return;
@@ -72,7 +79,7 @@ void Settler::DropWorkOfDeparted(Connection& connection) {
     const bool is_cut = input_is_cut && request->AwaitsInput();
     if (request->IsWaiting() && !request->summary.IsSafe() && !is_cut) {
       scheduler_.PutLast(connection, request);
-    } else if (!request->HasBodyForApp()) {
+    } else {
       session.Drop(*request);
     }
   }

@@ -1,0 +1,77 @@
+#include "transport/dispatch/app_sockets.h"
+
+#include <fcntl.h>
+
+namespace blade::transport {
+
+using protocol::Violation;
+
+namespace {
+
+constexpr size_t kStatusAt = std::string_view("HTTP/1.1 ").size();
+
+// Gives a request whose reply does not pass through the session the status that it is counted
+// under.
+void CountAs(const Connection& connection, uint64_t status) {
+  for (const auto& request : connection.session().requests()) {
+    if (request->status == 0) request->status = static_cast<int>(status);
+  }
+}
+
+}  // namespace
+
+void AppSockets::Mark(ConnectionId id, bool Connection::AppUse::*flag, bool is_on) {
+  const Lock lock(parts_.mutex);
+  if (Connection* connection = parts_.connections.Find(id)) connection->app_use().*flag = is_on;
+}
+
+std::optional<Traffic> AppSockets::Count(ConnectionId id) {
+  const Lock lock(parts_.mutex);
+  const Connection* connection = parts_.connections.Find(id);
+  return connection != nullptr ? Traffic::Of(*connection) : parts_.notices.FindClosed(id);
+}
+
+bool AppSockets::IsIdle(ConnectionId id) {
+  const Lock lock(parts_.mutex);
+  const Connection* connection = parts_.connections.Find(id);
+  return connection != nullptr && connection->Is(Connection::State::kIdle) && !connection->IsNew();
+}
+
+void AppSockets::End(ConnectionId id, Ending ending, std::string_view last_words) {
+  const Lock lock(parts_.mutex);
+  Connection* connection = parts_.connections.Find(id);
+  if (connection == nullptr) return;
+  if (last_words.size() > kStatusAt) {
+    CountAs(*connection, protocol::ParseDecimal(last_words.substr(kStatusAt, 3)).value_or(0));
+  }
+  if (ending == Ending::kReset) {
+    connection->session().Break(Violation::kClosedByApp);
+  } else {
+    connection->session().Shut(last_words, ending == Ending::kLinger);
+  }
+  parts_.scheduler.LeaveLine(*connection);
+  parts_.settler.Settle(*connection);
+  parts_.dispatcher.DispatchSoon();
+}
+
+std::optional<AppSockets::Taken> AppSockets::Take(ConnectionId id) {
+  const Lock lock(parts_.mutex);
+  Connection* connection = parts_.connections.Find(id);
+  if (connection == nullptr || connection->Is(Connection::State::kBroken)) return std::nullopt;
+  connection->Flush();
+  Fd socket(fcntl(connection->socket().fd(), F_DUPFD_CLOEXEC, 0));
+  if (!socket) return std::nullopt;
+
+  protocol::Session& session = connection->session();
+  Taken taken{std::move(socket), std::string(session.unparsed()),
+              std::string(session.outbox().bytes()), connection->socket().sent_ahead(),
+              Traffic::Of(*connection)};
+  if (!session.requests().empty() && session.requests().front()->is_upgrade)
+    CountAs(*connection, 101);
+  session.Break(Violation::kClosedByApp);
+  parts_.settler.Close(*connection);
+  parts_.dispatcher.DispatchSoon();
+  return taken;
+}
+
+}  // namespace blade::transport
