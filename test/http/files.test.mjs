@@ -88,6 +88,33 @@ for (const [name, source] of narrowed(Object.entries(APPS), 'node')) {
   });
 }
 
+test('a file dated in the future is no newer than the reply, and never passes for unchanged', async (t) => {
+  const { get, dir } = await start(
+    t,
+    `export default (env) => [200, env.HTTP_X_DATE ? { Date: env.HTTP_X_DATE } : {}, file('digits')]`,
+  );
+  const [soon, future] = [1, 2].map((days) => new Date(Date.now() + days * 86_400_000));
+  utimesSync(join(dir, 'digits'), future, future);
+  const { date, etag, 'last-modified': sent } = (await get('/')).headers;
+  assert.equal(sent, date);
+  assert.ok(Date.parse(date) <= Date.now());
+  const dated = (await get('/', { 'x-date': BEFORE })).headers;
+  assert.deepEqual([dated.date, dated['last-modified']], [BEFORE, BEFORE]);
+  for (const [headers, status] of [
+    [{ 'if-none-match': etag, 'if-modified-since': sent }, 304],
+    [{ 'if-modified-since': sent }, 200],
+    [{ 'if-modified-since': soon.toUTCString() }, 200],
+    [{ 'if-modified-since': future.toUTCString() }, 304],
+    [{ 'if-unmodified-since': sent }, 412],
+    [{ range: 'bytes=0-0', 'if-range': sent }, 200],
+    [{ range: 'bytes=0-0', 'if-range': etag }, 206],
+  ]) {
+    const reply = await get('/', headers);
+    assert.equal(reply.status, status, JSON.stringify(headers));
+    assert.equal(reply.headers['last-modified'], reply.headers.date);
+  }
+});
+
 test('a file leaves by sendfile(2)', needs('strace'), async (t) => {
   const pool = await start(t, APPS.env);
   const tracer = startProcess(t, 'strace', ['-e', 'trace=sendfile', '-p', pool.workers()[0].pid]);

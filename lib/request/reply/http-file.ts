@@ -33,7 +33,12 @@ function negotiate({ env }: Exchange, head: Head, stats: BigIntStats): FileAnswe
     return head.get(name.toLowerCase()) ?? value;
   };
   const etag = ensure('ETag', `"${stats.mtimeNs.toString(36)}-${size.toString(36)}"`);
-  const lastModified = ensure('Last-Modified', stats.mtime.toUTCString());
+  // The addon's clock may lag behind this one, so the reply's Date is set here.
+  const date = ensure('Date', new Date().toUTCString());
+  // A date in the future is sent as the reply's own (RFC 9110, 8.8.2.1). That says nothing of the
+  // file's version, so conditions are still held against the real one.
+  const lastModified = head.get('last-modified') ?? stats.mtime.toUTCString();
+  ensure('Last-Modified', stats.mtime.getTime() > Date.parse(date) ? date : lastModified);
   ensure('Accept-Ranges', 'bytes');
 
   const answer = answerFor(env, { size, etag, lastModified });
