@@ -167,6 +167,39 @@ fullTest("a room's broadcast reaches its clients on all workers, and no others",
   assert.equal(await (await enter('c', 0)).socket.emitWithAck('count', 'c'), 1);
 });
 
+fullTest("prom-client's OpenMetrics registry keeps its types", needs('promtool'), async (t) => {
+  const metrics = await reserveAddress(t);
+  const pool = await startRecipe(
+    t,
+    `import client from 'prom-client';
+    client.register.setContentType(client.Registry.OPENMETRICS_CONTENT_TYPE);
+    client.collectDefaultMetrics();
+    const traced = { value: 1, exemplarLabels: { trace: 'a} b' } };
+    new client.Gauge({ name: 'orders', help: 'Open orders.' }).set(NaN);
+    new client.Counter({ name: 'orders_total', help: 'Orders.', enableExemplars: true }).inc(traced);
+    new client.Histogram({ name: 'order_seconds', help: 'Times.', enableExemplars: true }).observe(traced);
+    new client.Summary({ name: 'order_bytes', help: 'Sizes.' }).observe(1);
+    getBlade().addMetricsSource(() => client.register.metrics());
+    export default express();`,
+    ['--metrics', metrics.address],
+  );
+  const text = await waitFor(async () => {
+    const scrape = (await http(metrics, '/metrics')).text;
+    return scrape.match(/^order_bytes_count/gm)?.length === 3 && scrape;
+  });
+  assert.deepEqual(text.match(/(?<=^# TYPE )order.*/gm), [
+    'orders gauge',
+    'orders_total counter',
+    'order_seconds histogram',
+    'order_bytes summary',
+  ]);
+  assert.match(text, /^# HELP orders_total Orders\.$/m);
+  assert.match(text, /^# TYPE process_cpu_seconds_total counter$/m);
+  await pool.waitForLog(/exemplars/);
+  const { code, stderr } = await runProgram('promtool', ['check', 'metrics'], { input: text });
+  assert.ok([0, 3].includes(code), stderr);
+});
+
 fullTest("prom-client's registry is served from every worker", needs('promtool'), async (t) => {
   const metrics = await reserveAddress(t);
   const pool = await startRecipe(

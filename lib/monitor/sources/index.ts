@@ -17,6 +17,8 @@ interface Source {
   isAsked: boolean;
 }
 
+type Merged = Omit<Family, 'samples'> & { samples: string[]; workers: Set<string> };
+
 /** Lists the names that a family's samples may have. */
 function namesOf(name: string, type: string): string[] {
   const hasParts = type === 'histogram' || type === 'summary';
@@ -77,7 +79,7 @@ export class SourceTexts {
     if (sources.length === 0) return '';
     const typeLines = [...before.matchAll(/^# TYPE (\S+) (\S+)$/gm)];
     const taken = new Set(typeLines.flatMap(([, name = '', type = '']) => namesOf(name, type)));
-    const merged = new Map<string, Family & { workers: Set<string> }>();
+    const merged = new Map<string, Merged>();
     for (const { worker, families = [] } of sources) {
       for (const [name, { type, help, samples }] of families) {
         const names = namesOf(name, type);
@@ -88,7 +90,7 @@ export class SourceTexts {
         const family = merged.get(name);
         if (family?.type === type && !family.workers.has(worker)) {
           family.workers.add(worker);
-          family.samples.push(samples.join(''));
+          family.samples.push([...samples.values()].join(''));
         } else this.#complain("a source's metric is left out", `the name ${name} is taken`);
       }
     }
