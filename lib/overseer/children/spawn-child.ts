@@ -36,9 +36,11 @@ function start(launch: Launch, assignment: Assignment, output: number[], passed:
     launch.installation,
     launch.identity.env,
   );
+  // A title can be no longer than the arguments that it overwrites, and `process.argv0` must still
+  // lead to Node. More slashes at the start of its path make the room.
+  const lacking = Buffer.byteLength(launch.title) - Buffer.byteLength([node, ...args].join(' '));
   return spawnIfRoom(node, args, {
-    // A title can be no longer than the arguments that it overwrites.
-    argv0: launch.title,
+    argv0: '/'.repeat(Math.max(0, lacking)) + node,
     cwd,
     env,
     // The child gets its own process group, so a terminal's Ctrl-C reaches only the overseer.
