@@ -2,14 +2,15 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
-import { optionName } from '../dist/config/declare.js';
+import { shownFlag } from '../dist/config/declare.js';
 import { optionGroups } from '../dist/config/options.js';
 
 export const PAGE = fileURLToPath(new URL('../docs/options.md', import.meta.url));
 const MARK = '<!-- The rest is written by scripts/options-doc.mjs from lib/config/options.ts. -->';
 
-function row([key, { short, placeholder, help, repeatable, restart, alias, shown }]) {
-  const flag = [short && `-${short},`, `--${optionName(key)}`, placeholder].filter(Boolean);
+function row([key, declaration]) {
+  const { short, placeholder, help, repeatable, restart, alias, shown } = declaration;
+  const flag = [short && `-${short},`, shownFlag(key, declaration), placeholder].filter(Boolean);
   const notes = [repeatable && 'repeatable', restart && 'restart', alias && `also \`${alias}\``];
   const cells = [`\`${flag.join(' ')}\``, help, shown, notes.filter(Boolean).join('; ')];
   return `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;

@@ -41,9 +41,10 @@ export class Application {
     private readonly workerIndex: number | undefined,
   ) {
     if (!settings.program) this.#guess = require('./guess');
+    if (settings.cluster === false) likePm2().refuseFork();
     if (workerIndex === undefined) return;
     subscribe(FASTIFY_CHANNEL, this.#noteFastify);
-    if (settings.waitReady) void likePm2().openChannel();
+    if (settings.waitReady) void likePm2().openChannel(settings);
   }
 
   /** Returns the server on `--app-port`, or else what APP exports or the server that it starts. */
@@ -110,8 +111,10 @@ export class Application {
   #loadModule({ AppFinder, SourceHints }: typeof import('./guess')): Promise<unknown> {
     const { settings, host, workerIndex } = this;
     const hints = new SourceHints(settings.app);
-    if (hints.sendsReady) void likePm2().openChannel();
-    if (hints.forksWorkers) likePm2().becomeClusterWorker(host, workerIndex ?? -1);
+    if (settings.cluster !== false) {
+      if (hints.sendsReady) void likePm2().openChannel(settings);
+      if (hints.forksWorkers) likePm2().becomeClusterWorker(host, settings, workerIndex ?? -1);
+    }
     if (settings.appPort !== undefined)
       return this.#serverOnAppPort(() => loadModule(settings.app));
     this.#finder = new AppFinder(settings, host, hints, workerIndex === 0);
@@ -127,7 +130,7 @@ export class Application {
   async #waitForReady(): Promise<void> {
     const reason = "the app has not called process.send('ready'), which --wait-ready asks for";
     const report = new WaitReport(this.host, () => reason);
-    await likePm2().openChannel();
+    await likePm2().openChannel(this.settings);
     report.end();
   }
 }

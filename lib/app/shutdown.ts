@@ -1,16 +1,11 @@
-import { constants } from 'node:os';
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { Settings } from '../common/settings';
+import { CLOSING_MS, DEFAULT_CLEANUP_MS, type Settings } from '../common/settings';
 import type { Handler } from '../request/handler';
 import type { Host } from './host';
+import { runStopHandlers, warnIfCut } from './stop-handlers';
 
-/** SIGTERM handlers get this long for work that they do not return, such as closing a database. */
-const HANDLER_WORK_MS = 5000;
 /** An app that has closed its server gets this long to end its event streams in its own way. */
 const LAST_EVENTS_MS = 250;
 const POLL_MS = 25;
-/** Next.js and others report a clean stop with this status, which is 128 + SIGTERM. */
-const TERMINATED = 143;
 
 export interface ServedApp {
   handler: Handler;
@@ -27,35 +22,14 @@ export interface OpenRequests {
   endStreams(milliseconds: number): void;
 }
 
-type Timeouts = Pick<Settings, 'drainTimeout' | 'stopTimeout'>;
-
-/** Handlers get at most half of what the drain leaves of `--stop-timeout`; closing needs the rest. */
-const handlerWorkTime = ({ drainTimeout, stopTimeout }: Timeouts): number =>
-  Math.min(HANDLER_WORK_MS, (stopTimeout - drainTimeout) / 2 || Infinity);
-
-/**
- * Calls the app's SIGTERM handlers, since the order to leave is a message and no signal. It waits
- * for the promises that they return, and then up to `workTime` for other work that they start.
- */
-export async function runSigtermHandlers(host: Host, workTime = HANDLER_WORK_MS): Promise<void> {
-  process.once('exit', (code) => {
-    if (code === TERMINATED) process.exitCode = 0;
-  });
-  const { received, ownListener } = host.sigterm;
-  const handlers = process.rawListeners('SIGTERM').filter((handler) => handler !== ownListener);
-  if (!received && handlers.length === 0) return;
-
-  const failures: unknown[] = [];
-  const run = async (handler: Function): Promise<void> => {
-    try {
-      await handler.call(process, 'SIGTERM', constants.signals.SIGTERM);
-    } catch (error) {
-      failures.push(error);
-    }
-  };
-  const returned = Promise.all(received ? [] : handlers.map(run));
-  await host.unlessIdle(returned.then(() => sleep(workTime, undefined, { ref: false })));
-  if (failures.length > 0) throw failures[0];
+/** The clean-up and the closing share what the drain leaves of `--stop-timeout`. */
+function timesAfterDrain({ stopTimeout, drainTimeout, cleanupTimeout }: Settings) {
+  const left = stopTimeout > 0 ? stopTimeout - drainTimeout : Infinity;
+  const usual = Math.min(DEFAULT_CLEANUP_MS, left / 2);
+  // Even a clean-up with no limit may be waiting for an event stream to end.
+  const streamTime = cleanupTimeout || usual;
+  const closingTime = Math.min(CLOSING_MS, left - streamTime);
+  return { workTime: cleanupTimeout ?? usual, streamTime, closingTime };
 }
 
 /** Resolves once `work` has, or after `timeout` unless that is 0. */
@@ -73,14 +47,14 @@ export async function shutDown(
   app: ServedApp,
   requests: OpenRequests,
   host: Host,
-  timeouts: Timeouts,
+  settings: Settings,
 ): Promise<void> {
   const drained = requests.done.then(() => host.ports.drain());
-  await atMost(timeouts.drainTimeout, drained);
+  await atMost(settings.drainTimeout, drained);
 
   // A handler often waits for its server to close, which an event stream would prevent for ever.
-  const workTime = handlerWorkTime(timeouts);
-  let endStreamsAt = performance.now() + workTime;
+  const { workTime, streamTime, closingTime } = timesAfterDrain(settings);
+  let endStreamsAt = performance.now() + streamTime;
   const endStreams = (within: number): void => {
     requests.endStreams(within);
     host.ports.endEventStreams();
@@ -88,12 +62,16 @@ export async function shutDown(
   setInterval(() => {
     const now = performance.now();
     if (app.hasClosed?.()) endStreamsAt = Math.min(endStreamsAt, now + LAST_EVENTS_MS);
-    if (now >= endStreamsAt) endStreams(workTime);
+    if (now >= endStreamsAt) endStreams(closingTime);
   }, POLL_MS).unref();
   process.prependListener('exit', () => endStreams(0));
 
-  const runHandlers = () => runSigtermHandlers(host, workTime);
+  let ranOut = false;
+  const runHandlers = async (): Promise<void> => {
+    ranOut = await runStopHandlers(host, settings, workTime);
+  };
   await (app.shutDown ? app.shutDown(runHandlers) : runHandlers());
   endStreamsAt = 0;
   await drained;
+  if (ranOut) await warnIfCut(host, workTime);
 }

@@ -1,7 +1,9 @@
 // A worker or an auxiliary process runs the app's code. The monitor does not, and never loads this.
 import './compile-cache';
+import { log } from '../common/log';
 import type { AuxiliaryAssignment, WorkerAssignment } from '../common/messages';
 import type { Host } from '../app/host';
+import { warnOfUnusedHandlers } from '../app/stop-handlers';
 import { BladeHolder } from '../loader/blade-holder';
 import { startHeartbeat } from './heartbeat';
 import { joinPool, runChild, type ThisChild } from './join-pool';
@@ -30,12 +32,16 @@ function prepare(child: ThisChild<AppAssignment>): AppChild<AppAssignment> {
   });
   const queue = new PortQueue(portQueue, child.sigterm);
   shareDatagramPorts(queue);
+  for (const warning of settings.warnings ?? []) log.difference(warning);
+  // The overseer leaves this unset if Node's own --env-file might set it.
+  if (assignment.role === 'worker') process.env.NODE_APP_INSTANCE ??= String(assignment.index);
   return {
     ...child,
     blade,
     ports: new StreamPorts(queue),
     reportLoaded() {
       blade.stage = 'loaded';
+      warnOfUnusedHandlers(child, settings);
       child.reportLoaded([...(blade.opened?.auxiliaries.keys() ?? [])]);
     },
   };

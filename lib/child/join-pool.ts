@@ -23,6 +23,9 @@ export interface ThisChild<A extends Assignment = Assignment> extends Omit<Host,
   onMessage(listener: (message: OverseerMessage) => void): void;
 }
 
+const ABOUT_INSTANCE =
+  "NODE_APP_INSTANCE is the worker's number; to leave it empty, give --env NODE_APP_INSTANCE=";
+
 // The original is saved now, because apps and their libraries replace `process.exit`.
 const exitNow = process.exit.bind(process);
 
@@ -35,7 +38,10 @@ function exit(code: number): void {
 }
 
 function fail(error: unknown): never {
-  sendToOverseer({ type: 'failed', error: describeError(withSourceLine(error)) });
+  const text = describeError(withSourceLine(error));
+  // In its strict mode, node-config fails on a variable that the user has never set.
+  const blamesInstance = process.env.NODE_APP_INSTANCE && text.includes('NODE_APP_INSTANCE');
+  sendToOverseer({ type: 'failed', error: blamesInstance ? `${text}\n${ABOUT_INSTANCE}` : text });
   return exitNow(1);
 }
 
@@ -117,6 +123,11 @@ async function unlessIdle<T>(orders: Socket, work: Promise<T>): Promise<T | unde
 }
 
 function join(): ThisChild {
+  // The overseer opens no IPC channel, so this entry point was started by the app's own fork().
+  if (process.channel) {
+    console.error('bladefcgi: APP has forked its worker, which cannot work; use bladefcgi run');
+    exitNow(1);
+  }
   native.dieWithParent(ORDERS_FD);
   const sigterm = handleSignals();
   handleUncaughtErrors();

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { Option, type Command } from 'commander';
 import { UsageError } from '../common/errors';
 import type { Settings } from '../common/settings';
-import { optionName, type Declaration } from '../config/declare';
+import { optionName, shownFlag, type Declaration } from '../config/declare';
 import { optionGroups, optionKeys } from '../config/options';
 import { workingDirectory } from '../config/paths';
 import { mergeSources, readSettings, withFoundConfig } from '../config/settings';
@@ -22,7 +22,7 @@ const takesAppOrProgram = new WeakSet<Command>();
 
 function toOption(key: string, declaration: Declaration<unknown>): Option {
   const { short, placeholder, help, repeatable, shown } = declaration;
-  const flags = `${short ? `-${short}, ` : ''}--${optionName(key)}`;
+  const flags = `${short ? `-${short}, ` : ''}${shownFlag(key, declaration)}`;
   const option = new Option(
     placeholder ? `${flags} <${placeholder}>` : flags,
     `${help}${repeatable ? '; repeatable' : ''} (${shown})`,
@@ -34,9 +34,12 @@ function toOption(key: string, declaration: Declaration<unknown>): Option {
 export function addPoolOptions(command: Command): Command {
   for (const [group, declarations] of Object.entries(optionGroups)) {
     for (const [key, declaration] of Object.entries(declarations)) {
-      command.addOption(toOption(key, declaration).helpGroup(`${group}:`));
-      if (!declaration.placeholder) {
-        command.addOption(new Option(`--no-${optionName(key)}`).hideHelp());
+      const shown = toOption(key, declaration).helpGroup(`${group}:`);
+      const name = optionName(key);
+      // The positive form comes first, or commander would take it as given by default.
+      const forms = declaration.placeholder ? [shown.long] : [`--${name}`, `--no-${name}`];
+      for (const form of forms) {
+        command.addOption(form === shown.long ? shown : new Option(form ?? '').hideHelp());
       }
     }
   }

@@ -183,8 +183,23 @@ export function patchCluster(id: number, fork: () => never): Worker {
   return worker;
 }
 
+/** Replaces `cluster.fork`, and leaves this process the primary. */
+export const patchFork = (fork: () => never): void =>
+  void Object.assign(require('node:cluster'), { fork });
+
 /** Defines what `process` has in a child that was forked with a channel. */
 export const patchProcessChannel = (members: object): void => void Object.assign(process, members);
+
+// node:process. A signal that the app sends to itself must be told from one that another has sent.
+
+/** Calls `onRaised` each time that this process sends `signal` to itself. */
+export function patchKill(signal: NodeJS.Signals, onRaised: () => void): void {
+  const { kill } = process;
+  process.kill = (pid, sent) => {
+    if (pid === process.pid && (sent ?? 'SIGTERM') === signal) onRaised();
+    return kill.call(process, pid, sent);
+  };
+}
 
 // node:module. Under `bladefcgi run`, Node itself must start the program, but only after the loader.
 

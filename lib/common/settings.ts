@@ -13,6 +13,13 @@ export const MAX_WORKERS = 1024;
 /** Under `--sticky`, each worker needs one bit of a 64-bit word in shared memory. */
 export const MAX_STICKY_WORKERS = 64;
 
+/** The work that the app's stop handlers begin gets this long, unless `--cleanup-timeout` is given. */
+export const DEFAULT_CLEANUP_MS = 5000;
+/** A worker keeps up to this much of `--stop-timeout` for closing what the clean-up has left open. */
+export const CLOSING_MS = 5000;
+
+export type StopSignal = 'SIGTERM' | 'SIGINT';
+
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 /** The addon's server enforces these limits in each worker. */
@@ -68,6 +75,8 @@ export interface Settings extends Limits, RequestSettings {
   program: Program | undefined;
   appPort: number | undefined;
   waitReady: boolean;
+  /** An older overseer leaves this out, which counts as true. */
+  cluster: boolean | undefined;
   /** The children run in this directory. */
   directory: string;
   cwd: string | undefined;
@@ -75,6 +84,8 @@ export interface Settings extends Limits, RequestSettings {
   envFile: string[];
   /** The overseer reads these from `envFile` and `env`, at the start and at each reload. */
   variables: Record<string, string>;
+  /** The overseer found these as it read the command and `envFile`. The children log them. */
+  warnings: string[] | undefined;
   readyPath: string | undefined;
   warmUp: number;
   loader: string | undefined;
@@ -113,6 +124,10 @@ export interface Settings extends Limits, RequestSettings {
   bootTimeout: number;
   stopTimeout: number;
   drainTimeout: number;
+  /** This is undefined unless it was given, since only the default may shrink to fit. */
+  cleanupTimeout: number | undefined;
+  /** An older overseer leaves this out, which counts as SIGTERM. */
+  stopSignal: StopSignal | undefined;
   probation: number;
   startDelay: number;
   onCrash: 'respawn' | 'shutdown';

@@ -59,6 +59,10 @@ export function optionName(key: string): string {
   return key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
 }
 
+/** A switch that is on by default is shown by the flag that turns it off. */
+export const shownFlag = (key: string, { fallback }: Declaration<unknown>): string =>
+  `--${fallback === true ? 'no-' : ''}${optionName(key)}`;
+
 export function variableName(key: string): string {
   return `BLADEFCGI_${optionName(key).replaceAll('-', '_').toUpperCase()}`;
 }

@@ -8,7 +8,7 @@ const { address, choice, cidr, count, duration, flag, logPath, path, size, text,
 
 export type OptionKey = Exclude<
   keyof Settings,
-  'app' | 'appAsGiven' | 'command' | 'program' | 'directory' | 'variables'
+  'app' | 'appAsGiven' | 'command' | 'program' | 'directory' | 'variables' | 'warnings'
 >;
 
 const SECOND = 1000;
@@ -49,6 +49,9 @@ const application = {
     shown: 'for run, PORT or else 3000; for APP, the first server',
   }),
   waitReady: one(flag, false, "a worker has loaded only after process.send('ready')"),
+  cluster: one(flag, true, 'the program sees no node:cluster and no process.send', {
+    shown: 'off',
+  }),
   readyPath: optional(kinds.uri, 'a new worker must answer this with 2xx before it accepts'),
   warmUp: one(
     duration,
@@ -109,14 +112,14 @@ const timeouts = {
   stallTimeout: one(duration, 60 * SECOND, 'kill a worker whose event loop is blocked this long'),
   bootTimeout: one(duration, 60 * SECOND, 'time for a process to load the app'),
   stopTimeout: one(duration, 60 * SECOND, 'time for a leaving process to finish its work'),
-  drainTimeout: one(
-    duration,
-    0,
-    "how long open requests may hold back the app's SIGTERM handlers",
-    {
-      shown: 'all but the last 10s of --stop-timeout, and at least half of it',
-    },
-  ),
+  drainTimeout: one(duration, 0, "how long open requests may hold back the app's stop handlers", {
+    shown:
+      'all but the last 10s of --stop-timeout, and at least half of it; less if --cleanup-timeout needs that',
+  }),
+  stopSignal: one(choice('SIGTERM', 'SIGINT'), 'SIGTERM', 'whose handlers run at a shutdown'),
+  cleanupTimeout: optional(duration, 'time for the work that those handlers begin', {
+    shown: '5s, or half of what the drain leaves if that is less',
+  }),
   probation: one(duration, 0, 'roll a reload back if a new worker dies within this time'),
   startDelay: one(duration, 0, 'pause between the starts of two workers'),
   onCrash: one(choice('respawn', 'shutdown'), 'respawn', 'what follows the death of a child'),

@@ -3,7 +3,13 @@ import { join } from 'node:path';
 import { formatAddress } from '../common/address';
 import { UsageError } from '../common/errors';
 import { loadLate } from '../common/load-late';
-import { MAX_STICKY_WORKERS, MAX_WORKERS, type Settings } from '../common/settings';
+import {
+  CLOSING_MS,
+  DEFAULT_CLEANUP_MS,
+  MAX_STICKY_WORKERS,
+  MAX_WORKERS,
+  type Settings,
+} from '../common/settings';
 import { availableCpus } from './cpus';
 import { optionName } from './declare';
 import { optionKeys, options, type OptionKey } from './options';
@@ -11,8 +17,6 @@ import { shellLine } from './shell-words';
 import { environmentSource, overlay, type Given, type Source } from './sources';
 import { path } from './values';
 
-/** By default, the app's SIGTERM handlers get this much of --stop-timeout. */
-const HANDLERS_MS = 10_000;
 const CONFIG_NAME = 'bladefcgi.toml';
 
 // A pool that has a config file reads it as it starts, so a reload finds this loaded.
@@ -52,6 +56,14 @@ export function mergeSources(explicit: Source, directory: string): Source {
   return file ? overlay(configFile().fileSource(file), source) : source;
 }
 
+/** Open requests get what is left of `--stop-timeout` after the app's clean-up and the closing. */
+function defaultDrain({ stopTimeout, cleanupTimeout }: Settings): number {
+  const usual = Math.max(stopTimeout - DEFAULT_CLEANUP_MS - CLOSING_MS, stopTimeout / 2);
+  if (!cleanupTimeout) return usual;
+  const left = Math.max(0, stopTimeout - cleanupTimeout);
+  return Math.min(usual, Math.max(left - CLOSING_MS, left / 2));
+}
+
 function checkTogether(settings: Settings): void {
   const { sticky, pm, minWorkers, workers, listen, http, stats, metrics, control } = settings;
   const { readyPath, statusPath, pingPath, warmUp, bootTimeout, stopTimeout } = settings;
@@ -73,6 +85,12 @@ function checkTogether(settings: Settings): void {
     refuse('--sendfile x-accel-redirect needs a --sendfile-map DIR=URI');
   if (stopTimeout > 0 && settings.drainTimeout >= stopTimeout)
     refuse('--drain-timeout must be shorter than --stop-timeout');
+  const { drainTimeout, cleanupTimeout = 0 } = settings;
+  if (stopTimeout > 0 && drainTimeout + cleanupTimeout >= stopTimeout) {
+    refuse(
+      `--cleanup-timeout and any --drain-timeout must together be shorter than --stop-timeout (${stopTimeout / 1000}s)`,
+    );
+  }
   if (statusPath && statusPath === pingPath) refuse('--status-path and --ping-path must differ');
   if (readyPath && (readyPath === statusPath || readyPath === pingPath))
     refuse("--ready-path must be the app's own, not --status-path or --ping-path");
@@ -101,7 +119,7 @@ function appPath(app: Given, cwd: string | undefined): string {
 function readCode(source: Source, directory: string): Code {
   const { app, command } = source;
   const cwd = readOption(source, 'cwd');
-  const unpinned = { program: undefined, variables: {} };
+  const unpinned = { program: undefined, variables: {}, warnings: [] };
   if (app && command)
     throw new UsageError(`give either ${app.origin} or ${command.origin}, not both`);
   if (command) {
@@ -137,9 +155,7 @@ export function readSettings(explicit: Source, directory: string): Settings {
     ...(values as Pick<Settings, OptionKey>),
     ...readCode(source, directory),
   };
-  if (!source.drainTimeout) {
-    settings.drainTimeout = Math.max(settings.stopTimeout - HANDLERS_MS, settings.stopTimeout / 2);
-  }
+  if (!source.drainTimeout) settings.drainTimeout = defaultDrain(settings);
   if (!source.proctitlePrefix && settings.name) settings.proctitlePrefix = settings.name;
   if (!source.minWorkers && settings.pm === 'ondemand') settings.minWorkers = 0;
   if (!source.workers) {

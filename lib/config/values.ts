@@ -125,7 +125,7 @@ export const processSize: Kind<number> = {
 export const choice = <const T extends string>(...names: T[]): Kind<T> => ({
   placeholder: names.join('|'),
   parse: (given) =>
-    names.find((name) => name === given.trim().toLowerCase()) ??
+    names.find((name) => name.toLowerCase() === given.trim().toLowerCase()) ??
     refuse(given, `one of ${names.join(', ')}${suggest(given, names)}`),
 });
 

@@ -29,7 +29,9 @@ for (const [name, app, command] of [
 
 test('AdonisJS: node bin/server.js', async (t) => {
   const cwd = join(await build(t, 'adonis'), 'build');
-  const pool = await startProgram(t, { cwd, program: ['node', 'bin/server.js'] });
+  // It announces its port through process.send, if there is one.
+  const args = ['--no-cluster'];
+  const pool = await startProgram(t, { cwd, args, program: ['node', 'bin/server.js'] });
   const ownUrl = ({ text }) => text.split('</h1>')[1];
   assert.equal(ownUrl(await browse(pool, '/')), `${ORIGIN}/`);
   assert.equal(ownUrl(await pool.request('/')), 'http://localhost/');

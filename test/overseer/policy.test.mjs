@@ -239,6 +239,14 @@ describe('stop', () => {
     assert.deepEqual(decide(stopping([monitoring])), ['kill monitoring #1 unwanted']);
   });
 
+  test('an auxiliary is stopped in time for a long --cleanup-timeout', () => {
+    const { current, ...rest } = stopping([worker(0, 'draining', { told }), janitor('serving')]);
+    const settings = { ...current.settings, cleanupTimeout: 40_000 };
+    const state = { ...rest, current: { ...current, settings } };
+    assert.deepEqual(decide(state, NOW + 19_999), []);
+    assert.deepEqual(decide(state, NOW + 20_000), ['stop auxiliary janitor #1']);
+  });
+
   test('an interrupt gives a second of grace', () => {
     const state = stopping([serving[0]], 'interrupt');
     assert.deepEqual(decide(state), ['interrupt worker 0 #1']);

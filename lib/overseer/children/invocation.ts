@@ -40,12 +40,14 @@ export function invocationOf(
 
   // The pool may have been started in a release that has since been pruned.
   const cwd = [directory, dirname(app)].find(existsSync) ?? '/';
-  Object.assign(env, variables, program?.env, { PWD: cwd });
-  // A number can only be another manager's count of the overseer; a name is the user's own.
-  if (/^\d*$/.test(env.NODE_APP_INSTANCE ?? '')) {
-    env.NODE_APP_INSTANCE = role === 'worker' ? String(assignment.index) : undefined;
-  }
   const flags = [...nodeArg, ...(program?.flags ?? [])];
+  // An inherited number can only be another manager's count of the overseer.
+  if (/^\d+$/.test(env.NODE_APP_INSTANCE ?? '')) delete env.NODE_APP_INSTANCE;
+  // Node's own --env-file cannot replace a variable, so there the worker sets it afterwards.
+  if (role === 'worker' && !flags.some((flag) => flag.startsWith('--env-file'))) {
+    env.NODE_APP_INSTANCE ??= String(assignment.index);
+  }
+  Object.assign(env, variables, program?.env, { PWD: cwd });
   const script = program && role === 'worker' ? ['--', app, ...program.args] : [entry];
   const invocation = { node, args: [...flags, ...script], cwd: entranceTo(cwd), env };
   const mayRunOtherCodeFirst = program ?? (flags.length > 0 || env.NODE_OPTIONS);

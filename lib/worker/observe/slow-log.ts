@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
-import { describeError } from '../../common/errors';
+import { describeError, PlainError } from '../../common/errors';
 import { monotonicMs } from '../../common/clock';
 import { log } from '../../common/log';
 import type { WorkerAssignment } from '../../common/messages';
@@ -42,7 +42,15 @@ export async function startSlowLog(
   const { slowAfter, showQuery } = settings;
   // The table holds twice the limit, since a request frees its row just after the next may begin.
   const table = RequestTable.create(Math.min(2 * settings.concurrency, MAX_ROWS));
-  await startWatchdog({ table: table.memory, slowAfter, segmentFd, slot });
+  await startWatchdog({ table: table.memory, slowAfter, segmentFd, slot }).catch((error) => {
+    if ((error as NodeJS.ErrnoException).code !== 'ERR_ACCESS_DENIED') throw error;
+    throw new PlainError("under Node's permission model, --slow-after needs --allow-worker");
+  });
+  if (process.permission?.has('inspector') === false) {
+    log.difference(
+      "under Node's permission model, --slow-after needs --allow-inspector for its stacks",
+    );
+  }
 
   return (exchange) => {
     const path = requestTarget(exchange, showQuery);

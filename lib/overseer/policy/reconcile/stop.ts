@@ -14,7 +14,7 @@ export const planStop: Step = (plan, { stop, current }, living) => {
     // New connections are refused before the workers drain the queues, so none joins afterwards.
     return plan.add({ type: 'close-listeners' });
   }
-  const { stopTimeout } = current.settings;
+  const { stopTimeout, cleanupTimeout = 0 } = current.settings;
   const graceful = stop.mode === 'graceful';
   if (graceful && plan.expired(stop.at, stopTimeout)) return plan.add({ type: 'give-up' });
 
@@ -23,7 +23,8 @@ export const planStop: Step = (plan, { stop, current }, living) => {
     ? !living.some((member) => kindOf(member).runsApp)
     : stop.mode === 'kill' || plan.reached(stop.at + INTERRUPT_GRACE_MS);
   // An auxiliary waits for the workers for half the time at most, as it needs time of its own.
-  const workersLinger = living.some(isWorker) && !plan.expired(stop.at, stopTimeout / 2);
+  const patience = Math.min(stopTimeout / 2, stopTimeout - cleanupTimeout);
+  const workersLinger = living.some(isWorker) && !plan.expired(stop.at, patience);
 
   for (const member of living) {
     const { id, told } = member;
