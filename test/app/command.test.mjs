@@ -89,7 +89,7 @@ for (const [command, scripts, message] of [
   ['node gone.js', {}, /gone\.js: no such file/],
   ['node --watch server.js', {}, /give bladefcgi --watch/],
   ['node -e 1', {}, /runs no script/],
-  ['npm --prefix x start', {}, /cannot follow npm --prefix/],
+  ['npm --global start', {}, /cannot follow npm --global/],
 ]) {
   test(`"${command}" with ${JSON.stringify(scripts)} is refused`, (t) => {
     const dir = project(t, scripts);

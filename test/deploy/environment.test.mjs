@@ -16,10 +16,10 @@ const APP = `
     .listen(PORT);`;
 
 describe('an env file', () => {
-  const read = (t, content) => {
+  const read = (t, content, warn = () => {}) => {
     const path = join(tempDir(t), '.env');
     writeFileSync(path, content);
-    return Object.fromEntries(readEnvFile(path));
+    return Object.fromEntries(readEnvFile(path, warn));
   };
   const TEXT = [
     '# a comment',
@@ -53,6 +53,12 @@ describe('an env file', () => {
       assert.deepEqual(read(t, saved), VALUES);
     }
     assert.deepEqual(read(t, ''), {});
+  });
+
+  test('names each line that Node would read otherwise', (t) => {
+    const lines = [];
+    read(t, `${TEXT}\nCOLOUR=#fff\nRETURN="a\\r"`, (text) => lines.push(/:(\d+): /.exec(text)[1]));
+    assert.equal(lines.join(), '4,6,7,12,13');
   });
 
   test('is refused by line and cause, and never quoted', (t) => {

@@ -58,6 +58,12 @@ export function scriptAt(name: string, directory: string): string {
   return pinned(path);
 }
 
+export function directoryAt(name: string, directory: string): string {
+  const path = resolve(directory, name);
+  if (!statOf(path)?.isDirectory()) throw new UsageError(`cannot find the directory ${path}`);
+  return realpathSync.native(path);
+}
+
 function locate(name: string, directory: string, searchPath: string): string {
   const local = resolve(directory, name);
   if (name.includes('/') || isFile(local)) return scriptAt(name, directory);

@@ -3,17 +3,20 @@ import { basename, delimiter } from 'node:path';
 import { UsageError } from '../../common/errors';
 import type { Program, Settings } from '../../common/settings';
 import { port } from '../../config/values';
-import { binDirectories, findScript, scriptAt } from './find-script';
+import { binDirectories, directoryAt, findScript, scriptAt } from './find-script';
+import { LauncherFlags } from './launcher-flags';
 import { splitNodeFlags } from './node-flags';
 import { packageScript } from './package-script';
+import { findWorkspace } from './workspaces';
 
 const DEFAULT_PORT = 3000;
 /** Scripts that call each other deeper than this are taken to do so in a circle. */
 const MAX_STEPS = 32;
 const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
-const PACKAGE_MANAGER = /^(?:npm|pnpm|yarn)$/;
+const LAUNCHER = /^(?:.*\/\.?bin\/)?(env|cross-env|exec|npx|npm|pnpm|yarn)$/;
+const RUN = /^run(?:-script)?$/;
 
-type Resolved = Pick<Settings, 'app' | 'appPort' | 'program'>;
+type Resolved = Pick<Settings, 'app' | 'appPort' | 'program' | 'directory'>;
 
 const withoutDashes = (words: string[]): string[] => (words[0] === '--' ? words.slice(1) : words);
 
@@ -23,9 +26,10 @@ class CommandReader {
 
   constructor(
     command: string[],
-    private readonly directory: string,
+    private directory: string,
     private readonly givenPort: number | undefined,
     private readonly inherited: NodeJS.ProcessEnv,
+    private readonly warn: (message: string) => void,
   ) {
     this.#words = command.length > 0 ? command : ['npm', 'start'];
   }
@@ -58,41 +62,68 @@ class CommandReader {
   #unwrap(): boolean {
     const [first = '', ...rest] = this.#words;
     const [, name, value = ''] = ASSIGNMENT.exec(first) ?? [];
-    if (name) this.#env[name] = value;
-    if (name ?? /^(?:(?:\/usr\/bin\/)?env|cross-env|exec)$/.test(first)) this.#words = rest;
-    else if (first === 'npx') this.#words = this.#operands(first, rest);
-    else if (PACKAGE_MANAGER.test(first)) this.#unwrapPackageManager(first, rest);
-    else if (first === 'node' && rest[0] === '--run') this.#enterScript(rest.slice(1));
+    const [, launcher] = LAUNCHER.exec(first) ?? [];
+    if (name) {
+      this.#env[name] = value;
+      this.#words = rest;
+    } else if (launcher) this.#unwrapLauncher(new LauncherFlags(launcher), rest);
+    else if (first === 'node' && /^--run(?:=|$)/.test(rest[0] ?? '')) this.#unwrapNodeRun(rest);
     else return false;
     return true;
   }
 
-  /** Drops the flags that change only what a launcher prints or asks, and refuses any other. */
-  #operands(launcher: string, words: string[]): string[] {
-    const [first = '', ...rest] = words;
-    if (/^(?:--|-[sy]|--(?:silent|yes|no|no-install))$/.test(first)) {
-      return this.#operands(launcher, rest);
+  #unwrapLauncher(flags: LauncherFlags, words: string[]): void {
+    const { launcher } = flags;
+    if (launcher === 'pnpm' || launcher === 'yarn') return this.#unwrapPnpmOrYarn(flags, words);
+    if (launcher !== 'npm') return this.#enterCommand(flags, flags.takeLeading(words));
+    const [verb = '', ...rest] = flags.takeAll(words);
+    if (verb === 'exec') this.#enterCommand(flags, rest);
+    else this.#enterScript(flags, RUN.test(verb) ? rest : [verb, ...rest]);
+  }
+
+  /** These two leave the flags after a script's name to the script. */
+  #unwrapPnpmOrYarn(flags: LauncherFlags, words: string[]): void {
+    const isYarn = flags.launcher === 'yarn';
+    const [verb = '', ...rest] = flags.takeLeading(words);
+    if (isYarn && verb === 'workspace') {
+      flags.workspaces.push(...rest.splice(0, 1));
+      return this.#unwrapPnpmOrYarn(flags, rest);
     }
-    if (!first.startsWith('-')) return words;
-    throw new UsageError(`cannot follow ${launcher} ${first}; give the command that it runs`);
+    if (verb === 'exec') return this.#enterCommand(flags, flags.takeLeading(rest));
+    const [name = 'start', ...args] = RUN.test(verb) ? flags.takeLeading(rest) : [verb, ...rest];
+    // If there is a `--`, yarn keeps the flags before it after all.
+    const passed = isYarn && args.includes('--') ? flags.takeAll(args) : withoutDashes(args);
+    this.#enterScript(flags, [name, ...passed]);
   }
 
-  #unwrapPackageManager(name: string, words: string[]): void {
-    const [verb = '', ...rest] = this.#operands(name, words);
-    if (verb === 'exec') this.#words = this.#operands(name, rest);
-    else if (/^run(?:-script)?$/.test(verb)) this.#enterScript(this.#operands(name, rest));
-    else this.#enterScript([verb, ...rest]);
+  #unwrapNodeRun([run = '', ...rest]: string[]): void {
+    const flags = new LauncherFlags('node');
+    flags.runsHooks = false;
+    this.#enterScript(flags, flags.takeAll([...run.split(/=(.*)/s, 2).slice(1), ...rest]));
   }
 
-  #enterScript([name = 'start', ...args]: string[]): void {
-    const variables = { ...this.inherited, ...this.#env, PORT: String(this.#port) };
-    const { words, env } = packageScript(name, this.directory, variables);
+  /** Goes on with `words`, in the directory that the launcher's flags select. */
+  #enterCommand({ launcher, directory, workspaces }: LauncherFlags, words: string[]): void {
+    if (directory) this.directory = directoryAt(directory, this.directory);
+    if (workspaces.length > 0) {
+      this.directory = directoryAt(findWorkspace(workspaces, this.directory, launcher), '/');
+    }
+    this.#words = words;
+  }
+
+  #enterScript(flags: LauncherFlags, [name = 'start', ...args]: string[]): void {
+    this.#env.INIT_CWD = this.directory;
+    this.#enterCommand(flags, args);
+    const { directory } = this;
+    const variables = { ...this.inherited, ...this.#env, PORT: String(this.#port), PWD: directory };
+    const { words, env, hasPost } = packageScript(name, directory, variables, flags.runsHooks);
+    if (hasPost) this.warn(`the post${name} script never runs; do its work in a stop handler`);
     Object.assign(this.#env, env);
-    this.#words = [...words, ...withoutDashes(args)];
+    this.#words.unshift(...words);
   }
 
   #underNode(runner: string, words: string[]): Resolved {
-    const { flags, rest } = splitNodeFlags(words);
+    const { flags, rest, env } = splitNodeFlags(words, runner);
     const [script, ...args] = rest;
     if (!script) throw new UsageError(`${runner} needs a script to run`);
     if (runner === 'tsx' && script === 'watch') {
@@ -104,9 +135,9 @@ class CommandReader {
     const program: Program = {
       flags: runner === 'tsx' ? ['--import=tsx', ...flags] : flags,
       args,
-      env: { ...this.#env, PATH, PORT: String(appPort) },
+      env: { ...this.#env, ...env, PATH, PORT: String(appPort) },
     };
-    return { app: scriptAt(script, this.directory), appPort, program };
+    return { app: scriptAt(script, this.directory), appPort, program, directory: this.directory };
   }
 }
 
@@ -116,6 +147,7 @@ export function resolveCommand(
   directory: string,
   appPort: number | undefined,
   env = process.env,
+  warn: (message: string) => void = () => {},
 ): Resolved {
-  return new CommandReader(command, directory, appPort, env).read();
+  return new CommandReader(command, directory, appPort, env, warn).read();
 }

@@ -11,15 +11,18 @@ interface Manifest {
   name?: unknown;
   version?: unknown;
   scripts?: Record<string, unknown>;
+  workspaces?: unknown;
 }
 
 export interface PackageScript {
   words: string[];
   /** npm would set these variables for it. */
   env: Record<string, string>;
+  /** If this is true, the launcher would run its `post` script afterwards. */
+  hasPost: boolean;
 }
 
-function readManifest(path: string): Manifest {
+export function readManifest(path: string): Manifest {
   try {
     return Object(JSON.parse(String(readSmallFile(path)).replace(/^\ufeff/, ''))) as Manifest;
   } catch (error) {
@@ -58,6 +61,7 @@ export function packageScript(
   name: string,
   directory: string,
   variables: Variables,
+  runsHooks: boolean,
 ): PackageScript {
   const path = join(directory, 'package.json');
   const { scripts, ...about } = readManifest(path);
@@ -80,11 +84,11 @@ export function packageScript(
     throw new UsageError(`${subject}: ${(error as Error).message}${remedy}`);
   }
   // Leaving it out could serve a stale build, and each worker cannot run it.
-  if (scripts?.[`pre${name}`]) {
+  if (runsHooks && scripts?.[`pre${name}`]) {
     throw new UsageError(
       `${subject}: npm runs pre${name} first; do that before the pool starts, and give: ` +
         `bladefcgi run -- ${line}`,
     );
   }
-  return { words, env };
+  return { words, env, hasPost: runsHooks && !!scripts?.[`post${name}`] };
 }

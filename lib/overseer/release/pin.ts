@@ -44,15 +44,20 @@ export function pinRelease(settings: Settings): Settings {
   const { command, appPort, loader, envFile, env } = settings;
   const user = distrustChildren(childIdentity(settings));
   const directory = asChangerOf(settings.directory, () => pinDirectory(settings));
-  const variables = Object.fromEntries([...envFile.flatMap(readEnvFile), ...env]);
+  const warnings: string[] = [];
+  const warn = (message: string): void => void warnings.push(message);
+  const fromFiles = envFile.flatMap((path) => readEnvFile(path, warn));
+  const variables = Object.fromEntries([...fromFiles, ...env]);
   // The app's own files say where its code is, and its user must be able to read that anyway.
   return asUser(user, () => ({
     ...settings,
+    // A command may lead on to another directory.
+    directory,
     ...(command
-      ? resolveCommand(command, directory, appPort, { ...process.env, ...variables })
+      ? resolveCommand(command, directory, appPort, { ...process.env, ...variables }, warn)
       : { app: pinApp(settings) }),
     loader: loader && resolveOrRefuse(loader, 'the loader'),
-    directory,
     variables,
+    warnings,
   }));
 }
