@@ -16,7 +16,16 @@ test('the fetch interface', async (t) => {
   const open = (path, options) => new Client(pool.socket).request(path, options);
 
   assert.equal((await pool.request('/isStandIn')).json(), true);
-  for (const check of ['response', 'clone', 'readTwice', 'subclass', 'asInit', 'passToFetch']) {
+  const checks = [
+    'response',
+    'borrowed',
+    'clone',
+    'readTwice',
+    'subclass',
+    'asInit',
+    'passToFetch',
+  ];
+  for (const check of checks) {
     await t.test(`lazy objects act as real ones: ${check}`, async () => {
       const from = pool.log().length;
       const reply = await pool.request(`/checks/${check}`, {
@@ -111,6 +120,33 @@ test('the fetch interface', async (t) => {
     assert.equal((await pool.request('/url', { headers: { upgrade: 'websocket' } })).status, 501);
     assert.deepEqual(pool.workers(), workers);
   });
+});
+
+test('a Response is sent as its members say, even if they are overridden', async (t) => {
+  const overriding = new URL('fixtures/fetch-overrides.mjs', import.meta.url);
+  const pool = await startPool(t, { app: overriding });
+  const ask = (...route) => pool.request('/', { headers: { route: JSON.stringify(route) } });
+  for (const [route, ...expected] of [
+    [['status'], 418, "I'm a Teapot", 'init', 'given'],
+    [['headers'], 200, 'OK', 'init, getter', 'given'],
+    [['body'], 200, 'OK', 'init', 'other'],
+    [['statusText'], 200, 'Fine', 'init', 'given'],
+    [['own', 'status', '404'], 404, 'Not Found', 'init', 'given'],
+    [['own', 'headers', 'own'], 200, 'OK', 'own', 'given'],
+    [['own', 'body', null], 200, 'OK', 'init', ''],
+    [['own', 'statusText', 'Own'], 200, 'Own', 'init', 'given'],
+    [['own', 'statusText', 'A\r\nx-from: text'], 200, 'OK', 'init', 'given'],
+  ]) {
+    await t.test(JSON.stringify(route), async () => {
+      const { status, statusText, headers, text } = await ask(...route);
+      assert.deepEqual([status, statusText, headers['x-from'], text], expected);
+    });
+  }
+  const { status, headers } = await ask('fileStatus');
+  assert.equal(status, 404);
+  assert.match(headers['content-type'], /javascript/, 'the file is still sent as a file');
+  assert.equal((await ask('own', 'status', '99')).status, 500);
+  await pool.waitForLog(/statusText/);
 });
 
 fullTest('a subclass of Request made while the app loads takes the request', async (t) => {

@@ -18,6 +18,7 @@ const BODYLESS_METHODS = /^(?:GET|HEAD|CONNECT|TRACE|TRACK)$/i;
 /** A real Request puts these in upper case. */
 const STANDARD_METHODS = /^(?:DELETE|GET|HEAD|OPTIONS|POST|PUT)$/i;
 const decoder = new TextDecoder();
+const sample = new NativeRequest('http://localhost/');
 
 function methodOf({ env }: Exchange): string {
   const method = textParam(env, 'REQUEST_METHOD') || 'GET';
@@ -64,7 +65,7 @@ class LazyHeaders {
 
   static {
     const toNative = (lazy: LazyHeaders): Headers => lazy.#request[TO_NATIVE]().headers;
-    standInFor(NativeHeaders, LazyHeaders, toNative);
+    standInFor(NativeHeaders, LazyHeaders, { isLazy: (value) => #request in value, toNative });
     forwardFields(new NativeHeaders(), LazyHeaders, toNative);
     LazyHeaders.prototype.constructor = NativeHeaders;
   }
@@ -166,11 +167,13 @@ export class LazyRequest {
     this.#readDirectly = true;
     return this.#exchange.env.blade.body();
   }
-}
 
-standInFor(NativeRequest, LazyRequest, (lazy) => lazy[TO_NATIVE]());
-const sample = new NativeRequest('http://localhost/');
-forwardFields(sample, LazyRequest, (lazy) => lazy[TO_NATIVE]());
+  static {
+    const toNative = (lazy: LazyRequest): Request => lazy[TO_NATIVE]();
+    standInFor(NativeRequest, LazyRequest, { isLazy: (value) => #exchange in value, toNative });
+    forwardFields(sample, LazyRequest, toNative);
+  }
+}
 
 /** This is true if Node's own constructor takes a lazy request, as it does before Node 24. */
 export const FOOLS_NATIVE_REQUEST = fetchFieldsOf(sample).some(

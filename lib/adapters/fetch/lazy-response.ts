@@ -10,6 +10,7 @@ type PlainBody = Chunk | FileBody | null;
 /** Describes a response whose body nothing has asked for as a stream. */
 export interface PlainResponse {
   status: number;
+  statusText: string;
   headers: Iterable<[string, string]>;
   body: PlainBody;
 }
@@ -69,6 +70,14 @@ function plainStatus(init: ResponseInit | undefined, hasBody: boolean): number {
   if (status === 200) return status;
   const inRange = Number.isInteger(status) && status > 200 && status < 600;
   return inRange && !(hasBody && NULL_BODY_STATUSES.has(status)) ? status : 0;
+}
+
+/** Says whether a stand-in or its subclass has its own `key`, without the cost of reading it. */
+function overrides(holder: object | null, key: 'headers' | 'body', isSubclass: boolean): boolean {
+  if (holder === null || Object.prototype.hasOwnProperty.call(holder, key)) return true;
+  if (!isSubclass) return false;
+  const parent = Object.getPrototypeOf(holder);
+  return parent !== LazyResponse.prototype && overrides(parent, key, true);
 }
 
 /**
@@ -135,11 +144,17 @@ export class LazyResponse {
   static plain(response: unknown): PlainResponse | undefined {
     const isLazy = typeof response === 'object' && response !== null && #native in response;
     if (!isLazy) return undefined;
+    const { status, statusText } = response;
+    // Looking a prototype up is slow, so the usual response has that done only once.
+    const isSubclass = Object.getPrototypeOf(response) !== LazyResponse.prototype;
+    if (overrides(response, 'body', isSubclass)) return undefined;
     if (response.#native && !(isFileBody(response.#body) && unreadFile(response.#native.body))) {
       return undefined;
     }
-    const headers = response.#headers ?? response.#headerList;
-    return { status: response.#status, headers, body: response.#body };
+    const headers = overrides(response, 'headers', isSubclass)
+      ? response.headers
+      : (response.#headers ?? response.#headerList);
+    return { status, statusText, headers, body: response.#body };
   }
 
   get status(): number {
@@ -203,10 +218,16 @@ export class LazyResponse {
 
   static {
     const toNative = (lazy: LazyResponse): Response => lazy.#toNative();
-    standInFor(NativeResponse, LazyResponse, toNative);
+    // Node's own method reads the stand-in, whose headers are the current ones.
+    Object.assign(LazyResponse.prototype, {
+      [inspect.custom]: Reflect.get(NativeResponse.prototype, inspect.custom),
+    });
+    standInFor(NativeResponse, LazyResponse, {
+      isLazy: (value) => #native in value,
+      toNative,
+      isGlobal: true,
+    });
     forwardFields(new NativeResponse(), LazyResponse, toNative);
-    // Node's own method then reads the stand-in, whose headers are the current ones.
-    Reflect.deleteProperty(LazyResponse.prototype, inspect.custom);
     Object.defineProperty(LazyResponse, 'name', { value: 'Response' });
   }
 }

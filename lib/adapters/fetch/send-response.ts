@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { log } from '../../common/log';
 import type { Exchange } from '../../request/exchange';
 import { isFileBody } from '../../request/reply/file';
 import { sendFile } from '../../request/reply/send-file';
@@ -6,10 +7,15 @@ import { Head, type HeaderValue } from '../../request/reply/head';
 import { keepMount } from '../../request/reply/keep-mount';
 import { pipeBody, sourceOf } from '../../request/reply/pipe-body';
 import { LazyResponse } from './lazy-response';
+import { isPlainValue } from './plain-headers';
+
+interface Status {
+  status: number;
+  statusText?: unknown;
+}
 
 /** The Responses of Node, undici, node-fetch and @whatwg-node/fetch have this much in common. */
-interface AnyResponse {
-  status: number;
+interface AnyResponse extends Status {
   url?: string;
   headers: Iterable<[string, HeaderValue]> & { raw?(): Record<string, string[]> };
   body?: unknown;
@@ -29,12 +35,23 @@ function fetchDecodesZstd(): boolean {
 
 if (fetchDecodesZstd()) DECODED_BY_FETCH.add('zstd');
 
+function emptyHead({ status, statusText }: Status): Head {
+  if (!statusText) return new Head(status);
+  if (isPlainValue(statusText)) {
+    return Head.fromHttp(status, `HTTP/1.1 ${status} ${statusText}\r\n\r\n`);
+  }
+  log.difference("a Response's statusText is not sent; give one trimmed line of Latin-1 text", {
+    statusText: inspect(statusText),
+  });
+  return new Head(status);
+}
+
 function headOf(
   exchange: Exchange,
-  status: number,
+  status: Status,
   headers: Iterable<[string, HeaderValue]>,
 ): Head {
-  const head = new Head(status);
+  const head = emptyHead(status);
   for (const [name, value] of headers) head.add(name, value);
   return keepMount(exchange, head);
 }
@@ -53,7 +70,7 @@ export function sendResponse(exchange: Exchange, response: unknown): void {
   try {
     const plain = LazyResponse.plain(response);
     if (plain) {
-      const head = headOf(exchange, plain.status, plain.headers);
+      const head = headOf(exchange, plain, plain.headers);
       if (isFileBody(plain.body)) void sendFile(exchange, head, plain.body);
       else if (plain.body !== null) exchange.reply.respond(head, plain.body);
       else sendNoBody(exchange, head);
@@ -94,7 +111,7 @@ function headersToSend({ headers, url }: AnyResponse): Iterable<[string, HeaderV
 }
 
 async function sendReal(exchange: Exchange, response: AnyResponse): Promise<void> {
-  const head = headOf(exchange, response.status, headersToSend(response));
+  const head = headOf(exchange, response, headersToSend(response));
   const { body } = response;
   if (body === null) return sendNoBody(exchange, head);
   const { getReader, pipe } = (body ?? {}) as Record<string, unknown>;
