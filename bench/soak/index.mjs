@@ -3,13 +3,14 @@ import { createScope } from '../../test/support/cleanup.mjs';
 import { hostile } from './hostile.mjs';
 import { kills } from './kills.mjs';
 import { linear } from './linear.mjs';
+import { sockets } from './sockets.mjs';
 import { steady } from './steady.mjs';
 
-const runs = { steady, kills, hostile, linear };
+const runs = { steady, sockets, kills, hostile, linear };
 const [name = 'steady', size] = process.argv.slice(2);
 if (!Object.hasOwn(runs, name) || (size !== undefined && !/^[1-9]\d*$/.test(size))) {
   console.error(
-    'Usage: npm run bench -- soak [steady [REQUESTS] | kills [COUNT] | hostile | linear]',
+    'Usage: npm run bench -- soak [steady [REQUESTS] | sockets [REQUESTS] | kills [COUNT] | hostile | linear]',
   );
   process.exit(2);
 }
