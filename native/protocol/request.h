@@ -25,8 +25,8 @@ struct InputStream {
   }
 };
 
-// Holds one request, from its first byte to the end of its reply. It never moves, as `summary`
-// points into it.
+// Holds one request, from its first byte to the end of its reply, or of a body that outlives that.
+// It never moves, as `summary` points into it.
 struct Request {
   // The id tells the request from the others on a connection that carries several at once.
   uint16_t id = 0;
@@ -72,6 +72,11 @@ struct Request {
     // The specification gives an Authorizer no body, though some web servers send an empty one.
     if (role == Role::kAuthorizer) return !params_ended;
     return !params_ended || !body.ended || (role == Role::kFilter && !data.ended);
+  }
+
+  // A FastCGI body can end short of its CONTENT_LENGTH.
+  bool HasWholeBody() const {
+    return body.ended && body.received == summary.content_length.value_or(body.received);
   }
 
   size_t Unread() const { return body.unread.size() + data.unread.size(); }

@@ -12,6 +12,12 @@ namespace {
 // A peer that has this much of our output waiting gets no further answers until it reads.
 constexpr size_t kOutputBacklog = size_t{128} * 1024;
 
+// Returns 0 if the text does not begin like an HTTP reply.
+int StatusOf(std::string_view reply) {
+  reply.remove_prefix(std::min(reply.size(), std::string_view("HTTP/1.1 ").size()));
+  return static_cast<int>(ParseDecimal(reply.substr(0, 3)).value_or(0));
+}
+
 }  // namespace
 
 void AppendEndpoints(std::string& params, const Endpoints& endpoints) {
@@ -54,19 +60,33 @@ void Session::Break(std::optional<Violation> cause) {
 
 void Session::Shut(std::string_view last_words, bool lingers) {
   if (state_ == State::kBroken) return;
+  const auto has_head = [](const auto& request) { return request->status != 0; };
+  if (std::ranges::none_of(requests_, has_head) && !last_words.empty()) {
+    for (const auto& request : requests_) request->status = StatusOf(last_words);
+    outbox_.Append(last_words);
+  }
   LoseAll(Violation::kClosedByApp);
-  outbox_.Append(last_words);
   may_send_more_ = lingers;
   state_ = next_state_ = State::kClosing;
 }
 
 void Session::LoseAll(std::optional<Violation> cause) {
   for (const auto& request : requests_) owner_.OnLost(*request, cause);
-  requests_.clear();
+  Forget();
   ForgetInput();
 }
 
+void Session::Halt(Violation violation, std::string_view input) {
+  owner_.OnFault(violation, input);
+  ForgetInput();
+  is_halted_ = within_message_ = true;
+}
+
 void Session::EndInput() {
+  // A peer need not send the rest once it has been answered, and a reset could cost it the reply.
+  for (Request* request : ListRequests()) {
+    if (request->is_answered && request->AwaitsInput()) Drop(*request);
+  }
   if (AwaitsInput()) return Break(std::nullopt);
   if (partial_head_since_ != 0 && PassCutHeadToApp()) return;
   if (next_state_ == State::kOpen) next_state_ = State::kClosing;
@@ -85,6 +105,7 @@ void Session::WriteHead(Request& request, const Head& head) {
 
 size_t Session::WriteBody(Request& request, const Piece& piece, Sink& sink) {
   if (request.status == 0) throw BadReply("the response has no head");
+  if (request.is_answered) throw BadReply("the response has ended");
   const std::string_view bytes = request.reply.wanted ? piece.bytes : std::string_view();
   std::optional<uint64_t>& owed = request.reply.length;
   if (owed && bytes.size() > *owed) throw BadReply("the body is longer than its Content-Length");

@@ -74,8 +74,10 @@ class Session {
     // client left.
     virtual void OnLost(Request& request, std::optional<Violation> cause) = 0;
     virtual void OnViolation(Violation violation) = 0;
+    // Returns false if a fault cannot be left to the app just now.
+    virtual bool TakesFaults() const { return true; }
     // The app is to answer what is wrong with `input`. The session parses nothing more.
-    virtual void OnFault(Violation /*violation*/, std::string /*input*/) {}
+    virtual void OnFault(Violation /*violation*/, std::string_view /*input*/) {}
     virtual Endpoints GetEndpoints() const { return {}; }
     // Returns false if the connection will be closed after its requests, whatever they ask.
     virtual bool KeepsConnections() const { return true; }
@@ -112,6 +114,7 @@ class Session {
   void Break(std::optional<Violation> cause);
   // Loses every request, and closes once the output and `last_words` have been sent. If it
   // `lingers`, it waits for the peer to close first, so that unread input cannot cost it a reply.
+  // `last_words` are empty or a whole HTTP reply, which is left out if another has begun.
   void Shut(std::string_view last_words, bool lingers);
   // Notes that the peer will send no more. Requests that have all their input may still be
   // answered.
@@ -174,6 +177,8 @@ class Session {
   // A reply has failed, which only a reset can tell the peer. The reset waits for the connection's
   // other requests to end.
   bool AwaitsReset() const { return next_state_ == State::kBroken && state_ != State::kBroken; }
+  // The app has been told of a fault, and only its closing of the connection is left.
+  bool AwaitsVerdict() const { return is_halted_ && state_ == State::kOpen && requests_.empty(); }
   // Nothing is under way, so another process could carry on from unparsed() alone.
   bool IsBetweenRequests() const {
     return state_ == State::kOpen && requests_.empty() && outbox_.empty() && !within_message_;
@@ -213,17 +218,18 @@ class Session {
   void SetMaySendMore(bool may) { may_send_more_ = may; }
   // Drops the unparsed input, and expects no more of any message.
   void ForgetInput();
-  // Does the same, but the connection never counts as between requests again.
-  void AwaitEndOfInput() {
-    ForgetInput();
-    within_message_ = true;
-  }
+  // Leaves a fault to the app. All further input is thrown away, and the connection never counts as
+  // between requests again.
+  void Halt(Violation violation, std::string_view input);
+  bool is_halted() const { return is_halted_; }
   void BreakAfterRequests() { next_state_ = State::kBroken; }
   // Reports what is wrong with the connection as a whole, and breaks it.
   void Reject(Violation violation);
   // Does the same between requests, but with a close, as a reset could cost the peer a reply.
   void RejectGently(Violation violation);
   void Remove(Request& request);
+  // Frees every request, and tells nobody.
+  void Forget() { requests_.clear(); }
   // Frees every request and the unparsed input, and tells the owner.
   void LoseAll(std::optional<Violation> cause);
 
@@ -234,6 +240,7 @@ class Session {
   // The connection goes to this state once its last request is gone.
   State next_state_ = State::kOpen;
   bool paused_ = false;
+  bool is_halted_ = false;
   bool within_message_ = false;
   bool draining_input_ = false;
   bool may_send_more_ = false;

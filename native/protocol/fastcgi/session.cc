@@ -1,6 +1,7 @@
 #include "protocol/fastcgi/session.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "protocol/fastcgi/management.h"
 #include "protocol/fastcgi/record_writer.h"
@@ -52,24 +53,33 @@ bool Session::MayReadRecord(std::string_view input, std::optional<Violation>& re
   if (input.size() < kHeaderSize) return false;
   const Header header = DecodeHeader(input.data());
   const bool is_management = header.id == kManagementId;
-  if (state() != State::kOpen || (!is_management && header.type != RecordType::kBeginRequest)) {
-    return true;
-  }
+  const bool is_begin = !is_management && header.type == RecordType::kBeginRequest;
+  if (is_begin) DropOvertaken(header.id);
+  if (state() != State::kOpen || (!is_management && !is_begin)) return true;
   if (PauseIfBackedUp() || is_management) return !paused();
   const Admission admission = AskAdmission(input);
   refusal = admission.refusal;
   return !paused() && !admission.needs_params;
 }
 
+// An answered request lives on only for its body. The web server has given that up if it reuses the
+// id, or begins another request after the reply that was to end the connection.
+void Session::DropOvertaken(uint16_t new_id) {
+  const auto is_overtaken = [&](const auto& request) {
+    return request->is_answered && (request->id == new_id || !request->keep_connection);
+  };
+  for (;;) {
+    const auto found = std::ranges::find_if(requests(), is_overtaken);
+    if (found == requests().end()) return;
+    Drop(**found);
+  }
+}
+
 void Session::OnBegin(const RecordReader::Piece& piece, std::optional<Violation> refusal,
                       uint64_t now) {
   if (state() != State::kOpen) return;
   if (piece.content.size() != kBeginBodySize) return Reject(Violation::kBadFraming);
-  if (Request* earlier = Find(piece.header.id)) {
-    if (!earlier->is_answered) return Reject(Violation::kReusedId);
-    // The web server has had its reply, and has given up sending the body.
-    Drop(*earlier);
-  }
+  if (Find(piece.header.id) != nullptr) return Reject(Violation::kReusedId);
   has_begun_ = true;
 
   Request& request = Begin(now);
@@ -87,7 +97,9 @@ void Session::OnBegin(const RecordReader::Piece& piece, std::optional<Violation>
     Remove(request);
   } else if (refusal) {
     Refuse(request, *refusal);
-  } else if (requests().size() > rules().max_multiplexed) {
+  } else if (std::cmp_greater(std::ranges::count(requests(), false, &Request::is_answered),
+                              rules().max_multiplexed)) {
+    // To the web server, an answered request is over.
     Refuse(request, Violation::kMaxMultiplexed);
   }
 }

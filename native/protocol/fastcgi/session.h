@@ -29,6 +29,7 @@ class Session : public protocol::Session {
   void NoteEnd(const Request& request) override;
 
   bool MayReadRecord(std::string_view input, std::optional<Violation>& refusal);
+  void DropOvertaken(uint16_t new_id);
   void OnBegin(const RecordReader::Piece& piece, std::optional<Violation> refusal, uint64_t now);
   void OnRequestRecord(const RecordReader::Piece& piece, uint64_t now);
   void OnParams(Request& request, const RecordReader::Piece& piece);

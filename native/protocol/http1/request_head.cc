@@ -52,7 +52,6 @@ std::string_view TakeLine(std::string_view& head) {
   return line;
 }
 
-// Another protocol may never send the empty line that ends a head.
 bool MayBeginWithMethod(std::string_view head) {
   const size_t end = head.substr(0, kLongestMethod + 1).find(' ');
   return std::ranges::any_of(kMethods, [&](std::string_view method) {
@@ -211,13 +210,13 @@ class HeadParser {
 }  // namespace
 
 HeadScanner::Result HeadScanner::Scan(std::string_view input) {
-  // This turns FastCGI and TLS away at their first byte.
-  if (input[0] < 'A' || input[0] > 'Z') return Result::kMalformed;
+  // Another protocol, such as FastCGI or TLS, may never send the empty line that ends a head.
+  if (!MayBeginWithMethod(input)) return Result::kMalformed;
   while (!is_whole_) {
     const size_t end = input.find('\n', scanned_);
     if (end == std::string_view::npos) {
       scanned_ = input.size();
-      return MayBeginWithMethod(input) ? Result::kPartial : Result::kMalformed;
+      return Result::kPartial;
     }
     if (input[end - 1] != '\r') return Result::kMalformed;
     is_whole_ = lines_++ > 0 && input[end - 2] == '\n';

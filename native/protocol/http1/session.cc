@@ -20,7 +20,7 @@ size_t SkipEmptyLines(std::string_view& input, size_t most) {
 }  // namespace
 
 bool Session::Parse(std::string_view& input, uint64_t now) {
-  const auto is_open = [&] { return state() == State::kOpen && !is_halted_; };
+  const auto is_open = [&] { return state() == State::kOpen && !is_halted(); };
   for (bool has_more = true; has_more && is_open();) {
     parsing_ = input;
     has_more = body_.is_reading() ? ReadBody(input, now) : ReadHead(input, now);
@@ -86,7 +86,7 @@ void Session::Offer(Request& request, std::optional<Violation> refusal) {
   owner().OnReady(request);
 }
 
-// The body of a request that has been answered is read all the same, and thrown away.
+// The body of a request that has been freed is read all the same, and thrown away.
 bool Session::ReadBody(std::string_view& input, uint64_t now) {
   using enum BodyReader::Result;
   Request* request = requests().empty() ? nullptr : requests().front().get();
@@ -143,9 +143,7 @@ bool Session::PassToApp(Request& request, Violation violation) {
   using enum Violation;
   const bool is_clients = violation == kBadHttp || violation == kMaxParams ||
                           violation == kMaxParamCount || violation == kReadTimeout;
-  if (!is_clients || !rules().app_sees_connections || is_halted_ || request.is_answered) {
-    return false;
-  }
+  if (!is_clients || !AppTakesFaults() || is_halted() || request.is_answered) return false;
   // The app explains the fault with a parser of its own, which must know that a body has begun.
   constexpr std::string_view kChunkedHead =
       "POST / HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\n\r\n";
@@ -156,29 +154,27 @@ bool Session::PassToApp(Request& request, Violation violation) {
     request.status = InfoOf(violation).status;
     LoseAll(violation);
   }
-  Halt(violation, std::move(input));
+  Halt(violation, input);
   return true;
 }
 
 bool Session::PassCutHeadToApp() {
-  if (!rules().app_sees_connections) return false;
+  if (!AppTakesFaults()) return false;
   owner().OnViolation(Violation::kBadHttp);
-  Halt(Violation::kBadHttp, std::string(unparsed().substr(0, kMostExplained)));
+  Halt(Violation::kBadHttp, unparsed().substr(0, kMostExplained));
   return true;
 }
 
-void Session::Halt(Violation violation, std::string input) {
-  owner().OnFault(violation, std::move(input));
-  is_halted_ = true;
-  AwaitEndOfInput();
-}
-
 void Session::WriteInterim(const Request& request, const Head& head) {
-  if (request.status == 0 && !terms_.is_http_1_0) writer_.WriteInterim(head);
+  if (request.status != 0 || terms_.is_http_1_0) return;
+  writer_.WriteInterim(head);
+  if (head.status == 100) terms_.expects_continue = false;
 }
 
 BodyRule Session::FrameHead(Request& request, const Head& head) {
-  if (!owner().KeepsConnections()) request.keep_connection = false;
+  // A client that was never told to continue may send its next request in place of the body.
+  const bool body_may_not_come = terms_.expects_continue && !request.body.ended;
+  if (body_may_not_come || !owner().KeepsConnections()) request.keep_connection = false;
   return writer_.WriteHead(request, head, terms_.is_http_1_0);
 }
 

@@ -41,7 +41,7 @@ class Session : public protocol::Session {
   bool ReadBody(std::string_view& input, uint64_t now);
   Request& BeginRequest(uint64_t now);
   void Offer(Request& request, std::optional<Violation> refusal);
-  void Halt(Violation violation, std::string input);
+  bool AppTakesFaults() const { return rules().app_sees_connections && owner().TakesFaults(); }
   const ConnectionParams& connection_params() const;
 
   HeadScanner scanner_;
@@ -51,8 +51,6 @@ class Session : public protocol::Session {
   size_t empty_lines_ = 0;
   // The head or the chunk that is being parsed begins this view. It is empty outside Parse.
   std::string_view parsing_;
-  // The app has been told of a fault, and all further input is thrown away.
-  bool is_halted_ = false;
   // Asking for the addresses takes system calls, so it waits for the first request.
   mutable std::optional<ConnectionParams> connection_params_;
 };

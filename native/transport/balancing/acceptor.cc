@@ -136,7 +136,7 @@ Connection& Acceptor::Adopt(size_t source, Intake::Arrival arrival, uint64_t now
       connections_.Add(std::move(arrival.socket), arrival.protocol, origin, now);
   connection.Pin(intake_.IsInbox(source));
   connection.NoteWaiting(arrival.waiting_since);
-  if (!arrival.carried.empty()) connection.Stash(arrival.carried);
+  if (!arrival.carried.empty()) connection.CarryIn(arrival.carried);
   return connection;
 }
 

@@ -83,6 +83,11 @@ bool Connection::ReadAhead(std::span<char> buffer, uint64_t now) {
   return !input.empty();
 }
 
+void Connection::CarryIn(std::string_view input) {
+  socket_.NoteCarried(input.size());
+  Stash(input);
+}
+
 void Connection::Stash(std::string_view input) {
   if (app_use_.is_tapped) events_.OnTapped(*this, input);
   session_->Stash(input);
@@ -141,7 +146,8 @@ void Connection::EnterLine(uint64_t key) {
 }
 
 void Connection::NoteIfEnding() {
-  const bool is_ending = session_->AwaitsReset() || Is(State::kClosing);
+  const bool is_ending =
+      session_->AwaitsReset() || session_->AwaitsVerdict() || Is(State::kClosing);
   if (is_ending && ending_since_ == 0) ending_since_ = MonotonicNow();
 }
 

@@ -53,11 +53,12 @@ class Connection final : protocol::Session::Owner {
     virtual void OnLost(protocol::Request& request, std::optional<protocol::Violation> cause) = 0;
     virtual void OnViolation(protocol::Violation violation) = 0;
     virtual bool KeepsConnections() const = 0;
-    // These four matter only to an app that sees connections.
+    // These five matter only to an app that sees connections.
     virtual void OnOpened(Connection& /*connection*/) {}
     virtual void OnTapped(const Connection& /*connection*/, std::string_view /*input*/) {}
+    virtual bool TakesFaults() const { return true; }
     virtual void OnFault(Connection& /*connection*/, protocol::Violation /*violation*/,
-                         std::string /*input*/) {}
+                         std::string_view /*input*/) {}
     virtual void OnClosed(const Connection& /*connection*/) {}
 
    protected:
@@ -131,8 +132,8 @@ class Connection final : protocol::Session::Owner {
   bool Read(std::span<char> buffer, uint64_t now);
   // Makes one read, and keeps the input unparsed. Returns whether there was anything.
   bool ReadAhead(std::span<char> buffer, uint64_t now);
-  // Keeps input unparsed, for the next time that the session is fed.
-  void Stash(std::string_view input);
+  // Keeps unparsed what another worker has read from this connection.
+  void CarryIn(std::string_view input);
   // Returns whether its next, unparsed request is other than a GET or HEAD. `buffer` is scratch
   // space.
   bool PeeksUnsafeRequest(std::span<char> buffer) const;
@@ -167,7 +168,7 @@ class Connection final : protocol::Session::Owner {
 
   uint64_t idle_since() const { return idle_since_; }
   void NoteIdle(uint64_t now) { idle_since_ = now; }
-  // Returns when the connection began to await a reset, or the peer's close.
+  // Returns when the connection began to await a reset, the app's verdict or the peer's close.
   uint64_t ending_since() const { return ending_since_; }
   void NoteIfEnding();
   // The app wants to hear when the replies that have ended here have left.
@@ -179,14 +180,16 @@ class Connection final : protocol::Session::Owner {
  private:
   // Returns its only request, if that has been answered and lives on for its body.
   const protocol::Request* AnsweredRequest() const;
+  void Stash(std::string_view input);
 
   protocol::Session::Admission Admit(std::string_view unparsed) override;
   void OnReady(protocol::Request& request) override;
   void OnInput(protocol::Request& request) override;
   void OnLost(protocol::Request& request, std::optional<protocol::Violation> cause) override;
   void OnViolation(protocol::Violation violation) override;
-  void OnFault(protocol::Violation violation, std::string input) override {
-    events_.OnFault(*this, violation, std::move(input));
+  bool TakesFaults() const override { return !is_surplus() && events_.TakesFaults(); }
+  void OnFault(protocol::Violation violation, std::string_view input) override {
+    events_.OnFault(*this, violation, input);
   }
   protocol::Endpoints GetEndpoints() const override { return socket_.GetEndpoints(); }
   bool KeepsConnections() const override { return events_.KeepsConnections(); }

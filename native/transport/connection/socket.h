@@ -57,6 +57,8 @@ class Socket final : public protocol::Sink {
   bool full() const { return full_; }
   bool sent_ahead() const { return sent_ahead_; }
   bool has_received() const { return bytes_read_ > 0; }
+  // Counts input that another worker has read, and has passed on with the socket.
+  void NoteCarried(size_t size) { bytes_read_ += size; }
   uint64_t bytes_read() const { return bytes_read_; }
   uint64_t bytes_sent() const { return bytes_sent_; }
   uint64_t last_read() const { return last_read_; }

@@ -6,20 +6,6 @@ namespace blade::transport {
 
 using protocol::Violation;
 
-namespace {
-
-constexpr size_t kStatusAt = std::string_view("HTTP/1.1 ").size();
-
-// Gives a request whose reply does not pass through the session the status that it is counted
-// under.
-void CountAs(const Connection& connection, uint64_t status) {
-  for (const auto& request : connection.session().requests()) {
-    if (request->status == 0) request->status = static_cast<int>(status);
-  }
-}
-
-}  // namespace
-
 void AppSockets::Mark(ConnectionId id, bool Connection::AppUse::*flag, bool is_on) {
   const Lock lock(parts_.mutex);
   if (Connection* connection = parts_.connections.Find(id)) connection->app_use().*flag = is_on;
@@ -41,9 +27,6 @@ void AppSockets::End(ConnectionId id, Ending ending, std::string_view last_words
   const Lock lock(parts_.mutex);
   Connection* connection = parts_.connections.Find(id);
   if (connection == nullptr) return;
-  if (last_words.size() > kStatusAt) {
-    CountAs(*connection, protocol::ParseDecimal(last_words.substr(kStatusAt, 3)).value_or(0));
-  }
   if (ending == Ending::kReset) {
     connection->session().Break(Violation::kClosedByApp);
   } else {
@@ -66,8 +49,10 @@ std::optional<AppSockets::Taken> AppSockets::Take(ConnectionId id) {
   Taken taken{std::move(socket), std::string(session.unparsed()),
               std::string(session.outbox().bytes()), connection->socket().sent_ahead(),
               Traffic::Of(*connection)};
-  if (!session.requests().empty() && session.requests().front()->is_upgrade)
-    CountAs(*connection, 101);
+  // The reply to an upgrade will not pass through the session, but must be counted as something.
+  for (const auto& request : session.requests()) {
+    if (request->is_upgrade && request->status == 0) request->status = 101;
+  }
   session.Break(Violation::kClosedByApp);
   parts_.settler.Close(*connection);
   parts_.dispatcher.DispatchSoon();

@@ -17,6 +17,7 @@ const Job* Starter::StartNext(uint64_t now) {
     return nullptr;
   }
   scheduler_.NoteStart(now, [this] { return uv_metrics_idle_time(loop_); });
+  connection->app_use().is_known |= request->is_http && rules_.app_sees_connections;
   return &jobs_.Start(*connection, *request, now);
 }
 

@@ -7,9 +7,10 @@ namespace blade::transport {
 // Makes a job of each ready request, after checking that it is still in time and still wanted.
 class Starter {
  public:
-  Starter(uv_loop_t* loop, uint64_t queue_timeout, Jobs& jobs, Scheduler& scheduler, Reader& reader,
-          Settler& settler)
+  Starter(uv_loop_t* loop, const protocol::Rules& rules, uint64_t queue_timeout, Jobs& jobs,
+          Scheduler& scheduler, Reader& reader, Settler& settler)
       : loop_(loop),
+        rules_(rules),
         queue_timeout_(queue_timeout),
         jobs_(jobs),
         scheduler_(scheduler),
@@ -23,6 +24,7 @@ class Starter {
   bool IsStillWanted(Connection& connection, protocol::Request& request, uint64_t now);
 
   uv_loop_t* loop_;
+  const protocol::Rules& rules_;
   uint64_t queue_timeout_;
   Jobs& jobs_;
   Scheduler& scheduler_;

@@ -29,6 +29,7 @@ void Notices::AddSent(Connection& connection) {
 
 void Notices::AddAbout(const Connection& connection, Notice notice) {
   notice.number = static_cast<int64_t>(connection.id());
+  bytes_ += notice.bytes.size();
   queue_.push_back({std::move(notice)});
 }
 
@@ -45,6 +46,7 @@ std::optional<Notices::Due> Notices::Take() {
   while (!queue_.empty()) {
     Queued queued = std::move(queue_.front());
     queue_.pop_front();
+    bytes_ -= queued.notice.bytes.size();
     if (queued.job_serial == 0) return Due{std::move(queued.notice), nullptr};
     // A job's id is reused at once, and the next request must not get this one's notice.
     const Job* job = jobs_.Find(queued.notice.job);

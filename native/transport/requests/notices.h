@@ -19,6 +19,9 @@ class Notices {
   Notices(Jobs& jobs, shm::WorkerBoard& board) : jobs_(jobs), board_(board) {}
 
   bool empty() const { return queue_.empty(); }
+  // The steward goes on taking connections while the app is blocked. So once this is true, the app
+  // is to be told only what it must know.
+  bool IsBackedUp() const { return queue_.size() * sizeof(Queued) + bytes_ > kBacklog; }
   void Add(const Job& job, Notice::Kind kind, std::optional<protocol::Violation> cause = {});
   // Queues a notice of the violation, and counts it on the scoreboard.
   void AddViolation(protocol::Violation violation);
@@ -32,6 +35,8 @@ class Notices {
   std::optional<Due> Take();
 
  private:
+  static constexpr size_t kBacklog = size_t{8} * 1024 * 1024;
+
   struct Queued {
     Notice notice;
     // This is 0 for a notice that is about no job.
@@ -41,6 +46,8 @@ class Notices {
   Jobs& jobs_;
   shm::WorkerBoard& board_;
   std::deque<Queued> queue_;
+  // This sums the `bytes` of the queued notices.
+  size_t bytes_ = 0;
 };
 
 }  // namespace blade::transport

@@ -55,7 +55,6 @@ bool SessionEvents::MustWait(const Connection& connection, size_t unparsed) cons
 }
 
 void SessionEvents::OnReady(Connection& connection, Request& request) {
-  connection.app_use().is_known |= request.is_http && rules_.app_sees_connections;
   scheduler_.Add(connection, request);
 }
 
@@ -74,7 +73,7 @@ void SessionEvents::OnLost(Request& request, std::optional<Violation> cause) {
   if (job == nullptr) return scheduler_.NoteLost(request, cause);
   job->status = request.status;
   // A body that has all arrived is the app's, whatever becomes of its client.
-  if (request.body.ended && !request.discards_input) {
+  if (request.HasWholeBody() && !request.discards_input) {
     job->left_body = std::move(request.body.unread);
     job->left_trailers = std::move(request.trailers);
   }
@@ -87,6 +86,7 @@ void SessionEvents::OnLost(Request& request, std::optional<Violation> cause) {
 // that it wants no copy.
 void SessionEvents::OnOpened(Connection& connection) {
   if (!announces_ || !connection.session().FacesClients() || connection.is_surplus()) return;
+  if (notices_.IsBackedUp()) return;
   Announce(connection);
   connection.app_use().is_tapped = true;
 }
@@ -99,14 +99,15 @@ void SessionEvents::Announce(Connection& connection) {
 }
 
 void SessionEvents::OnTapped(const Connection& connection, std::string_view input) {
+  if (notices_.IsBackedUp()) return;
   notices_.AddAbout(connection, {.kind = Notice::Kind::kTapped, .bytes = std::string(input)});
 }
 
 // The app may have no object for the connection yet, or may have let go of it.
-void SessionEvents::OnFault(Connection& connection, Violation violation, std::string input) {
+void SessionEvents::OnFault(Connection& connection, Violation violation, std::string_view input) {
   Announce(connection);
-  notices_.AddAbout(connection,
-                    {.kind = Notice::Kind::kFault, .cause = violation, .bytes = std::move(input)});
+  notices_.AddAbout(
+      connection, {.kind = Notice::Kind::kFault, .cause = violation, .bytes = std::string(input)});
 }
 
 void SessionEvents::OnClosed(const Connection& connection) {

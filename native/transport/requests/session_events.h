@@ -10,14 +10,9 @@ namespace blade::transport {
 // Answers the sessions as they parse, and queues what they find for the scheduler and the app.
 class SessionEvents final : public Connection::Events {
  public:
-  SessionEvents(const protocol::Rules& rules, const Phase& phase, Jobs& jobs, Scheduler& scheduler,
-                Notices& notices, StickyRule& sticky)
-      : rules_(rules),
-        phase_(phase),
-        jobs_(jobs),
-        scheduler_(scheduler),
-        notices_(notices),
-        sticky_(sticky) {}
+  SessionEvents(const Phase& phase, Jobs& jobs, Scheduler& scheduler, Notices& notices,
+                StickyRule& sticky)
+      : phase_(phase), jobs_(jobs), scheduler_(scheduler), notices_(notices), sticky_(sticky) {}
 
   protocol::Session::Admission Admit(Connection& connection, std::string_view unparsed) override;
   void OnReady(Connection& connection, protocol::Request& request) override;
@@ -27,7 +22,9 @@ class SessionEvents final : public Connection::Events {
   bool KeepsConnections() const override { return !phase_.Is(Phase::kStopping); }
   void OnOpened(Connection& connection) override;
   void OnTapped(const Connection& connection, std::string_view input) override;
-  void OnFault(Connection& connection, protocol::Violation violation, std::string input) override;
+  bool TakesFaults() const override { return !notices_.IsBackedUp(); }
+  void OnFault(Connection& connection, protocol::Violation violation,
+               std::string_view input) override;
   void OnClosed(const Connection& connection) override;
 
   // Says whether the app hears of each HTTP connection as it opens, or only with its first request.
@@ -37,7 +34,6 @@ class SessionEvents final : public Connection::Events {
   void Announce(Connection& connection);
   bool MustWait(const Connection& connection, size_t unparsed) const;
 
-  const protocol::Rules& rules_;
   const Phase& phase_;
   Jobs& jobs_;
   Scheduler& scheduler_;

@@ -20,6 +20,8 @@ constexpr uint64_t kCloseWait = 2 * kSecond;
 constexpr uint64_t kLongestCloseWait = 30 * kSecond;
 // A failed reply waits this long for the other requests on its connection.
 constexpr uint64_t kNeighbourTime = 5 * kSecond;
+// The app has this long to close a connection whose fault it has been told of.
+constexpr uint64_t kVerdictTime = 10 * kSecond;
 
 template <typename Condition>
 void RefuseWhere(Session& session, Violation violation, Condition condition) {
@@ -49,7 +51,7 @@ bool Limits::CheckDeadlines(uint64_t now) {
   return any_left;
 }
 
-// Returns whether it closed the connection. One that has never sent a byte has --read-timeout.
+// Returns whether a limit has run out. A connection that has never sent a byte has --read-timeout.
 bool Limits::ExpireIdle(Connection& connection, uint64_t now) {
   if (connection.IsNew() && ExpireHead(connection, connection.idle_since(), now)) {
     settler_.Settle(connection);
@@ -78,7 +80,13 @@ void Limits::Expire(Connection& connection, uint64_t now) {
     Break(connection, Violation::kWriteTimeout);
     return settler_.Settle(connection);
   }
-  if (const uint64_t since = session.partial_head_since()) ExpireHead(connection, since, now);
+  if (session.AwaitsVerdict()) {
+    if (now > connection.ending_since() + kVerdictTime) session.Shut({}, true);
+    return settler_.Settle(connection);
+  }
+  const uint64_t head_since = session.partial_head_since();
+  if (head_since != 0 && ExpireHead(connection, head_since, now))
+    return settler_.Settle(connection);
   if (session.AwaitsReset() && now > connection.ending_since() + kNeighbourTime) {
     Break(connection, Violation::kBrokenNeighbour);
     return settler_.Settle(connection);

@@ -19,6 +19,7 @@ bool OnlyTrickles(const Connection& connection) {
          (ending_since != 0 && MonotonicNow() > ending_since + Phase::kStopGrace);
 }
 
+// With nothing more to read, a peer that has left can lose its requests at once.
 bool OnlyOwesReplies(const Connection& connection) {
   return !connection.session().requests().empty() && !connection.session().AwaitsInput();
 }
