@@ -11,6 +11,7 @@ const conversations = [
   [request('/', { method: 'HEAD', keep: false }), request('/')],
   [request('/', post), request('/', { ...post, id: 2 }), request('/', { id: 3 })],
   [head('/'), head('/', { id: 2 }), record(fcgi.STDIN, 2, 'a', 7), record(fcgi.ABORT, 1)],
+  [head('/'), record(fcgi.STDIN, 1, 'a'.repeat(300)), request('/'), request('/', { id: 2 })],
   [request('/', { role: 3 }), record(fcgi.DATA, 1, 'data'), record(fcgi.DATA, 1)],
   [head('/', { role: 2 }), request('/', { id: 2, role: 7 })],
   [record(fcgi.GET_VALUES, 0, pairs({ FCGI_MAX_REQS: '', FCGI_MPXS_CONNS: '' })), record(77, 0)],
@@ -22,6 +23,9 @@ const httpStreams = [
   ...Array.from({ length: 200 }, (_, seed) => inventStream(seed).join('')),
   `PUT / HTTP/1.1\r\nHost: a\r\nContent-Type: b\r\nContent-Length: 990\r\n\r\n${'c'.repeat(990)}`,
   `GET /${'a'.repeat(960)} HTTP/1.1\r\nHost: a\r\n\r\n`,
+  'CONNECT a:1 HTTP/1.1\r\nHost: a\r\n\r\nGET / HTTP/1.1\r\nHost: a\r\n\r\n',
+  'CONNECT a:1 HTTP/1.1\r\nContent-Length: 1\r\n\r\na',
+  'PUT / HTTP/1.1\r\nExpect: 100-continue\r\nContent-Length: 1\r\n\r\naGET / HTTP/1.1\r\n\r\n',
 ].map((text) => Buffer.from(text, 'latin1'));
 
 const behind = (size) => (bytes) => Buffer.concat([randomBytes(size), bytes]);

@@ -1,5 +1,5 @@
-// An HTTP client that sends anything. The first bytes script the cuts and the app; the rest are the
-// client's.
+// An HTTP client that sends anything. The first bytes script the rules, the cuts and the app; the
+// rest are the client's.
 
 #include "protocol/http_peer.h"
 #include "protocol/http_text.h"
@@ -9,6 +9,7 @@ namespace peer {
 namespace {
 
 constexpr size_t kScriptSize = 16;
+constexpr std::string_view kLastWords = "HTTP/1.1 400 Bad Request\r\n\r\n";
 
 class Script {
  public:
@@ -47,8 +48,12 @@ void CheckBounds(const HttpRecorder& session) {
   REQUIRE(session.requests().size() <= 1);
   REQUIRE(session.state() == Session::State::kOpen || session.requests().empty());
   REQUIRE(session.partial_head_since() == 0 || !session.unparsed().empty());
+  REQUIRE(session.faults.size() <= 1);
+  REQUIRE(session.faults.empty() || (!session.IsBetweenRequests() && session.unparsed().empty()));
   const Request* request = session.current();
   if (request == nullptr) return;
+  REQUIRE(request->summary.method != "CONNECT" ||
+          (request->is_upgrade && request->body.ended && !request->keep_connection));
   REQUIRE(request->body.received <= kHttpRules.max_body);
   REQUIRE(request->summary.uri == Summarize(request->params).value_or(ParamSummary()).uri);
   REQUIRE(!request->body.ended ||
@@ -63,6 +68,7 @@ struct Outcome {
   std::vector<std::string> params;
   std::vector<std::string> contents;
   std::vector<Violation> violations;
+  size_t faults = 0;
   std::string output;
   Session::State state = Session::State::kOpen;
 };
@@ -77,14 +83,15 @@ std::string WithoutDates(std::string text) {
 enum class App : uint8_t {
   kPatient,  // It answers once it has the whole body.
   kExact,    // It also states the length of every reply.
-  kHasty,    // It may answer at any time.
-  kErratic,  // It may also fail.
+  kHasty,    // It may answer at any time, and may go on reading the body.
+  kErratic,  // It may also fail, or shut the connection.
 };
 
 // Plays the transport and the app. With no script, all the input comes at once.
 class Conversation {
  public:
-  Conversation(App app, std::optional<Script> script) : app_(app), script_(script) {}
+  Conversation(const Rules& rules, App app, std::optional<Script> script)
+      : app_(app), script_(script), session_(rules) {}
 
   Outcome Run(std::string_view input) {
     while (!input.empty() && session_.state() != Session::State::kBroken) {
@@ -97,6 +104,7 @@ class Conversation {
       } else {
         session_.Feed(piece, 1);
       }
+      if (!session_.faults.empty()) GiveVerdict();
       if (choice % 5 < 3) Step();
     }
     session_.admission.wait = false;
@@ -105,12 +113,25 @@ class Conversation {
     session_.outbox().Flush(socket_);
     for (const std::string& params : session_.ready) CheckParams(params);
     REQUIRE(socket_.bytes.empty() || socket_.bytes.starts_with("HTTP/1.1 "));
-    return {session_.ready, contents_, session_.violations, WithoutDates(socket_.bytes),
+    return {session_.ready,
+            contents_,
+            session_.violations,
+            session_.faults.size(),
+            WithoutDates(socket_.bytes),
             session_.state()};
   }
 
  private:
   uint8_t Choose() { return script_ ? script_->Next() : 0; }
+
+  // No input after a fault may begin a request, however long the app takes to close.
+  void GiveVerdict() {
+    const size_t before = session_.ready.size();
+    session_.Feed("0\r\n\r\n" + kHttpGet, 1);
+    CheckBounds(session_);
+    REQUIRE(session_.ready.size() == before);
+    if (session_.state() == Session::State::kOpen) session_.Shut(kLastWords, true);
+  }
 
   // Returns whether there was anything to do.
   bool Step() {
@@ -118,9 +139,15 @@ class Conversation {
     if (session_.paused()) {
       session_.outbox().Flush(socket_);
       session_.Feed({}, 1);
+      if (!session_.faults.empty()) GiveVerdict();
       return true;
     }
     Request* request = session_.current();
+    if (request != nullptr && request->is_answered) {
+      if (request->AwaitsInput() && Choose() % 4 != 0) return false;
+      session_.Abandon(*request);
+      return true;
+    }
     const bool waits = app_ == App::kPatient || app_ == App::kExact;
     if (request == nullptr || (waits && request->AwaitsInput())) return false;
     contents_.push_back(request->raw_headers + request->body.unread + request->trailers);
@@ -135,6 +162,9 @@ class Conversation {
     // A reply of unknown length would end an HTTP/1.0 conversation, so both kinds are given.
     const bool is_sized = app_ == App::kExact || number % 2 == 1;
     const auto size = is_sized ? std::optional(rest.size()) : std::nullopt;
+    request.outlives_reply = app_ >= App::kHasty && Choose() % 2 == 0;
+    // Without this, an early reply would end a connection that a later one keeps.
+    if (app_ != App::kErratic) session_.WriteInterim(request, {100, "", 0, 0});
     session_.WriteHead(request, {200, "", 0, size});
     for (socket_.room = size_t{Choose()} * 40; !rest.empty(); socket_.room = SIZE_MAX) {
       rest.remove_prefix(session_.WriteBody(request, {rest, true, true}, socket_));
@@ -153,6 +183,11 @@ class Conversation {
       session_.Abandon(request);
     } else if (choice % 5 == 1) {
       session_.Drop(request);
+    } else if (choice % 5 == 2) {
+      session_.Shut(kLastWords, choice % 2 == 0);
+    } else if (choice % 5 == 3) {
+      session_.Refuse(request, Violation::kReadTimeout);
+      if (!session_.faults.empty()) GiveVerdict();
     } else {
       session_.Refuse(request, Violation::kQueueTimeout);
     }
@@ -166,17 +201,18 @@ class Conversation {
   std::vector<std::string> contents_;
 };
 
-void Run(const Script& script, std::string_view input) {
-  const Outcome whole = Conversation(App::kPatient, std::nullopt).Run(input);
-  REQUIRE(Conversation(App::kPatient, script).Run(input) == whole);
+void Run(Script script, std::string_view input) {
+  const Rules& rules = script.Next() % 2 == 0 ? kHttpRules : kSeeingRules;
+  const Outcome whole = Conversation(rules, App::kPatient, std::nullopt).Run(input);
+  REQUIRE(Conversation(rules, App::kPatient, script).Run(input) == whole);
   // No reply, however early, may change where the next request begins.
-  const Outcome hasty = Conversation(App::kHasty, script).Run(input);
+  const Outcome hasty = Conversation(rules, App::kHasty, script).Run(input);
   REQUIRE(hasty.params == whole.params);
   // A refusal has a length, so it may keep an HTTP/1.0 connection that a reply would have ended.
-  const Outcome longest = Conversation(App::kExact, std::nullopt).Run(input);
-  const Outcome erratic = Conversation(App::kErratic, script).Run(input);
+  const Outcome longest = Conversation(rules, App::kExact, std::nullopt).Run(input);
+  const Outcome erratic = Conversation(rules, App::kErratic, script).Run(input);
   REQUIRE(std::ranges::mismatch(erratic.params, longest.params).in1 == erratic.params.end());
-  if (!whole.params.empty()) REQUIRE(HttpRecorder().PeekParams(input) == whole.params.front());
+  if (!whole.params.empty()) REQUIRE(HttpRecorder(rules).PeekParams(input) == whole.params.front());
 }
 
 }  // namespace

@@ -11,6 +11,15 @@ constexpr size_t kScriptSize = 16;
 void Act(Recorder& session, Request& request, Socket& socket, uint8_t choice) {
   static const std::string kBody(70'000, 'b');
   const std::string_view piece = std::string_view(kBody).substr(0, size_t{1} << (choice / 15));
+  if (request.is_answered) {
+    // Whatever ends such a request, its reply is over.
+    const size_t before = session.outbox().size();
+    if (choice % 8 == 5) session.Abandon(request);
+    if (choice % 8 == 6) session.Refuse(request, Violation::kReadTimeout);
+    REQUIRE(session.outbox().size() == before || session.state() == Session::State::kBroken);
+    return;
+  }
+  request.outlives_reply = choice % 5 < 2;
   switch (choice % 8) {
     case 0:
       return session.WriteHead(request, {200, "", 0, std::nullopt});
@@ -32,7 +41,8 @@ void Act(Recorder& session, Request& request, Socket& socket, uint8_t choice) {
 }
 
 void CheckBounds(const Recorder& session) {
-  REQUIRE(session.requests().size() <= kRules.max_multiplexed);
+  const size_t unanswered = std::ranges::count(session.requests(), false, &Request::is_answered);
+  REQUIRE(unanswered <= kRules.max_multiplexed);
   REQUIRE(session.state() == Session::State::kOpen || session.requests().empty());
   for (const auto& request : session.requests()) {
     REQUIRE(request->params.size() <= kRules.max_params);
@@ -64,6 +74,8 @@ void Run(std::string_view script, std::string_view input) {
       session.Abandon(request);
     }
   }
+  if (script[0] % 2 == 0) session.EndInput();
+  CheckBounds(session);
 
   socket.room = SIZE_MAX;
   session.outbox().Flush(socket);

@@ -4,9 +4,6 @@
 namespace peer {
 namespace {
 
-const std::string kHttpGet = "GET / HTTP/1.1\r\nHost: a\r\n\r\n";
-const std::string kChunkedPost = "POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n";
-
 std::string BodyOf(const std::string& reply) { return reply.substr(reply.find("\r\n\r\n") + 4); }
 
 TEST(ReadsAnHttpRequestCutAtAnyTwoBytes) {
@@ -100,7 +97,7 @@ TEST(AnUpgradeKeepsEveryByteThatFollowsIt) {
   HttpRecorder session;
   session.Feed("GET / HTTP/1.1\r\nHost: a\r\nConnection: upgrade\r\nUpgrade: b\r\n\r\n\r\n", 1);
   session.Feed(kHttpGet, 2);
-  CHECK_EQ(session.Surrender(), "\r\n" + kHttpGet);
+  CHECK_EQ(session.unparsed(), "\r\n" + kHttpGet);
 }
 
 TEST(ADroppedRequestLetsNoLaterReplyTakeItsPlace) {
@@ -110,6 +107,49 @@ TEST(ADroppedRequestLetsNoLaterReplyTakeItsPlace) {
   session.Feed({}, 2);
   CHECK_EQ(session.state(), Session::State::kBroken);
   CHECK(session.ready.size() == 1 && session.outbox().empty());
+}
+
+TEST(RefusesAnUnknownMethodAsSoonAsItShows) {
+  for (const char* start : {"SSH-2", "GETS", "GE /", "get", " ", "UNSUBSCRIBED", "GET\r"}) {
+    HttpRecorder session;
+    session.Feed(start, 1);
+    CHECK(session.outbox().bytes().starts_with("HTTP/1.1 400 "));
+  }
+  HttpRecorder session;
+  for (const char byte : std::string_view("UNSUBSCRIBE / HTTP/1.0\r\n\r\n")) {
+    session.Feed({&byte, 1}, 1);
+  }
+  CHECK(session.violations.empty() && session.ready.size() == 1);
+}
+
+TEST(JudgesAnUnknownMethodAlikeHoweverItArrives) {
+  const std::string bytes = "GOT /" + std::string(kHttpRules.max_params, 'a');
+  for (const size_t cut : {bytes.size(), size_t{5}}) {
+    HttpRecorder session;
+    session.Feed(bytes.substr(0, cut), 1);
+    session.Feed(bytes.substr(cut), 1);
+    CHECK(session.violations == std::vector{Violation::kBadHttp});
+  }
+}
+
+TEST(ConnectIsAnUpgradeForAnAppThatTakesIt) {
+  const std::string head = "CONNECT a:1 HTTP/1.1\r\nHost: a\r\n";
+  HttpRecorder unwilling;
+  unwilling.Feed(head + "\r\n", 1);
+  CHECK(unwilling.ready.empty() && unwilling.outbox().bytes().starts_with("HTTP/1.1 400 "));
+
+  HttpRecorder with_body(kSeeingRules);
+  with_body.Feed(head + "Content-Length: 1\r\n\r\na", 1);
+  CHECK(with_body.ready.empty() && with_body.faults.size() == 1);
+
+  HttpRecorder session(kSeeingRules);
+  Socket socket;
+  session.Feed(head + "\r\n\r\n" + kHttpGet, 1);
+  CHECK(session.current()->is_upgrade && session.unparsed() == "\r\n" + kHttpGet);
+  // What was meant for the tunnel is never taken for a request.
+  session.Answer("no", socket);
+  session.Feed({}, 2);
+  CHECK(session.state() == Session::State::kClosing && session.ready.size() == 1);
 }
 
 }  // namespace

@@ -83,6 +83,39 @@ TEST(AnExitingWorkerHandsOverConnectionsWithARequestFirst) {
   CHECK(!parts.IsGone(running));
 }
 
+TEST(AConnectionThatStaysMovesOnlyWhenItsWorkerLeaves) {
+  Parts parts(1);
+  parts.pool.AddBystander();
+  const auto running = parts.Open(RequestOf(1, "/"));
+  auto link = parts.Open(kHttpGet, Protocol::kHttp);
+  link.connection.app_use().stays = true;
+  parts.settler.Settle(link.connection);
+  parts.balancer.ShareLine(false);
+  parts.balancer.HandOverLine();
+  CHECK(!parts.IsGone(link));
+  parts.phase.Enter(Phase::kRetiring, MonotonicNow());
+  parts.settler.Settle(link.connection);
+  CHECK_EQ(parts.pool.TakeHandedOver().value(), kHttpGet);
+}
+
+TEST(AKnownConnectionIsShedOnlyAfterTheAppHasHadItsSay) {
+  for (const bool app_adds_state : {false, true}) {
+    Parts parts;
+    parts.pool.AddBystander();
+    auto link = parts.Open("", Protocol::kHttp);
+    link.connection.app_use().is_known = true;
+    // The second comparison is the first that has an earlier one to go by.
+    for (int i = 0; i < 24; ++i) parts.others.ShouldShed(0);
+    for (int i = 0; i < 24; ++i) {
+      parts.board.CountRequest(200, 0);
+      CHECK(!parts.balancer.Rebalance(link.connection));
+    }
+    link.connection.app_use().stays = app_adds_state;
+    parts.balancer.MoveChosen();
+    CHECK_EQ(parts.IsGone(link), !app_adds_state);
+  }
+}
+
 TEST(OnlyAWorkerThatIsClearlyAheadShedsConnections) {
   for (const int others_served : {20, 23}) {
     Parts parts;

@@ -97,7 +97,7 @@ TEST(AnUnreadBodyStopsTheReadingAtTheHighWaterMark) {
   auto link = parts.Open(HeadOf(1, "/", "POST") + peer::Record(RecordType::kStdin, 1, "12345"));
   Job& job = parts.Start();
   CHECK(link.connection.WantsInput(6) && !link.connection.WantsInput(5));
-  CHECK_EQ(parts.reader.Take(job.request->body), "12345");
+  CHECK_EQ(parts.reader.Take(job.request->body.unread), "12345");
   CHECK(link.connection.WantsInput(5));
 }
 

@@ -16,10 +16,10 @@ struct Parts {
   };
 
   // Makes a connection, and reads `input` from it.
-  Link Open(std::string_view input = "") {
+  Link Open(std::string_view input = "", Protocol protocol = Protocol::kFastCgi) {
     auto [socket, client] = SocketPair();
-    Connection& connection = connections.Add(std::move(socket), protocol::Protocol::kFastCgi,
-                                             Connection::Origin::kAccepted, MonotonicNow());
+    Connection& connection =
+        connections.Add(std::move(socket), protocol, Connection::Origin::kAccepted, MonotonicNow());
     Link link{connection, connection.id(), std::move(client)};
     if (!input.empty()) Feed(link, input);
     return link;
@@ -46,6 +46,7 @@ struct Parts {
 
   Pool pool;
   Loop loop;
+  protocol::Rules rules = peer::kRules;
   uint32_t slot = pool.AddWorker();
   shm::WorkerBoard board{pool.segment, slot};
   LoopProgress progress;
@@ -55,7 +56,7 @@ struct Parts {
   Scheduler scheduler;
   StickyRule sticky{{}, board};
   SessionEvents events{phase, jobs, scheduler, notices, sticky};
-  ConnectionTable connections{{{peer::Session::Create}, peer::kRules, events, board}};
+  ConnectionTable connections{{kSessions, rules, events, board}};
   MemoryBudget budget;
   Reader reader{budget, jobs, scheduler, sticky};
   OtherWorkers others{board, slot};
@@ -66,7 +67,7 @@ struct Parts {
   DeadlineTimer deadline_timer{loop.get(), timeouts, [] {}};
   Settler settler{phase,   connections, budget,   jobs,          scheduler,
                   notices, reader,      balancer, deadline_timer};
-  Limits limits{timeouts, connections, budget, jobs, notices, settler};
+  Limits limits{timeouts, connections, budget, notices, settler};
 };
 
 }  // namespace blade::transport

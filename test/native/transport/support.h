@@ -10,7 +10,7 @@
 
 #include "base/clock.h"
 #include "check.h"
-#include "protocol/peer.h"
+#include "protocol/http_peer.h"
 #include "shm/scoreboard.h"
 #include "shm/slot_lifetime.h"
 #include "transport/server.h"
@@ -18,11 +18,17 @@
 
 namespace blade::transport {
 
+using peer::kHalfPost;
+using peer::kHttpGet;
 using peer::RecordType;
+using protocol::Protocol;
 using protocol::Violation;
 using State = Connection::State;
 
 inline const protocol::Head kOk{200, "", 0, std::nullopt};
+
+inline const protocol::SessionFactories kSessions{peer::Session::Create,
+                                                  protocol::http1::Session::Create};
 
 inline bool IsReadable(int fd) {
   pollfd watched{fd, POLLIN, 0};
@@ -112,7 +118,7 @@ class Loop {
 // What an overseer gives its workers.
 class Pool {
  public:
-  Pool() {
+  explicit Pool(Protocol protocol = Protocol::kFastCgi) : protocol_(protocol) {
     // An address of this length has the kernel choose an abstract name.
     Checked(bind(listener_.get(), Address(), sizeof(sa_family_t)), "bind");
     Checked(listen(listener_.get(), 128), "listen");
@@ -127,7 +133,7 @@ class Pool {
   // Adds a worker that says it has room, and never takes anything.
   void AddBystander() { shm::WorkerBoard(segment, AddWorker()).SetAvailable(true); }
 
-  Intake::Config IntakeConfig() const { return {{{dup(listener_.get())}}, handover}; }
+  Intake::Config IntakeConfig() const { return {{{dup(listener_.get()), protocol_}}, handover}; }
 
   Client Connect(std::string_view first_bytes = "") {
     Fd socket(::socket(AF_UNIX, SOCK_STREAM, 0));
@@ -152,6 +158,7 @@ class Pool {
  private:
   sockaddr* Address() { return reinterpret_cast<sockaddr*>(&address_); }
 
+  Protocol protocol_;
   std::array<Fd, 3> owned_{Fd(handover.send_fd), Fd(handover.receive_fd), Fd(handover.bell_fd)};
   Fd listener_{socket(AF_UNIX, SOCK_STREAM, 0)};
   sockaddr_un address_{.sun_family = AF_UNIX, .sun_path = {}};

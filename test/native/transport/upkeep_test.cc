@@ -112,6 +112,92 @@ TEST(OfADepartedPeersRequestsOnlyTheUnsafeStay) {
   CHECK(parts.scheduler.line().empty());
 }
 
+// Returns the causes of the faults that the app has yet to hear of.
+std::vector<std::optional<Violation>> TakeFaults(Parts& parts) {
+  std::vector<std::optional<Violation>> faults;
+  while (const auto due = parts.notices.Take()) {
+    if (due->notice.kind == Notice::Kind::kFault) faults.push_back(due->notice.cause);
+  }
+  return faults;
+}
+
+TEST(TheAppsHeadTimeoutSparesAKeptConnectionAndFastCgi) {
+  Parts parts;
+  parts.rules.app_sees_connections = true;
+  parts.limits.SetHeadTimeout(2 * kSecond);
+  auto kept = parts.Open(kHttpGet, Protocol::kHttp);
+  parts.Answer(parts.Start());
+  const std::array links{parts.Open("", Protocol::kHttp), parts.Open("GET /", Protocol::kHttp),
+                         parts.Open(peer::Begin(1))};
+  parts.settler.SettleAll();
+  parts.limits.CheckDeadlines(In(1));
+  CHECK(TakeFaults(parts).empty());
+  parts.limits.CheckDeadlines(In(3));
+  CHECK(TakeFaults(parts) == std::vector<std::optional<Violation>>(2, Violation::kReadTimeout));
+  CHECK(kept.connection.Is(State::kIdle) && links[2].connection.Is(State::kBusy));
+}
+
+TEST(AHeadThatIsLateByBothLimitsIsStillLeftToTheApp) {
+  Parts parts;
+  parts.rules.app_sees_connections = true;
+  parts.limits.SetHeadTimeout(parts.timeouts.read);
+  auto link = parts.Open("GET /", Protocol::kHttp);
+  parts.settler.Settle(link.connection);
+  parts.limits.CheckDeadlines(In(11));
+  CHECK(!parts.IsGone(link) && TakeFaults(parts).size() == 1);
+  CHECK_EQ(parts.pool.Totals().protocol_errors, 1);
+}
+
+TEST(AFaultThatTheAppIgnoresDoesNotHoldItsConnectionForEver) {
+  for (const bool is_cut_short : {false, true}) {
+    Parts parts;
+    parts.rules.app_sees_connections = true;
+    auto link = parts.Open(is_cut_short ? "GET /" : "?", Protocol::kHttp);
+    if (is_cut_short) link.client.ShutDown();
+    parts.reader.Read(link.connection, MonotonicNow());
+    parts.settler.Settle(link.connection);
+    parts.limits.CheckDeadlines(In(3));
+    CHECK(TakeFaults(parts).size() == 1 && !link.client.IsClosed());
+    if (!is_cut_short) {
+      link.client.Send("more");
+      parts.reader.Read(link.connection, In(39));
+    }
+    parts.limits.CheckDeadlines(In(40));
+    CHECK(link.client.IsClosed());
+  }
+}
+
+TEST(AnAnsweredRequestWhoseBodyStallsIsLostWithoutASecondReply) {
+  Parts parts;
+  auto link = parts.Open(kHalfPost, Protocol::kHttp);
+  const Job& job = parts.Start();
+  job.request->outlives_reply = true;
+  link.connection.session().WriteHead(*job.request, kOk);
+  link.connection.session().WriteBody(*job.request, {"", true}, link.connection.socket());
+  parts.settler.Settle(link.connection);
+  parts.limits.CheckDeadlines(In(11));
+  CHECK(job.request == nullptr && job.status == 200 && !job.left_body);
+  CHECK(link.client.IsClosed() && link.client.Received().ends_with("\r\n0\r\n\r\n"));
+}
+
+TEST(NoticesDoNotPileUpBehindABlockedApp) {
+  Parts parts;
+  parts.rules.app_sees_connections = true;
+  parts.events.SetAnnouncing(true);
+  std::string last_reply;
+  for (int i = 0; i < 200; ++i) {
+    auto link = parts.Open(std::string(60'000, '?'), Protocol::kHttp);
+    parts.settler.Settle(link.connection);
+    last_reply = link.client.Received();
+    parts.settler.Close(link.connection);
+  }
+  size_t held = 0;
+  while (const auto due = parts.notices.Take()) held += due->notice.bytes.size();
+  CHECK(held < 10'000'000 && last_reply.starts_with("HTTP/1.1 400 "));
+  const auto link = parts.Open("?", Protocol::kHttp);
+  CHECK_EQ(TakeFaults(parts).size(), 1);
+}
+
 TEST(TheLargestHoarderIsTurnedAwayFirst) {
   Parts parts(10, 2200);
   auto small = parts.Open();
