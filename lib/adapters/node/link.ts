@@ -60,6 +60,8 @@ export class Link implements KnownConnection {
   isTaken = false;
   /** The server's `clientError` listeners have been given this. */
   error: Error | undefined = undefined;
+  /** This answers `error`, if the listeners cannot or do not. */
+  #errorStatus = 400;
   #stays = false;
   #timer: NodeJS.Timeout | undefined;
   #lastTraffic: Traffic | undefined;
@@ -77,7 +79,7 @@ export class Link implements KnownConnection {
     this.localPort = textParam(addresses, 'SERVER_PORT');
     this.isEncrypted = schemeOf(addresses as Params) === 'https';
     this.socket = new ClientSocket(this, terms.server);
-    terms.server._connections++;
+    terms.count.add();
     if (isHttp) connections.known.set(connection, this);
   }
 
@@ -123,9 +125,14 @@ export class Link implements KnownConnection {
   }
 
   resume(): void {
+    this.endPause();
+    this.request?.readBody();
+  }
+
+  /** node:http does this at the end of each request's input, so that the next request can come. */
+  endPause(): void {
     if (this.isPaused) process.nextTick(() => this.socket.emit('resume'));
     this.isPaused = false;
-    this.request?.readBody();
   }
 
   /** The request's exchange has been cut short, by its client or by the pool. */
@@ -166,13 +173,23 @@ export class Link implements KnownConnection {
     if (!this.isClosed) this.connections.addon.mark(this.connection, 'tapped', isTapped);
   }
 
+  /** A request begins with the server's time-out, unless it is the first, for which the app may set one. */
+  noteRequest(): void {
+    const { timeout } = this.terms.server;
+    if (this.requestCount > 1 && (timeout || this.#timer)) this.setTimeout(timeout);
+    else this.noteActivity();
+  }
+
+  /** The connection now has the pool's time-out, as it has keepAliveTimeout under node:http. */
+  noteReplyOut(): void {
+    if (this.#timer) this.setTimeout(0);
+  }
+
   /** The request is over, body and all. */
   release(request: LinkedRequest): void {
     if (this.request !== request || this.isClosed) return;
-    if (!this.isHttp) return this.close();
+    if (!this.isHttp) return this.#closeByItself(false);
     this.request = undefined;
-    // An idle connection has the pool's time-out, as it has keepAliveTimeout under node:http.
-    if (this.#timer) this.setTimeout(0);
     if (this.terms.isServerClosed && !this.isTapped) this.close();
     else if (!this.#stays && this.#holdsState()) {
       this.#stays = true;
@@ -184,10 +201,10 @@ export class Link implements KnownConnection {
   reportError(error: Error, status = 400): void {
     if (this.error) return;
     this.error = error;
-    if (!this.terms.server.emit('clientError', error, this.socket))
-      return this.#refuse(error, status);
+    this.#errorStatus = status;
+    if (!this.terms.server.emit('clientError', error, this.socket)) return this.#refuse(error);
     if (this.isTaken || this.isClosed) return;
-    setTimeout(() => this.isTaken || this.#refuse(error, status), VERDICT_MS).unref();
+    setTimeout(() => this.isTaken || this.#refuse(error), VERDICT_MS).unref();
   }
 
   /** Ends the connection, and the socket with it. */
@@ -204,23 +221,7 @@ export class Link implements KnownConnection {
 
   /** Ends the socket alone. If the connection goes on, its next request gets another. */
   close(error?: Error, peerHasEnded = false): void {
-    if (this.isClosed || this.isTaken) return;
-    const { socket, request, connections, connection } = this;
-    if (this.isHttp) {
-      this.#lastTraffic ??= this.traffic();
-      if (connections.known.get(connection) === this) connections.known.delete(connection);
-    }
-    this.isClosed = true;
-    if (this.#timer) clearTimeout(this.#timer);
-    request?.cancel();
-    if (
-      error ||
-      socket._eventsCount > 0 ||
-      socket._httpMessage ||
-      request?.req.complete === false
-    ) {
-      process.nextTick(() => this.#emitClose(error, peerHasEnded));
-    } else this.#leaveServer();
+    if (this.#shut()) process.nextTick(() => this.#emitClose(error, peerHasEnded));
   }
 
   noticeInput(bytes: Buffer): void {
@@ -234,7 +235,29 @@ export class Link implements KnownConnection {
 
   noticeClosed(traffic: Traffic): void {
     this.#lastTraffic = traffic;
-    this.close(undefined, traffic.peerHasEnded);
+    this.#closeByItself(traffic.peerHasEnded);
+  }
+
+  /** This saves a tick where no code of the app's is running that could still add a listener. */
+  #closeByItself(peerHasEnded: boolean): void {
+    const { socket, request } = this;
+    const isHeard = socket._eventsCount > 0 || socket._httpMessage;
+    if (isHeard || request?.req.complete === false) this.close(undefined, peerHasEnded);
+    else if (this.#shut()) this.terms.count.remove();
+  }
+
+  /** Says whether the link was open. */
+  #shut(): boolean {
+    if (this.isClosed || this.isTaken) return false;
+    const { connections, connection } = this;
+    if (this.isHttp) {
+      this.#lastTraffic ??= this.traffic();
+      if (connections.known.get(connection) === this) connections.known.delete(connection);
+    }
+    this.isClosed = true;
+    if (this.#timer) clearTimeout(this.#timer);
+    this.request?.cancel();
+    return true;
   }
 
   /** State in a WeakMap shows only by the `connection` or `close` listener that goes with it. */
@@ -246,8 +269,9 @@ export class Link implements KnownConnection {
     return Reflect.ownKeys(socket).length > OWN_PROPERTIES + optional;
   }
 
-  #refuse(error: Error, status: number): void {
+  #refuse(error: Error): void {
     if (this.isClosed) return;
+    const status = this.#errorStatus;
     const reply = this.request?.exchange.reply;
     if (this.socket._httpMessage?._headerSent || reply?.headSent) {
       return this.destroy('close', error);
@@ -267,6 +291,8 @@ export class Link implements KnownConnection {
       `use ${purpose === 'read' ? 'req' : 'res'}, or serve --http`;
     log.difference(message);
     if (purpose === 'read') return;
+    // The bytes are a `clientError` listener's answer, so the fault is the client's.
+    if (this.error) return this.#refuse(this.error);
     if (this.request && !this.request.isEnded) this.request.exchange.reply.fail(new Error(message));
     this.close();
   }
@@ -276,13 +302,7 @@ export class Link implements KnownConnection {
     if (peerHasEnded) socket.emit('end');
     if (error) socket.emit('error', error);
     this.request?.emitClose();
-    this.#leaveServer();
-    socket.emit('close', error !== undefined);
-  }
-
-  #leaveServer(): void {
-    const { server } = this.terms;
-    server._connections--;
-    if (!server.listening) server._emitCloseIfDrained();
+    this.terms.count.remove();
+    socket.emit('close', Boolean(error));
   }
 }

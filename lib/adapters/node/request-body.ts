@@ -167,6 +167,7 @@ export class RequestBody {
     clearTimeout(this.#deadline);
     // Node takes the lines that it is given after this for trailers.
     req.complete = true;
+    this.link.endPause();
     const trailers = exchange.trailers();
     if (trailers.length > 0) req._addHeaderLines(trailers, trailers.length);
     if (this.#sendReply) process.nextTick(() => this.stopHolding());
@@ -188,6 +189,7 @@ export class RequestBody {
     Object.assign(req, { complete: false, socket: null });
     req.destroy(aborted());
     req.socket = socket;
+    this.link.endPause();
     this.#end();
   }
 

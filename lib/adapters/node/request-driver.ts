@@ -68,9 +68,7 @@ export class RequestDriver implements LinkedRequest {
     const { req, link, body } = this;
     if (link.isPaused)
       return void link.socket.once('resume', () => link.isClosed || this.dispatch());
-    const { timeout } = link.terms.server;
-    if (timeout && link.requestCount > 1) link.setTimeout(timeout);
-    else link.noteActivity();
+    link.noteRequest();
     if (requestStart.hasSubscribers) requestStart.publish(this.diagnostics());
     try {
       emitRequest(this, link);
@@ -79,6 +77,7 @@ export class RequestDriver implements LinkedRequest {
     }
     if (body) return body.follow();
     req.complete = true;
+    link.endPause();
     if (req.destroyed) return;
     // With no reader yet, setting the flag is enough, and saves the tick that push(null) costs.
     if (req.readableFlowing === null) req._readableState.ended = true;
@@ -104,7 +103,7 @@ export class RequestDriver implements LinkedRequest {
   flush(): boolean {
     const { reply } = this.exchange;
     this.body?.stopHolding();
-    if (this.isEndHeld) this.sendEnd();
+    if (this.isEndHeld) this.sendEndAndCutInput();
     else if (!this.isEnded && this.res._headerSent) this.buffer.start();
     if (!reply.drained) reply.noticeDrain();
     return reply.drained && (!this.buffer.file || reply.released);
@@ -181,7 +180,10 @@ export class RequestDriver implements LinkedRequest {
     this.completeWritesSoon();
     // The app may yet begin to read in this tick.
     this.isEndHeld = this.body?.isComing() === true;
-    if (this.isEndHeld) return;
+    if (!this.isEndHeld) this.sendEndAndCutInput();
+  }
+
+  private sendEndAndCutInput(): void {
     this.body?.takeWhatHasArrived();
     this.sendEnd();
   }
@@ -228,6 +230,7 @@ export class RequestDriver implements LinkedRequest {
   private written(callbacks: WriteCallback[], length: number, last: boolean): void {
     const error = this.isCancelled && !this.isEnded ? aborted() : undefined;
     if (!error) this.unsentLength -= length;
+    if (last) this.link.noteReplyOut();
     for (const callback of callbacks) callback(error);
     if (!last) {
       if (!this.isCancelled && this.unsentLength === 0) this.emitDrain();

@@ -1,6 +1,7 @@
 import { maxHeaderSize, Server } from 'node:http';
 import type { OpenConnections } from '../../request/server/connections';
 import { type AppServer, isNodesListener } from './internals';
+import { SocketCount } from './socket-count';
 
 const DEFAULTS = new Server() as AppServer;
 /** This is `maxHeaderSize` unless --max-http-header-size has been given. */
@@ -22,6 +23,7 @@ export class ServerTerms {
   /** These are the servers that give this one requests. */
   readonly attached: OpenConnections[] = [];
   readonly highWaterMark: number;
+  readonly count: SocketCount;
   /** These are the app's own listeners for a new socket. Node's would start a parser or TLS on it. */
   listeners: Function[] = [];
   isServerClosed = false;
@@ -30,6 +32,7 @@ export class ServerTerms {
   #seen: unknown[] = [];
 
   constructor(readonly server: AppServer) {
+    this.count = new SocketCount(server);
     const { highWaterMark = DEFAULTS.highWaterMark } = server;
     const isDefault = highWaterMark === DEFAULTS.highWaterMark;
     this.highWaterMark = isDefault || highWaterMark === undefined ? HIGH_WATER_MARK : highWaterMark;

@@ -27,7 +27,7 @@ export function takeOver(link: Link, purpose: Purpose, given?: Exchange): Buffer
   link.isTaken = true;
   const socket = UpgradedSocket.replace(link.socket, taken, { allowHalfOpen: true, highWaterMark });
   // With `_server` set, the socket takes itself off the server's count as it closes.
-  Object.assign(setPeer(socket, { address, family, port }), { server, _server: server });
+  Object.assign(setPeer(socket, { address, family, port }), { server, _server: terms.count });
   Object.assign(socket, { parser: null });
   connections.upgraded.add(socket);
   if (asksForWebSocket(exchange?.env.HTTP_UPGRADE)) socket.followFrames();
