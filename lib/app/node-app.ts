@@ -36,10 +36,15 @@ const loadHttp2 = loadLate<typeof import('./servers/http2')>('an HTTP/2 server',
 export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<ServedApp> {
   let server = await serverOf(app, startUp.listened);
   const attached: OpenConnections[] = [];
+  /** This is set until the first request, as an app may go on setting up after `listen()`. */
+  let reportAgain: (() => void) | undefined;
   const makeAdapter = (): Required<Handler> => {
+    const http1Side = isHttpServer(server) ? server : loadHttp2().http1SideOf(server);
     const isFastifys = startUp.fastify.some((each) => each.server === server);
-    reportUnmetSettings(server, startUp.settings, isFastifys);
-    const made = nodeHandler(isHttpServer(server) ? server : loadHttp2().http1SideOf(server));
+    const circumstances = { isFastifys, isForwardedTo: http1Side !== server };
+    reportAgain = () => reportUnmetSettings(server, startUp.settings, circumstances);
+    reportAgain();
+    const made = nodeHandler(http1Side);
     for (const connections of attached) made.attach(connections);
     return made;
   };
@@ -68,6 +73,8 @@ export async function serveNodeApp(app: NodeApp, startUp: StartUp): Promise<Serv
       handle(exchange) {
         // The app has closed its server, so it wants no more requests.
         if (hasClosed()) exchange.env.blade.retire();
+        reportAgain?.();
+        reportAgain = undefined;
         (adapter ??= makeAdapter()).handle(exchange);
       },
     },
