@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { chmodSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
@@ -14,11 +13,10 @@ import { defer, needs, startPool, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { REPLY_DEADLINE_MS } from '../support/wait.mjs';
 import { startSite } from '../support/web-servers.mjs';
+import { REQUIRE } from './require.mjs';
 
 const event = (emitter, name) =>
   once(emitter, name, { signal: AbortSignal.timeout(REPLY_DEADLINE_MS) });
-const REQUIRE = `import { createRequire } from 'node:module';
-  const require = createRequire(${JSON.stringify(createRequire(import.meta.url).resolve('./package.json'))});`;
 
 for (const [name, source] of narrowed(
   Object.entries({
