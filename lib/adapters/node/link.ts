@@ -173,7 +173,7 @@ export class Link implements KnownConnection {
     if (!this.isClosed) this.connections.addon.mark(this.connection, 'tapped', isTapped);
   }
 
-  /** A request begins with the server's time-out, unless it is the first, for which the app may set one. */
+  /** Each later request starts again from the time-out of the server, as under node:http. */
   noteRequest(): void {
     const { timeout } = this.terms.server;
     if (this.requestCount > 1 && (timeout || this.#timer)) this.setTimeout(timeout);

@@ -160,7 +160,7 @@ export class RequestDriver implements LinkedRequest {
     return driver.take(isEncoded ? Buffer.from(data, encoding ?? undefined) : data, callback);
   }
 
-  private take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
+  take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
     if (this.isCancelled) return false;
     if (callback) this.callbacks.push(callback);
     this.completeWritesSoon();
@@ -175,7 +175,7 @@ export class RequestDriver implements LinkedRequest {
     responseMethods._finish.call(this);
   }
 
-  private endReply(): void {
+  endReply(): void {
     this.isEnded = true;
     this.completeWritesSoon();
     // The app may yet begin to read in this tick.
