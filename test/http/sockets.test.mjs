@@ -323,6 +323,15 @@ describe('a node app', () => {
     await pool.settled();
   });
 
+  test('over FastCGI, closing the socket during a body does not cut a reply that has ended', async (t) => {
+    const steps = ['watch', ['end', 5_000_000], 'tick', ['socket', 'destroySoon']];
+    await pool.begin({ requests: [steps] });
+    const wire = await openWire(t, pool.socket);
+    await wire.send(paramsOf('/', { method: 'POST', params: { CONTENT_LENGTH: '2' } }));
+    assert.equal((await wire.reply()).body.length, 5_000_000);
+    await pool.settled();
+  });
+
   // This comes last, as it closes the servers.
   test('close() emits `close` once, when the last connection has ended', async () => {
     for (const stage of [node, pool]) {

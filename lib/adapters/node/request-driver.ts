@@ -128,8 +128,11 @@ export class RequestDriver implements LinkedRequest {
   cancel(): void {
     this.isCancelled = true;
     this.body?.detach();
+    const { reply, isHttp } = this.exchange;
+    // A web server's connection goes on, so a reply that has ended can still leave whole.
+    if (this.isEnded && reply.closed && !isHttp) reply.dropInput();
     // Node apps never end a closed response, so its place under --concurrency is freed now.
-    if (!this.isEnded || this.exchange.reply.takesInput) this.exchange.reply.destroy();
+    else if (!this.isEnded || reply.takesInput) reply.destroy();
   }
 
   emitClose(): void {
