@@ -58,7 +58,7 @@ async function checkRequests(suite, pool) {
     const client = await pool.open(t);
     const kept = await client.ask(old('/say?b', 'Connection: keep-alive'));
     assert.deepEqual([kept.text, kept.headers.connection], ['b', 'keep-alive']);
-    await client.send(old('/trailers', 'Connection: keep-alive'));
+    await client.send(old('/unsized', 'Connection: keep-alive'));
     const { text, headers } = await client.lastReply();
     assert.deepEqual([text, headers['transfer-encoding']], ['body', undefined]);
   });

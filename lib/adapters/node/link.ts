@@ -185,16 +185,21 @@ export class Link implements KnownConnection {
     if (this.#timer) this.setTimeout(0);
   }
 
+  /**
+   * The addon may move a connection as soon as its first reply is out, which is before `release`.
+   * That looks again, since a listener may last only as long as the request.
+   */
+  noteReplyEnd(): void {
+    if (this.isHttp && this.requestCount === 1) this.#markIfStaying();
+  }
+
   /** The request is over, body and all. */
   release(request: LinkedRequest): void {
     if (this.request !== request || this.isClosed) return;
     if (!this.isHttp) return this.#closeByItself(false);
     this.request = undefined;
     if (this.terms.isServerClosed && !this.isTapped) this.close();
-    else if (!this.#stays && this.#holdsState()) {
-      this.#stays = true;
-      this.connections.addon.mark(this.connection, 'stays', true);
-    }
+    else if (!this.#stays || this.requestCount === 1) this.#markIfStaying();
   }
 
   /** node:http does this for whatever goes wrong with a socket. */
@@ -258,6 +263,12 @@ export class Link implements KnownConnection {
     if (this.#timer) clearTimeout(this.#timer);
     this.request?.cancel();
     return true;
+  }
+
+  #markIfStaying(): void {
+    if (this.#stays === this.#holdsState()) return;
+    this.#stays = !this.#stays;
+    this.connections.addon.mark(this.connection, 'stays', this.#stays);
   }
 
   /** State in a WeakMap shows only by the `connection` or `close` listener that goes with it. */

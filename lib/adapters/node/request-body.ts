@@ -5,10 +5,13 @@ import { errorWithCode } from './socket';
 
 /**
  * Most web servers stop sending a body once they have the reply, though they usually hold all of it.
- * So a reply over FastCGI waits this long for a body that the app is reading.
+ * So a reply over FastCGI waits for a body that the app is reading, until that pauses for this long.
  */
 const HOLD_MS = 250;
-/** After its reply, an app that takes no more of the body for this long loses the rest. */
+/**
+ * After its reply, an app that takes no more of the body for this long loses the rest. So does one
+ * whose web server sends no more: Apache holds its client's connection until the request has ended.
+ */
 const STALL_MS = 5000;
 
 export const aborted = (): Error => errorWithCode('ECONNRESET', 'aborted');
@@ -36,6 +39,7 @@ export class RequestBody {
   #stallTimer: NodeJS.Timeout | undefined;
   /** This is set while the reply waits for the body. */
   #sendReply: (() => void) | undefined;
+  #holdTimer: NodeJS.Timeout | undefined;
   #deadline: NodeJS.Timeout | undefined;
   #onOver: (() => void) | undefined;
 
@@ -68,6 +72,8 @@ export class RequestBody {
       data: (chunk) => {
         this.link.noteActivity();
         this.#stallTimer?.refresh();
+        // The body is not paused during the wait, so only an app that keeps up may prolong it.
+        if (this.#sendReply && this.req.readableLength === 0) this.#holdTimer?.refresh();
         const hasRoom = this.req.push(chunk);
         this.#isPaused = (!hasRoom || this.link.isPaused) && !this.#sendReply;
         return !this.#isPaused;
@@ -93,7 +99,7 @@ export class RequestBody {
   }
 
   /** Calls `endReply`, perhaps a little later, and lets an app that wants the body have all of it. */
-  outlive(endReply: () => void): void {
+  outlive(status: number, endReply: () => void): void {
     this.takeWhatHasArrived();
     if (!this.#isReading || !isWatched(this.req)) return endReply();
     const send = (): void => {
@@ -101,9 +107,10 @@ export class RequestBody {
       if (!this.req.complete) this.#keep();
       endReply();
     };
-    if (this.link.isHttp || !isRead(this.req) || this.req.complete) return send();
-    const timer = setTimeout(send, HOLD_MS);
-    this.#sendReply = () => (clearTimeout(timer), send());
+    // A refusal is meant to stop the upload.
+    if (this.link.isHttp || status >= 400 || !isRead(this.req) || this.req.complete) return send();
+    this.#holdTimer = setTimeout(send, HOLD_MS);
+    this.#sendReply = () => (clearTimeout(this.#holdTimer), send());
     this.read();
   }
 
@@ -157,7 +164,8 @@ export class RequestBody {
   #keep(): void {
     const { reply } = this.exchange;
     reply.keepInput();
-    const check = () => (this.#isPaused ? reply.dropInput() : this.#stallTimer?.refresh());
+    const check = () =>
+      this.#isPaused || !this.link.isHttp ? reply.dropInput() : this.#stallTimer?.refresh();
     this.#stallTimer = setTimeout(check, STALL_MS).unref();
   }
 

@@ -26,6 +26,8 @@ export class RequestDriver implements LinkedRequest {
   private readonly buffer: ResponseBuffer;
   private readonly body: RequestBody | undefined;
   private callbacks: WriteCallback[] = [];
+  /** This is set while a reply that has ended waits for its client. */
+  private lastWrites: (() => void) | undefined;
   private isCompletionScheduled = false;
   /** The app has ended the reply while more of the body is due, and the addon has yet to hear. */
   private isEndHeld = false;
@@ -128,6 +130,8 @@ export class RequestDriver implements LinkedRequest {
   cancel(): void {
     this.isCancelled = true;
     this.body?.detach();
+    // Node's `end()` must have a last chunk to send, or it emits `finish` on the closed socket.
+    if (!this.isEnded) this.res.chunkedEncoding = this.buffer.isChunked;
     const { reply, isHttp } = this.exchange;
     // A web server's connection goes on, so a reply that has ended can still leave whole.
     if (this.isEnded && reply.closed && !isHttp) reply.dropInput();
@@ -139,8 +143,8 @@ export class RequestDriver implements LinkedRequest {
     const { req, body } = this;
     if (body && (!this.isEnded || !req.complete)) body.abort();
     else if (!this.isEnded) req.destroy(aborted());
-    // A reply that has ended goes on to `finish`.
-    if (this.isEnded && !this.link.isTaken) return;
+    // A reply that has ended goes on to `finish`, which node:http emits before the socket's `close`.
+    if (this.isEnded && !this.link.isTaken) return this.completeLastWrites();
     for (const callback of this.callbacks.splice(0)) callback(aborted());
     this.closeResponse();
   }
@@ -180,6 +184,7 @@ export class RequestDriver implements LinkedRequest {
 
   endReply(): void {
     this.isEnded = true;
+    this.link.noteReplyEnd();
     this.completeWritesSoon();
     // The app may yet begin to read in this tick.
     this.isEndHeld = this.body?.isComing() === true;
@@ -212,7 +217,7 @@ export class RequestDriver implements LinkedRequest {
     const { callbacks, unsentLength, exchange, isEnded, body } = driver;
     if (driver.isCancelled && !isEnded) return;
     if (driver.isEndHeld) {
-      return body?.outlive(() => {
+      return body?.outlive(driver.res.statusCode, () => {
         if (driver.isEnded) driver.sendEnd();
         driver.completeWritesSoon();
       });
@@ -222,11 +227,20 @@ export class RequestDriver implements LinkedRequest {
     driver.callbacks = [];
     if (isOut) return driver.written(callbacks, unsentLength, true);
     const written = (): void => driver.written(callbacks, unsentLength, isEnded);
-    if (isEnded) return exchange.reply.after(written);
+    if (isEnded) {
+      driver.lastWrites = written;
+      return exchange.reply.after(() => driver.completeLastWrites());
+    }
     driver.buffer.start();
     // A head that the addon refused has been answered with 500, and the app must stop writing.
     if (exchange.reply.closed && exchange.reply.headSent) driver.link.close();
     exchange.reply.whenDrained(written);
+  }
+
+  private completeLastWrites(): void {
+    const { lastWrites } = this;
+    this.lastWrites = undefined;
+    lastWrites?.();
   }
 
   /** The last callback of a response emits its `finish`. */

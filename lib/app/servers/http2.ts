@@ -38,7 +38,8 @@ function connectAsClient(server: Http2Server, { socket }: IncomingMessage): Dupl
   server.prependOnceListener('session', (session: Http2Session) => {
     setPeer(session.socket, { address, port, family });
   });
-  Object.assign(far, { alpnProtocol: 'h2' }, encrypted);
+  const peer = { remoteAddress: address, remotePort: port, remoteFamily: family };
+  Object.assign(far, { alpnProtocol: 'h2' }, peer, encrypted);
   server.emit('setSecureContext' in server ? 'secureConnection' : 'connection', far);
   return near;
 }

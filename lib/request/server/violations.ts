@@ -23,7 +23,9 @@ export function explain(violation: Violation, limits: Limits): string {
     maxMultiplexed: `answered 503 to more requests on one connection than --max-multiplexed (${limits.maxMultiplexed})`,
     maxConnections: `answered 503 on a connection past --max-connections (${limits.maxConnections})`,
     maxBuffered: `turned away the requests that held the most memory, at --max-buffered (${limits.maxBuffered} bytes)`,
-    readTimeout: `gave up on a request left unfinished for --read-timeout (${limits.readTimeout} ms)`,
+    readTimeout:
+      `gave up on a request left unfinished for --read-timeout (${limits.readTimeout} ms), ` +
+      "or for a shorter headersTimeout or requestTimeout of the app's server",
     writeTimeout:
       `closed a connection that read nothing for --write-timeout (${limits.writeTimeout} ms); ` +
       'nginx stops reading while a slow client works through its temporary file, which ' +
