@@ -1,6 +1,6 @@
 import { fetchFieldsOf } from '../../common/node-internals';
 import type { Exchange } from '../../request/exchange';
-import { requestHeaders, textParam } from '../../request/params/headers';
+import { requestHeaders, textOf } from '../../request/params/headers';
 import { TO_NATIVE } from './accept-lazy-requests';
 import { isPlainValue, plainName } from './plain-headers';
 import { requestUrl } from './request-url';
@@ -21,7 +21,7 @@ const decoder = new TextDecoder();
 const sample = new NativeRequest('http://localhost/');
 
 function methodOf({ env }: Exchange): string {
-  const method = textParam(env, 'REQUEST_METHOD') || 'GET';
+  const method = textOf(env.REQUEST_METHOD) || 'GET';
   return method !== 'GET' && STANDARD_METHODS.test(method) ? method.toUpperCase() : method;
 }
 

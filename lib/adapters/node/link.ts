@@ -1,8 +1,9 @@
 import { STATUS_CODES } from 'node:http';
 import type { Traffic, Violation } from '../../addon';
 import { log } from '../../common/log';
+import { countOwnKeys } from '../../common/node-internals';
 import type { Exchange } from '../../request/exchange';
-import { textParam } from '../../request/params/headers';
+import { textOf } from '../../request/params/headers';
 import { type Params, schemeOf } from '../../request/params/params';
 import type { FileBody } from '../../request/reply/file';
 import { Head } from '../../request/reply/head';
@@ -73,10 +74,10 @@ export class Link implements KnownConnection {
     readonly isHttp: boolean,
     addresses: Addresses,
   ) {
-    this.remoteAddress = textParam(addresses, 'REMOTE_ADDR');
-    this.remotePort = textParam(addresses, 'REMOTE_PORT');
-    this.localAddress = textParam(addresses, 'SERVER_ADDR');
-    this.localPort = textParam(addresses, 'SERVER_PORT');
+    this.remoteAddress = textOf(addresses.REMOTE_ADDR);
+    this.remotePort = textOf(addresses.REMOTE_PORT);
+    this.localAddress = textOf(addresses.SERVER_ADDR);
+    this.localPort = textOf(addresses.SERVER_PORT);
     this.isEncrypted = schemeOf(addresses as Params) === 'https';
     this.socket = new ClientSocket(this, terms.server);
     terms.count.add();
@@ -199,7 +200,8 @@ export class Link implements KnownConnection {
     if (!this.isHttp) return this.#closeByItself(false);
     this.request = undefined;
     if (this.terms.isServerClosed && !this.isTapped) this.close();
-    else if (!this.#stays || this.requestCount === 1) this.#markIfStaying();
+    else if (!request.exchange.isLast && (!this.#stays || this.requestCount === 1))
+      this.#markIfStaying();
   }
 
   /** node:http does this for whatever goes wrong with a socket. */
@@ -275,9 +277,9 @@ export class Link implements KnownConnection {
   #holdsState(): boolean {
     const { socket, terms } = this;
     if (terms.listeners.length > 0 || socket._eventsCount > 0) return true;
-    if (Number(terms.server.maxRequestsPerSocket) > 0) return true;
+    if (terms.maxRequestsPerSocket > 0) return true;
     const optional = Number(this.isEncrypted) + Number(socket.timeout !== undefined);
-    return Reflect.ownKeys(socket).length > OWN_PROPERTIES + optional;
+    return countOwnKeys(socket) > OWN_PROPERTIES + optional;
   }
 
   #refuse(error: Error): void {

@@ -25,10 +25,12 @@ export class RequestDriver implements LinkedRequest {
   isEnded = false;
   private readonly buffer: ResponseBuffer;
   private readonly body: RequestBody | undefined;
-  private callbacks: WriteCallback[] = [];
+  private callbacks: WriteCallback[] | undefined = undefined;
   /** This is set while a reply that has ended waits for its client. */
   private lastWrites: (() => void) | undefined;
-  private isCompletionScheduled = false;
+  /** It is `due` if it waits only for the request's listeners to return. */
+  private completion: 'none' | 'due' | 'scheduled' = 'none';
+  private isDispatching = false;
   /** The app has ended the reply while more of the body is due, and the addon has yet to hear. */
   private isEndHeld = false;
   private isCancelled = false;
@@ -55,11 +57,7 @@ export class RequestDriver implements LinkedRequest {
     res.socket = socket;
     socket._httpMessage = res;
     link.request = this;
-    exchange.reply.onAbort(() => {
-      // Even after `end()`, the client has not had the whole reply.
-      if (!this.isClosed && !this.isCancelled) this.isEnded = false;
-      link.noteAbort();
-    });
+    exchange.reply.listener = this;
   }
 
   static of(res: unknown): RequestDriver | undefined {
@@ -67,19 +65,36 @@ export class RequestDriver implements LinkedRequest {
   }
 
   dispatch(): void {
-    const { req, link, body } = this;
+    const { link, body } = this;
     if (link.isPaused)
       return void link.socket.once('resume', () => link.isClosed || this.dispatch());
     link.noteRequest();
     if (requestStart.hasSubscribers) requestStart.publish(this.diagnostics());
+    this.isDispatching = true;
     try {
       emitRequest(this, link);
     } catch (error) {
       this.fail(error);
     }
-    if (body) return body.follow();
+    this.isDispatching = false;
+    if (body) body.follow();
+    else this.endEmptyBody();
+    if (this.completion !== 'due') return;
+    // The tick is a twentieth of a small request's cost, and only a listener could tell that it came.
+    if (this.isEnded && !body && !this.isHeard()) RequestDriver.completeWrites(this);
+    else this.completeWritesSoon();
+  }
+
+  private isHeard(): boolean {
+    const { req, res, link } = this;
+    const listeners = req._eventsCount + res._eventsCount + link.socket._eventsCount;
+    return listeners > 0 || responseFinish.hasSubscribers;
+  }
+
+  private endEmptyBody(): void {
+    const { req } = this;
     req.complete = true;
-    link.endPause();
+    this.link.endPause();
     if (req.destroyed) return;
     // With no reader yet, setting the flag is enough, and saves the tick that push(null) costs.
     if (req.readableFlowing === null) req._readableState.ended = true;
@@ -92,6 +107,12 @@ export class RequestDriver implements LinkedRequest {
     if (this.isEnded) return;
     if (this.link.isTaken) this.link.socket.destroy();
     else this.link.close();
+  }
+
+  noticeAbort(): void {
+    // Even after `end()`, the client has not had the whole reply.
+    if (!this.isClosed && !this.isCancelled) this.isEnded = false;
+    this.link.noteAbort();
   }
 
   readBody(): void {
@@ -145,7 +166,7 @@ export class RequestDriver implements LinkedRequest {
     else if (!this.isEnded) req.destroy(aborted());
     // A reply that has ended goes on to `finish`, which node:http emits before the socket's `close`.
     if (this.isEnded && !this.link.isTaken) return this.completeLastWrites();
-    for (const callback of this.callbacks.splice(0)) callback(aborted());
+    for (const callback of this.callbacks?.splice(0) ?? []) callback(aborted());
     this.closeResponse();
   }
 
@@ -169,7 +190,8 @@ export class RequestDriver implements LinkedRequest {
 
   take(chunk: Chunk, callback: WriteCallback | null | undefined): boolean {
     if (this.isCancelled) return false;
-    if (callback) this.callbacks.push(callback);
+    if (callback && this.callbacks) this.callbacks.push(callback);
+    else if (callback) this.callbacks = [callback];
     this.completeWritesSoon();
     this.link.noteActivity();
     this.unsentLength += chunk.length;
@@ -207,14 +229,14 @@ export class RequestDriver implements LinkedRequest {
   }
 
   private completeWritesSoon(): void {
-    if (this.isCompletionScheduled) return;
-    this.isCompletionScheduled = true;
-    process.nextTick(RequestDriver.completeWrites, this);
+    if (this.completion === 'scheduled') return;
+    this.completion = this.isDispatching && !this.isHeard() ? 'due' : 'scheduled';
+    if (this.completion === 'scheduled') process.nextTick(RequestDriver.completeWrites, this);
   }
 
   private static completeWrites(driver: RequestDriver): void {
-    driver.isCompletionScheduled = false;
-    const { callbacks, unsentLength, exchange, isEnded, body } = driver;
+    driver.completion = 'none';
+    const { callbacks = [], unsentLength, exchange, isEnded, body } = driver;
     if (driver.isCancelled && !isEnded) return;
     if (driver.isEndHeld) {
       return body?.outlive(driver.res.statusCode, () => {
@@ -224,7 +246,7 @@ export class RequestDriver implements LinkedRequest {
     }
     // A small reply is out by now, and needs no further tick.
     const isOut = isEnded && exchange.reply.released && (!body || body.isPushed);
-    driver.callbacks = [];
+    driver.callbacks = undefined;
     if (isOut) return driver.written(callbacks, unsentLength, true);
     const written = (): void => driver.written(callbacks, unsentLength, isEnded);
     if (isEnded) {

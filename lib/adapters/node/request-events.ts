@@ -12,9 +12,8 @@ const hasBodyHeaders = ({ headers }: Request): boolean =>
   'content-length' in headers || 'transfer-encoding' in headers;
 
 function isTooLarge(request: LinkedRequest, { terms }: Link): boolean {
-  const { maxHeadersCount } = terms.server;
-  if (maxHeadersCount && request.req.rawHeaders.length > 2 * maxHeadersCount) return true;
-  const { maxHeaderSize } = terms;
+  const { maxHeadersCount, maxHeaderSize } = terms;
+  if (maxHeadersCount > 0 && request.req.rawHeaders.length > 2 * maxHeadersCount) return true;
   return maxHeaderSize > 0 && headSize(request) >= maxHeaderSize;
 }
 
@@ -43,13 +42,13 @@ export function emitRequest(request: LinkedRequest, link: Link): void {
   ) {
     req._dumpAndCloseReadable?.();
   }
-  let expect = exchange.env.HTTP_EXPECT;
+  let expect = link.isHttp ? undefined : exchange.env.HTTP_EXPECT;
   if (link.isHttp && req.httpVersionMinor === 1) {
     const { headers } = req;
     if (headers.host === undefined && server.requireHostHeader !== false) {
       return void res.writeHead(400, { Connection: 'close' }).end();
     }
-    const most = Number(server.maxRequestsPerSocket);
+    const most = link.terms.maxRequestsPerSocket;
     if (most > 0) res.maxRequestsOnConnectionReached = link.requestCount >= most;
     if (most > 0 && link.requestCount > most) {
       server.emit('dropRequest', req, link.socket);

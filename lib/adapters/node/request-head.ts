@@ -3,7 +3,7 @@ import {
   type HeaderShape,
   requestHeaders,
   requestHost,
-  textParam,
+  textOf,
 } from '../../request/params/headers';
 import { withoutOrigin } from '../../request/params/paths';
 import { type AppServer, kHeaders, type Request } from './internals';
@@ -35,10 +35,10 @@ export function fillHead(req: Request, exchange: Exchange, server: AppServer): v
   req.httpVersionMajor = 1;
   req.httpVersionMinor = isOld ? 0 : 1;
   req.httpVersion = isOld ? '1.0' : '1.1';
-  req.method = textParam(env, 'REQUEST_METHOD') || 'GET';
+  req.method = textOf(env.REQUEST_METHOD) || 'GET';
   req.url = exchange.url;
   if (exchange.isHttp) {
-    const target = textParam(env, 'REQUEST_URI');
+    const target = textOf(env.REQUEST_URI);
     if (target[0] !== '/') req.url = wholeTarget(exchange, target);
     // A trusted proxy, or a target that is a whole URL, overrules the Host that was sent.
     if (req.headers.host !== env.HTTP_HOST) req.headers.host = requestHost(env);

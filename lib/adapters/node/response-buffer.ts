@@ -7,7 +7,7 @@ import { type Response, responseMethods } from './internals';
 
 /** More than this in one tick is streamed instead of gathered. */
 const GATHER_LIMIT = 64 * 1024;
-const NON_ASCII = /[^\0-\x7f]/;
+const NO_CHUNKS: Chunk[] = [];
 const WIDE_CHARACTER = /[^\0-\xff]/;
 
 function join(chunks: Chunk[]): Chunk {
@@ -23,9 +23,10 @@ export class ResponseBuffer {
   isChunked = false;
   /** The app has asked for chunks, or for none, so no length is added. */
   #mustStream = false;
+  #isUtf8 = false;
   #status = 200;
   #headText = '';
-  #gathered: Chunk[] | undefined = [];
+  #gathered: Chunk[] | undefined = NO_CHUNKS;
   #gatheredSize = 0;
   readonly #exchange: Exchange;
   readonly #highWaterMark: number;
@@ -59,11 +60,8 @@ export class ResponseBuffer {
 
   /** Node sends the head in the encoding of a first chunk that is text, unless a chunk's size comes first. */
   noteFirstChunk(isText: boolean, isEmpty: boolean): void {
-    const text = this.#headText;
-    if (!NON_ASCII.test(text)) return;
     // Node decodes a Content-Disposition as UTF-8; its bytes are what must be sent.
-    const isUtf8 = (isText && (isEmpty || !this.isChunked)) || WIDE_CHARACTER.test(text);
-    if (isUtf8) this.#headText = Buffer.from(text).toString('latin1');
+    this.#isUtf8 = (isText && (isEmpty || !this.isChunked)) || WIDE_CHARACTER.test(this.#headText);
   }
 
   /** Returns false when the writer should wait for the client to catch up. */
@@ -73,7 +71,9 @@ export class ResponseBuffer {
       this.start();
     }
     if (!this.#gathered) return this.#exchange.reply.write(chunk);
-    this.#gathered.push(chunk);
+    // A literal has no spare room, whereas a first push makes room for 17.
+    if (this.#gathered.length === 0) this.#gathered = [chunk];
+    else this.#gathered.push(chunk);
     this.#gatheredSize += chunk.length;
     return this.#gatheredSize < this.#highWaterMark;
   }
@@ -108,6 +108,6 @@ export class ResponseBuffer {
   }
 
   #head(): Head {
-    return keepMount(this.#exchange, Head.fromHttp(this.#status, this.#headText));
+    return keepMount(this.#exchange, Head.fromHttp(this.#status, this.#headText, this.#isUtf8));
   }
 }

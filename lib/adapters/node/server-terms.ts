@@ -27,7 +27,11 @@ export class ServerTerms {
   /** These are the app's own listeners for a new socket. Node's would start a parser or TLS on it. */
   listeners: Function[] = [];
   isServerClosed = false;
+  /** These four are 0 unless the app has set them. */
   requestTimeout = 0;
+  maxHeaderSize = 0;
+  maxHeadersCount = 0;
+  maxRequestsPerSocket = 0;
   maxConnections = Infinity;
   #seen: unknown[] = [];
 
@@ -43,11 +47,6 @@ export class ServerTerms {
     server.on('newListener', onChange).on('removeListener', onChange);
   }
 
-  /** The limit is 0 unless the app has set one. */
-  get maxHeaderSize(): number {
-    return this.server.maxHeaderSize || (maxHeaderSize === USUAL_HEADER_SIZE ? 0 : maxHeaderSize);
-  }
-
   attach(connections: OpenConnections): void {
     this.attached.push(connections);
     this.#read();
@@ -61,7 +60,9 @@ export class ServerTerms {
       seen[0] === server.headersTimeout &&
       seen[1] === server.requestTimeout &&
       seen[2] === server.timeout &&
-      seen[3] === server.maxConnections;
+      seen[3] === server.maxConnections &&
+      seen[4] === server.maxHeadersCount &&
+      seen[5] === server.maxRequestsPerSocket;
     if (!isSame) this.#read();
   }
 
@@ -72,11 +73,17 @@ export class ServerTerms {
       server.requestTimeout,
       server.timeout,
       server.maxConnections,
+      server.maxHeadersCount,
+      server.maxRequestsPerSocket,
     ];
     const listeners = CONNECTION_EVENTS.flatMap((event) => server.rawListeners(event));
     this.listeners = listeners.filter((listener) => !isNodesListener(listener));
     this.maxConnections =
       server.maxConnections === 0 ? LIMIT_OF_ZERO : (server.maxConnections ?? Infinity);
+    this.maxHeaderSize =
+      server.maxHeaderSize || (maxHeaderSize === USUAL_HEADER_SIZE ? 0 : maxHeaderSize);
+    this.maxHeadersCount = Number(server.maxHeadersCount) || 0;
+    this.maxRequestsPerSocket = Number(server.maxRequestsPerSocket) || 0;
     this.requestTimeout = chosen(server, 'requestTimeout');
     const limits = [chosen(server, 'headersTimeout'), this.requestTimeout].filter(Boolean);
     const terms = {

@@ -34,11 +34,8 @@ export function headerName(param: string): string {
   return name;
 }
 
-/** Returns a param, or '' if it is missing or a loader's non-string entry has taken its name. */
-export function textParam(env: Readonly<Record<string, unknown>>, name: string): string {
-  const value = env[name];
-  return typeof value === 'string' ? value : '';
-}
+/** Returns a param's value, or '' if it is missing or a loader's non-string entry has taken its name. */
+export const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
 
 function listHeaders(env: Exchange['env']): string[] {
   const headers: string[] = [];
@@ -73,9 +70,9 @@ export function withoutHeaders(raw: string[], unwanted: string[]): string[] {
 
 export function requestHost(env: Readonly<Record<string, unknown>>): string {
   if (typeof env.HTTP_HOST === 'string' && env.HTTP_HOST !== '') return env.HTTP_HOST;
-  const name = textParam(env, 'SERVER_NAME') || 'localhost';
+  const name = textOf(env.SERVER_NAME) || 'localhost';
   const host = name.includes(':') && !name.startsWith('[') ? `[${name}]` : name;
-  const port = textParam(env, 'SERVER_PORT');
+  const port = textOf(env.SERVER_PORT);
   return port === '' || port === '80' || port === '443' ? host : `${host}:${port}`;
 }
 

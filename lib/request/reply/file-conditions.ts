@@ -1,6 +1,6 @@
 // These are RFC 9110's rules for conditional requests (section 13) and ranges (section 14).
 import type { Exchange } from '../exchange';
-import { textParam } from '../params/headers';
+import { textOf } from '../params/headers';
 
 export interface FileVersion {
   size: number;
@@ -41,7 +41,7 @@ export function answerFor(
   env: Exchange['env'],
   { size, etag, lastModified }: FileVersion,
 ): FileAnswer {
-  const header = (name: string): string => textParam(env, `HTTP_${name}`);
+  const header = (name: string): string => textOf(env[`HTTP_${name}`]);
   const modified = timeOf(lastModified);
   const [match, noneMatch, ifRange] = ['IF_MATCH', 'IF_NONE_MATCH', 'IF_RANGE'].map(header);
   if (match ? !lists(match, etag, true) : modified > timeOf(header('IF_UNMODIFIED_SINCE'))) {

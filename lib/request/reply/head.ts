@@ -1,6 +1,6 @@
 export type HeaderValue = string | number | readonly (string | number)[];
 
-const HTTP_FORM = -1;
+const [HTTP_FORM, UTF8_HTTP_FORM] = [-1, -2];
 
 /** Holds a response's status and headers, as the text that the addon checks and frames. */
 export class Head {
@@ -11,17 +11,17 @@ export class Head {
   constructor(public status: number) {}
 
   /** Wraps the `HTTP/1.1 200 OK\r\n...` text of a ServerResponse, reason phrase and all. */
-  static fromHttp(status: number, text: string): Head {
+  static fromHttp(status: number, text: string, isUtf8 = false): Head {
     const head = new Head(status);
     head.fields = text;
-    head.count = HTTP_FORM;
+    head.count = isUtf8 ? UTF8_HTTP_FORM : HTTP_FORM;
     return head;
   }
 
   /** An array repeats the header. */
   add(name: string, value: HeaderValue): void {
     if (typeof value === 'string' || typeof value === 'number') {
-      if (this.count === HTTP_FORM) return this.#addToHttp(`${name}: ${value}`);
+      if (this.count < 0) return this.#addToHttp(`${name}: ${value}`);
       this.fields += `${name}\n${value}\n`;
       this.count++;
     } else if (Array.isArray(value)) {
@@ -45,7 +45,7 @@ export class Head {
 
   /** Replaces the value of each header of that name, or removes the header for undefined. */
   change(lowerCaseName: string, replace: (value: string) => string | undefined): void {
-    const isHttp = this.count === HTTP_FORM;
+    const isHttp = this.count < 0;
     this.fields = this.fields.replace(
       isHttp ? /(\r\n([^:\r]*): )([^\r]*)/g : /(([^\n]*)\n)([^\n]*)\n/g,
       (field, start: string, name: string, value: string) => {
@@ -64,7 +64,7 @@ export class Head {
   /** Drops the app's reason phrase too, which was for the old status. */
   setStatus(status: number): void {
     this.status = status;
-    if (this.count === HTTP_FORM) this.fields = this.fields.replace(/^[^\r]*/, '');
+    if (this.count < 0) this.fields = this.fields.replace(/^[^\r]*/, '');
   }
 
   #addToHttp(line: string): void {

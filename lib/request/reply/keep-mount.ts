@@ -3,7 +3,7 @@
 // break the guards that compare it with the app's own paths, such as NestJS's `exclude()`.
 import { percentDecode } from '../../common/http-text';
 import type { Exchange } from '../exchange';
-import { requestHost, textParam } from '../params/headers';
+import { requestHost, textOf } from '../params/headers';
 import { encodeBytes } from '../params/paths';
 import type { Head } from './head';
 
@@ -20,7 +20,7 @@ function mounted({ env, url }: Exchange, location: string): string {
   }
   const [from, to] = [url.split('?', 1)[0] ?? '', path].map(percentDecode);
   if (to !== `${from}/` && from !== `${to}/`) return location;
-  const bytes = Buffer.from(textParam(env, 'SCRIPT_NAME')).toString('latin1');
+  const bytes = Buffer.from(textOf(env.SCRIPT_NAME)).toString('latin1');
   // A client can shape a web server's SCRIPT_NAME, and two leading slashes would name another site.
   const mount = encodeBytes(`/${bytes}`.replace(/^\/+/, '/'), UNSAFE_IN_MOUNT).replace(/\/+$/, '');
   const at = start.length - path.length;

@@ -31,6 +31,8 @@ export class Reply {
   status = 0;
   /** This may change the head. It returns false if it has taken the reply over with `reserve`. */
   beforeHead: ((head: Head) => boolean) | undefined = undefined;
+  /** This hears of an abort before any `onAbort` callback, and spares each request a closure. */
+  listener: { noticeAbort(): void } | undefined = undefined;
 
   readonly #owner: ReplyOwner;
   readonly #job: number;
@@ -337,6 +339,7 @@ export class Reply {
     if (this.#abortReason) return;
     this.#abortReason = reason;
     this.#dropOutput();
+    this.listener?.noticeAbort();
     for (const callback of this.#onAbort?.splice(0) ?? []) callback(reason);
     this.#request.usedInput?.fail(reason);
   }

@@ -74,13 +74,15 @@ export class RequestServer implements ExchangeOwner {
     this.#proxyRule = proxyRuleFor(options.settings);
     this.#violations = new ViolationLog(options.transport.limits);
     this.done = new Promise((resolve) => (this.#resolveDone = resolve));
-    this.server = native.createServer({
+    const server = native.createServer({
       ...options.transport,
       rawHeaders: options.handler.wantsRawHeaders ?? false,
       onRequest: (job, params, connection, raw) => this.#onRequest(job, params, connection, raw),
       onNotice: (...notice) => this.#onNotice(...notice),
       onClosed: (...closed) => this.connections.noticeClosed(...closed),
     });
+    // V8 keeps the addon's object as a hash table, but gives a prototype fixed places for its members.
+    this.server = Object.create(server) as Server;
     this.connections = new OpenConnections(
       this.server.connections,
       this.#upgraded,

@@ -1,12 +1,12 @@
 import { native } from '../../addon';
 import type { Exchange } from '../exchange';
-import { textParam } from '../params/headers';
+import { textOf } from '../params/headers';
 
 /** Under `--sticky cookie`, returns the Set-Cookie for a client whose cookie is not this seat's. */
 export function stickyCookie({ env }: Exchange, seat: number): string | undefined {
   const cookie = `${native.serverConstants.stickyCookie}${seat}`;
   if (
-    textParam(env, 'HTTP_COOKIE')
+    textOf(env.HTTP_COOKIE)
       .split(';')
       .some((sent) => sent.trim() === cookie)
   ) {

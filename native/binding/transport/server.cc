@@ -33,6 +33,9 @@ constexpr std::array kDetailNames{"role", "bodyless", "bodyArrived", "plain",
                                   "http", "last",     "params"};
 static_assert(kDetailNames.size() == kParams + 1);
 
+// lib/addon/transport.ts describes this count of fields.
+constexpr int64_t kUtf8Head = -2;
+
 void DescribeShape(ShapeCache& cache, std::string_view block, int32_t* details) {
   const auto shape =
       cache.Find(block, ShapeCache::Offsets(details + 2, ShapeCache::Offsets::extent));
@@ -179,8 +182,10 @@ class ServerBinding final : transport::App {
   protocol::Head HeadOf(const Arguments& arguments, int64_t body_size) {
     protocol::Head head;
     head.status = static_cast<int>(std::clamp<int64_t>(Integer(arguments[1]), 0, INT_MAX));
-    head.fields = bytes_.OfFields(env_, arguments[2]);
-    if (const int64_t count = Integer(arguments[3]); count >= 0) head.field_count = count;
+    const int64_t count = Integer(arguments[3]);
+    head.fields = count == kUtf8Head ? bytes_.OfUtf8Fields(env_, arguments[2])
+                                     : bytes_.OfFields(env_, arguments[2]);
+    if (count >= 0) head.field_count = count;
     if (body_size >= 0) head.body_size = body_size;
     return head;
   }

@@ -17,7 +17,7 @@ class ReplyBytes {
   // JavaScript makes a Buffer of any longer string.
   static constexpr size_t kMaxStringLength = size_t{64} * 1024;
 
-  // Returns the string as Latin-1, which is how node:http writes headers.
+  // Returns the string as Latin-1, one byte for each character.
   std::string_view OfFields(napi_env env, napi_value text) {
     size_t length = 0;
     while (true) {
@@ -35,6 +35,18 @@ class ReplyBytes {
     }
     if (seen > 0xff) throw protocol::BadReply("a response header holds a character beyond Latin-1");
     return narrow_;
+  }
+
+  // Returns the string as UTF-8, which is how node:http writes a head that leaves with text.
+  std::string_view OfUtf8Fields(napi_env env, napi_value text) {
+    size_t size = 0;
+    // A character that does not fit whole is left out, so a buffer may be full with bytes to spare.
+    for (;; head_.resize(head_.size() * 4)) {
+      if (napi_get_value_string_utf8(env, text, head_.data(), head_.size(), &size) != napi_ok) {
+        throw protocol::BadReply("the response head is not a string");
+      }
+      if (size + 4 < head_.size()) return {head_.data(), size};
+    }
   }
 
   // Returns a string as UTF-8, or a Uint8Array's own bytes.
@@ -58,6 +70,7 @@ class ReplyBytes {
 
   std::u16string wide_ = std::u16string(2048, u'\0');
   std::string narrow_;
+  std::string head_ = std::string(2048, '\0');
   // The buffer is not zeroed, so that its pages cost nothing until a long string needs them.
   std::unique_ptr<char[]> utf8_ = std::make_unique_for_overwrite<char[]>(kUtf8Room);
 };
