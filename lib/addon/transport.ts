@@ -92,15 +92,19 @@ export interface ServerOptions {
    * `bytes` is Latin-1: the addresses as params for `opened`, and input for `tapped` and `fault`.
    */
   onNotice(notice: Notice, job: number, cause: Violation | '', number: number, bytes: string): void;
-  /** An HTTP connection that the app knows of has closed, or has moved to another worker. */
-  onClosed(connection: number, read: number, written: number, peerHasEnded: boolean): void;
+  /**
+   * An HTTP connection that the app knows of has closed, or has moved to another worker. This may not
+   * come for one whose only request was its last, and had all arrived when it began.
+   */
+  onClosed(connection: number, read: number, written: number, peer: Traffic['peer']): void;
 }
 
 /** This counts a connection's bytes. `written` includes those that have yet to be sent. */
 export interface Traffic {
   read: number;
   written: number;
-  peerHasEnded: boolean;
+  /** This is 0 while the client is there, 1 once it has ended its side, and 2 after its reset. */
+  peer: 0 | 1 | 2;
 }
 
 export interface TakenConnection {
@@ -126,7 +130,7 @@ export interface Connections {
    * One that is `beingTaken` takes every write whole.
    */
   mark(connection: number, mark: 'stays' | 'tapped' | 'beingTaken', isOn: boolean): void;
-  /** This works until `onClosed`. */
+  /** This works for a little while after the connection has closed. */
   count(connection: number): Traffic | undefined;
   /** Says whether it has had a request, and no byte of another. */
   isIdle(connection: number): boolean;

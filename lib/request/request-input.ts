@@ -32,6 +32,10 @@ export class RequestInput {
     return !this.bodyless && !this.#body;
   }
 
+  get hasArrived(): boolean {
+    return this.#arrived;
+  }
+
   /** The request is lost, but its body can still be read to its end. */
   get isKeptWhole(): boolean {
     return this.#left !== undefined;

@@ -10,8 +10,9 @@
 namespace blade::protocol {
 namespace {
 
-// Hop-by-hop headers belong to whoever frames the reply.
-constexpr auto kDropped = std::to_array<std::string_view>({"keep-alive", "proxy-connection", "te"});
+// Hop-by-hop headers belong to whoever frames the reply, and the status comes from Head::status.
+constexpr auto kDropped =
+    std::to_array<std::string_view>({"keep-alive", "proxy-connection", "status", "te", "upgrade"});
 
 constexpr size_t kKeptCapacity = size_t{32} * 1024;
 
@@ -38,7 +39,8 @@ void CheckTransferCodings(std::string_view value) {
 
 class FieldWriter {
  public:
-  FieldWriter(const Head& head, std::string& out, HopFields& hop) : out_(out), hop_(hop) {
+  FieldWriter(const Head& head, std::string& out, HopFields& hop)
+      : out_(out), hop_(hop), is_sized_(head.body_size) {
     head.field_count ? AddCounted(head.fields, *head.field_count) : AddHttp(head.fields);
   }
 
@@ -78,35 +80,39 @@ class FieldWriter {
       hop_.has_coding = true;
       return CheckTransferCodings(value);
     }
-    if (IsNamed(name, "connection")) {
-      hop_.asks_close |= Lists(value, "close");
-      hop_.tells_close |= value == "close-by-client";
-      hop_.omits_connection |= value.empty();
-      hop_.names_upgrade |= Lists(value, "upgrade");
-      return;
-    }
-    if (IsNamed(name, "upgrade")) {
-      hop_.upgrade.append(hop_.upgrade.empty() ? "" : ", ").append(value);
-      return;
-    }
-    // In a CGI head this would overrule Head::status.
-    if (IsNamed(name, "status")) {
-      hop_.status = value;
-      return;
-    }
-    if (IsNamed(name, "trailer")) {
+    if (IsNamed(name, "connection")) return NoteConnection(value);
+    if (IsNamed(name, "trailer") && (is_sized_ || !hop_.stay_in_place)) {
       hop_.trailer = value;
       return;
     }
     const bool is_date = IsNamed(name, "date");
     hop_.has_date |= is_date;
     if (is_date && value.empty()) return;
-    if (std::ranges::any_of(kDropped, [&](auto dropped) { return IsNamed(name, dropped); })) return;
+    const auto is_it = [&](auto dropped) { return IsNamed(name, dropped); };
+    if (!hop_.stay_in_place && std::ranges::any_of(kDropped, is_it)) {
+      if (IsNamed(name, "upgrade")) hop_.upgrade = value;
+      return;
+    }
     out_.append(name).append(": ").append(value).append("\r\n");
+  }
+
+  void NoteConnection(std::string_view value) {
+    if (value.empty()) {
+      hop_.omits_connection = true;
+    } else if (value == "close-by-server") {
+      hop_.asks_close = true;
+    } else if (value == "close-by-client") {
+      hop_.tells_close = true;
+    } else {
+      hop_.asks_close |= Lists(value, "close");
+      hop_.names_upgrade |= Lists(value, "upgrade");
+      hop_.connection_at = hop_.connection_at.value_or(out_.size());
+    }
   }
 
   std::string& out_;
   HopFields& hop_;
+  bool is_sized_;
   std::optional<uint64_t> declared_length_;
 };
 

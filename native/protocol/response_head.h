@@ -31,17 +31,23 @@ struct BodyRule {
 
 // Holds what the app's headers say to whoever frames the reply.
 struct HopFields {
+  // The framer sets this if the app's own hop-by-hop fields are to stay where they stand.
+  bool stay_in_place = false;
+
+  // The node interface adds Connection fields with values of its own. `close-by-server` sets the
+  // first of these. `close-by-client` tells the client to close, but leaves the connection open. An
+  // empty value, as for Date, asks for no such field.
   bool asks_close = false;
-  // `Connection: close-by-client` tells the client to close, but leaves the connection open.
   bool tells_close = false;
-  // An empty Connection, like an empty Date, asks for no such field.
   bool omits_connection = false;
   bool names_upgrade = false;
+  // The app's own Connection field stood at this place in the output.
+  std::optional<size_t> connection_at;
   bool has_date = false;
   bool has_coding = false;
+  // These two are empty if they have stayed in place.
   std::string_view trailer;
-  std::string upgrade;
-  std::string_view status;
+  std::string_view upgrade;
 };
 
 // Returns a string to build a head in. Reusing it saves an allocation for each reply.

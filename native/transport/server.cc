@@ -54,7 +54,7 @@ Server::Server(uv_loop_t* loop, const Config& config, shm::Segment& segment, App
                 config.intake.handover.has_value()),
       replies_({mutex_, connections_, budget_, jobs_, scheduler_, reader_, settler_, batch_,
                 dispatcher_}),
-      app_sockets_({mutex_, connections_, notices_, scheduler_, settler_, dispatcher_}),
+      app_sockets_({mutex_, connections_, scheduler_, settler_, dispatcher_}),
       wind_down_(loop,
                  {mutex_, phase_, connections_, jobs_, acceptor_, balancer_, settler_, refuser_,
                   dispatcher_},

@@ -8,6 +8,12 @@ function parseError(code: string, reason: string, rawPacket: Buffer): Error {
   return Object.assign(errorWithCode(code, `Parse Error: ${reason}`), details);
 }
 
+export const resetError = (): Error =>
+  Object.assign(errorWithCode('ECONNRESET', 'read ECONNRESET'), { syscall: 'read' });
+
+/** The client has ended its side in the middle of a body. */
+export const cutError = (): Error => errorWithCode('HPE_INVALID_EOF_STATE', 'Parse Error');
+
 /** Apps tell faults apart by llhttp's codes, so a server of Node's own is asked what it finds. */
 function askNode(input: Buffer): Error | undefined {
   let found: Error | undefined;

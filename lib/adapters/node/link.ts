@@ -8,7 +8,7 @@ import { type Params, schemeOf } from '../../request/params/params';
 import type { FileBody } from '../../request/reply/file';
 import { Head } from '../../request/reply/head';
 import type { KnownConnection, OpenConnections } from '../../request/server/connections';
-import { clientErrorOf, statusFor } from './client-errors';
+import { clientErrorOf, cutError, resetError, statusFor } from './client-errors';
 import type { Request, Response } from './internals';
 import type { ServerTerms } from './server-terms';
 import { ClientSocket } from './socket';
@@ -18,7 +18,8 @@ type Addresses = Readonly<Record<string, unknown>>;
 
 /** A `clientError` listener has this long to close the connection, or to take it by writing. */
 const VERDICT_MS = 2000;
-const NO_TRAFFIC: Traffic = { read: 0, written: 0, peerHasEnded: false };
+const NO_TRAFFIC: Traffic = { read: 0, written: 0, peer: 0 };
+const [PEER_ENDED, PEER_RESET] = [1, 2];
 /** A ClientSocket is born with these many properties, not counting `encrypted` and `timeout`. */
 const OWN_PROPERTIES = 4;
 
@@ -30,6 +31,7 @@ export interface LinkedRequest {
   readonly unsentLength: number;
   /** The app has ended the reply. */
   readonly isEnded: boolean;
+  isCorked: boolean;
   readBody(): void;
   takeFile(body: FileBody): void;
   /** Gives the addon all that the app has written, and says whether it took it. */
@@ -73,6 +75,8 @@ export class Link implements KnownConnection {
     readonly connection: number,
     readonly isHttp: boolean,
     addresses: Addresses,
+    /** It ends with its first request, and the addon need not say so. */
+    readonly isBrief: boolean,
   ) {
     this.remoteAddress = textOf(addresses.REMOTE_ADDR);
     this.remotePort = textOf(addresses.REMOTE_PORT);
@@ -81,7 +85,7 @@ export class Link implements KnownConnection {
     this.isEncrypted = schemeOf(addresses as Params) === 'https';
     this.socket = new ClientSocket(this, terms.server);
     terms.count.add();
-    if (isHttp) connections.known.set(connection, this);
+    if (!isBrief) connections.known.set(connection, this);
   }
 
   /** A trusted proxy sends many clients' requests on one connection. */
@@ -91,8 +95,9 @@ export class Link implements KnownConnection {
   }
 
   traffic(): Traffic {
-    if (this.#lastTraffic) return this.#lastTraffic;
-    if (this.isHttp) return this.connections.addon.count(this.connection) ?? NO_TRAFFIC;
+    const counted =
+      this.#lastTraffic ?? (this.isHttp && this.connections.addon.count(this.connection));
+    if (counted) return counted;
     const exchange = this.request?.exchange;
     if (!exchange) return NO_TRAFFIC;
     return { ...NO_TRAFFIC, read: exchange.bytesRead, written: exchange.reply.bytesSent };
@@ -139,7 +144,7 @@ export class Link implements KnownConnection {
   /** The request's exchange has been cut short, by its client or by the pool. */
   noteAbort(): void {
     if (this.isClosed || this.isTaken) return;
-    this.close(undefined, this.isHttp && this.traffic().peerHasEnded);
+    this.#closeByItself(this.isHttp ? this.traffic().peer : 0);
   }
 
   /** Sends a 1xx reply, and says whether that is settled. Without a request it is only bytes. */
@@ -191,13 +196,13 @@ export class Link implements KnownConnection {
    * That looks again, since a listener may last only as long as the request.
    */
   noteReplyEnd(): void {
-    if (this.isHttp && this.requestCount === 1) this.#markIfStaying();
+    if (!this.isBrief && this.requestCount === 1) this.#markIfStaying();
   }
 
   /** The request is over, body and all. */
   release(request: LinkedRequest): void {
     if (this.request !== request || this.isClosed) return;
-    if (!this.isHttp) return this.#closeByItself(false);
+    if (this.isBrief) return this.#closeByItself(0);
     this.request = undefined;
     if (this.terms.isServerClosed && !this.isTapped) this.close();
     else if (!request.exchange.isLast && (!this.#stays || this.requestCount === 1))
@@ -211,6 +216,7 @@ export class Link implements KnownConnection {
     this.#errorStatus = status;
     if (!this.terms.server.emit('clientError', error, this.socket)) return this.#refuse(error);
     if (this.isTaken || this.isClosed) return;
+    if (this.isHttp) this.connections.addon.mark(this.connection, 'tapped', true);
     setTimeout(() => this.isTaken || this.#refuse(error), VERDICT_MS).unref();
   }
 
@@ -233,6 +239,8 @@ export class Link implements KnownConnection {
 
   noticeInput(bytes: Buffer): void {
     this.noteActivity();
+    // A parser that has failed reports its error again for all further input.
+    if (this.error) this.terms.server.emit('clientError', this.error, this.socket);
     if (this.isTapped) this.socket.emit('data', bytes);
   }
 
@@ -242,22 +250,25 @@ export class Link implements KnownConnection {
 
   noticeClosed(traffic: Traffic): void {
     this.#lastTraffic = traffic;
-    this.#closeByItself(traffic.peerHasEnded);
+    this.#closeByItself(traffic.peer);
   }
 
   /** This saves a tick where no code of the app's is running that could still add a listener. */
-  #closeByItself(peerHasEnded: boolean): void {
+  #closeByItself(peer: Traffic['peer']): void {
     const { socket, request } = this;
-    const isHeard = socket._eventsCount > 0 || socket._httpMessage;
-    if (isHeard || request?.req.complete === false) this.close(undefined, peerHasEnded);
-    else if (this.#shut()) this.terms.count.remove();
+    const isCut = request?.req.complete === false;
+    if (peer === PEER_RESET) this.close(resetError());
+    else if (peer === PEER_ENDED && isCut) this.close(cutError(), true);
+    else if (isCut || socket._eventsCount > 0 || socket._httpMessage) {
+      this.close(undefined, peer === PEER_ENDED);
+    } else if (this.#shut()) this.terms.count.remove();
   }
 
   /** Says whether the link was open. */
   #shut(): boolean {
     if (this.isClosed || this.isTaken) return false;
     const { connections, connection } = this;
-    if (this.isHttp) {
+    if (!this.isBrief) {
       this.#lastTraffic ??= this.traffic();
       if (connections.known.get(connection) === this) connections.known.delete(connection);
     }

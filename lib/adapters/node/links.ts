@@ -42,7 +42,7 @@ export class Links {
     terms.attach(connections);
     connections.onOpened = (connection, addresses) => {
       if (this.#isFull(addresses)) return connections.addon.end(connection, 'close', '');
-      const link = new Link(terms, connections, connection, true, addresses);
+      const link = new Link(terms, connections, connection, true, addresses, false);
       this.#announce(link);
       if (!link.isTapped && !link.isTaken) link.setTapped(false);
     };
@@ -58,7 +58,9 @@ export class Links {
     }
     // A reset would make a web server think that the pool is down, and cost other clients too.
     if (this.#isFull(env)) return void reply.respond(...plainReply(503));
-    const link = new Link(this.terms, connections, connection, isHttp, env);
+    const isBrief =
+      !isHttp || (exchange.isLast && (exchange.bodyless || exchange.input.hasArrived));
+    const link = new Link(this.terms, connections, connection, isHttp, env, isBrief);
     this.#announce(link);
     if (!link.isClosed && !link.isTaken) return link;
     if (isHttp) reply.destroy();

@@ -31,6 +31,8 @@ export class RequestDriver implements LinkedRequest {
   /** It is `due` if it waits only for the request's listeners to return. */
   private completion: 'none' | 'due' | 'scheduled' = 'none';
   private isDispatching = false;
+  /** Node corks the socket for the chunk that `end` is given, and of itself for no other. */
+  isCorked = false;
   /** The app has ended the reply while more of the body is due, and the addon has yet to hear. */
   private isEndHeld = false;
   private isCancelled = false;
@@ -192,6 +194,7 @@ export class RequestDriver implements LinkedRequest {
     if (this.isCancelled) return false;
     if (callback && this.callbacks) this.callbacks.push(callback);
     else if (callback) this.callbacks = [callback];
+    if (!this.isCorked) this.buffer.noteWrite();
     this.completeWritesSoon();
     this.link.noteActivity();
     this.unsentLength += chunk.length;
@@ -230,7 +233,7 @@ export class RequestDriver implements LinkedRequest {
 
   private completeWritesSoon(): void {
     if (this.completion === 'scheduled') return;
-    this.completion = this.isDispatching && !this.isHeard() ? 'due' : 'scheduled';
+    this.completion = this.isDispatching && this.isCorked && !this.isHeard() ? 'due' : 'scheduled';
     if (this.completion === 'scheduled') process.nextTick(RequestDriver.completeWrites, this);
   }
 

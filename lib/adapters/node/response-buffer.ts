@@ -21,7 +21,7 @@ export class ResponseBuffer {
   file: FileBody | undefined = undefined;
   /** Node would send the body in chunks. */
   isChunked = false;
-  /** The app has asked for chunks, or for none, so no length is added. */
+  /** The body goes in chunks, or ends with the connection, so no length is added. */
   #mustStream = false;
   #isUtf8 = false;
   #status = 200;
@@ -51,7 +51,7 @@ export class ResponseBuffer {
     this.#headText = res._header ?? '';
     if (!this.#exchange.isHttp) return;
     // native/protocol/response_head.h says what these lines mean to the addon.
-    if (res._last && !this.#exchange.isLast) this.#addLine('Connection: close');
+    if (res._last && !this.#exchange.isLast) this.#addLine('Connection: close-by-server');
     else if (res.maxRequestsOnConnectionReached) this.#addLine('Connection: close-by-client');
     if (isConnectionRemoved) this.#addLine('Connection: ');
     if (!sendDate) this.#addLine('Date: ');
@@ -62,6 +62,11 @@ export class ResponseBuffer {
   noteFirstChunk(isText: boolean, isEmpty: boolean): void {
     // Node decodes a Content-Disposition as UTF-8; its bytes are what must be sent.
     this.#isUtf8 = (isText && (isEmpty || !this.isChunked)) || WIDE_CHARACTER.test(this.#headText);
+  }
+
+  /** The body is not given whole to `end`, so over HTTP the client gets the chunks that Node would send. */
+  noteWrite(): void {
+    if (this.isChunked && this.#exchange.isHttp) this.#mustStream = true;
   }
 
   /** Returns false when the writer should wait for the client to catch up. */
@@ -83,7 +88,9 @@ export class ResponseBuffer {
     if (!gathered) return;
     this.#gathered = undefined;
     this.#exchange.reply.start(this.#head());
-    for (const chunk of gathered) this.#exchange.reply.write(chunk);
+    const chunks =
+      gathered.length > 1 && this.#gatheredSize <= GATHER_LIMIT ? [join(gathered)] : gathered;
+    for (const chunk of chunks) this.#exchange.reply.write(chunk);
   }
 
   end(isHeadRequest: boolean, trailers: string): void {

@@ -113,7 +113,10 @@ export class ClientSocket extends IdleSocket {
   get writableCorked(): number {
     return 1;
   }
-  cork(): void {}
+  cork(): void {
+    const { request } = this.#link;
+    if (request) request.isCorked = true;
+  }
   uncork(): void {}
 
   setTimeout(milliseconds: number, callback?: () => void): this {

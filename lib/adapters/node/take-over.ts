@@ -53,7 +53,7 @@ function passLateInput({ connections, connection }: Link, socket: UpgradedSocket
 
 /** The client expects HTTP to go on, though nothing parses it any more. */
 function endHttp(link: Link, socket: UpgradedSocket, purpose: Purpose): void {
-  const { request, connections, terms, error } = link;
+  const { request, connections, error } = link;
   const { readTimeout } = connections.limits;
   // A client that never closes its side must not hold the socket for ever.
   const limitTime = (): void => {
@@ -72,9 +72,7 @@ function endHttp(link: Link, socket: UpgradedSocket, purpose: Purpose): void {
 
   const isBodyComing = request?.req.complete === false;
   socket.on('data', () => {
-    if (socket.writableEnded || socket.listenerCount('data') > 1) return;
-    // A parser that has failed reports its error again for all further input.
-    if (error) return void terms.server.emit('clientError', error, socket);
+    if (error || socket.writableEnded || socket.listenerCount('data') > 1) return;
     if (isBodyComing && request.req.readableFlowing === null) return;
     warn();
     if (!isBodyComing) socket.end();

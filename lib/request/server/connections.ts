@@ -34,9 +34,9 @@ export class OpenConnections {
     else if (cause) known?.noticeFault(cause, Buffer.from(bytes, 'latin1'));
   }
 
-  noticeClosed(connection: number, read: number, written: number, peerHasEnded: boolean): void {
+  noticeClosed(connection: number, read: number, written: number, peer: Traffic['peer']): void {
     const known = this.known.get(connection);
     this.known.delete(connection);
-    known?.noticeClosed({ read, written, peerHasEnded });
+    known?.noticeClosed({ read, written, peer });
   }
 }

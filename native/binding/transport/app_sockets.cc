@@ -17,8 +17,8 @@ constexpr std::array kMarkNames{"stays", "tapped", "beingTaken"};
 constexpr std::array kMarks{&AppUse::stays, &AppUse::is_tapped, &AppUse::is_being_taken};
 
 Napi::Object TrafficObject(Napi::Env env, const transport::Traffic& traffic) {
-  return ObjectOf(env, "read", traffic.read, "written", traffic.written, "peerHasEnded",
-                  traffic.peer_has_ended);
+  return ObjectOf(env, "read", traffic.read, "written", traffic.written, "peer",
+                  static_cast<int>(traffic.peer));
 }
 
 Napi::Value BufferOf(Napi::Env env, std::string_view bytes) {

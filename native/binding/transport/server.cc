@@ -142,11 +142,11 @@ class ServerBinding final : transport::App {
   void OnNotice(const Notice& notice) override {
     const Napi::HandleScope scope(env_);
     if (notice.kind == Notice::Kind::kClosed) {
-      const auto [read, written, peer_has_ended] = notice.traffic;
+      const auto [read, written, peer] = notice.traffic;
       return CallFromLoop(
           env_, on_closed_.Value(),
           {Number(notice.number), Number(static_cast<int64_t>(read)),
-           Number(static_cast<int64_t>(written)), Napi::Boolean::New(env_, peer_has_ended)});
+           Number(static_cast<int64_t>(written)), Number(static_cast<int64_t>(peer))});
     }
     const std::string_view cause = notice.cause ? protocol::InfoOf(*notice.cause).name : "";
     CallFromLoop(env_, on_notice_.Value(),

@@ -38,37 +38,41 @@ void AppendStatusLine(std::string& out, const Head& head) {
   out.append(1, ' ').append(ReasonOf(head)).append(kLineEnd);
 }
 
+std::string_view ConnectionLine(const HopFields& hop, bool is_kept, bool is_http_1_0) {
+  if (hop.omits_connection && !(is_kept && is_http_1_0)) return "";
+  if (!is_kept || hop.tells_close) return "Connection: close\r\n";
+  if (hop.names_upgrade) {
+    return is_http_1_0 ? "Connection: upgrade, keep-alive\r\n" : "Connection: Upgrade\r\n";
+  }
+  return is_http_1_0 || hop.stay_in_place ? "Connection: keep-alive\r\n" : "";
+}
+
 }  // namespace
 
 BodyRule ReplyWriter::WriteHead(Request& request, const Head& head, bool is_http_1_0) {
   std::string& text = EmptyHeadText();
   AppendStatusLine(text, head);
-  HopFields hop;
-  const BodyRule rule = WriteFields(head, request.is_head, text, hop);
-  const bool is_unsized = rule.wanted && !rule.length;
   // A head that node:http has written is sent as it would be there, so it must ask for its chunks.
   const bool is_nodes = !head.field_count;
+  HopFields hop;
+  hop.stay_in_place = is_nodes;
+  const BodyRule rule = WriteFields(head, request.is_head, text, hop);
+  const bool is_unsized = rule.wanted && !rule.length;
   is_chunked_ = is_unsized && !is_http_1_0 && (hop.has_coding || !is_nodes);
   chunk_left_ = 0;
   trailers_.clear();
   if (hop.asks_close || (is_unsized && !is_chunked_)) request.keep_connection = false;
 
-  if (is_chunked_) text.append("Transfer-Encoding: chunked\r\n");
   if (is_chunked_ && !hop.trailer.empty())
     text.append("Trailer: ").append(hop.trailer).append(kLineEnd);
-  if (is_nodes && !hop.status.empty()) text.append("Status: ").append(hop.status).append(kLineEnd);
-  // Another app may only be relaying an Upgrade, but a 426 means nothing without it.
-  const bool offers_upgrade = !hop.upgrade.empty() && (is_nodes || head.status == 426);
-  if (offers_upgrade) text.append("Upgrade: ").append(hop.upgrade).append(kLineEnd);
+  // An app may only be relaying an Upgrade, but a 426 means nothing without it.
+  const bool adds_upgrade = !hop.upgrade.empty() && head.status == 426;
+  if (adds_upgrade) text.append("Upgrade: ").append(hop.upgrade).append(kLineEnd);
   if (!hop.has_date) text.append(DateLine());
-  const bool is_last = !request.keep_connection || hop.tells_close;
-  if (is_last) {
-    if (!hop.omits_connection) text.append("Connection: close\r\n");
-  } else if (offers_upgrade && hop.names_upgrade) {
-    text.append(is_http_1_0 ? "Connection: upgrade, keep-alive\r\n" : "Connection: Upgrade\r\n");
-  } else if (is_http_1_0 || (is_nodes && !hop.omits_connection)) {
-    text.append("Connection: keep-alive\r\n");
-  }
+  hop.names_upgrade &= is_nodes || adds_upgrade;
+  const std::string_view connection = ConnectionLine(hop, request.keep_connection, is_http_1_0);
+  text.insert(is_nodes ? hop.connection_at.value_or(text.size()) : text.size(), connection);
+  if (is_chunked_) text.append("Transfer-Encoding: chunked\r\n");
   outbox_.Append(text.append(kLineEnd));
   return rule;
 }

@@ -31,6 +31,15 @@ Connection::State Connection::state() const {
   return session.outbox().empty() && !session.PeerIsSending() ? State::kIdle : State::kFinishing;
 }
 
+Traffic Connection::traffic() const {
+  using enum Traffic::Peer;
+  // A peer that has ended its side and left answers our next byte with a reset, which is no news.
+  const bool has_reset = socket_.failed() && !socket_.input_ended();
+  const Traffic::Peer ended = socket_.peer_shut_down() ? kEnded : kPresent;
+  return {socket_.bytes_read(), socket_.bytes_sent() + session_->outbox().size(),
+          has_reset ? kReset : ended};
+}
+
 bool Connection::CanMove() const {
   return session_->IsBetweenRequests() && session_->unparsed().size() <= kMaxCarried &&
          !is_surplus() && !socket_.failed() && !sent_is_awaited_ && !socket_.sent_ahead();

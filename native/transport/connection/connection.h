@@ -13,6 +13,16 @@ namespace blade::transport {
 // JavaScript can hold it.
 using ConnectionId = uint64_t;
 
+// Says how a connection stands, or how it ended.
+struct Traffic {
+  enum class Peer : uint8_t { kPresent, kEnded, kReset };
+
+  uint64_t read = 0;
+  // This includes what has yet to be sent.
+  uint64_t written = 0;
+  Peer peer = Peer::kPresent;
+};
+
 // Runs a session on a socket. It is in exactly one of these states, and state() alone decides
 // which.
 //
@@ -110,6 +120,7 @@ class Connection final : protocol::Session::Owner {
   AppUse& app_use() { return app_use_; }
   const AppUse& app_use() const { return app_use_; }
 
+  Traffic traffic() const;
   State state() const;
   bool Is(State wanted) const { return state() == wanted; }
   // A connection that is closing or broken stays in the line until it is taken out.

@@ -34,6 +34,13 @@ Connection* ConnectionTable::Find(ConnectionId id) const {
   return connection != nullptr && connection->id() == id ? connection : nullptr;
 }
 
+std::optional<Traffic> ConnectionTable::TrafficOf(ConnectionId id) const {
+  if (const Connection* connection = Find(id)) return connection->traffic();
+  const size_t fd = id % kDescriptors;
+  if (fd >= by_fd_.size() || by_fd_[fd].last_id != id) return std::nullopt;
+  return by_fd_[fd].last_traffic;
+}
+
 void ConnectionTable::Remove(Connection& connection) {
   // A close alone leaves the watch in place while another process holds the socket. The worker that
   // handed it over may still hold it, and the worker that gets it next will.
@@ -41,7 +48,7 @@ void ConnectionTable::Remove(Connection& connection) {
   if (connection.app_use().is_known) common_.events.OnClosed(connection);
   if (connection.is_surplus()) --surplus_;
   buffered_ -= buffered(connection);
-  At(connection) = {};
+  At(connection) = {.last_id = connection.id(), .last_traffic = connection.traffic()};
   common_.board.SetConnections(--size_);
 }
 

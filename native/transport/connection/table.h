@@ -26,6 +26,8 @@ class ConnectionTable {
   // that.
   Connection& Add(Fd socket, protocol::Protocol protocol, Connection::Origin origin, uint64_t now);
   Connection* Find(ConnectionId id) const;
+  // This works for a connection that is gone, until the next one with its descriptor goes too.
+  std::optional<Traffic> TrafficOf(ConnectionId id) const;
   void Remove(Connection& connection);
   // `visit` may remove the connection that it is given.
   template <typename Visit>
@@ -53,10 +55,12 @@ class ConnectionTable {
 
  private:
   struct Entry {
-    std::unique_ptr<Connection> connection;
-    std::optional<uint32_t> watched_events;
+    std::unique_ptr<Connection> connection{};
+    std::optional<uint32_t> watched_events{};
     uint64_t reading_since = 0;
     size_t counted_bytes = 0;
+    ConnectionId last_id = 0;
+    Traffic last_traffic{};
   };
 
   Entry& At(const Connection& connection) { return by_fd_[connection.socket().fd()]; }

@@ -13,8 +13,7 @@ void AppSockets::Mark(ConnectionId id, bool Connection::AppUse::*flag, bool is_o
 
 std::optional<Traffic> AppSockets::Count(ConnectionId id) {
   const Lock lock(parts_.mutex);
-  const Connection* connection = parts_.connections.Find(id);
-  return connection != nullptr ? Traffic::Of(*connection) : parts_.notices.FindClosed(id);
+  return parts_.connections.TrafficOf(id);
 }
 
 bool AppSockets::IsIdle(ConnectionId id) {
@@ -48,7 +47,7 @@ std::optional<AppSockets::Taken> AppSockets::Take(ConnectionId id) {
   protocol::Session& session = connection->session();
   Taken taken{std::move(socket), std::string(session.unparsed()),
               std::string(session.outbox().bytes()), connection->socket().sent_ahead(),
-              Traffic::Of(*connection)};
+              connection->traffic()};
   // The reply to an upgrade will not pass through the session, but must be counted as something.
   for (const auto& request : session.requests()) {
     if (request->is_upgrade && request->status == 0) request->status = 101;

@@ -11,7 +11,6 @@ class AppSockets {
   struct Parts {
     std::mutex& mutex;
     ConnectionTable& connections;
-    const Notices& notices;
     Scheduler& scheduler;
     Settler& settler;
     Dispatcher& dispatcher;
@@ -21,7 +20,7 @@ class AppSockets {
 
   // Turns one of the connection's AppUse flags on or off.
   void Mark(ConnectionId id, bool Connection::AppUse::*flag, bool is_on);
-  // Works until the app has had the connection's kClosed notice.
+  // This alone works for a little while after the connection has gone.
   std::optional<Traffic> Count(ConnectionId id);
   // A connection that has yet to send its first request does not count as idle.
   bool IsIdle(ConnectionId id);

@@ -17,7 +17,9 @@ const Job* Starter::StartNext(uint64_t now) {
     return nullptr;
   }
   scheduler_.NoteStart(now, [this] { return uv_metrics_idle_time(loop_); });
-  connection->app_use().is_known |= request->is_http && rules_.app_sees_connections;
+  // With a last request that has all arrived, the app can tell for itself when the connection ends.
+  const bool has_future = request->keep_connection || !request->body.ended;
+  connection->app_use().is_known |= request->is_http && rules_.app_sees_connections && has_future;
   return &jobs_.Start(*connection, *request, now);
 }
 

@@ -6,20 +6,6 @@
 
 namespace blade::transport {
 
-// Says how a connection stands, or how it ended.
-struct Traffic {
-  uint64_t read = 0;
-  // This includes what has yet to be sent.
-  uint64_t written = 0;
-  bool peer_has_ended = false;
-
-  static Traffic Of(const Connection& connection) {
-    const Socket& socket = connection.socket();
-    return {socket.bytes_read(), socket.bytes_sent() + connection.session().outbox().size(),
-            socket.peer_shut_down()};
-  }
-};
-
 // A notice is anything that the app is told, other than of a new request.
 struct Notice {
   enum class Kind : uint8_t {

@@ -33,13 +33,6 @@ void Notices::AddAbout(const Connection& connection, Notice notice) {
   queue_.push_back({std::move(notice)});
 }
 
-std::optional<Traffic> Notices::FindClosed(ConnectionId id) const {
-  const auto found = std::ranges::find_if(queue_, [&](const Queued& queued) {
-    return queued.notice.kind == Notice::Kind::kClosed && std::cmp_equal(queued.notice.number, id);
-  });
-  return found == queue_.end() ? std::nullopt : std::optional(found->notice.traffic);
-}
-
 void Notices::AddStopped() { queue_.push_back({{Notice::Kind::kStopped}}); }
 
 std::optional<Notices::Due> Notices::Take() {

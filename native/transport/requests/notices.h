@@ -29,8 +29,6 @@ class Notices {
   void AddSent(Connection& connection);
   void AddAbout(const Connection& connection, Notice notice);
   void AddStopped();
-  // Returns how a connection ended, if the app has yet to hear that it has.
-  std::optional<Traffic> FindClosed(ConnectionId id) const;
   // Returns the oldest notice, skipping any whose job has ended since.
   std::optional<Due> Take();
 

@@ -111,8 +111,7 @@ void SessionEvents::OnFault(Connection& connection, Violation violation, std::st
 }
 
 void SessionEvents::OnClosed(const Connection& connection) {
-  notices_.AddAbout(connection,
-                    {.kind = Notice::Kind::kClosed, .traffic = Traffic::Of(connection)});
+  notices_.AddAbout(connection, {.kind = Notice::Kind::kClosed, .traffic = connection.traffic()});
 }
 
 void SessionEvents::OnViolation(Violation violation) { notices_.AddViolation(violation); }

@@ -45,7 +45,7 @@ TEST(AConnectionIsAnnouncedAndTappedBeforeItsRequestAndClosedLast) {
   client.Leave();
   const Notice closed = app.Await(Kind::kClosed);
   CHECK(app.Kinds() == std::vector{Kind::kOpened, Kind::kTapped, Kind::kAbort, Kind::kClosed});
-  CHECK(std::cmp_equal(closed.number, id) && closed.traffic.peer_has_ended);
+  CHECK(std::cmp_equal(closed.number, id) && closed.traffic.peer == Traffic::Peer::kEnded);
 }
 
 TEST(AConnectionThatIsEndedAsItOpensHasNoRequestServed) {
@@ -91,7 +91,7 @@ TEST(AnEndFromWithinTheHandlerLeavesTheJobToTheApp) {
 
     const auto id = static_cast<ConnectionId>(app.Await(Kind::kClosed).number);
     app.sockets.End(id, ending, "");
-    CHECK(!app.sockets.Count(id) && !app.sockets.IsIdle(id) && !app.sockets.Take(id));
+    CHECK(!app.sockets.IsIdle(id) && !app.sockets.Take(id));
   }
 }
 
