@@ -40,8 +40,11 @@ export function fillHead(req: Request, exchange: Exchange, server: AppServer): v
   if (exchange.isHttp) {
     const target = textOf(env.REQUEST_URI);
     if (target[0] !== '/') req.url = wholeTarget(exchange, target);
-    // A trusted proxy, or a target that is a whole URL, overrules the Host that was sent.
-    if (req.headers.host !== env.HTTP_HOST) req.headers.host = requestHost(env);
+    // A trusted proxy, or a target that is a whole URL, overrules the Host that was sent. A Host that
+    // is required and missing stays so, and is refused.
+    const { host } = req.headers;
+    const mayOverrule = host !== undefined || isOld || server.requireHostHeader === false;
+    if (host !== env.HTTP_HOST && mayOverrule) req.headers.host = requestHost(env);
   }
   req.upgrade = false;
   req.fastcgi = env;
