@@ -324,12 +324,20 @@ export const headOf = (response: object): string => (response as HttpResponse)._
 export const countOwnKeys = (object: object): number =>
   Object.keys(object).length + Object.getOwnPropertySymbols(object).length;
 
+let sampleServer: AppServer | undefined;
+
+/** This server has Node's defaults. Each further one would slow the code that it shares with requests. */
+export const defaultServer = (): AppServer =>
+  (sampleServer ??= new (require('node:http').Server)());
+
 /** Says whether Node itself has given a server this listener for new sockets. */
 export function isNodesListener(listener: Function): boolean {
-  const samples: Server[] = [new (require('node:http').Server)()];
-  if (mayBeLoaded('tls')) samples.push(new (require('node:tls').Server)());
-  if (mayBeLoaded('http2')) samples.push(require('node:http2').createServer());
-  return samples.some((sample) => sample.listeners('connection').includes(listener as () => void));
+  const has = (sample: Server) => sample.listeners('connection').includes(listener as () => void);
+  return (
+    has(defaultServer()) ||
+    (mayBeLoaded('tls') && has(new (require('node:tls').Server)())) ||
+    (mayBeLoaded('http2') && has(require('node:http2').createServer()))
+  );
 }
 
 /** Checks that a socket leads to its response, and that to its head. Returns a sample response. */
@@ -348,7 +356,7 @@ export function checkResponses(feature: string): OutgoingMessage {
 export function httpSymbols() {
   const feature = 'the node interface';
   const http: typeof import('node:http') = require('node:http');
-  const [server, request] = [new http.Server(), new http.IncomingMessage(null as never)];
+  const [server, request] = [defaultServer(), new http.IncomingMessage(null as never)];
   const [response, socket] = [checkResponses(feature), setPeer(new Socket(), { port: 1 })];
   check(feature, 'net.Socket', '_peername', socket.remotePort === 1);
   expect(feature, 'net.Socket', socket, '_server', '_writableState', '_events', '_eventsCount');
@@ -389,7 +397,7 @@ export function httpSymbols() {
 }
 
 // The fetch globals. Node's classes are slow to make, so lib/adapters/fetch puts lazy ones in their
-// place. It works with or without the fields below, so they need no check.
+// place, and makes the methods on Node's prototypes take those too. It works with or without the fields below, so they need no check.
 
 export const patchFetch = (value: typeof fetch): void => void (globalThis.fetch = value);
 

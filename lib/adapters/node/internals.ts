@@ -2,7 +2,7 @@ import { ServerResponse } from 'node:http';
 import { type HttpRequest, type HttpResponse, httpSymbols } from '../../common/node-internals';
 import type { Exchange } from '../../request/exchange';
 
-export { isNodesListener } from '../../common/node-internals';
+export { defaultServer, isNodesListener } from '../../common/node-internals';
 export type { AppServer, WriteCallback } from '../../common/node-internals';
 export type Request = HttpRequest & { fastcgi: Exchange['env'] };
 export type Response = HttpResponse;

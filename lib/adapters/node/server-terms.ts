@@ -1,9 +1,9 @@
-import { maxHeaderSize, Server } from 'node:http';
+import { maxHeaderSize } from 'node:http';
 import type { OpenConnections } from '../../request/server/connections';
-import { type AppServer, isNodesListener } from './internals';
+import { type AppServer, defaultServer, isNodesListener } from './internals';
 import { SocketCount } from './socket-count';
 
-const DEFAULTS = new Server() as AppServer;
+const DEFAULTS = defaultServer();
 /** This is `maxHeaderSize` unless --max-http-header-size has been given. */
 const USUAL_HEADER_SIZE = 16 * 1024;
 /** This much of a reply is gathered, whatever Node's own default. */

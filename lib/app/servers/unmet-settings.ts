@@ -1,6 +1,6 @@
-import { maxHeaderSize as nodeHeaderSize, Server } from 'node:http';
+import { maxHeaderSize as nodeHeaderSize } from 'node:http';
 import { log } from '../../common/log';
-import { type AppServer, isNodesListener } from '../../common/node-internals';
+import { type AppServer, defaultServer, isNodesListener } from '../../common/node-internals';
 import type { Limits, Settings } from '../../common/settings';
 import { isHttpServer, type WebServer } from '../app-kinds';
 
@@ -15,14 +15,13 @@ export interface Circumstances {
   nodeFlags: string[];
 }
 
-const DEFAULTS = new Server() as AppServer;
 /** Fastify sets this, and listens for `clientError`, whether or not its app asks. */
 const FASTIFY_KEEP_ALIVE_TIMEOUT = 72_000;
 const WEB_SERVER_EVENTS = ['checkContinue', 'checkExpectation', 'clientError', 'connect'];
 const TLS_EVENTS = ['keylog', 'newSession', 'OCSPRequest', 'resumeSession'];
 
 const isSet = (server: AppServer, name: keyof AppServer & string): boolean =>
-  server[name] !== undefined && server[name] !== DEFAULTS[name];
+  server[name] !== undefined && server[name] !== defaultServer()[name];
 
 const hasOwnKeepAlive = (server: AppServer, { isFastifys }: Circumstances): boolean =>
   isSet(server, 'keepAliveTimeout') &&

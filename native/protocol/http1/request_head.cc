@@ -233,8 +233,11 @@ ConnectionParams::ConnectionParams(const Endpoints& endpoints)
   AppendEndpoints(block, endpoints);
 }
 
-std::optional<Violation> ParseHead(std::string_view head, const ConnectionParams& connection,
-                                   const Rules& rules, Request& request, ConnectionTerms& terms) {
+// The compiler would otherwise leave the work for each field out of line, at 1% of a small request.
+[[gnu::flatten]] std::optional<Violation> ParseHead(std::string_view head,
+                                                    const ConnectionParams& connection,
+                                                    const Rules& rules, Request& request,
+                                                    ConnectionTerms& terms) {
   request.params.reserve(head.size() + connection.block.size() + kRoomForParams);
   if (rules.raw_headers) request.raw_headers.reserve(head.size());
   HeadParser parser(rules, request, terms);
