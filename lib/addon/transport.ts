@@ -132,6 +132,8 @@ export interface Connections {
   mark(connection: number, mark: 'stays' | 'tapped' | 'beingTaken', isOn: boolean): void;
   /** This works for a little while after the connection has closed. */
   count(connection: number): Traffic | undefined;
+  /** Returns the milliseconds since input came, or a full socket took more. FastCGI has this too. */
+  quietFor(connection: number): number | undefined;
   /** Says whether it has had a request, and no byte of another. */
   isIdle(connection: number): boolean;
   /** All but `reset` send the output and `lastWords`. `linger` then waits for the client to close. */

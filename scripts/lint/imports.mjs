@@ -42,7 +42,7 @@ const TS_IMPORT = /(?:from|import|import\(|require\()\s*'(\.[^']*)'/g;
 const INCLUDE = /^#include "(.+)"/gm;
 const SYSTEM_INCLUDE = /^#include <(.+)>/gm;
 
-const NODE_INTERNALS = 'lib/common/node-internals.ts';
+const NODE_INTERNALS = 'lib/common/node-internals/';
 
 /** These spell a patch of Node, or a search for what it hides. */
 const PATCHES = [
@@ -64,9 +64,9 @@ const NOT_NODES_SECRET = /^_(?:write|writev|final|destroy|router|matchedRoute|ev
  * @param {string} source
  */
 function unlistedInternals(path, source) {
-  if (path === NODE_INTERNALS || !path.startsWith('lib/')) return [];
+  if (path.startsWith(NODE_INTERNALS) || !path.startsWith('lib/')) return [];
   const list = path.startsWith('lib/adapters/node/')
-    ? readFileSync(new URL(`../../${NODE_INTERNALS}`, import.meta.url), 'utf8')
+    ? readFileSync(new URL(`../../${NODE_INTERNALS}http.ts`, import.meta.url), 'utf8')
     : '';
   const members = (source.match(PRIVATE_MEMBER) ?? []).filter(
     (name) => !NOT_NODES_SECRET.test(name) && !list.includes(`'${name}'`),

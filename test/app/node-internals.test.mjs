@@ -1,11 +1,11 @@
-// lib/common/node-internals.ts lists what bladefcgi uses of Node's insides, and checks for it.
+// lib/common/node-internals lists what bladefcgi uses of Node's insides, and checks for it.
 import assert from 'node:assert/strict';
 import { createSocket } from 'node:dgram';
 import { createSecureServer, createServer as createHttp2Server } from 'node:http2';
 import { createServer as createHttpsServer } from 'node:https';
 import { test } from 'node:test';
 import { setLogDestination } from '../../dist/common/log.js';
-import * as internals from '../../dist/common/node-internals.js';
+import * as internals from '../../dist/common/node-internals/index.js';
 import { importFaults } from '../../scripts/lint/imports.mjs';
 import { runAmong, serverOf, startFiles } from './support.mjs';
 

@@ -33,9 +33,10 @@ export function statusFor(violation: Violation): number {
 }
 
 /** Makes the error that a server's `clientError` listeners get for what the addon has refused. */
-export function clientErrorOf(violation: Violation, input: Buffer): Error {
+export function clientErrorOf(violation: Violation, input: Buffer, isHeard: boolean): Error {
   if (violation === 'readTimeout')
     return errorWithCode('ERR_HTTP_REQUEST_TIMEOUT', 'Request timeout');
   if (violation !== 'badHttp') return parseError('HPE_HEADER_OVERFLOW', 'Header overflow', input);
-  return askNode(input) ?? parseError('HPE_STRICT', 'bladefcgi refuses this request', input);
+  const explained = isHeard ? askNode(input) : undefined;
+  return explained ?? parseError('HPE_STRICT', 'bladefcgi refuses this request', input);
 }

@@ -6,6 +6,7 @@ import { type AppServer, kCapture } from './internals';
 import { Links } from './links';
 import { messageClasses } from './message-classes';
 import { RequestDriver } from './request-driver';
+import { isTooLarge } from './request-events';
 import { fillHead } from './request-head';
 import { ServerTerms } from './server-terms';
 import { upgrade } from './upgrade';
@@ -28,7 +29,7 @@ export function nodeHandler(given: Server): Required<Handler> {
       link.requestCount++;
       const req = new classes.Request(link.socket);
       fillHead(req, exchange, server);
-      if (exchange.isUpgrade && upgrade(exchange, link, req)) return;
+      if (exchange.isUpgrade && !isTooLarge(req, link) && upgrade(exchange, link, req)) return;
       new RequestDriver(exchange, link, req, classes).dispatch();
     },
   };

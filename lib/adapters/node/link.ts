@@ -10,7 +10,7 @@ import { Head } from '../../request/reply/head';
 import type { KnownConnection, OpenConnections } from '../../request/server/connections';
 import { clientErrorOf, cutError, resetError, statusFor } from './client-errors';
 import type { Request, Response } from './internals';
-import type { ServerTerms } from './server-terms';
+import { LONGEST_TIMER, type ServerTerms } from './server-terms';
 import { ClientSocket } from './socket';
 import { type Purpose, takeOver } from './take-over';
 
@@ -106,8 +106,14 @@ export class Link implements KnownConnection {
   setTimeout(milliseconds: number): void {
     clearTimeout(this.#timer);
     this.socket.timeout = milliseconds;
-    const emit = () => this.socket.emit('timeout');
-    this.#timer = milliseconds > 0 ? setTimeout(emit, milliseconds).unref() : undefined;
+    const expire = (): void => {
+      // The addon moves bytes that the app does not see. Timers are coarse, so the oldest do not count.
+      const quietFor = this.connections.addon.quietFor(this.connection) ?? Infinity;
+      if (quietFor < milliseconds * 0.9) this.noteActivity();
+      else this.socket.emit('timeout');
+    };
+    const delay = Math.min(milliseconds, LONGEST_TIMER);
+    this.#timer = delay > 0 ? setTimeout(expire, delay).unref() : undefined;
   }
 
   noteActivity(): void {
@@ -245,7 +251,10 @@ export class Link implements KnownConnection {
   }
 
   noticeFault(violation: Violation, input: Buffer = Buffer.alloc(0)): void {
-    if (!this.isTaken) this.reportError(clientErrorOf(violation, input), statusFor(violation));
+    if (this.isTaken) return;
+    const isHeard =
+      this.terms.server.listenerCount('clientError') + this.socket.listenerCount('error') > 0;
+    this.reportError(clientErrorOf(violation, input, isHeard), statusFor(violation));
   }
 
   noticeClosed(traffic: Traffic): void {
@@ -325,6 +334,7 @@ export class Link implements KnownConnection {
     const { socket } = this;
     if (peerHasEnded) socket.emit('end');
     if (error) socket.emit('error', error);
+    else if (peerHasEnded) socket.emit('finish');
     this.request?.emitClose();
     this.terms.count.remove();
     socket.emit('close', Boolean(error));

@@ -55,9 +55,10 @@ export class Links {
     if (known instanceof Link) {
       if (known.terms === this.terms && known.hasClientOf(env)) return known;
       known.close();
+    } else if (this.#isFull(env)) {
+      // A reset would make a web server think that the pool is down, and cost other clients too.
+      return void reply.respond(...plainReply(503));
     }
-    // A reset would make a web server think that the pool is down, and cost other clients too.
-    if (this.#isFull(env)) return void reply.respond(...plainReply(503));
     const isBrief =
       !isHttp || (exchange.isLast && (exchange.bodyless || exchange.input.hasArrived));
     const link = new Link(this.terms, connections, connection, isHttp, env, isBrief);
@@ -71,6 +72,14 @@ export class Links {
   #isFull(addresses: Readonly<Record<string, unknown>>): boolean {
     const { server } = this.terms;
     if (server._connections < this.terms.maxConnections) return false;
+    // node:http would have closed such a connection by now, so it must not keep a client out.
+    const stale = this.#idle().find(
+      ({ connections, connection }) =>
+        server.keepAliveTimeout > 0 &&
+        Number(connections.addon.quietFor(connection)) > server.keepAliveTimeout,
+    );
+    stale?.socket.destroy();
+    if (stale) return false;
     server.emit('drop', {
       localAddress: addresses.SERVER_ADDR,
       localPort: Number(addresses.SERVER_PORT),

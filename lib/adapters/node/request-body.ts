@@ -17,8 +17,11 @@ const STALL_MS = 5000;
 export const aborted = (): Error => errorWithCode('ECONNRESET', 'aborted');
 
 const isRead = (req: Request): boolean => req.readableFlowing !== null || req._consuming;
+const isTaking = (req: Request): boolean =>
+  req.readableFlowing === true || req.listenerCount('readable') > 0;
+const awaitsEnd = (req: Request): boolean => req.listenerCount('end') > 0;
 const isWatched = (req: Request): boolean =>
-  isRead(req) || req.listenerCount('end') > 0 || req.listenerCount('close') > 0;
+  isRead(req) || awaitsEnd(req) || req.listenerCount('close') > 0;
 
 /** Does to a request whose stream has its end what node:http does once the reply is out. */
 export function dump(req: Request): void {
@@ -101,7 +104,12 @@ export class RequestBody {
   /** Calls `endReply`, perhaps a little later, and lets an app that wants the body have all of it. */
   outlive(status: number, endReply: () => void): void {
     this.takeWhatHasArrived();
-    if (!this.#isReading || !isWatched(this.req)) return endReply();
+    // A request that lives on keeps its place under --concurrency, so a mere `close` listener is not
+    // enough, nor is a reader that has been stopped for a refusal.
+    const isWanted = status >= 400 ? isTaking(this.req) : isRead(this.req);
+    if (!this.#isReading || !(isWanted || (!isRead(this.req) && awaitsEnd(this.req)))) {
+      return endReply();
+    }
     const send = (): void => {
       this.#sendReply = undefined;
       if (!this.req.complete) this.#keep();
@@ -149,7 +157,7 @@ export class RequestBody {
       req.complete = this.#isPushed;
       return void req.destroy(aborted());
     }
-    if (isRead(req)) return;
+    if (isTaking(req)) return;
     // To destroy the stream would be to throw the body away.
     req._readableState.emitClose = false;
     req.aborted = true;

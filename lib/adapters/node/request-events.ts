@@ -4,17 +4,17 @@ import type { LinkedRequest, Link } from './link';
 const CONTINUE = /(?:^|\W)100-continue(?:$|\W)/i;
 
 /** This counts what llhttp counts: the target, and each header's name and value. */
-function headSize({ req }: LinkedRequest): number {
+function headSize(req: Request): number {
   return req.rawHeaders.reduce((sum, { length }) => sum + length, req.url?.length ?? 0);
 }
 
 const hasBodyHeaders = ({ headers }: Request): boolean =>
   'content-length' in headers || 'transfer-encoding' in headers;
 
-function isTooLarge(request: LinkedRequest, { terms }: Link): boolean {
+export function isTooLarge(req: Request, { terms }: Link): boolean {
   const { maxHeadersCount, maxHeaderSize } = terms;
-  if (maxHeadersCount > 0 && request.req.rawHeaders.length > 2 * maxHeadersCount) return true;
-  return maxHeaderSize > 0 && headSize(request) >= maxHeaderSize;
+  if (maxHeadersCount > 0 && req.rawHeaders.length > 2 * maxHeadersCount) return true;
+  return maxHeaderSize > 0 && headSize(req) >= maxHeaderSize;
 }
 
 /** A web server answers `Expect` itself, so over FastCGI only a listener changes anything. */
@@ -33,7 +33,7 @@ function emitExpectation({ req, res }: LinkedRequest, link: Link, expect: string
 export function emitRequest(request: LinkedRequest, link: Link): void {
   const { req, res, exchange } = request;
   const { server } = link.terms;
-  if (isTooLarge(request, link)) return link.noticeFault('maxParams');
+  if (isTooLarge(req, link)) return link.noticeFault('maxParams');
   if (
     kOptimizeEmptyRequests &&
     server[kOptimizeEmptyRequests] &&

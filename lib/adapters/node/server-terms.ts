@@ -10,12 +10,16 @@ const USUAL_HEADER_SIZE = 16 * 1024;
 const HIGH_WATER_MARK = 64 * 1024;
 /** Before Node 21, a `maxConnections` of 0 was no limit. */
 const LIMIT_OF_ZERO = Number.parseInt(process.versions.node) < 21 ? Infinity : 0;
+/** A timer that is any longer fires at once. */
+export const LONGEST_TIMER = 2 ** 31 - 1;
 const CONNECTION_EVENTS = ['connection', 'secureConnection'];
 
 /** Returns 0 for a time-out that the app has left as it was, since the pool's then stands alone. */
 function chosen(server: AppServer, name: 'headersTimeout' | 'requestTimeout'): number {
   const value = server[name];
-  return value !== DEFAULTS[name] && value > 0 && Number.isFinite(value) ? value : 0;
+  return value !== DEFAULTS[name] && value > 0 && Number.isFinite(value)
+    ? Math.min(value, LONGEST_TIMER)
+    : 0;
 }
 
 /** Reads what the app's server asks for by its settings and listeners, and tells the addon. */

@@ -43,6 +43,10 @@ Napi::Object ConnectionsObject(Napi::Env env, const std::function<transport::Ser
     const auto traffic = server() != nullptr ? server()->app_sockets().Count(id) : std::nullopt;
     return traffic ? std::optional(TrafficObject(env, *traffic)) : std::nullopt;
   });
+  Export(object, "quietFor", [server](ConnectionId id) {
+    const auto since = server() != nullptr ? server()->app_sockets().QuietSince(id) : std::nullopt;
+    return since ? std::optional((MonotonicNow() - *since) / kMillisecond) : std::nullopt;
+  });
   Export(object, "isIdle", [server](ConnectionId id) {
     return server() != nullptr && server()->app_sockets().IsIdle(id);
   });

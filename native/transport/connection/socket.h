@@ -31,7 +31,10 @@ class Socket final : public protocol::Sink {
   bool MayProbe() { return !full_ && !std::exchange(probed_, true); }
   // Sends the byte that the next output begins with, to see if the peer is there.
   void SendAhead(char byte);
-  void NoteWritable() { full_ = false; }
+  void NoteWritable() {
+    full_ = false;
+    last_writable_ = polled_at_;
+  }
   // Returns whether the peer of a full socket has read nothing for longer than `limit`. It learns
   // of reads only when it is called, so it must be called several times within the limit.
   bool HasStalled(uint64_t now, uint64_t limit);
@@ -62,6 +65,7 @@ class Socket final : public protocol::Sink {
   uint64_t bytes_read() const { return bytes_read_; }
   uint64_t bytes_sent() const { return bytes_sent_; }
   uint64_t last_read() const { return last_read_; }
+  uint64_t last_writable() const { return last_writable_; }
   // Returns when the kernel last told us of the peer.
   uint64_t polled_at() const { return polled_at_; }
 
@@ -90,6 +94,7 @@ class Socket final : public protocol::Sink {
   uint64_t bytes_read_ = 0;
   uint64_t bytes_sent_ = 0;
   uint64_t last_read_;
+  uint64_t last_writable_ = 0;
   uint64_t polled_at_ = 0;
   uint64_t output_moved_at_ = 0;
 };

@@ -2,6 +2,8 @@
 
 #include <fcntl.h>
 
+#include <algorithm>
+
 namespace blade::transport {
 
 using protocol::Violation;
@@ -14,6 +16,13 @@ void AppSockets::Mark(ConnectionId id, bool Connection::AppUse::*flag, bool is_o
 std::optional<Traffic> AppSockets::Count(ConnectionId id) {
   const Lock lock(parts_.mutex);
   return parts_.connections.TrafficOf(id);
+}
+
+std::optional<uint64_t> AppSockets::QuietSince(ConnectionId id) {
+  const Lock lock(parts_.mutex);
+  const Connection* connection = parts_.connections.Find(id);
+  if (connection == nullptr) return std::nullopt;
+  return std::max(connection->socket().last_read(), connection->socket().last_writable());
 }
 
 bool AppSockets::IsIdle(ConnectionId id) {

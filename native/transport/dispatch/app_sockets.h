@@ -22,6 +22,8 @@ class AppSockets {
   void Mark(ConnectionId id, bool Connection::AppUse::*flag, bool is_on);
   // This alone works for a little while after the connection has gone.
   std::optional<Traffic> Count(ConnectionId id);
+  // Returns when input last came, or a full socket last took more.
+  std::optional<uint64_t> QuietSince(ConnectionId id);
   // A connection that has yet to send its first request does not count as idle.
   bool IsIdle(ConnectionId id);
 

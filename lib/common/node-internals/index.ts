@@ -1,50 +1,15 @@
-// This module lists each part of Node that bladefcgi patches, or uses though Node does not document
+// This folder lists each part of Node that bladefcgi patches, or uses though Node does not document
 // it. `npm run lint` keeps such uses out of other files. A part is checked when its feature starts,
 // and only then is its module loaded. A missing part is logged, or throws if nothing can go on
 // without it. Only the tests, run on each Node, show whether a part still behaves as it did.
 import type { Cluster, Worker } from 'node:cluster';
 import type { Socket as UdpSocket } from 'node:dgram';
 import { EventEmitter } from 'node:events';
-import type {
-  IncomingMessage,
-  OutgoingMessage,
-  Server as HttpServer,
-  ServerOptions,
-  ServerResponse,
-} from 'node:http';
-import { type AddressInfo, type ListenOptions, Server, Socket } from 'node:net';
-import { PlainError } from './errors';
-import { log } from './log';
+import { type AddressInfo, type ListenOptions, Server, type Socket } from 'node:net';
+import { check, expect, need, read } from './checks';
 
-/** `name` may be the description of a symbol. */
-const keyOf = (holder: object, name: string): string | symbol | undefined =>
-  Object.getOwnPropertySymbols(holder).find(({ description }) => description === name) ??
-  (name in holder ? name : undefined);
-
-const read = (holder: object, name: string): unknown =>
-  Reflect.get(holder, keyOf(holder, name) ?? name);
-
-const lackOf = (feature: string, owner: string, name: string): string =>
-  `Node ${process.version} lacks ${name} in ${owner}, which bladefcgi needs for ${feature}`;
-
-/** Logs once that a part is missing, unless it `isThere`. Returns `isThere`. */
-function check(feature: string, owner: string, name: string, isThere: boolean): boolean {
-  if (!isThere) log.difference(lackOf(feature, owner, name));
-  return isThere;
-}
-
-/** Checks for each of `names`, and says whether `sample` has them all. */
-const expect = (feature: string, owner: string, sample: object, ...names: string[]): boolean =>
-  names.map((name) => check(feature, owner, name, !!keyOf(sample, name))).every(Boolean);
-
-/** Returns the key of a member without which the feature cannot start at all, or throws. */
-function need(feature: string, owner: string, sample: object, name: string): symbol {
-  const key = keyOf(sample, name);
-  if (key) return key as symbol;
-  throw new PlainError(lackOf(feature, owner, name));
-}
-
-const optional = (sample: object, name: string) => keyOf(sample, name) as symbol | undefined;
+export { mayBeLoaded } from './checks';
+export * from './http';
 
 // node:net. The app's server must look open though the pool has its port, and its other ports must
 // be shared by all workers. Node has no hook for either.
@@ -121,10 +86,6 @@ export function patchOn(onAdded: (server: Server, event: string, added: Function
     };
   }
 }
-
-/** Makes a socket that is no TCP connection to the client name that client as its peer. */
-export const setPeer = (socket: Socket, peer: Partial<AddressInfo>): Socket =>
-  Object.assign(socket, { _peername: peer });
 
 // node:dgram. Sharing a UDP port means putting another process's descriptor in a socket's handle.
 
@@ -222,12 +183,6 @@ export function patchRunMain(entry: string): () => void {
   };
 }
 
-/** Says whether the app may have loaded one of Node's modules, without loading it. */
-export function mayBeLoaded(builtin: string): boolean {
-  if (!expect('seeing what the app has loaded', 'process', process, 'moduleLoadList')) return true;
-  return (read(process, 'moduleLoadList') as string[]).includes(`NativeModule ${builtin}`);
-}
-
 // node:tls. No request of the pool's crosses a handshake, so a server must not rely on one.
 
 /** Returns the options by which a server checks its clients. A server without TLS has none. */
@@ -248,156 +203,9 @@ export function http2OptionsOf(server: Server) {
   return (read(server, 'options') ?? {}) as Partial<Record<Name, unknown>>;
 }
 
-// node:http. Frameworks need Node's own message classes, which only its server is meant to drive.
-// lib/adapters/node drives them in its place, with these members.
-
-export type WriteCallback = (error?: Error | null) => void;
-
-export type HttpRequest = IncomingMessage & {
-  upgrade: boolean;
-  _addHeaderLines(headers: string[], count: number): void;
-  _consuming: boolean;
-  _eventsCount: number;
-  _dump(): void;
-  _dumpAndCloseReadable?(): void;
-  _readableState: Record<
-    'ended' | 'endEmitted' | 'destroyed' | 'closed' | 'closeEmitted' | 'emitClose',
-    boolean
-  >;
-  joinDuplicateHeaders: boolean;
-  [key: symbol]: unknown;
-};
-
-export type HttpResponse = Omit<ServerResponse, 'socket'> & {
-  socket: object | null;
-  /** This holds the head as text, once writeHead has run. */
-  _header: string | null;
-  _headerSent: boolean;
-  /** This holds the lines that `addTrailers` has made. */
-  _trailer: string;
-  _removedConnection: boolean;
-  _closed: boolean;
-  /** The connection is to be closed after this reply. */
-  _last: boolean;
-  _expect_continue: boolean;
-  /** This is null unless `end()` was given the whole body, or a header has the length. */
-  _contentLength: number | null;
-  _removedTE: boolean;
-  _eventsCount: number;
-  maxRequestsOnConnectionReached: boolean;
-  /** Makes `_header` and decides on chunked framing. */
-  _storeHeader(firstLine: string, headers: unknown): void;
-  /** Takes each piece of the body. */
-  _send(data: string | Uint8Array, encoding?: BufferEncoding | null, done?: WriteCallback): boolean;
-  /** Node calls this as the last step of `end()`. */
-  _finish(): void;
-  [key: symbol]: unknown;
-};
-
-/** A server keeps these options as properties. */
-type KeptOptions = Pick<
-  ServerOptions,
-  | 'highWaterMark'
-  | 'insecureHTTPParser'
-  | 'joinDuplicateHeaders'
-  | 'maxHeaderSize'
-  | 'requireHostHeader'
->;
-
-export type AppServer = HttpServer &
-  KeptOptions & {
-    /** `close()` waits until this is 0. */
-    _connections: number;
-    _emitCloseIfDrained(): void;
-    rejectNonStandardBodyWrites?: boolean;
-    shouldUpgradeCallback?(req: HttpRequest): unknown;
-    [key: symbol]: unknown;
-  };
-
-/** Only the servers of node:http and node:https have this field. */
-export const hasHttp1Parser = (server: Server): boolean => 'httpAllowHalfOpen' in server;
-export const responseOn = (socket: Socket) =>
-  (socket as { _httpMessage?: ServerResponse | null })._httpMessage;
-export const headOf = (response: object): string => (response as HttpResponse)._header ?? '';
-
-/** Counts an object's properties, symbols included, in half the time that Reflect.ownKeys takes. */
-export const countOwnKeys = (object: object): number =>
-  Object.keys(object).length + Object.getOwnPropertySymbols(object).length;
-
-let sampleServer: AppServer | undefined;
-
-/** This server has Node's defaults. Each further one would slow the code that it shares with requests. */
-export const defaultServer = (): AppServer =>
-  (sampleServer ??= new (require('node:http').Server)());
-
-/** Says whether Node itself has given a server this listener for new sockets. */
-export function isNodesListener(listener: Function): boolean {
-  const has = (sample: Server) => sample.listeners('connection').includes(listener as () => void);
-  return (
-    has(defaultServer()) ||
-    (mayBeLoaded('tls') && has(new (require('node:tls').Server)())) ||
-    (mayBeLoaded('http2') && has(require('node:http2').createServer()))
-  );
-}
-
-/** Checks that a socket leads to its response, and that to its head. Returns a sample response. */
-export function checkResponses(feature: string): OutgoingMessage {
-  const http: typeof import('node:http') = require('node:http');
-  // Tracing libraries hear of each ServerResponse that is made, so its base class stands in for it.
-  const response = new http.OutgoingMessage();
-  const socket = new Socket();
-  http.ServerResponse.prototype.assignSocket.call(response, socket);
-  expect(feature, 'net.Socket', socket, '_httpMessage');
-  expect(feature, 'http.ServerResponse', response, '_header');
-  return response;
-}
-
-/** Checks the members above, and returns the keys of those that are symbols. */
-export function httpSymbols() {
-  const feature = 'the node interface';
-  const http: typeof import('node:http') = require('node:http');
-  const [server, request] = [defaultServer(), new http.IncomingMessage(null as never)];
-  const [response, socket] = [checkResponses(feature), setPeer(new Socket(), { port: 1 })];
-  check(feature, 'net.Socket', '_peername', socket.remotePort === 1);
-  expect(feature, 'net.Socket', socket, '_server', '_writableState', '_events', '_eventsCount');
-  expect(feature, 'http.Server', server, '_connections', '_emitCloseIfDrained');
-  check(feature, 'http.Server', 'httpAllowHalfOpen', hasHttp1Parser(server));
-  expect(
-    feature,
-    'http.IncomingMessage',
-    request,
-    '_consuming',
-    '_dump',
-    '_readableState',
-    '_read',
-  );
-  expect(feature, 'http.ServerResponse', response, '_headerSent', '_trailer', '_closed');
-  expect(feature, 'http.ServerResponse', response, '_removedConnection', '_last');
-  expect(feature, 'http.ServerResponse', response, '_contentLength', '_removedTE');
-  const isKnown = String(http.ServerResponse).includes('_expect_continue');
-  check(feature, 'http.ServerResponse', '_expect_continue', isKnown);
-  need(feature, 'http.IncomingMessage', request, '_addHeaderLines');
-  for (const name of ['_storeHeader', '_send', '_finish']) {
-    need(feature, 'http.ServerResponse', response, name);
-  }
-  return {
-    kCapture: need(feature, 'EventEmitter', new EventEmitter(), 'kCapture'),
-    kIncomingMessage: need(feature, 'http.Server', server, 'IncomingMessage'),
-    kServerResponse: need(feature, 'http.Server', server, 'ServerResponse'),
-    kUniqueHeaders: need(feature, 'http.Server', server, 'kUniqueHeaders'),
-    kHeaders: need(feature, 'http.IncomingMessage', request, 'kHeaders'),
-    kNeedDrain: need(feature, 'http.ServerResponse', response, 'kNeedDrain'),
-    // Only a Node that has `req.signal`, or the option of that name, has these.
-    kDetachAbortSignal: optional(http.IncomingMessage.prototype, 'kDetachAbortSignal'),
-    kOptimizeEmptyRequests:
-      '_dumpAndCloseReadable' in request
-        ? optional(server, 'OptimizeEmptyRequestsOption')
-        : undefined,
-  };
-}
-
 // The fetch globals. Node's classes are slow to make, so lib/adapters/fetch puts lazy ones in their
-// place, and makes the methods on Node's prototypes take those too. It works with or without the fields below, so they need no check.
+// place, and makes the methods on Node's prototypes take those too. It works with or without the
+// fields below, so they need no check.
 
 export const patchFetch = (value: typeof fetch): void => void (globalThis.fetch = value);
 
