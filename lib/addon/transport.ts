@@ -148,8 +148,8 @@ type Bytes = string | Uint8Array;
 /**
  * A job is valid until `abandon`, or until `respond` or `end` has taken all its bytes. Those two
  * and `write` return the bytes taken when that is all of them; otherwise -1 minus the bytes taken,
- * and a `drain` or `abort` notice follows. A `fieldCount` of -1 marks an HTTP/1.1 head, and -2
- * one that is to be sent as UTF-8.
+ * and a `drain` or `abort` notice follows. A `fieldCount` of -1 marks a head that node:http has
+ * written, -2 one of those that is to be sent as UTF-8, and -3 any other head in HTTP's form.
  */
 export interface Server {
   /** The addon shares these numbers through memory, to save calls. See `DetailPlaces`. */

@@ -22,6 +22,8 @@ struct Head {
   std::optional<size_t> field_count;
   // This is the body's true size, where it is known. It overrules the app's Content-Length.
   std::optional<uint64_t> body_size;
+  // It has node:http's form only to carry a reason phrase, and leaves the framing to us.
+  bool is_imitated = false;
 };
 
 struct BodyRule {

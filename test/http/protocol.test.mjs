@@ -252,3 +252,18 @@ test('HTTP/1', async (t) => {
   await checkReplies(t, pool);
   assert.doesNotMatch(pool.log(), /\berror\b/i);
 });
+
+test("a fetch app's reason phrase does not change how its reply is framed", async (t) => {
+  const source = `export default {
+    fetch() {
+      const body = ReadableStream.from(['a'.repeat(100_000), 'b'].map((text) => Buffer.from(text)));
+      return new Response(body, { statusText: 'Fine', headers: { 'keep-alive': 'timeout=1' } });
+    },
+  };`;
+  const pool = await startHttp(t, [], { source });
+  const { headers, text } = await (await pool.open(t, get('/'))).reply();
+  assert.deepEqual(
+    [headers['transfer-encoding'], headers['keep-alive'], text.length],
+    ['chunked', undefined, 100_001],
+  );
+});

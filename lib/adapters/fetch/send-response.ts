@@ -37,9 +37,7 @@ if (fetchDecodesZstd()) DECODED_BY_FETCH.add('zstd');
 
 function emptyHead({ status, statusText }: Status): Head {
   if (!statusText) return new Head(status);
-  if (isPlainValue(statusText)) {
-    return Head.fromHttp(status, `HTTP/1.1 ${status} ${statusText}\r\n\r\n`);
-  }
+  if (isPlainValue(statusText)) return Head.withReason(status, statusText);
   log.difference("a Response's statusText is not sent; give one trimmed line of Latin-1 text", {
     statusText: inspect(statusText),
   });

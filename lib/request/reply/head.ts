@@ -1,6 +1,6 @@
 export type HeaderValue = string | number | readonly (string | number)[];
 
-const [HTTP_FORM, UTF8_HTTP_FORM] = [-1, -2];
+const [HTTP_FORM, UTF8_HTTP_FORM, REASON_FORM] = [-1, -2, -3];
 
 /** Holds a response's status and headers, as the text that the addon checks and frames. */
 export class Head {
@@ -15,6 +15,13 @@ export class Head {
     const head = new Head(status);
     head.fields = text;
     head.count = isUtf8 ? UTF8_HTTP_FORM : HTTP_FORM;
+    return head;
+  }
+
+  /** Starts a head that has a reason phrase of its own, and is otherwise framed like any other. */
+  static withReason(status: number, reason: string): Head {
+    const head = Head.fromHttp(status, `HTTP/1.1 ${status} ${reason}\r\n\r\n`);
+    head.count = REASON_FORM;
     return head;
   }
 

@@ -33,8 +33,9 @@ constexpr std::array kDetailNames{"role", "bodyless", "bodyArrived", "plain",
                                   "http", "last",     "params"};
 static_assert(kDetailNames.size() == kParams + 1);
 
-// lib/addon/transport.ts describes this count of fields.
+// lib/addon/transport.ts describes these counts of fields.
 constexpr int64_t kUtf8Head = -2;
+constexpr int64_t kImitatedHead = -3;
 
 void DescribeShape(ShapeCache& cache, std::string_view block, int32_t* details) {
   const auto shape =
@@ -186,6 +187,7 @@ class ServerBinding final : transport::App {
     head.fields = count == kUtf8Head ? bytes_.OfUtf8Fields(env_, arguments[2])
                                      : bytes_.OfFields(env_, arguments[2]);
     if (count >= 0) head.field_count = count;
+    head.is_imitated = count == kImitatedHead;
     if (body_size >= 0) head.body_size = body_size;
     return head;
   }

@@ -53,7 +53,7 @@ BodyRule ReplyWriter::WriteHead(Request& request, const Head& head, bool is_http
   std::string& text = EmptyHeadText();
   AppendStatusLine(text, head);
   // A head that node:http has written is sent as it would be there, so it must ask for its chunks.
-  const bool is_nodes = !head.field_count;
+  const bool is_nodes = !head.field_count && !head.is_imitated;
   HopFields hop;
   hop.stay_in_place = is_nodes;
   const BodyRule rule = WriteFields(head, request.is_head, text, hop);

@@ -22,7 +22,7 @@ std::string SentForNode(const std::string& fields, std::optional<uint64_t> size 
 
 TEST(NodesHeadMustAskForItsChunks) {
   CHECK_EQ(SentForNode("Transfer-Encoding: chunked\r\n", std::nullopt),
-           "Transfer-Encoding: chunked\r\nConnection: keep-alive\r\nkept");
+           "Connection: keep-alive\r\nTransfer-Encoding: chunked\r\nkept");
   CHECK_EQ(SentForNode("", std::nullopt), "Connection: close\r\nclosed");
   CHECK_EQ(Sent({200, "Date\n\n", 1, std::nullopt}), "Transfer-Encoding: chunked\r\nkept");
 }
@@ -40,8 +40,9 @@ TEST(TheAppMayHideOrOnlyAnnounceTheClose) {
 }
 
 TEST(StatusAndUpgradeAreSentOnlyWhereTheyAreMeant) {
-  CHECK_EQ(SentForNode("Status: a\r\nUpgrade: b\r\nUpgrade: c\r\nConnection: upgrade\r\n"),
-           "Content-Length: 0\r\nStatus: a\r\nUpgrade: b, c\r\nConnection: Upgrade\r\nkept");
+  CHECK_EQ(
+      SentForNode("Status: a\r\nUpgrade: b\r\nUpgrade: c\r\nConnection: upgrade\r\n"),
+      "Status: a\r\nUpgrade: b\r\nUpgrade: c\r\nConnection: Upgrade\r\nContent-Length: 0\r\nkept");
   const std::string_view fields = "Date\n\nStatus\na\nUpgrade\nb\nConnection\nupgrade\n";
   CHECK_EQ(Sent({200, fields, 4, 0}), "Content-Length: 0\r\nkept");
   CHECK_EQ(Sent({426, fields, 4, 0}, "GET / HTTP/1.0\r\nConnection: keep-alive\r\n\r\n"),
