@@ -292,11 +292,12 @@ export class RequestDriver implements LinkedRequest {
     detachSignal(req);
     if (link.socket._httpMessage === res) link.socket._httpMessage = null;
     res.socket = null;
+    // Node closes it a tick later, though before the request ends, which only a listener can tell.
+    const isHeard = res._eventsCount > 0;
+    if (isHeard) process.nextTick(() => this.closeAfterFinish());
     if (body) body.finish();
     else dump(req);
-    // Node closes it a tick later, which only a listener can tell.
-    if (res._eventsCount > 0) process.nextTick(() => this.closeAfterFinish());
-    else this.closeAfterFinish();
+    if (!isHeard) this.closeAfterFinish();
   }
 
   private closeAfterFinish(): void {
