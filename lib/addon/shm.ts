@@ -1,5 +1,7 @@
 import type { CacheFigures, Totals } from '../common/totals';
 
+/** A `program` is a process, a job or a one-off command. */
+type SlotRole = 'worker' | 'auxiliary' | 'program';
 export type ProcessState = 'booting' | 'serving' | 'draining' | 'standby';
 export type PoolPhase = 'booting' | 'serving' | 'reloading' | 'stopping';
 
@@ -18,7 +20,7 @@ export interface ShownRequest {
 /** Describes one occupied slot of the scoreboard. */
 export interface ProcessSnapshot {
   slot: number;
-  role: 'worker' | 'auxiliary';
+  role: SlotRole;
   index: number;
   pid: number;
   generation: number;
@@ -79,7 +81,7 @@ export interface Segment {
   readonly fd: number;
 
   /** Takes a free slot for a child that the overseer will spawn. Throws when none is left. */
-  claimSlot(role: 'worker' | 'auxiliary', index: number, generation: number): number;
+  claimSlot(role: SlotRole, index: number, generation: number): number;
   updateSlot(slot: number, change: { pid?: number; state?: ProcessState }): void;
   /** Returns a reaped child's permits and frees all else that it held. The overseer calls it. */
   releaseSlot(slot: number): void;

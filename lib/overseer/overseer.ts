@@ -182,6 +182,8 @@ export class Overseer {
       release: settings.program ? settings.directory : dirname(settings.app),
       versions: { node: installation.node.version, bladefcgi: installation.copy.version },
       lastReload: this.#lastReload,
+      processes: [],
+      jobs: [],
     };
   }
 

@@ -101,7 +101,7 @@ std::optional<ProcessSnapshot> Scoreboard::Read(uint32_t number) const {
   const uint32_t claims = holder.claims.Get();
   const ProcessState state = holder.state.Get();
   const Role role = holder.role.Get();
-  if (state == ProcessState::kFree || state > ProcessState::kStandby || role > Role::kAuxiliary) {
+  if (state == ProcessState::kFree || state > ProcessState::kStandby || role > Role::kProgram) {
     return std::nullopt;
   }
   const uint32_t in_flight = slot.in_flight.Get();

@@ -34,7 +34,8 @@ class Cell {
   std::atomic<T> value_;
 };
 
-enum class Role : uint32_t { kWorker, kAuxiliary };
+// A program is a process, a job or a one-off command. A release that lacks a role skips its slots.
+enum class Role : uint32_t { kWorker, kAuxiliary, kProgram };
 enum class ProcessState : uint32_t { kFree, kBooting, kServing, kDraining, kStandby };
 
 // Says who holds a slot. The overseer writes it.

@@ -11,7 +11,7 @@ namespace {
 using shm::PoolBoard;
 using shm::Scoreboard;
 
-constexpr std::array kRoles = {"worker", "auxiliary"};
+constexpr std::array kRoles = {"worker", "auxiliary", "program"};
 // These names follow ProcessState, starting at kBooting.
 constexpr std::array kProcessStates = {"booting", "serving", "draining", "standby"};
 constexpr std::array kPoolStates = {"booting", "serving", "reloading", "stopping"};
