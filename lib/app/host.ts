@@ -3,7 +3,7 @@ import type { ChildMessage } from '../common/messages';
 /** These are the ports and sockets that the app listens on besides the pool's. */
 export interface OtherPorts {
   /** A child that retires stops accepting on them at once. One that stops goes on until `drain`. */
-  leave(how: 'retire' | 'stop'): void;
+  leave(how: 'retire' | 'stop', isUrgent?: boolean): void;
   /** Stops accepting, and resolves once no HTTP request is under way on them. */
   drain(): Promise<void>;
   endEventStreams(): void;

@@ -13,7 +13,6 @@ import type { Host } from './host';
 import type { AppPort } from './servers/app-port';
 import { refuseClientChecks } from './servers/client-checks';
 import type { ServedApp } from './shutdown';
-import { WaitReport } from './wait-report';
 
 const FASTIFY_CHANNEL = 'fastify.initialization';
 
@@ -41,7 +40,7 @@ export class Application {
     private readonly workerIndex: number | undefined,
   ) {
     if (!settings.program) this.#guess = require('./guess');
-    if (settings.cluster === false) likePm2().refuseFork();
+    if (settings.cluster === false) likePm2().refuseFork('leave that option out');
     if (workerIndex === undefined) return;
     subscribe(FASTIFY_CHANNEL, this.#noteFastify);
     if (settings.waitReady) void likePm2().openChannel(settings);
@@ -56,7 +55,8 @@ export class Application {
     await nextTurn();
     // A loader may hide the server behind a function of its own.
     this.#checkServerOf(app);
-    if (this.settings.waitReady && this.workerIndex !== undefined) await this.#waitForReady();
+    if (this.settings.waitReady && this.workerIndex !== undefined)
+      await likePm2().waitForReady(this.host, this.settings);
     process.title = title;
     return app;
   }
@@ -125,12 +125,5 @@ export class Application {
     const { AppPort } = loadAppPort();
     this.#port = new AppPort(this.settings.appPort ?? 0, this.host);
     return this.#port.waitForServer(start);
-  }
-
-  async #waitForReady(): Promise<void> {
-    const reason = "the app has not called process.send('ready'), which --wait-ready asks for";
-    const report = new WaitReport(this.host, () => reason);
-    await likePm2().openChannel(this.settings);
-    report.end();
   }
 }

@@ -5,6 +5,7 @@ import { patchCluster, patchFork, patchProcessChannel } from '../common/node-int
 import type { Settings } from '../common/settings';
 import type { Host } from './host';
 import { isShuttingDown } from './stop-handlers';
+import { WaitReport } from './wait-report';
 
 let ready: Promise<void> | undefined;
 
@@ -39,11 +40,18 @@ export function openChannel(settings: Settings): Promise<void> {
   }));
 }
 
+export async function waitForReady(host: Host, settings: Settings): Promise<void> {
+  const reason = "the app has not called process.send('ready'), which --wait-ready asks for";
+  const report = new WaitReport(host, () => reason);
+  await openChannel(settings);
+  report.end();
+}
+
 /** A fork would run the worker's own entry point, or a server that the pool knows nothing of. */
-export const refuseFork = (): void =>
+export const refuseFork = (remedy: string): void =>
   patchFork(() => {
     throw new PlainError(
-      'the app calls cluster.fork(), which cannot work under --no-cluster; leave that option out, and the app takes its worker branch',
+      `the app calls cluster.fork(), which cannot work under --no-cluster; ${remedy}, and the app takes its worker branch`,
     );
   });
 

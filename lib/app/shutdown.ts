@@ -33,7 +33,7 @@ function timesAfterDrain({ stopTimeout, drainTimeout, cleanupTimeout }: Settings
 }
 
 /** Resolves once `work` has, or after `timeout` unless that is 0. */
-async function atMost(timeout: number, work: Promise<void>): Promise<void> {
+export async function atMost(timeout: number, work: Promise<unknown>): Promise<void> {
   let timer: NodeJS.Timeout | undefined;
   await new Promise((resolve, reject) => {
     if (timeout > 0) timer = setTimeout(resolve, timeout);

@@ -3,7 +3,7 @@ import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { log } from '../common/log';
 import { patchKill } from '../common/node-internals';
-import type { Settings, StopSignal } from '../common/settings';
+import { DEFAULT_CLEANUP_MS, type Settings, type StopSignal } from '../common/settings';
 import type { Host } from './host';
 
 /** The event loop gets this long to show that it has nothing left to do. */
@@ -100,4 +100,11 @@ export async function warnIfCut(host: Host, workTime: number): Promise<void> {
       'raise that, or call process.exit() once the clean-up is done',
     { pending: [...new Set(pending)].join() },
   );
+}
+
+/** Ends a process or an auxiliary process, which have no requests to see to. */
+export async function cleanUpAndExit(host: Host, settings: Settings): Promise<void> {
+  const workTime = settings.cleanupTimeout ?? DEFAULT_CLEANUP_MS;
+  if (await runStopHandlers(host, settings, workTime)) await warnIfCut(host, workTime);
+  host.exit(0);
 }

@@ -1,9 +1,8 @@
 import { runAppChild } from '../child/app-child';
 import { PlainError } from '../common/errors';
 import { isOrderToLeave } from '../common/messages';
-import { DEFAULT_CLEANUP_MS } from '../common/settings';
 import { Application } from '../app';
-import { runStopHandlers, warnIfCut } from '../app/stop-handlers';
+import { cleanUpAndExit } from '../app/stop-handlers';
 import { runLoader } from '../loader/run-loader';
 
 /** Says whether `error` is the abort itself, as thrown by an API that was given the signal. */
@@ -45,7 +44,5 @@ runAppChild('auxiliary', async (child) => {
   if (!stopping.signal.aborted) {
     throw new PlainError(`the function of '${name}' returned; it must run until its signal aborts`);
   }
-  const workTime = settings.cleanupTimeout ?? DEFAULT_CLEANUP_MS;
-  if (await runStopHandlers(child, settings, workTime)) await warnIfCut(child, workTime);
-  child.exit(0);
+  await cleanUpAndExit(child, settings);
 });

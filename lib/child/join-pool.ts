@@ -4,7 +4,12 @@ import { Socket } from 'node:net';
 import { describeError } from '../common/errors';
 import { readLines } from '../common/lines';
 import { setLogDestination } from '../common/log';
-import { type Assignment, isOrderToLeave, type OverseerMessage } from '../common/messages';
+import {
+  type Assignment,
+  isOrderToLeave,
+  isRunRole,
+  type OverseerMessage,
+} from '../common/messages';
 import { native, type Segment } from '../addon';
 import type { Host } from '../app/host';
 import { withSourceLine } from '../loader/source-line';
@@ -19,6 +24,8 @@ export interface ThisChild<A extends Assignment = Assignment> extends Omit<Host,
   sources: MetricsSources;
   /** Tells the overseer that this child has booted, and which auxiliary processes it asks for. */
   reportLoaded(auxiliaries?: string[]): void;
+  /** Lets the process exit once its program has nothing left to do, as under plain Node. */
+  letEnd(): void;
   /** Messages that came before the first listener are kept for it. */
   onMessage(listener: (message: OverseerMessage) => void): void;
 }
@@ -37,7 +44,7 @@ function exit(code: number): void {
   else exitNow(code);
 }
 
-function fail(error: unknown): never {
+export function fail(error: unknown): never {
   const text = describeError(withSourceLine(error));
   // In its strict mode, node-config fails on a variable that the user has never set.
   const blamesInstance = process.env.NODE_APP_INSTANCE && text.includes('NODE_APP_INSTANCE');
@@ -54,10 +61,12 @@ function mayListenOnTcp(): boolean {
   }
 }
 
-function handleSignals(): Host['sigterm'] {
+/** A run meets the signals that end it as under plain Node, and `exec` meets all others so too. */
+function handleSignals({ role }: Assignment): Host['sigterm'] {
   disableDebuggerSignal(mayListenOnTcp);
   // These are for the overseer, but reach every process that is signalled by name or by cgroup.
-  for (const signal of ['SIGHUP', 'SIGUSR2', 'SIGTTIN', 'SIGTTOU']) process.on(signal, () => {});
+  const ignored = role === 'exec' ? [] : ['SIGHUP', 'SIGUSR2', 'SIGTTIN', 'SIGTTOU'];
+  for (const signal of ignored) process.on(signal, () => {});
   const sigterm = {
     received: false,
     ownListener(): void {
@@ -65,7 +74,7 @@ function handleSignals(): Host['sigterm'] {
       sendToOverseer({ type: 'signalled' });
     },
   };
-  process.on('SIGTERM', sigterm.ownListener);
+  if (!isRunRole(role)) process.on('SIGTERM', sigterm.ownListener);
   return sigterm;
 }
 
@@ -92,7 +101,9 @@ function hearOrders(orders: Socket, sources: MetricsSources): ThisChild['onMessa
   };
   orders.on('error', () => {});
   readLines(orders, (lines) => {
-    for (const message of lines.map((line) => JSON.parse(line) as OverseerMessage)) {
+    for (const message of lines
+      .filter(Boolean)
+      .map((line) => JSON.parse(line) as OverseerMessage)) {
       if (message.type === 'collect') sources.collect();
       else unread.push(message);
     }
@@ -129,11 +140,12 @@ function join(): ThisChild {
     exitNow(1);
   }
   native.dieWithParent(ORDERS_FD);
-  const sigterm = handleSignals();
-  handleUncaughtErrors();
+  const [{ assignment, title, fds }, unread] = readFirstOrder();
+  const sigterm = handleSignals(assignment);
+  // A run's error belongs in its own output.
+  if (!isRunRole(assignment.role)) handleUncaughtErrors();
   setLogDestination((record) => sendToLog({ type: 'log', record }));
 
-  const [{ assignment, title, fds }, unread] = readFirstOrder();
   process.title = title;
   for (const fd of [ORDERS_FD, REPORTS_FD]) native.setCloseOnExec(fd);
   native.unpackDescriptors(fds);
@@ -155,6 +167,7 @@ function join(): ThisChild {
     exit,
     sigterm,
     onMessage: hearOrders(orders, sources),
+    letEnd: () => void orders.unref(),
     unlessIdle: (work) => unlessIdle(orders, work),
   };
 }

@@ -9,6 +9,12 @@ const REPORTS_FD: typeof import('./channel').REPORTS_FD = 4;
 function start(): void {
   const { removePreload }: typeof import('./preload-flag') = require('./preload-flag');
   if (!removePreload()) return;
+  const { joinPool }: typeof import('./join-pool') = require('./join-pool');
+  const { role } = joinPool().assignment;
+  if (role !== 'worker' && role !== 'auxiliary') {
+    const { joinAsProgram }: typeof import('./program') = require('./program');
+    return joinAsProgram(joinPool());
+  }
   const { joinAsApp }: typeof import('./app-child') = require('./app-child');
   const child = joinAsApp();
   const { assignment } = child;

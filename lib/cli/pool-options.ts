@@ -101,8 +101,10 @@ export function commandSource(command: Command): Source {
   const base = workingDirectory();
   const source = withFoundConfig(typedSource(command, base), base);
   if (!takesAppOrProgram.has(command) || !existsSync('package.json')) return source;
-  const { app, command: program } = mergeSources(source, base);
-  return (app ?? program) ? source : { ...source, command: { texts: [], origin: 'PROGRAM', base } };
+  const { app, command: program, sections } = mergeSources(source, base);
+  return (app ?? program ?? sections)
+    ? source
+    : { ...source, command: { texts: [], origin: 'PROGRAM', base } };
 }
 
 /** Returns the settings that a pool started with this command's arguments would have. */

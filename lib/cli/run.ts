@@ -57,18 +57,27 @@ export async function runPool(command: Command): Promise<number> {
   }
 
   const { listen, http } = overseer.addresses;
-  report?.(0, `serving on ${http ?? listen.join(' ')} with pid ${process.pid}`);
+  const place = http ?? listen.join(' ');
+  report?.(0, `${place ? `serving on ${place}` : 'running'} with pid ${process.pid}`);
   return overseer.closed;
 }
 
 export async function runCheck(command: Command): Promise<void> {
   const settings = commandSettings(command);
   const { checkPool }: typeof import('../overseer/check') = require('../overseer/check');
-  const inUse = await checkPool(commandSource(command), workingDirectory());
+  const { inUse, loads, hasSections } = await checkPool(commandSource(command), workingDirectory());
   if (inUse) {
     console.error(
       `bladefcgi: ${inUse} is in use, so only a reload would work; no other port was tried`,
     );
   }
-  console.log(`ok: the settings are valid, and ${settings.appAsGiven} loads`);
+  if (hasSections) {
+    console.error(
+      'bladefcgi: the commands of the sections and of before-deploy were found, but not run',
+    );
+  }
+  if (!loads && settings.appAsGiven) {
+    console.error('bladefcgi: the app must be the only copy, so it was not loaded');
+  }
+  console.log(`ok: the settings are valid${loads ? `, and ${settings.appAsGiven} loads` : ''}`);
 }

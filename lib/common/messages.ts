@@ -46,6 +46,22 @@ export interface AuxiliaryAssignment extends Assigned {
   portQueue: number;
 }
 
+export interface ProcessAssignment extends Assigned {
+  role: 'process';
+  slot: number;
+  index: number;
+  portQueue: number;
+}
+
+/** A run shares no port, and gets no order but `collect`. */
+export interface RunAssignment extends Assigned {
+  role: 'job' | 'exec' | 'before-deploy';
+  slot: number;
+}
+
+export const isRunRole = (role: string): role is RunAssignment['role'] =>
+  role === 'job' || role === 'exec' || role === 'before-deploy';
+
 export interface MonitorAssignment extends Assigned {
   role: 'monitoring';
   /** The monitor reads the length of these listeners' queues, and never accepts on them. */
@@ -56,7 +72,9 @@ export interface MonitorAssignment extends Assigned {
 }
 
 /** An assignment is the first thing that a child reads from the overseer. */
-export type Assignment = WorkerAssignment | AuxiliaryAssignment | MonitorAssignment;
+export type Assignment = AppAssignment | MonitorAssignment;
+export type AppAssignment =
+  WorkerAssignment | AuxiliaryAssignment | ProcessAssignment | RunAssignment;
 
 export type SourceAnswer = { text: string } | { error: string };
 
@@ -69,7 +87,7 @@ export interface SourceReport {
   answer: SourceAnswer;
 }
 
-/** A worker answers this with a `diagnosis`. */
+/** A worker or a process answers this with a `diagnosis`. */
 export type DiagnosisOrder = { type: 'diagnose' } & (
   { kind: 'profile'; duration: number } | { kind: 'heap' }
 );
@@ -92,6 +110,8 @@ export type OverseerMessage =
   | { type: 'facts'; facts: OverseerStatus }
   /** The child must finish its work and exit 0. A worker hands its connections to the others. */
   | { type: 'retire' }
+  /** The child is leaving, and its replacement waits for its exit, so no stream may hold it up. */
+  | { type: 'hurry' }
   /**
    * This is like `retire`, but the pool ends, so a worker serves what is queued and closes its
    * connections. The monitor only closes its FastCGI listeners, and answers until it is killed.

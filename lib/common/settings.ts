@@ -18,6 +18,9 @@ export const DEFAULT_CLEANUP_MS = 5000;
 /** A worker keeps up to this much of `--stop-timeout` for closing what the clean-up has left open. */
 export const CLOSING_MS = 5000;
 
+/** A process that has run for this long after its start counts as loaded. */
+export const SURVIVAL_MS = 1000;
+
 export type StopSignal = 'SIGTERM' | 'SIGINT';
 
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
@@ -58,7 +61,30 @@ export interface Program {
   flags: string[];
   args: string[];
   env: Record<string, string>;
+  /** It is no Node program, or needs its launcher, so `args` is the whole command as it is. */
+  isForeign?: boolean;
 }
+
+/** A section has its own value for each of these. */
+export type SectionSettings = Pick<
+  Settings,
+  | ('app' | 'appAsGiven' | 'command' | 'program' | 'directory' | 'variables' | 'warnings')
+  | ('cwd' | 'env' | 'envFile' | 'nodeArg' | 'maxMemory' | 'maxAge' | 'waitReady' | 'cluster')
+  | ('stopTimeout' | 'drainTimeout' | 'stopSignal' | 'cleanupTimeout' | 'overlap')
+>;
+
+/**
+ * A section is a program that belongs to the release, besides the app. Its `env` and `envFile` have
+ * only what it adds to the pool's, and a job's `timeout` is its `maxAge`.
+ */
+export type Section = { name: string; settings: SectionSettings } & (
+  | { role: 'process'; count: number }
+  | { role: 'job'; schedule: string; timezone: string }
+  | { role: 'before-deploy' }
+);
+
+/** The app has this name among the sections. With nothing to listen on, it is a process too. */
+export const APP_NAME = 'app';
 
 /**
  * These settings have been parsed and checked. They cross processes as JSON. Durations are
@@ -66,13 +92,15 @@ export interface Program {
  * absolute, with their symlinks unresolved.
  */
 export interface Settings extends Limits, RequestSettings {
-  /** With a `command`, this is empty until the overseer has found that command's script. */
+  /** This is empty in a pool with no workers, and until a `command`'s script has been found. */
   app: string;
   appAsGiven: string;
   /** This is the command of `bladefcgi run`. An empty one stands for the `start` script. */
   command: string[] | undefined;
   /** The overseer works this out from `command`, at the start and at each reload. */
   program: Program | undefined;
+  sections: Section[];
+  beforeDeploy: string[] | undefined;
   appPort: number | undefined;
   waitReady: boolean;
   /** An older overseer leaves this out, which counts as true. */
@@ -109,6 +137,7 @@ export interface Settings extends Limits, RequestSettings {
   /** If this is true, the scoreboard, the slow log and the access log keep query strings. */
   showQuery: boolean;
 
+  /** This is 0 if the pool has nothing to listen on. */
   workers: number;
   pm: 'static' | 'dynamic' | 'ondemand';
   minWorkers: number;
@@ -129,6 +158,7 @@ export interface Settings extends Limits, RequestSettings {
   /** An older overseer leaves this out, which counts as SIGTERM. */
   stopSignal: StopSignal | undefined;
   probation: number;
+  overlap: boolean;
   startDelay: number;
   onCrash: 'respawn' | 'shutdown';
 
@@ -153,3 +183,13 @@ export interface Settings extends Limits, RequestSettings {
 /** Says whether the pool's status can be read. If not, workers spare the cost of some figures. */
 export const isWatched = ({ metrics, control, name }: Settings): boolean =>
   (metrics ?? control ?? name) !== undefined;
+
+export const sectionsOf = <Role extends Section['role']>({ sections }: Settings, role: Role) =>
+  sections.filter((section): section is Section & { role: Role } => section.role === role);
+
+/** Gives the settings with which a section's program runs. */
+export const settingsOf = (pool: Settings, { settings }: Section): Settings => ({
+  ...pool,
+  ...settings,
+  sections: [],
+});

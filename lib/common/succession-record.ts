@@ -1,6 +1,6 @@
 // An overseer leaves this record to the program that it becomes, which may be a later release or an
 // earlier one. So every name here is fixed, and a new field must be optional. Bytes are in base64.
-import type { LastReload } from './overseer-status';
+import type { JobStatus, LastReload } from './overseer-status';
 import type { Address, Settings } from './settings';
 
 export interface SuccessionRecord extends SavedOverseer {
@@ -46,6 +46,7 @@ export interface Installed {
 
 export interface SavedOverseer extends SavedResources, SavedState {
   helpers: number[];
+  jobs?: Omit<JobStatus, 'running'>[];
 }
 
 export interface SavedState {
@@ -57,7 +58,12 @@ export interface SavedState {
   };
   extraWorkers: number;
   /** `count` rollouts have ended. The successor begins the running one again. */
-  rollouts: { count: number; last: LastReload | null };
+  rollouts: { count: number; last: LastReload | null; isRestart?: boolean };
+  /** The keys are the names of processes, and of their seats. */
+  processes?: {
+    scaled: [string, number][];
+    crashes: [string, { count: number; lastError: string }][];
+  };
 }
 
 type Optional<Fields> = { [Name in keyof Fields]?: Fields[Name] | undefined };
@@ -66,7 +72,11 @@ export type SavedChild = {
   seat:
     | { role: 'worker'; index: number }
     | { role: 'auxiliary'; name: string }
-    | { role: 'monitoring' };
+    | { role: 'monitoring' }
+    // Only a successor that `takesPrograms` is given these.
+    | { role: 'process'; name: string; index: number }
+    | { role: 'job' | 'exec'; name: string }
+    | { role: 'before-deploy' };
   generation: number;
   settings: Settings;
   stage:
@@ -87,7 +97,10 @@ export type SavedChild = {
   preparingAt: number;
   servingAt: number;
   told: { order: 'retire' | 'stop' | 'interrupt'; at: number };
-  killedFor: 'unwanted' | 'boot-timeout' | 'stall-timeout' | 'stop-timeout';
+  killedFor: 'unwanted' | 'boot-timeout' | 'stall-timeout' | 'stop-timeout' | 'cleanup-timeout';
+  isAlone: boolean;
+  /** This is in milliseconds since the epoch. */
+  startedAt: number;
   replaceFor: 'crash' | 'stall' | 'reload' | 'max-requests' | 'max-memory' | 'max-age' | 'retire';
   signalled: boolean;
   isFrozen: boolean;

@@ -11,7 +11,7 @@ import { isGarbled, NOT_UTF8, readTextFile } from './text-file';
 const { parse, TomlError } = require('smol-toml') as typeof Toml;
 
 /** Lines from the first match of this onward may hold secrets, so no error quotes them. */
-const SECRETS = /^[^\S\n]*(?:\[[^\S\n]*)?["']?(?:env|site-key)["']?\s*[\].=]/m;
+const SECRETS = /(?:^[^\S\n]*|[[.,{][^\S\n]*)["']?(?:env|site-key)["']?\s*[\].=]/m;
 
 function hintFor(line: string): string {
   if (isGarbled(line)) return `; it is ${NOT_UTF8}`;
@@ -36,21 +36,27 @@ function parseToml(path: string): Record<string, unknown> {
 }
 
 /** A line that is added at the end of a file falls under `[env]`, where an option would do nothing. */
-function refuseOptionsInEnv({ env }: Record<string, unknown>, path: string): void {
-  const name = optionKeys.map(optionName).find((key) => Object.hasOwn(Object(env), key));
-  if (!name) return;
+function refuseOptionsInEnv({ env }: Source, keys: string[], table: string): void {
+  const name = keys.find((key) => env?.texts.some((text) => text.startsWith(`${key}=`)));
+  if (!env || !name) return;
   throw new UsageError(
-    `${path}: env: "${name}" is an option; move it above [env], or put a variable of that name in an env file`,
+    `${env.origin}: "${name}" is an option; move it above ${table}, or put a variable of that name in an env file`,
   );
 }
 
 /** Relative paths in the file start from its directory. */
 export function fileSource(path: string): Source {
   const table = parseToml(path);
-  refuseOptionsInEnv(table, path);
-  const source = tableSource(table, optionName, `${path}: `, dirname(path));
+  const { sections = [], ...source } = tableSource(table, optionName, `${path}: `, dirname(path));
+  const names = optionKeys.map(optionName);
+  if (!Array.isArray(table.env)) refuseOptionsInEnv(source, names, '[env]');
+  for (const { given } of sections) {
+    refuseOptionsInEnv(given, [...names, 'count', 'timezone', 'timeout'], "the section's env");
+  }
   if (source.config) throw new UsageError(`${path}: config: one file cannot name another`);
-  const garbled = Object.values(source).find(({ texts }) => isGarbled(texts.join()));
+  const garbled = [source, ...sections.map(({ given }) => given)]
+    .flatMap((each) => Object.values(each))
+    .find(({ texts }) => isGarbled(texts.join()));
   if (garbled) throw new UsageError(`${garbled.origin}: ${NOT_UTF8}`);
-  return source;
+  return sections.length > 0 ? { ...source, sections } : source;
 }

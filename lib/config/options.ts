@@ -8,7 +8,8 @@ const { address, choice, cidr, count, duration, flag, logPath, path, size, text,
 
 export type OptionKey = Exclude<
   keyof Settings,
-  'app' | 'appAsGiven' | 'command' | 'program' | 'directory' | 'variables' | 'warnings'
+  | ('app' | 'appAsGiven' | 'command' | 'program' | 'sections')
+  | ('directory' | 'variables' | 'warnings')
 >;
 
 const SECOND = 1000;
@@ -45,6 +46,7 @@ const application = {
   env: list(kinds.variable, "a variable of the app's environment", { separator: /\n/ }),
   envFile: list(path('FILE'), 'a file of such variables'),
   loader: optional(path('MODULE'), 'module that sets up shared objects and loads the app'),
+  beforeDeploy: optional(kinds.command, 'run this in the new release before a start or a reload'),
   appPort: optional(kinds.port, 'serve the HTTP server that listens on this port', {
     shown: 'for run, PORT or else 3000; for APP, the first server',
   }),
@@ -121,6 +123,9 @@ const timeouts = {
     shown: '5s, or half of what the drain leaves if that is less',
   }),
   probation: one(duration, 0, 'roll a reload back if a new worker dies within this time'),
+  overlap: one(flag, true, 'the old copies have exited before the new ones start', {
+    shown: 'off',
+  }),
   startDelay: one(duration, 0, 'pause between the starts of two workers'),
   onCrash: one(choice('respawn', 'shutdown'), 'respawn', 'what follows the death of a child'),
 };
@@ -166,7 +171,7 @@ const monitoring = {
   statusPath: optional(uriPath, "serve php-fpm's status page here"),
   pingPath: optional(uriPath, "serve php-fpm's ping page here"),
   slowAfter: one(duration, 0, 'log a request that takes longer, with any stack that blocks it'),
-  notify: optional(text('COMMAND'), 'shell command that reads each crash, stall or failed reload'),
+  notify: optional(text('COMMAND'), 'shell command that reads each crash, failed job or reload'),
   showQuery: one(flag, false, 'keep query strings in the status and the logs'),
 };
 

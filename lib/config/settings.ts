@@ -3,18 +3,15 @@ import { join } from 'node:path';
 import { formatAddress } from '../common/address';
 import { UsageError } from '../common/errors';
 import { loadLate } from '../common/load-late';
-import {
-  CLOSING_MS,
-  DEFAULT_CLEANUP_MS,
-  MAX_STICKY_WORKERS,
-  MAX_WORKERS,
-  type Settings,
-} from '../common/settings';
+import { MAX_STICKY_WORKERS, MAX_WORKERS, type Settings } from '../common/settings';
 import { availableCpus } from './cpus';
 import { optionName } from './declare';
 import { optionKeys, options, type OptionKey } from './options';
+import { readSections, withoutWorkers } from './sections';
 import { shellLine } from './shell-words';
-import { environmentSource, overlay, type Given, type Source } from './sources';
+import { environmentSource, overlay, parseGiven, readOption } from './sources';
+import type { Given, Source } from './sources';
+import { checkStopTimes, defaultDrain } from './stop-times';
 import { path } from './values';
 
 const CONFIG_NAME = 'bladefcgi.toml';
@@ -24,19 +21,7 @@ const configFile = loadLate<typeof import('./config-file')>('--config', () =>
   require('./config-file'),
 );
 
-function parseGiven<T>(given: Given, parse: (texts: string[], base: string) => T): T {
-  try {
-    return parse(given.texts, given.base);
-  } catch (error) {
-    if (error instanceof UsageError) throw new UsageError(`${given.origin}: ${error.message}`);
-    throw error;
-  }
-}
-
-export function readOption<Key extends OptionKey>(source: Source, key: Key): Settings[Key] {
-  const given: Given | undefined = source[key];
-  return given ? parseGiven(given, options[key].parse) : options[key].fallback;
-}
+export { readOption };
 
 /** Adds the directory's bladefcgi.toml, if nothing else says which app or pool is meant. */
 export function withFoundConfig(explicit: Source, directory: string): Source {
@@ -53,20 +38,16 @@ export function withFoundConfig(explicit: Source, directory: string): Source {
 export function mergeSources(explicit: Source, directory: string): Source {
   const source = overlay(environmentSource(directory), explicit);
   const file = readOption(source, 'config');
-  return file ? overlay(configFile().fileSource(file), source) : source;
-}
-
-/** Open requests get what is left of `--stop-timeout` after the app's clean-up and the closing. */
-function defaultDrain({ stopTimeout, cleanupTimeout }: Settings): number {
-  const usual = Math.max(stopTimeout - DEFAULT_CLEANUP_MS - CLOSING_MS, stopTimeout / 2);
-  if (!cleanupTimeout) return usual;
-  const left = Math.max(0, stopTimeout - cleanupTimeout);
-  return Math.min(usual, Math.max(left - CLOSING_MS, left / 2));
+  const merged = file ? overlay(configFile().fileSource(file), source) : source;
+  // Beside sections, `run` with no program does not stand for the start script.
+  if (merged.sections && merged.command?.texts.length === 0 && source.command)
+    delete merged.command;
+  return merged;
 }
 
 function checkTogether(settings: Settings): void {
   const { sticky, pm, minWorkers, workers, listen, http, stats, metrics, control } = settings;
-  const { readyPath, statusPath, pingPath, warmUp, bootTimeout, stopTimeout } = settings;
+  const { readyPath, statusPath, pingPath, warmUp, bootTimeout } = settings;
   const refuse = (message: string): never => {
     throw new UsageError(message);
   };
@@ -83,14 +64,7 @@ function checkTogether(settings: Settings): void {
   if (pm === 'dynamic' && minWorkers === 0) refuse('--min-workers 0 needs --pm ondemand');
   if (settings.sendfile === 'x-accel-redirect' && settings.sendfileMap.length === 0)
     refuse('--sendfile x-accel-redirect needs a --sendfile-map DIR=URI');
-  if (stopTimeout > 0 && settings.drainTimeout >= stopTimeout)
-    refuse('--drain-timeout must be shorter than --stop-timeout');
-  const { drainTimeout, cleanupTimeout = 0 } = settings;
-  if (stopTimeout > 0 && drainTimeout + cleanupTimeout >= stopTimeout) {
-    refuse(
-      `--cleanup-timeout and any --drain-timeout must together be shorter than --stop-timeout (${stopTimeout / 1000}s)`,
-    );
-  }
+  checkStopTimes(settings);
   if (statusPath && statusPath === pingPath) refuse('--status-path and --ping-path must differ');
   if (readyPath && (readyPath === statusPath || readyPath === pingPath))
     refuse("--ready-path must be the app's own, not --status-path or --ping-path");
@@ -119,7 +93,7 @@ function appPath(app: Given, cwd: string | undefined): string {
 function readCode(source: Source, directory: string): Code {
   const { app, command } = source;
   const cwd = readOption(source, 'cwd');
-  const unpinned = { program: undefined, variables: {}, warnings: [] };
+  const unpinned = { program: undefined, variables: {}, warnings: [], sections: [] };
   if (app && command)
     throw new UsageError(`give either ${app.origin} or ${command.origin}, not both`);
   if (command) {
@@ -128,6 +102,11 @@ function readCode(source: Source, directory: string): Code {
       throw new UsageError(`${origin}: it holds a NUL`);
     const appAsGiven = shellLine(texts) || 'npm start';
     return { ...unpinned, app: '', appAsGiven, command: texts, directory: cwd ?? base };
+  }
+  const [first] = source.sections ?? [];
+  if (!app && first) {
+    const base = first.given.command?.base ?? directory;
+    return { ...unpinned, app: '', appAsGiven: '', command: undefined, directory: cwd ?? base };
   }
   if (!app) {
     const file = readOption(source, 'config');
@@ -147,8 +126,17 @@ function readCode(source: Source, directory: string): Code {
   };
 }
 
-/** Reads the settings afresh. It opens no file but `--config`. Throws a UsageError. */
-export function readSettings(explicit: Source, directory: string): Settings {
+const hasNoAddress = ({ listen, http }: Settings): boolean => listen.length + http.length === 0;
+
+/**
+ * Reads the settings afresh. It opens no file but `--config`. Throws a UsageError. A pool can also
+ * inherit a listener, so only its overseer can say that it `hasNoListener`.
+ */
+export function readSettings(
+  explicit: Source,
+  directory: string,
+  hasNoListener?: (settings: Settings) => boolean,
+): Settings {
   const source = mergeSources(explicit, directory);
   const values = Object.fromEntries(optionKeys.map((key) => [key, readOption(source, key)]));
   const settings: Settings = {
@@ -167,7 +155,12 @@ export function readSettings(explicit: Source, directory: string): Settings {
   }
   if (settings.sticky && !source.maxMultiplexed) settings.maxMultiplexed = 1;
   checkTogether(settings);
-  return settings;
+  settings.sections = readSections(source, settings);
+  if (source.app) return settings;
+  if (source.command)
+    return hasNoListener?.(settings) ? withoutWorkers(source, settings) : settings;
+  if ((hasNoListener ?? hasNoAddress)(settings)) return withoutWorkers(source, settings);
+  throw new UsageError('the pool has something to listen on, but no app or command to serve it');
 }
 
 /** Puts back the running value of each reread option that needs a restart, and lists those. */
@@ -189,5 +182,6 @@ export function withDefaults(settings: Settings): Settings {
   return {
     ...Object.fromEntries(optionKeys.map((key) => [key, options[key].fallback])),
     ...settings,
+    sections: settings.sections ?? [],
   };
 }

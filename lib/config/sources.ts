@@ -1,7 +1,8 @@
 import { UsageError } from '../common/errors';
+import type { Settings } from '../common/settings';
 import { variableName } from './declare';
 import { optionKeys, options, type OptionKey } from './options';
-import { shellWords } from './shell-words';
+import { NeedsShell, shellLine, shellWords } from './shell-words';
 import { suggest } from './suggest';
 
 export type SourceKey = OptionKey | 'app' | 'command';
@@ -14,7 +15,46 @@ export interface Given {
   base: string;
 }
 
-export type Source = Partial<Record<SourceKey, Given>>;
+export type Source = Partial<Record<SourceKey, Given>> & { sections?: GivenSection[] };
+
+/** These keys stand only in a section. */
+type OwnKey = 'count' | 'schedule' | 'timezone' | 'timeout';
+
+export interface GivenSection {
+  role: 'process' | 'job';
+  name: string;
+  /** This names the file and the section. */
+  origin: string;
+  given: Partial<Record<SourceKey | OwnKey, Given>>;
+}
+
+const IN_ANY_SECTION = [
+  ...(['command', 'cwd', 'env', 'envFile', 'nodeArg', 'maxMemory'] as const),
+  ...(['stopTimeout', 'stopSignal', 'cleanupTimeout'] as const),
+];
+const TABLES = {
+  processes: {
+    role: 'process',
+    keys: [...IN_ANY_SECTION, 'count', 'waitReady', 'overlap', 'cluster', 'maxAge'],
+  },
+  jobs: { role: 'job', keys: [...IN_ANY_SECTION, 'schedule', 'timezone', 'timeout'] },
+} as const;
+const TOP_KEYS = ['app', 'command', ...optionKeys] as const;
+
+export function parseGiven<T>(given: Given, parse: (texts: string[], base: string) => T): T {
+  try {
+    return parse(given.texts, given.base);
+  } catch (error) {
+    if (!(error instanceof UsageError)) throw error;
+    const remedy = error instanceof NeedsShell ? '; give such a line to sh -c' : '';
+    throw new UsageError(`${given.origin}: ${error.message}${remedy}`);
+  }
+}
+
+export function readOption<Key extends OptionKey>(source: Source, key: Key): Settings[Key] {
+  const given: Given | undefined = source[key];
+  return given ? parseGiven(given, options[key].parse) : options[key].fallback;
+}
 
 /**
  * Lays `upper` over `lower`. `app` and `command` are one choice, so either hides both, but a command
@@ -55,7 +95,7 @@ export function environmentSource(base: string): Source {
   return source;
 }
 
-function toText(key: SourceKey, value: unknown, origin: string): string {
+function toText(key: string, value: unknown, origin: string): string {
   if (key === 'socketMode' && typeof value === 'number') {
     // Both 660 and 0o660 arrive as numbers, and 432 could be either.
     if (value <= 0o777) return value.toString(8).padStart(3, '0');
@@ -74,41 +114,88 @@ function variableTexts(table: object, origin: string): string[] {
   });
 }
 
+const isTable = (value: unknown): value is object =>
+  typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date);
+
+function givenOf(key: string, value: unknown, origin: string, base: string): Given {
+  if (key === 'command' && typeof value === 'string') return commandLine(value, origin, base);
+  if (key === 'env' && isTable(value)) return { texts: variableTexts(value, origin), origin, base };
+  const isWords = key === 'command' || key === 'beforeDeploy';
+  if (Array.isArray(value) && !isWords && !options[key as OptionKey]?.repeatable) {
+    throw new UsageError(`${origin}: expected one value, not a list`);
+  }
+  const texts = [value].flat().map((item) => toText(key, item, origin));
+  const isLine = key === 'beforeDeploy' && Array.isArray(value);
+  return { texts: isLine ? [shellLine(texts)] : texts, origin, base };
+}
+
+/** Reads the tables of a config file, or of `serve()`, whose keys are spelled by `spell`. */
+class TableReader {
+  constructor(
+    private readonly spell: (key: string) => string,
+    private readonly base: string,
+  ) {}
+
+  /** `label` goes before a key in a message. */
+  top(table: object, label: string): Source {
+    const { processes, jobs, ...rest } = table as Record<string, unknown>;
+    const source: Source = this.#keys(rest, TOP_KEYS, label, (name, value) =>
+      isTable(value)
+        ? suggest(name, Object.keys(TABLES)) || '; options belong at the top level'
+        : undefined,
+    );
+    const sections = [
+      ...this.#sections('processes', processes, label),
+      ...this.#sections('jobs', jobs, label),
+    ];
+    return sections.length > 0 ? { ...source, sections } : source;
+  }
+
+  #sections(kind: keyof typeof TABLES, tables: unknown, label: string): GivenSection[] {
+    const { role, keys } = TABLES[kind];
+    const refusal = (place: string) =>
+      new UsageError(`${label}${place}: expected a section, as in [${kind}.NAME]`);
+    if (tables === undefined) return [];
+    if (!isTable(tables)) throw refusal(kind);
+    const other = kind === 'jobs' ? TABLES.processes : TABLES.jobs;
+    const among = (list: readonly string[], name: string) => list.map(this.spell).includes(name);
+    const misplaced = (name: string): string | undefined => {
+      if (among(other.keys, name)) return `; only a ${other.role} has that`;
+      return among(TOP_KEYS, name) ? '; that option belongs above the first section' : undefined;
+    };
+    return Object.entries(tables).map(([name, table]: [string, unknown]) => {
+      const place = `${kind}.${/^[\w-]+$/.test(name) ? name : JSON.stringify(name)}`;
+      if (!isTable(table)) throw refusal(place);
+      const origin = label + place;
+      return { role, name, origin, given: this.#keys(table, keys, `${origin}: `, misplaced) };
+    });
+  }
+
+  #keys<Key extends string>(
+    table: object,
+    valid: readonly Key[],
+    label: string,
+    hintFor: (name: string, value: unknown) => string | undefined,
+  ): Partial<Record<Key, Given>> {
+    const keys = new Map(valid.map((key) => [this.spell(key), key]));
+    const given: Partial<Record<Key, Given>> = {};
+    for (const [name, value] of Object.entries(table)) {
+      const key = keys.get(name);
+      if (!key) {
+        const hint = hintFor(name, value) ?? suggest(name, [...keys.keys()]);
+        const all = valid.length < TOP_KEYS.length && `; it takes ${[...keys.keys()].join(', ')}`;
+        throw new UsageError(`${label}unknown key ${JSON.stringify(name)}${hint || all || ''}`);
+      }
+      if (value !== undefined) given[key] = givenOf(key, value, label + name, this.base);
+    }
+    return given;
+  }
+}
+
 /** Reads a table whose keys are spelled by `spell`. `label` goes before a key in a message. */
-export function tableSource(
+export const tableSource = (
   table: object,
-  spell: (key: SourceKey) => string,
+  spell: (key: string) => string,
   label: string,
   base: string,
-): Source {
-  const keys = new Map(
-    (['app', 'command', ...optionKeys] as const).map((key) => [spell(key), key]),
-  );
-  const source: Source = {};
-  for (const [name, value] of Object.entries(table)) {
-    const key = keys.get(name);
-    if (!key) {
-      const isSection = typeof value === 'object' && !Array.isArray(value);
-      const hint = isSection
-        ? '; options belong at the top level'
-        : suggest(name, [...keys.keys()]);
-      throw new UsageError(`${label}unknown key ${JSON.stringify(name)}${hint}`);
-    }
-    if (value === undefined) continue;
-    const origin = label + name;
-    if (key === 'command' && typeof value === 'string') {
-      source.command = commandLine(value, origin, base);
-      continue;
-    }
-    if (key === 'env' && value && typeof value === 'object' && !Array.isArray(value)) {
-      source.env = { texts: variableTexts(value, origin), origin, base };
-      continue;
-    }
-    const takesList = key === 'command' || (key !== 'app' && options[key].repeatable);
-    if (Array.isArray(value) && !takesList) {
-      throw new UsageError(`${origin}: expected one value, not a list`);
-    }
-    source[key] = { texts: [value].flat().map((item) => toText(key, item, origin)), origin, base };
-  }
-  return source;
-}
+): Source => new TableReader(spell, base).top(table, label);

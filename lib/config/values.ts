@@ -5,6 +5,7 @@ import { CIDR_FORM, MODE_FORM, parseCidr, parseMode } from '../common/socket-acc
 import { parseSize, scaled } from '../common/units';
 import { availableCpus } from './cpus';
 import { resolvePath } from './paths';
+import { shellWords } from './shell-words';
 import { suggest } from './suggest';
 
 /** A kind says how help shows a value and how it is parsed. Relative paths start from `base`. */
@@ -68,6 +69,14 @@ export const variable: Kind<[name: string, value: string]> = {
     const [, name, value = ''] = /^([A-Za-z_][\w.-]*)=([^\0]*)$/.exec(given) ?? [];
     if (name) return [name, value];
     throw new UsageError('expected NAME=VALUE, with a NAME of letters, digits and underscores');
+  },
+};
+
+export const command: Kind<string[]> = {
+  placeholder: 'COMMAND',
+  parse(given) {
+    const words = given.includes('\0') ? [] : shellWords(given, process.env);
+    return words.length > 0 ? words : refuse(given, 'a command');
   },
 };
 

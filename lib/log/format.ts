@@ -7,6 +7,8 @@ export interface LogSource {
   /** This tells apart the processes of one role, as in `worker 3`. */
   name?: string;
   pid: number;
+  /** The line comes from this section, or is about it. */
+  section?: string | undefined;
 }
 
 export type OutputName = 'stdout' | 'stderr';

@@ -1,4 +1,5 @@
 import { Socket } from 'node:net';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { UsageError } from '../common/errors';
 import { type Keep, saveStream, unreadOf } from '../common/saving';
 import { type LineReader, readLines } from '../common/lines';
@@ -20,6 +21,7 @@ const OUTPUT_GRACE_MS = 250;
 const READER_GRACE_MS = 1000;
 /** Output that never ends its line is cut once it is this long, so that it is not held for ever. */
 const LONGEST_LINE = 1024 * 1024;
+const KEPT_OUTPUT = 64 * 1024;
 
 interface Output {
   source: LogSource;
@@ -32,6 +34,7 @@ export class PoolLog {
   readonly #main: Sink;
   #access: Sink | undefined;
   readonly #captured = new Map<Socket, Output & LineReader & { closed: Promise<unknown> }>();
+  readonly #kept = new Map<number, string>();
   readonly tail: Tail;
 
   /** Throws a UsageError if a log cannot be opened. */
@@ -83,11 +86,33 @@ export class PoolLog {
     sink?.write(lines);
   }
 
+  /** Keeps what the child with this pid prints from now on, for `takeOutput`. */
+  keepOutput(pid: number): void {
+    this.#kept.set(pid, '');
+  }
+
+  /** Gives the end of what a child has printed, once it has exited. */
+  async takeOutput(pid: number): Promise<string> {
+    const open = [...this.#captured.values()].filter(({ source }) => source.pid === pid);
+    const grace = sleep(OUTPUT_GRACE_MS, undefined, { ref: false }).then(() => nextTurn());
+    await Promise.race([Promise.all(open.map(({ closed }) => closed)), grace]);
+    const output = this.#kept.get(pid) ?? '';
+    this.#kept.delete(pid);
+    return output.slice(-KEPT_OUTPUT);
+  }
+
   /** Logs each line that a child prints into the pipe `fd`, whatever the log level. */
   capture(fd: number, source: LogSource, name: OutputName, unfinished?: Buffer): void {
     const stream = new Socket({ fd, readable: true, writable: false });
     const write = (lines: string[]): void => {
       const bytes = Buffer.from(`${lines.join('\n')}\n`, 'latin1');
+      const kept = this.#kept.get(source.pid);
+      if (kept !== undefined) {
+        this.#kept.set(
+          source.pid,
+          (kept.length > 2 * KEPT_OUTPUT ? kept.slice(-KEPT_OUTPUT) : kept) + bytes,
+        );
+      }
       const { output } = logFormats[this.#settings.logFormat];
       if (!output) return this.#writeMain(bytes);
       const [time, texts] = [Date.now(), bytes.toString().split('\n').slice(0, -1)];

@@ -1,3 +1,4 @@
+import { APP_NAME, sectionsOf } from '../common/settings';
 import type { Source } from '../config/sources';
 import { PoolLog } from '../log';
 import { SharedPorts } from './children/shared-ports';
@@ -13,6 +14,15 @@ import { pinRelease } from './release/pin';
 import { warnOfUnsafeStart } from './release/root-code';
 import { tryOutHost } from './try-out';
 
+export interface Checked {
+  /** This address of the pool's is in use. */
+  inUse: string | undefined;
+  /** The app was loaded. */
+  loads: boolean;
+  /** The release has programs besides the app, which were not run. */
+  hasSections: boolean;
+}
+
 /** Takes workers as far as a start does before they serve, and rejects as that would. */
 async function tryWorkers(spawner: Spawner, release: Release): Promise<void> {
   const outcomes = new Outcomes();
@@ -22,27 +32,35 @@ async function tryWorkers(spawner: Spawner, release: Release): Promise<void> {
   try {
     await started;
   } finally {
-    pool.dispatch({ type: 'stop-pool', mode: 'kill' });
+    pool.dispatch({ type: 'stop-pool', mode: release.settings.workers > 0 ? 'kill' : 'graceful' });
     await pool.ended;
   }
 }
 
 /**
  * Throws what a start would fail with. Its workers get no listener, and it writes no log or pid
- * file. Resolves to an address of the pool's that is in use, if there is one.
+ * file. An app that must be the only copy is not loaded beside a pool that runs.
  */
-export async function checkPool(explicit: Source, directory: string): Promise<string | undefined> {
+export async function checkPool(explicit: Source, directory: string): Promise<Checked> {
   const given = firstSettings(explicit, directory);
-  const settings = { ...pinRelease(given), logFile: undefined, accessLog: undefined };
+  const pinned = pinRelease(given);
   const inUse = tryOutHost(given);
+  // The other sections would do real work, so their commands are only looked for.
+  const sections = sectionsOf(pinned, 'process')
+    .filter(({ name }) => name === APP_NAME && given.appAsGiven !== '')
+    .map((section) => ({ ...section, count: 1 }));
+  const settings = { ...pinned, sections, logFile: undefined, accessLog: undefined };
+  const loads = settings.workers + sections.length > 0 && (settings.overlap || !inUse);
   warnOfUnsafeStart(ownInstallation(), originOf(explicit, directory, given), given);
+  const result = { inUse, loads, hasSections: pinned.sections.length > sections.length };
+  if (!loads) return result;
   const logs = new PoolLog(settings);
   // The pool that runs holds the app's other ports, and a reload would share them.
   const ports = new SharedPorts(inUse !== undefined);
   const spawner = new Spawner(childIdentity(settings), logs, undefined, ports);
   try {
     await tryWorkers(spawner, { settings, installation: ownInstallation() });
-    return inUse;
+    return result;
   } finally {
     spawner.close();
     await logs.close();

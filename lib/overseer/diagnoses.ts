@@ -2,11 +2,12 @@ import { closeSync, createReadStream, fstatSync } from 'node:fs';
 import { monotonicMs } from '../common/clock';
 import { PlainError } from '../common/errors';
 import type { ChildMessage, DiagnosisOrder } from '../common/messages';
+import { APP_NAME } from '../common/settings';
 import { native } from '../addon';
 import type { Child } from './children/spawner';
-import { type ControlClient, type Diagnosis, WithBody } from './control/protocol';
-import { seatName } from './policy/seats';
-import { isServingWorker } from './policy/state';
+import { type ControlClient, type Diagnosis, type Subject, WithBody } from './control/protocol';
+import { isRolledOut, seatName, sectionName, takesSignals } from './policy/seats';
+import { isServing } from './policy/state';
 import type { Pool } from './pool';
 
 /** A blocked worker cannot answer, so a profile waits only this much longer than it samples. */
@@ -15,7 +16,12 @@ const HEAP_TIMEOUT_MS = 10 * 60_000;
 
 type Answer = { fd: number } | { error: string };
 
-const indexOf = ({ seat }: Child): number => ('index' in seat ? seat.index : -1);
+const indexOf = ({ seat }: Pick<Child, 'seat'>): number => ('index' in seat ? seat.index : -1);
+
+const isSubject = (child: Pick<Child, 'seat'>, { worker, process = APP_NAME }: Subject): boolean =>
+  isRolledOut(child) &&
+  sectionName(child.seat) === process &&
+  (worker === undefined || indexOf(child) === worker);
 
 function takeFile({ portQueue }: Child): Answer {
   const fd = portQueue === undefined ? undefined : native.receiveDescriptor(portQueue, false)?.fd;
@@ -24,7 +30,7 @@ function takeFile({ portQueue }: Child): Answer {
   return { error: 'it sent no file' };
 }
 
-/** Has workers take profiles and heap snapshots, for the commands that ask. */
+/** Has workers and processes take profiles and heap snapshots, for the commands that ask. */
 export class Diagnoses {
   readonly #waiting = new Map<Child, (answer: Answer) => void>();
 
@@ -33,11 +39,11 @@ export class Diagnoses {
   /** Samples one worker, or all that serve, for `duration` or until the client or they leave. */
   profile(
     duration: number,
-    worker: number | undefined,
+    subject: Subject,
     { left, isResumed }: ControlClient,
   ): Promise<WithBody<Diagnosis>> {
     const order = { type: 'diagnose', kind: 'profile', duration } as const;
-    const workers = isResumed ? this.#reclaim('profile', worker) : this.#serving(worker);
+    const workers = isResumed ? this.#reclaim('profile', subject) : this.#serving(subject);
     const free = workers.filter(({ diagnosis }) => isResumed || !diagnosis);
     const result = this.#gather(workers, !isResumed && order, duration + PROFILE_GRACE_MS);
     // A worker may have answered by then, and begun another client's profile.
@@ -50,10 +56,10 @@ export class Diagnoses {
   }
 
   /** Takes the snapshot of one worker, or of the largest. */
-  heap(worker: number | undefined, { isResumed }: ControlClient): Promise<WithBody<Diagnosis>> {
+  heap(subject: Subject, { isResumed }: ControlClient): Promise<WithBody<Diagnosis>> {
     const memory = (child: Child): number =>
       this.pool.state.members.find(({ id }) => id === child.id)?.vitals?.rssBytes ?? 0;
-    const workers = isResumed ? this.#reclaim('heap', worker) : this.#serving(worker);
+    const workers = isResumed ? this.#reclaim('heap', subject) : this.#serving(subject);
     const largest = workers.reduce((a, b) => (memory(b) > memory(a) ? b : a));
     const order = { type: 'diagnose', kind: 'heap' } as const;
     return this.#gather([largest], !isResumed && order, HEAP_TIMEOUT_MS);
@@ -82,23 +88,22 @@ export class Diagnoses {
     this.pool.dispatch({ type: 'excuse', id, until });
   }
 
-  #serving(index: number | undefined): Child[] {
-    const serving = this.pool.state.members
-      .filter(isServingWorker)
-      .map(({ id }) => this.pool.childOf(id));
-    const chosen = serving.filter((child) => index === undefined || indexOf(child) === index);
-    if (chosen.length > 0) return chosen;
-    throw new PlainError(
-      index === undefined ? 'no worker is serving' : `no worker ${index} is serving`,
-    );
+  #serving(subject: Subject): Child[] {
+    const { worker, process } = subject;
+    const members = this.pool.state.members.filter((m) => isServing(m) && isSubject(m, subject));
+    const name = `${process === undefined ? 'worker' : `process ${process}`}${worker === undefined ? '' : ` ${worker}`}`;
+    if (members.length === 0) throw new PlainError(`no ${name} is serving`);
+    if (members.some(takesSignals))
+      throw new PlainError(`${name} does not run in the pool as a Node program`);
+    return members.map(({ id }) => this.pool.childOf(id));
   }
 
   /** Finds the workers that had their order before a succession, and whose answer nobody awaits. */
-  #reclaim(kind: DiagnosisOrder['kind'], index: number | undefined): Child[] {
+  #reclaim(kind: DiagnosisOrder['kind'], subject: Subject): Child[] {
     const busy = this.pool.children.filter(
       (each) => each.diagnosis === kind && !this.#waiting.has(each),
     );
-    const chosen = busy.filter((child) => index === undefined || indexOf(child) === index);
+    const chosen = busy.filter((child) => isSubject(child, subject));
     if (chosen.length > 0) return chosen;
     throw new PlainError('the result was lost as the overseer was replaced; try again');
   }
@@ -138,7 +143,8 @@ export class Diagnoses {
         return [];
       }
       const { size } = fstatSync(answer.fd);
-      result.files.push({ worker: indexOf(child), pid: child.handle.pid, bytes: size });
+      const process = child.seat.role === 'process' ? child.seat.name : undefined;
+      result.files.push({ worker: indexOf(child), pid: child.handle.pid, bytes: size, process });
       return createReadStream('', { fd: answer.fd, start: 0, end: Math.max(size - 1, 0) });
     });
     if (body.length === 0) throw new PlainError(result.failures.join('\n'));

@@ -3,6 +3,7 @@ import { monotonicMs } from '../common/clock';
 import { log } from '../common/log';
 import type { Identity } from './host/accounts';
 import type { News } from './policy/events';
+import { isProgram, type Seat, seatSettings } from './policy/seats';
 import { isServingWorker, phaseOf } from './policy/state';
 import type { Pool } from './pool';
 import { whyUnusable } from './release/installation';
@@ -27,8 +28,11 @@ export class LostFiles {
     const { current } = this.pool.state;
     // A child that served, reported an error or had to be killed shows that Node and bladefcgi run.
     const isSuspect =
-      member.servingAt === undefined && exit.error === undefined && !member.killedFor;
-    const cause = this.#missing() ?? (isSuspect ? await this.#tryOut() : undefined);
+      member.servingAt === undefined &&
+      exit.error === undefined &&
+      !member.killedFor &&
+      !isProgram(member);
+    const cause = this.#missing(member.seat) ?? (isSuspect ? await this.#tryOut() : undefined);
     const { state } = this.pool;
     if (!cause || state.stop || state.current !== current) return;
     this.#since ??= monotonicMs();
@@ -54,13 +58,15 @@ export class LostFiles {
     return monotonicMs() - this.#since >= GRACE_MS;
   }
 
-  #missing(): string | undefined {
+  #missing(seat: Seat = { role: 'worker', index: 0 }): string | undefined {
     const { installation, settings } = this.pool.state.current;
-    const { app, loader = app } = settings;
+    const { app, loader = app } = seatSettings(seat, settings);
     // Node also runs a script that is named without its extension.
-    const gone = [app, loader].find((path) => !existsSync(path) && !existsSync(`${path}.js`));
+    const gone = [app, loader].find(
+      (path) => path && !existsSync(path) && !existsSync(`${path}.js`),
+    );
     try {
-      return whyUnusable(installation) ?? (gone && `${gone} no longer exists`);
+      return whyUnusable(installation) ?? (gone ? `${gone} no longer exists` : undefined);
     } catch {
       // The overseer is out of descriptors, which says nothing about the files.
       return undefined;

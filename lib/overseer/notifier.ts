@@ -6,18 +6,21 @@ import { inheritedEnvironment } from './children/invocation';
 import type { Identity } from './host/accounts';
 import { HELPER_TIMEOUT_MS, runHelper } from './host/helpers';
 import type { News } from './policy/events';
+import { sectionName } from './policy/seats';
 
 /** The command runs at most once in this time for each kind of event. */
 const QUIET_MS = 30_000;
 const LOOP_LENGTH = 5;
 const LONGEST_TEXT = 8192;
 
-type EventName = 'crash' | 'crash-loop' | 'stall' | 'reload-failed' | 'rollback';
+type EventName = 'crash' | 'crash-loop' | 'stall' | 'reload-failed' | 'rollback' | 'job-failed';
+
+type Report = { event: EventName };
 
 /** Runs `--notify` for the pool's mishaps. */
 export class Notifier {
   /** A kind is here while it must keep quiet, with the last event that has come since. */
-  readonly #quiet = new Map<EventName, { report?: LogFields; count: number }>();
+  readonly #quiet = new Map<string, { report?: Report; count: number }>();
 
   constructor(
     private readonly settings: () => Settings,
@@ -36,9 +39,11 @@ export class Notifier {
       message,
       ...fields,
     };
-    const quiet = this.#quiet.get(event);
+    // One job that keeps failing must not hide another's failure.
+    const kind = [event, fields.job].join();
+    const quiet = this.#quiet.get(kind);
     if (quiet) Object.assign(quiet, { report, count: quiet.count + 1 });
-    else this.#send(event, report, 1);
+    else this.#send(kind, report, 1);
   };
 
   hear(news: News): void {
@@ -48,6 +53,10 @@ export class Notifier {
       this.notify(member.killedFor === 'stall-timeout' ? 'stall' : 'crash', message, fields);
       if (backoff.failures < LOOP_LENGTH) return;
       this.notify('crash-loop', `${message}, ${backoff.failures} times in a row`, fields);
+    } else if (news.type === 'run-ended' && news.failure && news.member.seat.role === 'job') {
+      const { member, exit, failure } = news;
+      const fields = { job: sectionName(member.seat), pid: member.pid, status: exit.status };
+      this.notify('job-failed', failure, { ...fields, error: exit.output?.slice(-LONGEST_TEXT) });
     } else if (news.type === 'ended' && news.number > 1) {
       const fields = { generation: news.number, error: news.cause };
       if (news.outcome === 'failed') this.notify('reload-failed', 'the reload failed', fields);
@@ -56,12 +65,12 @@ export class Notifier {
     }
   }
 
-  #send(event: EventName, report: object, count: number): void {
-    const quiet: { report?: LogFields; count: number } = { count: 0 };
-    this.#quiet.set(event, quiet);
+  #send(kind: string, report: Report, count: number): void {
+    const quiet: { report?: Report; count: number } = { count: 0 };
+    this.#quiet.set(kind, quiet);
     setTimeout(() => {
-      this.#quiet.delete(event);
-      if (quiet.report) this.#send(event, quiet.report, quiet.count);
+      this.#quiet.delete(kind);
+      if (quiet.report) this.#send(kind, quiet.report, quiet.count);
     }, QUIET_MS).unref();
 
     const { notify: command, variables } = this.settings();
@@ -78,7 +87,10 @@ export class Notifier {
       spawn: { uid, gid, env: { ...inheritedEnvironment(), ...env, ...variables } },
     }).then(({ failure, stderr }) => {
       if (failure)
-        log.warn(`the --notify command ${failure}`, { event, stack: stderr.slice(0, 1024) });
+        log.warn(`the --notify command ${failure}`, {
+          event: report.event,
+          stack: stderr.slice(0, 1024),
+        });
     });
   }
 }

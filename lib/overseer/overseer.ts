@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import { monotonicMs } from '../common/clock';
 import { describeError } from '../common/errors';
 import { log } from '../common/log';
 import type { LastReload, OverseerStatus } from '../common/overseer-status';
@@ -13,10 +14,13 @@ import { adoptHelper, helperPids } from './host/helpers';
 import { obeySignals } from './host/signals';
 import type { Addresses } from './host/sockets';
 import { notifyState } from './host/systemd';
+import { JobRunner } from './job-runner';
 import { LostFiles } from './lost-files';
 import { Notifier } from './notifier';
 import { Outcomes } from './outcomes';
 import type { News } from './policy/events';
+import { processCopies } from './policy/process-copies';
+import { isProgram, isWorker, sectionName } from './policy/seats';
 import { samplePeriod } from './policy/sizing';
 import { isServingWorker, phaseOf, type Release, type StopMode } from './policy/state';
 import { stickySeats, vacantSeats } from './policy/sticky-seats';
@@ -26,6 +30,7 @@ import { findInstallation } from './release/origin';
 import { pinRelease } from './release/pin';
 import { watchSources } from './release/watch';
 import { Resources } from './resources';
+import { Scaling } from './scaling';
 import { countNews, takeSample } from './scoreboard';
 import { handOn } from './succession/hand-on';
 import { restoreState, saveState } from './succession/saved-state';
@@ -63,6 +68,8 @@ export class Overseer {
   readonly #notifier: Notifier;
   readonly #lostFiles: LostFiles;
   readonly #diagnoses: Diagnoses;
+  readonly #jobs: JobRunner;
+  readonly #scaling: Scaling;
   readonly #releaseSignals: (() => void) | undefined;
   #lastReload: LastReload | null;
   #announced: PoolPhase;
@@ -103,6 +110,8 @@ export class Overseer {
     this.#pool = new Pool(state, spawner, owner, saved);
     this.#notifier = new Notifier(() => this.#settings, identity);
     this.#diagnoses = new Diagnoses(this.#pool);
+    this.#jobs = new JobRunner(this.#pool, saved?.jobs);
+    this.#scaling = new Scaling(this.#pool);
     this.#lostFiles = new LostFiles(this.#pool, identity);
     this.closed = this.#pool.ended.then(() => this.#close());
     this.ready = saved ? Promise.resolve() : this.#outcomes.next();
@@ -119,11 +128,11 @@ export class Overseer {
   }
 
   /** Resolves once only the new code takes requests. Rejects with the app's error. */
-  reload(): Promise<void> {
+  reload(isRestart = false): Promise<void> {
     // systemd waits for a RELOADING newer than its signal, even if the reload fails or is queued.
     if (this.#announced === 'serving' || this.#announced === 'reloading')
       this.#announce('reloading');
-    this.#pool.dispatch({ type: 'reload' });
+    this.#pool.dispatch({ type: 'reload', isRestart });
     return this.#outcomes.next();
   }
 
@@ -164,13 +173,17 @@ export class Overseer {
   }
 
   #commands(): ControlHandlers {
+    const reloaded = () => ({ generation: this.#pool.state.current.number });
     return {
       status: () => this.status(),
-      reload: () => this.reload().then(() => ({ generation: this.#pool.state.current.number })),
+      reload: () => this.reload().then(reloaded),
+      restart: () => this.reload(true).then(reloaded),
+      scale: ({ process, count }) => this.#scaling.scale(process, Number(count)),
+      job: ({ name }, { isResumed }) => this.#jobs.runNow(String(name), isResumed),
       stop: async () => ({ status: await this.stop('graceful') }),
-      profile: ({ duration, worker }, client) =>
-        this.#diagnoses.profile(Math.min(Number(duration) || 0, MAX_PROFILE_MS), worker, client),
-      heap: ({ worker }, client) => this.#diagnoses.heap(worker, client),
+      profile: ({ duration, ...subject }, client) =>
+        this.#diagnoses.profile(Math.min(Number(duration) || 0, MAX_PROFILE_MS), subject, client),
+      heap: (subject, client) => this.#diagnoses.heap(subject, client),
     };
   }
 
@@ -179,11 +192,11 @@ export class Overseer {
     return {
       name: settings.name ?? null,
       pid: process.pid,
-      release: settings.program ? settings.directory : dirname(settings.app),
+      release: settings.program || !settings.app ? settings.directory : dirname(settings.app),
       versions: { node: installation.node.version, bladefcgi: installation.copy.version },
       lastReload: this.#lastReload,
-      processes: [],
-      jobs: [],
+      processes: processCopies(this.#pool.state, monotonicMs()),
+      jobs: this.#jobs.statuses(),
     };
   }
 
@@ -211,23 +224,34 @@ export class Overseer {
       installation: this.#installation,
       settings: this.#settings,
       isStopping: () => pool.state.stop !== undefined,
+      hasPrograms: () => {
+        const { current, members, rollout } = pool.state;
+        const { sections, overlap } = current.settings;
+        return sections.length > 0 || !overlap || members.some(isProgram) || !!rollout?.isRestart;
+      },
       canBeSaved: () => pool.children.every(({ handle }) => handle.isSettled),
       save: (keep, takesHeld) => ({
         ...this.#resources.save(keep, takesHeld),
         ...saveState(pool.state, this.#lastReload, pool.childOf, keep),
         helpers: [...helperPids],
+        jobs: this.#jobs.records,
       }),
     });
   }
 
   #hear(news: News): void {
-    const { spawner, sockets } = this.#resources;
+    const { logs, spawner, sockets } = this.#resources;
     countNews(spawner.segment, news);
     this.#notifier.hear(news);
     this.#outcomes.hear(news);
+    this.#jobs.hear(news);
+    this.#scaling.hear(news);
     switch (news.type) {
-      case 'log':
-        return log[news.level](news.message, news.fields);
+      case 'log': {
+        const { level, message, fields, about } = news;
+        const source = { role: 'overseer', pid: process.pid, section: about && sectionName(about) };
+        return logs.write(source, { time: Date.now(), level, message, fields });
+      }
       case 'crashed':
         return void this.#lostFiles.noteCrash(news);
       case 'switched':
@@ -257,6 +281,7 @@ export class Overseer {
     const { logs, sockets, spawner } = this.#resources;
     const { number, settings } = this.#pool.state.current;
     logs.configure(settings);
+    this.#jobs.followRelease();
     spawner.segment.updatePool({ generation: Math.max(number, 1) });
     if (old.allowFrom.length > 0) sockets.warnIfExposed(settings);
 
@@ -272,7 +297,7 @@ export class Overseer {
 
   #tick(): void {
     const { control, spawner, sockets } = this.#resources;
-    const sample = takeSample(spawner.segment, this.#pool.children, sockets.waiting());
+    const sample = takeSample(spawner.segment, this.#pool, sockets.waiting());
     this.#pool.dispatch({ type: 'sample', ...sample });
     spawner.segment.markRoutes(ROUTE_MARK_MS);
     control.restore();
@@ -296,10 +321,11 @@ export class Overseer {
     inboxes?.open(stickySeats(state, inboxes.seats));
     inboxes?.recirculate(vacantSeats(state, inboxes.seats), current.settings.queueTimeout);
     if (stop || (size > 0 && members.some(isServingWorker))) queues.unwatchDemand();
-    else if (size === 0 && current.number > 0) {
+    else if (size === 0 && current.number > 0 && current.settings.workers > 0) {
       const fds = sockets.accepting.map(({ fd }) => fd);
       queues.watchDemand(fds, () => this.#pool.dispatch({ type: 'demand' }));
-    }
+    } else if (members.some((member) => isWorker(member) && member.isHurried)) queues.hold();
+    this.#scaling.look();
     this.#diagnoses.forgetDeparted();
     spawner.segment.updatePool({ size });
     spawner.tellMonitors(this.#ownStatus(), children);

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { monotonicMs } from '../common/clock';
 import type { ChildMessage } from '../common/messages';
-import { MAX_STICKY_WORKERS } from '../common/settings';
+import { MAX_STICKY_WORKERS, type Settings } from '../common/settings';
 import type { SavedState } from '../common/succession-record';
 import { native } from '../addon';
 import { relayMetrics } from './children/relay-metrics';
@@ -9,11 +9,12 @@ import type { Child, ChildEvents, Spawner } from './children/spawner';
 import { apply } from './policy/apply';
 import type { Action, News, PoolEvent } from './policy/events';
 import { reconcile } from './policy/reconcile';
-import { type Seat, seatName } from './policy/seats';
+import { kindOf, type Seat, seatName, seatSettings, takesSignals } from './policy/seats';
 import {
   emptyPool,
   type Generation,
   isServing,
+  type Member,
   type PoolState,
   type Release,
 } from './policy/state';
@@ -22,12 +23,24 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 const USUAL_DESCRIPTORS = 16;
 const MAX_JITTER = 0.1;
 
+/** The other actions change only the state, or the child's slot. */
+const MESSAGES = ['prepare', 'stand-by', 'resume', 'ping', 'retire', 'stop', 'hurry'] as const;
+const isMessage = (type: string): type is (typeof MESSAGES)[number] =>
+  MESSAGES.some((each) => each === type);
+
 export function firstState(release: Release): PoolState {
   // A booting worker has its descriptors in flight, and half of those that may be are left for that.
   const each = USUAL_DESCRIPTORS + (release.settings.sticky ? MAX_STICKY_WORKERS : 0);
   const fitting = Math.floor(native.descriptorLimit() / 2 / each);
   const bootLimit = Math.max(1, Math.min(Math.max(8, 2 * availableParallelism()), fitting));
   return emptyPool(release, bootLimit, monotonicMs());
+}
+
+/** The command of `exec` has a `name` that tells it from others, and its caller's streams. */
+export interface OneOff {
+  name: string;
+  settings: Settings;
+  stdio: number[];
 }
 
 export interface PoolOwner {
@@ -97,6 +110,15 @@ export class Pool {
     this.#isReconcileDue = true;
   }
 
+  /** Starts a run of the current generation's job. The caller has seen that none is under way. */
+  runJob(name: string): void {
+    this.#spawn({ role: 'job', name }, this.#state.current);
+  }
+
+  runOnce(oneOff: OneOff): void {
+    this.#spawn({ role: 'exec', name: oneOff.name }, this.#state.current, oneOff);
+  }
+
   reconcile(): void {
     // The owner has closed what it would tend.
     if (this.#hasEnded) return;
@@ -120,8 +142,9 @@ export class Pool {
 
   #perform(action: Action): void {
     if (action.type === 'spawn') return this.#spawn(action.seat, action.generation);
+    if (!('id' in action)) return this.dispatch(action);
+    const member = this.#state.members.find(({ id }) => id === action.id) as Member;
     this.dispatch(action);
-    if (!('id' in action)) return;
     const { type } = action;
     const { handle, diagnosis } = this.childOf(action.id);
     // The samples so far would be lost with the worker.
@@ -130,25 +153,28 @@ export class Pool {
 
     if (type === 'kill') handle.kill('SIGKILL');
     else if (type === 'interrupt') handle.kill('SIGINT');
-    else if (type !== 'serve' && type !== 'recycle' && type !== 'measure') handle.send({ type });
+    else if (!takesSignals(member)) {
+      if (isMessage(type)) handle.send({ type });
+    } else if (isDismissal) {
+      // A shell ignores SIGTERM, and ends as its terminal does.
+      const { stopSignal = 'SIGTERM' } = member.settings;
+      if (!member.told) handle.askGroupToLeave(member.seat.role === 'exec' ? 'SIGHUP' : stopSignal);
+      this.dispatch({ type: 'leaving', id: member.id });
+    }
     if (type === 'serve' || type === 'resume') this.spawner.queues.wakeWorkers();
   }
 
-  #spawn(seat: Seat, generation: Generation): void {
+  #spawn(seat: Seat, generation: Generation, oneOff?: OneOff): void {
     const name = seatName(seat);
     const isSeatServed = this.#state.members.some((m) => isServing(m) && seatName(m.seat) === name);
-    const [id, allowance] = [this.#nextId++, 1 - Math.random() * MAX_JITTER];
-    const child = this.spawner.spawn(
-      { id, seat, generation, allowance, isSeatServed },
-      this.#childEvents,
-    );
+    const id = this.#nextId++;
+    const allowance = kindOf({ seat }).isRun ? 1 : 1 - Math.random() * MAX_JITTER;
+    const { settings = seatSettings(seat, generation.settings), stdio } = oneOff ?? {};
+    const order = { id, seat, generation, settings, stdio, allowance, isSeatServed };
+    const child = this.spawner.spawn(order, this.#childEvents);
     this.#children.set(id, child);
-    this.dispatch({
-      type: 'spawned',
-      seat,
-      generation,
-      child: { id, pid: child.handle.pid, allowance },
-    });
+    const facts = { id, pid: child.handle.pid, allowance, startedAt: Date.now() };
+    this.dispatch({ type: 'spawned', seat, generation, settings, child: facts });
   }
 
   #hear(child: Child, message: Parameters<ChildEvents['onMessage']>[1]): void {

@@ -1,14 +1,22 @@
 // The overseer reads its members' figures from the segment, and keeps the pool's own figures there.
 import { native, type PoolSnapshot, type Segment } from '../addon';
-import type { Child } from './children/spawner';
+import { groupMemory } from './host/process-groups';
 import type { News, Sample } from './policy/events';
 import { isWorker } from './policy/seats';
-import { isServingWorker } from './policy/state';
+import { isServingWorker, type Member, type Vitals } from './policy/state';
+import type { Pool } from './pool';
 
-export function takeSample(segment: Segment, children: Child[], waiting: number): Sample {
-  const vitals = new Map(
-    children.map(({ id, slot }) => [id, slot === undefined ? undefined : segment.process(slot)]),
-  );
+const NOTHING = { heartbeatAgeMs: 0, served: 0, inFlight: 0, connections: 0, upgraded: 0, load: 0 };
+
+export function takeSample(segment: Segment, pool: Pool, waiting: number): Sample {
+  const vitalsOf = ({ id, pid, settings }: Member): Vitals | undefined => {
+    const { slot } = pool.childOf(id);
+    if (slot !== undefined) return segment.process(slot);
+    // Another kind of program has no slot, and is measured only if it has a limit.
+    const isLimited = settings.program?.isForeign && settings.maxMemory > 0 && pid > 0;
+    return isLimited ? { ...NOTHING, rssBytes: groupMemory(pid) } : undefined;
+  };
+  const vitals = new Map(pool.state.members.map((member) => [member.id, vitalsOf(member)]));
   const active = [...vitals.values()].filter((each) => each?.inFlight).length;
   const { maxListenQueue, maxActiveWorkers } = segment.pool();
   if (waiting > maxListenQueue) segment.updatePool({ maxListenQueue: waiting });

@@ -1,21 +1,23 @@
 import { availableParallelism } from 'node:os';
 import type { ThisWorker } from '../child/app-child';
-import { describeError } from '../common/errors';
+import { obeyDiagnosisOrders } from '../child/diagnosis-orders';
 import { loadLate } from '../common/load-late';
 import { log } from '../common/log';
-import { type DiagnosisOrder, isOrderToLeave } from '../common/messages';
+import { isOrderToLeave } from '../common/messages';
 import type { OpenRequests } from '../app/shutdown';
 import type { Handler } from '../request/handler';
 import { RequestServer } from '../request/server/request-server';
 import { isWatched } from '../common/settings';
 import { native } from '../addon';
 
-const loadDiagnoses = loadLate<typeof import('./diagnose')>('profiles and snapshots', () =>
-  require('./diagnose'),
-);
 const loadRoutes = loadLate<typeof import('./observe/routes')>('counting routes', () =>
   require('./observe/routes'),
 );
+
+const HURRIED_CLOSING_MS = 500;
+/** A reply of unknown length may never end, and gets this long. */
+const HURRIED_STREAM_MS = 2000;
+const POLL_MS = 25;
 
 function counted(handler: Handler, limit: number, onLimit: () => void): Handler {
   if (limit === 0) return handler;
@@ -27,6 +29,18 @@ function counted(handler: Handler, limit: number, onLimit: () => void): Handler 
       handler.handle(exchange);
     },
   };
+}
+
+/** Requests wait for this worker's exit, so only those that will end by themselves may delay it. */
+function hurry({ ports }: ThisWorker, server: RequestServer | undefined): void {
+  ports.leave('retire', true);
+  const hurriedAt = performance.now();
+  const endStreams = (): void => {
+    server?.endStreams(HURRIED_CLOSING_MS);
+    if (performance.now() > hurriedAt + HURRIED_STREAM_MS) server?.cutStreams();
+  };
+  endStreams();
+  setInterval(endStreams, POLL_MS).unref();
 }
 
 /** Starts serving at the order `prepare`. Resolves to the open requests at `retire` or `stop`. */
@@ -89,20 +103,9 @@ export function serve(
       standBy('snapshot', true);
       return work().finally(() => standBy('snapshot', false));
     };
-    let diagnoses: ReturnType<typeof loadDiagnoses> | undefined;
-    let snapshot: Promise<void> | undefined;
-    const diagnose = async (order: DiagnosisOrder): Promise<void> => {
-      try {
-        diagnoses = loadDiagnoses();
-        await diagnoses.diagnose(order, child, whileOnStandby);
-        child.send({ type: 'diagnosis' });
-      } catch (error) {
-        child.send({ type: 'diagnosis', error: describeError(error) });
-      }
-    };
+    const lastSnapshot = obeyDiagnosisOrders(child, whileOnStandby);
 
-    child.onMessage((message) => {
-      const { type } = message;
+    child.onMessage(({ type }) => {
       if (type === 'prepare') {
         server = start();
         if (isWatched(settings)) {
@@ -116,14 +119,11 @@ export function serve(
       } else if (type === 'stand-by' || type === 'resume')
         standBy('probation', type === 'stand-by');
       else if (type === 'ping') child.send({ type: 'pong' });
-      else if (type === 'diagnose' && message.kind === 'heap') snapshot = diagnose(message);
-      else if (type === 'diagnose') void diagnose(message);
-      else if (type === 'end-profile') diagnoses?.endProfileEarly();
+      else if (type === 'hurry') hurry(child, server);
       else if (isOrderToLeave(type)) {
         server?.leave(type);
         child.ports.leave(type);
-        // A snapshot that waits for the last requests would otherwise be lost with the worker.
-        const done = Promise.all([server?.done, snapshot]).then(() => {});
+        const done = Promise.all([server?.done, lastSnapshot()]).then(() => {});
         resolve({ done, endStreams: (within) => server?.endStreams(within) });
       }
     });

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { wantedSeats } from '../../dist/overseer/policy/reconcile/seats.js';
+import { wantedSeats } from '../../dist/overseer/policy/wanted.js';
 import { isWorker, kindOf, seatName } from '../../dist/overseer/policy/seats.js';
 import { CHILD_STAGES, ROLLOUT_STAGES } from '../../dist/overseer/policy/stages.js';
 import { isServing, isServingWorker, isStarting } from '../../dist/overseer/policy/state.js';

@@ -7,6 +7,8 @@ import type { ChildMessage, FirstOrder, OverseerMessage } from '../../common/mes
 import type { SavedHandle, SavedStream } from '../../common/succession-record';
 import { native } from '../../addon';
 import { describeEnding } from '../host/helpers';
+import { groupOf, signalGroup } from '../host/process-groups';
+import type { Exit } from '../policy/events';
 import { checkLength, OverLimit, parseMessage } from './parse-message';
 
 /**
@@ -14,13 +16,12 @@ import { checkLength, OverLimit, parseMessage } from './parse-message';
  * close-on-exec could keep it open for ever.
  */
 const READ_AFTER_EXIT_MS = 500;
+const GROUP_POLL_MS = 50;
 
 export interface HandleEvents {
   onMessage(message: ChildMessage): void;
-  /**
-   * Runs after the child's last message. `ending` completes a sentence that starts with its name.
-   */
-  onExit(ending: string, clean: boolean): void;
+  /** Runs after the child's last message. */
+  onExit(exit: Pick<Exit, 'ending' | 'isClean' | 'status'>): void;
 }
 
 /** Each of these looks whether one adopted child has ended. */
@@ -32,6 +33,8 @@ const closedSocket = (): Socket => new Socket().destroy();
 export class ChildHandle {
   readonly #reader: LineReader;
   #reaped: boolean;
+  /** Its group has been asked to leave, and what it has started may outlast it for that. */
+  #awaitsGroup = false;
   /** The child was killed for sending this. */
   #excess: string | undefined;
 
@@ -65,7 +68,7 @@ export class ChildHandle {
       reapers.delete(reap);
       if (reapers.size === 0) process.off('SIGCHLD', reapAll);
       const [signal] = Object.entries(constants.signals).find(([, n]) => n === -status) ?? [];
-      handle.noteExit(status, signal ?? null);
+      handle.noteExit(status, (signal as NodeJS.Signals | undefined) ?? null);
     };
     if (reapers.add(reap).size === 1) process.on('SIGCHLD', reapAll);
     setImmediate(reap);
@@ -88,22 +91,34 @@ export class ChildHandle {
 
   /** Signals the child together with the processes that it started. */
   kill(signal: NodeJS.Signals): void {
-    try {
-      // Once the child has been reaped, its pid may come to belong to another process.
-      if (!this.#reaped) process.kill(-this.pid, signal);
-    } catch {
-      // Nothing is left of its group.
-    }
+    // Once its group has gone, the child's pid may come to belong to another process.
+    if (!this.#reaped || this.#awaitsGroup) signalGroup(this.pid, signal);
   }
 
-  noteExit(code: number | null, signal: string | null): void {
+  /** Signals the group, and waits for all of it. A shell often dies at once, before its program. */
+  askGroupToLeave(signal: NodeJS.Signals): void {
+    this.kill(signal);
+    this.#awaitsGroup ||= !this.#reaped;
+  }
+
+  noteExit(code: number | null, signal: NodeJS.Signals | null): void {
+    if (this.#awaitsGroup && groupOf(this.pid).length > 0) {
+      // This line sends away the shell that `invocationOf` has put into the group.
+      if (!this.#reaped) this.orders.end('\n');
+      this.#reaped = true;
+      return void setTimeout(() => this.noteExit(code, signal), GROUP_POLL_MS);
+    }
+    this.#awaitsGroup = false;
     // What the child spawned ends with it, unless that was detached into a group of its own.
     this.kill('SIGKILL');
     this.#reaped = true;
     this.orders.destroy();
+    const status = signal ? 128 + constants.signals[signal] : (code ?? 1);
     const tell = (): void => {
-      if (this.#excess) this.events.onExit(`was killed for sending ${this.#excess}`, false);
-      else this.events.onExit(describeEnding(code, signal), code === 0);
+      const ending = this.#excess
+        ? `was killed for sending ${this.#excess}`
+        : describeEnding(code, signal);
+      this.events.onExit({ ending, isClean: code === 0 && !this.#excess, status });
     };
     if (this.reports.destroyed) return tell();
     const stopReading = setTimeout(() => this.reports.destroy(), READ_AFTER_EXIT_MS);

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { withPreload } from '../../child/preload-flag';
 import { entranceTo } from '../../common/app-paths';
 import type { Assignment } from '../../common/messages';
@@ -10,17 +10,24 @@ import { nodeToRun, whyUnusable } from '../release/installation';
 /** systemd means these variables for the overseer alone, so children do not inherit them. */
 const PRIVATE_VARIABLES = /^(LISTEN_(FDS|PID|PIDFDID|FDNAMES)|NOTIFY_SOCKET|WATCHDOG_(USEC|PID))$/;
 
+/**
+ * A program that is not Node's has no thread that kills it when the overseer's socket closes. So a
+ * shell stays in its group to do that, and is no child of the program's, which might wait for it.
+ */
+const UNDER_GUARD = `( (trap '' HUP INT QUIT TERM; read _ <&3 || kill -KILL 0) <&- >&- 2>&- 4>&- & )
+exec "$@" 3<&- 4>&-`;
+
 export const inheritedEnvironment = (): NodeJS.ProcessEnv =>
   Object.fromEntries(Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name)));
 
 export interface Invocation {
-  node: string;
+  path: string;
   args: string[];
   cwd: string;
   env: NodeJS.ProcessEnv;
 }
 
-/** Says how Node is started for a child. `accountEnv` describes the user that it runs as. */
+/** Says how a child is started. `accountEnv` describes the user that it runs as. */
 export function invocationOf(
   assignment: Assignment,
   installation: Installation,
@@ -31,12 +38,12 @@ export function invocationOf(
   const obstacle = whyUnusable(installation);
   if (obstacle) throw new Error(obstacle);
   const [node, dist] = [nodeToRun(installation), join(installation.copy.path, 'dist')];
-  const entry = join(dist, KINDS[role].entry);
+  const { entry, runsApp } = KINDS[role];
+  const ownScript = entry === undefined ? [] : [join(dist, entry)];
   const env: NodeJS.ProcessEnv = { ...inheritedEnvironment(), ...accountEnv };
   // The monitor outlasts releases, so it stays out of their directories, and loads no preload of theirs.
-  if (!KINDS[role].runsApp) {
-    return { node, args: [entry], cwd: '/', env: { ...env, NODE_OPTIONS: undefined } };
-  }
+  if (!runsApp)
+    return { path: node, args: ownScript, cwd: '/', env: { ...env, NODE_OPTIONS: undefined } };
 
   // The pool may have been started in a release that has since been pruned.
   const cwd = [directory, dirname(app)].find(existsSync) ?? '/';
@@ -44,12 +51,18 @@ export function invocationOf(
   // An inherited number can only be another manager's count of the overseer.
   if (/^\d+$/.test(env.NODE_APP_INSTANCE ?? '')) delete env.NODE_APP_INSTANCE;
   // Node's own --env-file cannot replace a variable, so there the worker sets it afterwards.
-  if (role === 'worker' && !flags.some((flag) => flag.startsWith('--env-file'))) {
+  if ('index' in assignment && !flags.some((flag) => flag.startsWith('--env-file'))) {
     env.NODE_APP_INSTANCE ??= String(assignment.index);
   }
   Object.assign(env, variables, program?.env, { PWD: cwd });
-  const script = program && role === 'worker' ? ['--', app, ...program.args] : [entry];
-  const invocation = { node, args: [...flags, ...script], cwd: entranceTo(cwd), env };
+  if (program?.isForeign) {
+    // npm and its scripts look for `node`, which a service's PATH may lack.
+    env.PATH = [env.PATH, dirname(node)].join(delimiter);
+    const args = ['-c', UNDER_GUARD, 'sh', ...program.args];
+    return { path: '/bin/sh', args, cwd: entranceTo(cwd), env };
+  }
+  const script = program && app && role !== 'auxiliary' ? ['--', app, ...program.args] : ownScript;
+  const invocation = { path: node, args: [...flags, ...script], cwd: entranceTo(cwd), env };
   const mayRunOtherCodeFirst = program ?? (flags.length > 0 || env.NODE_OPTIONS);
   return mayRunOtherCodeFirst ? withPreload(invocation, dist) : invocation;
 }

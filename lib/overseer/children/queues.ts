@@ -57,6 +57,13 @@ export class Queues {
     this.#demand = 'watched';
   }
 
+  /** Takes what leaving workers hand over while none serves, as the queue alone may be too short. */
+  hold(): void {
+    if (this.#demand !== 'unwatched') return;
+    this.watch.arm([], () => {});
+    this.#demand = 'fired';
+  }
+
   unwatchDemand(): void {
     if (this.#demand !== 'unwatched') this.watch.disarm();
     this.#demand = 'unwatched';
@@ -68,7 +75,9 @@ export class Queues {
 
   get isEmpty(): boolean {
     const queues = [this.handover, ...(this.inboxes?.queues ?? [])];
-    return queues.every(({ receive }) => native.isQueueEmpty(receive));
+    return (
+      this.watch.held().length === 0 && queues.every(({ receive }) => native.isQueueEmpty(receive))
+    );
   }
 
   /** Makes every worker look at its slot and at the queues. */

@@ -1,8 +1,14 @@
 import type { ChildMessage } from '../../common/messages';
+import { type Seat, seatName } from '../policy/seats';
 import type { Child } from './spawner';
 
 /** A monitor that has this much still to read goes on with the answers that it has. */
 const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
+
+function labelOf(seat: Seat): string {
+  if (seat.role === 'worker') return String(seat.index);
+  return seat.role === 'auxiliary' ? seat.name : seatName(seat);
+}
 
 /** Carries the monitor's question to the children that have metrics sources, and their answers back. */
 export function relayMetrics(
@@ -16,7 +22,7 @@ export function relayMetrics(
     }
   } else {
     const { seat, handle } = from;
-    const worker = seat.role === 'auxiliary' ? seat.name : String('index' in seat && seat.index);
+    const worker = labelOf(seat);
     from.hasSources = true;
     for (const child of children.filter((each) => each.seat.role === 'monitoring')) {
       if (child.handle.backlog > MAX_BACKLOG_BYTES) continue;

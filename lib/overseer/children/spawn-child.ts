@@ -15,6 +15,8 @@ export interface Launch extends HandleEvents {
   installation: Installation;
   /** `pass` takes one of the overseer's descriptors, and gives its number in the child. */
   assign(pass: (fd: number) => number): Assignment;
+  /** The child gets these as its standard streams, and its output is then not logged. */
+  stdio?: number[] | undefined;
   onOutput(fd: number, name: 'stdout' | 'stderr', pid: number): void;
 }
 
@@ -31,21 +33,21 @@ function outputPipe({ uid }: Identity): { read: number; write: number } {
 
 function start(launch: Launch, assignment: Assignment, output: number[], passed: number[]) {
   const { uid, gid } = launch.identity;
-  const { node, args, cwd, env } = invocationOf(
+  const { path, args, cwd, env } = invocationOf(
     assignment,
     launch.installation,
     launch.identity.env,
   );
   // A title can be no longer than the arguments that it overwrites, and `process.argv0` must still
   // lead to Node. More slashes at the start of its path make the room.
-  const lacking = Buffer.byteLength(launch.title) - Buffer.byteLength([node, ...args].join(' '));
-  return spawnIfRoom(node, args, {
-    argv0: '/'.repeat(Math.max(0, lacking)) + node,
+  const lacking = Buffer.byteLength(launch.title) - Buffer.byteLength([path, ...args].join(' '));
+  return spawnIfRoom(path, args, {
+    argv0: '/'.repeat(Math.max(0, lacking)) + path,
     cwd,
     env,
     // The child gets its own process group, so a terminal's Ctrl-C reaches only the overseer.
     detached: true,
-    stdio: ['ignore', ...output, 'pipe', 'pipe', ...passed],
+    stdio: [...(launch.stdio ?? (['ignore', ...output] as const)), 'pipe', 'pipe', ...passed],
     uid,
     gid,
   });
@@ -54,13 +56,19 @@ function start(launch: Launch, assignment: Assignment, output: number[], passed:
 /** Never throws: a child that cannot be started has pid 0, and exits. */
 export function spawnChild(launch: Launch): ChildHandle {
   const failed = (error: Error): void =>
-    launch.onExit(`could not be started: ${error.message}`, false);
+    launch.onExit({
+      ending: `could not be started: ${error.message}`,
+      isClean: false,
+      status: 126,
+    });
   const pipes: { read: number; write: number }[] = [];
   const passed: number[] = [];
   let assignment, child;
   try {
     assignment = launch.assign((fd) => REPORTS_FD + passed.push(fd));
-    while (pipes.length < 2) pipes.push(outputPipe(launch.identity));
+    // A program that never joins the pool must not inherit what is the pool's.
+    if (assignment.settings.program?.isForeign) passed.length = 0;
+    while (pipes.length < 2 && !launch.stdio) pipes.push(outputPipe(launch.identity));
     const output = pipes.map(({ write }) => write);
     // From libuv 1.53, a spawn makes each descriptor that it passes blocking, for every process
     // that has it. So the shared ones travel inside a socket, whose copies reserve their numbers.
@@ -86,6 +94,7 @@ export function spawnChild(launch: Launch): ChildHandle {
   const handle = new ChildHandle(pid, launch, orders, reports);
   child.on('exit', (code, signal) => handle.noteExit(code, signal));
   const fds = passed.map((_, i) => REPORTS_FD + 1 + i);
-  handle.send({ assignment, title: launch.title, fds });
+  if (!assignment.settings.program?.isForeign)
+    handle.send({ assignment, title: launch.title, fds });
   return handle;
 }

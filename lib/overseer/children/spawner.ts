@@ -2,7 +2,7 @@ import { closeSync } from 'node:fs';
 import type { Assignment, ChildMessage, Listener, WorkerAssignment } from '../../common/messages';
 import type { Keep } from '../../common/saving';
 import type { OverseerStatus } from '../../common/overseer-status';
-import type { LogLevel } from '../../common/settings';
+import type { LogLevel, Settings } from '../../common/settings';
 import type { SavedChild, SavedResources } from '../../common/succession-record';
 import type { PoolLog } from '../../log';
 import { percentEncode } from '../../log/escape';
@@ -10,7 +10,7 @@ import { native, type ProcessState, type Segment } from '../../addon';
 import type { Identity } from '../host/accounts';
 import type { PoolSockets } from '../host/sockets';
 import type { Exit } from '../policy/events';
-import { type Seat, seatName } from '../policy/seats';
+import { isProgram, type Seat, seatName, sectionName } from '../policy/seats';
 import type { ChildStage } from '../policy/stages';
 import type { Generation } from '../policy/state';
 import { ChildHandle, type HandleEvents } from './child-handle';
@@ -41,6 +41,9 @@ export interface SpawnOrder {
   id: number;
   seat: Seat;
   generation: Generation;
+  /** These are the generation's, or those of the seat's section. */
+  settings: Settings;
+  stdio?: number[] | undefined;
   allowance: number;
   /** Another child serves in the seat until this one is ready. */
   isSeatServed: boolean;
@@ -63,7 +66,12 @@ const SLOT_STATES: Partial<Record<ChildStage, ProcessState>> = {
   killed: 'draining',
 };
 
-const logSource = (seat: Seat, pid: number) => ({ role: seat.role, name: seatName(seat), pid });
+const logSource = (seat: Seat, pid: number) => ({
+  role: seat.role,
+  name: seatName(seat),
+  pid,
+  section: sectionName(seat),
+});
 
 /** Starts children with what their role needs, logs their output, and frees what they held. */
 export class Spawner {
@@ -96,7 +104,7 @@ export class Spawner {
   }
 
   spawn(order: SpawnOrder, events: ChildEvents): Child {
-    const { id, seat, generation } = order;
+    const { id, seat, generation, stdio } = order;
     this.#said.noteGeneration(generation.number);
     const held: Pick<Child, 'slot' | 'portQueue'> = {};
     let childsEnd: number | undefined;
@@ -108,12 +116,14 @@ export class Spawner {
       ...this.#hearing(() => child, events),
       title: `${generation.settings.proctitlePrefix}: ${seat.role === 'auxiliary' ? seat.name : seatName(seat)}`,
       identity: this.identity,
+      stdio,
       installation: generation.installation,
       assign: (pass) => this.#assign(order, held, pass, openPortQueue),
       onOutput: (fd, name, pid) => this.logs.capture(fd, logSource(seat, pid), name),
     });
     if (childsEnd !== undefined) closeSync(childsEnd);
     const child: Child = { id, seat, handle, ...held };
+    if (isProgram(child)) this.logs.keepOutput(handle.pid);
     if (child.slot !== undefined) this.segment.updateSlot(child.slot, { pid: handle.pid });
     return child;
   }
@@ -125,6 +135,7 @@ export class Spawner {
       this.#hearing(() => child, events),
     );
     const child = { id, seat, handle, slot, portQueue, error, waitingFor, hasSources, diagnosis };
+    if (isProgram(child)) this.logs.keepOutput(handle.pid);
     return child;
   }
 
@@ -157,12 +168,16 @@ export class Spawner {
         else if (message.type !== 'port') events.onMessage(child, message);
         else if (portQueue !== undefined) this.ports.hear(portQueue, message);
       },
-      onExit: (ending, isClean) => {
+      onExit: (ended) => {
         const child = childOf();
         const { slot, error, waitingFor } = child;
         const request = slot === undefined ? undefined : this.#requestIn(slot);
         this.#release(child);
-        events.onExit(child, { ending, isClean, error, waitingFor, request });
+        const exit = { ...ended, error, waitingFor, request };
+        if (!isProgram(child)) return events.onExit(child, exit);
+        void this.logs
+          .takeOutput(child.handle.pid)
+          .then((output) => events.onExit(child, { ...exit, output }));
       },
     };
   }
@@ -179,8 +194,8 @@ export class Spawner {
 
   #noteWait(child: Child, reason: string, level: LogLevel | undefined): void {
     child.waitingFor = reason;
-    // Every worker waits for the same thing, so one speaks for all.
-    if (!level || child.seat.role !== 'worker' || child.seat.index > 0) return;
+    // Every copy waits for the same thing, so one speaks for all.
+    if (!level || !('index' in child.seat) || child.seat.index > 0) return;
     this.logs.write(logSource(child.seat, child.handle.pid), {
       time: Date.now(),
       level,
@@ -200,7 +215,7 @@ export class Spawner {
   }
 
   #assign(
-    { seat, generation: { number: generation, settings }, allowance, isSeatServed }: SpawnOrder,
+    { seat, generation: { number: generation }, settings, allowance, isSeatServed }: SpawnOrder,
     child: Pick<Child, 'slot'>,
     pass: (fd: number) => number,
     portQueue: () => number,
@@ -213,6 +228,11 @@ export class Spawner {
     const service = (name: 'stats' | 'metrics') => {
       const listener = sockets?.service(name);
       return listener && pass(listener.fd);
+    };
+    const programSlot = (index: number): number => {
+      if (!settings.program?.isForeign)
+        child.slot = segment.claimSlot('program', index, generation);
+      return child.slot ?? -1;
     };
 
     switch (seat.role) {
@@ -237,6 +257,12 @@ export class Spawner {
       case 'auxiliary':
         child.slot = segment.claimSlot('auxiliary', this.#auxiliaryIndex(seat.name), generation);
         return { ...common, ...seat, slot: child.slot, portQueue: pass(portQueue()) };
+      case 'process':
+        return { ...common, ...seat, slot: programSlot(seat.index), portQueue: pass(portQueue()) };
+      case 'job':
+      case 'exec':
+      case 'before-deploy':
+        return { ...common, role: seat.role, slot: programSlot(0) };
       case 'monitoring':
         return {
           ...common,

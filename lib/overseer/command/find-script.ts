@@ -2,6 +2,7 @@ import { realpathSync, type Stats, statSync } from 'node:fs';
 import { basename, delimiter, dirname, join, resolve } from 'node:path';
 import { readStart } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
+import { NoSuchFile, NotNode } from './refusals';
 
 /** A program's first line, or all of a package manager's shell wrapper, fits in this. */
 const HEAD_BYTES = 8192;
@@ -25,7 +26,7 @@ function statOf(path: string): Stats | undefined {
   }
 }
 
-const isFile = (path: string): boolean => statOf(path)?.isFile() ?? false;
+export const isFile = (path: string): boolean => statOf(path)?.isFile() ?? false;
 
 /** Node also runs a directory, and a script named without its `.js`. */
 const nodeCanFind = (path: string): boolean => statOf(path) !== undefined || isFile(`${path}.js`);
@@ -54,13 +55,13 @@ function pinned(path: string): string {
 /** Finds the script that `node NAME` would run. */
 export function scriptAt(name: string, directory: string): string {
   const path = resolve(directory, name);
-  if (!nodeCanFind(path)) throw new UsageError(`cannot find the script ${path}: no such file`);
+  if (!nodeCanFind(path)) throw new NoSuchFile(`cannot find the script ${path}: no such file`);
   return pinned(path);
 }
 
 export function directoryAt(name: string, directory: string): string {
   const path = resolve(directory, name);
-  if (!statOf(path)?.isDirectory()) throw new UsageError(`cannot find the directory ${path}`);
+  if (!statOf(path)?.isDirectory()) throw new NoSuchFile(`cannot find the directory ${path}`);
   return realpathSync.native(path);
 }
 
@@ -73,7 +74,7 @@ function locate(name: string, directory: string, searchPath: string): string {
     within(binDirectories(directory)) ??
     (nodeCanFind(local) ? local : within(searchPath.split(delimiter)));
   if (found) return pinned(found);
-  throw new UsageError(`cannot find ${name} in ${directory}, in node_modules/.bin or on PATH`);
+  throw new NoSuchFile(`cannot find ${name} in ${directory}, in node_modules/.bin or on PATH`);
 }
 
 /** Finds a script, or a Node program in node_modules/.bin or on PATH. */
@@ -90,7 +91,7 @@ export function findScript(name: string, directory: string, searchPath: string):
 function scriptWith(head: string, path: string): Script {
   const [, interpreter = 'node', flags = ''] = INTERPRETER.exec(head) ?? [];
   if (head.startsWith('\x7fELF') || !/^(?:node|nodejs|tsx)$/.test(interpreter)) {
-    throw new UsageError(`${path} is not a Node program; give the command that it runs in the end`);
+    throw new NotNode(`${path} is not a Node program; give the command that it runs in the end`);
   }
   return { path, interpreter: [interpreter, ...(flags.match(/\S+/g) ?? [])], env: {} };
 }

@@ -1,12 +1,13 @@
 // A worker must be the program's own process, so whatever would only start it is unwrapped here.
-import { basename, delimiter } from 'node:path';
+import { basename, delimiter, join } from 'node:path';
 import { UsageError } from '../../common/errors';
 import type { Program, Settings } from '../../common/settings';
 import { port } from '../../config/values';
-import { binDirectories, directoryAt, findScript, scriptAt } from './find-script';
+import { binDirectories, directoryAt, findScript, isFile, scriptAt } from './find-script';
 import { LauncherFlags } from './launcher-flags';
 import { splitNodeFlags } from './node-flags';
 import { packageScript } from './package-script';
+import { NoSuchFile, NoSuchScript, NotNode, ScriptlessNode } from './refusals';
 import { findWorkspace } from './workspaces';
 
 const DEFAULT_PORT = 3000;
@@ -27,7 +28,8 @@ class CommandReader {
   constructor(
     command: string[],
     private directory: string,
-    private readonly givenPort: number | undefined,
+    /** Only a worker's program has an app port. */
+    private readonly givenPort: number | undefined | 'none',
     private readonly inherited: NodeJS.ProcessEnv,
     private readonly warn: (message: string) => void,
   ) {
@@ -49,7 +51,29 @@ class CommandReader {
     return this.#underNode(runner, [...flags, '--', path, ...args]);
   }
 
-  get #port(): number {
+  /** Gives what is left of the command as it is, for a program that `read` has refused. */
+  readRest(isForeign: boolean): Resolved {
+    const [name = '', ...rest] = this.#words;
+    const { directory } = this;
+    const path = !name.includes('/') && isFile(join(directory, name)) ? `./${name}` : name;
+    const env = { ...this.#env, PATH: this.#searchPath };
+    const program = isForeign
+      ? { flags: [], args: [path, ...rest], env, isForeign }
+      : { flags: [...(basename(name) === 'tsx' ? ['--import=tsx'] : []), ...rest], args: [], env };
+    return { app: '', appPort: undefined, program, directory };
+  }
+
+  get #searchPath(): string {
+    const searched = this.#env.PATH ?? this.inherited.PATH ?? [];
+    return [binDirectories(this.directory), searched].flat().join(delimiter);
+  }
+
+  get #portVariable(): { PORT?: string } {
+    return this.#port === undefined ? {} : { PORT: String(this.#port) };
+  }
+
+  get #port(): number | undefined {
+    if (this.givenPort === 'none') return undefined;
     const text = this.#env.PORT ?? this.inherited.PORT;
     try {
       return this.givenPort ?? (text ? port.parse(text, '') : DEFAULT_PORT);
@@ -115,8 +139,9 @@ class CommandReader {
     this.#env.INIT_CWD = this.directory;
     this.#enterCommand(flags, args);
     const { directory } = this;
-    const variables = { ...this.inherited, ...this.#env, PORT: String(this.#port), PWD: directory };
+    const variables = { ...this.inherited, ...this.#env, ...this.#portVariable, PWD: directory };
     const { words, env, hasPost } = packageScript(name, directory, variables, flags.runsHooks);
+    if (hasPost && this.givenPort === 'none') throw new UsageError(`it has a post${name} script`);
     if (hasPost) this.warn(`the post${name} script never runs; do its work in a stop handler`);
     Object.assign(this.#env, env);
     this.#words.unshift(...words);
@@ -125,17 +150,15 @@ class CommandReader {
   #underNode(runner: string, words: string[]): Resolved {
     const { flags, rest, env } = splitNodeFlags(words, runner);
     const [script, ...args] = rest;
-    if (!script) throw new UsageError(`${runner} needs a script to run`);
+    if (!script) throw new ScriptlessNode(`${runner} needs a script to run`);
     if (runner === 'tsx' && script === 'watch') {
       throw new UsageError('tsx watch starts a process of its own; give bladefcgi --watch instead');
     }
     const appPort = this.#port;
-    const searched = this.#env.PATH ?? this.inherited.PATH ?? [];
-    const PATH = [binDirectories(this.directory), searched].flat().join(delimiter);
     const program: Program = {
       flags: runner === 'tsx' ? ['--import=tsx', ...flags] : flags,
       args,
-      env: { ...this.#env, ...env, PATH, PORT: String(appPort) },
+      env: { ...this.#env, ...env, PATH: this.#searchPath, ...this.#portVariable },
     };
     return { app: scriptAt(script, this.directory), appPort, program, directory: this.directory };
   }
@@ -150,4 +173,31 @@ export function resolveCommand(
   warn: (message: string) => void = () => {},
 ): Resolved {
   return new CommandReader(command, directory, appPort, env, warn).read();
+}
+
+/** Acts as `resolveCommand` for a program that is no worker. What Node cannot run, runs as it is. */
+export function resolveAnyCommand(
+  given: string[],
+  directory: string,
+  env: NodeJS.ProcessEnv,
+  warn: (message: string) => void,
+): Resolved {
+  const command = given.length > 0 ? given : ['npm', 'start'];
+  const readerOf = (words: string[]) => new CommandReader(words, directory, 'none', env, warn);
+  const reader = readerOf(command);
+  try {
+    return reader.read();
+  } catch (error) {
+    if (error instanceof NotNode) return reader.readRest(true);
+    if (error instanceof ScriptlessNode) return reader.readRest(false);
+    const namesScript = command.some((word) => RUN.test(word) || word === 'start');
+    const isMistake = error instanceof NoSuchFile || (error instanceof NoSuchScript && namesScript);
+    if (isMistake || !(error instanceof UsageError)) throw error;
+    warn(
+      'it needs its launcher, so it runs as it is: getBlade() gives nothing, and no port is shared',
+    );
+    return readerOf(ASSIGNMENT.test(command[0] ?? '') ? ['env', ...command] : command).readRest(
+      true,
+    );
+  }
 }

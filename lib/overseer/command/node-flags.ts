@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { actingUser } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
+import { ScriptlessNode } from './refusals';
 
 /** With these, Node does not run the script as its own main module. */
 const REFUSED = new Set(
@@ -51,7 +52,7 @@ export function splitNodeFlags(words: string[], runner: string) {
       );
     }
     if (REFUSED.has(name.replaceAll('_', '-'))) {
-      throw new UsageError(`node ${name} runs no script; name a file`);
+      throw new ScriptlessNode(`node ${name} runs no script; name a file`);
     }
     if (runner === 'tsx' && name === '--no-cache') env.TSX_DISABLE_CACHE = '1';
     else if (runner === 'tsx' && name === '--tsconfig') {

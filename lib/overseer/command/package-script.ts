@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { readSmallFile } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
 import { NeedsShell, shellWords } from '../../config/shell-words';
+import { NoSuchScript } from './refusals';
 
 const LONGEST_QUOTE = 1000;
 
@@ -28,7 +29,7 @@ export function readManifest(path: string): Manifest {
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
     if (code !== 'ENOENT') throw new UsageError(`cannot read ${path}: ${message}`);
-    throw new UsageError(
+    throw new NoSuchScript(
       `there is no ${path}; name the program, as in: bladefcgi run -- server.js`,
     );
   }
@@ -67,7 +68,7 @@ export function packageScript(
   const { scripts, ...about } = readManifest(path);
   const line = scripts?.[name];
   if (typeof line !== 'string' || line.trim() === '') {
-    throw new UsageError(
+    throw new NoSuchScript(
       `${path} has no ${name} script; name the program, as in: bladefcgi run -- server.js`,
     );
   }

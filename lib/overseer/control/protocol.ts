@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { JobRun } from '../../common/overseer-status';
 import type { PoolStatus } from '../../monitor/status';
 
 /**
@@ -8,18 +9,28 @@ import type { PoolStatus } from '../../monitor/status';
 export interface ControlCommands {
   status: { result: PoolStatus };
   reload: { result: { generation: number } };
+  restart: { result: { generation: number } };
+  /** Without a `process`, it counts the workers. */
+  scale: { args: { count: number; process?: string | undefined }; result: { count: number } };
+  job: { args: { name: string }; result: { run: JobRun; output: string } };
   /** The result holds the overseer's exit status. */
   stop: { result: { status: number } };
   logs: { args: { lines: number; follow: boolean }; result: null };
-  profile: { args: { duration: number; worker: number | undefined }; result: Diagnosis };
-  heap: { args: { worker: number | undefined }; result: Diagnosis };
+  profile: { args: { duration: number } & Subject; result: Diagnosis };
+  heap: { args: Subject; result: Diagnosis };
+}
+
+/** A diagnosis is of the workers or of a `process`. `worker` is the index of one of them. */
+export interface Subject {
+  worker?: number | undefined;
+  process?: string | undefined;
 }
 
 export const MAX_PROFILE_MS = 10 * 60_000;
 
 /** The files follow this result, one after another. */
 export interface Diagnosis {
-  files: { worker: number; pid: number; bytes: number }[];
+  files: { worker: number; pid: number; bytes: number; process?: string | undefined }[];
   failures: string[];
 }
 

@@ -3,6 +3,7 @@ import type { SpawnOptionsWithoutStdio } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { native } from '../../addon';
+import { signalGroup } from './process-groups';
 import { spawnIfRoom } from './spawn';
 
 export const HELPER_TIMEOUT_MS = 10_000;
@@ -26,20 +27,12 @@ export interface HelperOptions {
   spawn?: SpawnOptionsWithoutStdio;
 }
 
-function killGroup(pid: number): void {
-  try {
-    process.kill(-pid, 'SIGKILL');
-  } catch {
-    // Only a process that has left the group can still be there.
-  }
-}
-
 /** Ends a helper that was started before a succession, once its time is up. */
 export function adoptHelper(pid: number): void {
   helperPids.add(pid);
   const look = (): void => {
     if (native.reap(pid) === undefined) {
-      killGroup(pid);
+      signalGroup(pid, 'SIGKILL');
       setTimeout(look, 100).unref();
     } else helperPids.delete(pid);
   };
@@ -67,7 +60,7 @@ export function runHelper(
     };
     const timer = setTimeout(() => {
       // Once the helper has been reaped, a process with its pid is a stranger.
-      if (pid && (helperPids.has(pid) || !existsSync(`/proc/${pid}`))) killGroup(pid);
+      if (pid && (helperPids.has(pid) || !existsSync(`/proc/${pid}`))) signalGroup(pid, 'SIGKILL');
       finish(`did not finish within ${timeout / 1000}s, and was killed`);
     }, timeout);
     helper.on('error', (error) => finish(`could not be started: ${error.message}`));

@@ -145,7 +145,7 @@ export class PoolSockets {
     const { socketMode: mode, backlog, http } = settings;
     const options = { mode, backlog, owner: ownerOf(settings.socketOwner, '--socket-owner') };
     const fastcgi = fastcgiAddresses(settings);
-    if (fastcgi.length + http.length === 0) {
+    if (fastcgi.length + http.length === 0 && settings.workers > 0) {
       throw new UsageError('there is nothing to listen on: give --listen ADDR, or --http PORT');
     }
     const open = (addresses: Address[], into: TendedListener[]): void => {

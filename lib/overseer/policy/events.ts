@@ -1,6 +1,6 @@
 import type { RestartCause } from '../../addon';
 import type { LogFields } from '../../common/log';
-import type { LogLevel } from '../../common/settings';
+import type { LogLevel, Settings } from '../../common/settings';
 import type { Seat } from './seats';
 import type { Order, Outcome } from './stages';
 import type { Backoff, Generation, KillCause, Member, Release, StopMode, Vitals } from './state';
@@ -15,6 +15,8 @@ export type Decision =
   | { type: 'recycle'; id: number; cause: RestartCause }
   /** After `measure`, the member's present size counts as its size at the start. */
   | { type: 'ping' | 'measure'; id: number }
+  /** A program that cannot say that it has loaded has `survived` its start instead. */
+  | { type: 'hurry' | 'survived'; id: number }
   | { type: 'begin' | 'commit' | 'commit-on-probation' | 'approve' | 'finish' }
   /** These are a stop's first step, and its running out of time. */
   | { type: 'close-listeners' | 'give-up' };
@@ -23,6 +25,10 @@ export interface Exit {
   /** This completes a sentence that starts with the child's name. */
   ending: string;
   isClean: boolean;
+  /** This is the exit status, or 128 plus the number of the signal. */
+  status: number;
+  /** A program printed this last. */
+  output?: string | undefined;
   /** The child had reported this error, was waiting for this, and was serving this request. */
   error?: string | undefined;
   waitingFor?: string | undefined;
@@ -43,7 +49,7 @@ export interface Sample {
 export type MemberEvent =
   | Extract<Decision, { id: number }>
   | { type: 'loaded'; id: number; auxiliaries: string[]; rssBytes?: number | undefined }
-  | { type: 'prepared' | 'failed' | 'leaving' | 'pong' | 'signalled'; id: number }
+  | { type: 'prepared' | 'failed' | 'leaving' | 'pong' | 'signalled' | 'run-skipped'; id: number }
   | { type: 'excuse'; id: number; until: number }
   | ({ type: 'exited'; id: number } & Exit);
 
@@ -51,7 +57,9 @@ export interface Spawned {
   type: 'spawned';
   seat: Seat;
   generation: Generation;
-  child: Pick<Member, 'id' | 'pid' | 'allowance'>;
+  child: Pick<Member, 'id' | 'pid' | 'allowance' | 'startedAt'>;
+  /** Without these, the child has those of its seat. */
+  settings?: Settings | undefined;
 }
 
 export type PoolEvent =
@@ -60,19 +68,30 @@ export type PoolEvent =
   | Spawned
   | { type: 'start' | 'found'; release: Release }
   | { type: 'not-found'; cause: string }
+  | { type: 'reload'; isRestart?: boolean | undefined }
   /** `demand` says that a connection has come to a pool with no worker. */
-  | { type: 'reload' | 'demand' | 'listeners-replaced' }
+  | { type: 'demand' | 'listeners-replaced' }
   | { type: 'adjust'; change: 1 | -1 }
+  /** Without a `process`, this counts the workers. */
+  | { type: 'scale'; process: string | undefined; count: number }
   | ({ type: 'sample' } & Sample)
   | { type: 'stop-pool'; mode: StopMode; isFailure?: boolean; hasQueue?: boolean };
 
 /** `apply` gives these beside the next state, for the overseer to log, count or pass on. */
 export type News =
-  | { type: 'log'; level: LogLevel; message: string; fields: LogFields | undefined }
+  | {
+      type: 'log';
+      level: LogLevel;
+      message: string;
+      fields: LogFields | undefined;
+      about: Seat | undefined;
+    }
   /** The member has entered the stage that it now has. */
   | { type: 'moved'; member: Member }
   | { type: 'replaced'; cause: RestartCause }
   | { type: 'crashed'; member: Member; exit: Exit; message: string; backoff: Backoff }
+  /** Unless the run has succeeded, `failure` says why not. */
+  | { type: 'run-ended'; member: Member; exit: Exit; failure: string | undefined }
   | { type: 'began'; number: number }
   | { type: 'at-ceiling' | 'listeners-closed' }
   /** Another generation is now the current one. */

@@ -12,11 +12,13 @@ const OTHER_DESCRIPTORS = 128;
 
 /** Waking up is most of what an idle overseer costs, so it looks less often where it can. */
 export function samplePeriod(settings: Settings): number {
-  return heartbeatPeriod(settings) * (settings.pm === 'static' && !settings.maxMemory ? 2 : 1);
+  const hasLimit = settings.maxMemory || settings.sections.some((each) => each.settings.maxMemory);
+  return heartbeatPeriod(settings) * (settings.pm === 'static' && !hasLimit ? 2 : 1);
 }
 
 /** Returns the allowed size nearest to `wanted`. `extra` counts SIGTTINs minus SIGTTOUs. */
 export function allowedSize(wanted: number, settings: Settings, extra: number): number {
+  if (settings.workers === 0) return 0;
   const ceiling = Math.max(
     1,
     Math.min(settings.sticky ? MAX_STICKY_WORKERS : MAX_WORKERS, settings.workers + extra),

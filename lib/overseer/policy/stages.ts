@@ -7,7 +7,7 @@ type Table<Stage extends string, Step extends string, End = never> = Record<
   Partial<Record<Step, Stage | End>>
 >;
 
-/** A child that is still starting has taken no request, so killing it loses none. */
+/** A child that is still starting has taken no request, so killing it loses none. A program is the exception. */
 export const STARTING = ['booting', 'loaded', 'preparing', 'prepared'] as const;
 export type ChildStage =
   (typeof STARTING)[number] | 'serving' | 'standby' | 'leaving' | 'draining' | 'killed';
@@ -25,7 +25,7 @@ const CUT_SHORT = { interrupt: 'leaving', kill: 'killed' } as const;
  * so that it does not complete its generation meanwhile.
  */
 export const CHILD_STAGES: Table<ChildStage, ChildStep> = {
-  booting: { loaded: 'loaded', ...CUT_SHORT },
+  booting: { loaded: 'loaded', retire: 'leaving', stop: 'leaving', ...CUT_SHORT },
   loaded: { prepare: 'preparing', serve: 'serving', failed: 'booting', ...CUT_SHORT },
   preparing: { prepared: 'prepared', failed: 'booting', ...CUT_SHORT },
   prepared: { serve: 'serving', failed: 'booting', ...CUT_SHORT },
@@ -37,15 +37,27 @@ export const CHILD_STAGES: Table<ChildStage, ChildStep> = {
 };
 
 /** A rollout brings in one generation: the first, or a reload's. */
-export type RolloutStage = 'finding' | 'loading' | 'probation' | 'switching' | 'undoing';
+export type RolloutStage =
+  'finding' | 'before-deploy' | 'loading' | 'probation' | 'switching' | 'undoing';
 export type RolloutStep =
-  'found' | 'commit' | 'commit-on-probation' | 'approve' | 'finish' | 'fail' | 'cancel';
+  | ('found' | 'found-with-command' | 'ran' | 'commit' | 'commit-on-probation')
+  | 'approve'
+  | 'finish'
+  | 'fail'
+  | 'cancel';
 export type Outcome = LastReload['outcome'] | 'cancelled';
 
 export const ROLLOUT_STAGES: Table<RolloutStage, RolloutStep, Outcome> = {
   // The release is being looked for. This is when a succession happens.
-  finding: { found: 'loading', fail: 'failed', cancel: 'cancelled' },
-  // Its workers start, and serve nothing. Only `bladefcgi check` finishes from here.
+  finding: {
+    found: 'loading',
+    'found-with-command': 'before-deploy',
+    fail: 'failed',
+    cancel: 'cancelled',
+  },
+  // The release's --before-deploy command runs, and nothing else of it.
+  'before-deploy': { ran: 'loading', fail: 'failed', cancel: 'cancelled' },
+  // Its processes start. So do its workers, which serve nothing. Only `bladefcgi check` finishes from here.
   loading: {
     commit: 'switching',
     'commit-on-probation': 'probation',

@@ -4,7 +4,8 @@ import type { Installation } from '../../common/succession-record';
 import { isWorker, type Seat } from './seats';
 import { type ChildStage, type Dismissal, type RolloutStage, STARTING } from './stages';
 
-export type KillCause = 'unwanted' | 'boot-timeout' | 'stall-timeout' | 'stop-timeout';
+export type KillCause =
+  'unwanted' | 'boot-timeout' | 'stall-timeout' | 'stop-timeout' | 'cleanup-timeout';
 export type StopMode = 'graceful' | 'interrupt' | 'kill';
 
 export type Vitals = Pick<
@@ -24,12 +25,18 @@ export type Member = Readonly<{
   /** This factor, a little under 1, scales each recycling limit so workers leave one at a time. */
   allowance: number;
   stage: ChildStage;
+  /** This one time is in milliseconds since the epoch, and is only for the status. */
+  startedAt: number;
   /** `--boot-timeout` counts from here: the spawn, and then the order to prepare. */
   startingAt: number;
   /** Its silence until this time is no stall. A heap snapshot blocks it for a good reason. */
   excusedUntil: number;
   /** Someone else has sent it SIGTERM. */
   isSignalled: boolean;
+  /** A restart has brought it in, so until that has succeeded no other copy may run beside it. */
+  isAlone?: boolean | undefined;
+  /** It leaves, and has been told that its replacement waits for that. */
+  isHurried?: boolean | undefined;
   /** Its loader asked for these auxiliary processes. */
   auxiliaries: string[];
   /** It was last let in to serve at this time. */
@@ -37,7 +44,7 @@ export type Member = Readonly<{
   /** This holds the latest order to leave, and the time of the first. */
   told?: { order: Dismissal; at: number } | undefined;
   killedFor?: KillCause | undefined;
-  /** It is due to be replaced for this cause. */
+  /** It is due to be replaced for this cause. A run is only stopped. */
   replaceFor?: RestartCause | undefined;
   /** This was its resident memory at the start. */
   startBytes?: number | undefined;
@@ -83,6 +90,8 @@ export type Trend = Readonly<{
 export type PoolState = Readonly<{
   /** Its number is 0 until the first workers are prepared. */
   current: Generation;
+  /** This generation waits for its `--before-deploy` command. */
+  found?: Generation | undefined;
   /** This generation is loading. It serves nothing until all `size` of its workers are prepared. */
   next?: Readonly<{ generation: Generation; size: number }> | undefined;
   /** During a probation, this generation's workers stand by. `pings` has the answers by id. */
@@ -90,22 +99,34 @@ export type PoolState = Readonly<{
     Readonly<{ generation: Generation; until: number; pings: Record<number, boolean> }> | undefined;
   /** `cause` is the death that has rolled it back. */
   rollout?:
-    Readonly<{ number: number; stage: RolloutStage; cause: string | undefined }> | undefined;
+    | Readonly<{
+        number: number;
+        stage: RolloutStage;
+        cause: string | undefined;
+        isRestart: boolean;
+      }>
+    | undefined;
   /** This many rollouts have begun. */
   rollouts: number;
   /** Reloads that are asked for during a rollout become one, which then sees the newest code. */
   isReloadDue: boolean;
+  /** One of those is a restart, which is a reload with no overlap. */
+  isRestartDue: boolean;
   stop?: Stop | undefined;
   /** The pool has ended badly, or will, so the overseer exits with status 1. */
   hasFailed: boolean;
   size: number;
   /** This counts SIGTTINs minus SIGTTOUs, and lasts until a reload changes `--workers`. */
   extra: number;
+  /** These processes were scaled to another count, which lasts until a reload changes theirs. */
+  scaled: ReadonlyMap<string, number>;
   trend: Trend;
   /** The oldest member comes first. */
   members: readonly Member[];
   /** The keys come from `seatName`. */
   backoff: ReadonlyMap<string, Backoff>;
+  /** This has each process's seat that has seen a crash, by `seatName`. */
+  crashes: ReadonlyMap<string, { count: number; lastError: string }>;
   /** The last holders of these seats were replaced for their memory. */
   outgrown: readonly string[];
   lastWorkerSpawnAt: number;
@@ -119,6 +140,9 @@ export const emptyPool = (release: Release, bootLimit: number, now: number): Poo
   current: { ...release, number: 0, auxiliaries: [] },
   rollouts: 0,
   isReloadDue: false,
+  isRestartDue: false,
+  scaled: new Map(),
+  crashes: new Map(),
   hasFailed: false,
   size: 0,
   extra: 0,

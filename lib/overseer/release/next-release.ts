@@ -8,13 +8,23 @@ import { keepFixedSettings, readSettings } from '../../config/settings';
 import type { Source } from '../../config/sources';
 import { childIdentity } from '../host/accounts';
 import { distrustChildren } from '../host/app-user';
+import { fastcgiAddresses } from '../host/inherited';
 import { pinRelease } from './pin';
+
+const hasNoListener = (settings: Settings): boolean =>
+  settings.http.length + fastcgiAddresses(settings).length === 0;
+
+const pathsToRead = (settings: Settings): (string | undefined)[] =>
+  [settings, ...settings.sections.map((section) => section.settings)].flatMap(
+    ({ cwd, envFile }) => [cwd, ...envFile],
+  );
 
 /** Reads the settings for a start. Only they can say whose rights the config file is read with. */
 export function firstSettings(explicit: Source, directory: string): Settings {
-  const settings = readSettings(explicit, directory);
+  const read = () => readSettings(explicit, directory, hasNoListener);
+  const settings = read();
   const isWary = distrustChildren(childIdentity(settings)) && settings.config;
-  return isWary ? readSettings(explicit, directory) : settings;
+  return isWary ? read() : settings;
 }
 
 /** A config file that the app's user can change may bring in only paths that are open to that user. */
@@ -23,9 +33,7 @@ function refuseRootsPaths(next: Settings, running: Settings): void {
   if (!place) return;
   const isNew = (path: string | undefined, old: (string | undefined)[]): path is string =>
     path !== undefined && !old.includes(path);
-  const read = [next.cwd, ...next.envFile].filter((path) =>
-    isNew(path, [running.cwd, ...running.envFile]),
-  );
+  const read = pathsToRead(next).filter((path) => isNew(path, pathsToRead(running)));
   const oldLogs = [running.logFile, running.accessLog, '/dev/stdout', '/dev/stderr'];
   const written = [next.logFile, next.accessLog].filter((path) => isNew(path, oldLogs));
   // A path that the user can change is safe, since it is never opened with root's trust.
@@ -40,7 +48,16 @@ function refuseRootsPaths(next: Settings, running: Settings): void {
 
 /** Reads the settings again for a reload. Those that need a restart stay as in `running`. */
 export function rereadSettings({ explicit, directory }: Origin, running: Settings): Settings {
-  const { settings, ignored } = keepFixedSettings(running, readSettings(explicit, directory));
+  const reread = readSettings(explicit, directory, () => running.workers === 0);
+  const { settings, ignored } = keepFixedSettings(running, reread);
+  if (
+    running.workers === 0 &&
+    (reread.workers > 0 || reread.listen.length + reread.http.length > 0)
+  ) {
+    throw new UsageError(
+      'the pool was started with nothing to listen on; to serve, stop and start it',
+    );
+  }
   for (const option of ignored) log.warn(`${option} has changed, which needs a restart`);
   refuseRootsPaths(settings, running);
   return pinRelease(settings);

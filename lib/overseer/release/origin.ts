@@ -10,7 +10,16 @@ import { binPath, nodePath, OWN_ROOT } from './started-by';
 export function originOf(explicit: Source, directory: string, settings: Settings): Origin {
   const app = settings.app || settings.directory;
   const [bin, node, ownsCopy] = [binPath(), nodePath(), copyAbove(app) === OWN_ROOT];
-  return { explicit, directory, bin, node, firstRoot: OWN_ROOT, app, ownsCopy };
+  // Only `serve()` gives sections here, and its pool has no succession that would store them.
+  return {
+    explicit: explicit as Origin['explicit'],
+    directory,
+    bin,
+    node,
+    firstRoot: OWN_ROOT,
+    app,
+    ownsCopy,
+  };
 }
 
 /** A package manager may start the app's copy by a path that names one release for good. */

@@ -1,11 +1,15 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { asChangerOf, asUser } from '../../common/app-paths';
+import { type AppUser, asChangerOf, asUser } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
-import type { Settings } from '../../common/settings';
+import { APP_NAME, type Section, type SectionSettings, type Settings } from '../../common/settings';
+import { settingsOf } from '../../common/settings';
 import { readEnvFile } from '../../config/env-file';
-import { resolveCommand } from '../command';
+import { shellLine } from '../../config/shell-words';
+import { resolveAnyCommand, resolveCommand } from '../command';
 import { childIdentity } from '../host/accounts';
 import { distrustChildren } from '../host/app-user';
+
+type Warn = (message: string) => void;
 
 function resolveOrRefuse(path: string, what: string): string {
   try {
@@ -27,7 +31,7 @@ function pinApp({ app, loader }: Settings): string {
   );
 }
 
-function pinDirectory({ directory, cwd }: Settings): string {
+function pinDirectory({ directory, cwd }: SectionSettings): string {
   if (cwd === undefined) {
     return existsSync(directory) ? resolveOrRefuse(directory, 'the working directory') : directory;
   }
@@ -36,28 +40,86 @@ function pinDirectory({ directory, cwd }: Settings): string {
   return real;
 }
 
+/** Pins the parts of one release. */
+class Pinning {
+  readonly #user: AppUser | undefined;
+  /** A deploy may switch a symlink at any moment, so each directory is resolved only once. */
+  readonly #directories = new Map<string, string>();
+
+  constructor(settings: Settings) {
+    this.#user = distrustChildren(childIdentity(settings));
+  }
+
+  /** `find` works out the code, from the pinned directory and the variables. */
+  pin<S extends SectionSettings>(
+    settings: S,
+    inherited: Record<string, string>,
+    find: (directory: string, env: NodeJS.ProcessEnv, warn: Warn) => Partial<Settings>,
+  ): S {
+    const { directory: given, envFile, env } = settings;
+    const directory =
+      this.#directories.get(given) ?? asChangerOf(given, () => pinDirectory(settings));
+    this.#directories.set(given, directory);
+    const warnings: string[] = [];
+    const warn = (message: string): void => void warnings.push(message);
+    const fromFiles = envFile.flatMap((path) => readEnvFile(path, warn));
+    const variables = { ...inherited, ...Object.fromEntries([...fromFiles, ...env]) };
+    // The app's own files say where its code is, and its user must be able to read that anyway.
+    const code = asUser(this.#user, () => find(directory, { ...process.env, ...variables }, warn));
+    // A command may lead on to another directory.
+    return { ...settings, directory, ...code, variables, warnings };
+  }
+
+  pinProgram<S extends SectionSettings>(settings: S, inherited: Record<string, string>): S {
+    return this.pin(settings, inherited, (...found) =>
+      resolveAnyCommand(settings.command ?? [], ...found),
+    );
+  }
+
+  pinSection(section: Section, inherited: Record<string, string>): Section {
+    try {
+      return { ...section, settings: this.pinProgram(section.settings, inherited) };
+    } catch (error) {
+      if (!(error instanceof UsageError) || section.name === APP_NAME) throw error;
+      const { role, name } = section;
+      throw new UsageError(
+        `${role === 'before-deploy' ? role : `${role} ${name}`}: ${error.message}`,
+      );
+    }
+  }
+}
+
 /**
  * Resolves the symlinks on the way to the code, and reads the env files, once for a generation. A worker that replaces a
  * crashed one then runs the same release as its peers, wherever `current` points by then.
  */
 export function pinRelease(settings: Settings): Settings {
-  const { command, appPort, loader, envFile, env } = settings;
-  const user = distrustChildren(childIdentity(settings));
-  const directory = asChangerOf(settings.directory, () => pinDirectory(settings));
-  const warnings: string[] = [];
-  const warn = (message: string): void => void warnings.push(message);
-  const fromFiles = envFile.flatMap((path) => readEnvFile(path, warn));
-  const variables = Object.fromEntries([...fromFiles, ...env]);
-  // The app's own files say where its code is, and its user must be able to read that anyway.
-  return asUser(user, () => ({
-    ...settings,
-    // A command may lead on to another directory.
-    directory,
+  const { command, app, appPort, loader, sections } = settings;
+  const pinning = new Pinning(settings);
+  const pinned = pinning.pin(settings, {}, (directory, env, warn) => ({
     ...(command
-      ? resolveCommand(command, directory, appPort, { ...process.env, ...variables }, warn)
-      : { app: pinApp(settings) }),
+      ? resolveCommand(command, directory, appPort, env, warn)
+      : { app: app && pinApp(settings) }),
     loader: loader && resolveOrRefuse(loader, 'the loader'),
-    variables,
-    warnings,
   }));
+  return {
+    ...pinned,
+    sections: sections.map((each) => pinning.pinSection(each, pinned.variables)),
+  };
+}
+
+/** Gives the settings for running `command` in the place of the app of a pinned release. */
+export function execSettings(
+  pool: Settings,
+  command: string[],
+  extraEnv: Record<string, string>,
+): Settings {
+  const main = pool.sections.find(({ name }) => name === APP_NAME);
+  const app = main ? settingsOf(pool, main) : pool;
+  const settings: Settings = {
+    ...{ ...app, command, appAsGiven: shellLine(command), sections: [], env: [], envFile: [] },
+    ...{ maxMemory: 0, maxAge: 0, cleanupTimeout: undefined },
+  };
+  const inherited = { ...extraEnv, ...app.variables, ...app.program?.env };
+  return new Pinning(pool).pinProgram(settings, inherited);
 }

@@ -84,7 +84,8 @@ export function watchSources(settings: Settings, onChange: () => void): () => vo
   };
 
   // A program's script may lie in node_modules, far from the code that it serves.
-  const home = settings.program ? settings.directory : dirname(app);
+  const home = settings.program || !app ? settings.directory : dirname(app);
+  const sections = settings.sections.map((section) => section.settings);
   for (const root of new Set([home, loader ? dirname(loader) : home])) {
     watchTree(root);
     // A build may delete the whole directory and make it again.
@@ -95,7 +96,9 @@ export function watchSources(settings: Settings, onChange: () => void): () => vo
       watchers.set(`parent of ${root}`, parent);
     });
   }
-  for (const file of [config ?? [], envFile].flat()) {
+  for (const file of new Set(
+    [config ?? [], envFile, ...sections.map((each) => each.envFile)].flat(),
+  )) {
     attempt(file, () => {
       const watcher = open(dirname(file), (name) => name === basename(file) && changed());
       watchers.set(`file ${file}`, watcher);

@@ -29,6 +29,7 @@ export interface Predecessor {
   installation: Installation;
   settings: Settings;
   isStopping(): boolean;
+  hasPrograms(): boolean;
   /** The record has no place for an order that is half written, or an exit that is half handled. */
   canBeSaved(): boolean;
   save(keep: Keep, takesHeld: boolean): SavedOverseer;
@@ -74,11 +75,16 @@ async function waitUntilSavable(old: Predecessor): Promise<void> {
 /** Nothing may happen between the saving and the exec, so this is synchronous. */
 function become(
   installation: Installation,
-  { addon, takesHeld = false }: Acceptance,
+  { addon, takesHeld = false, takesPrograms }: Acceptance,
   old: Predecessor,
 ): never {
   if (old.isStopping()) throw new Error('the pool is stopping');
   if (!old.canBeSaved()) throw new Error('a child does not read its orders');
+  if (!takesPrograms && old.hasPrograms()) {
+    throw new Error(
+      'it knows no processes, jobs, exec or restart; reload without those first, or stop and start the pool',
+    );
+  }
   const opened: number[] = [];
   try {
     opened.push(native.createMemoryFile());

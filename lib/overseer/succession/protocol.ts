@@ -22,6 +22,8 @@ export interface Acceptance {
   nodeVersion: string;
   /** The successor knows `spawner.held`, which the second release does not. */
   takesHeld?: boolean;
+  /** The successor knows processes, jobs, `exec` and restarts, which the second release does not. */
+  takesPrograms?: boolean;
 }
 
 export type Answer = Acceptance | { refusal: string };

@@ -8,7 +8,14 @@ import type { Member, PoolState } from '../policy/state';
 
 /** The record has these under the same names. If either side is renamed, this no longer compiles. */
 const OF_MEMBER = ['seat', 'generation', 'stage', 'allowance', 'auxiliaries'] as const;
-const OF_MEMBER_AT_TIMES = ['servingAt', 'told', 'killedFor', 'replaceFor', 'startBytes'] as const;
+const OF_MEMBER_AT_TIMES = [
+  'servingAt',
+  'told',
+  'killedFor',
+  'replaceFor',
+  'startBytes',
+  'isAlone',
+] as const;
 const OF_CHILD = ['slot', 'portQueue', 'diagnosis', 'error', 'waitingFor', 'hasSources'] as const;
 
 const pick = <From, Name extends keyof From & keyof SavedChild>(
@@ -24,6 +31,7 @@ function saveChild(member: Member, child: Child, keep: Keep): SavedChild {
     ...pick(member, [...OF_MEMBER, ...OF_MEMBER_AT_TIMES]),
     ...pick(child, OF_CHILD),
     settings,
+    startedAt: member.startedAt,
     spawnedAt: startingAt,
     preparingAt: startingAt,
     isFrozen,
@@ -38,6 +46,7 @@ const restoreMember = (saved: SavedChild, id: number): Member => ({
   id,
   pid: saved.handle.pid,
   settings: withDefaults(saved.settings),
+  startedAt: saved.startedAt ?? Date.now(),
   startingAt: saved.preparingAt ?? saved.spawnedAt,
   excusedUntil: saved.isFrozen ? Infinity : (saved.excusedAt ?? 0),
   isSignalled: saved.signalled ?? false,
@@ -45,7 +54,7 @@ const restoreMember = (saved: SavedChild, id: number): Member => ({
 
 /** A succession happens while a reload looks for its release, so no generation loads or stands by. */
 export function saveState(
-  { current, size, members, extra, rollouts }: PoolState,
+  { current, size, members, extra, rollouts, rollout, scaled, crashes }: PoolState,
   lastReload: LastReload | null,
   childOf: (id: number) => Child,
   keep: Keep,
@@ -59,12 +68,18 @@ export function saveState(
       members: members.map((member) => saveChild(member, childOf(member.id), keep)),
     },
     extraWorkers: extra,
-    rollouts: { count: rollouts - 1, last: lastReload },
+    rollouts: { count: rollouts - 1, last: lastReload, isRestart: rollout?.isRestart ?? false },
+    processes: { scaled: [...scaled], crashes: [...crashes] },
   };
 }
 
 /** Each member's id is its place in the record. */
-export function restoreState({ pool, extraWorkers, rollouts }: SavedState): Partial<PoolState> {
+export function restoreState({
+  pool,
+  extraWorkers,
+  rollouts,
+  processes,
+}: SavedState): Partial<PoolState> {
   const { current, size, auxiliaries, members } = pool;
   return {
     current: { ...current, settings: withDefaults(current.settings), auxiliaries },
@@ -72,5 +87,8 @@ export function restoreState({ pool, extraWorkers, rollouts }: SavedState): Part
     members: members.map(restoreMember),
     extra: extraWorkers,
     rollouts: rollouts.count,
+    isRestartDue: rollouts.isRestart ?? false,
+    scaled: new Map(processes?.scaled),
+    crashes: new Map(processes?.crashes),
   };
 }

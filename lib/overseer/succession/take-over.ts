@@ -34,7 +34,12 @@ function checkOffer({ format, layout, origin, settings }: Offer): void {
 export function answerOffer(offer: string): Answer {
   try {
     checkOffer(JSON.parse(offer) as Offer);
-    return { addon: addonPath, nodeVersion: process.versions.node, takesHeld: true };
+    return {
+      addon: addonPath,
+      nodeVersion: process.versions.node,
+      takesHeld: true,
+      takesPrograms: true,
+    };
   } catch (error) {
     return { refusal: describeError(error) };
   }

@@ -214,6 +214,11 @@ export class Reply {
     else this.#finish();
   }
 
+  /** It has begun with no stated length, and so may never end. */
+  get isEndless(): boolean {
+    return !this.closed && this.#streamedHead !== '';
+  }
+
   /** Ends an event stream as a whole reply, and tells the app as if the client had left. */
   endIfEventStream(): void {
     if (this.closed || !EVENT_STREAM.test(this.#streamedHead)) return;

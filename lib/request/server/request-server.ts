@@ -1,4 +1,5 @@
 import { loadLate } from '../../common/load-late';
+import { log } from '../../common/log';
 import type { RequestSettings } from '../../common/settings';
 import { native, type Notice, type Server, type ServerOptions, type Violation } from '../../addon';
 import { AfterCallbacks } from '../reply/after-callbacks';
@@ -121,6 +122,18 @@ export class RequestServer implements ExchangeOwner {
   endStreams(milliseconds: number): void {
     for (const exchange of this.#exchanges) exchange?.reply.endIfEventStream();
     this.#upgraded.closeAll(milliseconds);
+  }
+
+  /** Breaks each reply that has begun and has no stated length. */
+  cutStreams(): void {
+    for (const exchange of this.#exchanges) {
+      if (!exchange?.reply.isEndless) continue;
+      log.warn(
+        'a streamed reply was cut, as the next copy of the app waits for this one',
+        exchange.describe(),
+      );
+      exchange.reply.destroy();
+    }
   }
 
   release(job: number): void {

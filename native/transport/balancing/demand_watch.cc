@@ -86,18 +86,19 @@ void DemandWatch::OnEvents() {
 // Returns whether a worker is needed, as it is for connections that there is no room for here.
 bool DemandWatch::HoldArrivals() {
   std::vector<char> buffer(Handover::kBufferSize);
+  bool any_request = false;
   while (!reserve_.IsReached()) {
     auto arrival = system::ReceiveDescriptor(handover_.receive_fd, buffer);
     if (!arrival && errno != EAGAIN) break;
     if (!arrival) {
       Watch(handover_.receive_fd);
-      return false;
+      return any_request;
     }
     const int fd = arrival->fd.get();
     reserve_.NoteTaken(fd);
     held_.emplace(fd, Held{std::move(arrival->fd), std::string(arrival->note)});
     Watch(fd);
-    if (arrival->note.size() > Handover::kNoteHeadSize) break;
+    any_request |= arrival->note.size() > Handover::kNoteHeadSize;
   }
   return true;
 }

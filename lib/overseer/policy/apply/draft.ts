@@ -1,6 +1,7 @@
 import type { LogFields } from '../../../common/log';
 import type { LogLevel } from '../../../common/settings';
 import type { News } from '../events';
+import type { Seat } from '../seats';
 import type { Member, PoolState } from '../state';
 
 /** Collects what one event does. It changes no state in place, and logs nothing itself. */
@@ -31,7 +32,7 @@ export class Draft {
     this.set({ members: members.with(at, { ...members[at], ...changes } as Member) });
   }
 
-  log(level: LogLevel, message: string, fields?: LogFields): void {
-    this.news.push({ type: 'log', level, message, fields });
+  log(level: LogLevel, message: string, fields?: LogFields, about?: Seat): void {
+    this.news.push({ type: 'log', level, message, fields, about });
   }
 }

@@ -1,14 +1,20 @@
+import type { RestartCause } from '../../../addon';
 import type { Exit } from '../events';
-import { isWorker, kindOf, seatName } from '../seats';
+import { isProgram, isWorker, kindOf, seatName, takesSignals } from '../seats';
 import type { Backoff, Member, PoolState } from '../state';
 import type { Draft } from './draft';
-import { advance, rollBack } from './rollout';
+import { advance, load, rollBack } from './rollout';
 import { failPool } from './stop';
 
 const FIRST_BACKOFF_MS = 100;
 const LONGEST_BACKOFF_MS = 10_000;
 /** A child that has served this long was healthy, so its seat's count of failures starts again. */
-const HEALTHY_AFTER_MS = 5000;
+export const HEALTHY_AFTER_MS = 5000;
+/** A shell gives 128 plus the signal's number, and these are SIGINT's and SIGTERM's. */
+const STOPPED_STATUSES = [130, 143];
+
+/** Names the limit for which a run was stopped. */
+export const limitOf = (cause: RestartCause): string => (cause === 'max-age' ? 'timeout' : cause);
 
 /** Sets the delay before a respawn. The first crash has none; later ones in a row double it. */
 export function backOff(previous: Backoff | undefined, member: Member, now: number): Backoff {
@@ -31,6 +37,8 @@ function describeDeath({ killedFor, servingAt, pid, settings }: Member, exit: Ex
       return `did not start within ${limit(settings.bootTimeout)}`;
     case 'stop-timeout':
       return `did not finish within ${limit(settings.stopTimeout)}`;
+    case 'cleanup-timeout':
+      return `did not finish within ${limit(settings.cleanupTimeout ?? 0)}`;
     case 'stall-timeout':
       return `stalled: its event loop was blocked past ${limit(settings.stallTimeout)}`;
     default:
@@ -38,10 +46,50 @@ function describeDeath({ killedFor, servingAt, pid, settings }: Member, exit: Ex
   }
 }
 
-function wasExpected({ told, killedFor, isSignalled, servingAt }: Member, exit: Exit): boolean {
+function wasExpected(member: Member, exit: Exit): boolean {
+  const { told, killedFor, isSignalled, servingAt } = member;
   // An app's own SIGTERM handler may exit before the overseer has told it to.
   const wasAsked = told !== undefined || (isSignalled && servingAt !== undefined);
-  return killedFor === 'unwanted' || told?.order === 'interrupt' || (wasAsked && exit.isClean);
+  const hasObeyed =
+    exit.isClean || (takesSignals(member) && STOPPED_STATUSES.includes(exit.status));
+  return killedFor === 'unwanted' || told?.order === 'interrupt' || (wasAsked && hasObeyed);
+}
+
+/** Completes a sentence that starts with the run's name, unless it has succeeded. */
+function failureOf(member: Member, exit: Exit): string | undefined {
+  const { replaceFor, told, killedFor } = member;
+  if (replaceFor) return `was stopped at its ${limitOf(replaceFor)}`;
+  // One that exits 0 when it is told to stop has not done all its work.
+  if (told || killedFor) return 'was stopped before it had finished';
+  return exit.isClean ? undefined : [exit.ending, exit.error ?? []].flat().join(': ');
+}
+
+/** A start that has failed stops the pool. Only programs can have begun any work by then. */
+function failRollout(draft: Draft, cause: string, { output }: Exit): void {
+  const { rollout, members } = draft.state;
+  advance(draft, 'fail', cause, output);
+  if (rollout?.number === 1) failPool(draft, members.some(isProgram) ? 'graceful' : 'kill');
+}
+
+function noteRunEnded(draft: Draft, member: Member, exit: Exit): void {
+  const { seat, pid, startingAt, generation } = member;
+  const { found } = draft.state;
+  const ending = failureOf(member, exit);
+  const failure = ending && `${seatName(seat)} ${ending}`;
+  const fields = { child: pid, durationMs: Math.round(draft.now - startingAt) };
+  const level = failure && seat.role !== 'exec' ? 'error' : 'info';
+  draft.log(level, failure ?? `${seatName(seat)} succeeded`, fields, seat);
+  draft.news.push({ type: 'run-ended', member, exit, failure });
+  if (kindOf(member).deathFails !== 'rollout' || found?.number !== generation) return;
+  if (failure) failRollout(draft, failure, exit);
+  else load(draft, found, 'ran');
+}
+
+function countCrash(draft: Draft, name: string, cause: string): void {
+  const { crashes } = draft.state;
+  const [lastError = ''] = cause.split('\n', 1);
+  const count = (crashes.get(name)?.count ?? 0) + 1;
+  draft.set({ crashes: new Map(crashes).set(name, { count, lastError: lastError.slice(0, 500) }) });
 }
 
 function failsRollout({ rollout }: PoolState, member: Member): boolean {
@@ -56,34 +104,38 @@ function failsRollout({ rollout }: PoolState, member: Member): boolean {
 export function noteExit(draft: Draft, member: Member, exit: Exit): void {
   const { state, now } = draft;
   const { stop, rollout, current } = state;
-  const name = seatName(member.seat);
+  const { seat } = member;
+  const name = seatName(seat);
   draft.set({ members: state.members.filter((each) => each !== member) });
+  const isOverdue = member.killedFor === 'stop-timeout';
+  if (stop?.mode === 'graceful' && isOverdue) draft.set({ hasFailed: true });
+  if (kindOf(member).isRun) return noteRunEnded(draft, member, exit);
   if (wasExpected(member, exit)) {
-    return draft.log('debug', `${name} ${exit.ending}`, { child: member.pid });
+    return draft.log('debug', `${name} ${exit.ending}`, { child: member.pid }, seat);
   }
 
   const message = `${name} ${describeDeath(member, exit)}`;
   const fields = { child: member.pid, request: exit.request, stack: exit.error };
   const cause = exit.error === undefined ? message : `${message}: ${exit.error}`;
   if (stop?.mode === 'graceful' && isWorker(member)) draft.set({ hasFailed: true });
-  if (member.told || stop) return draft.log('warn', message, fields);
+  if (member.told || stop) return draft.log('warn', message, fields, seat);
   const isFatal = failsRollout(state, member);
   // One that stands by serves nobody, and the workers of a bad release often die together.
-  if (member.stage === 'standby' || (isFatal && rollout?.stage === 'undoing')) {
-    return draft.log('warn', cause.split('\n', 1)[0] ?? '');
+  const hasFailedAlready = isFatal
+    ? rollout?.stage === 'undoing'
+    : member.generation > current.number;
+  if (member.stage === 'standby' || hasFailedAlready) {
+    return draft.log('warn', cause.split('\n', 1)[0] ?? '', undefined, seat);
   }
   if (isFatal && rollout?.stage === 'probation') return rollBack(draft, cause);
-  if (isFatal) {
-    advance(draft, 'fail', cause);
-    if (rollout?.number === 1) failPool(draft, 'kill');
-    return;
-  }
+  if (isFatal) return failRollout(draft, cause, exit);
 
   const backoff = backOff(state.backoff.get(name), member, now);
   draft.set({ backoff: new Map(state.backoff).set(name, backoff) });
+  if (seat.role === 'process') countCrash(draft, name, cause);
   const respawns = current.settings.onCrash === 'respawn';
   const respawnMs = respawns ? Math.round(backoff.until - now) : undefined;
-  draft.log('error', message, { ...fields, respawnMs });
+  draft.log('error', message, { ...fields, respawnMs }, seat);
   draft.news.push(
     { type: 'replaced', cause: member.killedFor === 'stall-timeout' ? 'stall' : 'crash' },
     { type: 'crashed', member, exit, message, backoff },

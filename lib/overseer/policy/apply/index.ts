@@ -1,12 +1,11 @@
 import type { News, PoolEvent } from '../events';
 import { kindOf } from '../seats';
-import { allowedSize } from '../sizing';
 import type { PoolState } from '../state';
 import { Draft } from './draft';
 import { noteExit } from './exits';
 import { addMember, applyToMember } from './members';
-import { advance, begin, commit, load } from './rollout';
-import { noteSample, setSize } from './samples';
+import { advance, begin, commit, noteFound } from './rollout';
+import { adjust, noteSample, scale, setSize } from './samples';
 import { closeListeners, failPool, giveUp, stopPool } from './stop';
 
 /** Gives the state that follows an event at the time `now`, as a pure function. */
@@ -38,14 +37,19 @@ function handle(draft: Draft, event: PoolEvent): void {
     case 'start':
       setSize(draft, 0);
       begin(draft);
-      return load(draft, event.release);
+      return noteFound(draft, event.release);
     case 'reload':
-      return draft.set({ isReloadDue: true });
+      return draft.set({
+        isReloadDue: true,
+        isRestartDue: state.isRestartDue || !!event.isRestart,
+      });
     case 'begin':
-      draft.log('info', 'reloading', { generation: state.rollouts + 1 });
+      draft.log('info', state.isRestartDue ? 'restarting' : 'reloading', {
+        generation: state.rollouts + 1,
+      });
       return begin(draft);
     case 'found':
-      return load(draft, event.release);
+      return noteFound(draft, event.release);
     case 'not-found':
       return void advance(draft, 'fail', event.cause);
     case 'commit':
@@ -59,14 +63,10 @@ function handle(draft: Draft, event: PoolEvent): void {
       return noteSample(draft, event);
     case 'demand':
       return setSize(draft, 1);
-    case 'adjust': {
-      // If load decides the size, this moves the ceiling instead.
-      const { settings } = state.current;
-      const workers = allowedSize(Infinity, settings, state.extra + event.change);
-      draft.set({ extra: workers - settings.workers });
-      draft.log('info', 'the number of workers was changed by a signal', { workers });
-      return setSize(draft, state.size);
-    }
+    case 'adjust':
+      return adjust(draft, event.change);
+    case 'scale':
+      return scale(draft, event.process, event.count);
 
     case 'stop-pool':
       if (event.isFailure) return failPool(draft, event.mode);

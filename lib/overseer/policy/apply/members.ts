@@ -1,16 +1,17 @@
 import type { RestartCause } from '../../../addon';
 import type { MemberEvent, Spawned } from '../events';
+import { holderOf } from '../overlap';
 import { isWorker, kindOf, seatName } from '../seats';
 import { CHILD_STAGES, type ChildStep } from '../stages';
 import type { Member } from '../state';
 import type { Draft } from './draft';
+import { limitOf } from './exits';
 
-export function addMember(draft: Draft, { seat, generation, child }: Spawned): void {
+export function addMember(draft: Draft, { seat, generation, child, settings }: Spawned): void {
   const member: Member = {
     ...child,
-    seat,
-    generation: generation.number,
-    settings: generation.settings,
+    ...holderOf(draft.state, seat, generation),
+    ...(settings && { settings }),
     stage: 'booting',
     startingAt: draft.now,
     excusedUntil: 0,
@@ -19,7 +20,9 @@ export function addMember(draft: Draft, { seat, generation, child }: Spawned): v
   };
   draft.set({ members: [...draft.state.members, member] });
   if (isWorker(member)) draft.set({ lastWorkerSpawnAt: draft.now });
-  draft.log('debug', `started ${seatName(seat)}`, { child: child.pid });
+  const { isRun, readyOnce } = kindOf(member);
+  draft.log(isRun ? 'info' : 'debug', `started ${seatName(seat)}`, { child: child.pid }, seat);
+  if (readyOnce === 'spawned') noteLoaded(draft, member, [], 0);
 }
 
 /** Takes a step of the table of stages, with the `changes` that go with it, and says if it could. */
@@ -45,17 +48,18 @@ function noteStartSize(draft: Draft, member: Member, rssBytes: number): void {
   draft.setMember(member, { startBytes: rssBytes });
   if (settings.maxMemory === 0 || rssBytes <= settings.maxMemory) return;
   const message = `${seatName(seat)} is over --max-memory from its start; raise that limit`;
-  draft.log('warn', message, { child: pid, rssBytes });
+  draft.log('warn', message, { child: pid, rssBytes }, seat);
 }
 
-function noteLoaded(draft: Draft, member: Member, auxiliaries: string[], rssBytes: number): void {
+function noteLoaded(draft: Draft, member: Member, auxiliaries: string[], rssBytes?: number): void {
   if (!move(draft, member, 'loaded', { auxiliaries })) return;
   const { outgrown } = draft.state;
   const name = seatName(member.seat);
   // A child that replaces one that grew too large is measured later, in case all grow like that at once.
   if (outgrown.includes(name)) draft.set({ outgrown: outgrown.filter((each) => each !== name) });
-  else noteStartSize(draft, member, rssBytes);
-  if (kindOf(member).readyOnce === 'loaded') letIn(draft, { ...member, stage: 'loaded' }, 'serve');
+  else if (rssBytes !== undefined) noteStartSize(draft, member, rssBytes);
+  if (kindOf(member).readyOnce !== 'prepared')
+    letIn(draft, { ...member, stage: 'loaded' }, 'serve');
 }
 
 function recycle(draft: Draft, member: Member, cause: RestartCause): void {
@@ -66,8 +70,12 @@ function recycle(draft: Draft, member: Member, cause: RestartCause): void {
     rssBytes: vitals?.rssBytes,
     limitBytes: settings.maxMemory,
   };
+  if (kindOf(member).isRun) {
+    const message = `stopping ${seatName(seat)}, which is past its ${limitOf(cause)}`;
+    return draft.log('warn', message, { child: pid, ...sizes }, seat);
+  }
   if (sizes) draft.set({ outgrown: [...draft.state.outgrown, seatName(seat)] });
-  draft.log('info', `recycling ${seatName(seat)}`, { child: pid, cause, ...sizes });
+  draft.log('info', `recycling ${seatName(seat)}`, { child: pid, cause, ...sizes }, seat);
 }
 
 function notePing(draft: Draft, { id }: Member, isAnswer: boolean): void {
@@ -84,8 +92,15 @@ export function applyToMember(
 ): void {
   const { now } = draft;
   switch (event.type) {
-    case 'loaded':
-      return noteLoaded(draft, member, event.auxiliaries, Number(event.rssBytes) || 0);
+    case 'loaded': {
+      // Only a worker runs the loader, which asks for auxiliary processes.
+      const auxiliaries = isWorker(member) ? event.auxiliaries : [];
+      return noteLoaded(draft, member, auxiliaries, Number(event.rssBytes) || 0);
+    }
+    case 'survived':
+      return noteLoaded(draft, member, []);
+    case 'hurry':
+      return draft.setMember(member, { isHurried: true });
     case 'prepare':
       return void move(draft, member, event.type, { startingAt: now });
     case 'serve':
@@ -115,6 +130,10 @@ export function applyToMember(
     case 'ping':
     case 'pong':
       return notePing(draft, member, event.type === 'pong');
+    case 'run-skipped': {
+      const message = `${seatName(member.seat)} is still running, so this run is skipped`;
+      return draft.log('warn', message, { child: member.pid }, member.seat);
+    }
     case 'excuse':
       return draft.setMember(member, { excusedUntil: event.until });
   }

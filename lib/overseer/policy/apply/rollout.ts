@@ -1,7 +1,9 @@
+import { sectionsOf } from '../../../common/settings';
 import { isWorker, kindOf } from '../seats';
 import { allowedSize } from '../sizing';
 import { ROLLOUT_STAGES, type RolloutStage, type RolloutStep } from '../stages';
 import type { Generation, Release } from '../state';
+import { countsUnder } from '../wanted';
 import type { Draft } from './draft';
 import { setSize } from './samples';
 
@@ -10,15 +12,15 @@ const CHECKED_WORKERS = 2;
 
 const isStage = (name: string): name is RolloutStage => name in ROLLOUT_STAGES;
 
-/** Takes a step of the table of stages, and says if it could. */
-export function advance(draft: Draft, step: RolloutStep, cause?: string): boolean {
+/** Takes a step of the table of stages, and says if it could. The log has the `output` already. */
+export function advance(draft: Draft, step: RolloutStep, cause?: string, output = ''): boolean {
   const { rollout, size } = draft.state;
   const stage = rollout && ROLLOUT_STAGES[rollout.stage][step];
   if (!stage) return false;
   const { number } = rollout;
-  draft.set({ next: undefined, previous: undefined });
+  draft.set({ found: undefined, next: undefined, previous: undefined });
   if (isStage(stage)) {
-    draft.set({ rollout: { number, stage, cause } });
+    draft.set({ rollout: { ...rollout, stage, cause } });
     return true;
   }
 
@@ -27,44 +29,60 @@ export function advance(draft: Draft, step: RolloutStep, cause?: string): boolea
     // Only one failure is reported for the generation, even if other workers have timed out too.
     draft.setMembers((m) => isWorker(m) && m.generation === number && { killedFor: 'unwanted' });
   }
+  if (stage === 'succeeded') draft.setMembers((m) => !!m.isAlone && { isAlone: false });
   if (stage === 'failed') {
     const message = number === 1 ? 'cannot start' : 'reload failed; the old workers serve on';
     draft.log('error', message, { stack: cause });
   } else if (stage === 'succeeded' && number > 1) {
     draft.log('info', 'reloaded', { generation: number, workers: size });
   }
-  const why = stage === 'rolled-back' ? rollout.cause : cause;
+  const why = stage === 'rolled-back' ? rollout.cause : cause && `${cause}\n${output}`.trimEnd();
   draft.news.push({ type: 'ended', number, outcome: stage, cause: why });
   return true;
 }
 
 export function begin(draft: Draft): void {
   const number = draft.state.rollouts + 1;
-  const rollout = { number, stage: 'finding', cause: undefined } as const;
-  draft.set({ rollout, rollouts: number, isReloadDue: false });
+  const isRestart = draft.state.isRestartDue;
+  const rollout = { number, stage: 'finding', cause: undefined, isRestart } as const;
+  draft.set({ rollout, rollouts: number, isReloadDue: false, isRestartDue: false });
   draft.news.push({ type: 'began', number });
 }
 
-export function load(draft: Draft, release: Release): void {
-  const { size, extra, current, rollouts: number, isCheck } = draft.state;
-  const { settings } = release;
-  if (!advance(draft, 'found')) return;
+export function noteFound(draft: Draft, release: Release): void {
+  const generation = { ...release, number: draft.state.rollouts, auxiliaries: [] };
+  // A section's program may never join the pool, and so cannot say these as a worker does.
+  const { workers, warnings, sections } = release.settings;
+  for (const warning of (workers === 0 && warnings) || []) draft.log('warn', warning);
+  for (const { name, settings } of sections) {
+    for (const warning of settings.warnings ?? []) draft.log('warn', `${name}: ${warning}`);
+  }
+  if (sectionsOf(release.settings, 'before-deploy').length === 0) load(draft, generation, 'found');
+  else if (advance(draft, 'found-with-command')) draft.set({ found: generation });
+}
+
+export function load(draft: Draft, generation: Generation, step: 'found' | 'ran'): void {
+  const { size, extra, current, isCheck } = draft.state;
+  const { settings } = generation;
+  if (!advance(draft, step)) return;
   // At least one worker must load, to test the code.
   const wanted = isCheck
     ? Math.min(settings.workers, CHECKED_WORKERS)
     : allowedSize(size || 1, settings, settings.workers === current.settings.workers ? extra : 0);
-  draft.set({ next: { generation: { ...release, number, auxiliaries: [] }, size: wanted } });
+  draft.set({ next: { generation, size: wanted } });
 }
 
 /** Only a change in this is a reason to replace a child that runs none of the app's code. */
 function withoutCode({ settings, installation }: Release): string {
-  const code = { app: 0, program: 0, loader: 0, directory: 0, variables: 0 };
+  const code = { app: 0, program: 0, loader: 0, directory: 0, variables: 0, sections: 0 };
   return JSON.stringify({ ...settings, ...code, installation });
 }
 
 function switchTo(draft: Draft, generation: Generation, size: number): void {
   const { current: from } = draft.state;
-  draft.set({ current: generation, backoff: new Map() });
+  const counts = countsUnder(draft.state, generation.settings);
+  const scaled = new Map([...draft.state.scaled].filter(([name, to]) => counts.get(name) === to));
+  draft.set({ current: generation, backoff: new Map(), scaled });
   if (from.settings.workers !== generation.settings.workers) draft.set({ extra: 0 });
   setSize(draft, size);
   if (withoutCode(from) !== withoutCode(generation)) {

@@ -1,11 +1,42 @@
+import { APP_NAME, MAX_WORKERS } from '../../../common/settings';
 import type { Sample } from '../events';
 import { allowedSize, resize, samplePeriod } from '../sizing';
+import { countsUnder } from '../wanted';
 import type { Draft } from './draft';
 
 export function setSize(draft: Draft, wanted: number): void {
   const { current, extra, trend } = draft.state;
   const size = allowedSize(wanted, current.settings, extra);
   draft.set({ size, trend: { ...trend, neededAt: draft.now } });
+}
+
+/** If load decides the number of workers, this moves their ceiling instead. */
+function setWorkers(draft: Draft, wanted: number, message: string): void {
+  const { current, size } = draft.state;
+  const { settings } = current;
+  const workers = allowedSize(Infinity, settings, wanted - settings.workers);
+  draft.set({ extra: workers - settings.workers });
+  draft.log('info', message, { workers });
+  setSize(draft, size);
+}
+
+export function scale(draft: Draft, name: string | undefined, count: number): void {
+  if (name === undefined) return setWorkers(draft, count, 'the number of workers was changed');
+  draft.set({ scaled: new Map(draft.state.scaled).set(name, count) });
+  const about = { role: 'process', name, index: 0 } as const;
+  draft.log('info', `the number of copies of process ${name} was changed`, { count }, about);
+}
+
+/** Obeys TTIN or TTOU, which in a pool with no workers mean the app's process. */
+export function adjust(draft: Draft, change: number): void {
+  const { current, extra } = draft.state;
+  const { workers } = current.settings;
+  const copies = countsUnder(draft.state, current.settings).get(APP_NAME);
+  if (workers > 0) {
+    setWorkers(draft, workers + extra + change, 'the number of workers was changed by a signal');
+  } else if (copies !== undefined) {
+    scale(draft, APP_NAME, Math.max(Math.min(1, copies), Math.min(copies + change, MAX_WORKERS)));
+  } else draft.log('warn', 'the pool has no workers to resize; use bladefcgi scale PROCESS=N');
 }
 
 /** Notes what was read from the scoreboard and the listen queues, and fits the pool's size to it. */

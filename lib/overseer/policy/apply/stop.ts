@@ -1,3 +1,4 @@
+import { overlaps } from '../overlap';
 import { isWorker, kindOf } from '../seats';
 import { isServing, isStarting, type Member, type PoolState, type StopMode } from '../state';
 import type { Draft } from './draft';
@@ -17,9 +18,18 @@ export function stopPool(draft: Draft, mode: StopMode, hasQueue = false): void {
     if (URGENCY[mode] > URGENCY[stop.mode]) draft.set({ stop: { ...stop, mode, at } });
     return;
   }
-  const isAttended = committedWorkers(state).some((each) => isServing(each) || isStarting(each));
+  // No worker may start beside one that must be the only copy, even if that is leaving.
+  const isAttended = committedWorkers(state).some(
+    (each) => isServing(each) || isStarting(each) || !overlaps(each),
+  );
   const hasServed = current.number > 0;
-  const needsWorker = mode === 'graceful' && hasQueue && hasServed && !hasFailed && !isAttended;
+  const needsWorker =
+    mode === 'graceful' &&
+    hasQueue &&
+    hasServed &&
+    current.settings.workers > 0 &&
+    !hasFailed &&
+    !isAttended;
   draft.set({ stop: { mode, at, needsWorker, isListening: true } });
   if (hasServed) draft.log('info', 'stopping', { mode });
   advance(draft, 'cancel');

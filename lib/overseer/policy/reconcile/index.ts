@@ -1,13 +1,20 @@
 import type { PoolState } from '../state';
 import { planDeadlines, planRecycling } from './limits';
 import { Plan } from './plan';
-import { planLoading, planOtherGenerations, planProbation, planRolloutEnds } from './rollout';
+import {
+  planLoading,
+  planOtherGenerations,
+  planProbation,
+  planRolloutEnds,
+  planRuns,
+} from './rollout';
 import { planSeats } from './seats';
 import { planStop } from './stop';
 
 const WHILE_RUNNING = [
   planDeadlines,
   planRecycling,
+  planRuns,
   planLoading,
   planProbation,
   planOtherGenerations,

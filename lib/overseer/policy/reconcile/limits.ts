@@ -1,5 +1,6 @@
 import { heartbeatPeriod } from '../../../child/heartbeat';
-import { isWorker } from '../seats';
+import { SURVIVAL_MS } from '../../../common/settings';
+import { isProgram, isWorker, kindOf, takesSignals } from '../seats';
 import type { KillCause, Member, PoolState } from '../state';
 import type { Plan, Step } from './plan';
 
@@ -16,10 +17,12 @@ function isStalled({ vitals, servingAt, excusedUntil, settings }: Member, now: n
 
 function missedDeadline(plan: Plan, { stop }: PoolState, member: Member): KillCause | undefined {
   const { stage, startingAt, told, settings } = member;
-  if (stage === 'booting' || stage === 'preparing') {
+  if ((stage === 'booting' || stage === 'preparing') && !takesSignals(member)) {
     return plan.expired(startingAt, settings.bootTimeout) ? 'boot-timeout' : undefined;
   }
   if (isWorker(member) && isStalled(member, plan.now)) return 'stall-timeout';
+  const cleanupTimeout = (takesSignals(member) && settings.cleanupTimeout) || 0;
+  if (told && plan.expired(told.at, cleanupTimeout)) return 'cleanup-timeout';
   // A child that was told to leave by the pool's stop falls under that stop's deadline instead.
   const leftAlone = told && told.at < (stop?.at ?? Infinity);
   return leftAlone && plan.expired(told.at, settings.stopTimeout) ? 'stop-timeout' : undefined;
@@ -28,7 +31,15 @@ function missedDeadline(plan: Plan, { stop }: PoolState, member: Member): KillCa
 export const planDeadlines: Step = (plan, state, living) => {
   for (const member of living) {
     const cause = missedDeadline(plan, state, member);
-    if (cause) plan.add({ type: 'kill', id: member.id, cause });
+    const { id, stage, startingAt } = member;
+    if (cause) plan.add({ type: 'kill', id, cause });
+    else if (
+      stage === 'booting' &&
+      takesSignals(member) &&
+      plan.reached(startingAt + SURVIVAL_MS)
+    ) {
+      plan.add({ type: 'survived', id });
+    }
   }
 };
 
@@ -39,14 +50,16 @@ function isTooLarge({ vitals, allowance, startBytes }: Member, maxMemory: number
 }
 
 export const planRecycling: Step = (plan, { current }, living) => {
-  const { maxAge, maxMemory } = current.settings;
   for (const member of living) {
+    const { maxAge, maxMemory } = member.settings;
     const { id, stage, replaceFor, servingAt = 0, allowance, vitals, generation } = member;
-    if (stage !== 'serving' || replaceFor || generation !== current.number) continue;
+    if (stage !== 'serving' || replaceFor) continue;
+    if (generation !== current.number && !kindOf(member).isRun) continue;
+    const ages = isWorker(member) || isProgram(member);
     const isUnmeasured = maxMemory > 0 && vitals && member.startBytes === undefined;
     if (isTooLarge(member, maxMemory)) {
       plan.add({ type: 'recycle', id, cause: 'max-memory' });
-    } else if (isWorker(member) && plan.expired(servingAt, maxAge * allowance)) {
+    } else if (ages && plan.expired(servingAt, maxAge * allowance)) {
       plan.add({ type: 'recycle', id, cause: 'max-age' });
     } else if (isUnmeasured && plan.reached(servingAt + LATE_START_MS)) {
       plan.add({ type: 'measure', id });

@@ -1,7 +1,7 @@
-import { isWorker, kindOf, seatName } from '../seats';
+import { isRolledOut, isWorker, kindOf, seatName } from '../seats';
 import { isServing, isServingWorker, type PoolState } from '../state';
+import { loadingSeats, wantedSeats } from '../wanted';
 import type { Plan, Step } from './plan';
-import { wantedSeats } from './seats';
 
 /**
  * A worker accepts until it reads its order to leave. One that has not answered in this time is
@@ -13,14 +13,14 @@ const ANSWER_MS = 1000;
  * Once all have loaded, each must answer once more, which one that has since blocked does not. The
  * commit then needs nothing of any worker, so a generation takes over whole or not at all.
  */
-export const planLoading: Step = (plan, { current, next, isCheck }, living) => {
+export const planLoading: Step = (plan, state, living) => {
+  const { current, next, isCheck } = state;
   if (!next) return;
   const { number, settings } = next.generation;
-  const loaded = living.filter(
-    (m) => isWorker(m) && m.generation === number && m.stage !== 'booting',
-  );
-  if (loaded.length < next.size) return;
-  if (loaded.some(({ stage }) => stage !== 'prepared')) {
+  const loaded = living.filter((m) => m.generation === number && m.stage !== 'booting');
+  const filled = new Set(loaded.map(({ seat }) => seatName(seat)));
+  if (!loadingSeats(state).every((seat) => filled.has(seatName(seat)))) return;
+  if (loaded.some((member) => isWorker(member) && member.stage !== 'prepared')) {
     for (const member of loaded) if (member.stage === 'loaded') plan.letIn(member);
   } else if (isCheck) plan.add({ type: 'finish' });
   else
@@ -31,9 +31,9 @@ export const planLoading: Step = (plan, { current, next, isCheck }, living) => {
 
 export const planProbation: Step = (plan, { current, previous, members }) => {
   if (!previous || !plan.reached(previous.until)) return;
-  const own = members.filter((member) => isWorker(member) && member.generation === current.number);
+  const own = members.filter((m) => isRolledOut(m) && m.generation === current.number);
   // A release that has frozen is not dead yet, so each of its workers must answer once more, or stall.
-  const asked = current.settings.stallTimeout > 0 ? own.filter(isServing) : [];
+  const asked = current.settings.stallTimeout > 0 ? own.filter(isServingWorker) : [];
   for (const { id } of asked) if (!(id in previous.pings)) plan.add({ type: 'ping', id });
   const isDying = own.some(({ stage }) => stage === 'killed');
   if (!isDying && asked.every(({ id }) => previous.pings[id])) plan.add({ type: 'approve' });
@@ -43,10 +43,12 @@ export const planProbation: Step = (plan, { current, previous, members }) => {
 function hasTakenOver(plan: Plan, state: PoolState): boolean {
   const { current, members, rollout } = state;
   const mayAccept = members.some((member) => {
-    if (!isWorker(member) || member.generation === current.number) return false;
+    if (!isRolledOut(member) || member.generation === current.number) return false;
     const { stage, told } = member;
+    // An old process serves on beside a replacement that keeps crashing, which must not hold this up.
     return (
-      stage === 'serving' || (stage === 'leaving' && !plan.reached((told?.at ?? 0) + ANSWER_MS))
+      (stage === 'serving' && isWorker(member)) ||
+      (stage === 'leaving' && !plan.reached((told?.at ?? 0) + ANSWER_MS))
     );
   });
   // Only the start waits for the seats: one that keeps crashing must not hold up a deploy.
@@ -74,5 +76,15 @@ export const planOtherGenerations: Step = (plan, { current, previous }, living) 
   }
   for (const { id, generation } of living.filter(isServingWorker)) {
     if (generation > current.number) plan.add({ type: 'retire', id, cause: 'reload' });
+  }
+};
+
+/** Starts `--before-deploy`, and stops the runs that have passed a limit. */
+export const planRuns: Step = (plan, { found, members }, living) => {
+  if (found && !members.some(({ generation }) => generation === found.number)) {
+    plan.add({ type: 'spawn', seat: { role: 'before-deploy' }, generation: found });
+  }
+  for (const member of living.filter(isServing)) {
+    if (kindOf(member).isRun && member.replaceFor) plan.add({ type: 'retire', id: member.id });
   }
 };

@@ -1,18 +1,18 @@
 import type { RestartCause } from '../../../addon';
-import { isWorker, kindOf, type Seat, seatName, workerSeats } from '../seats';
+import { type Holder, holderOf, overlaps, sectionsMakingWay, waitsFor } from '../overlap';
+import {
+  isProgram,
+  isRolledOut,
+  isWorker,
+  kindOf,
+  type Seat,
+  seatName,
+  sectionName,
+} from '../seats';
 import { isServing, isServingWorker, isStarting } from '../state';
 import type { Generation, Member, PoolState } from '../state';
+import { loadingSeats, wantedSeats } from '../wanted';
 import type { Plan, Step } from './plan';
-
-/** Lists the seats that the current generation keeps filled. */
-export function wantedSeats({ current, size, isCheck }: PoolState): Seat[] {
-  const { number, settings, auxiliaries } = current;
-  return [
-    ...((settings.stats || settings.metrics) && !isCheck ? [{ role: 'monitoring' } as const] : []),
-    ...workerSeats(number > 0 ? size : 0),
-    ...auxiliaries.map((name) => ({ role: 'auxiliary', name }) as const),
-  ];
-}
 
 function bySeat(members: readonly Member[]): Map<string, Member[]> {
   const seats = new Map<string, Member[]>();
@@ -23,7 +23,7 @@ function bySeat(members: readonly Member[]): Map<string, Member[]> {
   return seats;
 }
 
-/** Returns a function that starts a child, if `--start-delay` and the boot limit allow. */
+/** Returns a function that starts a child, if overlap, `--start-delay` and the boot limit allow. */
 function pacedSpawner(plan: Plan, state: PoolState, living: Member[]) {
   const { current, next, bootLimit } = state;
   const starting = living.filter((member) => isWorker(member) && member.stage === 'booting');
@@ -32,7 +32,17 @@ function pacedSpawner(plan: Plan, state: PoolState, living: Member[]) {
   let spareTurn = starting.every(({ generation }) => generation === next?.generation.number);
   let lastSpawnAt = state.lastWorkerSpawnAt;
   const startDelay = state.isCheck ? 0 : (next?.generation ?? current).settings.startDelay;
+  const planned: Holder[] = [];
+  const hurried = new Set<Member>();
   return (seat: Seat, generation: Generation): void => {
+    const newcomer = holderOf(state, seat, generation);
+    const awaited = state.members.filter((member) => waitsFor(newcomer, member));
+    for (const member of awaited) {
+      if (!member.told || member.isHurried || hurried.has(member)) continue;
+      hurried.add(member);
+      plan.add({ type: 'hurry', id: member.id });
+    }
+    if (awaited.length > 0 || planned.some((other) => waitsFor(newcomer, other))) return;
     if (seat.role === 'worker') {
       const hasRoom = booting < bootLimit || (spareTurn && generation === current);
       if (!hasRoom || !plan.reached(lastSpawnAt + startDelay)) return;
@@ -40,6 +50,7 @@ function pacedSpawner(plan: Plan, state: PoolState, living: Member[]) {
       if (generation === current) spareTurn = false;
       lastSpawnAt = plan.now;
     }
+    planned.push(newcomer);
     plan.add({ type: 'spawn', seat, generation });
   };
 }
@@ -47,37 +58,40 @@ function pacedSpawner(plan: Plan, state: PoolState, living: Member[]) {
 /** Fills the seats that are wanted, and empties the others. */
 export const planSeats: Step = (plan, state, living) => {
   const { current, next, previous, backoff, size } = state;
-  const isLoading = (m: Member) => isWorker(m) && m.generation === next?.generation.number;
+  const isLoading = (m: Member) => isRolledOut(m) && m.generation === next?.generation.number;
   const isFresh = (m: Member) =>
     !m.replaceFor && (!kindOf(m).runsApp || m.generation === current.number);
-  const kill = ({ id }: Member): void => plan.add({ type: 'kill', id, cause: 'unwanted' });
   const dismiss = (member: Member, cause?: RestartCause): void => {
-    const mayComeBack = isWorker(member) && member.generation === previous?.generation.number;
-    plan.add(
-      mayComeBack ? { type: 'stand-by', id: member.id } : { type: 'retire', id: member.id, cause },
-    );
+    const { id, generation } = member;
+    if (isStarting(member) && !isProgram(member)) plan.add({ type: 'kill', id, cause: 'unwanted' });
+    else if (isWorker(member) && generation === previous?.generation.number) {
+      plan.add({ type: 'stand-by', id });
+    } else plan.add({ type: 'retire', id, cause });
   };
 
-  const occupied = bySeat(state.members);
-  const holders = bySeat(living.filter((m) => !m.told && m.stage !== 'standby' && !isLoading(m)));
+  const holders = bySeat(
+    living.filter((m) => !m.told && m.stage !== 'standby' && !isLoading(m) && !kindOf(m).isRun),
+  );
+  const makingWay = sectionsMakingWay(state);
   // Old and new code must not serve side by side, so all old workers go when the first new one serves.
   const currentServes = living.some((m) => isServingWorker(m) && m.generation === current.number);
-  const mustLeave = (m: Member) =>
-    kindOf(m).overlaps
-      ? isWorker(m) && m.generation < current.number && currentServes
-      : !isFresh(m);
+  const mustLeave = (m: Member): boolean => {
+    if (!overlaps(m)) return !isFresh(m);
+    if (isProgram(m)) return m.generation > current.number;
+    return isWorker(m) && m.generation < current.number && currentServes;
+  };
   const empty: Seat[] = [];
   // These seats could take every turn to spawn, so they go after the reload that may fix them.
   const dueOrFailing: Seat[] = [];
   let isAnyServed = false;
 
   for (const seat of wantedSeats(state)) {
+    if (makingWay.has(sectionName(seat))) continue;
     const name = seatName(seat);
     const held = holders.get(name) ?? [];
     holders.delete(name);
     const { until = -Infinity, failedToStart } = backoff.get(name) ?? {};
-    const hasRoom = kindOf({ seat }).overlaps ? !held.some(isFresh) : !occupied.has(name);
-    if (hasRoom && plan.reached(until)) {
+    if (!held.some(isFresh) && plan.reached(until)) {
       (held.length > 0 || failedToStart ? dueOrFailing : empty).push(seat);
     }
 
@@ -85,15 +99,16 @@ export const planSeats: Step = (plan, state, living) => {
     if (heir && seat.role === 'worker') isAnyServed = true;
     for (const member of held) {
       if (isStarting(member) && isFresh(member)) plan.letIn(member);
-      else if (isStarting(member)) kill(member);
       else if (member !== heir) dismiss(member, member.replaceFor ?? 'reload');
     }
   }
 
   for (const member of [...holders.values()].flat()) {
-    if (isStarting(member)) kill(member);
-    else if (!kindOf(member).overlaps) dismiss(member, member.replaceFor ?? 'reload');
-    else if (isAnyServed || size === 0) dismiss(member);
+    const { seat, replaceFor } = member;
+    if (makingWay.has(sectionName(seat)) || !kindOf(member).overlaps) {
+      dismiss(member, replaceFor ?? 'reload');
+    } else if (isStarting(member) || isProgram(member) || isAnyServed || size === 0)
+      dismiss(member);
   }
 
   // A spawn is slow, and must not come between the new workers' serving and the old ones' leaving.
@@ -101,7 +116,7 @@ export const planSeats: Step = (plan, state, living) => {
   const spawn = pacedSpawner(plan, state, living);
   for (const seat of empty) spawn(seat, current);
   const loading = bySeat(living.filter(isLoading));
-  for (const seat of workerSeats(next?.size ?? 0)) {
+  for (const seat of loadingSeats(state)) {
     if (next && !loading.has(seatName(seat))) spawn(seat, next.generation);
   }
   for (const seat of dueOrFailing) spawn(seat, current);

@@ -1,5 +1,5 @@
-import { isWorker, kindOf } from '../seats';
-import { isStarting } from '../state';
+import { isProgram, isWorker, kindOf } from '../seats';
+import { isStarting, type Member } from '../state';
 import type { Step } from './plan';
 
 /** An app's own SIGINT handler gets this long before the child is killed. */
@@ -14,27 +14,35 @@ export const planStop: Step = (plan, { stop, current }, living) => {
     // New connections are refused before the workers drain the queues, so none joins afterwards.
     return plan.add({ type: 'close-listeners' });
   }
-  const { stopTimeout, cleanupTimeout = 0 } = current.settings;
   const graceful = stop.mode === 'graceful';
-  if (graceful && plan.expired(stop.at, stopTimeout)) return plan.add({ type: 'give-up' });
+  const timesOf = (member: Member) => (isProgram(member) ? member : current).settings;
+  const working = living.filter((member) => kindOf(member).runsApp);
+  const overdue = working.filter((m) => graceful && plan.expired(stop.at, timesOf(m).stopTimeout));
+  if (overdue.length > 0 && overdue.length === working.length) return plan.add({ type: 'give-up' });
+  for (const { id } of overdue) plan.add({ type: 'kill', id, cause: 'stop-timeout' });
+  if (overdue.length > 0) return;
 
   // The monitor answers until the app's code has ended.
   const killAll = graceful
-    ? !living.some((member) => kindOf(member).runsApp)
+    ? working.length === 0
     : stop.mode === 'kill' || plan.reached(stop.at + INTERRUPT_GRACE_MS);
-  // An auxiliary waits for the workers for half the time at most, as it needs time of its own.
-  const patience = Math.min(stopTimeout / 2, stopTimeout - cleanupTimeout);
-  const workersLinger = living.some(isWorker) && !plan.expired(stop.at, patience);
+  const mayStop = (member: Member): boolean => {
+    if (kindOf(member).stops === 'at-once' || !living.some(isWorker)) return true;
+    // It waits for the workers for half its time at most, as it needs time of its own.
+    const { stopTimeout, cleanupTimeout = 0 } = timesOf(member);
+    return plan.expired(stop.at, Math.min(stopTimeout / 2, stopTimeout - cleanupTimeout));
+  };
 
   for (const member of living) {
     const { id, told } = member;
-    if (killAll || (graceful && isStarting(member) && id !== stop.lastWorker)) {
+    const isIdle = isStarting(member) && !isProgram(member);
+    if (killAll || (graceful && isIdle && id !== stop.lastWorker)) {
       plan.add({ type: 'kill', id, cause: 'unwanted' });
     } else if (!graceful) {
       if (told?.order !== 'interrupt') plan.add({ type: 'interrupt', id });
-    } else if (isStarting(member)) {
+    } else if (isIdle) {
       plan.letIn(member);
-    } else if (told?.order !== 'stop' && (kindOf(member).stops === 'at-once' || !workersLinger)) {
+    } else if (told?.order !== 'stop' && mayStop(member)) {
       plan.add({ type: 'stop', id });
     }
   }

@@ -2,10 +2,12 @@
 import { closeSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { writeHeapSnapshot } from 'node:v8';
-import type { ThisWorker } from '../child/app-child';
 import { PlainError } from '../common/errors';
-import type { DiagnosisOrder } from '../common/messages';
+import type { DiagnosisOrder, ProcessAssignment, WorkerAssignment } from '../common/messages';
 import { native } from '../addon';
+import type { ThisChild } from './join-pool';
+
+export type Patient = ThisChild<WorkerAssignment | ProcessAssignment>;
 
 /** A snapshot stops the worker, so its requests get this long to finish first. */
 const QUIET_WITHIN_MS = 3000;
@@ -32,7 +34,7 @@ async function writeProfile(fd: number, duration: number): Promise<void> {
   }
 }
 
-async function writeHeap(fd: number, { segment, assignment, send }: ThisWorker) {
+async function writeHeap(fd: number, { segment, assignment, send }: Patient) {
   // A request that froze with the worker could get a 504. A lone worker cannot afford to wait.
   const { workers, requestTimeout } = assignment.settings;
   const patience = Math.max(QUIET_WITHIN_MS, workers > 1 ? requestTimeout : 0);
@@ -48,7 +50,7 @@ async function writeHeap(fd: number, { segment, assignment, send }: ThisWorker) 
 /** The result reaches the overseer in a memfd, since this user may have nowhere to write. */
 export async function diagnose(
   order: DiagnosisOrder,
-  child: ThisWorker,
+  child: Patient,
   whileOnStandby: (work: () => Promise<void>) => Promise<void>,
 ): Promise<void> {
   const file = native.createMemoryFile();

@@ -1,0 +1,49 @@
+import type { ProcessCopy } from '../../common/overseer-status';
+import { HEALTHY_AFTER_MS } from './apply/exits';
+import { type Seat, seatName, seatSettings } from './seats';
+import { isStarting, type Member, type PoolState } from './state';
+import { wantedSeats } from './wanted';
+
+const LOOP_LENGTH = 3;
+
+/** Describes each copy of each process, and each of their seats that is empty, for the status. */
+export function processCopies(state: PoolState, now: number): ProcessCopy[] {
+  const { current, members, backoff, crashes, stop } = state;
+  const copyIn = (seat: Seat, member?: Member): ProcessCopy[] => {
+    if (seat.role !== 'process') return [];
+    const key = seatName(seat);
+    const hasRecovered = now - (member?.servingAt ?? now) >= HEALTHY_AFTER_MS;
+    const running =
+      member &&
+      (isStarting(member) ? 'booting' : member.stage === 'serving' ? 'serving' : 'draining');
+    const { program } = member?.settings ?? seatSettings(seat, current.settings);
+    const generation = member?.generation ?? current.number;
+    const failures = generation === current.number ? (backoff.get(key)?.failures ?? 0) : 0;
+    return [
+      {
+        name: seat.name,
+        index: seat.index,
+        state: running ?? 'waiting',
+        pid: member?.pid || null,
+        startedAt: member?.startedAt ?? null,
+        generation,
+        isNode: !program?.isForeign,
+        crashes: crashes.get(key)?.count ?? 0,
+        crashLoop: failures >= LOOP_LENGTH && !hasRecovered,
+        lastError: crashes.get(key)?.lastError ?? null,
+      },
+    ];
+  };
+  if (
+    current.settings.sections.length === 0 &&
+    !members.some(({ seat }) => seat.role === 'process')
+  ) {
+    return [];
+  }
+  const held = new Set(members.map(({ seat }) => seatName(seat)));
+  const empty = stop ? [] : wantedSeats(state).filter((seat) => !held.has(seatName(seat)));
+  return [
+    ...members.flatMap((member) => copyIn(member.seat, member)),
+    ...empty.flatMap((seat) => copyIn(seat)),
+  ].toSorted((a, b) => (a.name === b.name ? a.index - b.index : a.name < b.name ? -1 : 1));
+}
