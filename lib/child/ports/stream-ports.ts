@@ -1,14 +1,15 @@
 import { closeSync, existsSync, rmSync } from 'node:fs';
 import type { Server } from 'node:net';
 import { resolve } from 'node:path';
+import { isWebServer } from '../../app/app-kinds';
 import type { OtherPorts } from '../../app/host';
 import { interceptListen, listenNowhere } from '../../app/servers/listen';
 import { type BindArguments, handleOf, nodeBind } from '../../common/node-internals';
 import { pretendToListen } from '../../common/node-internals';
 // This is not loaded late, as a listen() that failed for lack of it would end most apps.
 import { listen as listenOn } from '../../sockets/listen';
-import { HttpClients } from './http-clients';
 import type { PortQueue } from './port-queue';
+import { WebClients } from './web-clients';
 
 /** Node gives this as the port of a UNIX socket. */
 const NO_PORT = -1;
@@ -30,32 +31,31 @@ function adopt(server: Server, fd: number, [, , , backlog]: BindArguments): void
 export class StreamPorts implements OtherPorts {
   readonly #accepting = new Map<Server, () => void>();
   readonly #files = new Set<string>();
-  readonly #clients = new HttpClients();
+  readonly #clients = new Set<WebClients>();
+  /** A server may listen again after it has closed. */
+  readonly #clientsOf = new WeakMap<Server, WebClients>();
+  #isInHurry = false;
 
   constructor(private readonly queue: PortQueue) {
     interceptListen((server, args) => this.#share(server, args));
   }
 
-  leave(how: 'retire' | 'stop'): void {
+  leave(how: 'retire' | 'stop', isUrgent = false): void {
     this.queue.isLeaving = true;
-    if (how === 'retire') return this.#stopAccepting();
+    this.#isInHurry ||= isUrgent || how === 'stop';
+    if (how === 'retire') return void this.drain();
     process.once('exit', () => {
       for (const path of this.#files) rmSync(path, { force: true });
     });
   }
 
-  drain(): Promise<void> {
-    this.#stopAccepting();
-    return this.#clients.drain();
+  async drain(): Promise<void> {
+    for (const stop of this.#accepting.values()) stop();
+    await Promise.all([...this.#clients].map((clients) => clients.drain()));
   }
 
   endEventStreams(): void {
-    this.#clients.endEventStreams();
-  }
-
-  #stopAccepting(): void {
-    for (const stop of this.#accepting.values()) stop();
-    this.#clients.endKeepAlive();
+    for (const clients of this.#clients) clients.endStreams();
   }
 
   /** Returns false for a listener that is this process's alone. */
@@ -104,6 +104,7 @@ export class StreamPorts implements OtherPorts {
     if (!handle) return void this.queue.drop(key);
     const close = handle.close.bind(handle);
     const address = server.address();
+    const clients = isWebServer(server) ? this.#followClients(server) : undefined;
     handle.close = (callback) => {
       this.#accepting.delete(server);
       close(callback);
@@ -114,8 +115,17 @@ export class StreamPorts implements OtherPorts {
       // The app has not closed its server, and must still be able to.
       const isPath = typeof address === 'string';
       pretendToListen(server, isPath ? { path: address } : { ...address, host: address?.address });
+      const standIn = handleOf(server);
+      if (standIn) standIn.close = () => void clients?.helpToClose();
     });
     if (path) this.#files.add(path);
-    this.#clients.follow(server);
+  }
+
+  #followClients(server: Server): WebClients {
+    const clients = this.#clientsOf.get(server) ?? new WebClients(server, () => this.#isInHurry);
+    this.#clientsOf.set(server, clients);
+    this.#clients.add(clients);
+    server.once('close', () => this.#clients.delete(clients));
+    return clients;
   }
 }

@@ -77,6 +77,8 @@ export const setPeer = (socket: Socket, peer: Partial<AddressInfo>): Socket =>
 export const hasHttp1Parser = (server: Server): boolean => 'httpAllowHalfOpen' in server;
 export const responseOn = (socket: Socket) =>
   (socket as { _httpMessage?: ServerResponse | null })._httpMessage;
+/** Node takes its parser off a socket that is upgraded. */
+export const speaksHttp1 = (socket: Socket): boolean => !!(socket as { parser?: unknown }).parser;
 export const headOf = (response: object): string => (response as HttpResponse)._header ?? '';
 
 /** Counts an object's properties, symbols included, in half the time that Reflect.ownKeys takes. */
