@@ -14,6 +14,7 @@ import {
   emptyPool,
   type Generation,
   isServing,
+  longestVacancy,
   type Member,
   type PoolState,
   type Release,
@@ -135,6 +136,7 @@ export class Pool {
       const delay = Math.min(Math.ceil(plan.wakeAt - plan.now), MAX_TIMER_MS);
       this.#alarm = setTimeout(() => this.reconcile(), delay).unref();
     }
+    this.spawner.ports.lingerFor(longestVacancy(this.#state));
     this.owner.reconciled?.();
     this.#hasEnded = this.#state.stop !== undefined && this.#state.members.length === 0;
     if (this.#hasEnded) this.#end();

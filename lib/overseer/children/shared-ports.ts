@@ -5,8 +5,7 @@ import type { PortAnswer, PortMessage } from '../../common/messages';
 import type { SavedPort } from '../../common/succession-record';
 import { native } from '../../addon';
 
-/** A port whose last holder has left stays open this long, for that holder's replacement. */
-const LINGER_MS = 10_000;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 const MOST_PORTS = 1024;
 /** This holds any path or host name. */
 const LONGEST_KEY = 4200;
@@ -40,6 +39,7 @@ function receiveSocket(queue: Queue): number | undefined {
 export class SharedPorts {
   readonly #ports = new Map<string, Port>();
   #hasBeenFull = false;
+  #lingerMs = Infinity;
 
   /** If `pretend` is true, the children bind nothing. */
   constructor(private readonly pretend: boolean) {}
@@ -57,6 +57,13 @@ export class SharedPorts {
       this.#ports.set(key, port);
       this.#closeIfUnused(key, port);
     }
+  }
+
+  /** Sets how long a port with no holder stays open. A change starts that time anew. */
+  lingerFor(milliseconds: number): void {
+    if (milliseconds === this.#lingerMs) return;
+    this.#lingerMs = milliseconds;
+    for (const [key, port] of this.#ports) this.#closeIfUnused(key, port);
   }
 
   hear(queue: Queue, { act, key }: PortMessage): void {
@@ -125,7 +132,9 @@ export class SharedPorts {
     if (port.holders.size > 0 || port.askers.length > 0) return;
     clearTimeout(port.linger);
     if (port.fd === undefined) this.#remove(key, port);
-    else port.linger = setTimeout(() => this.#remove(key, port), LINGER_MS).unref();
+    else if (this.#lingerMs <= MAX_TIMER_MS) {
+      port.linger = setTimeout(() => this.#remove(key, port), this.#lingerMs).unref();
+    }
   }
 
   #serveAskers(key: string, port: Port): void {

@@ -85,7 +85,7 @@ export class Spawner {
     private readonly identity: Identity,
     private readonly logs: PoolLog,
     private readonly sockets: PoolSockets | undefined,
-    private readonly ports: SharedPorts,
+    readonly ports: SharedPorts,
     saved?: SavedResources['spawner'],
   ) {
     this.segment = new native.Segment(saved?.segment, true);

@@ -1,7 +1,7 @@
 import type { ProcessSnapshot, PoolPhase, RestartCause } from '../../addon';
 import type { Settings } from '../../common/settings';
 import type { Installation } from '../../common/succession-record';
-import { isWorker, type Seat } from './seats';
+import { isWorker, KINDS, type Seat } from './seats';
 import { type ChildStage, type Dismissal, type RolloutStage, STARTING } from './stages';
 
 export type KillCause =
@@ -165,6 +165,13 @@ export const emptyPool = (release: Release, bootLimit: number, now: number): Poo
 export const isStarting = ({ stage }: Member): boolean => STARTING.some((each) => each === stage);
 export const isServing = ({ stage }: Member): boolean => stage === 'serving';
 export const isServingWorker = (member: Member): boolean => isWorker(member) && isServing(member);
+
+/** Says how long a child's replacement may take to start. A rollout has as long as it needs. */
+export function longestVacancy({ rollout, current }: PoolState): number {
+  const { bootTimeout } = current.settings;
+  if (rollout || bootTimeout === 0) return Infinity;
+  return bootTimeout + Math.max(...Object.values(KINDS).map((kind) => kind.longestBackoffMs));
+}
 
 export function phaseOf({ stop, rollout, isReloadDue }: PoolState): PoolPhase {
   if (stop) return 'stopping';
