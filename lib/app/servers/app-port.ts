@@ -7,6 +7,8 @@ import { WaitReport } from '../wait-report';
 import { refuseClientChecks } from './client-checks';
 import { placeOf, takeOverListen } from './listen';
 
+const AS_PROCESS = 'to let it open its port, give no --listen or --http, or use [processes.NAME]';
+
 /** Takes the server that listens on `--app-port`. Nothing in this process opens that port. */
 export class AppPort {
   /** A later server takes the place of one that the app has closed. */
@@ -69,7 +71,7 @@ export class AppPort {
       return `${missing}; the app listens on ${seen}; to serve ${placeOf(last)}, ${remedy}`;
     }
     if (this.#otherProtocol?.listening) {
-      return `${missing}; the server there is not one of node:http, node:https or node:http2`;
+      return `${missing}; the server there is not one of node:http, node:https or node:http2; ${AS_PROCESS}`;
     }
     if (!this.#hasSpawned) return missing;
     return `${missing}; if the process that the app has started is the server, give its command instead`;

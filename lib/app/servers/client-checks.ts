@@ -13,7 +13,8 @@ function warnOfOptionalCertificates(server: Server): void {
   warned.add(server);
   log.warn(
     "the app's server sets requestCert, but TLS ends at the web server, so the app sees no " +
-      'certificate and no verdict on one; have the web server check its clients',
+      'certificate and no verdict on one; have the web server check its clients, or use ' +
+      'bladefcgi run with no --listen or --http, where the port really opens',
   );
 }
 
@@ -27,8 +28,8 @@ export function refuseClientChecks(server: Server, host: Host): void {
   if (!option) return requestCert ? warnOfOptionalCertificates(server) : undefined;
   const error =
     `the app's server checks its clients with ${option}, but TLS ends at the web server, so it ` +
-    'would serve anyone; have the web server check them and remove that option, or let this ' +
-    'server listen beside the app port, where Node does the handshake';
+    'would serve anyone; have the web server check them and remove that option, or let Node do ' +
+    'the handshake: use bladefcgi run with no --listen or --http, or a [processes.NAME] section';
   host.send({ type: 'failed', error });
   host.exit(1);
   // The exit may wait for output to be written.

@@ -3,6 +3,7 @@ import { createServer, IncomingMessage, type Server, ServerResponse } from 'node
 import { connect, type Http2Server, type IncomingHttpHeaders, type Http2Session } from 'node:http2';
 import { Duplex, pipeline } from 'node:stream';
 import { kIncomingMessage, kServerResponse } from '../../adapters/node/internals';
+import { log } from '../../common/log';
 import { http2OptionsOf, setPeer } from '../../common/node-internals';
 
 /** HTTP/2 forbids these, or says the same with its own fields. */
@@ -77,7 +78,15 @@ function forward(server: Http2Server, req: IncomingMessage, res: ServerResponse)
  */
 export function http1SideOf(server: Http2Server): Server {
   const { allowHTTP1, Http1IncomingMessage, Http1ServerResponse } = http2OptionsOf(server);
-  if (!allowHTTP1 || server.listenerCount('request') === 0) {
+  const hasOnlyStreams = server.listenerCount('request') === 0;
+  if (hasOnlyStreams) {
+    log.difference(
+      "the app's server takes HTTP/2 streams, but its clients here speak HTTP/1 and get no trailers, " +
+        'so gRPC cannot work; for that, use bladefcgi run with no --listen or --http, or a ' +
+        '[processes.NAME] section, where the port really opens',
+    );
+  }
+  if (!allowHTTP1 || hasOnlyStreams) {
     return createServer((req, res) => forward(server, req, res));
   }
   return Object.assign(server, {
