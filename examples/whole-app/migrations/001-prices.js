@@ -1,0 +1,3 @@
+export async function up(redis) {
+  await redis.hset('prices', { tea: 450, coffee: 520 });
+}
