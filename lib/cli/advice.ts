@@ -4,6 +4,7 @@ import type { Command } from 'commander';
 import { UsageError } from '../common/errors';
 import { shellLine } from '../config/shell-words';
 import { suggest } from '../config/suggest';
+import { importAdvice } from './import/pointer';
 
 const SERVICE = 'to start a pool at boot, use "bladefcgi config systemd"';
 
@@ -11,13 +12,13 @@ const COMMANDS = new Map<string, string>(
   Object.entries({
     'start serve':
       'run "bladefcgi --http 3000 app.js", or "bladefcgi run --http 3000" for the start script; add "--name NAME --daemon" for the background',
-    restart: 'run "bladefcgi reload NAME", which loses no request',
+    pm2: 'see bladefcgi --help',
+    'startOrReload startOrRestart': 'run "bladefcgi reload NAME"',
     'delete del kill': 'run "bladefcgi stop NAME"',
     'ls ps': 'run "bladefcgi list"',
     log: 'run "bladefcgi logs NAME"',
     'show describe info': 'run "bladefcgi status NAME"',
     'monit monitor': 'run "bladefcgi top NAME"',
-    scale: 'change --workers in the config file and reload, or send the overseer TTIN or TTOU',
     'save startup resurrect': SERVICE,
     version: 'run "bladefcgi --version"',
   }).flatMap(([words, advice]) => words.split(' ').map((word) => [word, advice])),
@@ -41,13 +42,17 @@ const OPTIONS = new Map<string, string>(
 
 const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts'];
 
+/** If the line that failed names a file of PM2's, that explains more than any other advice. */
+const adviceOnFile = (): string | undefined =>
+  process.argv[2] === 'import' ? undefined : importAdvice(process.argv.slice(2));
+
 function refuseWord(word: string, hint: string): never {
-  throw new UsageError(`there is no command or app "${word}"${hint}`);
+  throw new UsageError(adviceOnFile() ?? `there is no command or app "${word}"${hint}`);
 }
 
 /** Refuses a word that was meant as a command, which would otherwise be taken for the app. */
 export function refuseGuessedCommand(word: string, { commands }: Command): void {
-  if (!/^[a-z]+$/.test(word) || existsSync(word)) return;
+  if (!/^(?:[a-z]+|pm2|startOr[A-Z]\w+)$/.test(word) || existsSync(word)) return;
   const advice = COMMANDS.get(word);
   const names = commands.map((command) => command.name());
   const file = EXTENSIONS.map((extension) => word + extension).find(existsSync);
@@ -68,6 +73,6 @@ export function refuseGuessedArguments([app = '', ...rest]: string[]): void {
 /** Puts our advice in the place of commander's own guess about an unknown option. */
 export function withOptionAdvice(message: string): string {
   const [start, flag = ''] = /^.*unknown option '(--[\w-]+|-\w)[^']*'/.exec(message) ?? [];
-  const advice = OPTIONS.get(flag);
-  return advice ? `${start}; ${advice}\n` : message;
+  const advice = adviceOnFile() ?? OPTIONS.get(flag);
+  return advice ? `${start ?? message.trimEnd()}; ${advice}\n` : message;
 }

@@ -5,6 +5,7 @@ import { disableDebuggerSignal } from '../child/debugger-signal';
 import { describeError, exitStatusOf } from '../common/errors';
 import { CHECK_ARGUMENT, TAKE_OVER_ARGUMENT } from '../overseer/succession/protocol';
 import { refuseGuessedArguments, refuseGuessedCommand, withOptionAdvice } from './advice';
+import { refuseImportable } from './import/pointer';
 import { addAppArguments, addAppOrProgram, addPoolOptions } from './pool-options';
 
 /** A command's module exports a function of the command's name, which adds its options and action. */
@@ -19,13 +20,14 @@ const COMMANDS: Record<string, [module: string, summary: string]> = {
   heap: ['./diagnose', "write a snapshot of one worker's heap"],
   request: ['./request', 'send one request to a FastCGI server and print the reply'],
   config: ['./sites', "print a web server's or systemd's configuration for a pool"],
+  import: ['./import', "write config files from PM2's ecosystem file or a Procfile"],
 };
 
 /** The flag column has a fixed width, or one long flag would leave no room to wrap the help. */
 const TERM_WIDTH = 30;
 
 /** The first release lacked these commands, and took such a word for the app. */
-const NEWER_COMMANDS = ['run', 'list', 'logs', 'profile', 'heap', 'help'];
+const NEWER_COMMANDS = ['run', 'list', 'logs', 'profile', 'heap', 'help', 'import'];
 
 const EPILOGUE = `
 ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.
@@ -68,6 +70,7 @@ function createProgram(): Command {
     .version(version)
     .enablePositionalOptions()
     .exitOverride()
+    .hook('preAction', (_, command) => refuseImportable(command))
     .configureHelp({ subcommandTerm: (command) => command.name(), padWidth: () => TERM_WIDTH })
     .configureOutput({
       outputError: (message, write) =>

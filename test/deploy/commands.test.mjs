@@ -125,7 +125,7 @@ fullTest("another manager's words work, or name ours", async (t) => {
   writeFileSync(join(cwd, 'cp932.toml'), Buffer.from('app = "\x83\x5c"', 'latin1'));
   const answers = [
     ['start app.mjs -i 4', 2, /"start"; run "bladefcgi --http 3000 app\.js"/],
-    ['restart shop', 2, /"restart"; run "bladefcgi reload NAME"/],
+    ['delete shop', 2, /"delete"; run "bladefcgi stop NAME"/],
     ['launch app.mjs', 2, /there is no command or app "launch"; see bladefcgi --help/],
     ['app --http 0', 2, /there is no command or app "app"; did you mean "app\.mjs"/],
     [
