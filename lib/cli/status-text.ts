@@ -1,16 +1,22 @@
 import type { LastReload } from '../common/overseer-status';
 import { printable } from '../log/escape';
 import type { PoolStatus } from '../monitor/status';
-import { tables, type Table } from '../monitor/view/tables';
+import { crashLoops, hasFailed } from '../monitor/view/sections';
+import { childTables } from '../monitor/view/tables';
+import type { Table } from '../monitor/view/tabulate';
 import { formatBytes, formatCount, formatDuration } from '../monitor/view/units';
+import { hasWorkers } from '../monitor/view/workers';
 import { tableText } from './table-lines';
 
 export type Listed = { name: string } & ({ status: PoolStatus } | { problem: string });
 
+/** These columns are shown only if some pool has something for them. */
+const SECTION_HEADINGS = ['Processes', 'Jobs'];
+
 const LIST_COLUMNS: Table['columns'] = [
   { heading: 'Pool', kind: 'word' },
   { heading: 'State', kind: 'word' },
-  ...['PID', 'Workers', 'Up', 'Requests', 'Crashes', 'Memory'].map(
+  ...['PID', 'Workers', ...SECTION_HEADINGS, 'Up', 'Requests', 'Crashes', 'Memory'].map(
     (heading) => ({ heading, kind: 'number' }) as const,
   ),
   { heading: 'Release', kind: 'text' },
@@ -33,28 +39,60 @@ export function formatStatus(status: PoolStatus, width: number): string {
     Versions: versions && `Node ${versions.node}, bladefcgi ${versions.bladefcgi}`,
     'Last reload': versions && describeReload(status.lastReload, time),
     Listening: status.listeners.map(({ address }) => address).join(' '),
-    Requests: `${formatCount(totals.requests)}, ${formatCount(totals.byStatusClass[5] ?? 0)} with 5xx`,
+    Requests:
+      hasWorkers(status) &&
+      `${formatCount(totals.requests)}, ${formatCount(totals.byStatusClass[5] ?? 0)} with 5xx`,
     Crashes: formatCount(restarts.crash + restarts.stall),
+    'Crash loop': crashLoops(status).join(', '),
   }).flatMap(([label, value]) => (value ? printable(`${label.padEnd(12)} ${value}`) : []));
-  return [...rows, '', ...tableText(tables(status)[0], width)].join('\n');
+  const tables = childTables(status).flatMap((table) => ['', ...tableText(table, width)]);
+  return [...rows, ...tables].join('\n');
 }
 
-function listedCells(status: PoolStatus): (string | number)[] {
-  const { state, pid, workers, auxiliaries, size, time, startedAt, totals, restarts } = status;
-  const serving = workers.filter((worker) => worker.state === 'serving').length;
-  const memory = [...workers, ...auxiliaries].reduce((sum, { rssBytes }) => sum + rssBytes, 0);
-  return [
-    ...[state, pid, `${serving}/${size}`, formatDuration(time - startedAt)],
-    ...[formatCount(totals.requests), restarts.crash + restarts.stall, formatBytes(memory)],
-    status.release,
-  ];
+const countServing = (children: { state: string }[]): number =>
+  children.filter(({ state }) => state === 'serving').length;
+
+function describeProcesses({ processes = [] }: PoolStatus): string | undefined {
+  const seats = new Set(processes.map(({ name, index }) => `${name} ${index}`));
+  return seats.size > 0 ? `${countServing(processes)}/${seats.size}` : undefined;
+}
+
+function describeJobs({ jobs = [] }: PoolStatus): string | undefined {
+  const failed = jobs.filter(hasFailed).length;
+  return jobs.length > 0 ? `${jobs.length}${failed > 0 ? ` (${failed} failed)` : ''}` : undefined;
+}
+
+/** Gives a pool's cells by their headings. */
+function listedCells(status: PoolStatus): Record<string, string | number | undefined> {
+  const { state, workers, auxiliaries, processes = [], totals, restarts } = status;
+  const children = [...workers, ...auxiliaries, ...processes];
+  const loops = crashLoops(status).join(', ');
+  return {
+    State: loops ? `${state}, crash loop: ${loops}` : state,
+    PID: status.pid,
+    Workers: hasWorkers(status) ? `${countServing(workers)}/${status.size}` : '-',
+    Processes: describeProcesses(status),
+    Jobs: describeJobs(status),
+    Up: formatDuration(status.time - status.startedAt),
+    Requests: hasWorkers(status) ? formatCount(totals.requests) : '-',
+    Crashes: restarts.crash + restarts.stall,
+    Memory: formatBytes(children.reduce((sum, { rssBytes }) => sum + (rssBytes ?? 0), 0)),
+    Release: status.release,
+  };
 }
 
 export function formatList(pools: Listed[]): string {
   if (pools.length === 0) return 'No pool with a --name is running.';
-  const rows = pools.map((pool) => {
-    const cells = [pool.name, ...('status' in pool ? listedCells(pool.status) : [pool.problem])];
+  const listed = pools.map((pool): ReturnType<typeof listedCells> => ({
+    Pool: pool.name,
+    ...('status' in pool ? listedCells(pool.status) : { State: pool.problem }),
+  }));
+  const columns = LIST_COLUMNS.filter(
+    ({ heading }) => !SECTION_HEADINGS.includes(heading) || listed.some((pool) => pool[heading]),
+  );
+  const rows = listed.map((pool) => {
+    const cells = columns.map(({ heading }) => pool[heading] ?? ('Up' in pool ? '-' : ''));
     return { cells: cells.map((cell) => printable(String(cell))), alarming: false };
   });
-  return tableText({ title: 'Pools', columns: LIST_COLUMNS, rows }).join('\n');
+  return tableText({ title: 'Pools', columns, rows }).join('\n');
 }

@@ -1,4 +1,4 @@
-import type { Table } from '../monitor/view/tables';
+import type { Table } from '../monitor/view/tabulate';
 
 /** `text` holds no escape sequences. The screen adds them for `style`. */
 export interface Line {

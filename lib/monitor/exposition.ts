@@ -41,6 +41,13 @@ export function family(
   );
 }
 
+/** These two format the pool's own metrics, whose names have a prefix. */
+export const counter = (name: string, help: string, samples: number | Sample[]): string =>
+  family('counter', `bladefcgi_${name}_total`, help, samples);
+
+export const gauge = (name: string, help: string, samples: number | Sample[]): string =>
+  family('gauge', `bladefcgi_${name}`, help, samples);
+
 export function histogram(
   name: string,
   help: string,

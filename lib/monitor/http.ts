@@ -10,7 +10,7 @@ import { renderMetrics } from './metrics';
 import { assemblePage } from './page-document';
 import { Past } from './past';
 import type { SourceTexts } from './sources';
-import { isReady, readStatus } from './status';
+import { readStatus, whyNotReady } from './status';
 
 interface Reply {
   status?: number;
@@ -53,10 +53,8 @@ function createRoutes(watched: WatchedPool): Routes {
     body: `${printableJson(value)}\n`,
   });
   const readiness = (): Reply => {
-    const pool = segment.pool();
-    if (isReady(pool, segment.processes(), settings.pm)) return { body: 'ready\n' };
-    const meantToServe = pool.state === 'serving' || pool.state === 'reloading';
-    return { status: 503, body: `not ready: ${meantToServe ? 'no worker' : pool.state}\n` };
+    const reason = whyNotReady(segment.pool(), segment.processes(), settings.pm, watched.facts);
+    return reason ? { status: 503, body: `not ready: ${reason}\n` } : { body: 'ready\n' };
   };
 
   return new Map<string, Route>([

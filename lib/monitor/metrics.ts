@@ -1,16 +1,10 @@
 import type { CacheFigures } from '../common/totals';
 import type { AppMetric } from '../addon';
-import { family, histogram, summary, type Summary, type Labels, type Sample } from './exposition';
+import { counter, family, gauge, histogram, summary } from './exposition';
+import type { Labels, Sample, Summary } from './exposition';
+import { jobMetrics, processMetrics } from './section-metrics';
 import type { PoolStatus, WorkerStatus } from './status-types';
 import { ACTIVITIES, activityOf, sumOf } from './view/workers';
-
-type Samples = number | Sample[];
-
-const counter = (name: string, help: string, samples: Samples): string =>
-  family('counter', `bladefcgi_${name}_total`, help, samples);
-
-const gauge = (name: string, help: string, samples: Samples): string =>
-  family('gauge', `bladefcgi_${name}`, help, samples);
 
 /** Makes one sample for each entry that has a value, with its key as the value of `label`. */
 function by(
@@ -156,6 +150,8 @@ export function renderMetrics(status: PoolStatus, appMetrics: AppMetric[]): stri
     trafficMetrics,
     poolMetrics,
     workerMetrics,
+    processMetrics,
+    jobMetrics,
     sharedObjectMetrics,
     cacheMetrics,
     routeMetrics,

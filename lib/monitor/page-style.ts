@@ -26,7 +26,7 @@ nav { display: flex; gap: 16px; margin-left: auto; }
 #facts { width: 100%; color: var(--faint); overflow-wrap: anywhere; }
 #facts span + span::before { content: '\\b7'; margin: 0 8px; }
 
-main, .row { display: grid; gap: 12px; grid-template-columns: minmax(0, 1fr); }
+main, .row, #workers { display: grid; gap: 12px; grid-template-columns: minmax(0, 1fr); }
 .row { grid-template-columns: repeat(auto-fit, minmax(min(300px, 100%), 1fr)); }
 #objects { align-items: start; grid-template-columns: repeat(auto-fit, minmax(min(480px, 100%), 1fr)); }
 #routes:empty, #objects:empty { display: none; }
@@ -50,14 +50,14 @@ path { fill: none; vector-effect: non-scaling-stroke; }
 .key::before { content: ''; display: inline-block; width: 10px; height: 3px; margin: 0 5px 3px 0; background: var(--tone); }
 .upright::before { width: 2px; height: 10px; margin-bottom: -1px; }
 
-.main, .busy { --tone: var(--main); }
+.main, .busy, .running { --tone: var(--main); }
 .second { --tone: var(--second); }
 .third { --tone: var(--third); }
 .fourth { --tone: var(--fourth); }
-.serving { --tone: var(--good); }
+.serving, .succeeded { --tone: var(--good); }
 .idle, .standby, .reload { --tone: var(--faint); }
-.booting, .reloading, .draining, .stopping { --tone: var(--warn); }
-.bad, .crash, .blocked, .unreachable { --tone: var(--bad); }
+.booting, .reloading, .draining, .stopping, .waiting { --tone: var(--warn); }
+.bad, .crash, .blocked, .unreachable, .crash-loop, .failed, .timed-out, .stopped { --tone: var(--bad); }
 .pill {
   padding: 2px 9px; border-radius: 99px; font-size: 12px; font-weight: 600; color: var(--tone);
   background: color-mix(in srgb, var(--tone) 13%, transparent);

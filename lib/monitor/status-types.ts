@@ -1,6 +1,6 @@
 // These types describe the JSON of `/status` and `bladefcgi status`. The live page reads it too, so
 // nothing here may depend on Node.
-import type { OverseerStatus } from '../common/overseer-status';
+import type { OverseerStatus, ProcessCopy } from '../common/overseer-status';
 import type { CacheFigures, Totals } from '../common/totals';
 
 export interface ProcessStatus {
@@ -46,6 +46,15 @@ export interface WorkerStatus extends ProcessStatus {
 export interface AuxiliaryStatus extends ProcessStatus {
   /** This is the title that `ps` shows, which includes the name that the loader gave. */
   title: string;
+}
+
+/** The figures are null for an empty seat. Only a Node program has `load` and `delayMs`. */
+export interface CopyStatus extends ProcessCopy {
+  blocked: boolean;
+  rssBytes: number | null;
+  cpuMs: number | null;
+  load: number | null;
+  delayMs: number | null;
 }
 
 export interface ListenerStatus {
@@ -98,6 +107,7 @@ export interface PoolStatus extends OverseerStatus {
   /** These are sorted by index, and a worker comes before its replacement. */
   workers: WorkerStatus[];
   auxiliaries: AuxiliaryStatus[];
+  processes: CopyStatus[];
   semaphores: { name: string; available: number; waiters: number }[];
   /** Values are decimal strings, since a JSON number cannot hold 64 bits. */
   atomics: { name: string; value: string }[];

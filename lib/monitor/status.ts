@@ -1,18 +1,21 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { formatAddress } from '../common/address';
 import type { Listener } from '../common/messages';
-import type { OverseerStatus } from '../common/overseer-status';
+import type { OverseerStatus, ProcessCopy } from '../common/overseer-status';
 import type { Settings } from '../common/settings';
 import { percentEncode } from '../log/escape';
 import { native, type PoolSnapshot, type ProcessSnapshot, type Segment } from '../addon';
+import { usageOf } from './process-usage';
 import type {
   AuxiliaryStatus,
+  CopyStatus,
   ListenerStatus,
   PoolStatus,
   ProcessStatus,
   RouteStatus,
   WorkerStatus,
 } from './status-types';
+import { hasWorkers } from './view/workers';
 
 export type { PoolStatus };
 
@@ -80,6 +83,16 @@ function auxiliaryStatus(snapshot: ProcessSnapshot): AuxiliaryStatus {
   return { ...processStatus(snapshot), title };
 }
 
+function copyStatus(copy: ProcessCopy, slots: ProcessSnapshot[]): CopyStatus {
+  const slot = slots.find(({ role, pid }) => role === 'program' && pid === copy.pid);
+  if (slot) {
+    const { blocked, rssBytes, cpuMs, load, delayMs } = processStatus(slot);
+    return { ...copy, blocked, rssBytes, cpuMs, load, delayMs };
+  }
+  const unknown = { blocked: false, rssBytes: null, cpuMs: null, load: null, delayMs: null };
+  return { ...copy, ...unknown, ...(copy.pid !== null && usageOf(copy.pid)) };
+}
+
 function listenerStatus({ fd, address }: Listener): ListenerStatus {
   const queue = native.listenQueue(fd);
   return {
@@ -108,17 +121,26 @@ function routeStatuses(segment: Segment, startedAt: number): RouteStatus[] {
   return statuses.toSorted((a, b) => b.share - a.share || b.requests - a.requests);
 }
 
-/** Says whether a request sent now would be served, if need be by a worker started on demand. */
-export function isReady(
+/**
+ * A pool is ready if a request sent now would be served, if need be by a worker started on demand.
+ * One with no workers at all is ready if each of its processes has a copy that serves.
+ */
+export function whyNotReady(
   pool: PoolSnapshot,
-  processes: ProcessSnapshot[],
+  slots: ProcessSnapshot[],
   pm: Settings['pm'],
-): boolean {
-  if (pool.state === 'booting' || pool.state === 'stopping') return false;
-  return (
+  { processes = [] }: OverseerStatus,
+): string | undefined {
+  if (pool.state === 'booting' || pool.state === 'stopping') return pool.state;
+  if (!hasWorkers({ size: pool.size, pm })) {
+    const serving = processes.filter(({ state }) => state === 'serving').map(({ name }) => name);
+    const lacking = processes.find(({ name }) => !serving.includes(name));
+    return lacking && `no copy of ${lacking.name}`;
+  }
+  const canServe =
     (pm === 'ondemand' && (pool.size === 0 || pool.failedStarts === 0)) ||
-    processes.some(({ role, state }) => role === 'worker' && state === 'serving')
-  );
+    slots.some(({ role, state }) => role === 'worker' && state === 'serving');
+  return canServe ? undefined : 'no worker';
 }
 
 /** Reads the pool's status from shared memory and the kernel, without asking another process. */
@@ -137,7 +159,7 @@ export function readStatus(
     ...facts,
     pm: settings.pm,
     time: Date.now(),
-    ready: isReady(pool, processes, settings.pm),
+    ready: !whyNotReady(pool, processes, settings.pm, facts),
     startedAt: pool.startedAt,
     state: pool.state,
     generation: pool.generation,
@@ -152,6 +174,9 @@ export function readStatus(
     totals: segment.totals(),
     workers: processes.filter(({ role }) => role === 'worker').map(workerStatus),
     auxiliaries: processes.filter(({ role }) => role === 'auxiliary').map(auxiliaryStatus),
+    // The monitor may be newer than its overseer, which then tells of neither.
+    processes: (facts.processes ?? []).map((copy) => copyStatus(copy, processes)),
+    jobs: facts.jobs ?? [],
     semaphores: segment.semaphores(),
     atomics: segment.atomics().map(({ name, value }) => ({ name, value: String(value) })),
     caches: segment.caches(),

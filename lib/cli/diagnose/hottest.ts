@@ -1,5 +1,5 @@
 import { printable } from '../../log/escape';
-import type { Table } from '../../monitor/view/tables';
+import type { Table } from '../../monitor/view/tabulate';
 import { formatDuration, formatPercent } from '../../monitor/view/units';
 import { OWN_ROOT } from '../../overseer/release/started-by';
 import { tableText } from '../table-lines';

@@ -2,7 +2,8 @@ import { printable } from '../../log/escape';
 import type { PoolStatus } from '../../monitor/status';
 import type { Interval } from '../../monitor/view/history';
 import { figures, headerItems, type Figure } from '../../monitor/view/summary';
-import { tables } from '../../monitor/view/tables';
+import { childTables, otherTables } from '../../monitor/view/tables';
+import { hasWorkers } from '../../monitor/view/workers';
 import { GAP, type Line, tableLines } from '../table-lines';
 
 const BARS = '▁▂▃▄▅▆▇█';
@@ -22,7 +23,7 @@ function figureLine({ label, value, detail, alarming }: Figure, trend = ''): Lin
   };
 }
 
-/** Returns the lines that stay in place, down to the workers' headings, and those that scroll. */
+/** Returns the lines that stay in place, down to the first table's headings, and those that scroll. */
 export function renderFrame(
   status: PoolStatus,
   intervals: Interval[],
@@ -34,14 +35,18 @@ export function renderFrame(
     return sparkline(values, width - SPARKLINE_START);
   };
   const title = [`bladefcgi ${status.app}`, status.state, ...headerItems(status)].join(' | ');
-  const body = tables(status).flatMap((table) => [{ text: '' }, ...tableLines(table, width)]);
+  const aboutWorkers = [
+    figureLine(rate, trend('requestsPerSecond')),
+    figureLine(latency, trend('p99Ms')),
+    figureLine(queue, trend('queue')),
+    ...Object.values(plain).map((figure) => figureLine(figure)),
+  ];
+  const tables = [...childTables(status), ...otherTables(status)];
+  const body = tables.flatMap((table) => [{ text: '' }, ...tableLines(table, width)]);
   return {
     fixed: [
       { text: printable(title), style: 'title' },
-      figureLine(rate, trend('requestsPerSecond')),
-      figureLine(latency, trend('p99Ms')),
-      figureLine(queue, trend('queue')),
-      ...Object.values(plain).map((figure) => figureLine(figure)),
+      ...(hasWorkers(status) ? aboutWorkers : [figureLine(plain.restarts)]),
       ...body.slice(0, 2),
     ],
     scrolling: body.slice(2),

@@ -2,7 +2,8 @@ import { printable } from '../../log/escape';
 import type { PoolStatus } from '../status-types';
 import type { Interval } from '../view/history';
 import { figures, headerItems, workerFigures, type Figure } from '../view/summary';
-import { tables, type Column, type Table } from '../view/tables';
+import { childTables, otherTables } from '../view/tables';
+import type { Column, Table } from '../view/tabulate';
 import { formatBytes, formatDuration, formatRate } from '../view/units';
 import { renderChart, type Chart } from './chart';
 import { html, show } from './dom';
@@ -105,8 +106,8 @@ export function render(status: PoolStatus, recent: Interval[], intervals: Interv
   );
   show('figures', ...Object.values(plain).map((figure) => card(figure)));
 
-  const [workers, ...others] = tables(status);
-  show('workers', tableCard(workers));
+  show('workers', ...childTables(status).map(tableCard));
+  const others = otherTables(status);
   const isRoutes = ({ title }: Table): boolean => title === 'Routes';
   show('routes', ...others.filter(isRoutes).map(tableCard));
   show('objects', ...others.filter((table) => !isRoutes(table)).map(tableCard));

@@ -1,7 +1,7 @@
 import type { PoolStatus } from '../status-types';
 import { queueOf, type Interval } from './history';
-import { formatBytes, formatCount, formatDuration, formatRate } from './units';
-import { ACTIVITIES, activityOf, sumOf } from './workers';
+import { formatBytes, formatCount, formatDuration, formatRate, known } from './units';
+import { ACTIVITIES, activityOf, hasWorkers, sumOf } from './workers';
 
 /** A figure is one headline number. */
 export interface Figure {
@@ -10,9 +10,6 @@ export interface Figure {
   detail: string;
   alarming: boolean;
 }
-
-const known = (value: number | undefined, format: (value: number) => string): string =>
-  value === undefined ? '-' : format(value);
 
 function tally(counts: (readonly [string, number])[]): string {
   const present = counts.filter(([, count]) => count > 0);
@@ -24,7 +21,7 @@ export function headerItems(status: PoolStatus): string[] {
   return [
     `up ${formatDuration(status.time - status.startedAt)}`,
     `generation ${status.generation}`,
-    `${status.pm} pool`,
+    hasWorkers(status) ? `${status.pm} pool` : 'no workers',
     ...status.listeners.map(({ address }) => address),
   ];
 }

@@ -1,4 +1,3 @@
-import { printable } from '../../log/escape';
 import type {
   RequestStatus,
   PoolStatus,
@@ -6,50 +5,21 @@ import type {
   RouteStatus,
   WorkerStatus,
 } from '../status-types';
-import { formatBytes, formatCount, formatDuration, formatPercent, formatRate } from './units';
-import { activityOf } from './workers';
-
-export interface Column {
-  heading: string;
-  /** `text` is the users' own, of any length. The others are short. */
-  kind: 'number' | 'word' | 'state' | 'text';
-  /** A narrow screen may leave it out. */
-  minor?: boolean;
-}
-
-/** Both `top` and the live page show these tables, whose text is printable. */
-export interface Table {
-  title: string;
-  columns: Column[];
-  rows: { cells: string[]; alarming: boolean }[];
-}
+import { jobTable, processTable } from './sections';
+import { type ColumnOf, minor, number, type Table, tabulate } from './tabulate';
+import {
+  formatBytes,
+  formatCount,
+  formatDuration,
+  formatPercent,
+  formatRate,
+  known,
+} from './units';
+import { activityOf, hasWorkers } from './workers';
 
 const SHOWN_ROUTES = 15;
 
-type ColumnOf<Item> = Column & { cell(item: Item): string | number };
-
-function tabulate<Item>(
-  title: string,
-  items: Item[],
-  columns: ColumnOf<NoInfer<Item>>[],
-  isAlarming: (item: Item) => boolean = () => false,
-): Table {
-  const rows = items.map((item) => ({
-    cells: columns.map(({ cell }) => printable(String(cell(item))).replaceAll('\t', '\\t')),
-    alarming: isAlarming(item),
-  }));
-  return { title, columns, rows };
-}
-
-const number = <Item>(heading: string, cell: ColumnOf<Item>['cell']): ColumnOf<Item> => ({
-  heading,
-  kind: 'number',
-  cell,
-});
-const minor = <Item>(heading: string, cell: ColumnOf<Item>['cell']): ColumnOf<Item> => ({
-  ...number(heading, cell),
-  minor: true,
-});
+const hasRows = ({ rows }: Table): boolean => rows.length > 0;
 
 const pid = number<ProcessStatus>('PID', (p) => p.pid);
 const load = number<ProcessStatus>('Load', (p) => formatPercent(p.load));
@@ -91,14 +61,13 @@ function workerTable({ workers, time }: PoolStatus): Table {
 /** A route with errors is always shown, however little time it takes. */
 function routeTable({ routes = [] }: PoolStatus): Table {
   const failing = ({ errorsPerSecond }: RouteStatus): boolean => errorsPerSecond > 0;
-  const time = (ms: number | null): string => (ms === null ? '-' : formatDuration(ms));
   const columns: ColumnOf<RouteStatus>[] = [
     { heading: 'Route', kind: 'text', cell: (r) => r.route },
     number('Time', (r) => formatPercent(r.share)),
     number('Req/s', (r) => formatRate(r.requestsPerSecond)),
     number('5xx/s', (r) => formatRate(r.errorsPerSecond)),
-    number('p50', (r) => time(r.p50Ms)),
-    number('p99', (r) => time(r.p99Ms)),
+    number('p50', (r) => known(r.p50Ms, formatDuration)),
+    number('p99', (r) => known(r.p99Ms, formatDuration)),
     minor('Requests', (r) => formatCount(r.requests)),
     minor('5xx', (r) => formatCount(r.errors)),
   ];
@@ -106,10 +75,16 @@ function routeTable({ routes = [] }: PoolStatus): Table {
   return tabulate('Routes', shown, columns, failing);
 }
 
-/** Returns the workers' table, then whichever of the others have any rows. */
-export function tables(status: PoolStatus): [Table, ...Table[]] {
+/** Returns the tables of the workers, the processes and the jobs, as far as the pool has any. */
+export function childTables(status: PoolStatus): Table[] {
+  const sections = [processTable(status), jobTable(status)].filter(hasRows);
+  return hasWorkers(status) ? [workerTable(status), ...sections] : sections;
+}
+
+/** Returns whichever of the other tables have any rows. */
+export function otherTables(status: PoolStatus): Table[] {
   const name: ColumnOf<{ name: string }> = { heading: 'Name', kind: 'text', cell: (o) => o.name };
-  const others = [
+  return [
     routeTable(status),
     tabulate(
       'Semaphores',
@@ -133,6 +108,5 @@ export function tables(status: PoolStatus): [Table, ...Table[]] {
       [{ heading: 'Title', kind: 'text', cell: (a) => a.title }, pid, load, memory],
       (a) => a.blocked,
     ),
-  ];
-  return [workerTable(status), ...others.filter(({ rows }) => rows.length > 0)];
+  ].filter(hasRows);
 }

@@ -29,3 +29,9 @@ export function formatDuration(ms: number): string {
   if (hours === 0) return `${minutes}m ${Math.floor(ms / 1000) % 60}s`;
   return hours < 24 ? `${hours}h ${minutes % 60}m` : `${Math.floor(hours / 24)}d ${hours % 24}h`;
 }
+
+/** Formats a figure, or gives a dash if there is none. */
+export const known = (
+  value: number | null | undefined,
+  format: (value: number) => string,
+): string => (value === null || value === undefined ? '-' : format(value));

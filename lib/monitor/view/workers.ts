@@ -1,7 +1,11 @@
-import type { WorkerStatus } from '../status-types';
+import type { PoolStatus, WorkerStatus } from '../status-types';
 
 export const ACTIVITIES = ['booting', 'idle', 'busy', 'blocked', 'draining', 'standby'] as const;
 type Activity = (typeof ACTIVITIES)[number];
+
+/** A pool of processes and jobs alone has none, while an on-demand pool may only have none now. */
+export const hasWorkers = ({ size, pm }: Pick<PoolStatus, 'size' | 'pm'>): boolean =>
+  size > 0 || pm === 'ondemand';
 
 export function activityOf({ state, blocked, inFlight }: WorkerStatus): Activity {
   if (blocked) return 'blocked';
