@@ -20,6 +20,8 @@ export interface SystemAddon {
   isSocketLive(path: string): boolean;
   /** Returns the address that `fd` is bound to, if it is a listening stream socket. */
   listenerAddress(fd: number): Exclude<Address, { kind: 'fd' }> | undefined;
+  /** Returns the effective user that the other end of a UNIX socket had when it connected. */
+  peerUser(fd: number): number;
   /** Moves an inherited listener to a new descriptor, and leaves the null device at the old one. */
   adoptListener(fd: number): number;
   /** Returns how many connections wait on a UNIX or TCP listener, and its backlog. */

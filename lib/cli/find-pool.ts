@@ -6,20 +6,22 @@ import { environmentSource, overlay } from '../config/sources';
 import { namedSockets, socketOf } from '../overseer/control/names';
 import { typedSource } from './pool-options';
 
-/** Gives `command` the ways to name a running pool. */
-export function addPoolChoice(command: Command): Command {
-  return command
-    .argument('[NAME]', "the pool's --name (as ./bladefcgi.toml says)")
-    .option('--name <NAME>', 'the same')
+/** Gives `command` the options that name a running pool. */
+export const addFindingOptions = (command: Command): Command =>
+  command
+    .option('--name <NAME>', 'the same as NAME')
     .option('--control <PATH>', "the pool's control socket")
     .option('--config <FILE>', 'take the name or the socket from this file');
-}
+
+/** Gives `command` those options, and NAME as its first argument. */
+export const addPoolChoice = (command: Command): Command =>
+  addFindingOptions(command.argument('[NAME]', "the pool's --name (as ./bladefcgi.toml says)"));
 
 /** Makes `command` run `action` with the control socket of the pool that it names. */
 export const forPool = <Options>(
   command: Command,
   action: (path: string, options: Options) => Promise<void>,
-) => addPoolChoice(command).action(() => action(controlPath(command), command.opts() as Options));
+) => addPoolChoice(command).action(() => action(controlPath(command, command.args[0]), command.opts() as Options));
 
 function directoryIfAny(): string {
   try {
@@ -30,11 +32,11 @@ function directoryIfAny(): string {
   }
 }
 
-/** Returns the control socket of the pool that `command` means. */
-export function controlPath(command: Command): string {
+/** Returns the control socket of the pool that `command` means, which may have been `given`. */
+export function controlPath(command: Command, given: string | undefined): string {
   const directory = directoryIfAny();
   const typed = typedSource(command, directory);
-  const name = command.args[0] ?? readOption(typed, 'name');
+  const name = given ?? readOption(typed, 'name');
   if (name !== undefined && typed.control) throw new UsageError('give either NAME or --control');
   if (name !== undefined) return socketOf(name);
 

@@ -12,6 +12,10 @@ import { addAppArguments, addAppOrProgram, addPoolOptions } from './pool-options
 const COMMANDS: Record<string, [module: string, summary: string]> = {
   list: ['./control', 'list the running pools that have a --name'],
   reload: ['./control', 'load new code and settings, and wait until they serve'],
+  restart: ['./control', 'reload, but let the old code exit before the new starts'],
+  scale: ['./sections', 'set the number of workers, or of the copies of a process'],
+  job: ['./sections', 'run a scheduled job now, and exit with its status'],
+  exec: ['./exec', "run a program here, with the app's release, user and environment"],
   stop: ['./control', 'finish the requests in flight, and wait until the pool is gone'],
   status: ['./control', "print the pool's status; into a pipe, as JSON"],
   logs: ['./control', "print the end of the pool's log, and follow it"],
@@ -27,7 +31,7 @@ const COMMANDS: Record<string, [module: string, summary: string]> = {
 const TERM_WIDTH = 30;
 
 /** The first release lacked these commands, and took such a word for the app. */
-const NEWER_COMMANDS = ['run', 'list', 'logs', 'profile', 'heap', 'help', 'import'];
+const NEWER_COMMANDS = 'run list logs profile heap help restart scale job exec import'.split(' ');
 
 const EPILOGUE = `
 ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.

@@ -32,7 +32,7 @@ export function formatStatus(status: PoolStatus, width: number): string {
   const { name, app, state, time, startedAt, versions, totals, restarts } = status;
   // A pool of the first release does not tell its pid, release or versions.
   const rows = Object.entries({
-    Pool: name ? `${name} (${app})` : app,
+    Pool: name && app ? `${name} (${app})` : (name ?? app),
     State: `${state}, up ${formatDuration(time - startedAt)}, generation ${status.generation}`,
     Release: status.release,
     Overseer: status.pid && `pid ${status.pid}`,
@@ -53,8 +53,9 @@ const countServing = (children: { state: string }[]): number =>
   children.filter(({ state }) => state === 'serving').length;
 
 function describeProcesses({ processes = [] }: PoolStatus): string | undefined {
-  const seats = new Set(processes.map(({ name, index }) => `${name} ${index}`));
-  return seats.size > 0 ? `${countServing(processes)}/${seats.size}` : undefined;
+  const wanted = processes.filter(({ isWanted }) => isWanted);
+  const seats = new Set(wanted.map(({ name, index }) => `${name} ${index}`));
+  return processes.length > 0 ? `${countServing(wanted)}/${seats.size}` : undefined;
 }
 
 function describeJobs({ jobs = [] }: PoolStatus): string | undefined {

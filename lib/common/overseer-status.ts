@@ -19,6 +19,8 @@ export interface ProcessCopy {
   pid: number | null;
   startedAt: number | null;
   generation: number;
+  /** The release that serves keeps this seat filled. Otherwise the seat is coming, or going. */
+  isWanted: boolean;
   /** Only a Node program joins the pool, and can be profiled or report on its event loop. */
   isNode: boolean;
   /** This counts the crashes in its seat since the pool started. */

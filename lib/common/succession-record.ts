@@ -133,11 +133,12 @@ export interface SavedResources {
     main: SavedSink;
     access: SavedSink | undefined;
     outputs: {
-      source: { role: string; name?: string; pid: number };
+      source: { role: string; name?: string; pid: number; section?: string | undefined };
       name: 'stdout' | 'stderr';
       stream: SavedStream;
     }[];
     tail: string;
+    sectionTails?: [name: string, text: string][];
   };
   sockets: {
     fastcgi: SavedListener[];

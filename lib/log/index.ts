@@ -40,7 +40,7 @@ export class PoolLog {
   /** Throws a UsageError if a log cannot be opened. */
   constructor(settings: LogSettings, saved?: SavedResources['logs']) {
     this.#settings = settings;
-    this.tail = new Tail(saved?.tail);
+    this.tail = new Tail(saved?.tail, saved?.sectionTails);
     this.#main = this.#openSink('--log-file', saved?.main ?? settings.logFile ?? STANDARD_ERROR);
     const access = saved ? saved.access : settings.accessLog;
     try {
@@ -60,7 +60,7 @@ export class PoolLog {
       return stream ? { stream, source, name } : [];
     });
     const [main, access] = [this.#main.save(keep), this.#access?.save(keep)];
-    return { main, access, outputs, tail: this.tail.last(Infinity) };
+    return { main, access, outputs, tail: this.tail.last(Infinity), sectionTails: this.tail.sections };
   }
 
   /** Takes up reloaded settings. A log that cannot be opened is reported, and the old one stays. */
@@ -77,7 +77,7 @@ export class PoolLog {
   write(source: LogSource, record: LogRecord): void {
     const { logLevel, logFormat } = this.#settings;
     if (SEVERITY[record.level] < SEVERITY[logLevel]) return;
-    this.#writeMain(logFormats[logFormat].record(source, record));
+    this.#writeMain(logFormats[logFormat].record(source, record), source);
   }
 
   access(lines: string): void {
@@ -114,9 +114,9 @@ export class PoolLog {
         );
       }
       const { output } = logFormats[this.#settings.logFormat];
-      if (!output) return this.#writeMain(bytes);
+      if (!output) return this.#writeMain(bytes, source);
       const [time, texts] = [Date.now(), bytes.toString().split('\n').slice(0, -1)];
-      this.#writeMain(texts.map((line) => output(source, time, name, line)).join(''));
+      this.#writeMain(texts.map((line) => output(source, time, name, line)).join(''), source);
     };
     const reader = readLines(stream, write, {
       unfinished,
@@ -146,9 +146,9 @@ export class PoolLog {
     await this.#main.close(deadline);
   }
 
-  #writeMain(lines: string | Buffer, mustKeep = false): void {
+  #writeMain(lines: string | Buffer, { section }: LogSource, mustKeep = false): void {
     this.#main.write(lines, mustKeep);
-    this.tail.add(String(lines));
+    this.tail.add(String(lines), section);
   }
 
   #openLogs(needsOpening: (sink: Sink, path: string) => boolean): void {
@@ -186,6 +186,6 @@ export class PoolLog {
   #complain(message: string, fields: LogFields): void {
     const source = { role: 'overseer', pid: process.pid };
     const record = { time: Date.now(), level: 'error', message, fields } as const;
-    this.#writeMain(logFormats[this.#settings.logFormat].record(source, record), true);
+    this.#writeMain(logFormats[this.#settings.logFormat].record(source, record), source, true);
   }
 }

@@ -134,7 +134,7 @@ export function whyNotReady(
   if (pool.state === 'booting' || pool.state === 'stopping') return pool.state;
   if (!hasWorkers({ size: pool.size, pm })) {
     const serving = processes.filter(({ state }) => state === 'serving').map(({ name }) => name);
-    const lacking = processes.find(({ name }) => !serving.includes(name));
+    const lacking = processes.find(({ name, isWanted }) => isWanted && !serving.includes(name));
     return lacking && `no copy of ${lacking.name}`;
   }
   const canServe =

@@ -8,8 +8,10 @@ import type { Installation, Origin, SavedOverseer } from '../common/succession-r
 import { readStatus, type PoolStatus } from '../monitor/status';
 import { native, type PoolPhase } from '../addon';
 import { MAX_PROFILE_MS } from './control/protocol';
+import { checkSectionName } from './control/section-names';
 import type { ControlHandlers } from './control/server';
 import { Diagnoses } from './diagnoses';
+import { Execs } from './exec';
 import { adoptHelper, helperPids } from './host/helpers';
 import { obeySignals } from './host/signals';
 import type { Addresses } from './host/sockets';
@@ -70,6 +72,7 @@ export class Overseer {
   readonly #diagnoses: Diagnoses;
   readonly #jobs: JobRunner;
   readonly #scaling: Scaling;
+  readonly #execs: Execs;
   readonly #releaseSignals: (() => void) | undefined;
   #lastReload: LastReload | null;
   #announced: PoolPhase;
@@ -112,6 +115,7 @@ export class Overseer {
     this.#diagnoses = new Diagnoses(this.#pool);
     this.#jobs = new JobRunner(this.#pool, saved?.jobs);
     this.#scaling = new Scaling(this.#pool);
+    this.#execs = new Execs(this.#pool, identity);
     this.#lostFiles = new LostFiles(this.#pool, identity);
     this.closed = this.#pool.ended.then(() => this.#close());
     this.ready = saved ? Promise.resolve() : this.#outcomes.next();
@@ -184,6 +188,8 @@ export class Overseer {
       profile: ({ duration, ...subject }, client) =>
         this.#diagnoses.profile(Math.min(Number(duration) || 0, MAX_PROFILE_MS), subject, client),
       heap: (subject, client) => this.#diagnoses.heap(subject, client),
+      exec: (_, client) => this.#execs.run(client),
+      logs: ({ process }) => checkSectionName(process, this.#settings, this.#resources.logs.tail),
     };
   }
 
@@ -246,6 +252,7 @@ export class Overseer {
     this.#outcomes.hear(news);
     this.#jobs.hear(news);
     this.#scaling.hear(news);
+    this.#execs.hear(news);
     switch (news.type) {
       case 'log': {
         const { level, message, fields, about } = news;

@@ -120,6 +120,11 @@ export class Pool {
     this.#spawn({ role: 'exec', name: oneOff.name }, this.#state.current, oneOff);
   }
 
+  /** Tells a member to leave, though the policy has not asked for that. */
+  retire(id: number): void {
+    this.#perform({ type: 'retire', id });
+  }
+
   reconcile(): void {
     // The owner has closed what it would tend.
     if (this.#hasEnded) return;

@@ -149,6 +149,13 @@ std::optional<BoundAddress> ListenerAddress(int fd) {
   return BoundAddress{host.data(), ntohs(port)};
 }
 
+uid_t PeerUser(int fd) {
+  ucred peer{};
+  socklen_t size = sizeof peer;
+  Checked(getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size), "getsockopt");
+  return peer.uid;
+}
+
 Fd AdoptListener(int fd) {
   Fd adopted(Checked(fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1), "fcntl"));
   // spawn-fcgi and mod_fcgid pass a blocking socket, where the loser of an accept would hang.

@@ -25,6 +25,8 @@ Fd ListenUnix(const std::string& path, int backlog, const FileAccess& access);
 Fd ListenTcp(const std::string& host, uint16_t port, int backlog, bool ipv6_only);
 bool IsSocketLive(const std::string& path);
 std::optional<BoundAddress> ListenerAddress(int fd);
+// Returns the effective user that the other end of a UNIX socket had when it connected.
+uid_t PeerUser(int fd);
 Fd AdoptListener(int fd);
 void SendDatagram(const std::string& path, const std::string& text);
 

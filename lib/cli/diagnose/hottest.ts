@@ -62,7 +62,7 @@ function findSpots({ nodes, samples, timeDeltas }: CpuProfile): Spot[] {
 }
 
 /** Lists the functions that took the most time, each at its hottest line. */
-export function formatHottest(profile: CpuProfile, workers: number): string {
+export function formatHottest(profile: CpuProfile, count: number, process?: string): string {
   const spots = findSpots(profile);
   const busy = spots.reduce((sum, { ms }) => sum + ms, 0);
   const total = (profile.endTime - profile.startTime) / 1000 || 1;
@@ -73,7 +73,8 @@ export function formatHottest(profile: CpuProfile, workers: number): string {
     const cells = [formatPercent(ms / busy), formatDuration(ms), printable(place)];
     return { cells, alarming: false };
   });
-  const who = workers === 1 ? 'The worker was' : `The ${workers} workers were`;
+  const [one, several] = process ? [`copy of ${process}`, `copies of ${process}`] : ['worker', 'workers'];
+  const who = count === 1 ? `The ${one} was` : `The ${count} ${several} were`;
   const summary = `${who} busy for ${formatPercent(busy / total)} of the time.`;
   return [summary, '', ...tableText({ title: '', columns: COLUMNS, rows }), ''].join('\n');
 }

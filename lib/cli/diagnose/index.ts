@@ -10,6 +10,7 @@ import { formatBytes } from '../../monitor/view/units';
 import { openControl } from '../../overseer/control/client';
 import { MAX_PROFILE_MS } from '../../overseer/control/protocol';
 import { addPoolChoice, controlPath } from '../find-pool';
+import { checkKnowsProcesses } from '../sections';
 import { formatHottest } from './hottest';
 import { type CpuProfile, mergeProfiles } from './merge-profiles';
 
@@ -54,15 +55,21 @@ async function withOutput(
   }
 }
 
-function takeProfile(command: Command): Promise<void> {
+const chosen = (command: Command) => ({
+  worker: parsed(command, 'worker', count(0)),
+  process: command.opts().process as string | undefined,
+});
+
+async function takeProfile(command: Command): Promise<void> {
   const args = {
     duration: parsed(command, 'duration', duration) ?? 0,
-    worker: parsed(command, 'worker', count(0)),
+    ...chosen(command),
   };
   if (args.duration === 0 || args.duration > MAX_PROFILE_MS) {
     throw new UsageError(`--duration must be above 0, and at most ${MAX_PROFILE_MS / 60_000}m`);
   }
-  const path = controlPath(command);
+  const path = controlPath(command, command.args[0]);
+  await checkKnowsProcesses(path, args.process);
   return withOutput(command, 'cpuprofile', async (file) => {
     const { result, rest } = await openControl(path, 'profile', args);
     for (const failure of result.failures)
@@ -75,12 +82,13 @@ function takeProfile(command: Command): Promise<void> {
     });
     const merged = mergeProfiles(profiles);
     await pipeline([JSON.stringify(merged)], file);
-    return formatHottest(merged, profiles.length);
+    return formatHottest(merged, profiles.length, args.process);
   });
 }
 
-function takeSnapshot(command: Command): Promise<void> {
-  const [args, path] = [{ worker: parsed(command, 'worker', count(0)) }, controlPath(command)];
+async function takeSnapshot(command: Command): Promise<void> {
+  const [args, path] = [chosen(command), controlPath(command, command.args[0])];
+  await checkKnowsProcesses(path, args.process);
   return withOutput(command, 'heapsnapshot', async (file) => {
     const { result, rest } = await openControl(path, 'heap', args);
     const { worker, pid, bytes = 0 } = result.files[0] ?? {};
@@ -90,19 +98,22 @@ function takeSnapshot(command: Command): Promise<void> {
       file,
     );
     if (received < bytes) throw new PlainError(CUT_SHORT);
-    return `The heap of worker ${worker}, pid ${pid}, takes ${formatBytes(bytes)}.`;
+    const owner = args.process ? `process ${args.process}` : 'worker';
+    return `The heap of ${owner} ${worker}, pid ${pid}, takes ${formatBytes(bytes)}.`;
   });
 }
 
 export const profile = (command: Command) =>
   addPoolChoice(command)
     .option('--duration <DURATION>', 'how long to sample', '10s')
-    .option('--worker <N>', 'sample only this worker')
+    .option('--process <NAME>', 'sample the copies of this process, not the workers')
+    .option('--worker <N>', 'sample only this worker or copy')
     .option('--output <FILE>', 'where the .cpuprofile goes')
     .action(() => takeProfile(command));
 
 export const heap = (command: Command) =>
   addPoolChoice(command)
-    .option('--worker <N>', 'which worker (the largest)')
+    .option('--process <NAME>', 'take a copy of this process, not a worker')
+    .option('--worker <N>', 'which worker or copy (the largest)')
     .option('--output <FILE>', 'where the .heapsnapshot goes')
     .action(() => takeSnapshot(command));

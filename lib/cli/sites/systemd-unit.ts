@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import type { Command } from 'commander';
 import { isLoopback, isWildcard } from '../../common/address';
 import type { Settings } from '../../common/settings';
@@ -74,9 +74,24 @@ function account({ user }: Settings): string {
     : `User=${unitValue(username)}`;
 }
 
+/** Says what the unit needs, if the pool has an app and no address of its own. */
+function socketNote({ listen, http, app, command }: Settings): string | false {
+  if (listen.length + http.length > 0) return false;
+  if (command) return '# With no --listen, the program has no workers, unless a .socket unit listens.';
+  return app !== '' && '# With no --listen, a .socket unit of the same name must listen.';
+}
+
+/** The sections stop alongside the workers, so the longest time counts. 0 is no limit. */
+function longestStop(settings: Settings): number {
+  const times = [settings, ...settings.sections.map((section) => section.settings)].map(
+    ({ stopTimeout }) => stopTimeout,
+  );
+  return times.includes(0) ? 0 : Math.max(...times);
+}
+
 function unit(settings: Settings, source: Source): string {
   const directory = workingDirectory();
-  const { name, control, probation, daemon, listen, http, workers } = settings;
+  const { name, control, probation, daemon, workers, beforeDeploy } = settings;
   const seconds = (timeout: number, more = 0) =>
     timeout > 0 ? Math.ceil((timeout + more) / 1000) + MARGIN_SECONDS : 'infinity';
   const app = source.app ? ['--', ...source.app.texts] : [];
@@ -84,13 +99,11 @@ function unit(settings: Settings, source: Source): string {
   const pool = control ? `--control=${control}` : name;
   const lines = [
     '[Unit]',
-    `Description=${unitValue(`${settings.appAsGiven} under bladefcgi`)}`,
+    `Description=${unitValue(`${settings.appAsGiven || name || basename(directory)} under bladefcgi`)}`,
     ...ordering(settings),
     '# Never give up: the app may only be waiting for its database.',
     'StartLimitIntervalSec=0',
-    listen.length === 0 &&
-      http.length === 0 &&
-      '# With no --listen, a .socket unit of the same name must listen.',
+    socketNote(settings),
     '',
     '[Service]',
     'Type=notify',
@@ -107,8 +120,9 @@ function unit(settings: Settings, source: Source): string {
     'KillMode=mixed',
     '# A worker that the kernel kills for memory is replaced by the pool.',
     'OOMPolicy=continue',
-    `TimeoutStartSec=${seconds(settings.bootTimeout, workers * settings.startDelay + probation)}`,
-    `TimeoutStopSec=${seconds(settings.stopTimeout)}`,
+    !!beforeDeploy && '# before-deploy has no time limit, as a migration must not be cut short.',
+    `TimeoutStartSec=${seconds(beforeDeploy ? 0 : settings.bootTimeout, workers * settings.startDelay + probation)}`,
+    `TimeoutStopSec=${seconds(longestStop(settings))}`,
     'WatchdogSec=30',
     'Restart=on-failure',
     'RestartSec=2',

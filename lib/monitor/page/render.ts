@@ -85,7 +85,7 @@ export function renderState(state: string): void {
 
 /** The figures come from the `recent` readings, and the charts from all the `intervals`. */
 export function render(status: PoolStatus, recent: Interval[], intervals: Interval[]): void {
-  const app = printable(status.app);
+  const app = printable(status.app || (status.name ?? ''));
   document.title = `${app} - bladefcgi`;
   show('app', app);
   show('facts', ...headerItems(status).map((item) => html('span', '', printable(item))));

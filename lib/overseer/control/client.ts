@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { PlainError } from '../../common/errors';
 import type { ArgumentsOf, ControlCommand, ControlReply, ResultOf } from './protocol';
@@ -19,6 +20,10 @@ const CAUSES: Record<string, string> = {
 /** The pool has heard the command, and answers that it has failed. */
 export class CommandError extends PlainError {}
 
+/** Says that the pool's bladefcgi lacks a command or an option. */
+export const tooOldFor = (feature: string): string =>
+  `the pool runs an older bladefcgi, which has no ${feature}; upgrade it with bladefcgi reload`;
+
 /** Gives the first line, or all that came if there is none, and leaves the rest in the socket. */
 function firstLine(socket: Socket): Promise<string> {
   return new Promise((resolve, reject) => {
@@ -31,23 +36,29 @@ function firstLine(socket: Socket): Promise<string> {
       socket.off('data', hear).pause().unshift(chunk.subarray(end));
       finish();
     };
-    socket.on('data', hear).on('error', reject).on('end', finish);
+    socket.on('data', hear).on('error', reject).on('end', finish).resume();
   });
 }
 
-/** Resolves once the overseer has carried the command out. Throws a PlainError. */
+/**
+ * Resolves once the overseer has carried the command out. Throws a PlainError. `converse` is given
+ * the socket after the command has been sent, and before anything has been read.
+ */
 export async function openControl<Command extends ControlCommand>(
   path: string,
   command: Command,
   args?: ArgumentsOf<Command>,
+  converse?: (socket: Socket) => void,
 ): Promise<{ result: ResultOf<Command>; rest: Socket }> {
   let reply: ControlReply<Command>;
-  const socket = connect({ path });
+  const socket = connect({ path }).pause();
   try {
     if (command === 'status') {
       socket.setTimeout(STATUS_TIMEOUT_MS, () => socket.destroy(new Error('it does not answer')));
     }
+    await once(socket, 'connect');
     socket.write(args ? `${command} ${JSON.stringify(args)}\n` : `${command}\n`);
+    converse?.(socket);
     const answer = await firstLine(socket);
     if (!/^\{"(result|error)":.*\n$/s.test(answer)) {
       throw new Error(answer ? 'it is not a control socket' : CLOSED);
@@ -61,6 +72,7 @@ export async function openControl<Command extends ControlCommand>(
   }
   if ('result' in reply) return { result: reply.result, rest: socket };
   socket.destroy();
+  if (reply.error.startsWith('unknown command;')) throw new PlainError(tooOldFor(`"${command}"`));
   throw new CommandError(reply.error);
 }
 

@@ -15,7 +15,10 @@ export interface ControlCommands {
   job: { args: { name: string }; result: { run: JobRun; output: string } };
   /** The result holds the overseer's exit status. */
   stop: { result: { status: number } };
-  logs: { args: { lines: number; follow: boolean }; result: null };
+  /** `process` may be the name of any section. */
+  logs: { args: { lines: number; follow: boolean; process?: string | undefined }; result: null };
+  /** The client goes on with lines of `ExecLine`. The result holds the program's exit status. */
+  exec: { result: { status: number } };
   profile: { args: { duration: number } & Subject; result: Diagnosis };
   heap: { args: Subject; result: Diagnosis };
 }
@@ -26,6 +29,14 @@ export interface Subject {
   process?: string | undefined;
 }
 
+export const FORWARDED_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGWINCH'] as const;
+
+export type ExecLine =
+  { words: string[]; term: string | undefined } | { signal: (typeof FORWARDED_SIGNALS)[number] };
+
+/** A line that follows a command may be this long. */
+export const MAX_LINE_BYTES = 1024 * 1024;
+
 export const MAX_PROFILE_MS = 10 * 60_000;
 
 /** The files follow this result, one after another. */
@@ -35,7 +46,11 @@ export interface Diagnosis {
 }
 
 export interface ControlClient {
+  /** This is the client's socket, which is open until it has `left`. */
+  fd: number;
   left: Promise<unknown>;
+  /** Lets the client send more lines after its command. Call this before any `await`. */
+  onLine(listener: (line: string) => void): void;
   /** The overseer before a succession has read this command, and begun to carry it out. */
   isResumed: boolean;
 }

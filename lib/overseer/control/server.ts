@@ -4,6 +4,7 @@ import { describeError } from '../../common/errors';
 import { type Keep, saveStream, unreadOf } from '../../common/saving';
 import { type LineReader, readLines } from '../../common/lines';
 import { log } from '../../common/log';
+import { handleOf } from '../../common/node-internals';
 import type { SavedResources } from '../../common/succession-record';
 import type { Tail } from '../../log/tail';
 import { TendedListener } from '../../sockets/tended-listener';
@@ -14,15 +15,16 @@ import type {
   ControlReply,
   ResultOf,
 } from './protocol';
-import { WithBody } from './protocol';
+import { MAX_LINE_BYTES, WithBody } from './protocol';
 
 const MAX_COMMAND_BYTES = 256;
 const COMMAND_TIMEOUT_MS = 10_000;
 /** Lines are left out for a follower of the log who is this far behind. */
 const MAX_UNSENT_BYTES = 1024 * 1024;
 
+/** The handler of `logs` only checks the arguments, and the server sends the log. */
 export type ControlHandlers = {
-  [Command in Exclude<ControlCommand, 'logs'>]: (
+  [Command in ControlCommand]: (
     args: Partial<ArgumentsOf<Command>>,
     client: ControlClient,
   ) => ResultOf<Command> | Promise<ResultOf<Command> | WithBody<ResultOf<Command>>>;
@@ -32,6 +34,21 @@ interface Conversation {
   reader: LineReader;
   /** This command has been read, and is not done. */
   command?: string | undefined;
+  onLine?: (line: string) => void;
+}
+
+function parseCommand(line: string): { command: string; args: object } {
+  const [, command = '', json] = /^(\S*)\s*(.*)$/s.exec(line) ?? [];
+  return { command, args: Object(JSON.parse(json || '{}')) };
+}
+
+function clientOf(socket: Socket, conversation: Conversation, isResumed: boolean): ControlClient {
+  return {
+    fd: handleOf(socket)?.fd ?? -1,
+    left: new Promise((resolve) => socket.once('end', resolve).once('close', resolve)),
+    isResumed,
+    onLine: (listener) => void (conversation.onLine = listener),
+  };
 }
 
 /** Serves the control sockets. Only their file modes keep other users out. */
@@ -53,8 +70,7 @@ export class ControlServer {
       const socket = new Socket({ fd: stream.fd, allowHalfOpen: true });
       const conversation = this.#converse(socket, unreadOf(stream));
       conversation.command = command;
-      if (command?.startsWith('logs')) this.#follow(socket);
-      else if (command !== undefined) void this.#answer(socket, command, true);
+      if (command !== undefined) void this.#answer(socket, conversation, true);
     }
   }
 
@@ -95,35 +111,40 @@ export class ControlServer {
   }
 
   #converse(socket: Socket, unfinished?: Buffer): Conversation {
-    const hear = ([line = '']: string[]): void => {
-      if (conversation.command !== undefined) return;
-      conversation.command = line.trim();
-      void this.#answer(socket, conversation.command);
+    const hear = (lines: string[]): void => {
+      if (conversation.command === undefined) {
+        conversation.command = lines.shift()?.trim() ?? '';
+        void this.#answer(socket, conversation);
+      }
+      for (const line of lines) conversation.onLine?.(line);
     };
+    const saysTooMuch = (): boolean =>
+      conversation.onLine
+        ? conversation.reader.unfinishedBytes() > MAX_LINE_BYTES
+        : socket.bytesRead > MAX_COMMAND_BYTES;
     const conversation: Conversation = { reader: readLines(socket, hear, { unfinished }) };
     this.#conversations.set(socket, conversation);
     const hangUp = (): void => void (conversation.command === undefined && socket.destroy());
     socket.unref().setTimeout(COMMAND_TIMEOUT_MS, hangUp);
     socket.on('error', () => {}).on('end', hangUp);
     socket.on('close', () => this.#conversations.delete(socket));
-    socket.on('data', () => socket.bytesRead > MAX_COMMAND_BYTES && socket.destroy());
+    socket.on('data', () => saysTooMuch() && socket.destroy());
     return conversation;
   }
 
-  async #answer(socket: Socket, line: string, isResumed = false): Promise<void> {
-    const [, command = '', json] = /^(\S*)\s*(.*)$/s.exec(line) ?? [];
+  async #answer(socket: Socket, conversation: Conversation, isResumed = false): Promise<void> {
     let reply: ControlReply;
     try {
-      const args: object = Object(JSON.parse(json || '{}'));
-      if (command === 'logs') return this.#showLog(socket, args);
+      const { command, args } = parseCommand(conversation.command ?? '');
+      const client = clientOf(socket, conversation, isResumed);
+      if (command === 'logs') return this.#showLog(socket, args, client);
       if (Object.hasOwn(this.handlers, command)) {
-        const left = new Promise((resolve) => socket.once('end', resolve).once('close', resolve));
         const handler = this.handlers[command as keyof ControlHandlers];
-        const result = await handler(args as never, { left, isResumed });
+        const result = await handler(args as never, client);
         if (result instanceof WithBody) return await this.#sendBody(socket, result);
         reply = { result };
       } else {
-        reply = { error: `unknown command; try ${Object.keys(this.handlers).join(', ')}, logs` };
+        reply = { error: `unknown command; try ${Object.keys(this.handlers).join(', ')}` };
       }
     } catch (error) {
       reply = { error: describeError(error) };
@@ -143,19 +164,23 @@ export class ControlServer {
     }
   }
 
-  #showLog(socket: Socket, { lines = 0, follow }: Partial<ArgumentsOf<'logs'>>): void {
-    socket.write(`{"result":null}\n${this.tail.last(Number(lines))}`);
-    if (follow) this.#follow(socket);
+  #showLog(socket: Socket, args: Partial<ArgumentsOf<'logs'>>, client: ControlClient): void {
+    const { lines = 0, follow, process: section } = args;
+    if (!client.isResumed) {
+      void this.handlers.logs(args, client);
+      socket.write(`{"result":null}\n${this.tail.last(Number(lines), section)}`);
+    }
+    if (follow) this.#follow(socket, section);
     else socket.end(() => socket.destroy());
   }
 
-  #follow(socket: Socket): void {
+  #follow(socket: Socket, section: string | undefined): void {
     let missed = 0;
     const stop = this.tail.follow((lines) => {
       if (!socket.writable) return;
       if (socket.writableLength > MAX_UNSENT_BYTES) missed += lines.split('\n').length - 1;
       else socket.write(lines);
-    });
+    }, section);
     socket.on('drain', () => {
       if (missed > 0) socket.write(`bladefcgi: ${missed} lines were left out for a slow reader\n`);
       missed = 0;

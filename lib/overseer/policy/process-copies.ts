@@ -9,6 +9,13 @@ const LOOP_LENGTH = 3;
 /** Describes each copy of each process, and each of their seats that is empty, for the status. */
 export function processCopies(state: PoolState, now: number): ProcessCopy[] {
   const { current, members, backoff, crashes, stop } = state;
+  if (
+    current.settings.sections.length === 0 &&
+    !members.some(({ seat }) => seat.role === 'process')
+  ) {
+    return [];
+  }
+  const wanted = new Map(wantedSeats(state).map((seat) => [seatName(seat), seat]));
   const copyIn = (seat: Seat, member?: Member): ProcessCopy[] => {
     if (seat.role !== 'process') return [];
     const key = seatName(seat);
@@ -27,6 +34,7 @@ export function processCopies(state: PoolState, now: number): ProcessCopy[] {
         pid: member?.pid || null,
         startedAt: member?.startedAt ?? null,
         generation,
+        isWanted: wanted.has(key),
         isNode: !program?.isForeign,
         crashes: crashes.get(key)?.count ?? 0,
         crashLoop: failures >= LOOP_LENGTH && !hasRecovered,
@@ -34,14 +42,8 @@ export function processCopies(state: PoolState, now: number): ProcessCopy[] {
       },
     ];
   };
-  if (
-    current.settings.sections.length === 0 &&
-    !members.some(({ seat }) => seat.role === 'process')
-  ) {
-    return [];
-  }
   const held = new Set(members.map(({ seat }) => seatName(seat)));
-  const empty = stop ? [] : wantedSeats(state).filter((seat) => !held.has(seatName(seat)));
+  const empty = stop ? [] : [...wanted.values()].filter((seat) => !held.has(seatName(seat)));
   return [
     ...members.flatMap((member) => copyIn(member.seat, member)),
     ...empty.flatMap((seat) => copyIn(seat)),

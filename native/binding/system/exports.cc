@@ -78,6 +78,7 @@ void ExportSystem(Napi::Object exports) {
   Export(exports, "listenTcp", system::ListenTcp);
   Export(exports, "isSocketLive", system::IsSocketLive);
   Export(exports, "listenerAddress", ListenerAddress);
+  Export(exports, "peerUser", system::PeerUser);
   Export(exports, "adoptListener", system::AdoptListener);
   Export(exports, "listenQueue", ListenQueue);
   Export(exports, "sendDatagram", system::SendDatagram);
