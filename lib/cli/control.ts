@@ -17,7 +17,8 @@ function printJson(value: unknown): void {
 }
 
 /** Among several pools, each line says which one it is about. */
-const about = (name: string | undefined, line: string): string => (name ? `${name}: ${line}` : line);
+const about = (name: string | undefined, line: string): string =>
+  name ? `${name}: ${line}` : line;
 
 const ROLLOUTS = {
   reload: { done: 'reloaded', failed: 'The reload failed, and the old code serves on.' },
@@ -38,7 +39,10 @@ async function rollOut(command: keyof typeof ROLLOUTS, path: string, name?: stri
   if (status && !status.versions) {
     console.error(
       'bladefcgi: %s',
-      about(name, 'the pool still runs bladefcgi 1.0 and needs its files; restart the pool to upgrade'),
+      about(
+        name,
+        'the pool still runs bladefcgi 1.0 and needs its files; restart the pool to upgrade',
+      ),
     );
   }
 }
@@ -52,7 +56,10 @@ async function stopPool(path: string, name?: string): Promise<void> {
 async function showStatus(command: Command): Promise<void> {
   const statuses: PoolStatus[] = [];
   try {
-    await forEachPool(command, async (path) => void statuses.push(await askControl(path, 'status')));
+    await forEachPool(
+      command,
+      async (path) => void statuses.push(await askControl(path, 'status')),
+    );
   } finally {
     if (statuses.length > 0) printStatuses(command, statuses);
   }
@@ -60,7 +67,8 @@ async function showStatus(command: Command): Promise<void> {
 
 function printStatuses(command: Command, statuses: PoolStatus[]): void {
   const { isTTY, columns } = process.stdout;
-  if (command.opts().json || !isTTY) return printJson(meansSeveral(command) ? statuses : statuses[0]);
+  if (command.opts().json || !isTTY)
+    return printJson(meansSeveral(command) ? statuses : statuses[0]);
   console.log(statuses.map((each) => loadTables().formatStatus(each, columns)).join('\n\n'));
 }
 
@@ -88,9 +96,13 @@ async function listPools({ json }: { json?: boolean }): Promise<void> {
 export const list = (command: Command) =>
   command.option('--json', 'print the status of each').action(listPools);
 export const reload = (command: Command) =>
-  addPoolsChoice(command).action(() => forEachPool(command, (...pool) => rollOut('reload', ...pool)));
+  addPoolsChoice(command).action(() =>
+    forEachPool(command, (...pool) => rollOut('reload', ...pool)),
+  );
 export const restart = (command: Command) =>
-  addPoolsChoice(command).action(() => forEachPool(command, (...pool) => rollOut('restart', ...pool)));
+  addPoolsChoice(command).action(() =>
+    forEachPool(command, (...pool) => rollOut('restart', ...pool)),
+  );
 export const stop = (command: Command) =>
   addPoolsChoice(command).action(() => forEachPool(command, stopPool));
 export const status = (command: Command) =>

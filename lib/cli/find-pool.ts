@@ -21,7 +21,10 @@ export const addPoolChoice = (command: Command): Command =>
 export const forPool = <Options>(
   command: Command,
   action: (path: string, options: Options) => Promise<void>,
-) => addPoolChoice(command).action(() => action(controlPath(command, command.args[0]), command.opts() as Options));
+) =>
+  addPoolChoice(command).action(() =>
+    action(controlPath(command, command.args[0]), command.opts() as Options),
+  );
 
 function directoryIfAny(): string {
   try {

@@ -46,9 +46,13 @@ async function scalePool(path: string, size: string): Promise<void> {
 async function runJob(path: string, name: string): Promise<void> {
   const { run, output } = await askControl(path, 'job', { name });
   // The app's text must not command the terminal, while a pipe gets it as it was.
-  process.stdout.write(process.stdout.isTTY ? output.split('\n').map(printable).join('\n') : output);
+  process.stdout.write(
+    process.stdout.isTTY ? output.split('\n').map(printable).join('\n') : output,
+  );
   if (run.outcome === 'succeeded') return;
-  const outcome = { failed: 'failed', 'timed-out': 'timed out', stopped: 'was stopped' }[run.outcome];
+  const outcome = { failed: 'failed', 'timed-out': 'timed out', stopped: 'was stopped' }[
+    run.outcome
+  ];
   console.error(printable(`bladefcgi: job ${name} ${outcome}${run.error ? `: ${run.error}` : ''}`));
   // A run that was cut short may still have exited with 0.
   process.exitCode = run.status || 1;

@@ -6,8 +6,6 @@ import { namedSockets, socketOf } from '../overseer/control/names';
 import { addFindingOptions, controlPath } from './find-pool';
 import type { Listed } from './status-text';
 
-
-
 /** Asks each pool that has a name for its status. They come in the order of their names. */
 export async function runningPools(): Promise<Listed[]> {
   const ask = async ([name, path]: [string, string]): Promise<Listed[]> => {

@@ -60,7 +60,13 @@ export class PoolLog {
       return stream ? { stream, source, name } : [];
     });
     const [main, access] = [this.#main.save(keep), this.#access?.save(keep)];
-    return { main, access, outputs, tail: this.tail.last(Infinity), sectionTails: this.tail.sections };
+    return {
+      main,
+      access,
+      outputs,
+      tail: this.tail.last(Infinity),
+      sectionTails: this.tail.sections,
+    };
   }
 
   /** Takes up reloaded settings. A log that cannot be opened is reported, and the old one stays. */

@@ -105,7 +105,9 @@ export class Execs {
     const fds = [0, 1, 2].flatMap(() => native.receiveDescriptor(queue, false)?.fd ?? []);
     try {
       if (fds.length < 3) {
-        throw new PlainError('the standard streams did not arrive; is the pool out of descriptors?');
+        throw new PlainError(
+          'the standard streams did not arrive; is the pool out of descriptors?',
+        );
       }
       this.pool.runOnce({ name, settings, stdio: fds });
     } finally {

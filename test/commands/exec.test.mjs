@@ -131,7 +131,10 @@ fullTest('exec gives a console in a terminal, and leaves its modes', needs('tmux
   const server = ['-f', '/dev/null', '-S', join(pool.dir, 'tmux.sock')];
   const tmux = async (...args) => (await runProgram('tmux', [...server, ...args])).stdout;
   const script = join(pool.dir, 'console.sh');
-  writeFileSync(script, 'm=$(stty -g); "$@"; echo "exit $?"; [ $m = $(stty -g) ] && echo same; read _');
+  writeFileSync(
+    script,
+    'm=$(stty -g); "$@"; echo "exit $?"; [ $m = $(stty -g) ] && echo same; read _',
+  );
   const exec = [process.execPath, BIN, 'exec', '--control', pool.control, '--', 'node'];
   await tmux('new-session', '-d', '-x', '150', '-y', '30', 'sh', script, ...exec);
   defer(t, () => tmux('kill-server'));

@@ -18,11 +18,17 @@ test('a command for several pools tries each, and names those that failed', asyn
   );
   writeFileSync(join(blog.dir, 'app.mjs'), 'throw new Error("bad release");');
   const reloaded = await shop.run('reload', '--all');
-  assert.deepEqual([reloaded.code, reloaded.stdout], [1, 'shop: reloaded: generation 2 is serving\n']);
+  assert.deepEqual(
+    [reloaded.code, reloaded.stdout],
+    [1, 'shop: reloaded: generation 2 is serving\n'],
+  );
   assert.match(reloaded.stderr, /^bladefcgi: blog: [^]*bad release[^]*reload failed for blog\n$/);
 
   const shown = await shop.run('status', 'shop', 'nobody', 'blog');
-  assert.deepEqual(JSON.parse(shown.stdout).map(({ name }) => name), ['shop', 'blog']);
+  assert.deepEqual(
+    JSON.parse(shown.stdout).map(({ name }) => name),
+    ['shop', 'blog'],
+  );
   assert.deepEqual([shown.code, /status failed for nobody\n$/.test(shown.stderr)], [1, true]);
   assert.equal((await shop.run('stop', 'shop', '--all')).code, 2);
 
@@ -58,7 +64,10 @@ fullTest('an older pool is still shown, and is said to lack what it lacks', asyn
   ]) {
     const { code, stderr } = await runCli([command, '--control', control, ...args]);
     assert.equal(code, 1);
-    assert.match(stderr, new RegExp(`^bladefcgi: the pool runs an older .* has no ${lacking};.*\n$`));
+    assert.match(
+      stderr,
+      new RegExp(`^bladefcgi: the pool runs an older .* has no ${lacking};.*\n$`),
+    );
   }
 });
 

@@ -56,7 +56,10 @@ test('a pool of processes and jobs, with no workers', async (t) => {
 
   await t.test('scales a process', async () => {
     assert.equal((await pool.run('scale', 'shop', 'mail=2')).stdout, 'scaled mail to 2\n');
-    assert.deepEqual((await copies('mail')).map(({ state }) => state), ['serving', 'serving']);
+    assert.deepEqual(
+      (await copies('mail')).map(({ state }) => state),
+      ['serving', 'serving'],
+    );
     assert.equal((await pool.run('scale', 'shop', 'mail=1')).code, 0);
     assert.equal((await pool.run('scale', 'shop', 'mail=many')).code, 2);
   });
@@ -109,7 +112,10 @@ fullTest('beside workers, a process is shown, profiled and restarted', async (t)
   assert.equal((await pool.run('scale', 'shop', '2')).stdout, 'scaled to 2\n');
   assert.equal((await pool.run('restart', 'shop')).stdout, 'restarted: generation 2 is serving\n');
   const { workers, processes } = await pool.status();
-  assert.deepEqual([...workers, ...processes].map(({ generation }) => generation), [2, 2, 2]);
+  assert.deepEqual(
+    [...workers, ...processes].map(({ generation }) => generation),
+    [2, 2, 2],
+  );
 });
 
 test('a unit waits for the slowest section to stop, and needs no socket without an app', async (t) => {

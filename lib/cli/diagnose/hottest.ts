@@ -73,7 +73,9 @@ export function formatHottest(profile: CpuProfile, count: number, process?: stri
     const cells = [formatPercent(ms / busy), formatDuration(ms), printable(place)];
     return { cells, alarming: false };
   });
-  const [one, several] = process ? [`copy of ${process}`, `copies of ${process}`] : ['worker', 'workers'];
+  const [one, several] = process
+    ? [`copy of ${process}`, `copies of ${process}`]
+    : ['worker', 'workers'];
   const who = count === 1 ? `The ${one} was` : `The ${count} ${several} were`;
   const summary = `${who} busy for ${formatPercent(busy / total)} of the time.`;
   return [summary, '', ...tableText({ title: '', columns: COLUMNS, rows }), ''].join('\n');

@@ -77,7 +77,8 @@ function account({ user }: Settings): string {
 /** Says what the unit needs, if the pool has an app and no address of its own. */
 function socketNote({ listen, http, app, command }: Settings): string | false {
   if (listen.length + http.length > 0) return false;
-  if (command) return '# With no --listen, the program has no workers, unless a .socket unit listens.';
+  if (command)
+    return '# With no --listen, the program has no workers, unless a .socket unit listens.';
   return app !== '' && '# With no --listen, a .socket unit of the same name must listen.';
 }
 

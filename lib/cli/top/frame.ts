@@ -34,7 +34,11 @@ export function renderFrame(
     const values = intervals.map((interval) => interval[key] ?? 0);
     return sparkline(values, width - SPARKLINE_START);
   };
-  const title = [`bladefcgi ${status.app || (status.name ?? '')}`.trim(), status.state, ...headerItems(status)].join(' | ');
+  const title = [
+    `bladefcgi ${status.app || (status.name ?? '')}`.trim(),
+    status.state,
+    ...headerItems(status),
+  ].join(' | ');
   const aboutWorkers = [
     figureLine(rate, trend('requestsPerSecond')),
     figureLine(latency, trend('p99Ms')),

@@ -7,7 +7,9 @@ import type { Tail } from '../../log/tail';
 export function checkSectionName(name: string | undefined, settings: Settings, tail: Tail): null {
   const logged = tail.sections.map(([each]) => each).filter((each) => each !== APP_NAME);
   const configured = settings.sections.map((section) => section.name);
-  const names = [...new Set([...(settings.workers > 0 ? [APP_NAME] : []), ...configured, ...logged])];
+  const names = [
+    ...new Set([...(settings.workers > 0 ? [APP_NAME] : []), ...configured, ...logged]),
+  ];
   if (name === undefined || names.includes(name)) return null;
   const hint = suggest(String(name), names) || `; it has ${names.join(', ')}`;
   throw new PlainError(`the pool has no process or job ${JSON.stringify(name)}${hint}`);
