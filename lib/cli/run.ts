@@ -76,7 +76,7 @@ export async function runCheck(command: Command): Promise<void> {
       'bladefcgi: the commands of the sections and of before-deploy were found, but not run',
     );
   }
-  if (!loads && settings.appAsGiven) {
+  if (!loads && settings.appAsGiven && !settings.overlap && inUse) {
     console.error('bladefcgi: the app must be the only copy, so it was not loaded');
   }
   console.log(`ok: the settings are valid${loads ? `, and ${settings.appAsGiven} loads` : ''}`);

@@ -25,7 +25,7 @@ export interface ProcessCopy {
   isNode: boolean;
   /** This counts the crashes in its seat since the pool started. */
   crashes: number;
-  /** It has crashed three times in a row, and has not yet run long enough to count as recovered. */
+  /** It has crashed five times in a row, and has not yet run long enough to count as recovered. */
   crashLoop: boolean;
   /** This is the first line of the seat's last crash. */
   lastError: string | null;

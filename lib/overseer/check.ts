@@ -1,4 +1,3 @@
-import { APP_NAME, sectionsOf } from '../common/settings';
 import type { Source } from '../config/sources';
 import { PoolLog } from '../log';
 import { SharedPorts } from './children/shared-ports';
@@ -32,7 +31,7 @@ async function tryWorkers(spawner: Spawner, release: Release): Promise<void> {
   try {
     await started;
   } finally {
-    pool.dispatch({ type: 'stop-pool', mode: release.settings.workers > 0 ? 'kill' : 'graceful' });
+    pool.dispatch({ type: 'stop-pool', mode: 'kill' });
     await pool.ended;
   }
 }
@@ -42,17 +41,14 @@ async function tryWorkers(spawner: Spawner, release: Release): Promise<void> {
  * file. An app that must be the only copy is not loaded beside a pool that runs.
  */
 export async function checkPool(explicit: Source, directory: string): Promise<Checked> {
-  const given = firstSettings(explicit, directory);
+  const given = firstSettings(explicit, directory, true);
   const pinned = pinRelease(given);
   const inUse = tryOutHost(given);
-  // The other sections would do real work, so their commands are only looked for.
-  const sections = sectionsOf(pinned, 'process')
-    .filter(({ name }) => name === APP_NAME && given.appAsGiven !== '')
-    .map((section) => ({ ...section, count: 1 }));
-  const settings = { ...pinned, sections, logFile: undefined, accessLog: undefined };
-  const loads = settings.workers + sections.length > 0 && (settings.overlap || !inUse);
+  // The sections would do real work, so their commands are only looked for.
+  const settings = { ...pinned, sections: [], logFile: undefined, accessLog: undefined };
+  const loads = settings.workers > 0 && (settings.overlap || !inUse);
   warnOfUnsafeStart(ownInstallation(), originOf(explicit, directory, given), given);
-  const result = { inUse, loads, hasSections: pinned.sections.length > sections.length };
+  const result = { inUse, loads, hasSections: pinned.sections.length > 0 };
   if (!loads) return result;
   const logs = new PoolLog(settings);
   // The pool that runs holds the app's other ports, and a reload would share them.

@@ -7,10 +7,10 @@ import type { Identity } from './host/accounts';
 import { HELPER_TIMEOUT_MS, runHelper } from './host/helpers';
 import type { News } from './policy/events';
 import { sectionName } from './policy/seats';
+import { LOOP_LENGTH } from './policy/state';
 
 /** The command runs at most once in this time for each kind of event. */
 const QUIET_MS = 30_000;
-const LOOP_LENGTH = 5;
 const LONGEST_TEXT = 8192;
 
 type EventName = 'crash' | 'crash-loop' | 'stall' | 'reload-failed' | 'rollback' | 'job-failed';

@@ -15,15 +15,36 @@ type Written<T> = T extends (infer Item)[]
         ? T
         : string | number;
 
+type Options<Keys extends OptionKey> = {
+  [Key in Keys]?: Written<NonNullable<Settings[Key]>> | undefined;
+};
+
+type Variables = Record<string, string | number | boolean | undefined> | readonly string[];
+
+type SectionOptions = Options<
+  'cwd' | 'envFile' | 'nodeArg' | 'maxMemory' | 'stopTimeout' | 'stopSignal' | 'cleanupTimeout'
+> & { command: string | readonly string[]; env?: Variables | undefined };
+
+type ProcessOptions = SectionOptions &
+  Options<'waitReady' | 'overlap' | 'cluster' | 'maxAge'> & { count?: number | undefined };
+
+type JobOptions = SectionOptions & {
+  schedule: string;
+  timezone?: string | undefined;
+  timeout?: string | number | undefined;
+};
+
 /**
  * These are the command's options in camel case, with the same values. A bare duration is in
  * seconds.
  */
-export type ServeOptions = {
-  [Key in Exclude<OptionKey, 'daemon' | 'env'>]?: Written<NonNullable<Settings[Key]>> | undefined;
-} & {
+export type ServeOptions = Options<Exclude<OptionKey, 'daemon' | 'env'>> & {
   /** These variables are added to the app's environment. */
-  env?: Record<string, string | number | boolean | undefined> | readonly string[] | undefined;
+  env?: Variables | undefined;
+  /** These are the config file's `[processes.NAME]`, by name. */
+  processes?: Record<string, ProcessOptions> | undefined;
+  /** These are its `[jobs.NAME]`. */
+  jobs?: Record<string, JobOptions> | undefined;
   /** This is the path of the app's module. It may be left to the `config` file. */
   app?: string | undefined;
   /** This runs a program as `bladefcgi run` does, in place of `app`. `[]` is the `start` script. */

@@ -61,7 +61,14 @@ test('exec', async (t) => {
 
   await t.test('keeps nothing of a client that goes wrong', () =>
     assertNoDescriptorLeak([pool.pid], async () => {
-      const send = (lines) => text(connect(pool.control).end(`exec\n${lines}`));
+      // A read ends at a descriptor, and libuv takes that for the end if the peer has closed.
+      const send = async (lines) => {
+        const client = connect(pool.control);
+        client.write('exec\n');
+        await once(client, 'readable');
+        client.write(lines);
+        return text(client);
+      };
       assert.match(await send('{"words":["true"]}\n'), /standard streams did not arrive/);
       assert.match(await send('{"words":[1]}\n'), /not one that bladefcgi exec sends/);
       const silent = connect(pool.control);

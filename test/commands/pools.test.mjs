@@ -29,7 +29,7 @@ test('a command for several pools tries each, and names those that failed', asyn
     JSON.parse(shown.stdout).map(({ name }) => name),
     ['shop', 'blog'],
   );
-  assert.deepEqual([shown.code, /status failed for nobody\n$/.test(shown.stderr)], [1, true]);
+  assert.deepEqual([shown.code, shown.stderr.endsWith('status failed for nobody\n')], [1, true]);
   assert.equal((await shop.run('stop', 'shop', '--all')).code, 2);
 
   const stopped = await shop.run('stop', 'blog', 'shop');

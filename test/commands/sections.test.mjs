@@ -27,7 +27,7 @@ const FILES = { 'mail.js': MAIL, 'app.mjs': APP };
 test('a pool of processes and jobs, with no workers', async (t) => {
   const nap = '[processes.nap]\ncommand = ["sleep", "1000"]';
   const pool = await startNamed(t, `metrics = "./m.sock"\n${SECTIONS}\n${nap}`, FILES);
-  const get = (path) => http(join(pool.dir, 'm.sock'), path);
+  const get = (path) => http({ socketPath: join(pool.dir, 'm.sock') }, path);
   const copies = async (name) => (await pool.status()).processes.filter((c) => c.name === name);
   const broken = join(pool.dir, 'broken');
 

@@ -60,7 +60,7 @@ export function createSite(t) {
     cpSync(addon, join(copy, ADDON));
     const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
     writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...manifest, version }));
-    for (const name of ['commander', 'smol-toml', 'mime-types', 'mime-db']) {
+    for (const name of ['commander', 'smol-toml', 'mime-types', 'mime-db', 'croner', 'yaml']) {
       copyCode(`node_modules/${name}`, join(copy, '..', name));
     }
     rmSync(join(copy, '../.bin'), { recursive: true, force: true });

@@ -20,6 +20,7 @@ describe('a pool of make-believe children', () => {
     const [spawns, signals, outcomes] = [[], [], new Outcomes()];
     const spawner = {
       queues: { wakeWorkers() {} },
+      ports: { lingerFor() {} },
       showStage() {},
       spawn(order, events) {
         const child = { ...order, handle: { send() {}, kill: (signal) => signals.push(signal) } };
@@ -82,13 +83,13 @@ test("the pool's own figures follow the news and the samples", () => {
   assert.deepEqual(figures(machine.crash('worker 0 #1').crash('worker 0 #1')), [1, 0]);
   assert.deepEqual(figures(Object.assign(machine, { vitals: { load: 1 } }).wait(2000)), [0, 1]);
 
-  const children = [0, 1, 2].map((slot) => ({ id: slot, slot }));
+  const members = [0, 1, 2].map((id) => ({ id }));
   const sampleWith = (inFlight, waiting) => {
     Object.defineProperty(segment, 'process', {
       value: (slot) => ({ inFlight: inFlight[slot] }),
       configurable: true,
     });
-    takeSample(segment, children, waiting);
+    takeSample(segment, { childOf: (slot) => ({ slot }), state: { members } }, waiting);
     return [segment.pool().maxActiveWorkers, segment.pool().maxListenQueue];
   };
   assert.deepEqual(

@@ -2,8 +2,15 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
+import { holderOf, overlaps, waitsFor } from '../../dist/overseer/policy/overlap.js';
 import { wantedSeats } from '../../dist/overseer/policy/wanted.js';
-import { isWorker, kindOf, seatName } from '../../dist/overseer/policy/seats.js';
+import {
+  isWorker,
+  kindOf,
+  seatName,
+  seatSettings,
+  sectionName,
+} from '../../dist/overseer/policy/seats.js';
 import { CHILD_STAGES, ROLLOUT_STAGES } from '../../dist/overseer/policy/stages.js';
 import { isServing, isServingWorker, isStarting } from '../../dist/overseer/policy/state.js';
 import { isFullRun } from '../support/extent.mjs';
@@ -23,6 +30,14 @@ const options = fc.record({
   bootTimeout: fc.constant(BOOT_S),
   stopTimeout: fc.constant(STOP_S),
   idleTimeout: fc.constant(2),
+  overlap: fc.constantFrom(true, true, true, false),
+  beforeDeploy: fc.constantFrom(undefined, undefined, 'true'),
+  processes: fc.option(
+    fc.record({
+      mail: fc.record({ command: fc.constant('x.js'), count: fc.nat(2), overlap: fc.boolean() }),
+    }),
+    { nil: undefined, freq: 2 },
+  ),
 });
 
 const MISHAPS = {
@@ -46,7 +61,7 @@ const steps = fc.array(
     weighted(16, step('mishap', { who, what: fc.constantFrom(...Object.keys(MISHAPS)) })),
     weighted(6, step('crash-together', { who })),
     weighted(4, step('block', { who })),
-    weighted(8, step('reload')),
+    weighted(8, step('reload', { isRestart: fc.constantFrom(false, false, true) })),
     weighted(14, step('find', { options, auxiliaries: fc.subarray(['a', 'b']) })),
     weighted(2, step('not-found')),
     weighted(4, step('adjust', { change: fc.constantFrom(1, -1) })),
@@ -120,6 +135,13 @@ function holds({ always, onAction, atEnd }) {
 
 const inSeat = (members, seat) => members.filter((each) => seatName(each.seat) === seatName(seat));
 
+/** A generation is loading, and this seat's section must be empty before it can. */
+const makesWay = ({ next, current, rollout }, seat) =>
+  next &&
+  seat.role !== 'monitoring' &&
+  (rollout.isRestart ||
+    [current, next.generation].some(({ settings }) => !seatSettings(seat, settings).overlap));
+
 test('a seat is never left empty by choice', () => {
   holds({
     onAction({ state }, { type, id }) {
@@ -127,7 +149,8 @@ test('a seat is never left empty by choice', () => {
       const member = members.find((each) => each.id === id);
       if (stop || !['retire', 'stand-by'].includes(type) || !isServing(member)) return;
       // The code that has been rolled back must go, even if nothing is left to serve in its place.
-      if (!kindOf(member).overlaps || member.generation > current.number) return;
+      if (!overlaps(member) || member.generation > current.number) return;
+      if (kindOf(member).isRun || makesWay(state, member.seat)) return;
       const others = members.filter((each) => each !== member && isServing(each));
       const isRecycled = !isWorker(member) || member.generation === current.number;
       const isWanted =
@@ -135,6 +158,7 @@ test('a seat is never left empty by choice', () => {
           wantedSeats(state).map((seat) => ({ seat })),
           member.seat,
         ).length > 0;
+      if (member.seat.role === 'process' && !isWanted) return;
       const heirs = isRecycled && isWanted ? inSeat(others, member.seat) : others.filter(isWorker);
       assert.ok(heirs.length > 0 || (size === 0 && !isWanted), `${nameOf(member)} has no heir`);
     },
@@ -144,7 +168,8 @@ test('a seat is never left empty by choice', () => {
         const holders = inSeat(members, seat);
         const isLoading = (each) => each.generation === next?.generation.number;
         const isHeld = (each) => isServing(each) || (isStarting(each) && !isLoading(each));
-        if (kindOf({ seat }).overlaps ? holders.some(isHeld) : holders.length > 0) continue;
+        if (holders.some(isHeld) || makesWay(state, seat)) continue;
+        if (members.some((each) => waitsFor(holderOf(state, seat, current), each))) continue;
         // It may only wait for a time at which the policy will be woken, or for a turn to boot.
         const { startDelay } = (next?.generation ?? current).settings;
         const until = Math.max(
@@ -190,6 +215,46 @@ test('two generations never serve side by side, nor two holders of a seat that m
   });
 });
 
+test('beside a copy that must be the only one, there is none of its seat or of another release', () => {
+  holds({
+    always({ state: { members } }) {
+      const lasting = members.filter((each) => kindOf(each).runsApp && !kindOf(each).isRun);
+      for (const one of lasting.filter(({ settings, isAlone }) => isAlone || !settings.overlap)) {
+        const beside = lasting.filter((each) => sectionName(each.seat) === sectionName(one.seat));
+        assert.equal(inSeat(beside, one.seat).length, 1, nameOf(one));
+        assert.deepEqual(
+          beside.filter((each) => each.generation !== one.generation).map(nameOf),
+          [],
+        );
+      }
+    },
+  });
+});
+
+test('left in peace, a pool fills its seats with one generation and has nothing else', () => {
+  holds({
+    atEnd(machine) {
+      machine.blocked.clear();
+      for (let turns = 0; turns < 3; turns++) {
+        machine.settle().wait(12_000);
+        if (machine.state.rollout?.stage === 'finding') take(machine, { kind: 'not-found' });
+      }
+      const { stop, members, current } = machine.state;
+      // Under --max-age there is always a replacement on its way.
+      if (stop || current.settings.maxAge > 0) return;
+      const ofApp = ({ seat }) => kindOf({ seat }).runsApp;
+      const wanted = wantedSeats(machine.state).map((seat) => ({
+        seat,
+        generation: current.number,
+      }));
+      assert.deepEqual(
+        members.filter(ofApp).map(nameOf).sort(),
+        wanted.filter(ofApp).map(nameOf).sort(),
+      );
+    },
+  });
+});
+
 test('every stop ends, though no child obeys anything but SIGKILL', () => {
   for (const mode of ['graceful', 'interrupt']) {
     holds({
@@ -210,7 +275,8 @@ test('probation always resolves, and so does the rest of a rollout, whoever is b
   holds({
     atEnd(machine) {
       const { rollout } = machine.state;
-      if (!rollout || rollout.stage === 'finding') return;
+      // Neither of these has a time limit.
+      if (!rollout || ['finding', 'before-deploy'].includes(rollout.stage)) return;
       if (rollout.stage === 'probation') probations++;
       machine.settle().wait((2 * BOOT_S + PROBATION_S + STALL_S + 10) * 1000);
       assert.notEqual(machine.state.rollout?.number, rollout.number, machine.state.rollout?.stage);

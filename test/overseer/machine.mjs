@@ -9,6 +9,7 @@ import { samplePeriod } from '../../dist/overseer/policy/sizing.js';
 import { emptyPool } from '../../dist/overseer/policy/state.js';
 
 export const IDLE = { heartbeatAgeMs: 0, rssBytes: 0, served: 1, inFlight: 0, load: 0 };
+export const SUCCESS = { type: 'exited', ending: 'exited with status 0', isClean: true };
 
 export function releaseWith(options) {
   const source = tableSource({ app: 'app.js', workers: 2, ...options }, (key) => key, '', '/');
@@ -56,10 +57,21 @@ export class Machine {
       if (actions.length === 0) return this;
       for (const action of actions) {
         this.onAction(action);
-        const child = action.type === 'spawn' && { id: ++this.#nextId, pid: 1, allowance: 1 };
-        this.#apply(child ? { ...action, type: 'spawned', child } : action);
+        this.#apply(action.type === 'spawn' ? this.#spawned(action) : action);
       }
     }
+  }
+
+  #spawned({ seat, generation }) {
+    const child = { id: ++this.#nextId, pid: 1, allowance: 1, startedAt: this.now };
+    return { type: 'spawned', seat, generation, child };
+  }
+
+  /** Starts a run of a job, as the overseer does when that is due. */
+  runJob(name) {
+    return this.send(
+      this.#spawned({ seat: { role: 'job', name }, generation: this.state.current }),
+    );
   }
 
   #apply(event) {
@@ -76,9 +88,10 @@ export class Machine {
     if (stage === 'booting') return { type: 'loaded', id, auxiliaries, rssBytes: 10 };
     if (stage === 'preparing') return { type: 'prepared', id };
     if (stage === 'leaving') return { type: 'leaving', id };
+    if (stage === 'serving' && seat.role === 'before-deploy') return { ...SUCCESS, id };
     // The monitor answers through a stop, until it is killed.
     if (stage === 'draining' && !(seat.role === 'monitoring' && told.order === 'stop')) {
-      return { type: 'exited', id, ending: 'exited with status 0', isClean: true };
+      return { ...SUCCESS, id };
     }
     return this.state.previous?.pings[id] === false ? { type: 'pong', id } : undefined;
   }

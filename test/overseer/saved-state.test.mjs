@@ -64,6 +64,8 @@ test('a child is read and written under the names of format 1', () => {
     stage: 'killed',
     allowance: 0.95,
     auxiliaries: ['a'],
+    startedAt: 4,
+    isAlone: true,
     spawnedAt: 5,
     preparingAt: 5,
     servingAt: 6,

@@ -44,7 +44,7 @@ async function startMailService(t) {
   return Object.assign(mail, { url: `http://127.0.0.1:${server.address().port}/` });
 }
 
-/** Lays the example out as its README does. Only its name and its address are changed. */
+/** Lays the example out as its config file says. Only its name and its address are changed. */
 async function startShop(t) {
   const [redis, mail, at] = [
     await startRedis(t),

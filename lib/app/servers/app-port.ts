@@ -8,6 +8,7 @@ import { refuseClientChecks } from './client-checks';
 import { placeOf, takeOverListen } from './listen';
 
 const AS_PROCESS = 'to let it open its port, give no --listen or --http, or use [processes.NAME]';
+const WITH_NO_PORT = 'a program that has no port can run as [processes.NAME]';
 
 /** Takes the server that listens on `--app-port`. Nothing in this process opens that port. */
 export class AppPort {
@@ -73,7 +74,7 @@ export class AppPort {
     if (this.#otherProtocol?.listening) {
       return `${missing}; the server there is not one of node:http, node:https or node:http2; ${AS_PROCESS}`;
     }
-    if (!this.#hasSpawned) return missing;
+    if (!this.#hasSpawned) return `${missing}; ${WITH_NO_PORT}`;
     return `${missing}; if the process that the app has started is the server, give its command instead`;
   }
 }

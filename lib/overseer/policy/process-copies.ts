@@ -1,10 +1,8 @@
 import type { ProcessCopy } from '../../common/overseer-status';
 import { HEALTHY_AFTER_MS } from './apply/exits';
 import { type Seat, seatName, seatSettings } from './seats';
-import { isStarting, type Member, type PoolState } from './state';
+import { isStarting, LOOP_LENGTH, type Member, type PoolState } from './state';
 import { wantedSeats } from './wanted';
-
-const LOOP_LENGTH = 3;
 
 /** Describes each copy of each process, and each of their seats that is empty, for the status. */
 export function processCopies(state: PoolState, now: number): ProcessCopy[] {

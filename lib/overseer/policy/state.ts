@@ -64,6 +64,9 @@ export type Generation = Readonly<Release & { number: number; auxiliaries: strin
 /** `failedToStart` says that the seat's last holder never served, and none has served since. */
 export type Backoff = Readonly<{ failures: number; until: number; failedToStart: boolean }>;
 
+/** A seat is in a crash loop after this many failures in a row. */
+export const LOOP_LENGTH = 5;
+
 export type Stop = Readonly<{
   mode: StopMode;
   at: number;

@@ -20,8 +20,12 @@ const pathsToRead = (settings: Settings): (string | undefined)[] =>
   );
 
 /** Reads the settings for a start. Only they can say whose rights the config file is read with. */
-export function firstSettings(explicit: Source, directory: string): Settings {
-  const read = () => readSettings(explicit, directory, hasNoListener);
+export function firstSettings(explicit: Source, directory: string, isCheck = false): Settings {
+  // The start may be given a listener that `check` is not, so `check` takes a lone program for a server.
+  const isPortless = (settings: Settings): boolean =>
+    hasNoListener(settings) &&
+    (!isCheck || settings.sections.some(({ role }) => role !== 'before-deploy'));
+  const read = () => readSettings(explicit, directory, isPortless);
   const settings = read();
   const isWary = distrustChildren(childIdentity(settings)) && settings.config;
   return isWary ? read() : settings;

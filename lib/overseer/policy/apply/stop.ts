@@ -1,4 +1,4 @@
-import { overlaps } from '../overlap';
+import { holderOf, waitsFor } from '../overlap';
 import { isWorker, kindOf } from '../seats';
 import { isServing, isStarting, type Member, type PoolState, type StopMode } from '../state';
 import type { Draft } from './draft';
@@ -18,10 +18,11 @@ export function stopPool(draft: Draft, mode: StopMode, hasQueue = false): void {
     if (URGENCY[mode] > URGENCY[stop.mode]) draft.set({ stop: { ...stop, mode, at } });
     return;
   }
-  // No worker may start beside one that must be the only copy, even if that is leaving.
-  const isAttended = committedWorkers(state).some(
-    (each) => isServing(each) || isStarting(each) || !overlaps(each),
-  );
+  const newcomer = holderOf(state, { role: 'worker', index: 0 }, current);
+  // No worker may start where one copy must be the only one, even if the other is on its way out.
+  const isAttended =
+    committedWorkers(state).some((each) => isServing(each) || isStarting(each)) ||
+    state.members.some((each) => waitsFor(newcomer, each));
   const hasServed = current.number > 0;
   const needsWorker =
     mode === 'graceful' &&
