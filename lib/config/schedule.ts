@@ -15,6 +15,8 @@ export function nextRun(
   return cron.nextRun(new Date(after))?.getTime();
 }
 
+const NICKNAMES = ['@hourly', '@daily', '@midnight', '@weekly', '@monthly', '@yearly', '@annually'];
+
 export const schedule: Kind<string> = {
   placeholder: 'CRON',
   parse(given) {
@@ -23,8 +25,10 @@ export const schedule: Kind<string> = {
       throw new UsageError(`${JSON.stringify(given)} ${cause}`);
     };
     // croner would take a date as one run at that time.
-    if (pattern.includes(':') || !/^(?:@\w+|\S+(?: +\S+){4,5})$/.test(pattern)) {
-      refuse('is not cron\'s five fields, as in "30 2 * * *", or six with seconds first');
+    const isFields = /^[^\s:]+(?: +[^\s:]+){4,5}$/.test(pattern);
+    if (!isFields && !NICKNAMES.includes(pattern.toLowerCase())) {
+      const hint = suggest(pattern, NICKNAMES, () => 2);
+      refuse(`is not cron's five fields, as in "30 2 * * *", or six with seconds first${hint}`);
     }
     loadCroner();
     let first;

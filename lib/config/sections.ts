@@ -23,6 +23,9 @@ const valueOf = <T>(given: Given | undefined, kind: Kind<T>): T | undefined =>
 function sectionSettings(own: Source, command: Given, pool: Settings): SectionSettings {
   const { texts, origin, base } = command;
   if (texts.some((word) => word.includes('\0'))) throw new UsageError(`${origin}: it holds a NUL`);
+  // Pasted text may have this, which looks like a space but joins two words.
+  if (texts.some((word) => word.includes('\u00a0')))
+    throw new UsageError(`${origin}: it holds a non-breaking space`);
   const inherited = <Key extends OptionKey>(key: Key): Settings[Key] =>
     own[key] ? readOption(own, key) : pool[key];
   const [cwd, stopTimeout] = [inherited('cwd'), inherited('stopTimeout')];
@@ -53,7 +56,7 @@ function readSection({ role, name, origin, given }: GivenSection, pool: Settings
     throw new UsageError(`${origin}: it has no ${key}`);
   };
   valueOf({ texts: [name], origin, base: '' }, poolName);
-  const command = given.command?.texts.length ? given.command : missing('command');
+  const command = given.command?.texts[0] ? given.command : missing('command');
   const settings = sectionSettings(given, command, pool);
   if (role === 'process') {
     return { role, name, settings, count: valueOf(given.count, count(0, MAX_WORKERS)) ?? 1 };

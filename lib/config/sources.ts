@@ -118,9 +118,12 @@ const isTable = (value: unknown): value is object =>
   typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date);
 
 function givenOf(key: string, value: unknown, origin: string, base: string): Given {
+  const isWords = key === 'command' || key === 'beforeDeploy';
+  if (isWords && typeof value !== 'string' && !Array.isArray(value)) {
+    throw new UsageError(`${origin}: expected a command line, or a list of its words`);
+  }
   if (key === 'command' && typeof value === 'string') return commandLine(value, origin, base);
   if (key === 'env' && isTable(value)) return { texts: variableTexts(value, origin), origin, base };
-  const isWords = key === 'command' || key === 'beforeDeploy';
   if (Array.isArray(value) && !isWords && !options[key as OptionKey]?.repeatable) {
     throw new UsageError(`${origin}: expected one value, not a list`);
   }
@@ -128,6 +131,11 @@ function givenOf(key: string, value: unknown, origin: string, base: string): Giv
   const isLine = key === 'beforeDeploy' && Array.isArray(value);
   return { texts: isLine ? [shellLine(texts)] : texts, origin, base };
 }
+
+/** Few edits are allowed here, since "logs" is only two from "jobs". */
+const tableHint = (name: string): string =>
+  suggest(name, ['env', ...Object.keys(TABLES)], (length) => length / 3) ||
+  '; options belong at the top level, and the only tables are [env], [processes.NAME] and [jobs.NAME]';
 
 /** Reads the tables of a config file, or of `serve()`, whose keys are spelled by `spell`. */
 class TableReader {
@@ -140,9 +148,7 @@ class TableReader {
   top(table: object, label: string): Source {
     const { processes, jobs, ...rest } = table as Record<string, unknown>;
     const source: Source = this.#keys(rest, TOP_KEYS, label, (name, value) =>
-      isTable(value)
-        ? suggest(name, Object.keys(TABLES)) || '; options belong at the top level'
-        : undefined,
+      [value].flat().some(isTable) ? tableHint(name) : suggest(name, TOP_KEYS.map(this.spell)),
     );
     const sections = [
       ...this.#sections('processes', processes, label),
@@ -159,15 +165,18 @@ class TableReader {
     if (!isTable(tables)) throw refusal(kind);
     const other = kind === 'jobs' ? TABLES.processes : TABLES.jobs;
     const among = (list: readonly string[], name: string) => list.map(this.spell).includes(name);
-    const misplaced = (name: string): string | undefined => {
-      if (among(other.keys, name)) return `; only a ${other.role} has that`;
-      return among(TOP_KEYS, name) ? '; that option belongs above the first section' : undefined;
+    const valid = keys.map(this.spell);
+    const all = `; a ${role} takes ${valid.join(', ')}`;
+    const hintFor = (name: string): string => {
+      if (among(other.keys, name)) return `; only a ${other.role} has that${all}`;
+      if (among(TOP_KEYS, name)) return `; that option belongs above the first section${all}`;
+      return suggest(name, valid) || all;
     };
     return Object.entries(tables).map(([name, table]: [string, unknown]) => {
       const place = `${kind}.${/^[\w-]+$/.test(name) ? name : JSON.stringify(name)}`;
       if (!isTable(table)) throw refusal(place);
       const origin = label + place;
-      return { role, name, origin, given: this.#keys(table, keys, `${origin}: `, misplaced) };
+      return { role, name, origin, given: this.#keys(table, keys, `${origin}: `, hintFor) };
     });
   }
 
@@ -175,16 +184,14 @@ class TableReader {
     table: object,
     valid: readonly Key[],
     label: string,
-    hintFor: (name: string, value: unknown) => string | undefined,
+    hintFor: (name: string, value: unknown) => string,
   ): Partial<Record<Key, Given>> {
     const keys = new Map(valid.map((key) => [this.spell(key), key]));
     const given: Partial<Record<Key, Given>> = {};
     for (const [name, value] of Object.entries(table)) {
       const key = keys.get(name);
       if (!key) {
-        const hint = hintFor(name, value) ?? suggest(name, [...keys.keys()]);
-        const all = valid.length < TOP_KEYS.length && `; it takes ${[...keys.keys()].join(', ')}`;
-        throw new UsageError(`${label}unknown key ${JSON.stringify(name)}${hint || all || ''}`);
+        throw new UsageError(`${label}unknown key ${JSON.stringify(name)}${hintFor(name, value)}`);
       }
       if (value !== undefined) given[key] = givenOf(key, value, label + name, this.base);
     }

@@ -11,12 +11,19 @@ function editDistance(a: string, b: string): number {
   return row[b.length] ?? 0;
 }
 
-/** Returns a "did you mean" ending for a message, or '' if no valid spelling is near `given`. */
-export function suggest(given: string, valid: readonly string[]): string {
+/**
+ * Returns a "did you mean" ending for a message, or '' if no valid spelling is near `given`.
+ * `mostEdits` says how near that is, for a spelling of some length.
+ */
+export function suggest(
+  given: string,
+  valid: readonly string[],
+  mostEdits = (length: number) => Math.max(2, length / 2),
+): string {
   const word = given.toLowerCase().slice(0, 100);
   const [nearest] = valid
     .map((name) => ({ name, distance: editDistance(word, name.toLowerCase()) }))
     .toSorted((a, b) => a.distance - b.distance);
-  const near = nearest && nearest.distance <= Math.max(2, nearest.name.length / 2);
+  const near = nearest && nearest.distance <= mostEdits(nearest.name.length);
   return near ? `; did you mean "${nearest.name}"?` : '';
 }
