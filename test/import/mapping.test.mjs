@@ -142,12 +142,15 @@ test('instances and exec_mode give the size, and whether copies overlap', () => 
 });
 
 test('a script that is meant to end is not run over and over', () => {
-  for (const app of [{ autorestart: false }, { stop_exit_codes: [0] }, { autostart: false }]) {
+  const ending = [{ autorestart: false }, { autorestart: 'false' }, { stop_exit_codes: [0] }];
+  for (const app of [...ending, { autostart: false }]) {
     assert.equal(pm2(mail({ ...app, instances: 2 })).top.processes.mail.count, 0);
   }
   const job = pm2(web({ cron: '0 * * * *', autorestart: false })).top.jobs.web;
   assert.deepEqual([job.schedule, job.env], ['0 * * * *', { PORT: '3000' }]);
-  assert.throws(() => pm2(mail({ cron: 'daily', autorestart: false })), /mail: cron_restart: /);
+  for (const cron of ['daily', '0 0 30 2 *', '0 0 0 * * * *']) {
+    assert.throws(() => pm2(mail({ cron, autorestart: false })), /mail: cron: /);
+  }
 });
 
 test('--env lays deploy and env_NAME over env', () => {
@@ -211,12 +214,19 @@ test('each key that changes nothing in the files is listed by name', () => {
     stop_exit_codes: [3],
     env_live: { A: 1 },
     constructor: 1,
+    err_file: 'missing/a.log',
+    maxRestarts: 3,
+    ourOwnKey: 1,
+    autorestart: 'never',
   };
   for (const [key, value] of Object.entries(lost)) {
     const { top, remarks } = pm2(mail({ [key]: value }));
     assert.deepEqual(top, pm2(mail()).top, key);
     assert.match(remarks, new RegExp(`^mail: ${key}: `));
   }
+  assert.match(pm2(mail({ exec: 'b.js' })).remarks, /^mail: script: exec is the same key/);
+  assert.match(pm2({ apps: [mail()], instances: 2 }).remarks, /instances: it is outside any app/);
+  assert.deepEqual(pm2(mail({ watch: 'false' })), pm2(mail()));
   assert.match(pm2(mail({ instances: 'all' })).remarks, /mail: instances: /);
   assert.equal(pm2(mail({ autorestart: true, watch: false, time: true })).remarks, '');
   assert.match(pm2(mail({ env: { A: undefined, 'B C': 1 } })).remarks, /A: .*\nmail: B C: /);
@@ -289,6 +299,9 @@ test('a web line that needs a shell is a process with a PORT, and a bad line is 
     command: ['sh', '-c', 'make && node a.js'],
     env: { PORT: '5000' },
   });
+  assert.deepEqual(procfile('web : npm start;').top.command, ['npm', 'start']);
+  assert.deepEqual(procfile('a: b \\;').top.processes.a.command, ['b', ';']);
+  assert.throws(() => procfile('$web: node a.js'), /Procfile:1: .*NAME has only letters/);
   assert.throws(() => procfile('a: b\nweb node a.js'), /Procfile:2: expected NAME: COMMAND/);
   assert.throws(() => procfile('a: b\u00a0c'), /Procfile:1: .*non-breaking space/);
   assert.throws(() => procfile('a: b\na: c'), /Procfile:2: a is given twice/);

@@ -4,6 +4,7 @@ import { shellWords } from '../../config/shell-words';
 const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 /** A shell would expand these, and `shellWords` leaves them as they are. */
 const HOME_OR_BRACES = /[\s=]~|^~|(?<!\$)\{\S*,\S*\}/;
+const LAST_SEMICOLON = /(?<!\\);\s*$/;
 
 export interface CommandLine {
   command: string[];
@@ -29,7 +30,7 @@ function plainWords(line: string, port: string | undefined): string[] | undefine
 
 /** Reads a line that was written for `shell`, and leaves the shell out where that changes nothing. */
 export function commandLine(line: string, shell: string, port?: string): CommandLine {
-  const words = plainWords(line, port) ?? [];
+  const words = plainWords(line.replace(LAST_SEMICOLON, ''), port) ?? [];
   const start = words.findIndex((word) => !ASSIGNMENT.test(word));
   if (start < 0) return { command: [shell, '-c', line], variables: [] };
   const variables = words.slice(0, start).map((word): [string, string] => {

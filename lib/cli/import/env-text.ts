@@ -6,7 +6,6 @@ const FORMS: [unfit: RegExp, spell: (value: string) => string][] = [
   [/[^\w@%+=:,./-]/, (value) => value],
   [/['\r]/, (value) => `'${value}'`],
   [/[`\r]/, (value) => `\`${value}\``],
-  [/^[\s"'`“”‘’„]|[\n\r]|\s#|\s$/, (value) => value],
   [
     /\\(?:[nr"\n\r]|$)/,
     (value) => `"${value.replace(/["\n\r]/g, (each) => JSON.stringify(each).slice(1, -1))}"`,

@@ -59,7 +59,7 @@ function importFile(command: Command): void {
   command
     .argument(
       '<FILE>',
-      "PM2's ecosystem file (JavaScript, which is run, JSON or YAML), or a Procfile",
+      "PM2's ecosystem file (JavaScript or JSON, which are run, or YAML), or a Procfile",
     )
     .option('--env <NAME>', "add each app's env_NAME to its env")
     .action(async (path: string, { env }: { env?: string }) => {

@@ -49,6 +49,7 @@ export function pm2Command(
   const script = portable(String(app.get('script')), directory);
   const flags = wordsOf(app.get('node_args'));
   const sourceMaps = app.get('source_map_support') ? ['--enable-source-maps'] : [];
+  const nodeFlags = [...flags, ...sourceMaps];
 
   if (script.includes(' ') && !host.exists(resolve(directory, script))) {
     for (const key of ['args', 'interpreter'].filter(
@@ -56,11 +57,7 @@ export function pm2Command(
     )) {
       note(key, 'a script with a space is a whole command line, as it is for PM2');
     }
-    return {
-      ...commandLine(script, 'bash', port),
-      nodeFlags: [...flags, ...sourceMaps],
-      isNode: false,
-    };
+    return { ...commandLine(script, 'bash', port), nodeFlags, isNode: false };
   }
 
   const args = wordsOf(app.get('args'));
@@ -75,7 +72,6 @@ export function pm2Command(
   const named = LAUNCHER.test(basename(script)) ? basename(script) : undefined;
   // With no extension to go by, the script's first line says what runs it.
   if (named || interpreter === 'none' || (isNode && !INTERPRETERS[extension])) {
-    const nodeFlags = [...flags, ...sourceMaps];
     return { command: [named ?? script, ...args], variables: [], nodeFlags, isNode };
   }
   const runner = isNode ? 'node' : portable(interpreter, directory);

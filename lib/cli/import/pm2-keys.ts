@@ -34,16 +34,17 @@ export function mainName(key: string): string {
   return Object.keys(ALIASES).find((name) => ALIASES[name]?.split(' ').includes(snake)) ?? snake;
 }
 
+export const isOff = (value: unknown): boolean => ['false', '0', ''].includes(String(value));
+
 /** Says whether the program is meant to end, and so must not be started again when it does. */
 export const runsOnce = (app: Context['app']): boolean =>
-  app.get('autorestart') === false || [app.get('stop_exit_codes')].flat().map(String).includes('0');
+  isOff(app.get('autorestart')) || [app.get('stop_exit_codes')].flat().map(String).includes('0');
 
 const DEFAULT_BOOT_MS = 60_000;
 const LOG_KEYS = ['log_file', 'out_file', 'error_file'];
 const NOT_A_NUMBER = 'it is not a number of milliseconds';
 const FIXED_BACK_OFF = 'a crashed program is started again after a growing pause, without end';
 
-const isOff = (value: unknown): boolean => [false, 0, '0', ''].some((off) => off === value);
 const isLogPath = (value: unknown): value is string =>
   typeof value === 'string' && !['', '/dev/null', 'NULL'].includes(value);
 
@@ -121,7 +122,7 @@ const ending: Rule = (_, { app, role }) => {
 };
 
 const watch: Rule = (value): Outcome => {
-  if (isOff(value) || String(value) === '') return {};
+  if (isOff(value)) return {};
   return value === true ? { watch: true } : [{ watch: true }, 'all the code under cwd is watched'];
 };
 
@@ -131,11 +132,13 @@ const GROUPS: Record<string, Rule> = {
   kill_timeout: killTimeout,
   listen_timeout: listenTimeout,
   cron_restart: cronRestart,
-  autorestart: (value, context) => (value === false ? ending(value, context) : {}),
+  autorestart: (value, context) => {
+    if (isOff(value)) return ending(value, context);
+    return String(value) === 'true' ? {} : 'it is neither true nor false, and is taken as true';
+  },
   stop_exit_codes: (value, context) =>
     runsOnce(context.app) ? ending(value, context) : 'a program is restarted whatever its status',
-  autostart: (value, { role }): Outcome =>
-    value === false && role === 'process' ? { count: 0 } : {},
+  autostart: (value, { role }): Outcome => (isOff(value) && role === 'process' ? { count: 0 } : {}),
   wait_ready: (value, { role }) => {
     if (isOff(value)) return {};
     if (role === 'job') return 'nothing waits for a job to be ready';
@@ -158,7 +161,9 @@ const GROUPS: Record<string, Rule> = {
   log_date_format: lacking('each line has its time, in ISO 8601'),
   watch,
   'ignore_watch watch_delay watch_options': (_, { app }) =>
-    app.get('watch') ? 'watch has fixed rules' : 'it does nothing while watch is off',
+    isOff(app.get('watch') ?? false)
+      ? 'it does nothing while watch is off'
+      : 'watch has fixed rules',
   'restart_delay exp_backoff_restart_delay min_uptime max_restarts': () => FIXED_BACK_OFF,
   shutdown_with_message: lacking('no message is sent; handle SIGINT'),
   instance_var: (value) =>

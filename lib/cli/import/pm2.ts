@@ -1,12 +1,12 @@
 import { basename, extname, normalize } from 'node:path';
-import { Cron } from 'croner';
 import { UsageError } from '../../common/errors';
 import { optionName } from '../../config/declare';
 import { optionKeys, options as declarations } from '../../config/options';
+import { schedule } from '../../config/schedule';
 import { suggest } from '../../config/suggest';
 import { portable, type Entry, type Host, type Imported, type Note, type Options } from './entry';
 import { COMMAND_KEYS, pm2Command } from './pm2-command';
-import { mainName, RULES, runsOnce, type Context } from './pm2-keys';
+import { isOff, mainName, RULES, runsOnce, type Context } from './pm2-keys';
 import { servingOptions } from './serving';
 
 type App = Map<string, unknown>;
@@ -20,12 +20,14 @@ const isTable = (value: unknown): value is Record<string, unknown> =>
 
 const field = (table: unknown, key: string): unknown => (isTable(table) ? table[key] : undefined);
 
-function appOf(given: unknown, index: number): App {
+/** `keys` are spelled as in the file, so that a note can name them that way. */
+function appOf(given: unknown, index: number): { app: App; keys: string[] } {
   const pairs = Object.entries(isTable(given) ? given : {}).filter(([, value]) => value != null);
   const app = new Map(pairs.map(([key, value]) => [mainName(key), value]));
   const script = app.get('script');
   if (typeof script !== 'string' || !script) throw new UsageError(`app ${index + 1} has no script`);
-  return app.set('name', String(app.get('name') || basename(script, extname(script))));
+  app.set('name', String(app.get('name') || basename(script, extname(script))));
+  return { app, keys: pairs.map(([key]) => key) };
 }
 
 /** Each layer is a key and its value, and overrides the layers before it. */
@@ -44,7 +46,7 @@ function variablesOf(layers: [string, unknown][], note: AddNote): Map<string, st
 function faultOf(name: string, value: Options[string]): string | undefined {
   const key = optionKeys.find((each) => optionName(each) === name);
   try {
-    if (name === 'schedule') new Cron(String(value)).nextRun();
+    if (name === 'schedule') schedule.parse(String(value), '/');
     if (key) declarations[key].parse([String(value)], '/');
     return undefined;
   } catch (error) {
@@ -93,10 +95,17 @@ class Ecosystem {
     private readonly host: Host,
   ) {}
 
-  entryOf(app: App): Entry[] {
+  entryOf(app: App, keys: string[]): Entry[] {
     const { host } = this;
     const name = String(app.get('name'));
-    const note: AddNote = (key, text) => void this.notes.push({ owner: name, key, text });
+    const spelled = (key: string): string => keys.findLast((each) => mainName(each) === key) ?? key;
+    const note: AddNote = (key, text) =>
+      void this.notes.push({ owner: name, key: spelled(key), text });
+    for (const key of keys) {
+      const used = spelled(mainName(key));
+      if (used === key) continue;
+      this.notes.push({ owner: name, key, text: `${used} is the same key, and is used instead` });
+    }
     if (app.get('script') === 'serve') {
       note(
         'script',
@@ -114,11 +123,11 @@ class Ecosystem {
     for (const [variable, value] of line.variables) variables.set(variable, value);
     const { command, nodeFlags } = line;
 
-    const schedule = app.get('cron_restart');
-    const isJob = runsOnce(app) && !!schedule && schedule !== '0';
-    const fault = isJob && faultOf('schedule', String(schedule));
-    if (fault) throw new UsageError(`${name}: cron_restart: ${fault}`);
-    const mayServe = !isJob && app.get('autostart') !== false;
+    const cron = String(app.get('cron_restart') ?? '');
+    const isJob = runsOnce(app) && !isOff(cron);
+    const fault = isJob && faultOf('schedule', cron);
+    if (fault) throw new UsageError(`${name}: ${spelled('cron_restart')}: ${fault}`);
+    const mayServe = !isJob && !isOff(app.get('autostart'));
     const serving =
       mayServe && servingOptions({ command, cwd, variables }, this.#ports, host, note);
     const role = isJob ? 'job' : serving ? 'app' : 'process';
@@ -157,9 +166,9 @@ class Ecosystem {
   }
 }
 
-function checkEnvName(envName: string, apps: App[], deploy: unknown): void {
-  const keys = apps.flatMap((app) => [...app.keys()]).filter((key) => key.startsWith('env_'));
-  const names = [...keys.map((key) => key.slice('env_'.length)), ...Object.keys(Object(deploy))];
+function checkEnvName(envName: string, keys: string[], deploy: unknown): void {
+  const own = keys.filter((key) => key.startsWith('env_')).map((key) => key.slice('env_'.length));
+  const names = [...own, ...Object.keys(Object(deploy))];
   if (names.includes(envName)) return;
   throw new UsageError(
     `no app has env_${envName}${suggest(envName, names) || '; leave --env out'}`,
@@ -171,10 +180,11 @@ export function fromEcosystem(config: unknown, envName: string | undefined, host
   const listKey = ['apps', 'pm2'].find((key) => field(config, key));
   const apps = [listKey ? field(config, listKey) : (config ?? [])].flat().map(appOf);
   const deploy = field(config, 'deploy');
-  if (envName !== undefined) checkEnvName(envName, apps, deploy);
+  const allKeys = apps.flatMap(({ keys }) => keys);
+  if (envName !== undefined) checkEnvName(envName, allKeys, deploy);
 
   const ecosystem = new Ecosystem(deploy, envName, host);
-  const entries = apps.flatMap((app) => ecosystem.entryOf(app));
+  const entries = apps.flatMap(({ app, keys }) => ecosystem.entryOf(app, keys));
   const others = listKey ? Object.keys(Object(config)).filter((key) => key !== listKey) : [];
   const notes = others.map((key) => ({
     owner: 'the file',
@@ -182,7 +192,7 @@ export function fromEcosystem(config: unknown, envName: string | undefined, host
     text:
       key === 'deploy'
         ? 'copy each release to the host yourself, and run "bladefcgi reload"'
-        : 'there is no such option',
+        : 'it is outside any app',
   }));
   return { entries, common: {}, notes: [...ecosystem.notes, ...notes] };
 }

@@ -22,7 +22,11 @@ function linesOf({ path, text }: Procfile): Map<string, string> {
     if (/^\s*(?:#|$)/.test(line)) continue;
     const [, name, command = ''] = LINE.exec(line.trim()) ?? [];
     const place = `${path}:${index + 1}`;
-    if (!name) throw new UsageError(`${place}: expected NAME: COMMAND`);
+    if (!name) {
+      throw new UsageError(
+        `${place}: expected NAME: COMMAND, where NAME has only letters, digits, _ and -`,
+      );
+    }
     if (lines.has(name)) throw new UsageError(`${place}: ${name} is given twice`);
     if (command.includes('\u00a0')) throw new UsageError(`${place}: it holds a non-breaking space`);
     lines.set(name, command);
