@@ -101,9 +101,7 @@ function hearOrders(orders: Socket, sources: MetricsSources): ThisChild['onMessa
   };
   orders.on('error', () => {});
   readLines(orders, (lines) => {
-    for (const message of lines
-      .filter(Boolean)
-      .map((line) => JSON.parse(line) as OverseerMessage)) {
+    for (const message of lines.map((line) => JSON.parse(line) as OverseerMessage)) {
       if (message.type === 'collect') sources.collect();
       else unread.push(message);
     }

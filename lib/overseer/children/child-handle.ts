@@ -7,7 +7,7 @@ import type { ChildMessage, FirstOrder, OverseerMessage } from '../../common/mes
 import type { SavedHandle, SavedStream } from '../../common/succession-record';
 import { native } from '../../addon';
 import { describeEnding } from '../host/helpers';
-import { groupOf, signalGroup } from '../host/process-groups';
+import { isGroupAtWork, signalGroup } from '../host/process-groups';
 import type { Exit } from '../policy/events';
 import { checkLength, OverLimit, parseMessage } from './parse-message';
 
@@ -102,15 +102,13 @@ export class ChildHandle {
   }
 
   noteExit(code: number | null, signal: NodeJS.Signals | null): void {
-    if (this.#awaitsGroup && groupOf(this.pid).length > 0) {
-      // This line sends away the shell that `invocationOf` has put into the group.
-      if (!this.#reaped) this.orders.end('\n');
+    if (this.#awaitsGroup && isGroupAtWork(this.pid)) {
       this.#reaped = true;
       return void setTimeout(() => this.noteExit(code, signal), GROUP_POLL_MS);
     }
-    this.#awaitsGroup = false;
     // What the child spawned ends with it, unless that was detached into a group of its own.
     this.kill('SIGKILL');
+    this.#awaitsGroup = false;
     this.#reaped = true;
     this.orders.destroy();
     const status = signal ? 128 + constants.signals[signal] : (code ?? 1);

@@ -4,18 +4,12 @@ import { withPreload } from '../../child/preload-flag';
 import { entranceTo } from '../../common/app-paths';
 import type { Assignment } from '../../common/messages';
 import type { Installation } from '../../common/succession-record';
+import { UNDER_GUARD } from '../host/process-groups';
 import { KINDS } from '../policy/seats';
 import { nodeToRun, whyUnusable } from '../release/installation';
 
 /** systemd means these variables for the overseer alone, so children do not inherit them. */
 const PRIVATE_VARIABLES = /^(LISTEN_(FDS|PID|PIDFDID|FDNAMES)|NOTIFY_SOCKET|WATCHDOG_(USEC|PID))$/;
-
-/**
- * A program that is not Node's has no thread that kills it when the overseer's socket closes. So a
- * shell stays in its group to do that, and is no child of the program's, which might wait for it.
- */
-const UNDER_GUARD = `( (trap '' HUP INT QUIT TERM; read _ <&3 || kill -KILL 0) <&- >&- 2>&- 4>&- & )
-exec "$@" 3<&- 4>&-`;
 
 export const inheritedEnvironment = (): NodeJS.ProcessEnv =>
   Object.fromEntries(Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name)));

@@ -1,5 +1,12 @@
 import { readdirSync, readFileSync } from 'node:fs';
 
+/**
+ * A program that is not Node's has no thread that kills it when the overseer's socket closes. So a
+ * shell stays in its group to do that, and is no child of the program's, which might wait for it.
+ */
+export const UNDER_GUARD = `( (trap '' HUP INT QUIT TERM; read _ <&3 || kill -KILL 0) <&- >&- 2>&- 4>&- & )
+exec "$@" 3<&- 4>&-`;
+
 export function signalGroup(leader: number, signal: NodeJS.Signals): void {
   try {
     process.kill(-leader, signal);
@@ -18,7 +25,7 @@ function readOrEmpty(path: string): string {
 }
 
 /** Lists the living processes of a group. It looks at every process on the host, so it is slow. */
-export function groupOf(leader: number): string[] {
+function groupOf(leader: number): string[] {
   let entries: string[] = [];
   try {
     entries = readdirSync('/proc');
@@ -34,6 +41,10 @@ export function groupOf(leader: number): string[] {
     return Number(group) === leader && state !== 'Z';
   });
 }
+
+/** Says whether anything but its guard is left of a group. */
+export const isGroupAtWork = (leader: number): boolean =>
+  groupOf(leader).some((pid) => !readOrEmpty(`/proc/${pid}/cmdline`).includes(UNDER_GUARD));
 
 export function groupMemory(leader: number): number {
   const kilobytesOf = (pid: string): number =>
