@@ -118,6 +118,10 @@ export interface SavedHandle {
   pid: number;
   orders: SavedStream | undefined;
   reports: SavedStream | undefined;
+  /** Its process group has been asked to leave, and is waited for. */
+  awaitsGroup?: boolean | undefined;
+  /** The child itself has ended in this way, and only the rest of its group is left. */
+  ending?: [code: number | null, signal: NodeJS.Signals | null] | undefined;
 }
 
 /** This is a socket or pipe, with the bytes that were read from it and not used. */

@@ -35,6 +35,7 @@ export class ChildHandle {
   #reaped: boolean;
   /** Its group has been asked to leave, and what it has started may outlast it for that. */
   #awaitsGroup = false;
+  #ending: SavedHandle['ending'];
   /** The child was killed for sending this. */
   #excess: string | undefined;
 
@@ -59,9 +60,12 @@ export class ChildHandle {
   }
 
   /** Takes up a child that was spawned before a succession, so libuv does not know it. */
-  static adopt({ pid, orders, reports }: SavedHandle, events: HandleEvents): ChildHandle {
+  static adopt(child: SavedHandle, events: HandleEvents): ChildHandle {
+    const { pid, orders, reports, awaitsGroup = false, ending } = child;
     const open = (saved: SavedStream | undefined) => saved && new Socket({ fd: saved.fd });
     const handle = new ChildHandle(pid, events, open(orders), open(reports), unreadOf(reports));
+    handle.#awaitsGroup = awaitsGroup;
+    if (ending) return handle.#awaitGroup(ending);
     const reap = (): void => {
       const status = handle.#reaped ? undefined : native.reap(pid);
       if (status === undefined) return;
@@ -75,9 +79,9 @@ export class ChildHandle {
     return handle;
   }
 
-  /** The child runs, as far as is known, and has been sent all its orders. */
+  /** The child or its group runs, as far as is known, and has been sent all its orders. */
   get isSettled(): boolean {
-    return !this.#reaped && this.orders.writableLength === 0;
+    return (!this.#reaped || this.#awaitsGroup) && this.orders.writableLength === 0;
   }
 
   /** This many bytes of orders wait here, because the child has not read those before them. */
@@ -102,10 +106,7 @@ export class ChildHandle {
   }
 
   noteExit(code: number | null, signal: NodeJS.Signals | null): void {
-    if (this.#awaitsGroup && isGroupAtWork(this.pid)) {
-      this.#reaped = true;
-      return void setTimeout(() => this.noteExit(code, signal), GROUP_POLL_MS);
-    }
+    if (this.#awaitsGroup && isGroupAtWork(this.pid)) return void this.#awaitGroup([code, signal]);
     // What the child spawned ends with it, unless that was detached into a group of its own.
     this.kill('SIGKILL');
     this.#awaitsGroup = false;
@@ -128,7 +129,15 @@ export class ChildHandle {
 
   save(keep: Keep): SavedHandle {
     const reports = saveStream(keep, this.reports, this.#reader.unfinished());
-    return { pid: this.pid, orders: saveStream(keep, this.orders), reports };
+    const orders = saveStream(keep, this.orders);
+    return { pid: this.pid, orders, reports, awaitsGroup: this.#awaitsGroup, ending: this.#ending };
+  }
+
+  #awaitGroup(ending: NonNullable<SavedHandle['ending']>): this {
+    this.#reaped = true;
+    this.#ending = ending;
+    setTimeout(() => this.noteExit(...ending), GROUP_POLL_MS);
+    return this;
   }
 
   #withinLimits<T>(read: () => T): T | undefined {
