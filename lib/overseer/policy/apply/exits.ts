@@ -52,7 +52,10 @@ function wasExpected(member: Member, exit: Exit): boolean {
   const wasAsked = told !== undefined || (isSignalled && servingAt !== undefined);
   const hasObeyed =
     exit.isClean || (takesSignals(member) && STOPPED_STATUSES.includes(exit.status));
-  return killedFor === 'unwanted' || told?.order === 'interrupt' || (wasAsked && hasObeyed);
+  // The status is that of the group's leader, which may have left long before the rest was killed.
+  const wasCut = takesSignals(member) && killedFor !== undefined;
+  if (killedFor === 'unwanted' || told?.order === 'interrupt') return true;
+  return wasAsked && hasObeyed && !wasCut;
 }
 
 /** Completes a sentence that starts with the run's name, unless it has succeeded. */
