@@ -141,6 +141,8 @@ export interface SavedResources {
       name: 'stdout' | 'stderr';
       stream: SavedStream;
     }[];
+    /** This has the end of each program's output, by pid. */
+    kept?: [number, string][];
     tail: string;
     sectionTails?: [name: string, text: string][];
   };

@@ -34,12 +34,13 @@ export class PoolLog {
   readonly #main: Sink;
   #access: Sink | undefined;
   readonly #captured = new Map<Socket, Output & LineReader & { closed: Promise<unknown> }>();
-  readonly #kept = new Map<number, string>();
+  readonly #kept: Map<number, string>;
   readonly tail: Tail;
 
   /** Throws a UsageError if a log cannot be opened. */
   constructor(settings: LogSettings, saved?: SavedResources['logs']) {
     this.#settings = settings;
+    this.#kept = new Map(saved?.kept);
     this.tail = new Tail(saved?.tail, saved?.sectionTails);
     this.#main = this.#openSink('--log-file', saved?.main ?? settings.logFile ?? STANDARD_ERROR);
     const access = saved ? saved.access : settings.accessLog;
@@ -64,6 +65,7 @@ export class PoolLog {
       main,
       access,
       outputs,
+      kept: [...this.#kept],
       tail: this.tail.last(Infinity),
       sectionTails: this.tail.sections,
     };

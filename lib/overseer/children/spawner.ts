@@ -135,7 +135,6 @@ export class Spawner {
       this.#hearing(() => child, events),
     );
     const child = { id, seat, handle, slot, portQueue, error, waitingFor, hasSources, diagnosis };
-    if (isProgram(child)) this.logs.keepOutput(handle.pid);
     return child;
   }
 
