@@ -5,7 +5,7 @@ import { count } from '../config/values';
 import { printable } from '../log/escape';
 import type { PoolStatus } from '../monitor/status';
 import { askControl, CommandError, openControl } from '../overseer/control/client';
-import { POOL_IS_STOPPING } from '../overseer/control/protocol';
+import { POOL_IS_STOPPING, STARTED_AGAIN } from '../overseer/control/protocol';
 import { forPool } from './find-pool';
 import { checkKnowsProcesses } from './sections';
 import { addPoolsChoice, forEachPool, meansSeveral, runningPools } from './several-pools';
@@ -32,7 +32,8 @@ async function rollOut(command: keyof typeof ROLLOUTS, path: string, name?: stri
     console.log(about(name, `${done}: generation ${generation} is serving`));
   } catch (error) {
     if (!(error instanceof CommandError) || error.message === POOL_IS_STOPPING) throw error;
-    throw new PlainError(`${error.message}\n${failed}`);
+    const { message } = error;
+    throw new PlainError(message.endsWith(STARTED_AGAIN) ? message : `${message}\n${failed}`);
   }
   // An overseer of 1.0 reports success, though it cannot switch to a newly installed bladefcgi.
   const status = await askControl(path, 'status').catch(() => undefined);

@@ -1,5 +1,5 @@
 import { PlainError } from '../common/errors';
-import { POOL_IS_STOPPING } from './control/protocol';
+import { POOL_IS_STOPPING, STARTED_AGAIN } from './control/protocol';
 import type { News } from './policy/events';
 
 function newWaiters() {
@@ -26,7 +26,8 @@ export class Outcomes {
     if (news.type === 'began') [this.#running, this.#next] = [this.#next, newWaiters()];
     else if (news.type === 'listeners-closed') this.#next.settle(POOL_IS_STOPPING);
     else if (news.type === 'ended') {
-      this.#running.settle(news.outcome === 'cancelled' ? POOL_IS_STOPPING : news.cause);
+      const cause = news.startsAgain ? `${news.cause}\n${STARTED_AGAIN}` : news.cause;
+      this.#running.settle(news.outcome === 'cancelled' ? POOL_IS_STOPPING : cause);
     }
   }
 }

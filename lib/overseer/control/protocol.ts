@@ -74,5 +74,6 @@ export type ArgumentsOf<Command extends ControlCommand> = ControlCommands[Comman
 export type ControlReply<Command extends ControlCommand = ControlCommand> =
   { result: ResultOf<Command> } | { error: string };
 
-/** A reload fails with this error, and with no other, if the old code does not serve on. */
+/** After a reload that fails, the old code serves on, unless the error ends with one of these two. */
 export const POOL_IS_STOPPING = 'the pool is stopping';
+export const STARTED_AGAIN = 'The previous release is started again.';

@@ -96,4 +96,11 @@ export type News =
   | { type: 'at-ceiling' | 'listeners-closed' }
   /** Another generation is now the current one. */
   | { type: 'switched'; from: Generation }
-  | { type: 'ended'; number: number; outcome: Outcome; cause: string | undefined };
+  /** With `startsAgain`, the old code has not served on, and is being started again. */
+  | {
+      type: 'ended';
+      number: number;
+      outcome: Outcome;
+      cause: string | undefined;
+      startsAgain?: true;
+    };

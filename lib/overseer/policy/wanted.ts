@@ -1,6 +1,6 @@
 // These say which seats a generation has.
 import { sectionsOf, type Settings } from '../../common/settings';
-import { type Seat, workerSeats } from './seats';
+import { isRolledOut, type Seat, sectionName, workerSeats } from './seats';
 import type { PoolState } from './state';
 
 /** Gives each process's number of copies under `settings`, by name. */
@@ -30,6 +30,18 @@ export function wantedSeats(state: PoolState): Seat[] {
     ...(number > 0 ? [...workerSeats(size), ...processSeats(state, settings)] : []),
     ...auxiliaries.map((name) => ({ role: 'auxiliary', name }) as const),
   ];
+}
+
+/** Says whether the app or a process of the current generation has no copy left that could serve. */
+export function hasEmptySection(state: PoolState): boolean {
+  const kept = state.members.filter(
+    (m) =>
+      isRolledOut(m) &&
+      m.generation === state.current.number &&
+      (m.stage === 'serving' || m.stage === 'standby'),
+  );
+  const names = new Set(kept.map(({ seat }) => sectionName(seat)));
+  return wantedSeats(state).some((seat) => isRolledOut({ seat }) && !names.has(sectionName(seat)));
 }
 
 /** Lists the seats in which the next generation must load before it takes over. */

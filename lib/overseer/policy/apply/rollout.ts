@@ -3,12 +3,14 @@ import { isWorker, kindOf } from '../seats';
 import { allowedSize } from '../sizing';
 import { ROLLOUT_STAGES, type RolloutStage, type RolloutStep } from '../stages';
 import type { Generation, Release } from '../state';
-import { countsUnder } from '../wanted';
+import { countsUnder, hasEmptySection } from '../wanted';
 import type { Draft } from './draft';
 import { setSize } from './samples';
 
 /** Two workers show whether the app can run beside itself, and more would show nothing new. */
 const CHECKED_WORKERS = 2;
+
+const STARTED_AGAIN = 'the previous release is started again';
 
 const isStage = (name: string): name is RolloutStage => name in ROLLOUT_STAGES;
 
@@ -30,14 +32,24 @@ export function advance(draft: Draft, step: RolloutStep, cause?: string, output 
     draft.setMembers((m) => isWorker(m) && m.generation === number && { killedFor: 'unwanted' });
   }
   if (stage === 'succeeded') draft.setMembers((m) => !!m.isAlone && { isAlone: false });
+  const startsAgain =
+    (stage === 'failed' || stage === 'rolled-back') && hasEmptySection(draft.state);
   if (stage === 'failed') {
-    const message = number === 1 ? 'cannot start' : 'reload failed; the old workers serve on';
-    draft.log('error', message, { stack: cause });
+    const sequel = startsAgain ? STARTED_AGAIN : 'the old workers serve on';
+    draft.log('error', number === 1 ? 'cannot start' : `reload failed; ${sequel}`, {
+      stack: cause,
+    });
   } else if (stage === 'succeeded' && number > 1) {
     draft.log('info', 'reloaded', { generation: number, workers: size });
   }
   const why = stage === 'rolled-back' ? rollout.cause : cause && `${cause}\n${output}`.trimEnd();
-  draft.news.push({ type: 'ended', number, outcome: stage, cause: why });
+  draft.news.push({
+    type: 'ended',
+    number,
+    outcome: stage,
+    cause: why,
+    ...(startsAgain && { startsAgain }),
+  });
   return true;
 }
 
@@ -113,6 +125,7 @@ export function commit(draft: Draft, step: 'commit' | 'commit-on-probation'): vo
 export function rollBack(draft: Draft, cause: string): void {
   const { previous, size } = draft.state;
   if (!previous || !advance(draft, 'fail', cause)) return;
-  draft.log('error', 'rolling the reload back; the old workers serve again', { stack: cause });
   switchTo(draft, previous.generation, size);
+  const sequel = hasEmptySection(draft.state) ? STARTED_AGAIN : 'the old workers serve again';
+  draft.log('error', `rolling the reload back; ${sequel}`, { stack: cause });
 }
