@@ -45,6 +45,7 @@ async function keepProcess(child: AppChild<ProcessAssignment>): Promise<void> {
       resolve();
     });
   });
+  process.prependListener('exit', () => child.ports.endEventStreams());
   child.letEnd();
   const loaded = settings.waitReady ? waitForReady(child, settings) : survive(child);
   void loaded.then(() => isLeaving || child.reportLoaded());
