@@ -11,6 +11,8 @@ import { startHeartbeat } from './heartbeat';
 import type { ThisChild } from './join-pool';
 
 const POLL_MS = 10;
+/** A program may work on files without a pause, so its modules are taken to be read by then. */
+const LONGEST_READING_MS = 10_000;
 const NEVER_YIELDS =
   'it has not let its event loop turn; start a program that never does with sh -c "exec node ..."';
 
@@ -21,11 +23,13 @@ const isReadingFiles = (): boolean =>
   process.getActiveResourcesInfo().some((name) => /^(?:FSReq|CloseReq|FileHandleClose)/.test(name));
 
 /** Node does not say when a program's imports have loaded, and its top-level await may never end. */
-async function survive({ send }: AppChild<ProcessAssignment>): Promise<void> {
+async function survive({ send, assignment }: AppChild<ProcessAssignment>): Promise<void> {
+  const longest = Math.min(LONGEST_READING_MS, assignment.settings.bootTimeout / 2 || Infinity);
+  const readBy = performance.now() + longest;
   send({ type: 'waiting', reason: NEVER_YIELDS });
   await pause(0);
   send({ type: 'waiting', reason: '' });
-  while (isReadingFiles()) await pause(POLL_MS);
+  while (isReadingFiles() && performance.now() < readBy) await pause(POLL_MS);
   await pause(SURVIVAL_MS);
 }
 
