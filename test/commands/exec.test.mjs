@@ -140,7 +140,7 @@ fullTest('exec gives a console in a terminal, and leaves its modes', needs('tmux
   const script = join(pool.dir, 'console.sh');
   writeFileSync(
     script,
-    'm=$(stty -g); "$@"; echo "exit $?"; [ $m = $(stty -g) ] && echo same; read _',
+    'trap : INT; m=$(stty -g); "$@"; echo "exit $?"; [ $m = $(stty -g) ] && echo same; read _',
   );
   const exec = [process.execPath, BIN, 'exec', '--control', pool.control, '--', 'node'];
   await tmux('new-session', '-d', '-x', '150', '-y', '30', 'sh', script, ...exec);
@@ -155,7 +155,7 @@ fullTest('exec gives a console in a terminal, and leaves its modes', needs('tmux
   await see(/^>/m);
   await type(`'stock ' + ${STOCK}.load()`);
   await see(/stock 41/);
-  await type(`console.log('spin' + 'ning'); for (;;);`);
+  await type(`console.log('spin' + 'ning'); for (;;) {}`);
   await see(/spinning/);
   await tmux('send-keys', 'C-c');
   await see(/interrupted/);

@@ -17,7 +17,8 @@ const MAIL = `
   process.send('ready');`;
 const SECTIONS = `
   [processes.mail]
-  command = ["node", "mail.js"]
+  # A function that V8 has inlined is missing from a profile.
+  command = ["node", "--max-opt=1", "mail.js"]
   wait-ready = true
   [jobs.nightly]
   command = ["sh", "-c", "echo swept; test ! -e broken || exit 7"]

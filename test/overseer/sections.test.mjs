@@ -143,11 +143,12 @@ describe('with no overlap', () => {
     });
   }
 
-  test('a stop starts no old worker for the queue beside a new one that boots', () => {
+  test('a stop starts an old worker for the queue, once the new one that boots has gone', () => {
     const machine = started({ workers: 1, overlap: false }).reload({ workers: 1 });
     machine.tell('worker 0 #1', 'exited', SUCCESS);
     machine.send({ type: 'stop-pool', mode: 'graceful', hasQueue: true });
     assert.deepEqual(machine.picture(), ['worker 0 #2 killed']);
+    assert.deepEqual(machine.crash('worker 0 #2').picture(), ['worker 0 #1 booting']);
   });
 
   test('a restart leaves the next reload free to overlap', () => {

@@ -1,4 +1,3 @@
-import { holderOf, waitsFor } from '../overlap';
 import { isWorker, kindOf } from '../seats';
 import { isServing, isStarting, type Member, type PoolState, type StopMode } from '../state';
 import type { Draft } from './draft';
@@ -18,11 +17,7 @@ export function stopPool(draft: Draft, mode: StopMode, hasQueue = false): void {
     if (URGENCY[mode] > URGENCY[stop.mode]) draft.set({ stop: { ...stop, mode, at } });
     return;
   }
-  const newcomer = holderOf(state, { role: 'worker', index: 0 }, current);
-  // No worker may start where one copy must be the only one, even if the other is on its way out.
-  const isAttended =
-    committedWorkers(state).some((each) => isServing(each) || isStarting(each)) ||
-    state.members.some((each) => waitsFor(newcomer, each));
+  const isAttended = committedWorkers(state).some((each) => isServing(each) || isStarting(each));
   const hasServed = current.number > 0;
   const needsWorker =
     mode === 'graceful' &&

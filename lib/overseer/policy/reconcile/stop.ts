@@ -1,19 +1,37 @@
+import { holderOf, waitsFor } from '../overlap';
 import { isProgram, isWorker, kindOf } from '../seats';
-import { isStarting, type Member } from '../state';
-import type { Step } from './plan';
+import { isStarting, type Member, type PoolState, type Stop } from '../state';
+import type { Plan, Step } from './plan';
 
 /** An app's own SIGINT handler gets this long before the child is killed. */
 const INTERRUPT_GRACE_MS = 1000;
 
-export const planStop: Step = (plan, { stop, current }, living) => {
-  if (!stop) return;
-  if (stop.isListening) {
-    // The worker must start first, since a queue vanishes with its listener's last descriptor.
+/** A worker for the queue must start first, since a queue vanishes with its listener's last descriptor. */
+function planClosing(plan: Plan, state: PoolState, stop: Stop): void {
+  const { current, members } = state;
+  if (stop.needsWorker && stop.mode === 'graceful') {
     const seat = { role: 'worker', index: 0 } as const;
-    if (stop.needsWorker) plan.add({ type: 'spawn', seat, generation: current });
-    // New connections are refused before the workers drain the queues, so none joins afterwards.
-    return plan.add({ type: 'close-listeners' });
+    const awaited = members.filter((each) => waitsFor(holderOf(state, seat, current), each));
+    if (awaited.length === 0) plan.add({ type: 'spawn', seat, generation: current });
+    else if (!plan.expired(stop.at, current.settings.stopTimeout / 2)) {
+      // It must be the only copy, so the others go first, for half of the time at most.
+      for (const member of awaited.filter(({ stage, told }) => stage !== 'killed' && !told)) {
+        const { id } = member;
+        plan.add(
+          isStarting(member) ? { type: 'kill', id, cause: 'unwanted' } : { type: 'stop', id },
+        );
+      }
+      return;
+    }
   }
+  // New connections are refused before the workers drain the queues, so none joins afterwards.
+  plan.add({ type: 'close-listeners' });
+}
+
+export const planStop: Step = (plan, state, living) => {
+  const { stop, current } = state;
+  if (!stop) return;
+  if (stop.isListening) return planClosing(plan, state, stop);
   const graceful = stop.mode === 'graceful';
   const timesOf = (member: Member) => (isProgram(member) ? member : current).settings;
   const working = living.filter((member) => kindOf(member).runsApp);
