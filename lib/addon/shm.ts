@@ -6,7 +6,7 @@ export type ProcessState = 'booting' | 'serving' | 'draining' | 'standby';
 export type PoolPhase = 'booting' | 'serving' | 'reloading' | 'stopping';
 
 export type RestartCause =
-  'crash' | 'stall' | 'reload' | 'max-requests' | 'max-memory' | 'max-age' | 'retire';
+  'crash' | 'stall' | 'reload' | 'max-requests' | 'max-memory' | 'max-age' | 'retire' | 'unhealthy';
 
 export interface ShownRequest {
   method: string;

@@ -20,6 +20,10 @@ function printJson(value: unknown): void {
 const about = (name: string | undefined, line: string): string =>
   name ? `${name}: ${line}` : line;
 
+function warn(warnings: string[] = [], name?: string): void {
+  for (const warning of warnings) console.error('bladefcgi: %s', about(name, printable(warning)));
+}
+
 const ROLLOUTS = {
   reload: { done: 'reloaded', failed: 'The reload failed, and the old code serves on.' },
   restart: { done: 'restarted', failed: 'The restart failed, and the pool keeps the old code.' },
@@ -28,7 +32,8 @@ const ROLLOUTS = {
 async function rollOut(command: keyof typeof ROLLOUTS, path: string, name?: string): Promise<void> {
   const { done, failed } = ROLLOUTS[command];
   try {
-    const { generation } = await askControl(path, command);
+    const { generation, warnings } = await askControl(path, command);
+    warn(warnings, name);
     console.log(about(name, `${done}: generation ${generation} is serving`));
   } catch (error) {
     if (!(error instanceof CommandError) || error.message === POOL_IS_STOPPING) throw error;
@@ -46,6 +51,15 @@ async function rollOut(command: keyof typeof ROLLOUTS, path: string, name?: stri
       ),
     );
   }
+}
+
+async function rollBack(path: string): Promise<void> {
+  const { generation, release, warnings = [] } = await askControl(path, 'rollback');
+  console.log(`rolled back: generation ${generation} is serving, from ${printable(release)}`);
+  warn([
+    ...warnings,
+    'no symlink or file was changed, so put those back before the next reload or start',
+  ]);
 }
 
 async function stopPool(path: string, name?: string): Promise<void> {
@@ -104,6 +118,7 @@ export const restart = (command: Command) =>
   addPoolsChoice(command).action(() =>
     forEachPool(command, (...pool) => rollOut('restart', ...pool)),
   );
+export const rollback = (command: Command) => forPool(command, rollBack);
 export const stop = (command: Command) =>
   addPoolsChoice(command).action(() => forEachPool(command, stopPool));
 export const status = (command: Command) =>

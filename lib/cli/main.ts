@@ -13,6 +13,7 @@ const COMMANDS: Record<string, [module: string, summary: string]> = {
   list: ['./control', 'list the running pools that have a --name'],
   reload: ['./control', 'load new code and settings, and wait until they serve'],
   restart: ['./control', 'reload, but let the old code exit before the new starts'],
+  rollback: ['./control', 'go back to the release that served before'],
   scale: ['./sections', 'set the number of workers, or of the copies of a process'],
   job: ['./sections', 'run a scheduled job now, and exit with its status'],
   exec: ['./exec', "run a program here, with the app's release, user and environment"],
@@ -31,7 +32,8 @@ const COMMANDS: Record<string, [module: string, summary: string]> = {
 const TERM_WIDTH = 30;
 
 /** The first release lacked these commands, and took such a word for the app. */
-const NEWER_COMMANDS = 'run list logs profile heap help restart scale job exec import'.split(' ');
+const NEWER_COMMANDS =
+  'run list logs profile heap help restart rollback scale job exec import'.split(' ');
 
 const EPILOGUE = `
 ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.

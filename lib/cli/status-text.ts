@@ -1,7 +1,8 @@
 import type { LastReload } from '../common/overseer-status';
 import { printable } from '../log/escape';
 import type { PoolStatus } from '../monitor/status';
-import { crashLoops, hasFailed } from '../monitor/view/sections';
+import { deployTable } from '../monitor/view/deploys';
+import { hasFailed } from '../monitor/view/sections';
 import { childTables } from '../monitor/view/tables';
 import type { Table } from '../monitor/view/tabulate';
 import { formatBytes, formatCount, formatDuration } from '../monitor/view/units';
@@ -15,6 +16,7 @@ const SECTION_HEADINGS = ['Processes', 'Jobs'];
 
 const LIST_COLUMNS: Table['columns'] = [
   { heading: 'Pool', kind: 'word' },
+  { heading: 'Health', kind: 'word' },
   { heading: 'State', kind: 'word' },
   ...['PID', 'Workers', ...SECTION_HEADINGS, 'Up', 'Requests', 'Crashes', 'Memory'].map(
     (heading) => ({ heading, kind: 'number' }) as const,
@@ -32,6 +34,8 @@ export function formatStatus(status: PoolStatus, width: number): string {
   const { name, app, state, time, startedAt, versions, totals, restarts } = status;
   // A pool of the first release does not tell its pid, release or versions.
   const rows = Object.entries({
+    Health: status.health?.state,
+    Because: status.health?.reasons,
     Pool: name && app ? `${name} (${app})` : (name ?? app),
     State: `${state}, up ${formatDuration(time - startedAt)}, generation ${status.generation}`,
     Release: status.release,
@@ -43,9 +47,14 @@ export function formatStatus(status: PoolStatus, width: number): string {
       hasWorkers(status) &&
       `${formatCount(totals.requests)}, ${formatCount(totals.byStatusClass[5] ?? 0)} with 5xx`,
     Crashes: formatCount(restarts.crash + restarts.stall),
-    'Crash loop': crashLoops(status).join(', '),
-  }).flatMap(([label, value]) => (value ? printable(`${label.padEnd(12)} ${value}`) : []));
-  const tables = childTables(status).flatMap((table) => ['', ...tableText(table, width)]);
+  }).flatMap(([label, value]) =>
+    [value || []].flat().map((line) => printable(`${label.padEnd(12)} ${line}`)),
+  );
+  const deploys = status.deploys?.length > 0 ? [deployTable(status)] : [];
+  const tables = [...childTables(status), ...deploys].flatMap((table) => [
+    '',
+    ...tableText(table, width),
+  ]);
   return [...rows, ...tables].join('\n');
 }
 
@@ -67,9 +76,9 @@ function describeJobs({ jobs = [] }: PoolStatus): string | undefined {
 function listedCells(status: PoolStatus): Record<string, string | number | undefined> {
   const { state, workers, auxiliaries, processes = [], totals, restarts } = status;
   const children = [...workers, ...auxiliaries, ...processes];
-  const loops = crashLoops(status).join(', ');
   return {
-    State: loops ? `${state}, crash loop: ${loops}` : state,
+    Health: status.health?.state,
+    State: state,
     PID: status.pid,
     Workers: hasWorkers(status) ? `${countServing(workers)}/${status.size}` : '-',
     Processes: describeProcesses(status),
@@ -95,5 +104,11 @@ export function formatList(pools: Listed[]): string {
     const cells = columns.map(({ heading }) => pool[heading] ?? ('Up' in pool ? '-' : ''));
     return { cells: cells.map((cell) => printable(String(cell))), alarming: false };
   });
-  return tableText({ title: 'Pools', columns, rows }).join('\n');
+  const reasons = pools.flatMap((pool) =>
+    (('status' in pool && pool.status.health?.reasons) || []).map((reason) =>
+      printable(`${pool.name}: ${reason}`),
+    ),
+  );
+  const table = tableText({ title: 'Pools', columns, rows });
+  return [...table, ...(reasons.length > 0 ? ['', ...reasons] : [])].join('\n');
 }

@@ -1,5 +1,5 @@
 import type { LogRecord } from './log';
-import type { OverseerStatus } from './overseer-status';
+import type { OverseerFacts } from './overseer-status';
 import type { Address, Settings } from './settings';
 
 /** Workers pass connections to each other through these descriptors. */
@@ -68,7 +68,7 @@ export interface MonitorAssignment extends Assigned {
   listeners: Listener[];
   statsFd: number | undefined;
   metricsFd: number | undefined;
-  facts: OverseerStatus;
+  facts: OverseerFacts;
 }
 
 /** An assignment is the first thing that a child reads from the overseer. */
@@ -107,7 +107,7 @@ export type OverseerMessage =
   /** A worker answers this with `pong`, which shows that its event loop turns. */
   | { type: 'ping' }
   /** The overseer's part of the status has changed. */
-  | { type: 'facts'; facts: OverseerStatus }
+  | { type: 'facts'; facts: OverseerFacts }
   /** The child must finish its work and exit 0. A worker hands its connections to the others. */
   | { type: 'retire' }
   /** The child is leaving, and its replacement waits for its exit, so no stream may hold it up. */
@@ -150,6 +150,8 @@ export type ChildMessage =
   /** A worker answers `prepare` with this. */
   | { type: 'prepared' }
   | { type: 'pong' }
+  /** A worker has asked itself for `--health-path`. */
+  | { type: 'checked'; problem: string | undefined }
   /** A worker sends this just before a heap snapshot blocks it. */
   | { type: 'freezing' }
   /** Unless there is an error, a file with the result is next in the worker's `portQueue`. */

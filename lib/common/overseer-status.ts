@@ -7,6 +7,21 @@ export interface LastReload {
   error: string | null;
 }
 
+/** This is the start, or one attempt to change what serves. */
+export interface Deploy {
+  generation: number;
+  kind: 'start' | 'reload' | 'restart' | 'rollback';
+  /** The time is in milliseconds since the epoch. */
+  startedAt: number;
+  /** This is the real directory of its code, or null if that was not found. */
+  release: string | null;
+  /** These are null while it is under way. Its probation is part of it. */
+  durationMs: number | null;
+  outcome: LastReload['outcome'] | null;
+  /** This is the first line of the error. */
+  error: string | null;
+}
+
 /**
  * This is one copy of a `[processes.NAME]`, or its empty seat. A copy and its replacement share an
  * index. Times here and below are milliseconds since the epoch.
@@ -70,4 +85,13 @@ export interface OverseerStatus {
   lastReload: LastReload | null;
   processes: ProcessCopy[];
   jobs: JobStatus[];
+  /** These are the last ten, and the newest comes first. */
+  deploys: Deploy[];
+}
+
+/** The status shows these two as part of `health` and of `workers`. */
+export interface OverseerFacts extends OverseerStatus {
+  troubles: string[];
+  /** This has what was wrong with each unhealthy worker's last check, by pid. */
+  unhealthy: Record<number, string>;
 }

@@ -1,3 +1,5 @@
+import { dirname } from 'node:path';
+
 export type Address =
   | { kind: 'unix'; path: string }
   | { kind: 'tcp'; host: string; port: number }
@@ -70,7 +72,7 @@ export type SectionSettings = Pick<
   Settings,
   | ('app' | 'appAsGiven' | 'command' | 'program' | 'directory' | 'variables' | 'warnings')
   | ('cwd' | 'env' | 'envFile' | 'nodeArg' | 'maxMemory' | 'maxAge' | 'waitReady' | 'cluster')
-  | ('stopTimeout' | 'drainTimeout' | 'stopSignal' | 'cleanupTimeout' | 'overlap')
+  | ('stopTimeout' | 'drainTimeout' | 'stopSignal' | 'cleanupTimeout' | 'overlap' | 'stamp')
 >;
 
 /**
@@ -114,6 +116,8 @@ export interface Settings extends Limits, RequestSettings {
   variables: Record<string, string>;
   /** The overseer found these as it read the command and `envFile`. The children log them. */
   warnings: string[] | undefined;
+  /** This tells whether the file `app` is still the one that was found then. */
+  stamp?: string | undefined;
   readyPath: string | undefined;
   warmUp: number;
   loader: string | undefined;
@@ -158,6 +162,9 @@ export interface Settings extends Limits, RequestSettings {
   /** An older overseer leaves this out, which counts as SIGTERM. */
   stopSignal: StopSignal | undefined;
   probation: number;
+  rollbackOnErrors: boolean;
+  healthPath: string | undefined;
+  healthInterval: number;
   overlap: boolean;
   startDelay: number;
   onCrash: 'respawn' | 'shutdown';
@@ -180,9 +187,13 @@ export interface Settings extends Limits, RequestSettings {
   watch: boolean;
 }
 
-/** Says whether the pool's status can be read. If not, workers spare the cost of some figures. */
-export const isWatched = ({ metrics, control, name }: Settings): boolean =>
-  (metrics ?? control ?? name) !== undefined;
+/** Says whether anything reads the pool's figures. If not, workers spare the cost of some. */
+export const isWatched = ({ metrics, control, name, rollbackOnErrors }: Settings): boolean =>
+  (metrics ?? control ?? name) !== undefined || rollbackOnErrors;
+
+/** Gives the directory by which a release is known. */
+export const releaseOf = ({ program, app, directory }: Settings): string =>
+  program || !app ? directory : dirname(app);
 
 export const sectionsOf = <Role extends Section['role']>({ sections }: Settings, role: Role) =>
   sections.filter((section): section is Section & { role: Role } => section.role === role);

@@ -1,6 +1,6 @@
 // An overseer leaves this record to the program that it becomes, which may be a later release or an
 // earlier one. So every name here is fixed, and a new field must be optional. Bytes are in base64.
-import type { JobStatus, LastReload } from './overseer-status';
+import type { Deploy, JobStatus, LastReload } from './overseer-status';
 import type { Address, Settings } from './settings';
 
 export interface SuccessionRecord extends SavedOverseer {
@@ -47,11 +47,16 @@ export interface Installed {
 export interface SavedOverseer extends SavedResources, SavedState {
   helpers: number[];
   jobs?: Omit<JobStatus, 'running'>[];
+  deploys?: Deploy[];
+  /** This part of each route's totals was not answered by the current generation. */
+  routes?: { others: [string, { requests: number; errors: number }][]; since: number };
 }
 
 export interface SavedState {
   pool: {
     current: { number: number; settings: Settings; installation: Installation };
+    /** `rollback` goes back to this. */
+    earlier?: { settings: Settings; installation: Installation } | undefined;
     size: number;
     auxiliaries: string[];
     members: SavedChild[];

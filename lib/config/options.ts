@@ -9,7 +9,7 @@ const { address, choice, cidr, count, duration, flag, logPath, path, size, text,
 export type OptionKey = Exclude<
   keyof Settings,
   | ('app' | 'appAsGiven' | 'command' | 'program' | 'sections')
-  | ('directory' | 'variables' | 'warnings')
+  | ('directory' | 'variables' | 'warnings' | 'stamp')
 >;
 
 const SECOND = 1000;
@@ -123,6 +123,12 @@ const timeouts = {
     shown: '5s, or half of what the drain leaves if that is less',
   }),
   probation: one(duration, 0, 'roll a reload back if a new worker dies within this time'),
+  rollbackOnErrors: one(flag, false, 'in that time, also if it answers 5xx clearly more often'),
+  healthPath: optional(
+    kinds.uri,
+    'each worker asks itself this, and is replaced if it alone fails',
+  ),
+  healthInterval: one(duration, 10_000, 'time between those checks, and for each'),
   overlap: one(flag, true, 'the old copies have exited before the new ones start', {
     shown: 'off',
   }),

@@ -65,6 +65,11 @@ function checkTogether(settings: Settings): void {
   if (settings.sendfile === 'x-accel-redirect' && settings.sendfileMap.length === 0)
     refuse('--sendfile x-accel-redirect needs a --sendfile-map DIR=URI');
   checkStopTimes(settings);
+  const { healthPath, healthInterval, rollbackOnErrors, probation } = settings;
+  if (rollbackOnErrors && probation === 0) refuse('--rollback-on-errors needs a --probation');
+  if (healthPath && healthInterval === 0) refuse('--health-path needs a --health-interval above 0');
+  if (healthPath && (healthPath === statusPath || healthPath === pingPath))
+    refuse("--health-path must be the app's own, not --status-path or --ping-path");
   if (statusPath && statusPath === pingPath) refuse('--status-path and --ping-path must differ');
   if (readyPath && (readyPath === statusPath || readyPath === pingPath))
     refuse("--ready-path must be the app's own, not --status-path or --ping-path");

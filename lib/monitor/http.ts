@@ -2,7 +2,7 @@ import { createServer, type IncomingMessage, type Server } from 'node:http';
 import { describeError } from '../common/errors';
 import { log } from '../common/log';
 import type { Listener } from '../common/messages';
-import type { OverseerStatus } from '../common/overseer-status';
+import type { OverseerFacts } from '../common/overseer-status';
 import type { Settings } from '../common/settings';
 import { printableJson } from '../log/escape';
 import type { Segment } from '../addon';
@@ -32,7 +32,7 @@ interface WatchedPool {
   segment: Segment;
   listeners: Listener[];
   settings: Settings;
-  facts: OverseerStatus;
+  facts: OverseerFacts;
   texts: SourceTexts;
 }
 

@@ -52,8 +52,12 @@ function trafficMetrics({ totals, workers, listeners }: PoolStatus): string[] {
 function poolMetrics(status: PoolStatus): string[] {
   const activities = status.workers.map(activityOf);
   const states = ACTIVITIES.map((is) => [is, activities.filter((a) => a === is).length] as const);
+  const verdicts = ['ok', 'degraded', 'down'].map(
+    (is) => [is, Number(is === status.health.state)] as const,
+  );
   const restarts = Object.entries(status.restarts);
   return [
+    gauge('health', "The pool's verdict, which is the state with 1.", by('state', verdicts)),
     gauge('ready', 'Whether the pool serves requests.', Number(status.ready)),
     gauge('start_time_seconds', 'When the pool started, in Unix time.', status.startedAt / 1000),
     gauge('generation', 'The generation of code and settings being served.', status.generation),

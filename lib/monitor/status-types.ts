@@ -41,6 +41,8 @@ export interface WorkerStatus extends ProcessStatus {
   oldest: RequestStatus | null;
   /** This request's handler holds the event loop. It is null if none is known to. */
   blocking: RequestStatus | null;
+  /** It has failed `--health-path` three times in a row, the last time for this reason. */
+  unhealthy: string | null;
 }
 
 export interface AuxiliaryStatus extends ProcessStatus {
@@ -80,7 +82,14 @@ export interface RouteStatus {
   share: number;
 }
 
+export interface Health {
+  state: 'ok' | 'degraded' | 'down';
+  /** The gravest comes first. The wording may change. */
+  reasons: string[];
+}
+
 export interface PoolStatus extends OverseerStatus {
+  health: Health;
   app: string;
   pm: 'static' | 'dynamic' | 'ondemand';
   /** The status was read at this time, in milliseconds since the epoch. */
@@ -95,7 +104,14 @@ export interface PoolStatus extends OverseerStatus {
   reloads: number;
   failedReloads: number;
   restarts: Record<
-    'crash' | 'stall' | 'reload' | 'max-requests' | 'max-memory' | 'max-age' | 'retire',
+    | 'crash'
+    | 'stall'
+    | 'reload'
+    | 'max-requests'
+    | 'max-memory'
+    | 'max-age'
+    | 'retire'
+    | 'unhealthy',
     number
   >;
   maxListenQueue: number;

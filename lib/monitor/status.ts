@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { formatAddress } from '../common/address';
 import type { Listener } from '../common/messages';
-import type { OverseerStatus, ProcessCopy } from '../common/overseer-status';
+import type { OverseerFacts, ProcessCopy } from '../common/overseer-status';
 import type { Settings } from '../common/settings';
 import { percentEncode } from '../log/escape';
 import { native, type PoolSnapshot, type ProcessSnapshot, type Segment } from '../addon';
@@ -15,6 +15,7 @@ import type {
   RouteStatus,
   WorkerStatus,
 } from './status-types';
+import { verdictOn } from './verdict';
 import { hasWorkers } from './view/workers';
 
 export type { PoolStatus };
@@ -48,7 +49,7 @@ function requestStatus(request: ProcessSnapshot['oldest']): WorkerStatus['oldest
   return { method: percentEncode(method), path: percentEncode(path), ageMs: Math.round(ageMs) };
 }
 
-function workerStatus(snapshot: ProcessSnapshot): WorkerStatus {
+function workerStatus(snapshot: ProcessSnapshot, unhealthy: string | undefined): WorkerStatus {
   const { served, inFlight, waiting, connections, upgraded, oldest, blocking } = snapshot;
   return {
     ...processStatus(snapshot),
@@ -60,6 +61,7 @@ function workerStatus(snapshot: ProcessSnapshot): WorkerStatus {
     upgraded,
     oldest: requestStatus(oldest),
     blocking: requestStatus(blocking),
+    unhealthy: unhealthy ?? null,
   };
 }
 
@@ -102,8 +104,10 @@ function listenerStatus({ fd, address }: Listener): ListenerStatus {
   };
 }
 
-function routeStatuses(segment: Segment, startedAt: number): RouteStatus[] {
-  const { windowStart, routes } = segment.routes();
+function routeStatuses(
+  { windowStart, routes }: ReturnType<Segment['routes']>,
+  startedAt: number,
+): RouteStatus[] {
   const seconds = Math.max(1, (Date.now() - (windowStart || startedAt)) / 1000);
   const total = routes.reduce((sum, { recentNanoseconds }) => sum + recentNanoseconds, 0) || 1;
   const statuses = routes.map(({ route, requests, errors, nanoseconds, ...recent }) => {
@@ -129,7 +133,7 @@ export function whyNotReady(
   pool: PoolSnapshot,
   slots: ProcessSnapshot[],
   pm: Settings['pm'],
-  { processes = [] }: OverseerStatus,
+  { processes = [] }: OverseerFacts,
 ): string | undefined {
   if (pool.state === 'booting' || pool.state === 'stopping') return pool.state;
   if (!hasWorkers({ size: pool.size, pm })) {
@@ -148,15 +152,25 @@ export function readStatus(
   segment: Segment,
   listeners: readonly Listener[],
   settings: Pick<Settings, 'appAsGiven' | 'pm'>,
-  facts: OverseerStatus,
+  facts: OverseerFacts,
 ): PoolStatus {
   const pool = segment.pool();
   const processes = segment
     .processes()
     .toSorted((a, b) => a.index - b.index || a.startedAt - b.startedAt);
-  return {
+  // The monitor may be newer than its overseer, which then tells of less.
+  const {
+    troubles = [],
+    unhealthy = {},
+    processes: copies = [],
+    jobs = [],
+    deploys = [],
+    ...own
+  } = facts;
+  const routes = segment.routes();
+  const status = {
     app: settings.appAsGiven,
-    ...facts,
+    ...own,
     pm: settings.pm,
     time: Date.now(),
     ready: !whyNotReady(pool, processes, settings.pm, facts),
@@ -172,14 +186,17 @@ export function readStatus(
     ceilingReached: pool.ceilingReached,
     listeners: listeners.map(listenerStatus),
     totals: segment.totals(),
-    workers: processes.filter(({ role }) => role === 'worker').map(workerStatus),
+    workers: processes
+      .filter(({ role }) => role === 'worker')
+      .map((worker) => workerStatus(worker, unhealthy[worker.pid])),
     auxiliaries: processes.filter(({ role }) => role === 'auxiliary').map(auxiliaryStatus),
-    // The monitor may be newer than its overseer, which then tells of neither.
-    processes: (facts.processes ?? []).map((copy) => copyStatus(copy, processes)),
-    jobs: facts.jobs ?? [],
+    processes: copies.map((copy) => copyStatus(copy, processes)),
+    jobs,
+    deploys,
     semaphores: segment.semaphores(),
     atomics: segment.atomics().map(({ name, value }) => ({ name, value: String(value) })),
     caches: segment.caches(),
-    routes: routeStatuses(segment, pool.startedAt),
+    routes: routeStatuses(routes, pool.startedAt),
   };
+  return { health: verdictOn(status, troubles, routes.routes), ...status };
 }

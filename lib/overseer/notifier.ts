@@ -13,7 +13,8 @@ import { LOOP_LENGTH } from './policy/state';
 const QUIET_MS = 30_000;
 const LONGEST_TEXT = 8192;
 
-type EventName = 'crash' | 'crash-loop' | 'stall' | 'reload-failed' | 'rollback' | 'job-failed';
+type EventName =
+  'crash' | 'crash-loop' | 'stall' | 'reload-failed' | 'rollback' | 'job-failed' | 'unhealthy';
 
 type Report = { event: EventName };
 
@@ -53,6 +54,8 @@ export class Notifier {
       this.notify(member.killedFor === 'stall-timeout' ? 'stall' : 'crash', message, fields);
       if (backoff.failures < LOOP_LENGTH) return;
       this.notify('crash-loop', `${message}, ${backoff.failures} times in a row`, fields);
+    } else if (news.type === 'unhealthy') {
+      this.notify('unhealthy', news.message, { pid: news.member.pid });
     } else if (news.type === 'run-ended' && news.failure && news.member.seat.role === 'job') {
       const { member, exit, failure } = news;
       const fields = { job: sectionName(member.seat), pid: member.pid, status: exit.status };

@@ -3,9 +3,10 @@ import { POOL_IS_STOPPING, STARTED_AGAIN } from './control/protocol';
 import type { News } from './policy/events';
 
 function newWaiters() {
-  let settle!: (error?: string) => void;
-  const promise = new Promise<void>((resolve, reject) => {
-    settle = (error) => (error === undefined ? resolve() : reject(new PlainError(error)));
+  let settle!: (error: string | undefined, warnings?: string[]) => void;
+  const promise = new Promise<string[]>((resolve, reject) => {
+    settle = (error, warnings = []) =>
+      error === undefined ? resolve(warnings) : reject(new PlainError(error));
   });
   // Nobody awaits a reload that a signal asked for, so its rejection must be handled here.
   promise.catch(() => {});
@@ -17,8 +18,12 @@ export class Outcomes {
   #running = newWaiters();
   #next = newWaiters();
 
-  /** Settles with the next rollout that begins. In a pool that stops, none does. */
-  next(): Promise<void> {
+  running(): Promise<string[]> {
+    return this.#running.promise;
+  }
+
+  /** Gives the warnings of the next rollout that begins. In a pool that stops, none does. */
+  next(): Promise<string[]> {
     return this.#next.promise;
   }
 
@@ -27,7 +32,7 @@ export class Outcomes {
     else if (news.type === 'listeners-closed') this.#next.settle(POOL_IS_STOPPING);
     else if (news.type === 'ended') {
       const cause = news.startsAgain ? `${news.cause}\n${STARTED_AGAIN}` : news.cause;
-      this.#running.settle(news.outcome === 'cancelled' ? POOL_IS_STOPPING : cause);
+      this.#running.settle(news.outcome === 'cancelled' ? POOL_IS_STOPPING : cause, news.warnings);
     }
   }
 }

@@ -1,16 +1,17 @@
-import { dirname } from 'node:path';
 import { monotonicMs } from '../common/clock';
 import { describeError } from '../common/errors';
 import { log } from '../common/log';
-import type { LastReload, OverseerStatus } from '../common/overseer-status';
-import type { Settings } from '../common/settings';
+import type { OverseerFacts } from '../common/overseer-status';
+import { releaseOf, type Settings } from '../common/settings';
 import type { Installation, Origin, SavedOverseer } from '../common/succession-record';
 import { readStatus, type PoolStatus } from '../monitor/status';
 import { native, type PoolPhase } from '../addon';
 import { MAX_PROFILE_MS } from './control/protocol';
 import { checkSectionName } from './control/section-names';
 import type { ControlHandlers } from './control/server';
+import { Deploys } from './deploys';
 import { Diagnoses } from './diagnoses';
+import { ErrorWatch } from './error-watch';
 import { Execs } from './exec';
 import { adoptHelper, helperPids } from './host/helpers';
 import { obeySignals } from './host/signals';
@@ -20,18 +21,21 @@ import { JobRunner } from './job-runner';
 import { LostFiles } from './lost-files';
 import { Notifier } from './notifier';
 import { Outcomes } from './outcomes';
+import { isUnhealthy } from './policy/checks';
 import type { News } from './policy/events';
 import { processCopies } from './policy/process-copies';
 import { isProgram, isWorker, sectionName } from './policy/seats';
 import { samplePeriod } from './policy/sizing';
 import { isServingWorker, phaseOf, type Release, type StopMode } from './policy/state';
 import { stickySeats, vacantSeats } from './policy/sticky-seats';
+import { troublesOf } from './policy/troubles';
 import { firstState, Pool, type PoolOwner } from './pool';
 import { followDirectory, refuseUpgrade, rereadSettings } from './release/next-release';
 import { findInstallation } from './release/origin';
 import { pinRelease } from './release/pin';
 import { watchSources } from './release/watch';
 import { Resources } from './resources';
+import { rollBack } from './rollback';
 import { Scaling } from './scaling';
 import { countNews, takeSample } from './scoreboard';
 import { handOn } from './succession/hand-on';
@@ -56,7 +60,7 @@ const ROUTE_MARK_MS = 30_000;
 /** Runs one pool as a service, from start to exit. */
 export class Overseer {
   /** Rejects if the pool ends before it has served. */
-  readonly ready: Promise<void>;
+  readonly ready: Promise<unknown>;
   /** Resolves to the exit status, once every child is gone and every file is removed. */
   readonly closed: Promise<number>;
   readonly addresses: Addresses;
@@ -74,7 +78,8 @@ export class Overseer {
   readonly #scaling: Scaling;
   readonly #execs: Execs;
   readonly #releaseSignals: (() => void) | undefined;
-  #lastReload: LastReload | null;
+  readonly #deploys: Deploys;
+  readonly #errors: ErrorWatch;
   #announced: PoolPhase;
   #ticker: NodeJS.Timeout | undefined;
   #unwatch: (() => void) | undefined;
@@ -101,7 +106,7 @@ export class Overseer {
 
     const { sockets, spawner, control, identity } = this.#resources;
     this.addresses = sockets.addresses();
-    this.#lastReload = saved?.rollouts.last ?? null;
+    this.#deploys = new Deploys(saved);
     this.#announced = saved ? 'reloading' : 'booting';
     const release = { settings, installation };
     const owner: PoolOwner = {
@@ -116,6 +121,7 @@ export class Overseer {
     this.#jobs = new JobRunner(this.#pool, saved?.jobs);
     this.#scaling = new Scaling(this.#pool);
     this.#execs = new Execs(this.#pool, identity);
+    this.#errors = new ErrorWatch(this.#pool, spawner.segment, saved?.routes);
     this.#lostFiles = new LostFiles(this.#pool, identity);
     this.closed = this.#pool.ended.then(() => this.#close());
     this.ready = saved ? Promise.resolve() : this.#outcomes.next();
@@ -131,8 +137,8 @@ export class Overseer {
     spawner.tellMonitors(this.#ownStatus(), this.#pool.children);
   }
 
-  /** Resolves once only the new code takes requests. Rejects with the app's error. */
-  reload(isRestart = false): Promise<void> {
+  /** Resolves to any warnings once only the new code takes requests. Rejects with the app's error. */
+  reload(isRestart = false): Promise<string[]> {
     // systemd waits for a RELOADING newer than its signal, even if the reload fails or is queued.
     if (this.#announced === 'serving' || this.#announced === 'reloading')
       this.#announce('reloading');
@@ -177,11 +183,15 @@ export class Overseer {
   }
 
   #commands(): ControlHandlers {
-    const reloaded = () => ({ generation: this.#pool.state.current.number });
+    const reloaded = (warnings: string[]) => ({
+      generation: this.#pool.state.current.number,
+      ...(warnings.length > 0 && { warnings }),
+    });
     return {
       status: () => this.status(),
       reload: () => this.reload().then(reloaded),
       restart: () => this.reload(true).then(reloaded),
+      rollback: () => rollBack(this.#pool, this.#outcomes),
       scale: ({ process, count }) => this.#scaling.scale(process, Number(count)),
       job: ({ name }, { isResumed }) => this.#jobs.runNow(String(name), isResumed),
       stop: async () => ({ status: await this.stop('graceful') }),
@@ -193,16 +203,23 @@ export class Overseer {
     };
   }
 
-  #ownStatus(): OverseerStatus {
-    const { settings, installation } = this.#pool.state.current;
+  #ownStatus(): OverseerFacts {
+    const [{ state }, now] = [this.#pool, monotonicMs()];
+    const { settings, installation } = state.current;
+    const unhealthy = state.members.filter(isUnhealthy);
     return {
       name: settings.name ?? null,
       pid: process.pid,
-      release: settings.program || !settings.app ? settings.directory : dirname(settings.app),
+      release: releaseOf(settings),
       versions: { node: installation.node.version, bladefcgi: installation.copy.version },
-      lastReload: this.#lastReload,
-      processes: processCopies(this.#pool.state, monotonicMs()),
+      lastReload: this.#deploys.lastReload,
+      deploys: this.#deploys.list,
+      processes: processCopies(state, now),
       jobs: this.#jobs.statuses(),
+      troubles: troublesOf(state, now),
+      unhealthy: Object.fromEntries(
+        unhealthy.map(({ pid, checks }) => [pid, checks?.problem ?? '']),
+      ),
     };
   }
 
@@ -233,14 +250,18 @@ export class Overseer {
       hasPrograms: () => {
         const { current, members, rollout } = pool.state;
         const { sections, overlap } = current.settings;
-        return sections.length > 0 || !overlap || members.some(isProgram) || !!rollout?.isRestart;
+        return (
+          sections.length > 0 || !overlap || members.some(isProgram) || rollout?.kind === 'restart'
+        );
       },
       canBeSaved: () => pool.children.every(({ handle }) => handle.isSettled),
       save: (keep, takesHeld) => ({
         ...this.#resources.save(keep, takesHeld),
-        ...saveState(pool.state, this.#lastReload, pool.childOf, keep),
+        ...saveState(pool.state, this.#deploys.lastReload, pool.childOf, keep),
         helpers: [...helperPids],
         jobs: this.#jobs.records,
+        deploys: this.#deploys.list,
+        routes: this.#errors.save(),
       }),
     });
   }
@@ -248,11 +269,8 @@ export class Overseer {
   #hear(news: News): void {
     const { logs, spawner, sockets } = this.#resources;
     countNews(spawner.segment, news);
-    this.#notifier.hear(news);
-    this.#outcomes.hear(news);
-    this.#jobs.hear(news);
-    this.#scaling.hear(news);
-    this.#execs.hear(news);
+    const parts = [this.#notifier, this.#outcomes, this.#deploys, this.#errors];
+    for (const part of [...parts, this.#jobs, this.#scaling, this.#execs]) part.hear(news);
     switch (news.type) {
       case 'log': {
         const { level, message, fields, about } = news;
@@ -264,18 +282,11 @@ export class Overseer {
       case 'switched':
         return this.#configure(news.from.settings);
       case 'began':
-        if (news.number === 1) return;
+        if (news.kind === 'start' || news.kind === 'rollback') return;
         return void this.#nextRelease().then(
           (release) => this.#pool.dispatch({ type: 'found', release }),
           (error) => this.#pool.dispatch({ type: 'not-found', cause: describeError(error) }),
         );
-      case 'ended': {
-        const { number: generation, outcome, cause } = news;
-        if (generation === 1 || outcome === 'cancelled') return;
-        const error = cause?.split('\n', 1)[0] ?? null;
-        this.#lastReload = { time: Date.now(), generation, outcome, error };
-        return;
-      }
       case 'listeners-closed':
         spawner.queues.unwatchDemand();
         spawner.segment.updatePool({ state: 'stopping' });

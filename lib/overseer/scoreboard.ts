@@ -6,7 +6,15 @@ import { isWorker } from './policy/seats';
 import { isServingWorker, type Member, type Vitals } from './policy/state';
 import type { Pool } from './pool';
 
-const NOTHING = { heartbeatAgeMs: 0, served: 0, inFlight: 0, connections: 0, upgraded: 0, load: 0 };
+const NOTHING = {
+  heartbeatAgeMs: 0,
+  served: 0,
+  inFlight: 0,
+  connections: 0,
+  upgraded: 0,
+  load: 0,
+  waiting: 0,
+};
 
 export function takeSample(segment: Segment, pool: Pool, waiting: number): Sample {
   const vitalsOf = ({ id, pid, settings }: Member): Vitals | undefined => {
@@ -21,8 +29,8 @@ export function takeSample(segment: Segment, pool: Pool, waiting: number): Sampl
   const { maxListenQueue, maxActiveWorkers } = segment.pool();
   if (waiting > maxListenQueue) segment.updatePool({ maxListenQueue: waiting });
   if (active > maxActiveWorkers) segment.updatePool({ maxActiveWorkers: active });
-  const { requests } = segment.totals();
-  return { vitals, waiting, requests, descriptors: native.descriptorLimit() };
+  const { requests, refused } = segment.totals();
+  return { vitals, waiting, requests, refused, descriptors: native.descriptorLimit() };
 }
 
 export function countNews(segment: Segment, news: News): void {

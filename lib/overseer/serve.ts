@@ -82,7 +82,7 @@ export async function serve({ signals = true, ...options }: ServeOptions): Promi
   }
   return {
     addresses: overseer.addresses,
-    reload: () => overseer.reload(),
+    reload: () => overseer.reload().then(() => {}),
     stop: () => overseer.stop('graceful'),
     status: () => overseer.status(),
     closed: overseer.closed,

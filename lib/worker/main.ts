@@ -28,6 +28,10 @@ runAppChild('worker', async (child) => {
   const isObserved = accessLog || slowAfter || statusPath || pingPath;
   const handler = isObserved ? await loadObservers().observe(routed, child) : routed;
   child.reportLoaded();
+  if (settings.healthPath) {
+    const { watchHealth }: typeof import('./health-path') = require('./health-path');
+    void watchHealth(settings.healthPath, child, { ...app, entries: loaded.env });
+  }
 
   const requests = await serve(child, handler, loaded.env);
   await shutDown(app, requests, child, settings);

@@ -11,7 +11,7 @@
 //  - Any other change must raise kOldestLayout too, and a pool then needs a restart to cross it.
 namespace blade::shm {
 
-inline constexpr uint32_t kLayoutVersion = 1;
+inline constexpr uint32_t kLayoutVersion = 2;
 // This release can share a segment with those that have this layout or a later one.
 inline constexpr uint32_t kOldestLayout = 1;
 

@@ -16,7 +16,7 @@ inline constexpr uint32_t kMaxSlots = 4095;
 inline constexpr size_t kMethodRoom = 24;
 inline constexpr size_t kPathRoom = 256;
 inline constexpr size_t kStatusClasses = 6;
-inline constexpr size_t kRestartCauses = 7;
+inline constexpr size_t kRestartCauses = 8;
 inline constexpr std::array<uint64_t, 16> kDurationBoundsMicroseconds = {
     500,     1'000,   2'500,     5'000,     10'000,    25'000,     50'000,     100'000,
     250'000, 500'000, 1'000'000, 2'500'000, 5'000'000, 10'000'000, 30'000'000, 60'000'000};
@@ -117,7 +117,7 @@ struct alignas(kCacheLine) PoolBoard {
   Cell<uint64_t> failed_starts;
   Cell<uint64_t> sticky_seats;  // Each seat that sticky clients may be sent to has its bit set.
   std::array<Cell<uint64_t>, kRestartCauses> restarts;
-  std::array<uint64_t, 46> spare;
+  std::array<uint64_t, 45> spare;
 };
 
 struct ScoreboardLayout {

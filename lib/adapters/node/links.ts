@@ -56,6 +56,8 @@ export class Links {
       if (known.terms === this.terms && known.hasClientOf(env)) return known;
       known.close();
     } else if (this.#isFull(env)) {
+      // The refusal is ours, and must not count against the app's route.
+      env.blade.route = '(refused)';
       // A reset would make a web server think that the pool is down, and cost other clients too.
       return void reply.respond(...plainReply(503));
     }

@@ -8,6 +8,8 @@ import { GAP, type Line, tableLines } from '../table-lines';
 
 const BARS = '▁▂▃▄▅▆▇█';
 const SPARKLINE_START = 62;
+/** The reasons stay on the screen, and must leave room for the tables. */
+const MOST_REASONS = 4;
 
 function sparkline(values: number[], room: number): string {
   const shown = room > 0 && values.length > 1 ? values.slice(-room) : [];
@@ -34,8 +36,12 @@ export function renderFrame(
     const values = intervals.map((interval) => interval[key] ?? 0);
     return sparkline(values, width - SPARKLINE_START);
   };
+  // An older pool gives no verdict.
+  const { health } = status;
+  const reasons = (health?.reasons ?? []).slice(0, MOST_REASONS);
   const title = [
     `bladefcgi ${status.app || (status.name ?? '')}`.trim(),
+    ...(health ? [health.state] : []),
     status.state,
     ...headerItems(status),
   ].join(' | ');
@@ -50,6 +56,7 @@ export function renderFrame(
   return {
     fixed: [
       { text: printable(title), style: 'title' },
+      ...reasons.map((reason) => ({ text: printable(reason), style: 'alarm' }) as const),
       ...(hasWorkers(status) ? aboutWorkers : [figureLine(plain.restarts)]),
       ...body.slice(0, 2),
     ],

@@ -12,11 +12,6 @@ function copyState({ crashLoop, blocked, state }: CopyStatus): string {
   return blocked ? 'blocked' : state;
 }
 
-/** Names the processes that have a copy in a crash loop. */
-export function crashLoops({ processes = [] }: PoolStatus): string[] {
-  return [...new Set(processes.filter(({ crashLoop }) => crashLoop).map((copy) => copy.name))];
-}
-
 export const hasFailed = ({ lastRun }: JobStatus): boolean =>
   lastRun !== null && lastRun.outcome !== 'succeeded';
 

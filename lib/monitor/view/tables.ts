@@ -55,7 +55,7 @@ function workerTable({ workers, time }: PoolStatus): Table {
       cell: (w) => withRequest(w, ({ method, path }) => `${method} ${path}`),
     },
   ];
-  return tabulate('Workers', workers, columns, (w) => w.blocked);
+  return tabulate('Workers', workers, columns, (w) => w.blocked || !!w.unhealthy);
 }
 
 /** A route with errors is always shown, however little time it takes. */

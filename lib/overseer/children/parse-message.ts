@@ -35,6 +35,7 @@ const SHAPES: Record<ChildMessage['type'], (message: Unchecked) => boolean> = {
   freezing: () => true,
   diagnosis: ({ error = '' }) => isText(error),
   pong: () => true,
+  checked: ({ problem = '' }) => isText(problem),
   leaving: () => true,
   signalled: () => true,
   waiting: ({ reason, level }) => isText(reason) && isOneOf(level, undefined, 'info', 'warn'),
@@ -97,6 +98,8 @@ function bound(message: ChildMessage): ChildMessage {
     case 'failed':
     case 'diagnosis':
       return message.error ? { ...message, error: cut(message.error) } : message;
+    case 'checked':
+      return { ...message, problem: message.problem?.slice(0, 500) };
     case 'waiting':
       return { ...message, reason: cut(message.reason) };
     case 'metrics': {

@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs';
 import type { Assignment, ChildMessage, Listener, WorkerAssignment } from '../../common/messages';
 import type { Keep } from '../../common/saving';
-import type { OverseerStatus } from '../../common/overseer-status';
+import type { OverseerFacts } from '../../common/overseer-status';
 import type { LogLevel, Settings } from '../../common/settings';
 import type { SavedChild, SavedResources } from '../../common/succession-record';
 import type { PoolLog } from '../../log';
@@ -79,7 +79,7 @@ export class Spawner {
   readonly queues: Queues;
   readonly #auxiliaryNames: string[];
   readonly #said = new SaidOnce();
-  #status: OverseerStatus | undefined;
+  #status: OverseerFacts | undefined;
 
   constructor(
     private readonly identity: Identity,
@@ -145,7 +145,7 @@ export class Spawner {
   }
 
   /** Gives `status` to the monitors among `children` if it is new, and to those yet to start. */
-  tellMonitors(status: OverseerStatus, children: Child[]): void {
+  tellMonitors(status: OverseerFacts, children: Child[]): void {
     if (JSON.stringify(status) === JSON.stringify(this.#status)) return;
     this.#status = status;
     for (const { seat, handle } of children) {
@@ -269,7 +269,7 @@ export class Spawner {
           listeners: passAll(sockets?.accepting),
           statsFd: service('stats'),
           metricsFd: service('metrics'),
-          facts: this.#status as OverseerStatus,
+          facts: this.#status as OverseerFacts,
         };
     }
   }

@@ -8,8 +8,9 @@ import type { PoolStatus } from '../../monitor/status';
  */
 export interface ControlCommands {
   status: { result: PoolStatus };
-  reload: { result: { generation: number } };
-  restart: { result: { generation: number } };
+  reload: { result: RolledOut };
+  restart: { result: RolledOut };
+  rollback: { result: RolledOut & { release: string } };
   /** Without a `process`, it counts the workers. */
   scale: { args: { count: number; process?: string | undefined }; result: { count: number } };
   job: { args: { name: string }; result: { run: JobRun; output: string } };
@@ -21,6 +22,11 @@ export interface ControlCommands {
   exec: { result: { status: number } };
   profile: { args: { duration: number } & Subject; result: Diagnosis };
   heap: { args: Subject; result: Diagnosis };
+}
+
+export interface RolledOut {
+  generation: number;
+  warnings?: string[];
 }
 
 /** A diagnosis is of the workers or of a `process`. `worker` is the index of one of them. */

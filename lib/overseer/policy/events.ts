@@ -3,7 +3,8 @@ import type { LogFields } from '../../common/log';
 import type { LogLevel, Settings } from '../../common/settings';
 import type { Seat } from './seats';
 import type { Order, Outcome } from './stages';
-import type { Backoff, Generation, KillCause, Member, Release, StopMode, Vitals } from './state';
+import type { Backoff, Generation, KillCause, Member, Release } from './state';
+import type { Rollout, StopMode, Vitals } from './state';
 
 /** `reconcile` asks for these. Each but `spawn` is then an event too, so it is not asked for again. */
 export type Action = { type: 'spawn'; seat: Seat; generation: Generation } | Decision;
@@ -18,6 +19,8 @@ export type Decision =
   /** A program that cannot say that it has loaded has `survived` its start instead. */
   | { type: 'hurry' | 'survived'; id: number }
   | { type: 'begin' | 'commit' | 'commit-on-probation' | 'approve' | 'finish' }
+  /** A reload that loads is given up, and one on probation is rolled back. */
+  | { type: 'undo'; cause: string }
   /** These are a stop's first step, and its running out of time. */
   | { type: 'close-listeners' | 'give-up' };
 
@@ -42,6 +45,8 @@ export interface Sample {
   waiting: number;
   /** This many requests have finished since the pool started. */
   requests: number;
+  /** This many were refused for overload. */
+  refused: number;
   /** Each process may have this many descriptors. */
   descriptors: number;
 }
@@ -50,6 +55,7 @@ export type MemberEvent =
   | Extract<Decision, { id: number }>
   | { type: 'loaded'; id: number; auxiliaries: string[]; rssBytes?: number | undefined }
   | { type: 'prepared' | 'failed' | 'leaving' | 'pong' | 'signalled' | 'run-skipped'; id: number }
+  | { type: 'checked'; id: number; problem: string | undefined }
   | { type: 'excuse'; id: number; until: number }
   | ({ type: 'exited'; id: number } & Exit);
 
@@ -69,6 +75,10 @@ export type PoolEvent =
   | { type: 'start' | 'found'; release: Release }
   | { type: 'not-found'; cause: string }
   | { type: 'reload'; isRestart?: boolean | undefined }
+  /** The earlier release must be loaded again. No rollout is under way. */
+  | { type: 'go-back' }
+  /** The generation on probation has had enough traffic for its errors to show. */
+  | { type: 'judged' }
   /** `demand` says that a connection has come to a pool with no worker. */
   | { type: 'demand' | 'listeners-replaced' }
   | { type: 'adjust'; change: 1 | -1 }
@@ -92,7 +102,10 @@ export type News =
   | { type: 'crashed'; member: Member; exit: Exit; message: string; backoff: Backoff }
   /** Unless the run has succeeded, `failure` says why not. */
   | { type: 'run-ended'; member: Member; exit: Exit; failure: string | undefined }
-  | { type: 'began'; number: number }
+  | { type: 'unhealthy'; member: Member; message: string }
+  | { type: 'began'; number: number; kind: Rollout['kind'] }
+  /** The rollout has found its release. */
+  | { type: 'loading'; settings: Settings }
   | { type: 'at-ceiling' | 'listeners-closed' }
   /** Another generation is now the current one. */
   | { type: 'switched'; from: Generation }
@@ -102,5 +115,6 @@ export type News =
       number: number;
       outcome: Outcome;
       cause: string | undefined;
+      warnings: string[];
       startsAgain?: true;
     };

@@ -18,7 +18,7 @@ export const overlaps = (holder: Holder): boolean =>
 /** Describes the child that `generation` would start in `seat` now. */
 export function holderOf({ rollout }: PoolState, seat: Seat, generation: Generation): Holder {
   const { number, settings } = generation;
-  const isAlone = rollout?.number === number && rollout.isRestart;
+  const isAlone = rollout?.number === number && rollout.kind === 'restart';
   return { seat, generation: number, settings: seatSettings(seat, settings), isAlone };
 }
 

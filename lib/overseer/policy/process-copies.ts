@@ -1,12 +1,12 @@
 import type { ProcessCopy } from '../../common/overseer-status';
-import { HEALTHY_AFTER_MS } from './apply/exits';
 import { type Seat, seatName, seatSettings } from './seats';
-import { isStarting, LOOP_LENGTH, type Member, type PoolState } from './state';
+import { isStarting, type Member, type PoolState } from './state';
+import { isInCrashLoop } from './troubles';
 import { wantedSeats } from './wanted';
 
 /** Describes each copy of each process, and each of their seats that is empty, for the status. */
 export function processCopies(state: PoolState, now: number): ProcessCopy[] {
-  const { current, members, backoff, crashes, stop } = state;
+  const { current, members, crashes, stop } = state;
   if (
     current.settings.sections.length === 0 &&
     !members.some(({ seat }) => seat.role === 'process')
@@ -17,13 +17,11 @@ export function processCopies(state: PoolState, now: number): ProcessCopy[] {
   const copyIn = (seat: Seat, member?: Member): ProcessCopy[] => {
     if (seat.role !== 'process') return [];
     const key = seatName(seat);
-    const hasRecovered = now - (member?.servingAt ?? now) >= HEALTHY_AFTER_MS;
     const running =
       member &&
       (isStarting(member) ? 'booting' : member.stage === 'serving' ? 'serving' : 'draining');
     const { program } = member?.settings ?? seatSettings(seat, current.settings);
     const generation = member?.generation ?? current.number;
-    const failures = generation === current.number ? (backoff.get(key)?.failures ?? 0) : 0;
     return [
       {
         name: seat.name,
@@ -35,7 +33,7 @@ export function processCopies(state: PoolState, now: number): ProcessCopy[] {
         isWanted: wanted.has(key),
         isNode: !program?.isForeign,
         crashes: crashes.get(key)?.count ?? 0,
-        crashLoop: failures >= LOOP_LENGTH && !hasRecovered,
+        crashLoop: generation === current.number && isInCrashLoop(state, key, now),
         lastError: crashes.get(key)?.lastError ?? null,
       },
     ];

@@ -1,4 +1,5 @@
 import type { ProcessSnapshot, PoolPhase, RestartCause } from '../../addon';
+import type { Deploy } from '../../common/overseer-status';
 import type { Settings } from '../../common/settings';
 import type { Installation } from '../../common/succession-record';
 import { isWorker, KINDS, type Seat } from './seats';
@@ -10,8 +11,23 @@ export type StopMode = 'graceful' | 'interrupt' | 'kill';
 
 export type Vitals = Pick<
   ProcessSnapshot,
-  'heartbeatAgeMs' | 'rssBytes' | 'served' | 'inFlight' | 'connections' | 'upgraded' | 'load'
+  | 'heartbeatAgeMs'
+  | 'rssBytes'
+  | 'served'
+  | 'inFlight'
+  | 'connections'
+  | 'upgraded'
+  | 'load'
+  | 'waiting'
 >;
+
+/** A worker's checks of `--health-path` have either `passed` for a while, or failed in a row. */
+export type Checks = Readonly<{
+  passed?: { since: number; at: number };
+  /** Only the last three are kept. */
+  failedAt: number[];
+  problem?: string;
+}>;
 
 /** A member is a child as the policy sees it. Times are milliseconds on a monotonic clock. */
 export type Member = Readonly<{
@@ -50,6 +66,7 @@ export type Member = Readonly<{
   startBytes?: number | undefined;
   /** These figures were last read from its scoreboard slot. */
   vitals?: Vitals | undefined;
+  checks?: Checks | undefined;
 }>;
 
 /** A release is one version of the code and the settings, with its paths pinned. */
@@ -89,6 +106,28 @@ export type Trend = Readonly<{
   hasSaidWhy: boolean;
 }>;
 
+export type Probation = Readonly<{
+  generation: Generation;
+  until: number;
+  /** This has the new workers' answers, by id. */
+  pings: Record<number, boolean>;
+  /** There has been enough traffic for `--rollback-on-errors` to judge. */
+  hasEvidence?: true;
+}>;
+
+export type Rollout = Readonly<{
+  number: number;
+  kind: Deploy['kind'];
+  stage: RolloutStage;
+  /** This is why it is being undone. */
+  cause: string | undefined;
+  /** Whoever has asked for it should know these, though it succeeds. */
+  warnings: string[];
+}>;
+
+/** The pool last `refused` a request, and has had a queue, at and since these times. */
+export type Strain = Readonly<{ refused?: number; refusedAt: number; waitingSince: number }>;
+
 /** The pool's policy looks at nothing but this state, and only `apply` makes the next one. */
 export type PoolState = Readonly<{
   /** Its number is 0 until the first workers are prepared. */
@@ -97,18 +136,11 @@ export type PoolState = Readonly<{
   found?: Generation | undefined;
   /** This generation is loading. It serves nothing until all `size` of its workers are prepared. */
   next?: Readonly<{ generation: Generation; size: number }> | undefined;
-  /** During a probation, this generation's workers stand by. `pings` has the answers by id. */
-  previous?:
-    Readonly<{ generation: Generation; until: number; pings: Record<number, boolean> }> | undefined;
-  /** `cause` is the death that has rolled it back. */
-  rollout?:
-    | Readonly<{
-        number: number;
-        stage: RolloutStage;
-        cause: string | undefined;
-        isRestart: boolean;
-      }>
-    | undefined;
+  /** During a probation, this generation's workers stand by. */
+  previous?: Probation | undefined;
+  /** This release served before the current one, and `rollback` loads it again. */
+  earlier?: Release | undefined;
+  rollout?: Rollout | undefined;
   /** This many rollouts have begun. */
   rollouts: number;
   /** Reloads that are asked for during a rollout become one, which then sees the newest code. */
@@ -124,11 +156,12 @@ export type PoolState = Readonly<{
   /** These processes were scaled to another count, which lasts until a reload changes theirs. */
   scaled: ReadonlyMap<string, number>;
   trend: Trend;
+  strain: Strain;
   /** The oldest member comes first. */
   members: readonly Member[];
   /** The keys come from `seatName`. */
   backoff: ReadonlyMap<string, Backoff>;
-  /** This has each process's seat that has seen a crash, by `seatName`. */
+  /** This has each seat that has seen a crash, by `seatName`. */
   crashes: ReadonlyMap<string, { count: number; lastError: string }>;
   /** The last holders of these seats were replaced for their memory. */
   outgrown: readonly string[];
@@ -157,6 +190,7 @@ export const emptyPool = (release: Release, bootLimit: number, now: number): Poo
     atCeiling: false,
     hasSaidWhy: false,
   },
+  strain: { refusedAt: -Infinity, waitingSince: Infinity },
   members: [],
   backoff: new Map(),
   outgrown: [],

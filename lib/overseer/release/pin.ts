@@ -40,6 +40,24 @@ function pinDirectory({ directory, cwd }: SectionSettings): string {
   return real;
 }
 
+/** This changes when the script is replaced. Node also runs one that is named without its extension. */
+function stampOf(script: string): string | undefined {
+  const path = [script, `${script}.js`].find((each) => script && existsSync(each));
+  const stats = path ? statSync(path) : undefined;
+  return stats && `${stats.ino}:${stats.size}:${stats.mtimeMs}`;
+}
+
+/** Says why a release that was pinned can no longer be loaded as it was, if that is so. */
+export function whyGone(pool: Settings): string | undefined {
+  for (const { directory, app, stamp } of [pool, ...pool.sections.map((each) => each.settings)]) {
+    const now = stampOf(app);
+    if (app && !now) return `${app} no longer exists`;
+    if (stamp && now !== stamp) return `${app} has been replaced since it served`;
+    if (!app && !existsSync(directory)) return `${directory} no longer exists`;
+  }
+  return pool.loader && !existsSync(pool.loader) ? `${pool.loader} no longer exists` : undefined;
+}
+
 /** Pins the parts of one release. */
 class Pinning {
   readonly #user: AppUser | undefined;
@@ -67,7 +85,7 @@ class Pinning {
     // The app's own files say where its code is, and its user must be able to read that anyway.
     const code = asUser(this.#user, () => find(directory, { ...process.env, ...variables }, warn));
     // A command may lead on to another directory.
-    return { ...settings, directory, ...code, variables, warnings };
+    return { ...settings, directory, ...code, variables, warnings, stamp: stampOf(code.app ?? '') };
   }
 
   pinProgram<S extends SectionSettings>(settings: S, inherited: Record<string, string>): S {

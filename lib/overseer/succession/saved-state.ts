@@ -8,14 +8,7 @@ import type { Member, PoolState } from '../policy/state';
 
 /** The record has these under the same names. If either side is renamed, this no longer compiles. */
 const OF_MEMBER = ['seat', 'generation', 'stage', 'allowance', 'auxiliaries'] as const;
-const OF_MEMBER_AT_TIMES = [
-  'servingAt',
-  'told',
-  'killedFor',
-  'replaceFor',
-  'startBytes',
-  'isAlone',
-] as const;
+const OF_MEMBER_AT_TIMES = ['servingAt', 'told', 'killedFor', 'startBytes', 'isAlone'] as const;
 const OF_CHILD = ['slot', 'portQueue', 'diagnosis', 'error', 'waitingFor', 'hasSources'] as const;
 
 const pick = <From, Name extends keyof From & keyof SavedChild>(
@@ -24,13 +17,15 @@ const pick = <From, Name extends keyof From & keyof SavedChild>(
 ) => Object.fromEntries(names.map((name) => [name, from[name]])) as Pick<From, Name>;
 
 function saveChild(member: Member, child: Child, keep: Keep): SavedChild {
-  const { settings, startingAt, excusedUntil, isSignalled } = member;
+  const { settings, startingAt, excusedUntil, isSignalled, replaceFor } = member;
   const isFrozen = excusedUntil === Infinity;
   if (child.portQueue !== undefined) keep(child.portQueue);
   return {
     ...pick(member, [...OF_MEMBER, ...OF_MEMBER_AT_TIMES]),
     ...pick(child, OF_CHILD),
     settings,
+    // Format 1 has no such cause, and the reload that follows replaces the worker anyway.
+    replaceFor: replaceFor === 'unhealthy' ? 'retire' : replaceFor,
     startedAt: member.startedAt,
     spawnedAt: startingAt,
     preparingAt: startingAt,
@@ -45,6 +40,7 @@ const restoreMember = (saved: SavedChild, id: number): Member => ({
   ...pick(saved, [...OF_MEMBER, ...OF_MEMBER_AT_TIMES]),
   id,
   pid: saved.handle.pid,
+  replaceFor: saved.replaceFor,
   settings: withDefaults(saved.settings),
   startedAt: saved.startedAt ?? Date.now(),
   startingAt: saved.preparingAt ?? saved.spawnedAt,
@@ -54,7 +50,7 @@ const restoreMember = (saved: SavedChild, id: number): Member => ({
 
 /** A succession happens while a reload looks for its release, so no generation loads or stands by. */
 export function saveState(
-  { current, size, members, extra, rollouts, rollout, scaled, crashes }: PoolState,
+  { current, earlier, size, members, extra, rollouts, rollout, scaled, crashes }: PoolState,
   lastReload: LastReload | null,
   childOf: (id: number) => Child,
   keep: Keep,
@@ -63,12 +59,13 @@ export function saveState(
   return {
     pool: {
       current: { number, settings, installation },
+      earlier,
       size,
       auxiliaries,
       members: members.map((member) => saveChild(member, childOf(member.id), keep)),
     },
     extraWorkers: extra,
-    rollouts: { count: rollouts - 1, last: lastReload, isRestart: rollout?.isRestart ?? false },
+    rollouts: { count: rollouts - 1, last: lastReload, isRestart: rollout?.kind === 'restart' },
     processes: { scaled: [...scaled], crashes: [...crashes] },
   };
 }
@@ -80,9 +77,10 @@ export function restoreState({
   rollouts,
   processes,
 }: SavedState): Partial<PoolState> {
-  const { current, size, auxiliaries, members } = pool;
+  const { current, earlier, size, auxiliaries, members } = pool;
   return {
     current: { ...current, settings: withDefaults(current.settings), auxiliaries },
+    earlier: earlier && { ...earlier, settings: withDefaults(earlier.settings) },
     size,
     members: members.map(restoreMember),
     extra: extraWorkers,

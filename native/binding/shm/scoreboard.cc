@@ -16,7 +16,7 @@ constexpr std::array kRoles = {"worker", "auxiliary", "program"};
 constexpr std::array kProcessStates = {"booting", "serving", "draining", "standby"};
 constexpr std::array kPoolStates = {"booting", "serving", "reloading", "stopping"};
 constexpr std::array<const char*, shm::kRestartCauses> kRestartCauses = {
-    "crash", "stall", "reload", "max-requests", "max-memory", "max-age", "retire"};
+    "crash", "stall", "reload", "max-requests", "max-memory", "max-age", "retire", "unhealthy"};
 
 constexpr std::pair<const char*, shm::Cell<uint64_t> PoolBoard::*> kPoolNumbers[] = {
     {"generation", &PoolBoard::generation},

@@ -135,7 +135,7 @@ export function noteExit(draft: Draft, member: Member, exit: Exit): void {
 
   const backoff = backOff(state.backoff.get(name), member, now);
   draft.set({ backoff: new Map(state.backoff).set(name, backoff) });
-  if (seat.role === 'process') countCrash(draft, name, cause);
+  countCrash(draft, name, cause);
   const respawns = current.settings.onCrash === 'respawn';
   const respawnMs = respawns ? Math.round(backoff.until - now) : undefined;
   draft.log('error', message, { ...fields, respawnMs }, seat);

@@ -4,7 +4,7 @@ import type { PoolState } from '../state';
 import { Draft } from './draft';
 import { noteExit } from './exits';
 import { addMember, applyToMember } from './members';
-import { advance, begin, commit, noteFound } from './rollout';
+import { advance, approve, begin, commit, goBack, noteFound, rollBack } from './rollout';
 import { adjust, noteSample, scale, setSize } from './samples';
 import { closeListeners, failPool, giveUp, stopPool } from './stop';
 
@@ -36,7 +36,7 @@ function handle(draft: Draft, event: PoolEvent): void {
 
     case 'start':
       setSize(draft, 0);
-      begin(draft);
+      begin(draft, 'start');
       return noteFound(draft, event.release);
     case 'reload':
       return draft.set({
@@ -47,7 +47,13 @@ function handle(draft: Draft, event: PoolEvent): void {
       draft.log('info', state.isRestartDue ? 'restarting' : 'reloading', {
         generation: state.rollouts + 1,
       });
-      return begin(draft);
+      return begin(draft, state.isRestartDue ? 'restart' : 'reload');
+    case 'go-back':
+      return goBack(draft);
+    case 'undo':
+      return state.next ? void advance(draft, 'fail', event.cause) : rollBack(draft, event.cause);
+    case 'judged':
+      return draft.set({ previous: state.previous && { ...state.previous, hasEvidence: true } });
     case 'found':
       return noteFound(draft, event.release);
     case 'not-found':
@@ -56,6 +62,7 @@ function handle(draft: Draft, event: PoolEvent): void {
     case 'commit-on-probation':
       return commit(draft, event.type);
     case 'approve':
+      return approve(draft);
     case 'finish':
       return void advance(draft, event.type);
 

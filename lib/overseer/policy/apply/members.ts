@@ -1,5 +1,6 @@
 import type { RestartCause } from '../../../addon';
 import type { MemberEvent, Spawned } from '../events';
+import { afterCheck, isUnhealthy } from '../checks';
 import { holderOf } from '../overlap';
 import { isWorker, kindOf, seatName } from '../seats';
 import { CHILD_STAGES, type ChildStep } from '../stages';
@@ -84,6 +85,19 @@ function notePing(draft: Draft, { id }: Member, isAnswer: boolean): void {
   draft.set({ previous: { ...previous, pings: { ...previous.pings, [id]: isAnswer } } });
 }
 
+function noteCheck(draft: Draft, member: Member, problem: string | undefined): void {
+  const { seat, pid, told } = member;
+  if (!isWorker(member) || told) return;
+  const checks = afterCheck(member.checks, problem, draft.now);
+  draft.setMember(member, { checks });
+  if (isUnhealthy({ checks }) === isUnhealthy(member)) return;
+  if (checks.passed)
+    return draft.log('info', `${seatName(seat)} is healthy again`, { child: pid }, seat);
+  const message = `${seatName(seat)} is unhealthy: ${checks.problem}`;
+  draft.log('error', message, { child: pid }, seat);
+  draft.news.push({ type: 'unhealthy', member, message });
+}
+
 /** Notes a report from a child, or an order to it. */
 export function applyToMember(
   draft: Draft,
@@ -115,6 +129,14 @@ export function applyToMember(
     case 'stop':
     case 'interrupt': {
       const { type: order, cause } = event;
+      if (cause === 'unhealthy') {
+        draft.log(
+          'warn',
+          `replacing ${seatName(member.seat)}`,
+          { child: member.pid, cause },
+          member.seat,
+        );
+      }
       if (cause && kindOf(member).runsApp) draft.news.push({ type: 'replaced', cause });
       return void move(draft, member, order, { told: { order, at: member.told?.at ?? now } });
     }
@@ -130,6 +152,8 @@ export function applyToMember(
     case 'ping':
     case 'pong':
       return notePing(draft, member, event.type === 'pong');
+    case 'checked':
+      return noteCheck(draft, member, event.problem);
     case 'run-skipped': {
       const message = `${seatName(member.seat)} is still running, so this run is skipped`;
       return draft.log('warn', message, { child: member.pid }, member.seat);

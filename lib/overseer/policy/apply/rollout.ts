@@ -1,8 +1,8 @@
-import { sectionsOf } from '../../../common/settings';
+import { releaseOf, sectionsOf } from '../../../common/settings';
 import { isWorker, kindOf } from '../seats';
 import { allowedSize } from '../sizing';
 import { ROLLOUT_STAGES, type RolloutStage, type RolloutStep } from '../stages';
-import type { Generation, Release } from '../state';
+import type { Generation, Release, Rollout } from '../state';
 import { countsUnder, hasEmptySection } from '../wanted';
 import type { Draft } from './draft';
 import { setSize } from './samples';
@@ -19,7 +19,7 @@ export function advance(draft: Draft, step: RolloutStep, cause?: string, output 
   const { rollout, size } = draft.state;
   const stage = rollout && ROLLOUT_STAGES[rollout.stage][step];
   if (!stage) return false;
-  const { number } = rollout;
+  const { number, kind, warnings } = rollout;
   draft.set({ found: undefined, next: undefined, previous: undefined });
   if (isStage(stage)) {
     draft.set({ rollout: { ...rollout, stage, cause } });
@@ -36,11 +36,18 @@ export function advance(draft: Draft, step: RolloutStep, cause?: string, output 
     (stage === 'failed' || stage === 'rolled-back') && hasEmptySection(draft.state);
   if (stage === 'failed') {
     const sequel = startsAgain ? STARTED_AGAIN : 'the old workers serve on';
-    draft.log('error', number === 1 ? 'cannot start' : `reload failed; ${sequel}`, {
-      stack: cause,
-    });
+    draft.log(
+      'error',
+      number === 1 ? 'cannot start' : `${kind === 'rollback' ? kind : 'reload'} failed; ${sequel}`,
+      {
+        stack: cause,
+      },
+    );
   } else if (stage === 'succeeded' && number > 1) {
-    draft.log('info', 'reloaded', { generation: number, workers: size });
+    draft.log('info', kind === 'rollback' ? 'rolled back' : 'reloaded', {
+      generation: number,
+      workers: size,
+    });
   }
   const why = stage === 'rolled-back' ? rollout.cause : cause && `${cause}\n${output}`.trimEnd();
   draft.news.push({
@@ -48,21 +55,33 @@ export function advance(draft: Draft, step: RolloutStep, cause?: string, output 
     number,
     outcome: stage,
     cause: why,
+    warnings,
     ...(startsAgain && { startsAgain }),
   });
   return true;
 }
 
-export function begin(draft: Draft): void {
+export function begin(draft: Draft, kind: Rollout['kind']): void {
   const number = draft.state.rollouts + 1;
-  const isRestart = draft.state.isRestartDue;
-  const rollout = { number, stage: 'finding', cause: undefined, isRestart } as const;
+  const rollout: Rollout = { number, kind, stage: 'finding', cause: undefined, warnings: [] };
   draft.set({ rollout, rollouts: number, isReloadDue: false, isRestartDue: false });
-  draft.news.push({ type: 'began', number });
+  draft.news.push({ type: 'began', number, kind });
+}
+
+/** The earlier release has been deployed before, so its `--before-deploy` does not run again. */
+export function goBack(draft: Draft): void {
+  const { earlier, rollouts } = draft.state;
+  if (!earlier) return;
+  const { settings } = earlier;
+  draft.log('info', 'rolling back', { generation: rollouts + 1, release: releaseOf(settings) });
+  begin(draft, 'rollback');
+  draft.news.push({ type: 'loading', settings });
+  load(draft, { ...earlier, number: rollouts + 1, auxiliaries: [] }, 'found');
 }
 
 export function noteFound(draft: Draft, release: Release): void {
   const generation = { ...release, number: draft.state.rollouts, auxiliaries: [] };
+  draft.news.push({ type: 'loading', settings: release.settings });
   // A section's program may never join the pool, and so cannot say these as a worker does.
   const { workers, warnings, sections } = release.settings;
   for (const warning of (workers === 0 && warnings) || []) draft.log('warn', warning);
@@ -86,7 +105,7 @@ export function load(draft: Draft, generation: Generation, step: 'found' | 'ran'
 
 /** Only a change in this is a reason to replace a child that runs none of the app's code. */
 function withoutCode({ settings, installation }: Release): string {
-  const code = { app: 0, program: 0, loader: 0, directory: 0, variables: 0, sections: 0 };
+  const code = { app: 0, program: 0, loader: 0, directory: 0, variables: 0, sections: 0, stamp: 0 };
   return JSON.stringify({ ...settings, ...code, installation });
 }
 
@@ -103,6 +122,34 @@ function switchTo(draft: Draft, generation: Generation, size: number): void {
   draft.news.push({ type: 'switched', from });
 }
 
+/** Keeps a generation that has been replaced for good, unless a reload has found it unchanged. */
+function keepAsEarlier(
+  draft: Draft,
+  { number, settings, installation }: Generation,
+  heir: Generation,
+): void {
+  if (draft.state.rollout?.kind === 'rollback') draft.set({ earlier: undefined });
+  else if (number > 0 && JSON.stringify(settings) !== JSON.stringify(heir.settings)) {
+    draft.set({ earlier: { settings, installation } });
+  }
+}
+
+/** Ends the probation, and lets the old workers go. */
+export function approve(draft: Draft): void {
+  const { previous, current, rollout } = draft.state;
+  if (!previous || !rollout) return;
+  const warnings = [
+    draft.now < previous.until && 'the probation was cut short by the next reload',
+    current.settings.rollbackOnErrors &&
+      !previous.hasEvidence &&
+      'there was too little traffic, before or during the probation, to judge the errors',
+  ].filter((warning) => warning !== false);
+  for (const warning of warnings) draft.log('warn', warning, { generation: current.number });
+  draft.set({ rollout: { ...rollout, warnings } });
+  keepAsEarlier(draft, previous.generation, current);
+  advance(draft, 'approve');
+}
+
 /** Makes the next generation the current one, for good or on probation. */
 export function commit(draft: Draft, step: 'commit' | 'commit-on-probation'): void {
   const { current, next, members, size } = draft.state;
@@ -111,6 +158,7 @@ export function commit(draft: Draft, step: 'commit' | 'commit-on-probation'): vo
   const until = draft.now + settings.probation;
   if (step === 'commit-on-probation')
     draft.set({ previous: { generation: current, until, pings: {} } });
+  else keepAsEarlier(draft, current, next.generation);
   const asked = members.flatMap((member) =>
     member.generation === number ? member.auxiliaries : [],
   );

@@ -1,6 +1,7 @@
 import { APP_NAME, MAX_WORKERS } from '../../../common/settings';
 import type { Sample } from '../events';
 import { allowedSize, resize, samplePeriod } from '../sizing';
+import type { Strain } from '../state';
 import { countsUnder } from '../wanted';
 import type { Draft } from './draft';
 
@@ -39,6 +40,18 @@ export function adjust(draft: Draft, change: number): void {
   } else draft.log('warn', 'the pool has no workers to resize; use bladefcgi scale PROCESS=N');
 }
 
+function strainAfter(
+  { state: { strain }, now }: Draft,
+  { refused, waiting, vitals }: Sample,
+): Strain {
+  const hasQueue = waiting > 0 || [...vitals.values()].some((each) => each?.waiting);
+  return {
+    refused,
+    refusedAt: refused > (strain.refused ?? refused) ? now : strain.refusedAt,
+    waitingSince: hasQueue ? Math.min(strain.waitingSince, now) : Infinity,
+  };
+}
+
 /** Notes what was read from the scoreboard and the listen queues, and fits the pool's size to it. */
 export function noteSample(draft: Draft, sample: Sample): void {
   const { now } = draft;
@@ -49,7 +62,7 @@ export function noteSample(draft: Draft, sample: Sample): void {
     const vitals = sample.vitals.get(id);
     return !!vitals && { vitals: isOnTime ? vitals : { ...vitals, heartbeatAgeMs: 0 } };
   });
-  draft.set({ trend: { ...before, sampledAt: now } });
+  draft.set({ trend: { ...before, sampledAt: now }, strain: strainAfter(draft, sample) });
   if (stop || current.settings.pm === 'static') return;
 
   const { size, trend, tooMany } = resize(draft.state, sample, now);

@@ -1,4 +1,5 @@
 import type { PoolState } from '../state';
+import { planHealth } from './health';
 import { planDeadlines, planRecycling } from './limits';
 import { Plan } from './plan';
 import {
@@ -18,6 +19,7 @@ const WHILE_RUNNING = [
   planLoading,
   planProbation,
   planOtherGenerations,
+  planHealth,
   planSeats,
   planRolloutEnds,
 ];

@@ -7,14 +7,14 @@ import type { Plan, Step } from './plan';
  * A worker accepts until it reads its order to leave. One that has not answered in this time is
  * blocked, so it is not accepting either.
  */
-const ANSWER_MS = 1000;
+const ANSWER_MS = 500;
 
 /**
  * Once all have loaded, each must answer once more, which one that has since blocked does not. The
  * commit then needs nothing of any worker, so a generation takes over whole or not at all.
  */
 export const planLoading: Step = (plan, state, living) => {
-  const { current, next, isCheck } = state;
+  const { next, isCheck, rollout } = state;
   if (!next) return;
   const { number, settings } = next.generation;
   const loaded = living.filter((m) => m.generation === number && m.stage !== 'booting');
@@ -23,17 +23,21 @@ export const planLoading: Step = (plan, state, living) => {
   if (loaded.some((member) => isWorker(member) && member.stage !== 'prepared')) {
     for (const member of loaded) if (member.stage === 'loaded') plan.letIn(member);
   } else if (isCheck) plan.add({ type: 'finish' });
-  else
-    plan.add({
-      type: current.number > 0 && settings.probation > 0 ? 'commit-on-probation' : 'commit',
-    });
+  else {
+    // A start has nothing to go back to, and a rollback must not go back to what it leaves.
+    const isTried =
+      settings.probation > 0 && rollout?.kind !== 'start' && rollout?.kind !== 'rollback';
+    plan.add({ type: isTried ? 'commit-on-probation' : 'commit' });
+  }
 };
 
-export const planProbation: Step = (plan, { current, previous, members }) => {
-  if (!previous || !plan.reached(previous.until)) return;
+export const planProbation: Step = (plan, { current, previous, members, isReloadDue }) => {
+  // The next reload may be the cure for this one, so it waits for no probation and no ping.
+  if (!previous || !(isReloadDue || plan.reached(previous.until))) return;
   const own = members.filter((m) => isRolledOut(m) && m.generation === current.number);
   // A release that has frozen is not dead yet, so each of its workers must answer once more, or stall.
-  const asked = current.settings.stallTimeout > 0 ? own.filter(isServingWorker) : [];
+  const asked =
+    current.settings.stallTimeout > 0 && !isReloadDue ? own.filter(isServingWorker) : [];
   for (const { id } of asked) if (!(id in previous.pings)) plan.add({ type: 'ping', id });
   const isDying = own.some(({ stage }) => stage === 'killed');
   if (!isDying && asked.every(({ id }) => previous.pings[id])) plan.add({ type: 'approve' });

@@ -98,8 +98,9 @@ export const planSeats: Step = (plan, state, living) => {
     const heir = held.findLast((member) => isServing(member) && !mustLeave(member));
     if (heir && seat.role === 'worker') isAnyServed = true;
     for (const member of held) {
-      if (isStarting(member) && isFresh(member)) plan.letIn(member);
-      else if (member !== heir) dismiss(member, member.replaceFor ?? 'reload');
+      if (!isStarting(member) || !isFresh(member)) {
+        if (member !== heir) dismiss(member, member.replaceFor ?? 'reload');
+      } else if (heir?.replaceFor !== 'unhealthy' || member.checks?.passed) plan.letIn(member);
     }
   }
 
