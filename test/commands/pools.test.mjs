@@ -40,9 +40,10 @@ test('a command for several pools tries each, and names those that failed', asyn
 
 fullTest('an older pool is still shown, and is said to lack what it lacks', async (t) => {
   const pool = await startNamed(t, ...WEB);
-  const status = { ...(await pool.status()), processes: undefined, jobs: undefined };
+  const status = await pool.status();
+  for (const newer of ['processes', 'jobs', 'health', 'deploys']) delete status[newer];
   assert.match(formatStatus(status, 80), /OLDEST REQUEST/);
-  assert.match(formatList([{ name: 'shop', status }]), /WORKERS +UP .*\nshop +serving/);
+  assert.match(formatList([{ name: 'shop', status }]), /WORKERS +UP .*\nshop +- +serving/);
 
   const control = join(tempDir(t), 'old.sock');
   const refusal = { error: 'unknown command; try status, reload, stop, profile, heap, logs' };

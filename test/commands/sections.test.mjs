@@ -38,7 +38,7 @@ test('a pool of processes and jobs, with no workers', async (t) => {
     assert.ok(napping.rssBytes > 0 && napping.rssBytes < 2 ** 24, String(napping.rssBytes));
     assert.deepEqual([napping.isNode, napping.load, napping.state], [false, null, 'serving']);
     await pool.waitUntil(async () => (await get('/readyz')).status === 200);
-    assert.match((await pool.run('list')).stdout, /^shop +serving +\d+ +- +2\/2 +1 /m);
+    assert.match((await pool.run('list')).stdout, /^shop +ok +serving +\d+ +- +2\/2 +1 /m);
     const text = formatStatus(await pool.status(), 80);
     assert.match(text, /^mail +0 +\d+ +serving .*MiB[^]*^nightly +idle .* in \d+/m);
     assert.doesNotMatch(text, /OLDEST REQUEST/);
@@ -88,9 +88,15 @@ test('a pool of processes and jobs, with no workers', async (t) => {
     writeFileSync(broken, '');
     process.kill((await copies('mail'))[0].pid, 'SIGKILL');
     await pool.waitUntil(async () => (await copies('mail'))[0].crashLoop);
-    assert.match((await pool.run('list')).stdout, /^shop +serving, crash loop: mail .* 1\/2 /m);
+    assert.match(
+      (await pool.run('list')).stdout,
+      /^shop +degraded .* 1\/2 [^]*^shop: process mail is in a crash loop: .*no queue$/m,
+    );
     const text = formatStatus(await pool.status(), 80);
-    assert.match(text, /^Crash loop +mail$[^]*^mail .* crash-loop .*no queue/m);
+    assert.match(
+      text,
+      /^Health +degraded\nBecause +process mail is in a crash loop[^]*^mail .* crash-loop .*no queue/m,
+    );
     assert.equal((await get('/readyz')).text, 'not ready: no copy of mail\n');
     assert.match((await get('/metrics')).text, /^bladefcgi_process_crash_loop{name="mail"} 1$/m);
   });

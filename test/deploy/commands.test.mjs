@@ -33,8 +33,12 @@ describe('a pool with a name', () => {
     assert.equal(titleOf(shop.pid), 'shop: overseer');
     const rows = (await run('list')).stdout.trim().split('\n');
     assert.deepEqual(
-      rows.map((row) => row.split(/\s+/).slice(0, 4).join(' ')),
-      ['POOL STATE PID WORKERS', `blog serving ${blog.pid} 1/1`, `shop serving ${shop.pid} 1/1`],
+      rows.map((row) => row.split(/\s+/).slice(0, 5).join(' ')),
+      [
+        'POOL HEALTH STATE PID WORKERS',
+        `blog ok serving ${blog.pid} 1/1`,
+        `shop ok serving ${shop.pid} 1/1`,
+      ],
     );
     assert.match(
       (await run('status', 'shpo')).stderr,

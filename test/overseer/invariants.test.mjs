@@ -64,6 +64,8 @@ const steps = fc.array(
     weighted(8, step('reload', { isRestart: fc.constantFrom(false, false, true) })),
     weighted(14, step('find', { options, auxiliaries: fc.subarray(['a', 'b']) })),
     weighted(2, step('not-found')),
+    weighted(3, step('roll-back')),
+    weighted(8, step('check', { sick: fc.nat(255) })),
     weighted(4, step('adjust', { change: fc.constantFrom(1, -1) })),
     weighted(4, step('load', { load: fc.constantFrom(0, 1) })),
     weighted(1, step('listeners-replaced')),
@@ -92,6 +94,16 @@ const FROZEN_ON_PROBATION = {
   ],
 };
 
+/** Each worker answers --health-path three times. The bits of `sick` say which of them fail. */
+function check(machine, sick) {
+  for (let round = 0; round < 3; round++) {
+    for (const { id } of machine.state.members.filter(isWorker)) {
+      machine.wait(1, () => {});
+      machine.send({ type: 'checked', id, problem: (sick >> (id % 8)) & 1 ? 'fails' : undefined });
+    }
+  }
+}
+
 function take(machine, { kind, who: number, ...rest }, fixed) {
   const { members, rollout, size, current } = machine.state;
   const member = members[number % members.length];
@@ -108,6 +120,12 @@ function take(machine, { kind, who: number, ...rest }, fixed) {
   } else if (kind === 'load') {
     machine.vitals = rest;
     if (size === 0 && current.number > 0) send({ type: 'demand' });
+  } else if (kind === 'check') check(machine, rest.sick);
+  else if (kind === 'roll-back') {
+    if (machine.state.stop || current.number === 0) return;
+    if (!rollout) send({ type: 'go-back' });
+    else if (['loading', 'probation'].includes(rollout.stage))
+      send({ type: 'undo', cause: 'asked' });
   } else if (kind === 'find' || kind === 'not-found') {
     if (!rollout) send({ type: 'reload' });
     if (machine.state.rollout?.stage !== 'finding') return;
@@ -139,12 +157,12 @@ const inSeat = (members, seat) => members.filter((each) => seatName(each.seat) =
 const makesWay = ({ next, current, rollout }, seat) =>
   next &&
   seat.role !== 'monitoring' &&
-  (rollout.isRestart ||
+  (rollout.kind === 'restart' ||
     [current, next.generation].some(({ settings }) => !seatSettings(seat, settings).overlap));
 
 test('a seat is never left empty by choice', () => {
   holds({
-    onAction({ state }, { type, id }) {
+    onAction({ state }, { type, id, cause }) {
       const { members, stop, size, current } = state;
       const member = members.find((each) => each.id === id);
       if (stop || !['retire', 'stand-by'].includes(type) || !isServing(member)) return;
@@ -152,7 +170,8 @@ test('a seat is never left empty by choice', () => {
       if (!overlaps(member) || member.generation > current.number) return;
       if (kindOf(member).isRun || makesWay(state, member.seat)) return;
       const others = members.filter((each) => each !== member && isServing(each));
-      const isRecycled = !isWorker(member) || member.generation === current.number;
+      const isRecycled =
+        cause !== 'unhealthy' && (!isWorker(member) || member.generation === current.number);
       const isWanted =
         inSeat(
           wantedSeats(state).map((seat) => ({ seat })),
@@ -236,6 +255,7 @@ test('left in peace, a pool fills its seats with one generation and has nothing 
     atEnd(machine) {
       machine.blocked.clear();
       for (let turns = 0; turns < 3; turns++) {
+        check(machine, 0);
         machine.settle().wait(12_000);
         if (machine.state.rollout?.stage === 'finding') take(machine, { kind: 'not-found' });
       }

@@ -36,6 +36,7 @@ export class Machine {
   /** Every sample reports these. */
   vitals = {};
   waiting = 0;
+  refused = 0;
   /** This sees each action before it is applied. */
   onAction = () => {};
   wakeAt = Infinity;
@@ -111,7 +112,8 @@ export class Machine {
     const vitals = new Map(
       withSlots.map(({ id }) => [id, { ...IDLE, heartbeatAgeMs: ageOf(id), ...this.vitals }]),
     );
-    return { type: 'sample', vitals, waiting: this.waiting, requests: 0, descriptors: 1024 };
+    const { waiting, refused } = this;
+    return { type: 'sample', vitals, waiting, refused, requests: 0, descriptors: 1024 };
   }
 
   /** Lets time pass, with the alarms and the samples that the overseer would have meanwhile. */

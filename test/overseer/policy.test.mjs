@@ -175,8 +175,8 @@ describe('reload', () => {
     const old = (stage) =>
       pool([worker(0, stage, { told }), second(0, 'serving')], { number: 2, size: 1, rollout });
     assert.deepEqual(decide(old('leaving')), []);
-    assert.equal(reconcile(old('leaving'), NOW).wakeAt, NOW + 1000);
-    assert.deepEqual(decide(old('leaving'), NOW + 1000), ['finish']);
+    assert.equal(reconcile(old('leaving'), NOW).wakeAt, NOW + 500);
+    assert.deepEqual(decide(old('leaving'), NOW + 500), ['finish']);
     assert.deepEqual(decide(old('draining')), ['finish']);
   });
 

@@ -169,7 +169,7 @@ describe('probation', () => {
   });
 
   test('is rolled back only once the other new workers have stopped accepting', () => {
-    const machine = onProbation().block('worker 1 #2').crash('worker 0 #2').wait(999);
+    const machine = onProbation().block('worker 1 #2').crash('worker 0 #2').wait(499);
     assert.deepEqual(machine.outcomes(), ['1 succeeded']);
     assert.equal(machine.wait(1).outcomes().at(-1), '2 rolled-back');
   });

@@ -99,7 +99,7 @@ function bound(message: ChildMessage): ChildMessage {
     case 'diagnosis':
       return message.error ? { ...message, error: cut(message.error) } : message;
     case 'checked':
-      return { ...message, problem: message.problem?.slice(0, 500) };
+      return message.problem ? { ...message, problem: cut(message.problem) } : message;
     case 'waiting':
       return { ...message, reason: cut(message.reason) };
     case 'metrics': {

@@ -84,8 +84,11 @@ function fits(name: string, route: string): boolean {
 /** Compares a new generation's replies with the old one's, on the routes that the old one has served. */
 export class Comparison {
   readonly #routes = new Map<string, string | undefined>();
+  readonly #patterns: string[];
 
-  constructor(private readonly before: ReadonlyMap<string, Baseline>) {}
+  constructor(private readonly before: ReadonlyMap<string, Baseline>) {
+    this.#patterns = [...before.keys()].filter((route) => /[:*]/.test(route));
+  }
 
   /** `hasEvidence` says that the rule would have noticed if every reply had been an error. */
   judge(after: ReadonlyMap<string, Tally>): { regression?: Regression; hasEvidence: boolean } {
@@ -126,7 +129,7 @@ export class Comparison {
     if (!this.#routes.has(name)) {
       this.#routes.set(
         name,
-        [...this.before.keys()].find((route) => fits(name, route)),
+        this.#patterns.find((route) => fits(name, route)),
       );
     }
     return this.#routes.get(name);

@@ -125,8 +125,8 @@ export type Rollout = Readonly<{
   warnings: string[];
 }>;
 
-/** The pool last `refused` a request, and has had a queue, at and since these times. */
-export type Strain = Readonly<{ refused?: number; refusedAt: number; waitingSince: number }>;
+/** This says how many requests were refused and when the last was, and since when there is a queue. */
+export type Strain = Readonly<{ refused: number; refusedAt: number; waitingSince: number }>;
 
 /** The pool's policy looks at nothing but this state, and only `apply` makes the next one. */
 export type PoolState = Readonly<{
@@ -190,7 +190,7 @@ export const emptyPool = (release: Release, bootLimit: number, now: number): Poo
     atCeiling: false,
     hasSaidWhy: false,
   },
-  strain: { refusedAt: -Infinity, waitingSince: Infinity },
+  strain: { refused: 0, refusedAt: -Infinity, waitingSince: Infinity },
   members: [],
   backoff: new Map(),
   outgrown: [],

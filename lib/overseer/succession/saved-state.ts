@@ -83,6 +83,8 @@ export function restoreState({
     earlier: earlier && { ...earlier, settings: withDefaults(earlier.settings) },
     size,
     members: members.map(restoreMember),
+    // The segment's count of refusals is older than this overseer, so the first sample only reads it.
+    strain: { refused: Infinity, refusedAt: -Infinity, waitingSince: Infinity },
     extra: extraWorkers,
     rollouts: rollouts.count,
     isRestartDue: rollouts.isRestart ?? false,

@@ -47,7 +47,7 @@ function strainAfter(
   const hasQueue = waiting > 0 || [...vitals.values()].some((each) => each?.waiting);
   return {
     refused,
-    refusedAt: refused > (strain.refused ?? refused) ? now : strain.refusedAt,
+    refusedAt: refused > strain.refused ? now : strain.refusedAt,
     waitingSince: hasQueue ? Math.min(strain.waitingSince, now) : Infinity,
   };
 }

@@ -97,10 +97,12 @@ export const planSeats: Step = (plan, state, living) => {
 
     const heir = held.findLast((member) => isServing(member) && !mustLeave(member));
     if (heir && seat.role === 'worker') isAnyServed = true;
+    // An unhealthy worker gives way only to a healthy one, or to a reload.
+    const needsProof = heir?.replaceFor === 'unhealthy' && heir.generation === current.number;
     for (const member of held) {
       if (!isStarting(member) || !isFresh(member)) {
         if (member !== heir) dismiss(member, member.replaceFor ?? 'reload');
-      } else if (heir?.replaceFor !== 'unhealthy' || member.checks?.passed) plan.letIn(member);
+      } else if (!needsProof || member.checks?.passed) plan.letIn(member);
     }
   }
 
