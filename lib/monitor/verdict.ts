@@ -1,4 +1,4 @@
-// These pure functions give the pool's one verdict. docs/monitoring.md states the rules.
+// These pure functions give the pool's one verdict. docs/health.md states the rules.
 import type { Health, PoolStatus } from './status-types';
 import { hasFailed } from './view/sections';
 import { hasWorkers } from './view/workers';

@@ -50,7 +50,7 @@ export class ErrorWatch {
       const totals = this.#totals();
       this.#before = without(totals, this.#others);
       [this.#others, this.#since] = [totals, Date.now()];
-      if (previous && current.settings.rollbackOnErrors) this.#look(new Comparison(this.#before));
+      if (previous && current.settings.rollbackOnErrors) this.#watch();
     } else if (news.type === 'ended') {
       clearTimeout(this.#timer);
       // The errors of a bad release must not become the standard for the next.
@@ -70,16 +70,31 @@ export class ErrorWatch {
     );
   }
 
-  #look(comparison: Comparison, pause = SHORTEST_PAUSE_MS): void {
-    this.#timer = setTimeout(() => {
+  /** This changes whenever a worker of another generation ends a request. */
+  #servedByOthers(): number {
+    const { number } = this.pool.state.current;
+    const others = this.segment.processes().filter(({ generation }) => generation !== number);
+    return others.reduce((sum, { served }) => sum + served, 0);
+  }
+
+  #watch(): void {
+    const comparison = new Comparison(this.#before);
+    let [own, lastServed] = [new Map<string, Baseline>(), -1];
+    const look = (): void => {
       const { previous } = this.pool.state;
       if (!previous) return;
-      const beganAt = monotonicMs();
-      const { regression, hasEvidence } = comparison.judge(without(this.#totals(), this.#others));
+      const [beganAt, totals, served] = [monotonicMs(), this.#totals(), this.#servedByOthers()];
+      // The old workers' last replies cannot be told from the new ones', so such a pause is left out.
+      if (served === lastServed) own = without(totals, this.#others);
+      else [this.#others, lastServed] = [without(totals, own), served];
+
+      const { regression, hasEvidence } = comparison.judge(own);
       if (regression)
         return this.pool.dispatch({ type: 'undo', cause: describeRegression(regression) });
       if (hasEvidence && !previous.hasEvidence) this.pool.dispatch({ type: 'judged' });
-      this.#look(comparison, Math.max(SHORTEST_PAUSE_MS, PAUSE_FACTOR * (monotonicMs() - beganAt)));
-    }, pause).unref();
+      const pause = Math.max(SHORTEST_PAUSE_MS, PAUSE_FACTOR * (monotonicMs() - beganAt));
+      this.#timer = setTimeout(look, pause).unref();
+    };
+    this.#timer = setTimeout(look).unref();
   }
 }

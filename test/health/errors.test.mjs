@@ -59,6 +59,22 @@ test('a scanner, an old fault and our own refusals are no reason to roll back', 
   assert.doesNotMatch(stderr, /too little traffic/);
 });
 
+test("the old workers' last errors are not held against the release that cures them", async (t) => {
+  const shop = await startShop(t, WATCHED);
+  await shop.getMany(50, '/cart');
+  const hung = Array.from({ length: 20 }, () => shop.get('/cart?hang'));
+  await shop.waitUntil(async () => {
+    const [one, other] = (await shop.status()).workers;
+    return one.inFlight + other.inFlight === 20;
+  });
+  const probation = await shop.beginProbation('b');
+  shop.write('give-up');
+  await Promise.all(hung);
+  await shop.getMany(20, '/cart');
+  const { code, stderr } = await pass(shop, probation);
+  assert.equal(code, 0, stderr);
+});
+
 test('with too little traffic to judge, reload succeeds and says so', async (t) => {
   const shop = await startShop(t, 'rollback-on-errors = true\nprobation = "100ms"');
   const { code, stdout, stderr } = await shop.run('reload');

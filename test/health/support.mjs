@@ -11,6 +11,7 @@ import { http } from '../support/requests.mjs';
 /**
  * The app answers `QUERY LABEL PID`, or 500 for a path that matches `fails`. Its `/health` fails while
  * there is a file `sick-all`, `sick-LABEL` or `sick-PID`, and hangs while there is one `wedged-PID`.
+ * A request with the query `hang` fails once there is a file `give-up`.
  */
 const appSource = (label, { fails = /^\/never$/, prelude = '' }) => `
   const { appendFileSync, existsSync } = require('node:fs');
@@ -19,6 +20,10 @@ const appSource = (label, { fails = /^\/never$/, prelude = '' }) => `
   require('node:http').createServer((req, res) => {
     const [path, query = ''] = req.url.split('?');
     if (path === '/spin') for (;;);
+    if (query === 'hang') {
+      const fail = () => (has('give-up') ? res.writeHead(500).end() : setTimeout(fail, 5));
+      return fail();
+    }
     if (path === '/health') {
       appendFileSync(process.env.TOP + '/checks', process.pid + '\\n');
       if (has('wedged-' + process.pid)) return;

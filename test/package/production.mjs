@@ -42,7 +42,8 @@ async function reloadInRush(type, reload, count) {
 export async function followWalkThrough(t, tarball, cache) {
   const page = readFileSync(inRoot('docs/production.md'), 'utf8');
   const blocks = [...page.matchAll(/^```sh\n(.*?)\n```$/gms)].map((match) => match[1]);
-  const [install, settings, release, systemd, nginx, deploy, reload, logs, ...unknown] = blocks;
+  const [install, settings, release, systemd, nginx, deploy, reload, back, logs, ...unknown] =
+    blocks;
   assert.deepEqual(unknown, []);
 
   const app = await prepareApp(t, cache);
@@ -64,6 +65,7 @@ export async function followWalkThrough(t, tarball, cache) {
   await type(install);
   await type('chown -R shop /var/cache/npm');
   await type(settings);
+  await type('sed -i s/30s/4s/ /srv/shop/bladefcgi.toml');
   await type(release);
   assert.equal(JSON.parse(await type(systemd)).name, 'shop');
   assert.equal(await type(nginx), 'first, as shop, with change me');
@@ -83,15 +85,29 @@ export async function followWalkThrough(t, tarball, cache) {
     assert.equal(await type(VISIT), 'second, as shop, with change me');
   }
 
+  // This one starts well, but fails a route that used to work.
+  await change('/process.exit/d; s/send(.cart.)/sendStatus(500)/');
+  const visitCart = `for n in $(seq 30); do ${VISIT}cart || true; done`;
+  await type(visitCart);
+  let result;
+  const deployed = attempt(deploy).then((ended) => (result = ended));
+  while (!result) await type(visitCart);
+  assert.match((await deployed).stderr, /GET \/cart answers 5xx to/);
+  assert.equal(await type('readlink /srv/shop/current'), good);
+
+  await type(back);
+  assert.equal(await type(VISIT), 'first, as shop, with change me');
+
   await type(
     'sed -i "s/change me/another/" /srv/shop/shop.env; sed -i /^boot-t/d /srv/shop/*.toml',
   );
   await type(reload);
-  assert.equal(await type(VISIT), 'second, as shop, with another');
+  assert.equal(await type(VISIT), 'first, as shop, with another');
   for (const line of logs.split('\n')) assert.match(await type(line), /the shop is open/);
 
   await reloadInRush(type, reload, 2400);
-  assert.doesNotMatch(await type('bladefcgi logs shop --no-follow -n 8'), / (warn|error) /);
+  const lastLines = await type('bladefcgi logs shop --no-follow -n 8');
+  assert.doesNotMatch(lastLines, / (warn|error) (?!.*too little traffic)/);
 
   await type('systemctl stop shop');
   assert.equal(await type('systemctl show --property Result shop'), 'Result=success\n');

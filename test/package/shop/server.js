@@ -6,6 +6,7 @@ const { WebSocketServer } = require('ws');
 const app = express().get('/', (req, res) => {
   res.status(200).send(`first, as ${userInfo().username}, with ${process.env.SESSION_SECRET}`);
 });
+app.get('/cart', (req, res) => res.send('cart'));
 app.post('/order', express.text(), (req, res) => {
   const answer = () =>
     existsSync('/srv/shop/closed') ? setTimeout(answer, 50) : res.send(req.body);
