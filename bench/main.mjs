@@ -9,7 +9,7 @@ import { inRoot, run, tool } from '../scripts/lib/project.mjs';
 import { installPackages, setUp } from '../scripts/lib/setup.mjs';
 import { createScope } from '../test/support/cleanup.mjs';
 import { Missing } from './harness/launch.mjs';
-import { describeMachine } from './harness/machine.mjs';
+import { describeMachine, freeMemory } from './harness/machine.mjs';
 import { buildLoadgen } from './loadgen/index.mjs';
 import { drawChart } from './report/chart.mjs';
 import { withFigures } from './report/publish.mjs';
@@ -34,9 +34,11 @@ const SCENARIOS = [
   'cache',
 ];
 /** Too long for the default run. */
-const ON_REQUEST = ['majors', 'real', 'bursts', 'websockets', 'overload', 'deploy'];
+const ON_REQUEST = ['majors', 'real', 'managers', 'bursts', 'websockets', 'overload', 'deploy'];
 
 const NEWEST_LTS = '24';
+/** With less free memory than this, the run ends before the kernel has to kill something. */
+const LEAST_FREE_MB = 750;
 
 const USAGE = `Usage: npm run bench -- [SCENARIO]... [OPTION]...
        npm run bench -- soak [ITS OWN ARGUMENT]...
@@ -46,7 +48,7 @@ Scenarios run by default:
 Only when named:
   ${ON_REQUEST.join(' ')}
 
-  --seconds N   the length of a round (0.5)
+  --seconds N   how long each server is measured in a round (0.5)
   --rounds N    how often each server is measured (3)
   --node N      the version of Node to run on (${NEWEST_LTS}, the newest with long-term support)
   --out DIR     where results.json and cpu.svg go (build/bench)
@@ -81,6 +83,12 @@ async function runScenario(name, seconds, rounds) {
   const usual = { machine: describeMachine(), length: `${rounds} rounds of ${seconds} s` };
   const interrupt = () => scope.close().finally(() => process.exit(130));
   process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
+  const guard = setInterval(() => {
+    if (freeMemory() >= LEAST_FREE_MB) return;
+    console.error(`Under ${LEAST_FREE_MB} MB of memory are free, so the run ends.`);
+    clearInterval(guard);
+    void scope.close().finally(() => process.exit(1));
+  }, 250);
   try {
     const outcome = await scenario({ seconds, rounds, scope, notes });
     return { ...usual, ...outcome, notes: [...notes] };
@@ -89,6 +97,7 @@ async function runScenario(name, seconds, rounds) {
       return { ...usual, tables: [], targets: [], notes: [error.message] };
     throw error;
   } finally {
+    clearInterval(guard);
     await scope.close();
     process.off('SIGINT', interrupt).off('SIGTERM', interrupt);
   }

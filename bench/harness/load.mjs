@@ -2,15 +2,16 @@
 import { HELLO } from '../apps/workloads.mjs';
 import { startLoad } from '../loadgen/index.mjs';
 import { HAS_TWO_CORES, ON_LOAD_CORE } from './machine.mjs';
-import { alternate } from './rounds.mjs';
 import { appPath } from './servers.mjs';
-import { cpuSeconds, family, pss, sum } from './usage.mjs';
+import { cpuSeconds, family, memoryOf } from './usage.mjs';
 
 /** @import { Args, Context, Sample, Server } from './types.js' */
 /** @import { Report } from '../loadgen/index.mjs' */
 
 export const RATE = 'requests/s';
 export const CPU = 'CPU µs/request';
+export const P99 = 'p99 ms';
+export const MEMORY = 'memory MB';
 
 /** Only PHP needs it, but every server gets the same request. */
 const SCRIPT = ['--param', `SCRIPT_FILENAME=${appPath('app.php')}`];
@@ -19,9 +20,12 @@ export const HELLO_REQUEST = ['--expect', HELLO, ...SCRIPT];
 /** @param {string} uri */
 export const requestFor = (uri) => ['--uri', uri, ...SCRIPT];
 
+/** @param {Server} server */
+const addressOf = ({ socket, protocol }) => [socket, ...(protocol === 'http' ? ['--http'] : [])];
+
 /** @param {Server} server @param {Args} args @param {string[]} [prefix] */
 export const beginLoad = (server, args, prefix = ON_LOAD_CORE) =>
-  startLoad([server.socket, ...(server.protocol === 'http' ? ['--http'] : []), ...args], prefix);
+  startLoad([...addressOf(server), ...args], prefix);
 
 /** Throws unless there were replies and every one was right. @param {Report} report */
 export function checked(report) {
@@ -50,42 +54,62 @@ export async function askOnce(server, uri) {
 }
 
 /**
- * One timed run. CPU and memory are those of all the server's processes.
- * @param {Server} server
- * @param {Args} args
- * @param {string[]} [prefix]
- * @returns {Promise<Sample>}
+ * Gives each server's figures, or its failure. CPU and memory are those of all its processes.
+ * @param {Server[]} servers
+ * @param {() => Promise<Report[]>} send
+ * @returns {Promise<(Sample | Error)[]>}
  */
-export async function measureLoad(server, args, prefix) {
-  const pids = family(server.pid);
-  const before = cpuSeconds(pids);
-  const hasOwnCore = prefix === undefined && !server.proxied && HAS_TWO_CORES;
-  const report = await sendLoad(server, hasOwnCore ? [...args, '--spin'] : args, prefix);
-  const used = cpuSeconds(pids) - before;
-  return {
-    [RATE]: report.perSecond,
-    'p50 ms': report.kinds.all?.p50Ms ?? NaN,
-    'p99 ms': report.kinds.all?.p99Ms ?? NaN,
-    [CPU]: (used / report.replies) * 1e6,
-    'PSS MB': sum(pids.map(pss)),
-    'server busy %': (used / report.seconds) * 100,
-  };
+async function measure(servers, send) {
+  const families = servers.map(({ pid }) => family(pid));
+  const before = families.map(cpuSeconds);
+  const reports = await send();
+  return reports.map((report, index) => {
+    try {
+      const pids = families[index] ?? [];
+      const used = cpuSeconds(pids) - (before[index] ?? NaN);
+      return {
+        [RATE]: checked(report).perSecond,
+        'p50 ms': report.kinds.all?.p50Ms ?? NaN,
+        [P99]: report.p99Ms,
+        [CPU]: (used / report.replies) * 1e6,
+        [MEMORY]: memoryOf(pids),
+      };
+    } catch (error) {
+      return /** @type {Error} */ (error);
+    }
+  });
 }
 
 /**
- * Runs one workload on each server in turn, after a warm-up.
- * @param {Context} context
- * @param {string} title
+ * Gives the servers the same load in short turns, each for about `seconds` in all.
  * @param {Server[]} servers
  * @param {Args} args
- * @param {{ warmUp?: number, prefix?: string[] }} [options] The warm-up's length, in rounds.
+ * @param {number} seconds
+ * @param {string[]} [prefix]
  */
-export function compare(context, title, servers, args, { warmUp = 1, prefix } = {}) {
-  return alternate(context, title, servers, async (server, round) => {
-    const own = server.serial && args.includes('--keep') ? [...args, '--connections', 1] : args;
-    // The serial servers have no JIT compiler to wait for.
-    const warmUpSeconds = context.seconds * (server.serial ? 0.2 : warmUp);
-    if (round === 0) await sendLoad(server, [...own, '--duration', warmUpSeconds], prefix);
-    return measureLoad(server, [...own, '--duration', context.seconds], prefix);
-  });
+export function measureInTurns(servers, args, seconds, prefix) {
+  const loads = servers.flatMap((server) => [
+    ...['--and', ...addressOf(server), ...args, '--duration', seconds * servers.length],
+    ...(server.serial && args.includes('--keep') ? ['--connections', 1] : []),
+    ...(prefix === undefined && !server.proxied && HAS_TWO_CORES ? ['--spin'] : []),
+  ]);
+  return measure(servers, () => startLoad(loads.slice(1), prefix ?? ON_LOAD_CORE).reports);
+}
+
+/** Loads all the servers at once, on any core. @param {Server[]} servers @param {Args} args */
+export const measureTogether = (servers, args) =>
+  measure(servers, () => Promise.all(servers.map((each) => beginLoad(each, args, []).report)));
+
+/**
+ * Works as `measureInTurns` does, after a warm-up that is `warmUp` rounds long.
+ * @param {Context} context
+ * @param {Server[]} servers
+ * @param {Args} args
+ * @param {{ warmUp?: number, prefix?: string[] }} [options]
+ */
+export async function warmAndMeasure({ seconds }, servers, args, { warmUp = 2, prefix } = {}) {
+  // The serial servers have no JIT compiler to wait for.
+  const compiling = servers.filter(({ serial }) => !serial);
+  await measureInTurns(compiling, args, warmUp * seconds, prefix);
+  return measureInTurns(servers, args, seconds, prefix);
 }

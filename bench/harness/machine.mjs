@@ -27,3 +27,13 @@ export const ON_SERVER_CORE = ['taskset', '-c', String(cores.at(-1))];
 export const describeMachine = () =>
   `${cores.length} cores of ${cpus()[0]?.model.trim()}, ${Math.round(totalmem() / 2 ** 30)} GiB, ` +
   `Linux ${/^[\d.]+/.exec(release())}, Node ${process.versions.node}`;
+
+/** This many megabytes can still be used without swapping. */
+export const freeMemory = () =>
+  Number(/MemAvailable:\s*(\d+)/.exec(readFileSync('/proc/meminfo', 'latin1'))?.[1]) / 1024;
+
+/**
+ * This prefix makes a process fail when it passes 3 GiB. A cgroup would do more, but V8 would then
+ * choose other sizes for its heap.
+ */
+export const WITH_MEMORY_CAP = ['prlimit', `--data=${3 * 2 ** 30}`];

@@ -66,11 +66,11 @@ http {
   return { ...server, socket, protocol: 'http', proxied: true };
 }
 
-/** @param {string} [node] Another Node to run on. @returns {import('./pairs.mjs').StartPair} */
-export const pairBehindNginx =
-  (node) =>
-  async (context, { app, peer, peerApp = app }) => {
-    const ours = await bladefcgi(context, { app, node });
-    const theirs = await (peer === 'Bun' ? bunServe : nodeHttp)(context, { app: peerApp, node });
-    return [await behindNginx(context, ours), theirs && (await behindNginx(context, theirs))];
-  };
+/** @param {string} [node] Another Node to run on. @returns {import('./pairs.mjs').Starters} */
+export const pairBehindNginx = (node) => ({
+  ours: async (context, { app }) => behindNginx(context, await bladefcgi(context, { app, node })),
+  async theirs(context, { app, peer, peerApp = app }) {
+    const server = await (peer === 'Bun' ? bunServe : nodeHttp)(context, { app: peerApp, node });
+    return server && behindNginx(context, server);
+  },
+});

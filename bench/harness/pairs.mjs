@@ -1,11 +1,10 @@
 // @ts-check
 // Hello world under bladefcgi and under the fastest other way to run the same app.
-import { createScope } from '../../test/support/cleanup.mjs';
-import { CPU, HELLO_REQUEST, measureLoad, sendLoad } from './load.mjs';
-import { alternate, median } from './rounds.mjs';
+import { against, contest, controlOf } from './contest.mjs';
+import { CPU, HELLO_REQUEST, MEMORY, warmAndMeasure } from './load.mjs';
 import { US } from './servers.mjs';
 
-/** @import { Context, Outcome, Server } from './types.js' */
+/** @import { Context, Figure, Outcome, Server } from './types.js' */
 
 /**
  * @typedef {object} Pair
@@ -14,12 +13,12 @@ import { US } from './servers.mjs';
  * @property {'Bun' | 'node:http'} peer
  * @property {string} [peerApp] What the peer runs, if it cannot run `app`.
  *
- * @typedef {(context: Context, pair: Pair) => Promise<[Server, Server | undefined]>} StartPair
+ * @typedef {Record<'ours' | 'theirs', (context: Context, pair: Pair) => Promise<Server | undefined>>} Starters
  */
 
-export const OUR_CPU = `${US} µs`;
 export const PEER_CPU = 'peer µs';
-export const RATIO = 'ratio';
+export const RATIO = US;
+const CONTROL = 'peer again';
 
 /** @type {Pair[]} */
 export const PAIRS = [
@@ -31,64 +30,52 @@ export const PAIRS = [
 ];
 
 const LOAD = ['--keep', ...HELLO_REQUEST];
-const WARM_UP_ROUNDS = 5;
 
 /** @param {Pair} pair */
 export const nameOf = ({ label, peer }) => `${label}, beside ${peer}`;
 
 /**
- * A pair runs by itself, so that neither sits idle for long. The ratio is taken within each round,
- * as the machine's speed drifts between rounds.
- * @param {Context} outer
+ * Gives the pair's row, or nothing if its peer cannot run here.
+ * @param {Context} context
  * @param {Pair} pair
- * @param {StartPair} start
+ * @param {Starters} starters
+ * @returns {Promise<Record<string, Figure | undefined> | undefined>}
  */
-export async function measurePair(outer, pair, start) {
-  const scope = createScope();
-  outer.scope.after(scope.close);
-  const context = { ...outer, scope };
-  const [ours, peer] = await start(context, pair);
-  const servers = peer ? [ours, peer] : [];
-  for (const server of servers)
-    await sendLoad(server, [...LOAD, '--duration', WARM_UP_ROUNDS * context.seconds]);
-
-  const contestants = peer ? [{ name: US, peer }] : [];
-  const { rows } = await alternate(context, pair.label, contestants, async (both, round) => {
-    const order = round % 2 === 0 ? servers : servers.toReversed();
-    const samples = new Map();
-    for (const server of order)
-      samples.set(server, await measureLoad(server, [...LOAD, '--duration', context.seconds]));
-    const [us, them] = [samples.get(ours), samples.get(both.peer)];
-    return {
-      [OUR_CPU]: us[CPU],
-      [PEER_CPU]: them[CPU],
-      [RATIO]: us[CPU] / them[CPU],
-      'p50 ms': us['p50 ms'],
-      "peer's p50 ms": them['p50 ms'],
-      'PSS MB': us['PSS MB'],
-      "peer's PSS MB": them['PSS MB'],
-    };
-  });
-  await scope.close();
-  return rows[US];
+export async function measurePair(context, pair, { ours, theirs }) {
+  const { label, peer } = pair;
+  const [table] = await contest(
+    context,
+    { [US]: (inner) => ours(inner, pair), [peer]: (inner) => theirs(inner, pair) },
+    peer,
+    async (servers) => ({ [label]: await warmAndMeasure(context, servers, LOAD) }),
+  );
+  const [us, them, control] = [US, peer, controlOf(peer)].map((name) => table?.rows[name]);
+  return (
+    us && {
+      [PEER_CPU]: them?.[CPU],
+      [RATIO]: us[CPU],
+      [CONTROL]: control?.[CPU],
+      memory: us[MEMORY],
+    }
+  );
 }
 
 /**
  * @param {Context} context
  * @param {string} title
- * @param {StartPair} start
+ * @param {Starters} starters
  * @param {Record<string, number>} goals The highest ratio that is aimed at, by app.
  * @returns {Promise<Outcome>}
  */
-export async function comparePairs(context, title, start, goals) {
+export async function comparePairs(context, title, starters, goals) {
   const table = { title, rows: {} };
   for (const pair of PAIRS) {
-    const row = await measurePair(context, pair, start);
+    const row = await measurePair(context, pair, starters);
     if (row) Object.assign(table.rows, { [nameOf(pair)]: row });
   }
   const targets = PAIRS.map((pair) => ({
     name: `${title}: ${nameOf(pair)}`,
-    value: median(table, nameOf(pair), RATIO),
+    value: against(table, nameOf(pair), RATIO),
     unit: '×',
     atMost: goals[pair.app] ?? NaN,
   }));

@@ -3,6 +3,15 @@ export interface Figure {
   median: number;
   min: number;
   max: number;
+  /** This is how it compares with the peer's figure in the same rounds. */
+  ratio?: Ratio;
+}
+
+/** This is a geometric mean, with its 95% interval. One round gives no interval, and so NaN. */
+export interface Ratio {
+  value: number;
+  low: number;
+  high: number;
 }
 
 /** One round's measurements of one contestant, by column heading. */

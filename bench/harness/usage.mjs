@@ -1,7 +1,6 @@
 // @ts-check
 // What processes have used, as the kernel counts it.
 import { readFileSync, readdirSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { childrenOf } from '../../test/support/processes.mjs';
 
 /** @param {number[]} numbers */
@@ -25,12 +24,6 @@ export function cpuSeconds(pids) {
   return sum(threads.map((path) => parseInt(readFileSync(path, 'latin1'), 10))) / 1e9;
 }
 
-/** Waits until they use less than a fifth of a core. @param {number[]} pids */
-export async function waitUntilIdle(pids) {
-  for (let before = -Infinity; cpuSeconds(pids) - before > 0.04; await sleep(200))
-    before = cpuSeconds(pids);
-}
-
 /** @param {string} file @param {string} field @returns {(pid: number) => number} */
 const megabytes = (file, field) => (pid) => {
   const text = readFileSync(`/proc/${pid}/${file}`, 'latin1');
@@ -41,4 +34,15 @@ export const pss = megabytes('smaps_rollup', 'Pss');
 export const rss = megabytes('smaps_rollup', 'Rss');
 /** Unlike PSS, it does not move when other processes start or stop. */
 export const anonymous = megabytes('smaps_rollup', 'Anonymous');
+const sharedMemory = megabytes('smaps_rollup', 'Pss_Shmem');
+
+/**
+ * This is what a server would take on a machine of its own: each process's own pages, and the files
+ * of the one that has mapped the most. PSS would fall for each other server that runs the same program.
+ * @param {number[]} pids
+ */
+export const memoryOf = (pids) =>
+  sum(pids.map((pid) => anonymous(pid) + sharedMemory(pid))) + Math.max(...pids.map(mappedFiles));
+
+const mappedFiles = megabytes('status', 'RssFile');
 export const peakRss = megabytes('status', 'VmHWM');

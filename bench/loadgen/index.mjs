@@ -45,13 +45,20 @@ export function startLoad(args, prefix = []) {
   const child = spawn(program, rest, { stdio: ['ignore', 'pipe', 'pipe'] });
   let complaint = '';
   child.stderr.on('data', (chunk) => (complaint += chunk));
-  /** @type {Promise<Report>} */
-  const report = Promise.all([text(child.stdout), once(child, 'close')]).then(([output]) => {
+  /** @type {Promise<Report[]>} */
+  const reports = Promise.all([text(child.stdout), once(child, 'close')]).then(([output]) => {
     if (!output) throw new Error(`the load generator failed: ${complaint.split('\n')[0]}`);
-    return JSON.parse(output);
+    return output
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line));
   });
   return {
-    report,
+    /** There is one for each load that `--and` has joined. */
+    reports,
+    get report() {
+      return reports.then(([first]) => /** @type {Report} */ (first));
+    },
     /** With `--idle`, settles once those connections are open. */
     idle: new Promise((resolve) => child.stderr.once('data', resolve).once('end', resolve)),
     stop: () => child.kill('SIGTERM'),

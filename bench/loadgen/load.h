@@ -43,8 +43,9 @@ class Load {
     for (auto& connection : connections_) free_.push_back(&connection);
   }
 
-  // Returns how long it ran.
-  uint64_t Run() {
+  // Starts requests for this long, and waits for their replies. A later call keeps the connections.
+  void Run(uint64_t duration) {
+    duration_ = duration;
     start_ = now_ = blade::MonotonicNow();
     uint64_t next_sweep = now_ + SweepPeriod();
     while (Starting() || free_.size() < connections_.size()) {
@@ -56,7 +57,7 @@ class Load {
         next_sweep = now_ + SweepPeriod();
       }
     }
-    return now_ - start_;
+    time_run_ += now_ - start_;
   }
 
   uint64_t CountClosedByServer() const {
@@ -66,6 +67,7 @@ class Load {
     });
   }
 
+  uint64_t time_run() const { return time_run_; }
   const std::vector<Kind>& kinds() const { return kinds_; }
   const Histogram& latency() const { return latency_; }
 
@@ -90,7 +92,7 @@ class Load {
   uint64_t SweepPeriod() const { return std::min(kSweepPeriod, options_.leave_after / 200); }
 
   bool Starting() const {
-    return started_ < options_.requests && now_ - start_ < options_.duration && interrupted_ == 0 &&
+    return started_ < options_.requests && now_ - start_ < duration_ && interrupted_ == 0 &&
            (succeeded_ > 0 || failed_ < kHopeless);
   }
 
@@ -281,6 +283,8 @@ class Load {
   std::deque<Connection*> free_;
   std::vector<Connection*> fresh_;
   std::vector<char> buffer_ = std::vector<char>(size_t{256} * 1024);
+  uint64_t duration_ = 0;
+  uint64_t time_run_ = 0;
   uint64_t start_ = 0;
   uint64_t now_ = 0;
   uint64_t started_ = 0;

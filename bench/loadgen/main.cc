@@ -9,6 +9,8 @@
 namespace loadgen {
 namespace {
 
+constexpr uint64_t kLongestOpening = 60 * blade::kSecond;
+
 volatile sig_atomic_t interrupted = 0;
 
 std::string Quote(const std::string& text) {
@@ -59,7 +61,6 @@ Json Describe(const Kind& kind) {
 
 Options IdleOptions(Options options) {
   options.connections = options.requests = options.idle;
-  options.duration = 60 * blade::kSecond;
   options.keep = true;
   // The server may pause, as its table of descriptors grows, and its backlog must not overflow.
   options.most_in_flight = 256;
@@ -80,19 +81,8 @@ void PrepareProcess() {
   for (const int number : {SIGINT, SIGTERM}) signal(number, [](int) { interrupted = 1; });
 }
 
-int Run(const Options& options) {
-  PrepareProcess();
-  Load idle(IdleOptions(options), interrupted);
-  idle.Run();
-  if (options.idle > 0) std::fputs("idle\n", stderr);
-
-  Load load(options, interrupted);
-  const double cpu_before = CpuSeconds();
-  const double seconds = static_cast<double>(load.Run()) / blade::kSecond;
-  const double cpu = CpuSeconds() - cpu_before;
-
-  Counts errors = idle.kinds().front().errors;
-  if (const uint64_t lost = idle.CountClosedByServer()) errors["idle connection closed"] = lost;
+// Prints the load's line, and returns whether all was well.
+bool Report(const Load& load, Counts errors, double cpu) {
   uint64_t replies = 0;
   Json kinds;
   for (const Kind& kind : load.kinds()) {
@@ -100,13 +90,52 @@ int Run(const Options& options) {
     for (const auto& [why, count] : kind.errors) errors[why] += count;
     kinds.Add(kind.options.name, Describe(kind));
   }
+  const double seconds = static_cast<double>(load.time_run()) / blade::kSecond;
   Json report;
   report.Add("replies", replies).Add("seconds", seconds);
   report.Add("perSecond", seconds > 0 ? static_cast<double>(replies) / seconds : 0);
   report.Add("p99Ms", static_cast<double>(load.latency().Percentile(99)) / blade::kMillisecond);
   report.Add("cpuSeconds", cpu).Add("errors", errors).Add("kinds", kinds);
   std::puts(report.text().c_str());
-  return errors.empty() ? 0 : 1;
+  return errors.empty();
+}
+
+bool RunAlone(const Options& options) {
+  Load idle(IdleOptions(options), interrupted);
+  idle.Run(kLongestOpening);
+  if (options.idle > 0) std::fputs("idle\n", stderr);
+
+  Load load(options, interrupted);
+  const double cpu_before = CpuSeconds();
+  load.Run(options.duration);
+  const double cpu = CpuSeconds() - cpu_before;
+
+  Counts errors = idle.kinds().front().errors;
+  if (const uint64_t lost = idle.CountClosedByServer()) errors["idle connection closed"] = lost;
+  return Report(load, errors, cpu);
+}
+
+bool RunInTurns(const std::vector<Options>& all) {
+  std::deque<Load> loads;
+  std::vector<size_t> order;
+  for (const Options& options : all) {
+    order.push_back(loads.size());
+    loads.emplace_back(options, interrupted);
+  }
+  std::mt19937 random(std::random_device{}());
+  const uint64_t end = blade::MonotonicNow() + all.front().duration;
+  while (blade::MonotonicNow() < end && interrupted == 0) {
+    std::ranges::shuffle(order, random);
+    for (const size_t each : order) loads[each].Run(all[each].turn);
+  }
+  bool is_well = true;
+  for (const Load& load : loads) is_well &= Report(load, {}, CpuSeconds());
+  return is_well;
+}
+
+int Run(const std::vector<Options>& loads) {
+  PrepareProcess();
+  return (loads.size() == 1 ? RunAlone(loads.front()) : RunInTurns(loads)) ? 0 : 1;
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <fstream>
 #include <optional>
@@ -13,7 +14,7 @@
 namespace loadgen {
 
 inline constexpr const char* kUsage =
-    R"(Usage: loadgen ADDRESS [OPTION]... [--kind NAME [KIND OPTION]...]...
+    R"(Usage: loadgen ADDRESS [OPTION]... [--kind NAME [KIND OPTION]...]... [--and ADDRESS ...]...
 
 Sends FastCGI or HTTP requests to a UNIX socket path or a port on 127.0.0.1, checks every reply and
 prints a JSON report. TERM or INT ends the run early. Exits 1 if a request failed, 2 on bad usage.
@@ -32,6 +33,10 @@ prints a JSON report. TERM or INT ends the run early. Exits 1 if a request faile
   --leave-after SECONDS  close a request's connection after this long, which is no failure
   --idle N            first open N more connections, use each once, print "idle" on standard
                       error, and hold them to the end
+
+Loads that --and joins take turns, in a shuffled order, so that all meet the same machine. They end
+with the first one's --duration, and each has a line of the report, which counts only its own turns.
+  --turn SECONDS      how long a turn starts requests (0.02); a tiny one starts one on each connection
 
 Kind options describe the last --kind, or the only kind if none is named:
   --uri URI           (/)
@@ -79,6 +84,7 @@ struct Options {
   uint64_t timeout = 10 * blade::kSecond;
   uint64_t leave_after = UINT64_MAX;
   uint64_t idle = 0;
+  uint64_t turn = 20 * blade::kMillisecond;
   std::vector<KindOptions> kinds;
 };
 
@@ -86,9 +92,21 @@ class OptionParser {
  public:
   OptionParser(int argc, char** argv) : words_(argv + 1, argv + argc) {}
 
-  Options Parse() {
+  std::vector<Options> Parse() {
+    std::vector<Options> loads{ParseLoad()};
+    while (flag_ == "--and") loads.push_back(ParseLoad());
+    const auto needs_whole_run = [](const Options& load) { return load.rate + load.idle > 0; };
+    if (loads.size() > 1 && std::ranges::any_of(loads, needs_whole_run)) {
+      throw std::invalid_argument("a load that takes turns cannot have --rate or --idle");
+    }
+    return loads;
+  }
+
+ private:
+  Options ParseLoad() {
     while (next_ < words_.size()) {
       flag_ = words_[next_++];
+      if (flag_ == "--and") break;
       if (!flag_.starts_with("-") && options_.address.empty()) {
         options_.address = flag_;
       } else if (!ParseRunOption()) {
@@ -99,10 +117,9 @@ class OptionParser {
     if (options_.address.empty()) throw std::invalid_argument("no address given");
     if (options_.kinds.empty()) options_.kinds.emplace_back();
     if (options_.kinds.front().at) throw std::invalid_argument("the first kind cannot have --at");
-    return std::move(options_);
+    return std::exchange(options_, {});
   }
 
- private:
   bool ParseRunOption() {
     if (flag_ == "--http")
       options_.http = true;
@@ -128,6 +145,8 @@ class OptionParser {
       options_.leave_after = Seconds();
     else if (flag_ == "--idle")
       options_.idle = Count(0, 1e6);
+    else if (flag_ == "--turn")
+      options_.turn = std::max<uint64_t>(Seconds(), 1);
     else if (flag_ == "--kind")
       options_.kinds.emplace_back().name = Text();
     else

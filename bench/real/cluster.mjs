@@ -15,7 +15,7 @@ process.on('SIGHUP', async () => {
     await startWorker();
     // A worker that has kept connections never disconnects, so Node's manual ends it after 2 s.
     await Promise.race([once(old.disconnect(), 'disconnect'), sleep(2000)]);
-    old.kill();
+    old.process.kill();
   }
   console.log('reloaded');
 });

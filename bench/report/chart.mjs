@@ -1,5 +1,5 @@
 // @ts-check
-import { OUR_CPU, PAIRS, PEER_CPU, nameOf } from '../harness/pairs.mjs';
+import { PAIRS, PEER_CPU, RATIO, nameOf } from '../harness/pairs.mjs';
 import { US } from '../harness/servers.mjs';
 import { formatNumber } from './text.mjs';
 
@@ -22,11 +22,11 @@ const text = (x, y, attributes, words) =>
 /** The `nginx` scenario as bars on one scale from zero. @param {Result} result */
 export function drawChart({ tables: [table], machine }) {
   const pairs = PAIRS.flatMap((pair) => {
-    const { [OUR_CPU]: ours, [PEER_CPU]: theirs } = table?.rows[nameOf(pair)] ?? {};
-    if (!ours || !theirs) return [];
+    const { [RATIO]: ours, [PEER_CPU]: theirs } = table?.rows[nameOf(pair)] ?? {};
+    if (!ours?.ratio || !theirs) return [];
     return {
       label: pair.label,
-      bars: Object.entries({ [US]: ours.median, [pair.peer]: theirs.median }),
+      bars: Object.entries({ [US]: ours.ratio.value * theirs.median, [pair.peer]: theirs.median }),
     };
   });
   const top = Math.max(...pairs.flatMap(({ bars }) => bars.map(([, value]) => value)));
@@ -47,7 +47,7 @@ export function drawChart({ tables: [table], machine }) {
       y += ROW;
     }
   }
-  shapes.push(text(16, y + 22, 'class="note"', `Medians, with one worker. ${machine}.`));
+  shapes.push(text(16, y + 22, 'class="note"', `With one worker. ${machine}.`));
   return `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" viewBox="0 0 ${WIDTH} ${y + 36}" role="img">
 <title>${heading}</title>
 <style>${STYLE}</style>

@@ -1,7 +1,6 @@
 // @ts-check
 // What the manual shows of each scenario. Goals are for maintainers, and stay in the terminal.
 import { CPU } from '../harness/load.mjs';
-import { OUR_CPU, PEER_CPU, RATIO } from '../harness/pairs.mjs';
 import { formatNumber, formatResult } from './text.mjs';
 
 /** @import { Result, Table } from '../harness/types.js' */
@@ -9,20 +8,6 @@ import { formatNumber, formatResult } from './text.mjs';
 
 /** @type {View} */
 const whole = (result) => formatResult({ ...result, targets: [] });
-
-/** @param {string[]} wanted @returns {View} */
-const columns =
-  (...wanted) =>
-  (result) => {
-    /** @param {Table['rows'][string]} row */
-    const pick = (row) =>
-      Object.fromEntries(Object.entries(row).filter(([key]) => wanted.includes(key)));
-    const tables = result.tables.map(({ title, rows }) => ({
-      title,
-      rows: Object.fromEntries(Object.entries(rows).map(([name, row]) => [name, pick(row)])),
-    }));
-    return whole({ ...result, tables });
-  };
 
 /** Joins the tables into one, with a column of CPU for each. @type {View} */
 function cpuOfEach(result) {
@@ -58,10 +43,11 @@ const headlines = ({ targets }) =>
 
 /** @type {Record<string, View>} */
 export const VIEWS = {
-  nginx: columns(OUR_CPU, PEER_CPU, RATIO, 'PSS MB', "peer's PSS MB"),
+  nginx: whole,
   majors: whole,
-  http: columns(OUR_CPU, PEER_CPU, RATIO),
+  http: whole,
   real: whole,
+  managers: whole,
   bursts: whole,
   hello: cpuOfEach,
   bodies: cpuOfEach,

@@ -1,14 +1,22 @@
 // @ts-check
 // Results as Markdown, which is also what the terminal shows.
 
-/** @import { Figure, Result, Table, Target } from '../harness/types.js' */
+/** @import { Figure, Ratio, Result, Table, Target } from '../harness/types.js' */
 
 /** Three significant digits. @param {number} value */
 export const formatNumber = (value) => value.toLocaleString('en', { maximumSignificantDigits: 3 });
 
+/** @param {Ratio} ratio */
+function formatRatio({ value, low, high }) {
+  const digits = value < 10 ? 2 : 1;
+  const interval = low <= high ? ` (${low.toFixed(digits)}–${high.toFixed(digits)})` : '';
+  return `${value.toFixed(digits)}×${interval}`;
+}
+
 /** The spread is half the range, as a share of the median. @param {Figure | undefined} figure */
 function formatFigure(figure) {
   if (!figure) return '';
+  if (figure.ratio) return formatRatio(figure.ratio);
   const spread = Math.round((50 * (figure.max - figure.min)) / figure.median);
   return formatNumber(figure.median) + (spread > 0 && spread < Infinity ? ` ±${spread}%` : '');
 }

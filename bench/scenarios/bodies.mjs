@@ -3,15 +3,15 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { tempDir } from '../../test/support/cleanup.mjs';
 import { blob, summarize } from '../apps/workloads.mjs';
-import { startAll } from '../harness/launch.mjs';
-import { RATE, compare, requestFor } from '../harness/load.mjs';
+import { against, contest } from '../harness/contest.mjs';
+import { RATE, requestFor, warmAndMeasure } from '../harness/load.mjs';
 import { behindNginx } from '../harness/nginx.mjs';
-import { ratio } from '../harness/rounds.mjs';
 import { US, bladefcgi, nodeFastcgi, nodeHttp, phpFpm, plack } from '../harness/servers.mjs';
 import { firstWorker, peakRss } from '../harness/usage.mjs';
 
-/** @import { Context, Outcome } from "../harness/types.js" */
+/** @import { Context, Outcome, Sample, Server } from "../harness/types.js" */
 
+const PEER = 'node:http';
 const LARGE = 10 * 2 ** 20;
 const ORDER = JSON.stringify({
   items: Array.from({ length: 20 }, (_, id) => ({
@@ -43,42 +43,45 @@ export default async function bodies(context) {
     '10 MB upload': ['--keep', ...requestFor('/upload'), '--body-size', LARGE, '--expect', LARGE],
   });
 
-  const [ours, http] = [await bladefcgi(context), await nodeHttp(context)];
-  const servers = [ours, http, ...(await startAll(context, [phpFpm, plack, nodeFastcgi]))];
-  const proxied = await startAll(
-    context,
-    [ours, http].map(
-      (server) => () => behindNginx(context, { ...server, name: `${server.name} behind nginx` }),
-    ),
-  );
-  const tables = [
-    await compare(context, 'JSON POST of 1 kB', servers, json, { warmUp: 2 }),
-    await compare(context, '64 kB reply', servers, download(2 ** 16)),
-  ];
-
-  const worker = firstWorker(ours.pid);
-  const peakBefore = peakRss(worker);
-  const targets = [];
-  for (const [title, args] of large) {
-    const table = await compare(
-      context,
-      title,
-      [...servers, ...proxied],
-      [...args, '--connections', 4],
-      { warmUp: 0.5 },
-    );
-    tables.push(table);
-    for (const where of ['', ' behind nginx']) {
-      const value = ratio(table, RATE, US + where, http.name + where);
-      targets.push({ name: `${title}${where}, against node:http`, value, unit: '×', atLeast: 1 });
+  let growth = 0;
+  /** @param {Server[]} servers @param {string} where */
+  async function measureLarge(servers, where) {
+    const worker = firstWorker(servers[0]?.pid ?? 0);
+    const peakBefore = peakRss(worker);
+    /** @type {Record<string, (Sample | Error)[]>} */
+    const outcomes = {};
+    for (const [title, args] of large) {
+      const load = [...args, '--connections', 4];
+      outcomes[title + where] = await warmAndMeasure(context, servers, load, { warmUp: 0.5 });
     }
+    growth = Math.max(growth, peakRss(worker) - peakBefore);
+    return outcomes;
   }
-  const growth = peakRss(worker) - peakBefore;
-  targets.push({
-    name: "Growth of the worker's peak RSS over those transfers",
-    value: growth,
-    unit: ' MB',
-    atMost: 64,
-  });
-  return { tables, targets };
+
+  const others = { 'php-fpm': phpFpm, Plack: plack, 'node-fastcgi': nodeFastcgi };
+  const starters = { [US]: bladefcgi, [PEER]: nodeHttp, ...others };
+  const direct = await contest(context, starters, PEER, async (servers) => ({
+    'JSON POST of 1 kB': await warmAndMeasure(context, servers, json),
+    '64 kB reply': await warmAndMeasure(context, servers, download(2 ** 16), { warmUp: 1 }),
+    ...(await measureLarge(servers, '')),
+  }));
+  const proxied = await contest(
+    context,
+    {
+      [US]: async (inner) => behindNginx(inner, await bladefcgi(inner)),
+      [PEER]: async (inner) => behindNginx(inner, await nodeHttp(inner)),
+    },
+    PEER,
+    (servers) => measureLarge(servers, ' behind nginx'),
+  );
+
+  const tables = [...direct, ...proxied];
+  const targets = tables.slice(2).map((table) => ({
+    name: `${table.title}, against ${PEER}`,
+    value: against(table, US, RATE),
+    unit: '×',
+    atLeast: 1,
+  }));
+  const name = "Growth of the worker's peak RSS over those transfers";
+  return { tables, targets: [...targets, { name, value: growth, unit: ' MB', atMost: 64 }] };
 }

@@ -4,7 +4,7 @@ import { figureOf } from '../harness/figure.mjs';
 import { CPU, HELLO_REQUEST, sendLoad } from '../harness/load.mjs';
 import { behindNginx } from '../harness/nginx.mjs';
 import { US, bladefcgi, nodeHttp } from '../harness/servers.mjs';
-import { cpuSeconds, family, pss, sum } from '../harness/usage.mjs';
+import { cpuSeconds, family, memoryOf } from '../harness/usage.mjs';
 
 /** @import { Context, Figure, Outcome } from "../harness/types.js" */
 
@@ -39,7 +39,7 @@ export default async function bursts(context) {
     const cpu = (1e6 * (cpuSeconds(pids) - before)) / (BURSTS * REQUESTS);
     rows[server.name] = {
       [CPU]: figureOf([cpu]),
-      'PSS MB at rest': figureOf([sum(pids.map(pss))]),
+      'MB at rest': figureOf([memoryOf(pids)]),
     };
   }
   const length = `${BURSTS} bursts of ${REQUESTS} requests, ${IDLE_SECONDS} s apart`;

@@ -5,13 +5,14 @@ import { US } from '../harness/servers.mjs';
 
 /** @import { Context, Outcome } from "../harness/types.js" */
 
-const GOALS = { env: 1, hono: 1, handler: 0.7, fastify: 0.7, express: 0.8 };
+const GOALS = { env: 0.9, hono: 0.9, handler: 0.65, fastify: 0.65, express: 0.6 };
 
-/** @type {import('../harness/pairs.mjs').StartPair} */
-const start = async (context, { app, peer, peerApp = app }) => [
-  await ownHttp(context, US, app),
-  await (peer === 'Bun' ? bun : nodeOverTcp)(context, peer, peerApp),
-];
+/** @type {import('../harness/pairs.mjs').Starters} */
+const starters = {
+  ours: (context, { app }) => ownHttp(context, US, app),
+  theirs: (context, { app, peer, peerApp = app }) =>
+    (peer === 'Bun' ? bun : nodeOverTcp)(context, peer, peerApp),
+};
 
 /** @param {Context} context @returns {Promise<Outcome>} */
-export default (context) => comparePairs(context, 'CPU per request over --http', start, GOALS);
+export default (context) => comparePairs(context, 'CPU per request over --http', starters, GOALS);

@@ -1,13 +1,16 @@
 // @ts-check
 import { get } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from '../../scripts/lib/ports.mjs';
 import { waitFor } from '../../test/support/wait.mjs';
-import { HELLO_REQUEST, RATE, measureLoad, sendLoad } from '../harness/load.mjs';
-import { alternate, ratio } from '../harness/rounds.mjs';
+import { against, contest } from '../harness/contest.mjs';
+import { HELLO_REQUEST, CPU, warmAndMeasure } from '../harness/load.mjs';
 import { US, bladefcgi } from '../harness/servers.mjs';
 
 /** @import { Context, Outcome } from "../harness/types.js" */
+
+const [PLAIN, WATCHED] = [`${US}, no metrics`, `${US}, scraped`];
+/** Each of the three servers has a third of the turns, so this is one scrape for each busy second. */
+const PERIOD_MS = 3000;
 
 /** @param {number} port @returns {Promise<boolean>} */
 const scrapeOnce = (port) =>
@@ -17,43 +20,34 @@ const scrapeOnce = (port) =>
     }).on('error', () => resolve(false));
   });
 
-/** @param {Context} context @returns {Promise<Outcome>} */
-export default async function scrape(context) {
+/** @param {Context} context */
+async function startWatched(context) {
   const port = await freePort();
-  const plain = await bladefcgi(context, { name: `${US}, no metrics` });
-  const watched = await bladefcgi(context, {
-    name: `${US}, scraped every second`,
-    args: ['--metrics', String(port)],
-  });
+  const server = await bladefcgi(context, { args: ['--metrics', String(port)] });
   await waitFor(() => scrapeOnce(port));
-  // Whole seconds, so that each round holds its share of scrapes.
-  const args = ['--keep', ...HELLO_REQUEST, '--duration', Math.ceil(context.seconds)];
-  for (const server of [plain, watched]) await sendLoad(server, args);
+  /** @type {Promise<boolean>[]} */
+  const scrapes = [];
+  const timer = setInterval(() => scrapes.push(scrapeOnce(port)), PERIOD_MS);
+  context.scope.after(async () => {
+    clearInterval(timer);
+    if ((await Promise.all(scrapes)).includes(false)) throw new Error('a scrape failed');
+  });
+  return server;
+}
 
-  const table = await alternate(
-    context,
-    'Hello world on kept connections',
-    [plain, watched],
-    async (server) => {
-      if (server === plain) return measureLoad(server, args);
-      const scrapes = Array.from({ length: Math.ceil(context.seconds) }, (_, second) =>
-        sleep(1000 * second + 500).then(() => scrapeOnce(port)),
-      );
-      const sample = await measureLoad(server, args);
-      if ((await Promise.all(scrapes)).includes(false)) throw new Error('a scrape failed');
-      return sample;
-    },
-  );
-  const value = 100 * ratio(table, RATE, watched.name, plain.name);
+/** @param {Context} outer @returns {Promise<Outcome>} */
+export default async function scrape(outer) {
+  // Whole seconds give each round its share of scrapes.
+  const context = { ...outer, seconds: Math.ceil(outer.seconds) };
+  const starters = { [PLAIN]: bladefcgi, [WATCHED]: startWatched };
+  const load = ['--keep', ...HELLO_REQUEST];
+  const tables = await contest(context, starters, PLAIN, async (servers) => ({
+    'Hello world': await warmAndMeasure(context, servers, load, { warmUp: 1 }),
+  }));
+  const name = 'CPU per request with --metrics, scraped every second';
   return {
-    tables: [table],
-    targets: [
-      {
-        name: 'Throughput while the metrics are scraped every second',
-        value,
-        unit: '%',
-        atLeast: 97,
-      },
-    ],
+    tables,
+    targets: [{ name, value: against(tables[0], WATCHED, CPU), unit: '×', atMost: 1.03 }],
+    length: `${context.rounds} rounds of ${context.seconds} s`,
   };
 }

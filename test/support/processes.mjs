@@ -17,10 +17,13 @@ function readProc(pid, file, encoding = 'utf8') {
 
 function statOf(pid) {
   const stat = readProc(pid, 'stat');
-  const [state, parent] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  const [state, parent, ...rest] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
   const alive = stat !== '' && state !== 'Z' && state !== 'X';
-  return { alive, stopped: state === 'T', parent: Number(parent) };
+  return { alive, stopped: state === 'T', parent: Number(parent), startedAt: rest[17] };
 }
+
+/** A pid is soon used again, but not by a process that started at the same time. */
+export const identityOf = (pid) => `${pid} ${statOf(pid).startedAt}`;
 
 const allPids = () => readdirSync('/proc').map(Number).filter(Boolean);
 
@@ -134,9 +137,10 @@ export function startProcess(t, program, args, { env, stopSignal = 'SIGTERM', ..
 
   defer(t, async () => {
     // Servers that set their title overwrite their environment, so they are noted beforehand.
-    const known = ending ? [] : childrenOf(child.pid).map(({ pid }) => pid);
+    const known = ending ? [] : childrenOf(child.pid).map(({ pid }) => identityOf(pid));
     await stop();
-    const isOurs = (pid) => known.includes(pid) || readProc(pid, 'environ').includes(mark);
+    const isOurs = (pid) =>
+      known.includes(identityOf(pid)) || readProc(pid, 'environ').includes(mark);
     const left = () => allPids().filter((pid) => isOurs(pid) && isAlive(pid));
     if (await waitFor(() => left().length === 0, { timeout: 10_000 }).catch(() => false)) return;
     const leaked = left().map((pid) => ({ pid, title: titleOf(pid) }));
