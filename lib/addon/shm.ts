@@ -106,8 +106,8 @@ export interface Segment {
   /** Each of these lists is in order of creation. */
   semaphores(): { name: string; available: number; waiters: number }[];
   atomics(): { name: string; value: bigint }[];
-  /** `windowStart` is in milliseconds since the epoch, or 0 for the pool's start. */
-  routes(): { windowStart: number; routes: RouteSnapshot[] };
+  /** `windowStart` is in milliseconds since the epoch, or 0 for the pool's start. `sum` has no name. */
+  routes(): { windowStart: number; routes: RouteSnapshot[]; sum: RouteSnapshot };
   caches(): CacheFigures[];
   appMetrics(): AppMetric[];
 }

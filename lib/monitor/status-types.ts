@@ -66,19 +66,22 @@ export interface ListenerStatus {
   backlog: number | null;
 }
 
-export interface RouteStatus {
+/** These figures cover the last 30 to 60 s. The quantiles are null if no request finished. */
+export interface Traffic {
+  requestsPerSecond: number;
+  errorsPerSecond: number;
+  p50Ms: number | null;
+  p99Ms: number | null;
+}
+
+export interface RouteStatus extends Traffic {
   /** This is the method and the pattern, as in `GET /report/:id`. */
   route: string;
   /** These three are totals since the pool started, and `errors` counts 5xx. */
   requests: number;
   errors: number;
   seconds: number;
-  /** The rest covers the last 30 to 60 s. */
-  requestsPerSecond: number;
-  errorsPerSecond: number;
-  p50Ms: number | null;
-  p99Ms: number | null;
-  /** The route took this share of the time of all requests, from 0 to 1. */
+  /** The route took this share of the time of all recent requests, from 0 to 1. */
   share: number;
 }
 
@@ -130,4 +133,6 @@ export interface PoolStatus extends OverseerStatus {
   caches: CacheFigures[];
   /** The route with the largest share comes first. */
   routes: RouteStatus[];
+  /** This is the traffic of all routes together, over the last `periodMs`. */
+  recent: Traffic & { periodMs: number };
 }

@@ -12,7 +12,7 @@ import type {
   ListenerStatus,
   PoolStatus,
   ProcessStatus,
-  RouteStatus,
+  Traffic,
   WorkerStatus,
 } from './status-types';
 import { verdictOn } from './verdict';
@@ -104,25 +104,33 @@ function listenerStatus({ fd, address }: Listener): ListenerStatus {
   };
 }
 
-function routeStatuses(
-  { windowStart, routes }: ReturnType<Segment['routes']>,
+function trafficOf(
+  { windowStart, routes, sum }: ReturnType<Segment['routes']>,
   startedAt: number,
-): RouteStatus[] {
-  const seconds = Math.max(1, (Date.now() - (windowStart || startedAt)) / 1000);
-  const total = routes.reduce((sum, { recentNanoseconds }) => sum + recentNanoseconds, 0) || 1;
-  const statuses = routes.map(({ route, requests, errors, nanoseconds, ...recent }) => {
-    const inMs = (time: number) =>
-      recent.recentRequests > 0 ? Math.floor(time / 1e3) / 1e3 : null;
+): Pick<PoolStatus, 'routes' | 'recent'> {
+  const periodMs = Math.max(1000, Date.now() - (windowStart || startedAt));
+  const traffic = ({ recentRequests, recentErrors, ...times }: typeof sum): Traffic => {
+    const inMs = (time: number) => (recentRequests > 0 ? Math.floor(time / 1e3) / 1e3 : null);
+    return {
+      requestsPerSecond: (1000 * recentRequests) / periodMs,
+      errorsPerSecond: (1000 * recentErrors) / periodMs,
+      p50Ms: inMs(times.p50Nanoseconds),
+      p99Ms: inMs(times.p99Nanoseconds),
+    };
+  };
+  const total = routes.reduce((all, { recentNanoseconds }) => all + recentNanoseconds, 0) || 1;
+  const statuses = routes.map((each) => {
+    const { route, requests, errors, nanoseconds, recentNanoseconds } = each;
     return {
       ...{ route, requests, errors, seconds: nanoseconds / 1e9 },
-      requestsPerSecond: recent.recentRequests / seconds,
-      errorsPerSecond: recent.recentErrors / seconds,
-      p50Ms: inMs(recent.p50Nanoseconds),
-      p99Ms: inMs(recent.p99Nanoseconds),
-      share: recent.recentNanoseconds / total,
+      ...traffic(each),
+      share: recentNanoseconds / total,
     };
   });
-  return statuses.toSorted((a, b) => b.share - a.share || b.requests - a.requests);
+  return {
+    routes: statuses.toSorted((a, b) => b.share - a.share || b.requests - a.requests),
+    recent: { periodMs, ...traffic(sum) },
+  };
 }
 
 /**
@@ -196,7 +204,7 @@ export function readStatus(
     semaphores: segment.semaphores(),
     atomics: segment.atomics().map(({ name, value }) => ({ name, value: String(value) })),
     caches: segment.caches(),
-    routes: routeStatuses(routes, pool.startedAt),
+    ...trafficOf(routes, pool.startedAt),
   };
   return { health: verdictOn(status, troubles, routes.routes), ...status };
 }

@@ -44,25 +44,29 @@ double Quantile(double share, std::span<const uint64_t> counts, uint64_t total, 
   return 0;
 }
 
-RouteSnapshot SnapshotOf(const Directory::Record& record) {
+RouteSnapshot SnapshotOf(std::string_view name, std::span<const Directory::Record> records) {
   std::array<uint64_t, kTotalsWords> recent{};
   std::array<uint64_t, kTotalsWords> totals{};
-  for (size_t i = 0; i < kTotalsWords; ++i) {
-    const uint64_t marked = record.value[kWindowMark + i];
-    totals[i] = record.value[kTotals + i];
-    recent[i] = totals[i] - std::min(marked, totals[i]);
+  uint64_t slowest = 0;
+  for (const Directory::Record& record : records) {
+    for (size_t i = 0; i < kTotalsWords; ++i) {
+      const uint64_t marked = record.value[kWindowMark + i];
+      const uint64_t total = record.value[kTotals + i];
+      totals[i] += total;
+      recent[i] += total - std::min(marked, total);
+    }
+    slowest = std::max<uint64_t>({slowest, record.value[kSlowest], record.value[kSlowest + 1]});
   }
   const auto count = [](auto& words) {
     return std::accumulate(words.begin() + kCounts, words.end(), uint64_t{0});
   };
-  const auto slowest =
-      static_cast<double>(std::max<uint64_t>(record.value[kSlowest], record.value[kSlowest + 1]));
   const auto quantile = [&](double share) {
-    return Quantile(share, std::span(recent).subspan(kCounts), count(recent), slowest);
+    return Quantile(share, std::span(recent).subspan(kCounts), count(recent),
+                    static_cast<double>(slowest));
   };
-  return {record.key,           count(totals), totals[kErrors],
-          totals[kNanoseconds], count(recent), recent[kErrors],
-          recent[kNanoseconds], quantile(0.5), quantile(0.99)};
+  return {name,          count(totals),   totals[kErrors],      totals[kNanoseconds],
+          count(recent), recent[kErrors], recent[kNanoseconds], quantile(0.5),
+          quantile(0.99)};
 }
 
 }  // namespace
@@ -100,9 +104,12 @@ void Routes::Mark() {
 std::vector<RouteSnapshot> Routes::Read() const {
   std::vector<RouteSnapshot> routes;
   for (const Directory::Record& record : directory_.Records(kValueWords)) {
-    if (RouteSnapshot route = SnapshotOf(record); route.requests > 0) routes.push_back(route);
+    const RouteSnapshot route = SnapshotOf(record.key, {&record, 1});
+    if (route.requests > 0) routes.push_back(route);
   }
   return routes;
 }
+
+RouteSnapshot Routes::Sum() const { return SnapshotOf("", directory_.Records(kValueWords)); }
 
 }  // namespace blade::shm

@@ -40,6 +40,8 @@ class Routes {
   uint64_t window_start() const { return layout_.marked_at[1].Get(); }
   uint64_t last_mark() const { return layout_.marked_at[0].Get(); }
   std::vector<RouteSnapshot> Read() const;
+  // Gives the figures of all routes together, with no name.
+  RouteSnapshot Sum() const;
 
  private:
   RoutesLayout& layout_;

@@ -21,7 +21,10 @@ test("a path's ids are folded, and its words stay", () => {
     '/u/0b7e5c1e-8f43-4a8e-9d55-3b1f2c7a9e10': '/u/:id',
     '/c/5f2b9c1a/cus_9s6XKzkNRiz8i3/2026-12-24': '/c/:id/:id/:id',
     '/img/1234.png/oauth2/facade': '/img/:id.png/oauth2/facade',
-    '/to/ann@example.org/%C3%A9': '/to/:id/:id',
+    '/to/ann@example.org/ann%40example.org/YQ%3D%3D/%E9': '/to/:id/:id/:id/:id',
+    '/caf%C3%A9/annual%20report.pdf/17': '/caf%C3%A9/annual%20report.pdf/:id',
+    '/%e6%97%a5%e6%9c%ac%e8%aa%9e2': '/%e6%97%a5%e6%9c%ac%e8%aa%9e2',
+    '/caf%C3%A9-9s6XKzkNRiz8i3.png': '/:id.png',
     '/a/b/c/d/e/f/g/h/i': '/a/b/c/d/e/f/g/h*',
   };
   assert.deepEqual(Object.keys(folded).map(foldPath), Object.values(folded));
@@ -72,7 +75,9 @@ test("a route's recent figures go, and its totals stay", async (t) => {
   const segment = new native.Segment(fd);
   const recent = async () => {
     segment.markRoutes(0);
-    const [{ requests, p50Ms, share }] = (await pool.status()).routes;
+    const { routes, recent: all } = await pool.status();
+    const [{ requests, p50Ms, share }] = routes;
+    assert.equal(all.p50Ms, p50Ms);
     return [requests, p50Ms !== null, share];
   };
   assert.deepEqual(

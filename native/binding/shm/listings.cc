@@ -50,21 +50,23 @@ Napi::Value ListCaches(shm::Segment& segment, Napi::Env env) {
 
 Napi::Value ListRoutes(shm::Segment& segment, Napi::Env env) {
   const shm::Routes routes(segment);
+  const auto describe = [&](const shm::RouteSnapshot& route) {
+    Napi::Object object = Napi::Object::New(env);
+    object.Set("route", Name(env, route.name));
+    object.Set("requests", route.requests);
+    object.Set("errors", route.errors);
+    object.Set("nanoseconds", route.nanoseconds);
+    object.Set("recentRequests", route.recent_requests);
+    object.Set("recentErrors", route.recent_errors);
+    object.Set("recentNanoseconds", route.recent_nanoseconds);
+    object.Set("p50Nanoseconds", route.p50_nanoseconds);
+    object.Set("p99Nanoseconds", route.p99_nanoseconds);
+    return object;
+  };
   Napi::Object result = Napi::Object::New(env);
   result.Set("windowStart", routes.window_start());
-  result.Set("routes", ArrayOf(env, routes.Read(), [&](const shm::RouteSnapshot& route) {
-               Napi::Object object = Napi::Object::New(env);
-               object.Set("route", Name(env, route.name));
-               object.Set("requests", route.requests);
-               object.Set("errors", route.errors);
-               object.Set("nanoseconds", route.nanoseconds);
-               object.Set("recentRequests", route.recent_requests);
-               object.Set("recentErrors", route.recent_errors);
-               object.Set("recentNanoseconds", route.recent_nanoseconds);
-               object.Set("p50Nanoseconds", route.p50_nanoseconds);
-               object.Set("p99Nanoseconds", route.p99_nanoseconds);
-               return object;
-             }));
+  result.Set("routes", ArrayOf(env, routes.Read(), describe));
+  result.Set("sum", describe(routes.Sum()));
   return result;
 }
 
