@@ -4,6 +4,10 @@ import { PAGE_STYLE } from './page-style';
 
 const ENTRY = 'page/main';
 
+/** Only the browser runs uPlot. The monitor reads its files as text, from the installed package. */
+const readUplot = (file: string): string =>
+  readFileSync(require.resolve(`uplot/dist/${file}`), 'utf8');
+
 /** Joins the compiled modules of page/, and those that they import, into one script. */
 function bundleScript(): string {
   const paths = new Set([ENTRY]);
@@ -36,14 +40,15 @@ function allow(inline: string): string {
 
 /** Builds the live page, which holds no data and may load nothing but /status and /history. */
 export function assemblePage(): { headers: Record<string, string>; body: string } {
-  const script = bundleScript();
+  const script = readUplot('uPlot.iife.min.js') + bundleScript();
+  const style = readUplot('uPlot.min.css') + PAGE_STYLE;
   const policy = [
     "default-src 'none'",
     "base-uri 'none'",
     "connect-src 'self'",
     'img-src data:',
     `script-src ${allow(script)}`,
-    `style-src ${allow(PAGE_STYLE)}`,
+    `style-src ${allow(style)}`,
   ];
   const body = `<!doctype html>
 <html lang="en">
@@ -51,21 +56,20 @@ export function assemblePage(): { headers: Record<string, string>; body: string 
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>bladefcgi</title>
 <link rel="icon" href="data:,">
-<style>${PAGE_STYLE}</style>
+<style>${style}</style>
 <header>
-  <h1>bladefcgi <span id="app"></span></h1>
-  <div id="state"></div>
+  <h1>bladefcgi <span id="name"></span></h1>
   <nav><a href="metrics">Metrics</a><a href="status">JSON</a></nav>
-  <p id="facts"></p>
 </header>
 <noscript>This page needs JavaScript. The links above have the same figures.</noscript>
+<div id="verdict" role="status"></div>
+<p id="facts"></p>
 <main>
-  <div id="charts" class="row"></div>
-  <div id="health" class="row"></div>
-  <div id="figures" class="row"></div>
-  <div id="routes"></div>
-  <div id="workers"></div>
-  <div id="objects" class="row"></div>
+  <div id="charts"></div>
+  <div id="marks"></div>
+  <div id="figures"></div>
+  <div id="tables"></div>
+  <div id="objects"></div>
 </main>
 <script type="module">${script}</script>
 </html>

@@ -37,6 +37,8 @@ export const appSource = (label, prelude = '') => `
     return [200, {}, JSON.stringify({ label: '${label}', pid, execPath, preload: env.LD_PRELOAD })];
   };`;
 
+const DEPENDENCIES = ['commander', 'smol-toml', 'mime-types', 'mime-db', 'croner', 'uplot', 'yaml'];
+
 const LOADER = `
   export default (blade) => {
     blade.requestAuxiliaryProcess('janitor', (signal) => new Promise((end) => (signal.onabort = end)));
@@ -60,9 +62,7 @@ export function createSite(t) {
     cpSync(addon, join(copy, ADDON));
     const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
     writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...manifest, version }));
-    for (const name of ['commander', 'smol-toml', 'mime-types', 'mime-db', 'croner', 'yaml']) {
-      copyCode(`node_modules/${name}`, join(copy, '..', name));
-    }
+    for (const name of DEPENDENCIES) copyCode(`node_modules/${name}`, join(copy, '..', name));
     rmSync(join(copy, '../.bin'), { recursive: true, force: true });
     mkdirSync(join(copy, '../.bin'));
     symlinkSync('../bladefcgi/bin/bladefcgi.js', join(copy, '../.bin/bladefcgi'));

@@ -10,13 +10,11 @@ function reading(time, counts, { startedAt = 0, errors = 0 } = {}) {
     duration: { counts, sumsSeconds: counts.map((count, i) => count * [0.0625, 0.5, 5][i]) },
   };
   const workers = [{ index: 1, state: 'serving', rssBytes: 2 ** 26, delayMs: 7 }];
-  const mishaps = { reloads: errors, failedReloads: 0, restarts: { crash: errors, stall: errors } };
   return {
     time,
     startedAt,
     totals,
     workers,
-    ...mishaps,
     listeners: [{ queue: 2 }, { queue: null }],
   };
 }
@@ -35,11 +33,9 @@ test('rates and quantiles are those of the last interval alone', () => {
       errorsPerSecond: 2,
       p50Ms: 62.5,
       p99Ms: 5000,
-      reloads: 4,
-      crashes: 8,
       ...same,
     },
-    { time: 4000, ...quiet, reloads: 0, crashes: 0, ...same },
+    { time: 4000, ...quiet, ...same },
   ]);
 });
 

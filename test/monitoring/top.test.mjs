@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { startApp } from '../overseer/support.mjs';
 import { BIN, defer, needs, runCli, tempDir, waitFor } from '../support/pool.mjs';
 import { runProgram } from '../support/processes.mjs';
-import { ODD_NAME, ODD_TEXT, startMonitored } from './support.mjs';
+import { ODD_NAME, ODD_TEXT, routesAfter, startMonitored } from './support.mjs';
 
 test('top in a terminal', needs('tmux'), async (t) => {
   const pool = await startMonitored(t, ['--workers', 2], { env: { ODD_NAME } });
@@ -47,6 +48,25 @@ test('top in a terminal', needs('tmux'), async (t) => {
     await see(/^before\n+exit 0\n[^]* icanon [^]*echo /);
     assert.equal(await tmux('display', '-p', '#{cursor_flag}#{wrap_flag}#{alternate_on}'), '110\n');
   });
+});
+
+test('the headline figures cover a stated period, and not the last second', async (t) => {
+  const source = `import { setTimeout as sleep } from 'node:timers/promises';
+    export default async ({ PATH_INFO }) => (PATH_INFO === '/slow' && (await sleep(200)), [200, {}, '']);`;
+  const env = { XDG_RUNTIME_DIR: tempDir(t) };
+  const pool = await startApp(t, { source, args: ['--name', `shop${process.pid}`], env });
+  for (let i = 0; i < 25; i++) await pool.request(i === 0 ? '/slow' : '/caf%C3%A9');
+  await routesAfter(25, pool.status);
+
+  // No request falls between the two readings that `top` takes.
+  const { stdout } = await runCli(['top', '--control', pool.control]);
+  const [, rate, seconds] = /^Requests\/s +([\d.]+) +last (\d+) s; 25 in all/m.exec(stdout) ?? [];
+  assert.ok(Math.abs(25 / rate - seconds) < 0.6, stdout);
+  const [, p99, unit] =
+    /^Latency p99 +([\d.]+) (m?s) +last \d+ s, p50 [\d.]+ ms$/m.exec(stdout) ?? [];
+  assert.ok(p99 > 150 || unit === 's', stdout);
+  assert.match(stdout, /^bladefcgi shop\d+ \| ok \| .*app\.mjs \| up /);
+  assert.match(stdout, / 24 +0 +GET \/caf%C3%A9\n/);
 });
 
 test('top with no pool names the socket and fails', async (t) => {

@@ -1,13 +1,13 @@
 import { printable } from '../../log/escape';
 import type { PoolStatus } from '../../monitor/status';
 import type { Interval } from '../../monitor/view/history';
-import { figures, headerItems, type Figure } from '../../monitor/view/summary';
-import { childTables, otherTables } from '../../monitor/view/tables';
+import { figures, headerItems, titleOf, type Figure } from '../../monitor/view/summary';
+import { childTables, hasRows, objectTables, routeTable } from '../../monitor/view/tables';
 import { hasWorkers } from '../../monitor/view/workers';
 import { GAP, type Line, tableLines } from '../table-lines';
 
 const BARS = '▁▂▃▄▅▆▇█';
-const SPARKLINE_START = 62;
+const SPARKLINE_START = 72;
 /** The reasons stay on the screen, and must leave room for the tables. */
 const MOST_REASONS = 4;
 
@@ -40,9 +40,8 @@ export function renderFrame(
   const { health } = status;
   const reasons = (health?.reasons ?? []).slice(0, MOST_REASONS);
   const title = [
-    `bladefcgi ${status.app || (status.name ?? '')}`.trim(),
+    `bladefcgi ${titleOf(status)}`.trim(),
     ...(health ? [health.state] : []),
-    status.state,
     ...headerItems(status),
   ].join(' | ');
   const aboutWorkers = [
@@ -51,7 +50,11 @@ export function renderFrame(
     figureLine(queue, trend('queue')),
     ...Object.values(plain).map((figure) => figureLine(figure)),
   ];
-  const tables = [...childTables(status), ...otherTables(status)];
+  const tables = [
+    ...childTables(status),
+    ...[routeTable(status)].filter(hasRows),
+    ...objectTables(status),
+  ];
   const body = tables.flatMap((table) => [{ text: '' }, ...tableLines(table, width)]);
   return {
     fixed: [

@@ -1,28 +1,31 @@
 type Content = Node | string;
 
-function fill<E extends Element>(node: E, attributes: object, children: Content[]): E {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, String(value));
-  node.append(...children);
-  return node;
-}
-
-/** The page is built only from these, so a string is always text and never markup. */
+/** The page is built only from this, so a string is always text and never markup. */
 export function html(tag: keyof HTMLElementTagNameMap, classes: string, ...children: Content[]) {
-  return fill(document.createElement(tag), classes ? { class: classes } : {}, children);
+  const element = document.createElement(tag);
+  if (classes) element.className = classes;
+  element.append(...children.filter((child) => child !== ''));
+  return element;
 }
 
-export function svg(
-  tag: keyof SVGElementTagNameMap,
-  attributes: Record<string, string | number>,
-  ...children: Content[]
-) {
-  return fill(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children);
+export const part = (id: string): HTMLElement => document.getElementById(id) as HTMLElement;
+
+function patch(old: ChildNode, next: Node): void {
+  if (old.isEqualNode(next)) return;
+  if (old instanceof HTMLElement && next instanceof HTMLElement && old.tagName === next.tagName) {
+    old.className = next.className;
+    Object.assign(old.dataset, next.dataset);
+    show(old, ...next.childNodes);
+  } else old.replaceWith(next);
 }
 
-/** Leaves alone a part that the reader has selected text in, so that a URL can be copied. */
-export function show(id: string, ...children: Content[]): void {
-  const part = document.getElementById(id);
-  const selection = getSelection();
-  if (selection?.type === 'Range' && part?.contains(selection.anchorNode)) return;
-  part?.replaceChildren(...children);
+/** Changes only what differs, so that selected text stays selected while the rest moves on. */
+export function show(parent: HTMLElement, ...children: Content[]): void {
+  const olds = [...parent.childNodes];
+  for (const [place, child] of children.entries()) {
+    const [old, next] = [olds[place], typeof child === 'string' ? new Text(child) : child];
+    if (old) patch(old, next);
+    else parent.append(next);
+  }
+  for (const old of olds.slice(children.length)) old.remove();
 }

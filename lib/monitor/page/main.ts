@@ -1,12 +1,14 @@
 import type { PoolStatus } from '../status-types';
-import { History, type Interval, PAST_MS, PAST_STEP_MS } from '../view/history';
-import { render, renderState } from './render';
+import { PAST_MS, PAST_STEP_MS } from '../view/history';
+import type { Step } from '../view/marks';
+import { render } from './render';
+import { showUnreachable, showVerdict } from './verdict';
 
 const PERIOD_MS = 1000;
 const TIMEOUT_MS = 5000;
 
-const recent = new History();
-let past: Interval[] = [];
+let past: Step[] = [];
+let seen: { status: PoolStatus; at: number } | undefined;
 
 /** The URL is relative, so that the page works below a proxy's prefix. */
 async function fetchJson<T>(url: string): Promise<T | undefined> {
@@ -24,20 +26,19 @@ async function catchUp({ time, startedAt }: PoolStatus): Promise<void> {
   );
   const newest = past.at(-1)?.time ?? 0;
   if (time - newest <= PAST_STEP_MS) return;
-  past.push(...((await fetchJson<Interval[]>(`history?since=${newest}`)) ?? []));
+  past.push(...((await fetchJson<Step[]>(`history?since=${newest}`)) ?? []));
 }
 
 async function refresh(): Promise<void> {
   const status = await fetchJson<PoolStatus>('status');
-  if (status) await catchUp(status);
+  if (status) {
+    seen = { status, at: Date.now() };
+    await catchUp(status);
+  }
   setTimeout(refresh, PERIOD_MS);
-  if (!status) return renderState('unreachable');
-  recent.add(status);
-  const newest = past.at(-1)?.time ?? 0;
-  render(status, recent.intervals, [
-    ...past,
-    ...recent.intervals.filter(({ time }) => time > newest),
-  ]);
+  if (!status) return showUnreachable(seen);
+  showVerdict(status);
+  render(status, past);
 }
 
 void refresh();

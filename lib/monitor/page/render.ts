@@ -1,67 +1,40 @@
 import { printable } from '../../log/escape';
 import type { PoolStatus } from '../status-types';
-import type { Interval } from '../view/history';
-import { figures, headerItems, workerFigures, type Figure } from '../view/summary';
-import { childTables, otherTables } from '../view/tables';
+import { deployTable } from '../view/deploys';
+import { PAST_MS } from '../view/history';
+import { marksIn, type Step } from '../view/marks';
+import { figures, headerItems, titleOf, workerFigures, type Figure } from '../view/summary';
+import { childTables, hasRows, objectTables, routeTable } from '../view/tables';
 import type { Column, Table } from '../view/tabulate';
-import { formatBytes, formatDuration, formatRate } from '../view/units';
-import { renderChart, type Chart } from './chart';
-import { html, show } from './dom';
+import { hasWorkers } from '../view/workers';
+import { Chart, type Scene } from './chart';
+import { CHART_KINDS } from './chart-kinds';
+import { html, part, show } from './dom';
+import { listMarks } from './marks';
 
-const RATE: Chart = {
-  series: [
-    { label: 'all', color: 'main', read: (i) => i.requestsPerSecond },
-    { label: '5xx', color: 'bad', read: (i) => i.errorsPerSecond },
-  ],
-  format: formatRate,
-  floor: 2,
-};
-const LATENCY: Chart = {
-  series: [
-    { label: 'p99', color: 'main', read: (i) => i.p99Ms },
-    { label: 'p50', color: 'second', read: (i) => i.p50Ms },
-  ],
-  format: formatDuration,
-  floor: 1,
-};
-const QUEUE: Chart = {
-  series: [{ label: 'waiting', color: 'main', read: (i) => i.queue }],
-  format: formatRate,
-  floor: 4,
-};
+/** The charts cover all the past, and at least this much. */
+const SHORTEST_SPAN_MS = 60_000;
 
-const DELAY: Chart = {
-  series: [{ label: 'longest turn', color: 'main', read: (i) => i.delayMs }],
-  format: formatDuration,
-  floor: 10,
-};
-const WORKER_COLORS = ['main', 'second', 'third', 'fourth'];
+const charts = Object.entries(CHART_KINDS).map(([name, kind]) => {
+  const [heading, chart] = [html('div', ''), new Chart(kind)];
+  part('charts').append(html('section', 'card', heading, chart.element));
+  return { name: name as keyof typeof CHART_KINDS, heading, chart };
+});
+/** This is the newest step on the charts, or null before they are drawn. */
+let drawn: Step | undefined | null = null;
 
-function memoryChart(intervals: Interval[]): Chart {
-  const length = Math.max(0, ...intervals.map(({ memoryMiB }) => memoryMiB.length));
-  const series = Array.from({ length }, (_, index) => ({
-    label: `#${index}`,
-    color: WORKER_COLORS[index % WORKER_COLORS.length] as string,
-    read: ({ memoryMiB }: Interval) => memoryMiB[index] ?? undefined,
-  }));
-  return { series, format: (size) => formatBytes(size * 2 ** 20), floor: 64, filled: false };
-}
-
-function card({ label, value, detail, alarming }: Figure, ...below: Element[]): Element {
-  const reading = html('p', 'reading', html('strong', '', value), html('span', '', detail));
-  return html(
-    'section',
-    alarming ? 'card alarming' : 'card',
+function figureParts({ label, value, detail, alarming }: Figure): Element[] {
+  const classes = alarming ? 'reading alarming' : 'reading';
+  return [
     html('h2', '', label),
-    reading,
-    ...below,
-  );
+    html('p', classes, html('strong', '', value), html('span', '', detail)),
+  ];
 }
 
 const classesOf = (column: Column | undefined): string =>
   `${column?.kind}${column?.minor ? ' minor' : ''}`;
 
-function tableCard({ title, columns, rows }: Table): Element {
+function tableCard({ title, columns, rows }: Table, isTroubled: boolean): Element {
   const cell = (text: string, position: number): Element => {
     const column = columns[position];
     const content = column?.kind === 'state' ? html('span', `pill ${text}`, text) : text;
@@ -74,41 +47,48 @@ function tableCard({ title, columns, rows }: Table): Element {
   const body = rows.map((row) =>
     html('tr', row.alarming ? 'alarming' : '', ...row.cells.map(cell)),
   );
-  const table = html('table', '', html('thead', '', head), html('tbody', '', ...body));
-  return html('section', 'card', html('h2', '', title), table);
+  const table = html('table', 'rows', html('thead', '', head), html('tbody', '', ...body));
+  return html('section', isTroubled ? 'card troubled' : 'card', html('h2', '', title), table);
 }
 
-export function renderState(state: string): void {
-  document.body.dataset.state = state;
-  show('state', html('span', `pill ${state}`, state));
+function sceneOf(steps: Step[], now: number): Scene {
+  const end = steps.at(-1)?.time ?? now;
+  const marks = marksIn(steps).filter(({ time }) => time > end - PAST_MS);
+  const start = Math.min(end - SHORTEST_SPAN_MS, steps[0]?.time ?? end, marks[0]?.time ?? end);
+  return { intervals: steps, marks, start, end };
 }
 
-/** The figures come from the `recent` readings, and the charts from all the `intervals`. */
-export function render(status: PoolStatus, recent: Interval[], intervals: Interval[]): void {
-  const app = printable(status.app || (status.name ?? ''));
-  document.title = `${app} - bladefcgi`;
-  show('app', app);
-  show('facts', ...headerItems(status).map((item) => html('span', '', printable(item))));
-  renderState(status.state);
+function showCharts(steps: Step[], now: number): void {
+  if (drawn === steps.at(-1)) return;
+  drawn = steps.at(-1);
+  const scene = sceneOf(steps, now);
+  for (const { chart } of charts) chart.show(scene);
+  show(part('marks'), ...(scene.marks.length > 0 ? [listMarks(scene.marks)] : []));
+}
 
-  const { rate, latency, queue, ...plain } = figures(status, recent);
-  const { memory, delay } = workerFigures(status);
-  show(
-    'charts',
-    card(rate, renderChart(RATE, intervals)),
-    card(latency, renderChart(LATENCY, intervals)),
-    card(queue, renderChart(QUEUE, intervals)),
-  );
-  show(
-    'health',
-    card(memory, renderChart(memoryChart(intervals), intervals)),
-    card(delay, renderChart(DELAY, intervals)),
-  );
-  show('figures', ...Object.values(plain).map((figure) => card(figure)));
+export function render(status: PoolStatus, steps: Step[]): void {
+  show(part('name'), printable(titleOf(status)));
+  show(part('facts'), ...headerItems(status).map((item) => html('span', '', printable(item))));
 
-  show('workers', ...childTables(status).map(tableCard));
-  const others = otherTables(status);
-  const isRoutes = ({ title }: Table): boolean => title === 'Routes';
-  show('routes', ...others.filter(isRoutes).map(tableCard));
-  show('objects', ...others.filter((table) => !isRoutes(table)).map(tableCard));
+  const all = { ...figures(status, steps), ...workerFigures(status) };
+  // The charts are all about workers.
+  part('charts').hidden = !hasWorkers(status);
+  for (const { name, heading } of charts) show(heading, ...figureParts(all[name]));
+  showCharts(steps, status.time);
+  const plain = [...(hasWorkers(status) ? [all.inFlight, all.workers] : []), all.restarts];
+  show(part('figures'), ...plain.map((each) => html('section', 'card', ...figureParts(each))));
+
+  // A phone shows a troubled table first. A deploy that failed once is no present trouble.
+  const card = (table: Table) =>
+    tableCard(
+      table,
+      table.rows.some(({ alarming }) => alarming),
+    );
+  show(
+    part('tables'),
+    ...childTables(status).map(card),
+    ...[routeTable(status)].filter(hasRows).map(card),
+    ...[deployTable(status)].filter(hasRows).map((table) => tableCard(table, false)),
+  );
+  show(part('objects'), ...objectTables(status).map(card));
 }

@@ -15,12 +15,9 @@ export interface Interval {
   delayMs: number;
   /** This has each serving worker's memory at that worker's index. */
   memoryMiB: (number | null)[];
-  reloads: number;
-  /** This includes the workers that were killed for a stall. */
-  crashes: number;
 }
 
-/** `top` and the live page keep their own readings for this long. */
+/** `top` keeps its own readings for this long. */
 const HISTORY_MS = 120_000;
 /** The monitor keeps this much of the past, in steps of this length. */
 export const PAST_MS = 3_600_000;
@@ -48,17 +45,6 @@ function memoryOf({ workers }: PoolStatus): Interval['memoryMiB'] {
   return Array.from(memory, (size) => size ?? null);
 }
 
-export type Marks = Pick<Interval, 'reloads' | 'crashes'>;
-
-/** Counts what the charts mark, since the pool's start. */
-export function marksOf({ reloads, failedReloads, restarts }: PoolStatus): Marks {
-  return { reloads: reloads + failedReloads, crashes: restarts.crash + restarts.stall };
-}
-
-export function marksBetween(before: Marks, after: Marks): Marks {
-  return { reloads: after.reloads - before.reloads, crashes: after.crashes - before.crashes };
-}
-
 export function intervalBetween(before: PoolStatus, after: PoolStatus): Interval {
   const growth = (read: (status: PoolStatus) => number): number => read(after) - read(before);
   const rate = (read: (status: PoolStatus) => number): number =>
@@ -78,7 +64,6 @@ export function intervalBetween(before: PoolStatus, after: PoolStatus): Interval
     queue: queueOf(after),
     delayMs: Math.max(0, ...after.workers.map((w) => (w.state === 'serving' && w.delayMs) || 0)),
     memoryMiB: memoryOf(after),
-    ...marksBetween(marksOf(before), marksOf(after)),
   };
 }
 

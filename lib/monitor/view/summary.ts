@@ -16,9 +16,15 @@ function tally(counts: (readonly [string, number])[]): string {
   return present.map(([name, count]) => `${formatCount(count)} ${name}`).join(', ') || 'none';
 }
 
-/** Lists the phrases that follow the app's name at the top of `top` and of the live page. */
+/** A pool goes by its `--name`, or else by its app. */
+export const titleOf = ({ name, app }: PoolStatus): string => name ?? app;
+
+/** Lists the phrases that follow the title at the top of `top` and of the live page. */
 export function headerItems(status: PoolStatus): string[] {
   return [
+    ...(status.name && status.app ? [status.app] : []),
+    // Beside a verdict of "down", the word "serving" would mislead.
+    ...(status.state === 'serving' ? [] : [status.state]),
     `up ${formatDuration(status.time - status.startedAt)}`,
     `generation ${status.generation}`,
     hasWorkers(status) ? `${status.pm} pool` : 'no workers',
@@ -27,22 +33,25 @@ export function headerItems(status: PoolStatus): string[] {
 }
 
 export function figures(status: PoolStatus, intervals: Interval[]) {
-  const latest = intervals.at(-1);
+  // An older pool tells no recent traffic, so the last two readings must do.
+  const traffic = status.recent ?? intervals.at(-1);
+  const period = status.recent ? `last ${Math.round(status.recent.periodMs / 1000)} s` : 'just now';
   const { totals, workers, restarts, failedReloads } = status;
   const activities = workers.map(activityOf);
   const errors = formatCount(totals.byStatusClass[5] ?? 0);
+  const slow = totals.slowRequests > 0 ? `; ${formatCount(totals.slowRequests)} slow in all` : '';
   const queue = queueOf(status);
   return {
     rate: {
       label: 'Requests/s',
-      value: known(latest?.requestsPerSecond, formatRate),
-      detail: `${formatCount(totals.requests)} served, ${errors} with 5xx`,
+      value: known(traffic?.requestsPerSecond, formatRate),
+      detail: `${period}; ${formatCount(totals.requests)} in all, ${errors} with 5xx`,
       alarming: false,
     },
     latency: {
       label: 'Latency p99',
-      value: known(latest?.p99Ms, formatDuration),
-      detail: `p50 ${known(latest?.p50Ms, formatDuration)}, ${formatCount(totals.slowRequests)} slow`,
+      value: known(traffic?.p99Ms, formatDuration),
+      detail: `${period}, p50 ${known(traffic?.p50Ms, formatDuration)}${slow}`,
       alarming: false,
     },
     queue: {

@@ -19,7 +19,7 @@ import { activityOf, hasWorkers } from './workers';
 
 const SHOWN_ROUTES = 15;
 
-const hasRows = ({ rows }: Table): boolean => rows.length > 0;
+export const hasRows = ({ rows }: Table): boolean => rows.length > 0;
 
 const pid = number<ProcessStatus>('PID', (p) => p.pid);
 const load = number<ProcessStatus>('Load', (p) => formatPercent(p.load));
@@ -58,8 +58,8 @@ function workerTable({ workers, time }: PoolStatus): Table {
   return tabulate('Workers', workers, columns, (w) => w.blocked || !!w.unhealthy);
 }
 
-/** A route with errors is always shown, however little time it takes. */
-function routeTable({ routes = [] }: PoolStatus): Table {
+/** A route that has ever had an error is shown, however little time it takes. */
+export function routeTable({ routes = [] }: PoolStatus): Table {
   const failing = ({ errorsPerSecond }: RouteStatus): boolean => errorsPerSecond > 0;
   const columns: ColumnOf<RouteStatus>[] = [
     { heading: 'Route', kind: 'text', cell: (r) => r.route },
@@ -69,9 +69,9 @@ function routeTable({ routes = [] }: PoolStatus): Table {
     number('p50', (r) => known(r.p50Ms, formatDuration)),
     number('p99', (r) => known(r.p99Ms, formatDuration)),
     minor('Requests', (r) => formatCount(r.requests)),
-    minor('5xx', (r) => formatCount(r.errors)),
+    number('5xx', (r) => formatCount(r.errors)),
   ];
-  const shown = routes.filter((route, place) => place < SHOWN_ROUTES || failing(route));
+  const shown = routes.filter(({ errors }, place) => place < SHOWN_ROUTES || errors > 0);
   return tabulate('Routes', shown, columns, failing);
 }
 
@@ -81,11 +81,10 @@ export function childTables(status: PoolStatus): Table[] {
   return hasWorkers(status) ? [workerTable(status), ...sections] : sections;
 }
 
-/** Returns whichever of the other tables have any rows. */
-export function otherTables(status: PoolStatus): Table[] {
+/** Returns the tables of shared objects and auxiliary processes, as far as the pool has any. */
+export function objectTables(status: PoolStatus): Table[] {
   const name: ColumnOf<{ name: string }> = { heading: 'Name', kind: 'text', cell: (o) => o.name };
   return [
-    routeTable(status),
     tabulate(
       'Semaphores',
       status.semaphores,
