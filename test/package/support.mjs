@@ -3,8 +3,9 @@ import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { findProgram, tempDir } from '../support/pool.mjs';
+import { reserveAddress } from '../support/ports.mjs';
 import { runProgram, startProcess } from '../support/processes.mjs';
-import { fastcgi } from '../support/requests.mjs';
+import { fastcgi, http } from '../support/requests.mjs';
 
 export const packageTool = (name) =>
   fileURLToPath(new URL(`node_modules/.bin/${name}`, import.meta.url));
@@ -93,5 +94,15 @@ export async function assertServes(t, cwd, command, { env, arch = process.arch }
   await pool.waitForLog(/\bready\b/);
   assert.equal((await fastcgi(socket)).text, `${arch} 41`);
   assert.equal((await fastcgi(socket)).text, `${arch} 42`);
+  await interrupt(pool);
+}
+
+/** Checks that the installed monitor finds the installed uPlot, and serves it in the live page. */
+export async function assertServesPage(t, cwd, command, env) {
+  const metrics = await reserveAddress(t);
+  const args = ['--metrics', metrics.address, 'app.mjs', '1', join(cwd, 'page.sock')];
+  const pool = startInTerminal(t, cwd, [...command, ...args], env);
+  await pool.waitForLog(/\bready\b/);
+  assert.match((await http(metrics, '/')).text, /\.uplot \{[^]*var uPlot=/);
   await interrupt(pool);
 }

@@ -11,6 +11,7 @@ import { followReadme } from './readme.mjs';
 import {
   QUICK_BUILD,
   assertServes,
+  assertServesPage,
   attempt,
   barePath,
   newProject,
@@ -93,6 +94,9 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
   test('serves with no compiler on PATH and with --ignore-scripts', (t) =>
     assertServes(t, project, [join(project, BIN)], { env: bare }));
 
+  test('serves the live page, with uPlot', (t) =>
+    assertServesPage(t, project, [join(project, BIN)], bare));
+
   test('its install script downloads and builds nothing', needs('unshare'), async (t) => {
     const other = newProject(t);
     const noNetwork = ['unshare', '--map-root-user', '--net'];
@@ -123,6 +127,7 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
     };
     await succeed(other, [packageTool('pnpm'), 'add', tarball], env);
     await assertServes(t, other, [join(other, BIN)], { env });
+    await assertServesPage(t, other, [join(other, BIN)], env);
   });
 
   test('serves when installed globally', async (t) => {
