@@ -99,7 +99,7 @@ td.text { width: 100%; white-space: normal; overflow-wrap: anywhere; }
 @media (max-width: 760px) {
   body { padding: 12px; }
   #charts > :nth-child(n) { grid-column: span 6; }
-  .troubled, tr.alarming { order: -1; }
+  .troubled, .troubled tr.alarming { order: -1; }
   .rows thead, .rows td:empty { display: none; }
   .rows, .rows tbody { display: flex; flex-direction: column; }
   .rows tr { display: flex; flex-wrap: wrap; gap: 2px 14px; margin: 0 -16px; padding: 8px 16px; border-top: 1px solid var(--rule); }

@@ -123,6 +123,9 @@ fullTest('the live page, with an hour behind it', needs('chromium'), async (t) =
         .locator('.u-marker')
         .evaluateAll((all) => all.slice(1).map(({ style }) => style.borderColor));
     const light = await colors();
+    await memory.getByText('#2').hover();
+    const dimmed = memory.locator('tr[style*="opacity: 0.2"]');
+    await waitFor(async () => (await dimmed.count()) === 5);
     await page.emulateMedia({ colorScheme: 'dark' });
     await waitFor(async () => new Set([...light, ...(await colors())]).size === 12);
   });

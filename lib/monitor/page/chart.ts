@@ -161,7 +161,13 @@ export class Chart {
       axes: axesOf(kind),
       legend: { markers: { dash: (_, at) => (lines[at - 1]?.dash?.length ? 'dotted' : 'solid') } },
       focus: { alpha: 0.2 },
-      cursor: { y: false, drag: { x: false }, sync: { key: 'all' }, points: { size: 6 } },
+      cursor: {
+        y: false,
+        focus: { prox: 4 },
+        drag: { x: false },
+        sync: { key: 'all' },
+        points: { size: 6 },
+      },
     };
   }
 }
