@@ -48,8 +48,8 @@ export interface SavedOverseer extends SavedResources, SavedState {
   helpers: number[];
   jobs?: Omit<JobStatus, 'running'>[];
   deploys?: Deploy[];
-  /** This part of each route's totals was not answered by the current generation. */
-  routes?: { others: [string, { requests: number; errors: number }][]; since: number };
+  /** The current generation has not answered the `others` of each route, and was held to the `baseline`. */
+  routes?: Record<'others' | 'baseline', [string, { requests: number; errors: number }][]>;
 }
 
 export interface SavedState {

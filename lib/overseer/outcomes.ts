@@ -27,6 +27,12 @@ export class Outcomes {
     return this.#next.promise;
   }
 
+  /** The reload that was waiting its turn will not begin. */
+  failNext(cause: string): void {
+    this.#next.settle(cause);
+    this.#next = newWaiters();
+  }
+
   hear(news: News): void {
     if (news.type === 'began') [this.#running, this.#next] = [this.#next, newWaiters()];
     else if (news.type === 'listeners-closed') this.#next.settle(POOL_IS_STOPPING);

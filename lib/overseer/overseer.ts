@@ -35,7 +35,7 @@ import { findInstallation } from './release/origin';
 import { pinRelease } from './release/pin';
 import { watchSources } from './release/watch';
 import { Resources } from './resources';
-import { rollBack } from './rollback';
+import { Rollbacks } from './rollback';
 import { Scaling } from './scaling';
 import { countNews, takeSample } from './scoreboard';
 import { handOn } from './succession/hand-on';
@@ -80,6 +80,7 @@ export class Overseer {
   readonly #releaseSignals: (() => void) | undefined;
   readonly #deploys: Deploys;
   readonly #errors: ErrorWatch;
+  readonly #rollbacks: Rollbacks;
   #announced: PoolPhase;
   #ticker: NodeJS.Timeout | undefined;
   #unwatch: (() => void) | undefined;
@@ -122,6 +123,7 @@ export class Overseer {
     this.#scaling = new Scaling(this.#pool);
     this.#execs = new Execs(this.#pool, identity);
     this.#errors = new ErrorWatch(this.#pool, spawner.segment, saved?.routes);
+    this.#rollbacks = new Rollbacks(this.#pool, this.#outcomes);
     this.#lostFiles = new LostFiles(this.#pool, identity);
     this.closed = this.#pool.ended.then(() => this.#close());
     this.ready = saved ? Promise.resolve() : this.#outcomes.next();
@@ -191,7 +193,7 @@ export class Overseer {
       status: () => this.status(),
       reload: () => this.reload().then(reloaded),
       restart: () => this.reload(true).then(reloaded),
-      rollback: () => rollBack(this.#pool, this.#outcomes),
+      rollback: () => this.#rollbacks.rollBack(),
       scale: ({ process, count }) => this.#scaling.scale(process, Number(count)),
       job: ({ name }, { isResumed }) => this.#jobs.runNow(String(name), isResumed),
       stop: async () => ({ status: await this.stop('graceful') }),
@@ -269,7 +271,7 @@ export class Overseer {
   #hear(news: News): void {
     const { logs, spawner, sockets } = this.#resources;
     countNews(spawner.segment, news);
-    const parts = [this.#notifier, this.#outcomes, this.#deploys, this.#errors];
+    const parts = [this.#notifier, this.#outcomes, this.#deploys, this.#errors, this.#rollbacks];
     for (const part of [...parts, this.#jobs, this.#scaling, this.#execs]) part.hear(news);
     switch (news.type) {
       case 'log': {
@@ -318,6 +320,7 @@ export class Overseer {
     const sample = takeSample(spawner.segment, this.#pool, sockets.waiting());
     this.#pool.dispatch({ type: 'sample', ...sample });
     spawner.segment.markRoutes(ROUTE_MARK_MS);
+    this.#errors.tick();
     control.restore();
     if (this.#pool.state.stop) return;
     void this.#lostFiles.check();

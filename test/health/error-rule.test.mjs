@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { chanceOf, Comparison } from '../../dist/overseer/policy/error-rates.js';
-import { describeRegression } from '../../dist/overseer/policy/error-rates.js';
+import { baselineOf, describeRegression } from '../../dist/overseer/policy/error-rates.js';
 import { isFullRun } from '../support/extent.mjs';
 
 /** With no alarm in 3,000 deploys, the true rate is under 1 in 1,000 with 95% confidence. */
@@ -156,11 +156,25 @@ test('more traffic to a route that always failed is no reason, nor is a path tha
   }
 });
 
+const only = (each) => new Map(each ? [['GET /', each]] : []);
+
 test('a release that is deployed into an outage is compared with the outage', () => {
-  const after = { 'GET /': tally(90, 100) };
-  const old = tally(100, 1e6);
-  assert.ok(judge({ 'GET /': old }, after).regression);
-  assert.ok(!judge({ 'GET /': { ...old, recent: tally(90, 100) } }, after).regression);
+  const isBlamed = (...periods) =>
+    !!new Comparison(baselineOf(only(tally(100, 1e6)), periods.map(only), only())).judge(
+      only(tally(100, 100)),
+    ).regression;
+  assert.equal(isBlamed(tally(100, 200), tally(4, 4)), true);
+  assert.equal(isBlamed(tally(100, 200), tally(19, 20)), false);
+});
+
+test('a release that has hardly served a route passes on the record that it was held to', () => {
+  const record = (own) => baselineOf(only(own), [], only(tally(1, 500))).get('GET /');
+  assert.deepEqual([undefined, tally(0, 19), tally(0, 20), tally(1, 1)].map(record), [
+    tally(1, 500),
+    tally(1, 519),
+    tally(0, 20),
+    tally(1, 1),
+  ]);
 });
 
 test("failures ahead of the app's router count for the route that their paths had", () => {

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { fullTest } from '../support/extent.mjs';
 import { runCli } from '../support/pool.mjs';
+import { startLoad } from '../support/post-load.mjs';
 import { startShop } from './support.mjs';
 
 const WATCHED = 'rollback-on-errors = true\nprobation = "10m"\n';
@@ -75,6 +76,31 @@ test("the old workers' last errors are not held against the release that cures t
   assert.equal(code, 0, stderr);
 });
 
+fullTest('a release that is deployed into an outage is not blamed for it', async (t) => {
+  const shop = await startShop(t, WATCHED);
+  await shop.getMany(300, '/');
+  shop.write('outage');
+  const load = startLoad(t, shop.address, { connections: 1, method: 'GET' });
+  const probation = await shop.beginProbation('b');
+  await shop.getMany(300, '/');
+  await load.stop();
+  const { code, stderr } = await pass(shop, probation);
+  assert.equal(code, 0, stderr);
+});
+
+fullTest(
+  'a route is judged after a release that never served it, and had the option off',
+  async (t) => {
+    const shop = await startShop(t);
+    await shop.getMany(50, '/cart');
+    await shop.run('reload');
+    shop.configure(WATCHED);
+    const { result } = await shop.beginProbation('b', { fails: /^\/cart$/ });
+    await shop.waitUntil(async () => (await shop.get('/cart')).status === 200);
+    assert.match((await result).stderr, /against 0% \(0 of 50\) before/);
+  },
+);
+
 test('with too little traffic to judge, reload succeeds and says so', async (t) => {
   const shop = await startShop(t, 'rollback-on-errors = true\nprobation = "100ms"');
   const { code, stdout, stderr } = await shop.run('reload');
@@ -89,15 +115,6 @@ fullTest('without the option, errors do not end a probation', async (t) => {
   await shop.getMany(100, '/cart');
   await shop.verdict('degraded', /^GET \/cart answered 5xx to 67% of its recent requests$/);
   assert.equal((await pass(shop, probation)).code, 0);
-});
-
-fullTest('a release that turns the option on is judged by it', async (t) => {
-  const shop = await startShop(t);
-  await shop.getMany(50, '/cart');
-  shop.configure(WATCHED);
-  const { result } = await shop.beginProbation('b', { fails: /^\/cart$/ });
-  await shop.waitUntil(async () => (await shop.get('/cart')).status === 200);
-  assert.match((await result).stderr, /GET \/cart answers 5xx/);
 });
 
 test('the option is refused with no probation', async () => {

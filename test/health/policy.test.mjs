@@ -57,12 +57,24 @@ test('the only worker serves until its replacement has passed a check', () => {
   const machine = started({ ...CHECKED, workers: 1 });
   const { id } = machine.find('worker 0 #1');
   check(machine, 3, () => true).settle();
-  check(machine, 10, () => true).wait(120_000);
+  const first = machine.find('worker 0 #1');
+  // A replacement that is unhealthy too makes way for another.
+  check(machine, 3, () => true).wait(120_000);
+  assert.notEqual(machine.find('worker 0 #1').id, first.id);
   assert.deepEqual(machine.picture(), ['worker 0 #1 loaded', 'worker 0 #1 serving']);
   assert.equal(machine.state.members[0].id, id);
   check(machine, 1, (_, each) => each.id === id).settle();
   assert.deepEqual(machine.picture(), ['worker 0 #1 serving']);
   assert.deepEqual(machine.restarts(), ['unhealthy']);
+});
+
+test('an only worker that recovers needs no replacement, and is recycled as usual', () => {
+  const machine = started({ ...CHECKED, workers: 1, maxAge: 60 });
+  const { id } = machine.find('worker 0 #1');
+  check(machine, 3, () => true).settle();
+  check(machine, 1, (_, each) => each.id !== id).settle();
+  assert.deepEqual(machine.picture(), ['worker 0 #1 serving']);
+  assert.deepEqual(machine.wait(60_000).restarts(), ['max-age']);
 });
 
 test('a reload does not wait for the checks of an unhealthy worker to pass', () => {
@@ -85,6 +97,7 @@ test('a release on probation is rolled back for its health only if the old worke
   assert.deepEqual(bad.picture(), serving(1));
   const unlucky = check(onProbation(), 9, () => true).wait(60_000);
   assert.deepEqual(unlucky.outcomes(), ['1 succeeded', '2 succeeded']);
+  assert.match(unlucky.newsOf('ended')[1].warnings[0], /^a new worker is unhealthy/);
 });
 
 test('a reload that is undone as it loads never serves', () => {

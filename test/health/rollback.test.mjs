@@ -81,14 +81,20 @@ fullTest('a previous release that no longer starts leaves the present one servin
   assert.equal((await shop.run('rollback')).code, 0);
 });
 
-fullTest('rollback gives up a reload that is still loading', async (t) => {
-  const shop = await startShop(t);
-  shop.deploy('b', { prelude: `console.log('loading b'); for (;;);` });
-  const reload = shop.run('reload');
-  await shop.waitForLog(/loading b/);
-  assert.match((await shop.run('rollback')).stdout, /generation 1 is serving/);
-  assert.match((await reload).stderr, /the rollback command was given/);
-});
+fullTest(
+  'rollback gives up a reload that is still loading, and one that waits behind it',
+  async (t) => {
+    const shop = await startShop(t);
+    shop.deploy('b', { prelude: `console.log('loading b'); for (;;);` });
+    const reload = shop.run('reload');
+    await shop.waitForLog(/loading b/);
+    shop.signal('HUP');
+    await shop.status();
+    assert.match((await shop.run('rollback')).stdout, /generation 1 is serving/);
+    assert.match((await reload).stderr, /the rollback command was given/);
+    assert.deepEqual(await endings(shop), ['reload b failed', 'start a succeeded']);
+  },
+);
 
 fullTest(
   'rollback takes the processes and the environment back, and runs no migration',
@@ -107,6 +113,37 @@ command = ["sh", "-c", "echo mail has $VALUE in $(pwd -P); exec sleep 600"]`;
     assert.equal(readFileSync(join(shop.top, 'migrations'), 'utf8'), 'ran\nran\n');
   },
 );
+
+fullTest('after a reload that has failed, rollback asks before it goes back further', async (t) => {
+  const shop = await startShop(t, 'workers = 1');
+  await deploy(shop, 'b');
+  shop.deploy('c', { prelude: 'throw new Error("broken");' });
+  await shop.run('reload');
+  assert.match((await shop.run('rollback')).stderr, /\/b serves already; give the command again/);
+  assert.equal((await shop.ask()).label, 'b');
+  assert.match((await shop.run('rollback')).stdout, /\/a$/m);
+});
+
+for (const [overlap, code] of [
+  [true, 0],
+  [false, 1],
+]) {
+  fullTest(
+    `with overlap = ${overlap}, rollback says that the files were overwritten`,
+    async (t) => {
+      const shop = await startShop(t, `workers = 1\nprobation = "10m"\noverlap = ${overlap}`);
+      shop.write(
+        'a/app.js',
+        readFileSync(join(shop.top, 'a/app.js'), 'utf8').replace(' a ', ' new '),
+      );
+      shop.signal('HUP');
+      await shop.waitUntil(async () => (await shop.ask()).label === 'new');
+      const result = await shop.run('rollback');
+      assert.match(result.stderr, /app\.js has been replaced since it served/);
+      assert.deepEqual([result.code, (await shop.ask()).label], [code, overlap ? 'a' : 'new']);
+    },
+  );
+}
 
 test('a new reload does not wait for a probation', async (t) => {
   const shop = await startShop(t, 'workers = 1\nprobation = "10m"');

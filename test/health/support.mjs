@@ -9,7 +9,7 @@ import { reserveAddress } from '../support/ports.mjs';
 import { http } from '../support/requests.mjs';
 
 /**
- * The app answers `QUERY LABEL PID`, or 500 for a path that matches `fails`. Its `/health` fails while
+ * The app answers `QUERY LABEL PID`, or 500 for a path that matches `fails` and while there is a file `outage`. Its `/health` fails while
  * there is a file `sick-all`, `sick-LABEL` or `sick-PID`, and hangs while there is one `wedged-PID`.
  * A request with the query `hang` fails once there is a file `give-up`.
  */
@@ -29,7 +29,7 @@ const appSource = (label, { fails = /^\/never$/, prelude = '' }) => `
       if (has('wedged-' + process.pid)) return;
       if (['all', '${label}', process.pid].some((who) => has('sick-' + who))) res.statusCode = 503;
     }
-    if (${fails}.test(path)) res.statusCode = 500;
+    if (${fails}.test(path) || has('outage')) res.statusCode = 500;
     else if (path.startsWith('/wp-')) res.statusCode = 404;
     if (req.method === 'POST') appendFileSync(process.env.TOP + '/ledger', query + '\\n');
     const end = () => res.end(query + ' ${label} ' + process.pid);

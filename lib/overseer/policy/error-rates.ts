@@ -6,10 +6,7 @@ export interface Tally {
   errors: number;
 }
 
-/** This is what the old generation has answered in all, and in its last minute. */
-export interface Baseline extends Tally {
-  recent?: Tally | undefined;
-}
+export type Tallies = ReadonlyMap<string, Tally>;
 
 export interface Regression {
   /** Without a route, this is about all of them together. */
@@ -19,12 +16,16 @@ export interface Regression {
 }
 
 const FEWEST_ERRORS = 5;
+/** A route must have had this many requests for ten failures to show. */
+const FEWEST_REQUESTS = 20;
 const LOWEST_RATE = 0.01;
 const LOWEST_ODDS_RATIO = 2;
 /** Up to 512 routes are each looked at many times, and together must raise under 1 alarm in 1,000. */
 const SIGNIFICANCE = 1e-7;
 /** This stands for the 4xx of paths that the app does not have. */
 const NO_ROUTE = '(no route)';
+
+const NONE: Tally = { requests: 0, errors: 0 };
 
 const rateOf = ({ requests, errors }: Tally): number => errors / requests;
 
@@ -52,10 +53,23 @@ export function chanceOf(before: Tally, after: Tally): number {
   return sum;
 }
 
-/** A release that is deployed into an outage is compared with that outage. */
-function usualRate(old: Baseline): number {
-  const { recent } = old;
-  return Math.max(rateOf(old), recent && recent.errors >= FEWEST_ERRORS ? rateOf(recent) : 0);
+/**
+ * Gives the record that a new release is held to. `life` is the old one's, and `periods` are its last
+ * seconds, in several lengths. `inherited` is the record that the old one was itself held to.
+ */
+export function baselineOf(life: Tallies, periods: Tallies[], inherited: Tallies): Tallies {
+  const baseline = new Map(inherited);
+  for (const [route, own] of life) {
+    // A short-lived release must not erase what is known of a rare route.
+    const saysLittle = own.errors === 0 && own.requests < FEWEST_REQUESTS;
+    let tally = saysLittle ? add({ ...own }, inherited.get(route) ?? NONE) : own;
+    // A release that is deployed into an outage is compared with that outage.
+    for (const recent of periods.map((period) => period.get(route) ?? NONE)) {
+      if (recent.errors >= FEWEST_ERRORS && rateOf(recent) > rateOf(tally)) tally = recent;
+    }
+    baseline.set(route, tally);
+  }
+  return baseline;
 }
 
 function isWorse(before: Tally, after: Tally, usual: number): boolean {
@@ -86,21 +100,18 @@ export class Comparison {
   readonly #routes = new Map<string, string | undefined>();
   readonly #patterns: string[];
 
-  constructor(private readonly before: ReadonlyMap<string, Baseline>) {
+  constructor(private readonly before: Tallies) {
     this.#patterns = [...before.keys()].filter((route) => /[:*]/.test(route));
   }
 
   /** `hasEvidence` says that the rule would have noticed if every reply had been an error. */
-  judge(after: ReadonlyMap<string, Tally>): { regression?: Regression; hasEvidence: boolean } {
-    const [old, all] = [
-      { requests: 0, errors: 0 },
-      { requests: 0, errors: 0 },
-    ];
+  judge(after: Tallies): { regression?: Regression; hasEvidence: boolean } {
+    const [old, all] = [{ ...NONE }, { ...NONE }];
     // The usual errors follow the present mix of routes, so a change in that mix is no alarm.
     let usualErrors = 0;
     for (const [route, tally] of this.#byRoute(after)) {
-      const before = this.before.get(route) as Baseline;
-      const usual = usualRate(before);
+      const before = this.before.get(route) as Tally;
+      const usual = rateOf(before);
       if (isWorse(before, tally, usual)) {
         return { regression: { route, before, after: tally }, hasEvidence: true };
       }
@@ -114,11 +125,11 @@ export class Comparison {
     return { regression: { route: undefined, before: old, after: all }, hasEvidence };
   }
 
-  #byRoute(after: ReadonlyMap<string, Tally>): Map<string, Tally> {
+  #byRoute(after: Tallies): Map<string, Tally> {
     const tallies = new Map<string, Tally>();
     for (const [name, tally] of after) {
       const route = name === NO_ROUTE ? undefined : this.#routeOf(name);
-      if (route) tallies.set(route, add(tallies.get(route) ?? { requests: 0, errors: 0 }, tally));
+      if (route) tallies.set(route, add(tallies.get(route) ?? { ...NONE }, tally));
     }
     return tallies;
   }

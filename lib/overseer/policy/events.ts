@@ -75,6 +75,8 @@ export type PoolEvent =
   | { type: 'start' | 'found'; release: Release }
   | { type: 'not-found'; cause: string }
   | { type: 'reload'; isRestart?: boolean | undefined }
+  /** The reload that waits its turn is no longer wanted. */
+  | { type: 'drop-reload' }
   /** The earlier release must be loaded again. No rollout is under way. */
   | { type: 'go-back' }
   /** The generation on probation has had enough traffic for its errors to show. */

@@ -48,6 +48,8 @@ function handle(draft: Draft, event: PoolEvent): void {
         generation: state.rollouts + 1,
       });
       return begin(draft, state.isRestartDue ? 'restart' : 'reload');
+    case 'drop-reload':
+      return draft.set({ isReloadDue: false, isRestartDue: false });
     case 'go-back':
       return goBack(draft);
     case 'undo':

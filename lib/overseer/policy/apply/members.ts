@@ -4,7 +4,7 @@ import { afterCheck, isUnhealthy } from '../checks';
 import { holderOf } from '../overlap';
 import { isWorker, kindOf, seatName } from '../seats';
 import { CHILD_STAGES, type ChildStep } from '../stages';
-import type { Member } from '../state';
+import { isStarting, type Member } from '../state';
 import type { Draft } from './draft';
 import { limitOf } from './exits';
 
@@ -91,8 +91,14 @@ function noteCheck(draft: Draft, member: Member, problem: string | undefined): v
   const checks = afterCheck(member.checks, problem, draft.now);
   draft.setMember(member, { checks });
   if (isUnhealthy({ checks }) === isUnhealthy(member)) return;
-  if (checks.passed)
+  if (checks.passed) {
+    if (member.replaceFor === 'unhealthy') draft.setMember(member, { replaceFor: undefined });
     return draft.log('info', `${seatName(seat)} is healthy again`, { child: pid }, seat);
+  }
+  if (isStarting(member)) {
+    const message = `a new ${seatName(seat)} is unhealthy: ${checks.problem}`;
+    return draft.log('warn', message, { child: pid }, seat);
+  }
   const message = `${seatName(seat)} is unhealthy: ${checks.problem}`;
   draft.log('error', message, { child: pid }, seat);
   draft.news.push({ type: 'unhealthy', member, message });

@@ -1,4 +1,5 @@
 import { releaseOf, sectionsOf } from '../../../common/settings';
+import { isUnhealthy } from '../checks';
 import { isWorker, kindOf } from '../seats';
 import { allowedSize } from '../sizing';
 import { ROLLOUT_STAGES, type RolloutStage, type RolloutStep } from '../stages';
@@ -136,13 +137,16 @@ function keepAsEarlier(
 
 /** Ends the probation, and lets the old workers go. */
 export function approve(draft: Draft): void {
-  const { previous, current, rollout } = draft.state;
+  const { previous, current, rollout, members } = draft.state;
   if (!previous || !rollout) return;
+  const sick = members.find((each) => each.generation === current.number && isUnhealthy(each));
   const warnings = [
     draft.now < previous.until && 'the probation was cut short by the next reload',
     current.settings.rollbackOnErrors &&
       !previous.hasEvidence &&
       'there was too little traffic, before or during the probation, to judge the errors',
+    !!sick &&
+      `a new worker is unhealthy, and no old one was seen to do better: ${sick.checks?.problem}`,
   ].filter((warning) => warning !== false);
   for (const warning of warnings) draft.log('warn', warning, { generation: current.number });
   draft.set({ rollout: { ...rollout, warnings } });

@@ -1,4 +1,5 @@
 import type { RestartCause } from '../../../addon';
+import { isUnhealthy } from '../checks';
 import { type Holder, holderOf, overlaps, sectionsMakingWay, waitsFor } from '../overlap';
 import {
   isProgram,
@@ -100,7 +101,8 @@ export const planSeats: Step = (plan, state, living) => {
     // An unhealthy worker gives way only to a healthy one, or to a reload.
     const needsProof = heir?.replaceFor === 'unhealthy' && heir.generation === current.number;
     for (const member of held) {
-      if (!isStarting(member) || !isFresh(member)) {
+      const isSpare = needsProof ? isUnhealthy(member) : heir && isFresh(heir);
+      if (!isStarting(member) || !isFresh(member) || isSpare) {
         if (member !== heir) dismiss(member, member.replaceFor ?? 'reload');
       } else if (!needsProof || member.checks?.passed) plan.letIn(member);
     }
