@@ -19,8 +19,6 @@ import { startApp } from '../real/start.mjs';
 const PEER = 'PM2';
 const [USUAL, RELOAD, OVER] = ['p99 ms at 50%', 'p99 ms in a reload', 'in time at 150%, per s'];
 const [WARM_UP_SECONDS, RUN_SECONDS] = [6, 4];
-/** A reload's p99 is of this period, or a slower reload would thin out its slow replies. */
-const RELOAD_SECONDS = 15;
 /** nginx needs two descriptors for each and some to spare, or it answers 500 for any server. */
 const MOST_CONNECTIONS = Math.floor(0.45 * MOST_DESCRIPTORS);
 
@@ -33,21 +31,22 @@ function offer(server, { requests }, rate, ...more) {
   const schedule = ['--rate', Math.round(rate), '--poisson'];
   const connections = Math.min(2 * Math.ceil(rate), MOST_CONNECTIONS);
   const pool = ['--keep', '--reuse-last', '--connections', connections];
-  return beginLoad(server, [...pool, ...schedule, ...more, ...requests], []).report;
+  return beginLoad(server, [...pool, ...schedule, ...more, ...requests], []);
 }
 
 /** @param {Running} server @param {App} app @param {number} capacity @returns {Promise<Sample>} */
 async function measure(server, app, capacity) {
-  const usual = checked(await offer(server, app, capacity / 2, '--duration', RUN_SECONDS));
+  const usual = checked(await offer(server, app, capacity / 2, '--duration', RUN_SECONDS).report);
   const memory = memoryOf(family(server.pid));
   const impatient = ['--duration', RUN_SECONDS, '--leave-after', 1];
-  const rush = await offer(server, app, 1.5 * capacity, ...impatient);
+  const rush = await offer(server, app, 1.5 * capacity, ...impatient).report;
   // These requests wait behind those that the rush has left.
   await saturate(server, app, 1);
-  const [reloading] = await Promise.all([
-    offer(server, app, capacity / 2, '--duration', RELOAD_SECONDS),
-    sleep(500).then(server.reload),
-  ]);
+  const load = offer(server, app, capacity / 2, '--duration', 120);
+  await sleep(500);
+  // New workers stay slow for a while after the command has returned.
+  await server.reload().finally(() => sleep(1000 * RUN_SECONDS).then(load.stop));
+  const reloading = await load.report;
   return {
     'memory MB': memory,
     [USUAL]: usual.p99Ms,

@@ -13,6 +13,8 @@ export interface Account {
  * `errno`. New descriptors are close-on-exec, and listeners do not block.
  */
 export interface SystemAddon {
+  /** Gives back to the system what malloc has to spare. */
+  trimMalloc(): void;
   /** Sets the file's mode and owner before anyone can connect. An id of -1 is left unchanged. */
   listenUnix(path: string, backlog: number, mode: number, uid: number, gid: number): number;
   listenTcp(host: string, port: number, backlog: number, ipv6Only: boolean): number;

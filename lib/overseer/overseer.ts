@@ -56,6 +56,7 @@ export interface Beginning extends Release {
 
 /** The routes' recent figures cover from one to two of these periods. */
 const ROUTE_MARK_MS = 30_000;
+const TRIM_AFTER_MS = 12_000;
 
 /** Runs one pool as a service, from start to exit. */
 export class Overseer {
@@ -282,6 +283,8 @@ export class Overseer {
       case 'crashed':
         return void this.#lostFiles.noteCrash(news);
       case 'switched':
+        // By then V8 has shrunk the heap that reading the settings has grown.
+        setTimeout(native.trimMalloc, TRIM_AFTER_MS).unref();
         return this.#configure(news.from.settings);
       case 'began':
         if (news.kind === 'start' || news.kind === 'rollback') return;

@@ -41,7 +41,7 @@ export class Rollbacks {
       outcomes.failNext(BY_COMMAND);
       pool.dispatch({ type: 'drop-reload' });
     }
-    // Its outcome is certain, and comes within a second.
+    // Its outcome is certain, and only --ramp-up delays it.
     if (pool.state.rollout?.stage === 'switching' && pool.state.rollout.kind !== 'rollback')
       await outcomes.running().catch(() => {});
 

@@ -9,6 +9,7 @@ import type { Handler } from '../request/handler';
 import { RequestServer } from '../request/server/request-server';
 import { isWatched } from '../common/settings';
 import { native } from '../addon';
+import { IdleCollector, realRuntime } from './idle-collector';
 
 const loadRoutes = loadLate<typeof import('./observe/routes')>('counting routes', () =>
   require('./observe/routes'),
@@ -28,6 +29,15 @@ function counted(handler: Handler, limit: number, onLimit: () => void): Handler 
       if (++requests === limit) onLimit();
       handler.handle(exchange);
     },
+  };
+}
+
+function followEnds(server: RequestServer, countsRoutes: boolean): void {
+  const counter = countsRoutes ? new (loadRoutes().RouteCounter)(server.server) : undefined;
+  const collector = new IdleCollector(() => server.isIdle, realRuntime());
+  server.onEnded = (exchange) => {
+    counter?.count(exchange);
+    collector.noteRequestEnd();
   };
 }
 
@@ -108,10 +118,7 @@ export function serve(
     child.onMessage(({ type }) => {
       if (type === 'prepare') {
         server = start();
-        if (isWatched(settings)) {
-          const counter = new (loadRoutes().RouteCounter)(server.server);
-          server.onEnded = (exchange) => counter.count(exchange);
-        }
+        followEnds(server, isWatched(settings));
         if (index === 0 && !native.wakesOneWorker()) {
           log.warn(`on libuv ${process.versions.uv}, each new connection wakes every idle worker`);
         }

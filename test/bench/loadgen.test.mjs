@@ -113,6 +113,26 @@ test('bad usage is named', async () => {
   await assert.rejects(load('a.sock', '--speed'), /unknown option --speed/);
 });
 
+test('loads that take turns never overlap, keep their connections, and are reported apart', async (t) => {
+  let [open, most, connections] = [0, 0, 0];
+  const serverOf = (body) =>
+    createHttpServer(async (_, response) => {
+      most = Math.max(most, ++open);
+      await nextTurn();
+      open--;
+      response.end(body);
+    }).on('connection', () => connections++);
+  const addresses = [await listen(t, serverOf('right')), await listen(t, serverOf('wrong'))];
+  const each = ['--http', '--keep', '--connections', 1, '--turn', 0, '--duration', 0.3];
+  const [first, second] = await startLoad([
+    ...[addresses[0], ...each, '--expect', 'right'],
+    ...['--and', addresses[1], ...each, '--tally'],
+  ]).reports;
+  assert.deepEqual([first.errors, most, connections], [{}, 1, 2]);
+  assert.deepEqual(second.kinds.all.tally, { wrong: first.replies });
+  await assert.rejects(load('a', '--and', 'b', '--rate', 1), /cannot have --rate/);
+});
+
 // In this file, so that two tests never build the load generator at once.
 test(
   'a short run writes its figures and the chart',

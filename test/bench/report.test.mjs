@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
+import { rowsAgainst } from '../../bench/harness/contest.mjs';
 import { alternate } from '../../bench/harness/rounds.mjs';
 import { VIEWS, withFigures } from '../../bench/report/publish.mjs';
 import { verdict } from '../../bench/report/text.mjs';
@@ -23,6 +24,21 @@ test('contestants take turns, and a peer that fails is left out by name', async 
     alternate(context, 'Work', contestants, () => assert.fail()),
     /bladefcgi failed/,
   );
+});
+
+test('a ratio is taken within each round, against both copies of the peer, with its interval', () => {
+  const round = (ours, peer, again) => ({
+    bladefcgi: { cpu: ours, failed: 0 },
+    peer: { cpu: peer, failed: 0 },
+    'peer, again': { cpu: again, failed: 0 },
+  });
+  const rows = rowsAgainst([round(1, 1, 4), round(40, 20, 20), round(3, 3, 3)], 'peer');
+  // The logarithms of 0.5, 2 and 1 have a deviation of ln 2, and t is 4.3.
+  const half = 2 ** (4.3 / Math.sqrt(3));
+  const { value, low, high } = rows.bladefcgi.cpu.ratio;
+  for (const each of [value, low * half, high / half]) assert.ok(Math.abs(each - 1) < 1e-9);
+  assert.ok(Math.abs(rows['peer, again'].cpu.ratio.value - Math.cbrt(4)) < 1e-9);
+  assert.deepEqual([rows.peer.cpu.ratio, rows.bladefcgi.failed.ratio], [undefined, undefined]);
 });
 
 test('a target whose peer did not run is neither met nor missed', () => {

@@ -60,6 +60,7 @@ export class RequestServer implements ExchangeOwner {
   readonly #exchanges: (Exchange | undefined)[] = [];
   readonly #listenerFds: number[];
   readonly #upgraded: UpgradedSockets;
+  #open = 0;
   #stopped = false;
   #resolveDone = (): void => {};
 
@@ -101,7 +102,7 @@ export class RequestServer implements ExchangeOwner {
     // The listeners are closed once the server has begun to leave.
     const listeners = this.#listenerFds.splice(0);
     if (how === 'retire') {
-      if (this.#exchanges.some(Boolean)) loadLateModules();
+      if (!this.isIdle) loadLateModules();
       return this.server.retire();
     }
     this.server.stop(
@@ -139,7 +140,13 @@ export class RequestServer implements ExchangeOwner {
   release(job: number): void {
     const exchange = this.#exchanges[job];
     this.#exchanges[job] = undefined;
-    if (exchange) this.onEnded?.(exchange);
+    if (!exchange) return;
+    this.#open--;
+    this.onEnded?.(exchange);
+  }
+
+  get isIdle(): boolean {
+    return this.#open === 0;
   }
 
   retire(): void {
@@ -220,6 +227,7 @@ export class RequestServer implements ExchangeOwner {
     exchange.env.blade = new LazyRequestContext(exchange);
     if (!bodyless && details[DETAIL.bodyArrived] === 1) exchange.input.noticeArrival();
     this.#exchanges[job] = exchange;
+    this.#open++;
     if (refusal) return exchange.reply.fail(refusal);
     const { handler, requestTimeout, transport } = this.#options;
     if (transport.sticky?.by === 'cookie' || (isHttp && this.settings.sendfile)) {

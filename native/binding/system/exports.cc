@@ -1,5 +1,6 @@
 #include "binding/exports.h"
 
+#include <malloc.h>
 #include <sys/wait.h>
 
 #include <array>
@@ -54,6 +55,13 @@ Napi::Value ReceiveDescriptor(int queue, bool waits, Napi::Env env) {
   return result;
 }
 
+// glibc keeps what a thread has freed, such as V8's compiler after a warm-up. musl does not.
+void TrimMalloc() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 Napi::Value CreatePipe(Napi::Env env) {
   system::Pipe pipe = system::CreatePipe();
   return ObjectOf(env, "read", pipe.read.Release(), "write", pipe.write.Release());
@@ -74,6 +82,7 @@ Napi::Value WithFileRights(uid_t uid, gid_t gid, Napi::Function work) {
 }  // namespace
 
 void ExportSystem(Napi::Object exports) {
+  Export(exports, "trimMalloc", TrimMalloc);
   Export(exports, "listenUnix", ListenUnix);
   Export(exports, "listenTcp", system::ListenTcp);
   Export(exports, "isSocketLive", system::IsSocketLive);

@@ -1,0 +1,108 @@
+// A worker knows when it is idle, which V8 does not. docs/architecture.md has the figures.
+import { native } from '../addon';
+
+/** Lower would cost CPU, and V8 itself collects at 26 MB on Node 26. Node 22 never gets this far. */
+const YOUNG_LIMIT = 22 * 2 ** 20;
+/** Above this load, the next request is probably waiting already. */
+const CALM_LOAD = 0.75;
+/** Requests differ, so the heap is looked at after this many at the latest. */
+const MOST_REQUESTS = 256;
+const TRIM_PAUSE_MS = 5000;
+/** A trim of a large heap takes long, so the pause is at least this many times as long. */
+const TRIM_PAUSE_FACTOR = 250;
+const YOUNG_FLAG = /--(?:(?:max|min)[-_])?semi[-_]space|--minor[-_]ms|--gc[-_](?:global|interval)/;
+
+export interface Runtime {
+  /** Gives the share of the time since the last call in which the event loop was busy. */
+  load(): number;
+  youngBytes(): number;
+  collectYoung(): void;
+  trim(): void;
+  now(): number;
+}
+
+/** Gets V8's `gc` without showing it to the app. */
+function findCollector(): (options: { type: 'minor' }) => void {
+  const v8: typeof import('node:v8') = require('node:v8');
+  const vm: typeof import('node:vm') = require('node:vm');
+  const exposed = vm.runInNewContext('globalThis.gc');
+  if (exposed) return exposed;
+  v8.setFlagsFromString('--expose-gc');
+  try {
+    return vm.runInNewContext('gc');
+  } finally {
+    v8.setFlagsFromString('--no-expose-gc');
+  }
+}
+
+export function realRuntime(): Runtime {
+  const isUsersOwn = YOUNG_FLAG.test([...process.execArgv, process.env.NODE_OPTIONS].join(' '));
+  let mark = performance.eventLoopUtilization();
+  let collect: ReturnType<typeof findCollector> | undefined;
+  return {
+    load() {
+      const before = mark;
+      mark = performance.eventLoopUtilization();
+      return performance.eventLoopUtilization(mark, before).utilization;
+    },
+    youngBytes() {
+      const v8: typeof import('node:v8') = require('node:v8');
+      const spaces = isUsersOwn ? [] : v8.getHeapSpaceStatistics();
+      return spaces.find(({ space_name: name }) => name === 'new_space')?.space_used_size ?? 0;
+    },
+    collectYoung: () => (collect ??= findCollector())({ type: 'minor' }),
+    trim: native.trimMalloc,
+    now: () => performance.now(),
+  };
+}
+
+/** Collects garbage between the requests of a calm worker. A busy one is left to V8. */
+export class IdleCollector {
+  #served = 0;
+  #lookAfter = 8;
+  #isLookDue = false;
+  #bytesBefore = 0;
+  #bytesPerRequest = 0;
+  #trimAt = 0;
+
+  constructor(
+    private readonly isIdle: () => boolean,
+    private readonly runtime: Runtime,
+  ) {}
+
+  noteRequestEnd(): void {
+    if (++this.#served < this.#lookAfter || this.#isLookDue || !this.isIdle()) return;
+    this.#isLookDue = true;
+    // The reply leaves first.
+    setImmediate(() => {
+      this.#isLookDue = false;
+      if (this.isIdle()) this.#look();
+    });
+  }
+
+  #look(): void {
+    const { runtime } = this;
+    const isCalm = runtime.load() < CALM_LOAD;
+    let bytes = runtime.youngBytes();
+    if (bytes > this.#bytesBefore) {
+      this.#bytesPerRequest = (bytes - this.#bytesBefore) / this.#served;
+    }
+    if (isCalm && bytes >= YOUNG_LIMIT) {
+      runtime.collectYoung();
+      bytes = runtime.youngBytes();
+    } else if (isCalm) this.#trimIfDue();
+
+    // A look costs as much as a small request, so the next is halfway to the limit.
+    const room = YOUNG_LIMIT - (isCalm ? bytes : 0);
+    this.#lookAfter = Math.min(room / this.#bytesPerRequest / 2, MOST_REQUESTS);
+    [this.#served, this.#bytesBefore] = [0, bytes];
+  }
+
+  #trimIfDue(): void {
+    const { runtime } = this;
+    const began = runtime.now();
+    if (began < this.#trimAt) return;
+    runtime.trim();
+    this.#trimAt = began + Math.max(TRIM_PAUSE_MS, TRIM_PAUSE_FACTOR * (runtime.now() - began));
+  }
+}

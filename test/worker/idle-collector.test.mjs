@@ -1,0 +1,82 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { runInNewContext } from 'node:vm';
+import { IdleCollector, realRuntime } from '../../dist/worker/idle-collector.js';
+import { fullTest } from '../support/extent.mjs';
+import { startPool } from '../support/pool.mjs';
+
+const MB = 2 ** 20;
+
+/** Serves requests of 10 ms that each leave `bytes` behind, and tells what the collector has done. */
+async function serve(requests, bytes, { load = 0.2, isIdle = () => true } = {}) {
+  const seen = { looks: 0, trims: 0, collectedAt: [] };
+  let [young, now] = [0, 0];
+  const collector = new IdleCollector(isIdle, {
+    load: () => (seen.looks++, load),
+    youngBytes: () => young,
+    collectYoung: () => (seen.collectedAt.push(young / MB), (young = 0)),
+    trim: () => seen.trims++,
+    now: () => now,
+  });
+  for (let served = 0; served < requests; served++) {
+    [young, now] = [young + bytes, now + 10];
+    collector.noteRequestEnd();
+    await nextTurn();
+  }
+  return seen;
+}
+
+test('a calm worker collects as soon as it has 22 MB of young objects, and trims every 5 s', async () => {
+  const { collectedAt, trims } = await serve(1100, MB);
+  assert.deepEqual(collectedAt, Array(50).fill(22));
+  assert.equal(trims, 3);
+});
+
+test('small requests are seldom followed by a look at the heap', async () => {
+  assert.equal((await serve(2560, 2000)).looks, 10);
+});
+
+test('a worker that is busy, or has a request open, leaves it all to V8', async () => {
+  for (const state of [{ load: 0.8 }, { isIdle: () => false }]) {
+    const { collectedAt, trims } = await serve(100, MB, state);
+    assert.deepEqual([collectedAt, trims], [[], 0]);
+  }
+});
+
+/** What this app keeps for a while makes V8 grow the young generation. It tells what it found there. */
+const source = `
+  import { setTimeout as sleep } from 'node:timers/promises';
+  import { getHeapSpaceStatistics } from 'node:v8';
+  const kept = [];
+  let served = 0;
+  export default async () => {
+    const began = performance.now();
+    const young = getHeapSpaceStatistics().find((space) => space.space_name === 'new_space');
+    kept[served++ % 8] = Array.from({ length: 40_000 }, (_, id) => ({ id }));
+    await sleep(2 + performance.now() - began);
+    return [200, {}, JSON.stringify(young.space_used_size)];
+  };`;
+
+// Before Node 24 the young generation stays under the limit by itself.
+for (const [args, staysSmall] of [
+  [[], true],
+  [['--node-arg=--max-semi-space-size=64'], false],
+]) {
+  fullTest(`with [${args}] a real worker's young objects stay few: ${staysSmall}`, async (t) => {
+    const pool = await startPool(t, { source, args });
+    const sizes = [];
+    while (sizes.length < 200) sizes.push((await pool.request('/')).json() / MB);
+    // A worker that waits for a core looks busy, and so may miss a turn.
+    const large = sizes.filter((size) => size > 23).length;
+    assert.equal(large < 20, staysSmall, String(sizes.map(Math.round)));
+  });
+}
+
+test("collecting shows V8's gc to no context of the app's", () => {
+  realRuntime().collectYoung();
+  assert.deepEqual(
+    [typeof globalThis.gc, runInNewContext('typeof gc')],
+    ['undefined', 'undefined'],
+  );
+});
