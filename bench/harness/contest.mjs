@@ -117,4 +117,4 @@ function samplesOf({ notes }, title, servers, outcomes) {
 }
 
 /** NaN if that row was not run. @param {Table | undefined} table @param {string} row @param {string} column */
-export const against = (table, row, column) => table?.rows[row]?.[column]?.ratio?.value ?? NaN;
+export const against = (table, row, column) => table?.rows[row]?.[column]?.ratio ?? NaN;

@@ -23,7 +23,7 @@ export interface Table {
 }
 
 /** `value` is NaN when what it needs was not run. */
-export type Target = { name: string; value: number; unit: string } & (
+export type Target = { name: string; value: number | Ratio; unit: string } & (
   { atLeast: number; atMost?: undefined } | { atMost: number; atLeast?: undefined }
 );
 

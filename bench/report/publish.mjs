@@ -1,7 +1,7 @@
 // @ts-check
 // What the manual shows of each scenario. Goals are for maintainers, and stay in the terminal.
 import { CPU } from '../harness/load.mjs';
-import { formatNumber, formatResult } from './text.mjs';
+import { formatMeasured, formatResult } from './text.mjs';
 
 /** @import { Result, Table } from '../harness/types.js' */
 /** @typedef {(result: Result) => string} View */
@@ -39,7 +39,7 @@ function serversSideBySide(result) {
 
 /** Lists what the targets measure. @type {View} */
 const headlines = ({ targets }) =>
-  targets.map(({ name, value, unit }) => `- ${name}: ${formatNumber(value)}${unit}`).join('\n');
+  targets.map((target) => `- ${target.name}: ${formatMeasured(target)}`).join('\n');
 
 /** @type {Record<string, View>} */
 export const VIEWS = {

@@ -43,22 +43,24 @@ function formatTable({ title, rows }) {
 }
 
 /** @param {Target} target */
-export function verdict({ value, atLeast = -Infinity, atMost = Infinity }) {
+export function verdict({ value: measured, atLeast = -Infinity, atMost = Infinity }) {
+  const value = typeof measured === 'number' ? measured : measured.value;
   if (Number.isNaN(value)) return 'not run';
   return value >= atLeast && value <= atMost ? 'met' : 'missed';
+}
+
+/** @param {Target} target */
+export function formatMeasured({ value, unit }) {
+  if (typeof value !== 'number') return formatRatio(value);
+  return Number.isNaN(value) ? '' : formatNumber(value) + unit;
 }
 
 /** @param {Target[]} targets */
 export function formatTargets(targets) {
   const rows = targets.map((target) => {
-    const { name, value, unit, atLeast, atMost } = target;
+    const { name, unit, atLeast, atMost } = target;
     const goal = atLeast === undefined ? `≤ ${formatNumber(atMost)}` : `≥ ${formatNumber(atLeast)}`;
-    return [
-      name,
-      Number.isNaN(value) ? '' : formatNumber(value) + unit,
-      goal + unit,
-      verdict(target),
-    ];
+    return [name, formatMeasured(target), goal + unit, verdict(target)];
   });
   return grid(['Target', 'measured', 'goal', 'result'], rows);
 }

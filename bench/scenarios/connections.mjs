@@ -39,7 +39,7 @@ export default async function connections(context) {
   const tables = await contest(context, starters, EMPTY, async (servers) => ({
     'Hello world on 16 more kept connections': await warmAndMeasure(context, servers, LOAD),
   }));
-  const share = 100 * against(tables[0], CROWDED, RATE);
+  const share = against(tables[0], CROWDED, RATE);
   return {
     tables,
     targets: [
@@ -49,7 +49,7 @@ export default async function connections(context) {
         unit: ' bytes',
         atMost: 2000,
       },
-      { name: 'Throughput beside 10,000 idle connections', value: share, unit: '%', atLeast: 90 },
+      { name: 'Throughput beside 10,000 idle connections', value: share, unit: '×', atLeast: 0.9 },
     ],
   };
 }

@@ -1,11 +1,14 @@
 // @ts-check
+import { against, contest } from '../harness/contest.mjs';
 import { HELLO_REQUEST, requestFor, sendLoad } from '../harness/load.mjs';
-import { alternate, median, ratio } from '../harness/rounds.mjs';
 import { US, bladefcgi, nodeCluster } from '../harness/servers.mjs';
 
 /** @import { Args, Context, Outcome, Server } from '../harness/types.js' */
 
 const WORKERS = 2;
+const PEER = 'node:cluster';
+const [BLOCKED, MIX] = ['slowest ms beside a blocked one', 'p99 ms in the mix'];
+const [NEW, KEPT] = ['new connections', 'kept connections'];
 
 /**
  * Fast requests at a steady rate, among heavy ones. Nothing is pinned: there are two workers.
@@ -22,7 +25,7 @@ async function fastAmongHeavy(server, seconds, heavyMs, when) {
   ];
   const { fast, heavy } = (await sendLoad(server, args, [])).kinds;
   if (!fast || !heavy?.replies) throw new Error('the run was too short to hold a heavy request');
-  return { 'fast p50 ms': fast.p50Ms, 'fast p99 ms': fast.p99Ms, 'slowest fast ms': fast.maxMs };
+  return fast;
 }
 
 /** @param {Server} server @param {Args} args */
@@ -32,52 +35,48 @@ async function imbalance(server, args) {
   return served.length < WORKERS ? Infinity : Math.max(...served) / Math.min(...served);
 }
 
+/** @param {Server} server @param {number} seconds */
+async function measure(server, seconds) {
+  const duration = ['--duration', seconds];
+  await sendLoad(server, ['--keep', ...HELLO_REQUEST, ...duration], []);
+  return {
+    [BLOCKED]: (await fastAmongHeavy(server, 2.2, 2000, ['--at', 0.2])).maxMs,
+    [MIX]: (await fastAmongHeavy(server, Math.max(2, 5 * seconds), 50, [])).p99Ms,
+    [NEW]: await imbalance(server, duration),
+    [KEPT]: await imbalance(server, ['--keep', ...duration]),
+  };
+}
+
 /** @param {Context} context @returns {Promise<Outcome>} */
 export default async function fairness(context) {
-  const servers = [
-    await bladefcgi(context, { workers: WORKERS }),
-    await nodeCluster(context, { workers: WORKERS }),
-  ];
-  const duration = ['--duration', context.seconds];
-  for (const server of servers)
-    await sendLoad(server, ['--keep', ...HELLO_REQUEST, ...duration], []);
-  // These runs are long by nature.
-  const fewer = { ...context, rounds: Math.ceil(context.rounds / 2) };
-
-  const spread = await alternate(
-    context,
-    'Requests of the busiest worker over those of the least busy',
-    servers,
-    async (server) => ({
-      'new connections': await imbalance(server, duration),
-      'kept connections': await imbalance(server, ['--keep', ...duration]),
-    }),
-  );
-  const blocked = await alternate(fewer, 'While one request spins for 2 s', servers, (server) =>
-    fastAmongHeavy(server, 2.2, 2000, ['--at', 0.2]),
-  );
-  const mixed = await alternate(fewer, 'One request in 200 spins for 50 ms', servers, (server) =>
-    fastAmongHeavy(server, Math.max(2, 5 * context.seconds), 50, []),
-  );
-
+  const starters = {
+    [PEER]: (/** @type {Context} */ inner) => nodeCluster(inner, { workers: WORKERS }),
+    [US]: (/** @type {Context} */ inner) => bladefcgi(inner, { workers: WORKERS }),
+  };
+  const tables = await contest(context, starters, PEER, async (servers) => {
+    const samples = [];
+    for (const server of servers) samples.push(await measure(server, context.seconds));
+    return { 'Two workers': samples };
+  });
+  const ours = tables[0]?.rows[US];
   return {
-    tables: [blocked, mixed, spread],
+    tables,
     targets: [
       {
         name: 'Slowest reply beside a blocked worker, in any round',
-        value: blocked.rows[US]?.['slowest fast ms']?.max ?? NaN,
+        value: ours?.[BLOCKED]?.max ?? NaN,
         unit: ' ms',
         atMost: 100,
       },
       {
-        name: "Fast requests' p99 in the mix, against node:cluster",
-        value: ratio(mixed, 'fast p99 ms', US, 'node:cluster'),
+        name: `Fast requests' p99 in the mix, against ${PEER}`,
+        value: against(tables[0], US, MIX),
         unit: '×',
         atMost: 0.5,
       },
-      ...['new connections', 'kept connections'].map((column) => ({
+      ...[NEW, KEPT].map((column) => ({
         name: `Busiest worker over least busy, ${column}`,
-        value: median(spread, US, column),
+        value: ours?.[column]?.median ?? NaN,
         unit: '×',
         atMost: 1.5,
       })),

@@ -101,7 +101,7 @@ export default async function managers(context) {
       },
       {
         name: `${app.title}: p99 in a reload, against the usual`,
-        value: ratioOf(slowdowns).value,
+        value: ratioOf(slowdowns),
         unit: '×',
         atMost: 2,
       },

@@ -2,13 +2,14 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { against, controlOf, rowsAgainst } from '../harness/contest.mjs';
 import { nodeOverTcp, ownHttp } from '../harness/direct.mjs';
-import { alternate, ratio } from '../harness/rounds.mjs';
 import { US } from '../harness/servers.mjs';
-import { family, pss, sum } from '../harness/usage.mjs';
+import { anonymous, family, sum } from '../harness/usage.mjs';
 
-/** @import { Context, Outcome } from "../harness/types.js" */
+/** @import { Context, Outcome, Server } from "../harness/types.js" */
 
+const PEER = 'node:http';
 const SOCKETS = 8000;
 const MEMORY = 'kB/socket';
 /** V8 gives back what the handshakes left behind once the process has been idle this long. */
@@ -26,32 +27,32 @@ async function open(port) {
   return socket;
 }
 
+/** @param {Server} server */
+async function measure(server) {
+  const pids = family(server.pid);
+  const sockets = [await open(server.socket)];
+  const before = sum(pids.map(anonymous));
+  while (sockets.length <= SOCKETS) sockets.push(await open(server.socket));
+  await sleep(SETTLE_MS);
+  const after = sum(pids.map(anonymous));
+  for (const socket of sockets) socket.destroy();
+  await server.stop();
+  return { [MEMORY]: ((after - before) * 1024) / SOCKETS };
+}
+
 /** @param {Context} context @returns {Promise<Outcome>} */
 export default async function websockets(context) {
-  const contestants = [
-    { name: US, start: ownHttp },
-    { name: 'node:http', start: nodeOverTcp },
-  ];
-  const table = await alternate(
-    context,
-    `${SOCKETS} idle sockets of ws`,
-    contestants,
-    async ({ name, start }) => {
-      const server = await start(context, name, 'websocket');
-      const pids = family(server.pid);
-      const sockets = [await open(server.socket)];
-      const before = sum(pids.map(pss));
-      while (sockets.length <= SOCKETS) sockets.push(await open(server.socket));
-      await sleep(SETTLE_MS);
-      const after = sum(pids.map(pss));
-      for (const socket of sockets) socket.destroy();
-      await server.stop();
-      return { [MEMORY]: ((after - before) * 1024) / SOCKETS };
-    },
-  );
-  const value = ratio(table, MEMORY, US, 'node:http');
-  const targets = [
-    { name: 'Memory for each idle WebSocket, against node:http', value, unit: '×', atMost: 1 },
-  ];
+  // Each starts in its own turn, or V8 would have shrunk its heap while it waited.
+  const rounds = [];
+  while (rounds.length < context.rounds) {
+    rounds.push({
+      [PEER]: await measure(await nodeOverTcp(context, PEER, 'websocket')),
+      [US]: await measure(await ownHttp(context, US, 'websocket')),
+      [controlOf(PEER)]: await measure(await nodeOverTcp(context, PEER, 'websocket')),
+    });
+  }
+  const table = { title: `${SOCKETS} idle sockets of ws`, rows: rowsAgainst(rounds, PEER) };
+  const name = `Memory for each idle WebSocket, against ${PEER}`;
+  const targets = [{ name, value: against(table, US, MEMORY), unit: '×', atMost: 1 }];
   return { tables: [table], targets, length: `${context.rounds} rounds` };
 }

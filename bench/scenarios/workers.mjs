@@ -21,9 +21,9 @@ export default async function workers(context) {
   }));
   const targets = tables.map((table) => ({
     name: `${table.title}: 16 workers against 2`,
-    value: 100 * against(table, MANY, RATE),
-    unit: '%',
-    atLeast: 85,
+    value: against(table, MANY, RATE),
+    unit: '×',
+    atLeast: 0.85,
   }));
   return { tables, targets };
 }

@@ -5,6 +5,8 @@ import { native } from '../addon';
 const YOUNG_LIMIT = 22 * 2 ** 20;
 /** Above this load, the next request is probably waiting already. */
 const CALM_LOAD = 0.75;
+/** The first requests load code, and say little of the rest. */
+const FIRST_REQUESTS = 8;
 /** Requests differ, so the heap is looked at after this many at the latest. */
 const MOST_REQUESTS = 256;
 const TRIM_PAUSE_MS = 5000;
@@ -59,7 +61,7 @@ export function realRuntime(): Runtime {
 /** Collects garbage between the requests of a calm worker. A busy one is left to V8. */
 export class IdleCollector {
   #served = 0;
-  #lookAfter = 8;
+  #lookAfter = FIRST_REQUESTS;
   #isLookDue = false;
   #bytesBefore = 0;
   #bytesPerRequest = 0;
@@ -84,9 +86,9 @@ export class IdleCollector {
     const { runtime } = this;
     const isCalm = runtime.load() < CALM_LOAD;
     let bytes = runtime.youngBytes();
-    if (bytes > this.#bytesBefore) {
-      this.#bytesPerRequest = (bytes - this.#bytesBefore) / this.#served;
-    }
+    // A collection of V8's own hides some of the growth, so the estimate falls only slowly.
+    const growth = (bytes - this.#bytesBefore) / this.#served;
+    this.#bytesPerRequest = Math.max(growth, 0.9 * this.#bytesPerRequest);
     if (isCalm && bytes >= YOUNG_LIMIT) {
       runtime.collectYoung();
       bytes = runtime.youngBytes();

@@ -48,12 +48,14 @@ test('a worker that is busy, or has a request open, leaves it all to V8', async 
 const source = `
   import { setTimeout as sleep } from 'node:timers/promises';
   import { getHeapSpaceStatistics } from 'node:v8';
+  // V8 would soon make the objects of a literal old from the start.
+  const text = JSON.stringify(Array.from({ length: 30_000 }, (_, id) => ({ id })));
   const kept = [];
   let served = 0;
   export default async () => {
     const began = performance.now();
     const young = getHeapSpaceStatistics().find((space) => space.space_name === 'new_space');
-    kept[served++ % 8] = Array.from({ length: 40_000 }, (_, id) => ({ id }));
+    kept[served++ % 4] = JSON.parse(text);
     await sleep(2 + performance.now() - began);
     return [200, {}, JSON.stringify(young.space_used_size)];
   };`;
@@ -68,8 +70,8 @@ for (const [args, staysSmall] of [
     const sizes = [];
     while (sizes.length < 200) sizes.push((await pool.request('/')).json() / MB);
     // A worker that waits for a core looks busy, and so may miss a turn.
-    const large = sizes.filter((size) => size > 23).length;
-    assert.equal(large < 20, staysSmall, String(sizes.map(Math.round)));
+    const large = sizes.filter((size) => size > 22).length;
+    assert.equal(large < 10, staysSmall, String(sizes.map(Math.round)));
   });
 }
 
