@@ -17,9 +17,10 @@ fullTest('the live page', needs('chromium'), async (t) => {
       await pool.request('/');
       return /p99\s*[\d.]+ ms/.test(await card('Latency p99').locator('.u-legend').textContent());
     });
-    assert.match(
-      await card('Latency p99').locator('.reading').innerText(),
-      /^[\d.]+ ms\s+last \d+ s, p50 [\d.]+ ms$/,
+    // The chart and the headline are read at different moments, so either may be ahead.
+    const headline = /^[\d.]+ ms\s+last \d+ s, p50 [\d.]+ ms$/;
+    await waitFor(async () =>
+      headline.test(await card('Latency p99').locator('.reading').innerText()),
     );
     assert.equal(await page.locator('canvas').count(), 5);
     assert.match(await page.title(), /^ok: /);
