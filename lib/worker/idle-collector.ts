@@ -7,7 +7,7 @@ const YOUNG_LIMIT = 22 * 2 ** 20;
 const CALM_LOAD = 0.75;
 /** The first requests load code, and say little of the rest. */
 const FIRST_REQUESTS = 8;
-/** Requests differ, so the heap is looked at after this many at the latest. */
+/** The heap is looked at after this many requests at the latest. */
 const MOST_REQUESTS = 256;
 const TRIM_PAUSE_MS = 5000;
 /** A trim of a large heap takes long, so the pause is at least this many times as long. */
@@ -86,7 +86,7 @@ export class IdleCollector {
     const { runtime } = this;
     const isCalm = runtime.load() < CALM_LOAD;
     let bytes = runtime.youngBytes();
-    // A collection of V8's own hides some of the growth, so the estimate falls only slowly.
+    // Requests differ, so the estimate follows the larger ones and falls only slowly.
     const growth = (bytes - this.#bytesBefore) / this.#served;
     this.#bytesPerRequest = Math.max(growth, 0.9 * this.#bytesPerRequest);
     if (isCalm && bytes >= YOUNG_LIMIT) {
@@ -96,7 +96,9 @@ export class IdleCollector {
 
     // A look costs as much as a small request, so the next is halfway to the limit.
     const room = YOUNG_LIMIT - (isCalm ? bytes : 0);
-    this.#lookAfter = Math.min(room / this.#bytesPerRequest / 2, MOST_REQUESTS);
+    const halfway = Math.min(room / this.#bytesPerRequest / 2, MOST_REQUESTS);
+    // V8 may have collected during a long stretch, so only the single request after one shows the growth.
+    this.#lookAfter = this.#served > 1 ? 1 : halfway;
     [this.#served, this.#bytesBefore] = [0, bytes];
   }
 

@@ -95,6 +95,7 @@ export async function followWalkThrough(t, tarball, cache) {
   assert.match((await deployed).stderr, /GET \/cart answers 5xx to/);
   assert.equal(await type('readlink /srv/shop/current'), good);
 
+  assert.match((await attempt(back)).stderr, /give the command again/);
   await type(back);
   assert.equal(await type(VISIT), 'first, as shop, with change me');
 

@@ -9,7 +9,11 @@ import { startPool } from '../support/pool.mjs';
 const MB = 2 ** 20;
 
 /** Serves requests of 10 ms that each leave `bytes` behind, and tells what the collector has done. */
-async function serve(requests, bytes, { load = 0.2, isIdle = () => true } = {}) {
+async function serve(
+  requests,
+  bytes,
+  { load = 0.2, isIdle = () => true, capacity = () => Infinity } = {},
+) {
   const seen = { looks: 0, trims: 0, collectedAt: [] };
   let [young, now] = [0, 0];
   const collector = new IdleCollector(isIdle, {
@@ -21,6 +25,7 @@ async function serve(requests, bytes, { load = 0.2, isIdle = () => true } = {}) 
   });
   for (let served = 0; served < requests; served++) {
     [young, now] = [young + bytes, now + 10];
+    if (young > capacity(served)) young = 0;
     collector.noteRequestEnd();
     await nextTurn();
   }
@@ -33,8 +38,16 @@ test('a calm worker collects as soon as it has 22 MB of young objects, and trims
   assert.equal(trims, 3);
 });
 
+test("V8's own collections do not hide how fast the heap grows", async () => {
+  for (let early = 1; early < 12; early++) {
+    const capacity = (served) => (served < 50 ? early * MB : 25 * MB);
+    const { collectedAt } = await serve(270, MB, { capacity });
+    assert.ok(collectedAt.length >= 9, `${early}: ${collectedAt}`);
+  }
+});
+
 test('small requests are seldom followed by a look at the heap', async () => {
-  assert.equal((await serve(2560, 2000)).looks, 10);
+  assert.equal((await serve(2570, 2000)).looks, 20);
 });
 
 test('a worker that is busy, or has a request open, leaves it all to V8', async () => {
@@ -56,7 +69,7 @@ const source = `
     const began = performance.now();
     const young = getHeapSpaceStatistics().find((space) => space.space_name === 'new_space');
     kept[served++ % 4] = JSON.parse(text);
-    await sleep(2 + performance.now() - began);
+    await sleep(2 + 2 * (performance.now() - began));
     return [200, {}, JSON.stringify(young.space_used_size)];
   };`;
 
