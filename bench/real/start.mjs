@@ -42,7 +42,13 @@ export async function startApp(context, app, planner, node = process.execPath) {
     TMPDIR: dir,
     ...plan.env,
   };
-  const started = launch(context, [...WITH_MEMORY_CAP, node, ...plan.start], env, app.cwd);
+  // Linux shares the CPU among sessions. A pool's worker has its own, so each peer must too.
+  const started = launch(
+    context,
+    ['setsid', ...WITH_MEMORY_CAP, node, ...plan.start],
+    env,
+    app.cwd,
+  );
   /** @param {string[]} args */
   async function command(args) {
     const options = { env, cwd: app.cwd, encoding: 'utf8' };

@@ -8,7 +8,7 @@ const CALM_LOAD = 0.75;
 /** The first requests load code, and say little of the rest. */
 const FIRST_REQUESTS = 8;
 /** The heap is looked at after this many requests at the latest. */
-const MOST_REQUESTS = 256;
+const MOST_REQUESTS = 1024;
 const TRIM_PAUSE_MS = 5000;
 /** A trim of a large heap takes long, so the pause is at least this many times as long. */
 const TRIM_PAUSE_FACTOR = 250;
@@ -63,6 +63,7 @@ export class IdleCollector {
   #served = 0;
   #lookAfter = FIRST_REQUESTS;
   #isLookDue = false;
+  #isStretchShort = false;
   #bytesBefore = 0;
   #bytesPerRequest = 0;
   #trimAt = 0;
@@ -97,8 +98,9 @@ export class IdleCollector {
     // A look costs as much as a small request, so the next is halfway to the limit.
     const room = YOUNG_LIMIT - (isCalm ? bytes : 0);
     const halfway = Math.min(room / this.#bytesPerRequest / 2, MOST_REQUESTS);
-    // V8 may have collected during a long stretch, so only the single request after one shows the growth.
-    this.#lookAfter = this.#served > 1 ? 1 : halfway;
+    // V8 may have collected during a long stretch, so a short one follows to show the growth.
+    this.#isStretchShort = !this.#isStretchShort;
+    this.#lookAfter = this.#isStretchShort ? 1 : halfway;
     [this.#served, this.#bytesBefore] = [0, bytes];
   }
 

@@ -12,7 +12,7 @@ const MB = 2 ** 20;
 async function serve(
   requests,
   bytes,
-  { load = 0.2, isIdle = () => true, capacity = () => Infinity } = {},
+  { load = 0.2, isIdle = () => true, capacity = () => Infinity, batch = 1 } = {},
 ) {
   const seen = { looks: 0, trims: 0, collectedAt: [] };
   let [young, now] = [0, 0];
@@ -27,7 +27,7 @@ async function serve(
     [young, now] = [young + bytes, now + 10];
     if (young > capacity(served)) young = 0;
     collector.noteRequestEnd();
-    await nextTurn();
+    if (served % batch === 0) await nextTurn();
   }
   return seen;
 }
@@ -47,7 +47,7 @@ test("V8's own collections do not hide how fast the heap grows", async () => {
 });
 
 test('small requests are seldom followed by a look at the heap', async () => {
-  assert.equal((await serve(2570, 2000)).looks, 20);
+  for (const batch of [1, 16]) assert.equal((await serve(10_000, 2000, { batch })).looks, 20);
 });
 
 test('a worker that is busy, or has a request open, leaves it all to V8', async () => {
