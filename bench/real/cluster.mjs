@@ -16,6 +16,8 @@ process.on('SIGHUP', async () => {
     // A worker that has kept connections never disconnects, so Node's manual ends it after 2 s.
     await Promise.race([once(old.disconnect(), 'disconnect'), sleep(2000)]);
     old.process.kill();
+    // Next.js answers that signal by waiting for its kept connections. PM2 is given as long.
+    setTimeout(() => old.process.kill('SIGKILL'), 10_000);
   }
   console.log('reloaded');
 });
