@@ -1,14 +1,15 @@
 // A worker knows when it is idle, which V8 does not. docs/architecture.md has the figures.
 import { native } from '../addon';
 
-/** Lower would cost CPU, and V8 itself collects at 26 MB on Node 26. Node 22 never gets this far. */
-const YOUNG_LIMIT = 22 * 2 ** 20;
+/** Only Node 24 lets so much gather. Where V8 collects sooner, going before it costs more than it gains. */
+const YOUNG_LIMIT = 30 * 2 ** 20;
 /** Above this load, the next request is probably waiting already. */
 const CALM_LOAD = 0.75;
 /** The first requests load code, and say little of the rest. */
 const FIRST_REQUESTS = 8;
-/** The heap is looked at after this many requests at the latest. */
-const MOST_REQUESTS = 1024;
+/** Large requests may follow small ones, so an estimate holds for only so long. */
+const ESTIMATE_MS = 1000;
+const REQUESTS_PER_CLOCK_READ = 8;
 const TRIM_PAUSE_MS = 5000;
 /** A trim of a large heap takes long, so the pause is at least this many times as long. */
 const TRIM_PAUSE_FACTOR = 250;
@@ -48,8 +49,9 @@ export function realRuntime(): Runtime {
       return performance.eventLoopUtilization(mark, before).utilization;
     },
     youngBytes() {
+      if (isUsersOwn) return 0;
       const v8: typeof import('node:v8') = require('node:v8');
-      const spaces = isUsersOwn ? [] : v8.getHeapSpaceStatistics();
+      const spaces = v8.getHeapSpaceStatistics();
       return spaces.find(({ space_name: name }) => name === 'new_space')?.space_used_size ?? 0;
     },
     collectYoung: () => (collect ??= findCollector())({ type: 'minor' }),
@@ -62,6 +64,7 @@ export function realRuntime(): Runtime {
 export class IdleCollector {
   #served = 0;
   #lookAfter = FIRST_REQUESTS;
+  #lookBy = Infinity;
   #isLookDue = false;
   #isStretchShort = false;
   #bytesBefore = 0;
@@ -74,7 +77,10 @@ export class IdleCollector {
   ) {}
 
   noteRequestEnd(): void {
-    if (++this.#served < this.#lookAfter || this.#isLookDue || !this.isIdle()) return;
+    const isTime =
+      ++this.#served >= this.#lookAfter ||
+      (this.#served % REQUESTS_PER_CLOCK_READ === 0 && this.runtime.now() >= this.#lookBy);
+    if (!isTime || this.#isLookDue || !this.isIdle()) return;
     this.#isLookDue = true;
     // The reply leaves first.
     setImmediate(() => {
@@ -95,12 +101,13 @@ export class IdleCollector {
       bytes = runtime.youngBytes();
     } else if (isCalm) this.#trimIfDue();
 
-    // A look costs as much as a small request, so the next is halfway to the limit.
+    // A look makes V8's next collection wake its helper threads, so the next is halfway to the limit.
     const room = YOUNG_LIMIT - (isCalm ? bytes : 0);
-    const halfway = Math.min(room / this.#bytesPerRequest / 2, MOST_REQUESTS);
+    const halfway = room / Math.max(this.#bytesPerRequest, 1) / 2;
     // V8 may have collected during a long stretch, so a short one follows to show the growth.
     this.#isStretchShort = !this.#isStretchShort;
     this.#lookAfter = this.#isStretchShort ? 1 : halfway;
+    this.#lookBy = runtime.now() + ESTIMATE_MS;
     [this.#served, this.#bytesBefore] = [0, bytes];
   }
 

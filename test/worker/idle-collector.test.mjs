@@ -8,11 +8,11 @@ import { startPool } from '../support/pool.mjs';
 
 const MB = 2 ** 20;
 
-/** Serves requests of 10 ms that each leave `bytes` behind, and tells what the collector has done. */
+/** Serves requests that each take `ms` and leave `bytes` behind, and tells what the collector has done. */
 async function serve(
   requests,
   bytes,
-  { load = 0.2, isIdle = () => true, capacity = () => Infinity, batch = 1 } = {},
+  { load = 0.2, isIdle = () => true, capacity = () => Infinity, batch = 1, ms = 10 } = {},
 ) {
   const seen = { looks: 0, trims: 0, collectedAt: [] };
   let [young, now] = [0, 0];
@@ -24,7 +24,7 @@ async function serve(
     now: () => now,
   });
   for (let served = 0; served < requests; served++) {
-    [young, now] = [young + bytes, now + 10];
+    [young, now] = [young + (bytes.call?.(null, served) ?? bytes), now + ms];
     if (young > capacity(served)) young = 0;
     collector.noteRequestEnd();
     if (served % batch === 0) await nextTurn();
@@ -32,22 +32,28 @@ async function serve(
   return seen;
 }
 
-test('a calm worker collects as soon as it has 22 MB of young objects, and trims every 5 s', async () => {
-  const { collectedAt, trims } = await serve(1100, MB);
-  assert.deepEqual(collectedAt, Array(50).fill(22));
+test('a calm worker collects as soon as it has 30 MB of young objects, and trims every 5 s', async () => {
+  const { collectedAt, trims } = await serve(1200, MB);
+  assert.deepEqual(collectedAt, Array(40).fill(30));
   assert.equal(trims, 3);
 });
 
 test("V8's own collections do not hide how fast the heap grows", async () => {
   for (let early = 1; early < 12; early++) {
-    const capacity = (served) => (served < 50 ? early * MB : 25 * MB);
-    const { collectedAt } = await serve(270, MB, { capacity });
+    const capacity = (served) => (served < 50 ? early * MB : 33 * MB);
+    const { collectedAt } = await serve(350, MB, { capacity });
     assert.ok(collectedAt.length >= 9, `${early}: ${collectedAt}`);
   }
 });
 
 test('small requests are seldom followed by a look at the heap', async () => {
-  for (const batch of [1, 16]) assert.equal((await serve(10_000, 2000, { batch })).looks, 20);
+  for (const batch of [1, 16])
+    assert.equal((await serve(10_000, 2000, { batch, ms: 0.01 })).looks, 4);
+});
+
+test('large requests that follow small ones are noticed within a second', async () => {
+  const { collectedAt } = await serve(700, (served) => (served < 500 ? 100 : MB));
+  assert.ok(collectedAt[0] <= 104, String(collectedAt));
 });
 
 test('a worker that is busy, or has a request open, leaves it all to V8', async () => {
@@ -73,7 +79,7 @@ const source = `
     return [200, {}, JSON.stringify(young.space_used_size)];
   };`;
 
-// Before Node 24 the young generation stays under the limit by itself.
+// Except on Node 24, the young generation stays under the limit by itself.
 for (const [args, staysSmall] of [
   [[], true],
   [['--node-arg=--max-semi-space-size=64'], false],
@@ -83,7 +89,7 @@ for (const [args, staysSmall] of [
     const sizes = [];
     while (sizes.length < 200) sizes.push((await pool.request('/')).json() / MB);
     // A worker that waits for a core looks busy, and so may miss a turn.
-    const large = sizes.filter((size) => size > 22).length;
+    const large = sizes.filter((size) => size > 30).length;
     assert.equal(large < 10, staysSmall, String(sizes.map(Math.round)));
   });
 }
