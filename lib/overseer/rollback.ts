@@ -36,6 +36,7 @@ export class Rollbacks {
 
   async rollBack(): Promise<ResultOf<'rollback'>> {
     const { pool, outcomes } = this;
+    this.#refuseIfTooEarly();
     if (pool.state.isReloadDue) {
       // It would bring in again what the command takes out.
       outcomes.failNext(BY_COMMAND);
@@ -48,7 +49,7 @@ export class Rollbacks {
     const { stop, rollout } = pool.state;
     let warning: string | undefined;
     if (stop) throw new PlainError(POOL_IS_STOPPING);
-    if (rollout?.kind === 'start') throw new PlainError('the pool is still starting');
+    this.#refuseIfTooEarly();
     if (rollout?.kind === 'rollback') await outcomes.running();
     else warning = await (rollout ? this.#undo() : this.#loadEarlier());
 
@@ -57,18 +58,24 @@ export class Rollbacks {
     return { generation, release: releaseOf(settings), warnings: warning ? [warning] : [] };
   }
 
+  #refuseIfTooEarly(): void {
+    const { rollout } = this.pool.state;
+    if (rollout?.kind === 'start') throw new PlainError('the pool is still starting');
+    if (rollout?.kind === 'rollback') return;
+    if (rollout?.stage === 'finding' || rollout?.stage === 'before-deploy') {
+      throw new PlainError(
+        'a reload is finding its release or running before-deploy, and has changed nothing yet; try again after that',
+      );
+    }
+  }
+
   #staleFiles(): string | undefined {
     const change = whyGone(this.pool.state.current.settings);
     return change && `${change}, so a process that starts from now on does not get the old code`;
   }
 
   async #undo(): Promise<string | undefined> {
-    const { rollout, previous, current, members } = this.pool.state;
-    if (rollout?.stage === 'finding' || rollout?.stage === 'before-deploy') {
-      throw new PlainError(
-        'a reload is finding its release or running before-deploy, and has changed nothing yet; try again after that',
-      );
-    }
+    const { previous, current, members } = this.pool.state;
     const old = previous?.generation ?? current;
     const hasWorker = members.some((m) => isWorker(m) && m.generation === old.number && !m.told);
     const obstacle = !hasWorker && whyGone(old.settings);

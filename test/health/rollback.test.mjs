@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { readFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { createSite, startSite } from '../deploy/support.mjs';
@@ -95,6 +95,20 @@ fullTest(
     assert.deepEqual(await endings(shop), ['reload b failed', 'start a succeeded']);
   },
 );
+
+fullTest('a rollback that is refused leaves a waiting reload alone', async (t) => {
+  const shop = await startShop(t);
+  const migration = 'echo migrating; until [ -e $TOP/migrated ]; do sleep 0.05; done';
+  shop.configure(`before-deploy = ["sh", "-c", "${migration}"]`);
+  shop.deploy('b');
+  shop.signal('HUP');
+  await shop.waitForLog(/migrating/);
+  shop.signal('HUP');
+  await shop.status();
+  assert.match((await shop.run('rollback')).stderr, /has changed nothing yet/);
+  writeFileSync(join(shop.top, 'migrated'), '');
+  await shop.waitUntil(async () => (await shop.status()).generation === 3);
+});
 
 fullTest(
   'rollback takes the processes and the environment back, and runs no migration',
