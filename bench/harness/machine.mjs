@@ -33,7 +33,7 @@ export const freeMemory = () =>
   Number(/MemAvailable:\s*(\d+)/.exec(readFileSync('/proc/meminfo', 'latin1'))?.[1]) / 1024;
 
 /**
- * This prefix makes a process fail when it passes 3 GiB. A cgroup would do more, but V8 would then
- * choose other sizes for its heap.
+ * This prefix makes a process fail when it passes 6 GiB, of which V8 reserves half a GiB for each thread.
+ * A cgroup would do more, but V8 would then choose other sizes for its heap.
  */
-export const WITH_MEMORY_CAP = ['prlimit', `--data=${3 * 2 ** 30}`];
+export const WITH_MEMORY_CAP = ['prlimit', `--data=${6 * 2 ** 30}`];
