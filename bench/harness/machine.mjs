@@ -34,6 +34,6 @@ export const freeMemory = () =>
 
 /**
  * This prefix makes a process fail when it passes 6 GiB, of which V8 reserves half a GiB for each thread.
- * A cgroup would do more, but V8 would then choose other sizes for its heap.
+ * V8 also sizes its heap by this, as on a machine of 6 GiB.
  */
 export const WITH_MEMORY_CAP = ['prlimit', `--data=${6 * 2 ** 30}`];

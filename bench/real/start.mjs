@@ -53,7 +53,8 @@ export async function startApp(context, app, planner, node = process.execPath) {
   async function command(args) {
     const options = { env, cwd: app.cwd, encoding: 'utf8' };
     const { code, stdout, stderr } = await runProgram(node, args, options);
-    if (code !== 0) throw new Error(`${args.join(' ')}: ${stdout}${stderr}${started.log().slice(-2000)}`);
+    if (code !== 0)
+      throw new Error(`${args.join(' ')}: ${stdout}${stderr}${started.log().slice(-2000)}`);
   }
   if (plan.second) {
     await started.waitForLog(plan.second.once);
