@@ -149,6 +149,7 @@ export interface Settings extends Limits, RequestSettings {
   idleTimeout: number;
   maxRequests: number;
   maxMemory: number;
+  memoryBudget: number;
   maxAge: number;
 
   requestTimeout: number;
@@ -186,6 +187,8 @@ export interface Settings extends Limits, RequestSettings {
   config: string | undefined;
   nodeArg: string[];
   watch: boolean;
+  watchPath: string[];
+  watchIgnore: string[];
 }
 
 /** Says whether anything reads the pool's figures. If not, workers spare the cost of some. */

@@ -78,6 +78,8 @@ const application = {
   sendfileMap: list(kinds.directoryMapping, "a directory, and the web server's name for it"),
   nodeArg: list(text('ARG'), "flag for the app's node processes", { separator: /\s+/ }),
   watch: one(flag, false, "reload when a file changes in the app's directory"),
+  watchPath: list(path('PATH'), 'watch this too, whatever the types of its files'),
+  watchIgnore: list(text('GLOB'), 'do not watch what matches this'),
 };
 
 const sizing = {
@@ -101,6 +103,7 @@ const sizing = {
   idleTimeout: one(duration, 30 * SECOND, 'how long a worker is spare before the pool shrinks'),
   maxRequests: one(count(0), 0, 'replace a worker after this many requests'),
   maxMemory: one(kinds.processSize, 0, 'replace a process whose resident memory is larger'),
+  memoryBudget: one(kinds.processSize, 0, "size the workers' heaps so that the pool fits in this"),
   maxAge: one(duration, 0, 'replace a worker that is older'),
 };
 
