@@ -9,6 +9,7 @@ export type Violation =
   | 'badExpectation'
   | 'badFraming'
   | 'plainHttp'
+  | 'proxyProtocol'
   | 'reusedId'
   | 'badParams'
   | 'bodyLength'

@@ -17,6 +17,8 @@ export interface ServedApp {
 
 /** These are a leaving worker's requests. */
 export interface OpenRequests {
+  answered: Promise<void>;
+  /** This waits for the upgraded sockets too. */
   done: Promise<void>;
   /** Ends the event streams now, and closes the upgraded sockets within `milliseconds`. */
   endStreams(milliseconds: number): void;
@@ -49,8 +51,10 @@ export async function shutDown(
   host: Host,
   settings: Settings,
 ): Promise<void> {
-  const drained = requests.done.then(() => host.ports.drain());
-  await atMost(settings.drainTimeout, drained);
+  const answered = requests.answered.then(() => host.ports.drain());
+  const drained = answered.then(() => requests.done);
+  // A WebSocket seldom ends by itself, so only a user who names a time wants it waited for.
+  await atMost(settings.drainTimeout, settings.awaitsSockets ? drained : answered);
 
   // A handler often waits for its server to close, which an event stream would prevent for ever.
   const { workTime, streamTime, closingTime } = timesAfterDrain(settings);

@@ -158,6 +158,8 @@ export interface Settings extends Limits, RequestSettings {
   bootTimeout: number;
   stopTimeout: number;
   drainTimeout: number;
+  /** The drain waits for upgraded sockets too, since `--drain-timeout` was given. */
+  awaitsSockets?: boolean;
   /** This is undefined unless it was given, since only the default may shrink to fit. */
   cleanupTimeout: number | undefined;
   /** An older overseer leaves this out, which counts as SIGTERM. */

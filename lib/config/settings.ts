@@ -150,7 +150,8 @@ export function readSettings(
     ...(values as Pick<Settings, OptionKey>),
     ...readCode(source, directory),
   };
-  if (!source.drainTimeout) settings.drainTimeout = defaultDrain(settings);
+  if (source.drainTimeout) settings.awaitsSockets = true;
+  else settings.drainTimeout = defaultDrain(settings);
   if (!source.proctitlePrefix && settings.name) settings.proctitlePrefix = settings.name;
   if (!source.minWorkers && settings.pm === 'ondemand') settings.minWorkers = 0;
   if (!source.workers) {

@@ -130,8 +130,9 @@ export function serve(
       else if (isOrderToLeave(type)) {
         server?.leave(type);
         child.ports.leave(type);
-        const done = Promise.all([server?.done, lastSnapshot()]).then(() => {});
-        resolve({ done, endStreams: (within) => server?.endStreams(within) });
+        const answered = Promise.all([server?.answered, lastSnapshot()]).then(() => {});
+        const done = answered.then(() => server?.done);
+        resolve({ answered, done, endStreams: (within) => server?.endStreams(within) });
       }
     });
   });

@@ -33,6 +33,7 @@ enum class Violation : uint8_t {
   kOutOfTime,
   kIdleClosed,
   kClosedByApp,
+  kProxyProtocol,
 };
 
 struct ViolationInfo {
@@ -94,8 +95,16 @@ constexpr ViolationInfo InfoOf(Violation violation) {
       return {"idleClosed", 503};
     case Violation::kClosedByApp:
       return {"closedByApp", 503};
+    case Violation::kProxyProtocol:
+      return {"proxyProtocol", 400};
   }
   __builtin_unreachable();
+}
+
+// Says whether a balancer has put either version of the PROXY protocol's header before a request.
+constexpr bool IsProxyHeader(std::string_view input) {
+  using namespace std::string_view_literals;
+  return input.starts_with("PROXY ") || input.starts_with("\r\n\r\n\0\r\nQUIT\n"sv);
 }
 
 }  // namespace blade::protocol

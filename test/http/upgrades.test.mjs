@@ -128,6 +128,21 @@ describe('upgrades', { concurrency: 2 }, () => {
     assert.doesNotMatch(pool.log(), /warn|error/);
   });
 
+  test('with no --drain-timeout, they are closed once the requests have finished', async (t) => {
+    const slow = `createServer((req, res) => process.once('SIGUSR2', () => res.end('late'), console.log('waiting')))`;
+    const pool = await start(t, [], { source: ECHO.replace('createServer()', slow) });
+    const [idle, busy] = [pool.open(handshake()), pool.open('GET / HTTP/1.1\r\nHost: a\r\n\r\n')];
+    await Promise.all([idle.has('101 OK'), pool.waitForLog(/waiting/)]);
+    const [old] = pool.workers();
+    await pool.reload();
+    idle.socket.write('\x81\x0bstill there', 'latin1');
+    await idle.has('still there');
+    process.kill(old.pid, 'SIGUSR2');
+    await Promise.all([busy.has('late'), idle.has(GOING_AWAY)]);
+    await pool.waitForWorkers(1);
+    assert.doesNotMatch(pool.log(), /warn|error/);
+  });
+
   for (const [name, HURRY] of narrowed(
     [['a stop'], ["an exit from the app's SIGTERM handler", '1']],
     'a stop',

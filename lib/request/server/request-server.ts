@@ -46,7 +46,9 @@ export class RequestServer implements ExchangeOwner {
   readonly settings: RequestSettings;
   readonly after: AfterCallbacks;
   readonly connections: OpenConnections;
-  /** Resolves after `leave`, once every request, `after` callback and upgraded socket has ended. */
+  /** Resolves after `leave`, once every request and `after` callback has ended. */
+  readonly answered: Promise<void>;
+  /** Resolves once every upgraded socket has ended too. */
   readonly done: Promise<void>;
   /** This is called straight after the addon has ended each job. */
   onEnded: ((exchange: Exchange) => void) | undefined;
@@ -62,7 +64,7 @@ export class RequestServer implements ExchangeOwner {
   readonly #upgraded: UpgradedSockets;
   #open = 0;
   #stopped = false;
-  #resolveDone = (): void => {};
+  #resolveAnswered = (): void => {};
 
   constructor(options: RequestServerOptions) {
     this.#options = options;
@@ -75,7 +77,8 @@ export class RequestServer implements ExchangeOwner {
     this.#paramShapes = paramShapes([...PATH_PARAMS, ...entryNames, 'blade']);
     this.#proxyRule = proxyRuleFor(options.settings);
     this.#violations = new ViolationLog(options.transport.limits);
-    this.done = new Promise((resolve) => (this.#resolveDone = resolve));
+    this.answered = new Promise((resolve) => (this.#resolveAnswered = resolve));
+    this.done = this.answered.then(() => this.#upgraded.whenNone());
     const server = native.createServer({
       ...options.transport,
       rawHeaders: options.handler.wantsRawHeaders ?? false,
@@ -168,7 +171,7 @@ export class RequestServer implements ExchangeOwner {
     setImmediate(() => {
       process.off('exit', this.#onExit);
       this.server.close();
-      void this.#upgraded.whenNone().then(this.#resolveDone);
+      this.#resolveAnswered();
     });
   }
 

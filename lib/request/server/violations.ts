@@ -11,6 +11,9 @@ export function explain(violation: Violation, limits: Limits): string {
     plainHttp:
       'received plain HTTP on the FastCGI socket: use fastcgi_pass (not proxy_pass) in the web ' +
       'server, or start with --http to try the app without one',
+    proxyProtocol:
+      'received the PROXY protocol, which bladefcgi does not speak: turn it off in the balancer ' +
+      "(send-proxy, proxy_protocol), or end it at a web server that passes on the client's address",
     badHttp: 'answered 400 to malformed HTTP, or to something else on the --http socket',
     badExpectation: 'answered 417 to an Expect header other than 100-continue',
     reusedId: 'closed a connection that began a request with the id of one still running',

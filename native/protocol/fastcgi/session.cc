@@ -45,6 +45,10 @@ bool Session::Parse(std::string_view& input, uint64_t now) {
 
 bool Session::MayReadRecord(std::string_view input, std::optional<Violation>& refusal) {
   if (input[0] != kVersion) {
+    if (!has_begun_ && IsProxyHeader(input)) {
+      Reject(Violation::kProxyProtocol);
+      return false;
+    }
     const bool is_http = !has_begun_ && input[0] >= 'A' && input[0] <= 'Z';
     if (is_http) outbox().Append(kPlainHttpReply);
     Reject(is_http ? Violation::kPlainHttp : Violation::kBadFraming);

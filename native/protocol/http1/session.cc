@@ -45,6 +45,8 @@ bool Session::ReadHead(std::string_view& input, uint64_t now) {
       input == "\r" ? kPartial : scanner_.Scan(input.substr(0, rules().max_params + 1));
   if (scanned == kMalformed || scanner_.size() > rules().max_params) {
     const bool is_large = scanner_.size() > rules().max_params;
+    // This only names the cause in the log. The app sees malformed HTTP, as under node:http.
+    if (IsProxyHeader(parsing_)) owner().OnViolation(Violation::kProxyProtocol);
     Refuse(BeginRequest(now), is_large ? Violation::kMaxParams : Violation::kBadHttp);
     return false;
   }
