@@ -23,7 +23,6 @@ export const MANAGERS = {
       '--ready-path',
       app.readyPath,
       '--warm-up=2s',
-      '--ramp-up=4s',
       `--start-delay=${START_DELAY_MS}ms`,
     ];
     const options = [control, `--listen=${socket}`, `-n${WORKERS}`, ...gentle];

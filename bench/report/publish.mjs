@@ -47,7 +47,7 @@ export const VIEWS = {
   majors: whole,
   http: whole,
   real: whole,
-  managers: whole,
+  managers: (result) => `${whole(result)}\n\n${headlines(result)}`,
   bursts: whole,
   hello: cpuOfEach,
   bodies: cpuOfEach,

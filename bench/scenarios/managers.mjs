@@ -1,9 +1,10 @@
 // @ts-check
 // Two workers of a real app under each process manager, at half load, in a reload and in a rush.
 // A share of the machine's capacity needs the whole machine, so only one manager runs at a time.
+import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { against, controlOf, inOwnScope, rowsAgainst } from '../harness/contest.mjs';
-import { ratioOf } from '../harness/figure.mjs';
+import { figureOf, ratioOf } from '../harness/figure.mjs';
 import { beginLoad, checked, sendLoad } from '../harness/load.mjs';
 import { MOST_DESCRIPTORS } from '../harness/machine.mjs';
 import { US } from '../harness/servers.mjs';
@@ -14,9 +15,10 @@ import { startApp } from '../real/start.mjs';
 
 /** @import { Args, Context, Outcome, Sample, Table, Target } from '../harness/types.js' */
 /** @import { App } from '../real/cases.mjs' */
-/** @import { Running } from '../real/start.mjs' */
+/** @import { Planner, Running } from '../real/start.mjs' */
 
 const PEER = 'PM2';
+const NAMES = [...Object.keys(MANAGERS), controlOf(PEER)];
 const [USUAL, RELOAD, OVER] = ['p99 ms at 50%', 'p99 ms in a reload', 'in time at 150%, per s'];
 const [WARM_UP_SECONDS, RUN_SECONDS] = [6, 4];
 /** nginx needs two descriptors for each and some to spare, or it answers 500 for any server. */
@@ -56,25 +58,33 @@ async function measure(server, app, capacity) {
   };
 }
 
-/** The peer goes first, and its capacity sets the rates for all. @param {Context} context @param {App} app */
-async function runRound(context, app) {
+/**
+ * Starts a manager, warms it up, and gives `work` the rate that it then reaches.
+ * @template T
+ * @param {Context} context @param {App} app @param {string} name
+ * @param {(server: Running, rate: number) => T | Promise<T>} work
+ */
+const withManager = (context, app, name, work) =>
+  inOwnScope(context, async (inner) => {
+    const server = await startApp(
+      inner,
+      app,
+      /** @type {Planner} */ (MANAGERS[name] ?? MANAGERS[PEER]),
+    );
+    await saturate(server, app, WARM_UP_SECONDS);
+    return work(server, (await saturate(server, app, 2)).perSecond);
+  });
+
+/** @param {Context} context @param {App} app @param {number} capacity */
+async function runRound(context, app, capacity) {
   /** @type {Record<string, Sample>} */
-  const samples = {};
-  let capacity = 0;
-  const others = Object.entries(MANAGERS).filter(([name]) => name !== PEER);
-  const entrants = {
-    [PEER]: MANAGERS[PEER],
-    ...Object.fromEntries(others),
-    [controlOf(PEER)]: MANAGERS[PEER],
-  };
-  for (const [name, planner] of Object.entries(entrants)) {
-    if (!planner) continue;
-    samples[name] = await inOwnScope(context, async (inner) => {
-      const server = await startApp(inner, app, planner);
-      await saturate(server, app, WARM_UP_SECONDS);
-      const { perSecond } = await saturate(server, app, 2);
-      return measure(server, app, (capacity ||= perSecond));
-    });
+  const samples = Object.fromEntries(NAMES.map((name) => [name, {}]));
+  const waiting = [...NAMES];
+  while (waiting.length > 0) {
+    const [name = ''] = waiting.splice(randomInt(waiting.length), 1);
+    samples[name] = await withManager(context, app, name, (server) =>
+      measure(server, app, capacity),
+    );
   }
   if (samples[US]?.failed) throw new Error(`${US} failed requests in a reload`);
   return samples;
@@ -85,9 +95,13 @@ export default async function managers(context) {
   buildApps();
   const [tables, targets] = [/** @type {Table[]} */ ([]), /** @type {Target[]} */ ([])];
   for (const app of [PAGE, API]) {
+    const capacity = await withManager(context, app, PEER, (_, rate) => rate);
+    /** @type {Record<string, Sample>[]} */
     const rounds = [];
-    while (rounds.length < context.rounds) rounds.push(await runRound(context, app));
+    while (rounds.length < context.rounds) rounds.push(await runRound(context, app, capacity));
     const table = { title: app.title, rows: rowsAgainst(rounds, PEER) };
+    for (const [name, row] of Object.entries(table.rows))
+      row.failed = figureOf([sum(rounds.map((round) => round[name]?.failed ?? 0))]);
     tables.push(table);
     const slowdowns = rounds.map(
       ({ [US]: ours }) => Number(ours?.[RELOAD]) / Number(ours?.[USUAL]),

@@ -170,7 +170,6 @@ export interface Settings extends Limits, RequestSettings {
   healthInterval: number;
   overlap: boolean;
   startDelay: number;
-  rampUp: number;
   onCrash: 'respawn' | 'shutdown';
 
   name: string | undefined;

@@ -135,11 +135,6 @@ const timeouts = {
   overlap: one(flag, true, 'the old copies have exited before the new ones start', {
     shown: 'off',
   }),
-  rampUp: one(
-    duration,
-    0,
-    'at a reload, old workers serve beside the new, and leave over this time',
-  ),
   startDelay: one(duration, 0, 'pause between the starts of two workers'),
   onCrash: one(choice('respawn', 'shutdown'), 'respawn', 'what follows the death of a child'),
 };

@@ -13,7 +13,7 @@ import { count, duration, type Kind, poolName } from './values';
 /** These options mean something only to workers, and a program would miss them. */
 const FOR_WORKERS = [
   ...(['loader', 'appPort', 'readyPath', 'pm', 'sticky', 'maxRequests'] as const),
-  ...(['statusPath', 'pingPath', 'accessLog', 'healthPath', 'rollbackOnErrors', 'rampUp'] as const),
+  ...(['statusPath', 'pingPath', 'accessLog', 'healthPath', 'rollbackOnErrors'] as const),
 ];
 
 const valueOf = <T>(given: Given | undefined, kind: Kind<T>): T | undefined =>

@@ -56,7 +56,6 @@ function checkTogether(settings: Settings): void {
     if (pm === 'ondemand')
       refuseWith("--pm ondemand, which ends the workers that hold clients' state");
     if (workers > MAX_STICKY_WORKERS) refuseWith(`more than ${MAX_STICKY_WORKERS} --workers`);
-    if (settings.rampUp > 0) refuseWith('--ramp-up, under which two workers share a seat');
     if (settings.maxMultiplexed > 1)
       refuseWith('--max-multiplexed above 1, as a connection moves with its request');
   }
@@ -74,7 +73,6 @@ function checkTogether(settings: Settings): void {
   if (statusPath && statusPath === pingPath) refuse('--status-path and --ping-path must differ');
   if (readyPath && (readyPath === statusPath || readyPath === pingPath))
     refuse("--ready-path must be the app's own, not --status-path or --ping-path");
-  if (settings.rampUp > 0 && !settings.overlap) refuse('--ramp-up cannot work with --no-overlap');
   if (warmUp > 0 && !readyPath) refuse('--warm-up needs a --ready-path');
   if (bootTimeout > 0 && warmUp >= bootTimeout)
     refuse('--warm-up must be shorter than --boot-timeout, which includes it');

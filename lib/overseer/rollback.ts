@@ -42,7 +42,7 @@ export class Rollbacks {
       outcomes.failNext(BY_COMMAND);
       pool.dispatch({ type: 'drop-reload' });
     }
-    // Its outcome is certain, and only --ramp-up delays it.
+    // Its outcome is certain, and comes within a second.
     if (pool.state.rollout?.stage === 'switching' && pool.state.rollout.kind !== 'rollback')
       await outcomes.running().catch(() => {});
 

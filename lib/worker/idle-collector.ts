@@ -13,7 +13,11 @@ const REQUESTS_PER_CLOCK_READ = 8;
 const TRIM_PAUSE_MS = 5000;
 /** A trim of a large heap takes long, so the pause is at least this many times as long. */
 const TRIM_PAUSE_FACTOR = 250;
-const YOUNG_FLAG = /--(?:(?:max|min)[-_])?semi[-_]space|--minor[-_]ms|--gc[-_](?:global|interval)/;
+/** These flags tune the young generation, or keep us from getting V8's `gc`. */
+const USERS_FLAG =
+  /--(?:(?:max-|min-)?semi-space|minor-ms|gc-global|gc-interval|expose-gc-as|freeze-flags)/;
+/** An app may replace these. */
+const { performance, setImmediate } = globalThis;
 
 export interface Runtime {
   /** Gives the share of the time since the last call in which the event loop was busy. */
@@ -39,7 +43,9 @@ function findCollector(): (options: { type: 'minor' }) => void {
 }
 
 export function realRuntime(): Runtime {
-  const isUsersOwn = YOUNG_FLAG.test([...process.execArgv, process.env.NODE_OPTIONS].join(' '));
+  const isUsersOwn = USERS_FLAG.test(
+    [...process.execArgv, process.env.NODE_OPTIONS].join(' ').replaceAll('_', '-'),
+  );
   let mark = performance.eventLoopUtilization();
   let collect: ReturnType<typeof findCollector> | undefined;
   return {

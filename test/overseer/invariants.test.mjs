@@ -19,13 +19,12 @@ import { Machine, nameOf, releaseWith } from './machine.mjs';
 const numRuns = Number(process.env.RUNS ?? (isFullRun ? 1000 : 100));
 const [BOOT_S, STOP_S, STALL_S, PROBATION_S] = [6, 8, 4, 3];
 
-const anyOptions = fc.record({
+const options = fc.record({
   workers: fc.integer({ min: 1, max: 4 }),
   pm: fc.constantFrom('static', 'static', 'dynamic', 'ondemand'),
   probation: fc.constantFrom(PROBATION_S, 0),
   stallTimeout: fc.constantFrom(STALL_S, 0),
   startDelay: fc.constantFrom(0, 0, 0.3),
-  rampUp: fc.constantFrom(0, 0, 2),
   maxAge: fc.constantFrom(0, 0, 5),
   onCrash: fc.constantFrom('respawn', 'respawn', 'respawn', 'shutdown'),
   bootTimeout: fc.constant(BOOT_S),
@@ -40,8 +39,6 @@ const anyOptions = fc.record({
     { nil: undefined, freq: 2 },
   ),
 });
-
-const options = anyOptions.filter(({ overlap, rampUp }) => overlap || rampUp === 0);
 
 const MISHAPS = {
   crash: () => ({ type: 'exited', ending: 'exited with status 3' }),
@@ -221,17 +218,15 @@ test('a failed generation never becomes current, and one that fails to load neve
   });
 });
 
-test('two generations never serve side by side but in a ramp, nor two holders of a seat that must not overlap', () => {
+test('two generations never serve side by side, nor two holders of a seat that must not overlap', () => {
   const generationsIn = (members) =>
     new Set(members.filter(isServingWorker).map(({ generation }) => generation)).size;
-  const isPure = ({ members, rollout, stop }) =>
-    generationsIn(members) <= (stop || (rollout?.rampFrom && rollout.stage !== 'undoing') ? 2 : 1);
   holds({
     // A switch takes a few actions, and nothing slow may come between them.
-    onAction: ({ state }, { type }) => assert.ok(type !== 'spawn' || isPure(state)),
-    always({ state }) {
-      const { members } = state;
-      assert.ok(isPure(state));
+    onAction: ({ state }, { type }) =>
+      assert.ok(type !== 'spawn' || generationsIn(state.members) <= 1),
+    always({ state: { members } }) {
+      assert.ok(generationsIn(members) <= 1);
       for (const { seat } of members.filter((each) => !kindOf(each).overlaps)) {
         assert.equal(inSeat(members, seat).length, 1);
       }

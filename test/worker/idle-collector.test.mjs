@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { runInNewContext } from 'node:vm';
@@ -93,6 +94,26 @@ for (const [args, staysSmall] of [
     assert.equal(large < 10, staysSmall, String(sizes.map(Math.round)));
   });
 }
+
+fullTest('an app that replaces `performance` is served', async (t) => {
+  const pool = await startPool(t, {
+    source: `globalThis.performance = { now: Date.now };${source}`,
+  });
+  for (let sent = 0; sent < 20; sent++) assert.equal((await pool.request('/')).status, 200);
+});
+
+fullTest(
+  "a flag that tunes the young generation or hides V8's gc leaves nothing to collect",
+  () => {
+    const probe = `require('../../dist/worker/idle-collector.js').realRuntime().youngBytes() > 0`;
+    const seen = ['--expose-gc', '--expose-gc-as=collect', '--max_semi_space_size=8'].map((flag) =>
+      String(
+        execFileSync(process.execPath, [flag, '-p', probe], { cwd: new URL('.', import.meta.url) }),
+      ),
+    );
+    assert.deepEqual(seen, ['true\n', 'false\n', 'false\n']);
+  },
+);
 
 test("collecting shows V8's gc to no context of the app's", () => {
   realRuntime().collectYoung();

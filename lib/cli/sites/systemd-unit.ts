@@ -122,7 +122,7 @@ function unit(settings: Settings, source: Source): string {
     '# A worker that the kernel kills for memory is replaced by the pool.',
     'OOMPolicy=continue',
     !!beforeDeploy && '# before-deploy has no time limit, as a migration must not be cut short.',
-    `TimeoutStartSec=${seconds(beforeDeploy ? 0 : settings.bootTimeout, workers * settings.startDelay + settings.rampUp + probation)}`,
+    `TimeoutStartSec=${seconds(beforeDeploy ? 0 : settings.bootTimeout, workers * settings.startDelay + probation)}`,
     `TimeoutStopSec=${seconds(longestStop(settings))}`,
     'WatchdogSec=30',
     'Restart=on-failure',

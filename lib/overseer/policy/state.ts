@@ -119,8 +119,6 @@ export type Rollout = Readonly<{
   number: number;
   kind: Deploy['kind'];
   stage: RolloutStage;
-  /** Under `--ramp-up`, the new workers began to serve beside the old ones at this time. */
-  rampFrom?: number;
   /** This is why it is being undone. */
   cause: string | undefined;
   /** Whoever has asked for it should know these, though it succeeds. */

@@ -159,10 +159,7 @@ export function commit(draft: Draft, step: 'commit' | 'commit-on-probation'): vo
   const { current, next, members, size } = draft.state;
   if (!next || !advance(draft, step)) return;
   const { number, settings } = next.generation;
-  const { rollout } = draft.state;
-  const rampUp = rollout?.kind === 'reload' ? settings.rampUp : 0;
-  if (rollout && rampUp > 0) draft.set({ rollout: { ...rollout, rampFrom: draft.now } });
-  const until = draft.now + rampUp + settings.probation;
+  const until = draft.now + settings.probation;
   if (step === 'commit-on-probation')
     draft.set({ previous: { generation: current, until, pings: {} } });
   else keepAsEarlier(draft, current, next.generation);

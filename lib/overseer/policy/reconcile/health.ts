@@ -10,7 +10,7 @@ export const planHealth: Step = (plan, { current, previous, size }, living) => {
     const { id, seat, generation, checks, replaceFor } = sick;
     if (generation !== current.number) continue;
     const well = living.filter((member) => wasWellMeanwhile(member, sick));
-    if (previous && well.some((member) => member.generation === previous.generation.number)) {
+    if (previous && well.some(({ stage }) => stage === 'standby')) {
       const cause = `${seatName(seat)} is unhealthy, and the old workers are not: ${checks?.problem}`;
       return plan.add({ type: 'undo', cause });
     }

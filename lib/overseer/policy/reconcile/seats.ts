@@ -56,16 +56,6 @@ function pacedSpawner(plan: Plan, state: PoolState, living: Member[]) {
   };
 }
 
-/** Under `--ramp-up` the old workers leave one by one, unless another reload is waiting. */
-function sharesLoad(plan: Plan, state: PoolState, member: Member): boolean {
-  const { rollout, current, size, isReloadDue } = state;
-  const { seat, generation } = member;
-  if (rollout?.rampFrom === undefined || isReloadDue || seat.role !== 'worker') return false;
-  if (generation >= current.number || !isServing(member)) return false;
-  const share = Math.min(1, (seat.index + 1) / size);
-  return !plan.reached(rollout.rampFrom + share * current.settings.rampUp);
-}
-
 /** Fills the seats that are wanted, and empties the others. */
 export const planSeats: Step = (plan, state, living) => {
   const { current, next, previous, backoff, size } = state;
@@ -74,7 +64,6 @@ export const planSeats: Step = (plan, state, living) => {
     !m.replaceFor && (!kindOf(m).runsApp || m.generation === current.number);
   const dismiss = (member: Member, cause?: RestartCause): void => {
     const { id, generation } = member;
-    if (sharesLoad(plan, state, member)) return;
     if (isStarting(member) && !isProgram(member)) plan.add({ type: 'kill', id, cause: 'unwanted' });
     else if (isWorker(member) && generation === previous?.generation.number) {
       plan.add({ type: 'stand-by', id });
