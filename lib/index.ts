@@ -1,6 +1,7 @@
 export { serve, type RunningPool, type ServeOptions } from './overseer/serve';
 export { file, type FileBody, type FileOptions } from './request/reply/file';
 export { getBlade } from './loader/get-blade';
+export { localBlade } from './loader/local-blade';
 export type { PoolStatus } from './monitor/status-types';
 export type { Addresses } from './overseer/host/sockets';
 export type { Blade, EntriesOf, Loader, LoaderResult, MetricsSource } from './loader/types';

@@ -1,5 +1,6 @@
 // A store for express-rate-limit that counts over the whole pool, in windows of the clock:
-//   rateLimit({ limit: 5, store: rateLimitStore(getBlade().newCache('limits')) })
+//   const blade = getBlade() ?? localBlade();
+//   rateLimit({ limit: 5, store: rateLimitStore(blade.newCache('limits')) })
 // Give each limiter its own prefix, if there are several.
 export function rateLimitStore(cache, prefix = '') {
   let windowMs;

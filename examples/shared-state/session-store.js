@@ -1,5 +1,6 @@
 // A store for express-session. Sessions end with the pool, or sooner if the cache is full:
-//   session({ secret, store: sessionStore(getBlade().newCache('sessions', { size: '64M' })) })
+//   const blade = getBlade() ?? localBlade();
+//   session({ secret, store: sessionStore(blade.newCache('sessions', { size: '64M' })) })
 import session from 'express-session';
 
 const DAY = 86_400_000;

@@ -1,5 +1,6 @@
 // An adapter for socket.io, by which a broadcast reaches the clients of every worker:
-//   new Server(httpServer, { adapter: channelAdapter(getBlade().newChannel('socket.io')) })
+//   const blade = getBlade() ?? localBlade();
+//   new Server(httpServer, { adapter: channelAdapter(blade.newChannel('socket.io')) })
 // socket.io-adapter comes with socket.io. A broadcast of over 1 MB stays in its own worker.
 import { ClusterAdapterWithHeartbeat } from 'socket.io-adapter';
 

@@ -1,10 +1,13 @@
 import { loadLate } from '../common/load-late';
-import type { BladeContext, OpenBlade, Stage } from './blade';
+import type { OpenBlade, Stage } from './blade';
 import { offerBlade } from './get-blade';
+import type { PoolContext } from './pool-blade';
 
-type Context = Omit<BladeContext, 'stage' | 'loadApplication'>;
+type Context = Omit<PoolContext, 'stage' | 'loadApplication'>;
 
-const loadBlade = loadLate<typeof import('./blade')>('getBlade()', () => require('./blade'));
+const loadBlade = loadLate<typeof import('./pool-blade')>('getBlade()', () =>
+  require('./pool-blade'),
+);
 
 /** Makes a process's one `blade` when it is first wanted, so a pool that uses none pays nothing. */
 export class BladeHolder {

@@ -1,8 +1,8 @@
-import { native, type Segment } from '../addon';
 import { checkFunction, checkName, refuse } from '../shared/arguments';
 import { SharedAtomic } from '../shared/atomic';
 import { WakeUps } from '../shared/wake-ups';
 import { declareMetric, exposedNames, type AnyMetricOptions } from '../shared/declare-metric';
+import type { Memory } from '../shared/memory';
 import { SharedCounter, SharedGauge, SharedHistogram } from '../shared/metrics';
 import { SharedSemaphore } from '../shared/semaphore';
 import type { SeriesTable, Shape } from '../shared/series';
@@ -18,8 +18,6 @@ export interface BladeContext {
   /** This is false under `bladefcgi run`, where an auxiliary process runs only the loader. */
   auxiliariesLoadApp: boolean;
   addMetricsSource(source: MetricsSource): void;
-  segment: Segment;
-  slot: number;
   workerIndex: number | undefined;
   applicationPath: string;
   loadApplication(): Promise<unknown>;
@@ -49,9 +47,9 @@ function octetOf(status: string | number): number {
 }
 
 /** Makes a loader's `blade`. Its methods use no `this`, so they can be passed around alone. */
-export function openBlade(context: BladeContext): OpenBlade {
-  const { segment, slot, workerIndex } = context;
-  const objects = native.joinSegment(segment, slot);
+export function makeBlade(memory: Memory, context: BladeContext): OpenBlade {
+  const { workerIndex } = context;
+  const { objects } = memory;
   const wakeUps = new WakeUps(objects);
   const auxiliaries: Auxiliaries = new Map();
   const taken = new Set<string>();
@@ -86,7 +84,7 @@ export function openBlade(context: BladeContext): OpenBlade {
       if (workerIndex === undefined) throw new Error('setWorkerStatus works only in a worker');
       if (context.stage() === 'loader')
         throw new Error('setWorkerStatus cannot be called while the loader runs');
-      segment.setStatus(slot, octetOf(status));
+      memory.setStatus(octetOf(status));
     },
 
     requestAuxiliaryProcess(name, fn) {
@@ -111,12 +109,12 @@ export function openBlade(context: BladeContext): OpenBlade {
     newCache(name, options = {}) {
       claim('cache', name);
       const { SharedCache }: typeof import('../shared/cache') = require('../shared/cache');
-      return new SharedCache(segment, slot, name, options);
+      return new SharedCache(memory, name, options);
     },
     newChannel(name) {
       claim('channel', name);
       const { SharedChannel }: typeof import('../shared/channel') = require('../shared/channel');
-      return new SharedChannel(native.openChannel(segment, slot, name), wakeUps);
+      return new SharedChannel(memory.openChannel(name), wakeUps);
     },
     addMetricsSource(source) {
       checkFunction('the argument of addMetricsSource', source);

@@ -1,7 +1,8 @@
 import { log } from '../common/log';
 import { parseSize } from '../common/units';
-import { type CacheHandle, native, type Segment } from '../addon';
+import type { CacheHandle } from '../addon';
 import { checkKeys, refuse } from './arguments';
+import type { Memory } from './memory';
 import { fromStored, toStored } from './stored';
 import type { Cache, CacheOptions, EntryOptions } from './types';
 
@@ -25,13 +26,13 @@ function ttlOf(options: EntryOptions): number {
 export class SharedCache<Value> implements Cache<Value> {
   readonly #handle: CacheHandle;
 
-  constructor(segment: Segment, slot: number, name: string, options: CacheOptions) {
+  constructor(memory: Memory, name: string, options: CacheOptions) {
     checkKeys(`the options of '${name}'`, options, ['size']);
     const { size: given = DEFAULT_SIZE } = options;
     const size = parseSize(String(given));
     if (!(size >= SMALLEST && size <= LARGEST))
       refuse(`the size of '${name}'`, "from '64k' to '4G'", given);
-    this.#handle = native.openCache(segment, slot, name, size);
+    this.#handle = memory.openCache(name, size);
     if (this.#handle.size !== size) {
       log.warn('a cache keeps its size until a restart', { name, bytes: this.#handle.size });
     }

@@ -12,25 +12,62 @@ import { reserveAddress } from '../support/ports.mjs';
 import { runProgram } from '../support/processes.mjs';
 import { http } from '../support/requests.mjs';
 
-function startRecipe(t, source, args = []) {
+function withRecipes(t) {
   const top = tempDir(t);
   const dir = join(top, 'app');
   symlinkSync(inRoot('test/frameworks/node_modules'), join(top, 'node_modules'));
   cpSync(inRoot('examples/shared-state'), dir, { recursive: true });
   mkdirSync(join(dir, 'node_modules'));
   symlinkSync(inRoot(), join(dir, 'node_modules/bladefcgi'));
-  const whole = `import { getBlade } from 'bladefcgi'; import express from 'express'; ${source}`;
+  return dir;
+}
+
+const PRELUDE = `import { getBlade, localBlade } from 'bladefcgi'; import express from 'express';
+  const blade = getBlade() ?? localBlade();`;
+
+function startRecipe(t, source, args = []) {
+  const [dir, whole] = [withRecipes(t), PRELUDE + source];
   return startApp(t, { dir, source: whole, args: ['-n3', '--sticky=cookie', ...args] });
 }
 
 const seat = (index) => `bladefcgi_worker=${index % 3}`;
+
+fullTest('the recipes work under plain node', async (t) => {
+  const source = `${PRELUDE}
+    import { rateLimit } from 'express-rate-limit';
+    import session from 'express-session';
+    import { Server } from 'socket.io';
+    import { io } from 'socket.io-client';
+    import { rateLimitStore } from './rate-limit-store.js';
+    import { sessionStore } from './session-store.js';
+    import { channelAdapter } from './socket-io-adapter.js';
+    const store = sessionStore(blade.newCache('sessions'));
+    const server = express()
+      .use(rateLimit({ limit: 2, windowMs: 2 ** 31 - 1, store: rateLimitStore(blade.newCache('limits')) }))
+      .use(session({ secret: 'test', resave: false, saveUninitialized: false, store }))
+      .get('/', (req, res) => res.json((req.session.n = (req.session.n ?? 0) + 1)))
+      .listen(0, '127.0.0.1');
+    const sockets = new Server(server, { adapter: channelAdapter(blade.newChannel('io')) });
+    sockets.on('connection', () => sockets.emit('said', 'hello'));
+    await new Promise((resolve) => server.on('listening', resolve));
+    const url = 'http://127.0.0.1:' + server.address().port;
+    for (let i = 0, cookie = ''; i < 3; i++) {
+      const reply = await fetch(url, { headers: { cookie } });
+      cookie ||= reply.headers.get('set-cookie').split(';')[0];
+      console.log(reply.ok ? await reply.text() : String(reply.status));
+    }
+    io(url).on('said', (text) => (console.log(text), process.exit()));`;
+  const args = ['--input-type=module', '-e', source];
+  const { stdout, stderr } = await runProgram(process.execPath, args, { cwd: withRecipes(t) });
+  assert.equal(stdout, '1\n2\n429\nhello\n', stderr);
+});
 
 test('exactly 5 of 100 concurrent requests pass a limit of 5, behind another limiter', async (t) => {
   const pool = await startRecipe(
     t,
     `import { rateLimit } from 'express-rate-limit';
     import { rateLimitStore } from './rate-limit-store.js';
-    const cache = getBlade().newCache('limits');
+    const cache = blade.newCache('limits');
     const limiter = (limit, name) => rateLimit({ limit, windowMs: 2 ** 31 - 1, store: rateLimitStore(cache, name) });
     export default express()
       .use((req, res, next) => (res.set('pid', process.pid), next()))
@@ -51,7 +88,7 @@ fullTest(
       t,
       `import session from 'express-session';
     import { sessionStore } from './session-store.js';
-    const store = sessionStore(getBlade().newCache('sessions'));
+    const store = sessionStore(blade.newCache('sessions'));
     export default express()
       .use(session({ secret: 'test', resave: false, saveUninitialized: false, store }))
       .get('/out', (req, res) => req.session.destroy(() => res.end()))
@@ -79,7 +116,7 @@ fullTest('a session lasts while it is used, even if it does not change', async (
     t,
     `import session from 'express-session';
     import { sessionStore } from './session-store.js';
-    const cache = getBlade().newCache('sessions');
+    const cache = blade.newCache('sessions');
     const options = { secret: 'test', resave: false, saveUninitialized: true, rolling: true };
     export default express()
       .use(session({ ...options, cookie: { maxAge: 60_000 }, store: sessionStore(cache) }))
@@ -96,7 +133,7 @@ fullTest('renewing a session does not undo a logout that comes meanwhile', async
     t,
     `import { promisify } from 'node:util';
     import { sessionStore } from './session-store.js';
-    const cache = getBlade().newCache('sessions');
+    const cache = blade.newCache('sessions');
     const [store, data] = [sessionStore(cache), { user: 'a', cookie: {} }];
     const call = (target, method, ...args) => promisify(target[method])('id', ...args);
     const writes = [];
@@ -120,7 +157,7 @@ fullTest("a room's broadcast reaches its clients on all workers, and no others",
     `import { createServer } from 'node:http';
     import { Server } from 'socket.io';
     import { channelAdapter } from './socket-io-adapter.js';
-    const adapter = channelAdapter(getBlade().newChannel('socket.io'));
+    const adapter = channelAdapter(blade.newChannel('socket.io'));
     const io = new Server(createServer().listen(3000), { adapter }).on('connection', (socket) => {
       socket.on('join', (room, done) => (socket.join(room), done(process.pid)));
       socket.on('say', (room, bytes) => io.to(room).emit('said', room, bytes));
@@ -179,7 +216,7 @@ fullTest("prom-client's OpenMetrics registry keeps its types", needs('promtool')
     new client.Counter({ name: 'orders_total', help: 'Orders.', enableExemplars: true }).inc(traced);
     new client.Histogram({ name: 'order_seconds', help: 'Times.', enableExemplars: true }).observe(traced);
     new client.Summary({ name: 'order_bytes', help: 'Sizes.' }).observe(1);
-    getBlade().addMetricsSource(() => client.register.metrics());
+    blade.addMetricsSource(() => client.register.metrics());
     export default express();`,
     ['--metrics', metrics.address],
   );
@@ -208,7 +245,7 @@ fullTest("prom-client's registry is served from every worker", needs('promtool')
     client.collectDefaultMetrics();
     const orders = new client.Counter({ name: 'orders_total', help: 'Orders.', labelNames: ['to'] });
     const times = new client.Histogram({ name: 'order_seconds', help: 'Times.' });
-    getBlade().addMetricsSource(() => client.register.metrics());
+    blade.addMetricsSource(() => client.register.metrics());
     export default express().use((req, res) => (orders.inc({ to: '"\\n}' }), times.observe(1), res.end()));`,
     ['--metrics', metrics.address],
   );

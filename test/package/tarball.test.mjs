@@ -172,7 +172,7 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
     const found = JSON.parse(
       await succeed(project, [process.execPath, '--input-type=module', '-e', script]),
     );
-    assert.deepEqual(found.bladefcgi.toSorted(), ['file', 'getBlade', 'serve']);
+    assert.deepEqual(found.bladefcgi.toSorted(), ['file', 'getBlade', 'localBlade', 'serve']);
     assert.ok(found['bladefcgi/client'].includes('Client'));
     assert.ok(found['bladefcgi/cgi'].includes('accept'));
     assert.ok(Object.values(found).flat().every(Boolean));

@@ -24,7 +24,7 @@ const acquireSync = (blade, kept) => (kept.s ??= blade.newSemaphore('s', 0)).acq
 const OWN_BLADE = `
   const dist = ${JSON.stringify(fileURLToPath(new URL('../../dist', import.meta.url)))};
   const segment = new (require(dist + '/addon/index.js').native.Segment)();
-  const join = () => require(dist + '/loader/blade.js')
+  const join = () => require(dist + '/loader/pool-blade.js')
     .openBlade({ stage: () => 'loader', segment, slot: segment.claimSlot('worker', 0, 1) }).blade;`;
 
 test('use() holds a permit until its function settles, however it does', async () => {

@@ -1,6 +1,6 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { openBlade } from '../../dist/loader/blade.js';
+import { openBlade } from '../../dist/loader/pool-blade.js';
 import { native } from '../../dist/addon/index.js';
 import { setLogDestination } from '../../dist/common/log.js';
 import { defer } from '../support/cleanup.mjs';
