@@ -6,12 +6,8 @@
 'use strict';
 
 // In old syntax, so that an old Node gets as far as the message.
-if (process.platform !== 'linux' || parseInt(process.versions.node, 10) < 20) {
-  console.error(
-    'bladefcgi: needs Linux and Node.js 20 or later, but this is Node.js %s on %s',
-    process.versions.node,
-    process.platform,
-  );
+if (parseInt(process.versions.node, 10) < 20) {
+  console.error('bladefcgi: needs Node.js 20 or later, but this is %s', process.versions.node);
   process.exit(1);
 }
 

@@ -37,7 +37,7 @@ type Loaded = { native: Addon; addonPath: string };
 function loadAddon(): Loaded {
   if (process.platform !== 'linux') {
     throw new PlainError(
-      `bladefcgi runs only on Linux, and this is ${process.platform}: use a container, a virtual machine or WSL 2`,
+      `serving works only on Linux, and this is ${process.platform}: use a container, a virtual machine or WSL 2`,
     );
   }
   const reasons: string[] = [];

@@ -4,17 +4,20 @@ import type { Socket } from 'node:net';
 import type { Command } from 'commander';
 import { PlainError, UsageError } from '../common/errors';
 import { handleOf } from '../common/node-internals';
-import { native } from '../addon';
 import { openControl } from '../overseer/control/client';
 import { type ExecLine, FORWARDED_SIGNALS, MAX_LINE_BYTES } from '../overseer/control/protocol';
 import { addPoolChoice, controlPath } from './find-pool';
 
 const STANDARD_STREAMS = [0, 1, 2];
 
+/** This loads late, so that the help needs no addon. */
+const loadAddon = () => require('../addon') as typeof import('../addon');
+
 const lineOf = (line: ExecLine): string => `${JSON.stringify(line)}\n`;
 
 /** Gives the overseer our standard streams and the words, and from then on our signals. */
 function start(socket: Socket, request: string): void {
+  const { native } = loadAddon();
   // Node would drop the descriptor, so the socket is read here before Node has begun to.
   const handle = handleOf(socket);
   const { fd: queue, note = '' } = (handle && native.receiveDescriptor(handle.fd, true)) ?? {};
@@ -43,6 +46,8 @@ async function runProgram(command: Command): Promise<void> {
   if (Buffer.byteLength(request) > MAX_LINE_BYTES) {
     throw new UsageError(`the arguments are longer than ${MAX_LINE_BYTES / 1024} kB`);
   }
+  // A failure to load must come before the pool is asked.
+  loadAddon();
   const path = controlPath(command, names[0]);
   const { result, rest } = await openControl(path, 'exec', undefined, (socket) =>
     start(socket, request),

@@ -7,6 +7,7 @@ import { CHECK_ARGUMENT, TAKE_OVER_ARGUMENT } from '../overseer/succession/proto
 import { refuseGuessedArguments, refuseGuessedCommand, withOptionAdvice } from './advice';
 import { refuseImportable } from './import/pointer';
 import { addAppArguments, addAppOrProgram, addPoolOptions } from './pool-options';
+import { wantsAllHelp } from './short-help';
 
 /** A command's module exports a function of the command's name, which adds its options and action. */
 const COMMANDS: Record<string, [module: string, summary: string]> = {
@@ -35,14 +36,18 @@ const TERM_WIDTH = 30;
 const NEWER_COMMANDS =
   'run list logs profile heap help restart rollback scale job exec import'.split(' ');
 
-const EPILOGUE = `
+const FORMS = `
 ADDR is a path, PORT or :PORT (loopback), HOST:PORT, [IPV6]:PORT or fd:N.
 A DURATION reads 500ms, 30s or 5m, and 0 is off. A SIZE reads 64k or 512M.
-Each option is also a variable (BLADEFCGI_MAX_BODY) and a key (max-body).
+`;
+
+const REFERENCE = `Each option is also a variable (BLADEFCGI_MAX_BODY) and a key (max-body).
 
 Signals: TERM stops gracefully, INT now, QUIT at once; HUP and USR2 reload;
 USR1 reopens the logs; TTIN and TTOU add and remove a worker.
+`;
 
+const EXAMPLES = `
 Examples:
   bladefcgi run --listen /run/app.sock -- next start
   bladefcgi app.js 4 /run/app.sock
@@ -59,6 +64,14 @@ function namesApp(name: string): boolean {
   return isFile && !process.argv.slice(process.argv.indexOf(name)).includes('--');
 }
 
+/** What `config` prints away from Linux must be meant for another machine. */
+function noteOtherSystem(command: Command): void {
+  if (process.platform === 'linux' || command.parent?.name() !== 'config') return;
+  console.error(
+    "bladefcgi: any path, user or key that you did not give is this machine's, not the server's",
+  );
+}
+
 async function exitAfter(pool: Promise<number>): Promise<void> {
   const status = await pool;
   // One more turn of the loop lets `bladefcgi stop` get its answer. The exit is explicit because
@@ -69,7 +82,7 @@ async function exitAfter(pool: Promise<number>): Promise<void> {
 function createProgram(): Command {
   const { version } = require('../../package.json') as { version: string };
   const program = new Command('bladefcgi')
-    .description('Serve a Node.js app over FastCGI from a pool of worker processes.')
+    .description('Serve a Node.js app over FastCGI or HTTP from a pool of worker processes.')
     .usage(
       '[OPTION]... APP [WORKERS [SOCKET [STATS_SOCKET]]]\n       bladefcgi run [OPTION]... [-- PROGRAM [ARG]...]\n       bladefcgi COMMAND ...',
     )
@@ -77,12 +90,13 @@ function createProgram(): Command {
     .enablePositionalOptions()
     .exitOverride()
     .hook('preAction', (_, command) => refuseImportable(command))
+    .hook('postAction', (_, command) => noteOtherSystem(command))
     .configureHelp({ subcommandTerm: (command) => command.name(), padWidth: () => TERM_WIDTH })
     .configureOutput({
       outputError: (message, write) =>
         write(withOptionAdvice(message).replace(/^error/, 'bladefcgi')),
     })
-    .addHelpText('after', EPILOGUE);
+    .addHelpText('after', FORMS + (wantsAllHelp() ? REFERENCE : '') + EXAMPLES);
 
   addAppArguments(program).action(() => {
     refuseGuessedCommand(program.args[0] ?? '', program);
@@ -125,6 +139,7 @@ async function dispatch([first = '', second]: string[]): Promise<void> {
   if (!program.commands.some((command) => command.name() === first) && first !== 'help') {
     refuseGuessedCommand(first, program);
   }
+  if (first === 'help' && second === 'all') program.help();
   await program.parseAsync();
 }
 

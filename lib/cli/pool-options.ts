@@ -7,6 +7,7 @@ import { optionGroups, optionKeys } from '../config/options';
 import { workingDirectory } from '../config/paths';
 import { mergeSources, readSettings, withFoundConfig } from '../config/settings';
 import type { Source } from '../config/sources';
+import { shortenHelp } from './short-help';
 
 const POSITIONALS = [
   ['app', 'APP', 'the module that exports the app, or calls listen()'],
@@ -43,6 +44,7 @@ export function addPoolOptions(command: Command): Command {
       }
     }
   }
+  shortenHelp(command);
   return command;
 }
 

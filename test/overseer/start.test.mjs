@@ -61,22 +61,18 @@ describe('starting', { concurrency: 2 }, () => {
   });
 
   test('--help and --version', async () => {
-    assert.match((await runCli(['--help'])).stdout, /--max-body <SIZE> +size of .* \(1G\)/);
+    assert.match((await runCli(['--help'])).stdout, /--workers <N> +worker processes/);
     const { code, stdout } = await runCli(['--version']);
     assert.match(stdout, /^\d+\.\d+\.\d+\n$/);
     assert.equal(code, 0);
   });
 
-  test('another system or an old Node gets a plain message', async () => {
-    for (const pretence of [
-      `process, 'platform', { value: 'darwin' }`,
-      `process.versions, 'node', { value: '18.20.0' }`,
-    ]) {
-      const script = `Object.defineProperty(${pretence}); require(${JSON.stringify(BIN)})`;
-      const { code, stderr } = await runProgram(process.execPath, ['-e', script]);
-      assert.match(stderr, /^bladefcgi: needs Linux and Node\.js 20 or later.*\n$/);
-      assert.equal(code, 1);
-    }
+  test('an old Node gets a plain message', async () => {
+    const script = `Object.defineProperty(process.versions, 'node', { value: '18.20.0' });
+      require(${JSON.stringify(BIN)})`;
+    const { code, stderr } = await runProgram(process.execPath, ['-e', script]);
+    assert.match(stderr, /^bladefcgi: needs Node\.js 20 or later.*\n$/);
+    assert.equal(code, 1);
   });
 
   const brokenApps = {

@@ -231,6 +231,6 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
     assert.deepEqual([install.code, /only on Linux/.test(install.stderr)], [0, true]);
     await succeed(project, [...node, '-e', "require('bladefcgi'), require('bladefcgi/client')"]);
     const served = await attempt(project, [...node, BIN, 'app.mjs']);
-    assert.deepEqual([served.code, /needs Linux/.test(served.stderr)], [1, true]);
+    assert.deepEqual([served.code, /only on Linux/.test(served.stderr)], [1, true]);
   });
 });
