@@ -1,5 +1,5 @@
 import { realpathSync } from 'node:fs';
-import { isAbsolute, resolve } from 'node:path';
+import { isAbsolute, posix, resolve } from 'node:path';
 import { UsageError } from '../common/errors';
 
 function realOrGiven(path: string): string {
@@ -27,5 +27,7 @@ export function workingDirectory(): string {
  * instead, as it would for the kernel.
  */
 export function resolvePath(base: string, path: string): string {
+  // Windows would add a drive to a path that is meant for the server.
+  if (path.startsWith('/')) return posix.resolve(path);
   return resolve(path.split('/').includes('..') ? realOrGiven(base) : base, path);
 }
