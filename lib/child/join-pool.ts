@@ -33,6 +33,8 @@ export interface ThisChild<A extends Assignment = Assignment> extends Omit<Host,
 const ABOUT_INSTANCE =
   "NODE_APP_INSTANCE is the worker's number; to leave it empty, give --env NODE_APP_INSTANCE=";
 
+const loadDebuggerPort = () => require('./debugger-port') as typeof import('./debugger-port');
+
 // The original is saved now, because apps and their libraries replace `process.exit`.
 const exitNow = process.exit.bind(process);
 
@@ -89,7 +91,12 @@ function handleUncaughtErrors(): void {
   });
 }
 
-function hearOrders(orders: Socket, sources: MetricsSources): ThisChild['onMessage'] {
+function hearOrders(
+  orders: Socket,
+  sources: MetricsSources,
+  assignment: Assignment,
+): ThisChild['onMessage'] {
+  const tellDebugger = assignment.settings.debugger && loadDebuggerPort().tendDebugger(assignment);
   const listeners: ((message: OverseerMessage) => void)[] = [];
   const unread: OverseerMessage[] = [];
   const deliver = (): void => {
@@ -102,6 +109,7 @@ function hearOrders(orders: Socket, sources: MetricsSources): ThisChild['onMessa
   orders.on('error', () => {});
   readLines(orders, (lines) => {
     for (const message of lines.map((line) => JSON.parse(line) as OverseerMessage)) {
+      tellDebugger?.(message);
       if (message.type === 'collect') sources.collect();
       else unread.push(message);
     }
@@ -164,7 +172,7 @@ function join(): ThisChild {
     send: sendToOverseer,
     exit,
     sigterm,
-    onMessage: hearOrders(orders, sources),
+    onMessage: hearOrders(orders, sources, assignment),
     letEnd: () => void orders.unref(),
     unlessIdle: (work) => unlessIdle(orders, work),
   };

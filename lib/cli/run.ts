@@ -23,9 +23,12 @@ export function answerOffer(offer: string): unknown {
   return (require('../overseer/succession/take-over') as TakeOver).answerOffer(offer);
 }
 
+const ignore = (): void => {};
+
 function ownProcess(overseer: Overseer): Overseer {
   // A second signal must not turn the last moment of a clean stop into a death by signal.
-  for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => {});
+  for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP'])
+    process.off(signal, ignore).on(signal, ignore);
   if (process.pid === 1) overseer.reapOrphans();
   return overseer;
 }
@@ -43,7 +46,14 @@ export async function runPool(command: Command): Promise<number> {
     if (settings.daemon && !report) return await startDaemon(settings);
     process.title = `${settings.proctitlePrefix}: overseer`;
     const { startFrom } = loadOverseer();
-    overseer = ownProcess(startFrom(commandSource(command), { signals: true, ownsProcess: true }));
+    const start = () =>
+      ownProcess(startFrom(commandSource(command), { signals: true, ownsProcess: true }));
+    overseer = start();
+    // Whoever starts a daemon waits for its answer, so that start fails as usual.
+    if (settings.watch && !report) {
+      const { startOnceMended }: typeof import('./await-edit') = require('./await-edit');
+      overseer = await startOnceMended(overseer, start);
+    }
 
     await overseer.ready.catch((error: Error) => {
       // The error is in the log, but whoever started the pool may not be looking there.

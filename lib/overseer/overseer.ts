@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { monotonicMs } from '../common/clock';
 import { describeError } from '../common/errors';
 import { log } from '../common/log';
@@ -30,10 +31,12 @@ import { isServingWorker, phaseOf, type Release, type StopMode } from './policy/
 import { stickySeats, vacantSeats } from './policy/sticky-seats';
 import { troublesOf } from './policy/troubles';
 import { firstState, Pool, type PoolOwner } from './pool';
+import { withDebuggers } from './release/debugging';
 import { followDirectory, refuseUpgrade, rereadSettings } from './release/next-release';
 import { findInstallation } from './release/origin';
 import { pinRelease } from './release/pin';
 import { watchSources } from './release/watch';
+import { watchedPaths } from './release/watched-paths';
 import { Resources } from './resources';
 import { Rollbacks } from './rollback';
 import { Scaling } from './scaling';
@@ -85,13 +88,14 @@ export class Overseer {
   #announced: PoolPhase;
   #ticker: NodeJS.Timeout | undefined;
   #unwatch: (() => void) | undefined;
+  #watched = '';
 
   /** Throws a UsageError, and leaves nothing behind, if the settings cannot be put to use. */
   constructor(
     { origin, installation, settings: given, saved }: Beginning,
     options: OverseerOptions,
   ) {
-    const settings = saved ? given : pinRelease(given);
+    const settings = saved ? given : withDebuggers(pinRelease(given));
     [this.#origin, this.#installation, this.#ownsProcess] = [
       origin,
       installation,
@@ -118,7 +122,7 @@ export class Overseer {
     };
     const state = { ...firstState(release), ...(saved && restoreState(saved)) };
     this.#pool = new Pool(state, spawner, owner, saved);
-    this.#notifier = new Notifier(() => this.#settings, identity);
+    this.#notifier = new Notifier(() => this.settings, identity);
     this.#diagnoses = new Diagnoses(this.#pool);
     this.#jobs = new JobRunner(this.#pool, saved?.jobs);
     this.#scaling = new Scaling(this.#pool);
@@ -169,7 +173,7 @@ export class Overseer {
 
   status(): PoolStatus {
     const { spawner, sockets } = this.#resources;
-    return readStatus(spawner.segment, sockets.accepting, this.#settings, this.#ownStatus());
+    return readStatus(spawner.segment, sockets.accepting, this.settings, this.#ownStatus());
   }
 
   /** Reaps orphans, as PID 1 must. The process must start no children other than the pool's. */
@@ -177,11 +181,13 @@ export class Overseer {
     const members = (): number[] => this.#pool.state.members.map(({ pid }) => pid);
     const reap = (): void => native.reapOrphans([...members(), ...helperPids]);
     // libuv must reap its own children first, since they would hide the orphans behind them.
-    process.on('SIGCHLD', () => setImmediate(reap));
-    setImmediate(reap);
+    const reapSoon = (): void => void setImmediate(reap);
+    process.on('SIGCHLD', reapSoon);
+    void this.closed.then(() => process.off('SIGCHLD', reapSoon));
+    reapSoon();
   }
 
-  get #settings(): Settings {
+  get settings(): Settings {
     return this.#pool.state.current.settings;
   }
 
@@ -202,7 +208,7 @@ export class Overseer {
         this.#diagnoses.profile(Math.min(Number(duration) || 0, MAX_PROFILE_MS), subject, client),
       heap: (subject, client) => this.#diagnoses.heap(subject, client),
       exec: (_, client) => this.#execs.run(client),
-      logs: ({ process }) => checkSectionName(process, this.#settings, this.#resources.logs.tail),
+      logs: ({ process }) => checkSectionName(process, this.settings, this.#resources.logs.tail),
     };
   }
 
@@ -229,18 +235,18 @@ export class Overseer {
   #greet(): void {
     const { sockets } = this.#resources;
     log.info('ready', { workers: this.#pool.state.size, ...sockets.logFields() });
-    sockets.warnIfExposed(this.#settings);
+    sockets.warnIfExposed(this.settings);
     sockets.warnIfHttpExposed();
   }
 
   /** Finds what a reload must load. If that is another installation, its overseer goes on. */
   async #nextRelease(): Promise<Release> {
-    const [origin, own, settings] = [this.#origin, this.#installation, this.#settings];
+    const [origin, own, settings] = [this.#origin, this.#installation, this.settings];
     if (this.#ownsProcess) followDirectory(origin);
     const found = findInstallation(origin, own);
     if (!this.#ownsProcess) refuseUpgrade(found, own);
     else if (found.copy !== own.copy || found.node !== own.node) await this.#handOn(found);
-    return { settings: rereadSettings(origin, settings), installation: found };
+    return { settings: withDebuggers(rereadSettings(origin, settings)), installation: found };
   }
 
   #handOn(next: Installation): Promise<never> {
@@ -248,7 +254,7 @@ export class Overseer {
     return handOn(next, {
       origin: this.#origin,
       installation: this.#installation,
-      settings: this.#settings,
+      settings: this.settings,
       isStopping: () => pool.state.stop !== undefined,
       hasPrograms: () => {
         const { current, members, rollout } = pool.state;
@@ -300,7 +306,7 @@ export class Overseer {
   }
 
   /** Takes up the current generation's settings, in place of `old`. */
-  #configure(old = this.#settings): void {
+  #configure(old = this.settings): void {
     const { logs, sockets, spawner } = this.#resources;
     const { number, settings } = this.#pool.state.current;
     logs.configure(settings);
@@ -311,11 +317,13 @@ export class Overseer {
     clearInterval(this.#ticker);
     this.#ticker = setInterval(() => this.#tick(), samplePeriod(settings));
 
-    const watched = ({ watch, app, loader, directory, envFile }: Settings) =>
-      watch && [app, loader, directory, ...envFile].join('\0');
-    if (this.#unwatch && watched(old) === watched(settings)) return;
+    const paths = settings.watch && watchedPaths(settings);
+    if (JSON.stringify(paths) === this.#watched) return;
+    this.#watched = JSON.stringify(paths);
+    for (const path of paths ? paths.extra.filter((each) => !existsSync(each)) : [])
+      log.warn('--watch-path names nothing that exists', { path });
     this.#unwatch?.();
-    this.#unwatch = settings.watch ? watchSources(settings, () => this.reload()) : undefined;
+    this.#unwatch = paths ? watchSources(paths, () => this.reload()) : undefined;
   }
 
   #tick(): void {

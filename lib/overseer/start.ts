@@ -4,14 +4,22 @@ import type { Source } from '../config/sources';
 import { native } from '../addon';
 import { distrustChildren } from './host/app-user';
 import { Overseer, type OverseerOptions } from './overseer';
+import { debuggerIn } from './release/debugging';
 import { ownInstallation } from './release/installation';
 import { firstSettings } from './release/next-release';
 import { originOf } from './release/origin';
 import { warnOfUnsafeStart } from './release/root-code';
 import { takeRecord } from './succession/take-over';
 
+/** A debugger in NODE_OPTIONS is meant for the app, but Node has given its port to this process. */
+function leaveDebuggerPort(): void {
+  if (!debuggerIn(process.env.NODE_OPTIONS)?.opens) return;
+  (require('node:inspector') as typeof import('node:inspector')).close();
+}
+
 /** Starts a pool. At each reload too, `given` overrides the environment and the config file. */
 export function startFrom(given: Source, options: OverseerOptions): Overseer {
+  if (options.ownsProcess) leaveDebuggerPort();
   const directory = workingDirectory();
   const explicit = withFoundConfig(given, directory);
   const settings = firstSettings(explicit, directory);
@@ -24,6 +32,7 @@ export function startFrom(given: Source, options: OverseerOptions): Overseer {
 
 /** Takes over a pool after a succession, from the record behind `fd`. */
 export function succeed(fd: number): Overseer {
+  leaveDebuggerPort();
   const saved = takeRecord(fd);
   const { origin, installation, pool } = saved;
   const settings = withDefaults(pool.current.settings);

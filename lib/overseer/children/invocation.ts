@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
+import { debuggerFlags } from '../../child/debugger-port';
 import { withPreload } from '../../child/preload-flag';
 import { entranceTo } from '../../common/app-paths';
 import type { Assignment } from '../../common/messages';
@@ -41,7 +42,9 @@ export function invocationOf(
 
   // The pool may have been started in a release that has since been pruned.
   const cwd = [directory, dirname(app)].find(existsSync) ?? '/';
-  const flags = [...nodeArg, ...(program?.flags ?? [])];
+  const [own, debugging] = [program?.flags ?? [], debuggerFlags(assignment)];
+  // The command of `exec` is no part of the release, so it may name a debugger port of its own.
+  const flags = [nodeArg, role === 'exec' ? [debugging, own] : [own, debugging]].flat(2);
   // An inherited number can only be another manager's count of the overseer.
   if (/^\d+$/.test(env.NODE_APP_INSTANCE ?? '')) delete env.NODE_APP_INSTANCE;
   // Node's own --env-file cannot replace a variable, so there the worker sets it afterwards.

@@ -2,7 +2,7 @@ import { lstatSync, readdirSync, watch, type FSWatcher } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { asChangerOf } from '../../common/app-paths';
 import { log } from '../../common/log';
-import type { Settings } from '../../common/settings';
+import { globMatcher, type WatchedPaths } from './watched-paths';
 
 /** A reload waits for this much quiet, since a save or a build makes many changes in a row. */
 const QUIET_MS = 100;
@@ -20,11 +20,15 @@ function isDirectory(path: string): boolean {
 }
 
 /**
- * Calls `onChange` once source files, the config file or an env file have changed and settled, and gives the
- * function that stops it. Node's own recursive watch would descend into node_modules.
+ * Calls `onChange` once files have changed and settled, and gives the function that stops it. Node's
+ * own recursive watch would descend into node_modules.
  */
-export function watchSources(settings: Settings, onChange: () => void): () => void {
-  const { app, loader, config, envFile } = settings;
+export function watchSources(paths: WatchedPaths, onChange: () => void): () => void {
+  const { code: roots, extra, named, written } = paths;
+  const matchesGlob = globMatcher(paths.ignore, paths.directory);
+  const isIgnored = (path: string): boolean => written.includes(path) || matchesGlob(path);
+  const counts = (path: string): boolean =>
+    SOURCE_FILE.test(path) || extra.some((each) => `${path}/`.startsWith(join(each, '/')));
   const watchers = new Map<string, FSWatcher>();
   let settling: NodeJS.Timeout | undefined;
   let complained = false;
@@ -51,59 +55,48 @@ export function watchSources(settings: Settings, onChange: () => void): () => vo
     }
   };
 
-  /** Watches a tree afresh, and says whether it holds a source file. */
+  /** Watches a tree afresh, and says whether it holds a file that counts. */
   const watchTree = (directory: string): boolean => {
     let hasSources = false;
     attempt(directory, () => {
       watchers.get(directory)?.close();
       watchers.set(
         directory,
-        open(directory, (name) => entryChanged(directory, name)),
+        open(directory, (name) => isSkipped(name) || entryChanged(join(directory, name))),
       );
       const entries = asChangerOf(directory, () => readdirSync(directory, { withFileTypes: true }));
       for (const entry of entries) {
-        if (isSkipped(entry.name)) continue;
-        if (entry.isDirectory()) hasSources = watchTree(join(directory, entry.name)) || hasSources;
-        else hasSources ||= SOURCE_FILE.test(entry.name);
+        const path = join(directory, entry.name);
+        if (isSkipped(entry.name) || isIgnored(path)) continue;
+        hasSources = (entry.isDirectory() ? watchTree(path) : counts(path)) || hasSources;
       }
     });
     return hasSources;
   };
 
-  const entryChanged = (directory: string, name: string): void => {
-    const path = join(directory, name);
-    // A log that ends in .json would otherwise reload the pool with each reload's own line.
-    if (isSkipped(name) || path === settings.logFile || path === settings.accessLog) return;
+  const entryChanged = (path: string): void => {
+    if (isIgnored(path)) return;
     if (isDirectory(path)) {
       if (watchTree(path)) changed();
-    } else if (SOURCE_FILE.test(name) || path === app || path === loader) changed();
+    } else if (counts(path)) changed();
     else {
       watchers.get(path)?.close();
       watchers.delete(path);
     }
   };
 
-  // A program's script may lie in node_modules, far from the code that it serves.
-  const home = settings.program || !app ? settings.directory : dirname(app);
-  const sections = settings.sections.map((section) => section.settings);
-  for (const root of new Set([home, loader ? dirname(loader) : home])) {
-    watchTree(root);
-    // A build may delete the whole directory and make it again.
-    attempt(root, () => {
-      const parent = open(dirname(root), (name) => {
-        if (name === basename(root) && watchTree(root)) changed();
-      });
-      watchers.set(`parent of ${root}`, parent);
+  /** An editor replaces a file, and a build a whole directory, so it is the parent that is watched. */
+  const watchName = (kind: string, path: string, onEntry: (path: string) => void): void =>
+    attempt(path, () => {
+      const watcher = open(dirname(path), (name) => name === basename(path) && onEntry(path));
+      watchers.set(`${kind} ${path}`, watcher);
     });
+
+  for (const root of new Set([...roots, ...extra])) {
+    if (isDirectory(root) && !isIgnored(root)) watchTree(root);
+    watchName('root', root, entryChanged);
   }
-  for (const file of new Set(
-    [config ?? [], envFile, ...sections.map((each) => each.envFile)].flat(),
-  )) {
-    attempt(file, () => {
-      const watcher = open(dirname(file), (name) => name === basename(file) && changed());
-      watchers.set(`file ${file}`, watcher);
-    });
-  }
+  for (const file of new Set(named)) watchName('file', file, changed);
 
   return () => {
     clearTimeout(settling);

@@ -1,0 +1,100 @@
+import assert from 'node:assert/strict';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { describe, test } from 'node:test';
+import { watchSources } from '../../dist/overseer/release/watch.js';
+import { globMatcher } from '../../dist/overseer/release/watched-paths.js';
+import { fullTest } from '../support/extent.mjs';
+import { defer, tempDir, waitFor } from '../support/pool.mjs';
+import { appSource, countOf, startApp } from './support.mjs';
+
+function put(dir, name, text = '') {
+  mkdirSync(dirname(join(dir, name)), { recursive: true });
+  writeFileSync(join(dir, name), text);
+}
+
+const serves = (pool, version) =>
+  pool.waitUntil(async () => (await pool.ask().catch(() => ({}))).version === version);
+
+describe('--watch', () => {
+  test('a glob is a name anywhere, or a path from the directory', () => {
+    for (const [glob, hit, miss] of [
+      ['data.json', '/w/a/data.json', '/w/dataxjson'],
+      ['logs/', '/elsewhere/logs', '/w/logs2'],
+      ['./data.json', '/w/data.json', '/w/a/data.json'],
+      ['*.{test,spec}.?s', '/w/a/b.spec.ts', '/w/b.js'],
+      ['a/*.js', '/w/a/b.js', '/w/a/b/c.js'],
+      ['a/**/c.js', '/w/a/c.js', '/w/b/a/c.js'],
+      ['../ui', '/ui/a/b.js', '/w/ui'],
+      ['/w/[id]/{(', '/w/[id]/{(', '/w/i/{('],
+    ]) {
+      assert.deepEqual([hit, miss].map(globMatcher([glob], '/w')), [true, false], glob);
+    }
+  });
+
+  test('what is ignored, or of another type, is no change', async (t) => {
+    const dir = tempDir(t);
+    put(dir, 'public/a.js');
+    const seen = { all: 0, less: 0 };
+    const paths = { code: [dir], extra: [], named: [], written: [], directory: dir };
+    // This watch hears of each change first, so it would have spoken by the time the other does.
+    defer(
+      t,
+      watchSources({ ...paths, ignore: ['data.json', './public'] }, () => seen.less++),
+    );
+    defer(
+      t,
+      watchSources({ ...paths, ignore: [] }, () => seen.all++),
+    );
+    for (const name of ['notes.txt', 'data.json', 'public/a.js']) put(dir, name, '1');
+    await waitFor(() => seen.all > 0);
+    assert.equal(seen.less, 0);
+    put(dir, 'a.js');
+    await waitFor(() => seen.less > 0);
+  });
+
+  fullTest('linked packages and --watch-path reload, which needs no --watch', async (t) => {
+    const root = tempDir(t);
+    const dir = join(root, 'api');
+    for (const name of ['ui/index.js', 'util/index.js', 'views/a.html', 'api/.rc']) put(root, name);
+    for (const name of ['node_modules/@my', 'ui/node_modules'])
+      mkdirSync(join(root, name), { recursive: true });
+    symlinkSync('../../ui', join(root, 'node_modules/@my/ui'));
+    symlinkSync('../../util', join(root, 'ui/node_modules/util'));
+    const args = ['--watch-path', '../views', '--watch-path', '.rc', '--watch-path', 'none'];
+    const pool = await startApp(t, { dir, args });
+    assert.equal(countOf(pool.log(), /names nothing that exists.*none/), 1);
+    for (const name of ['ui/index.js', 'util/index.js', 'views/new/b.html', 'api/.rc']) {
+      const from = pool.log().length;
+      put(root, name, '1');
+      await pool.waitForLog(/reloaded/, { from });
+    }
+  });
+
+  test('a start that fails waits for an edit', async (t) => {
+    const pool = await startApp(t, { source: '{{', args: ['--watch'], ready: false });
+    await pool.waitForLog(/SyntaxError[^]*waiting for an edit/);
+    pool.deploy('v2');
+    await serves(pool, 'v2');
+    assert.equal((await pool.stop()).code, 0);
+  });
+
+  fullTest('USR2 tries again, and INT ends the wait', async (t) => {
+    const pool = await startApp(t, { source: '{{', args: ['--watch'], ready: false });
+    await pool.waitForLog(/waiting for an edit/);
+    pool.signal('USR2');
+    await pool.waitUntil(() => countOf(pool.log(), 'waiting for an edit') === 2);
+    assert.equal((await pool.stop('SIGINT')).code, 1);
+  });
+
+  fullTest('a crashed worker that cannot start again waits for an edit', async (t) => {
+    const source = appSource('v1', `if (existsSync('broken')) throw new Error('no');`);
+    const pool = await startApp(t, { source, args: ['--watch'] });
+    pool.write('broken');
+    await pool.ask('/exit').catch(() => {});
+    await pool.waitForLog(/worker 0 is waiting for an edit/);
+    pool.deploy('v2');
+    await serves(pool, 'v2');
+    assert.equal(countOf(pool.log(), 'failed to start'), 1);
+  });
+});
