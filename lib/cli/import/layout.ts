@@ -13,7 +13,17 @@ export const FIRST_FILE = 'bladefcgi.toml';
 /** A name does not tell whether a value is a secret, so all variables but these count as secrets. */
 const PUBLIC_VARIABLES = ['NODE_ENV', 'PORT'];
 /** A section cannot set these, so the first program of a file sets them for all. */
-const POOL_KEYS = ['user', 'group', 'watch', 'boot-timeout', 'pid-file', 'log-file', 'log-format'];
+const POOL_KEYS = [
+  'user',
+  'group',
+  'watch',
+  'watch-path',
+  'watch-ignore',
+  'boot-timeout',
+  'pid-file',
+  'log-file',
+  'log-format',
+];
 /** A section sets these back, where it would inherit what was meant for the app alone. */
 const JOB_DEFAULTS: Options = { cwd: '.', 'node-arg': [], 'max-memory': 0, 'stop-timeout': '60s' };
 const PROCESS_DEFAULTS: Options = { ...JOB_DEFAULTS, 'wait-ready': false, overlap: true };
@@ -105,7 +115,7 @@ class PoolFiles {
     const note = (key: string, text: string) => this.notes.push({ owner: entry.name, key, text });
     for (const key of POOL_KEYS) {
       const value = entry.options[key];
-      if (value === head.options[key]) continue;
+      if (isDeepStrictEqual(value, head.options[key])) continue;
       if (value !== undefined)
         note(
           `${key} = ${JSON.stringify(value)}`,

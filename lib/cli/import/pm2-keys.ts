@@ -121,9 +121,31 @@ const ending: Rule = (_, { app, role }) => {
   return [{ count: 0 }, remark];
 };
 
-const watch: Rule = (value): Outcome => {
+const isWatching = (app: Context['app']): boolean => !isOff(app.get('watch') ?? false);
+const WATCH_IS_OFF = 'it does nothing while watch is off';
+
+const watch: Rule = (value, { cwd, host }): Outcome => {
   if (isOff(value)) return {};
-  return value === true ? { watch: true } : [{ watch: true }, 'all the code under cwd is watched'];
+  if (String(value) === 'true') return { watch: true };
+  // Of a glob, the directory before its first wildcard is watched.
+  const paths = [value].flat().map((each) => String(each).replace(/[^/]*[*?{].*/, ''));
+  const watched = paths.map((path) => portable(resolve(host.directory, cwd, path), host.directory));
+  return [{ watch: true, 'watch-path': watched }, 'the code under cwd is watched too'];
+};
+
+const ignoreWatch: Rule = (value, { app, role, cwd }): Outcome => {
+  if (!isWatching(app)) return WATCH_IS_OFF;
+  const given: unknown[] = [value].flat();
+  const globs = given
+    .filter((each) => typeof each === 'string')
+    .filter((each) => /^[^!\\[(^$]+$/.test(each));
+  // A glob starts from the pool's directory, which only the app's cwd sets.
+  const moved = globs.map((glob) =>
+    role !== 'app' && /^[^/].*\/./.test(glob) ? `${cwd}/${glob}` : glob,
+  );
+  const options: Options = moved.length > 0 ? { 'watch-ignore': moved } : {};
+  if (globs.length === given.length) return options;
+  return [options, 'only globs with *, **, ? and {a,b} are carried over'];
 };
 
 /** Where two rules set one option, the later wins. */
@@ -160,10 +182,9 @@ const GROUPS: Record<string, Rule> = {
   time: always('each line has its time, unless log-format = "raw"'),
   log_date_format: lacking('each line has its time, in ISO 8601'),
   watch,
-  'ignore_watch watch_delay watch_options': (_, { app }) =>
-    isOff(app.get('watch') ?? false)
-      ? 'it does nothing while watch is off'
-      : 'watch has fixed rules',
+  ignore_watch: ignoreWatch,
+  'watch_delay watch_options': (_, { app }) =>
+    isWatching(app) ? 'watch has fixed rules' : WATCH_IS_OFF,
   'restart_delay exp_backoff_restart_delay min_uptime max_restarts': () => FIXED_BACK_OFF,
   shutdown_with_message: lacking('no message is sent; handle SIGINT'),
   instance_var: (value) =>
