@@ -67,12 +67,21 @@ export interface Program {
   isForeign?: boolean;
 }
 
+/** Node's flags ask for this debugger. `--inspect-port` alone opens none, and port 0 is any. */
+export interface Debugger {
+  host: string;
+  port: number;
+  opens: boolean;
+  waits: boolean;
+}
+
 /** A section has its own value for each of these. */
 export type SectionSettings = Pick<
   Settings,
   | ('app' | 'appAsGiven' | 'command' | 'program' | 'directory' | 'variables' | 'warnings')
   | ('cwd' | 'env' | 'envFile' | 'nodeArg' | 'maxMemory' | 'maxAge' | 'waitReady' | 'cluster')
   | ('stopTimeout' | 'drainTimeout' | 'stopSignal' | 'cleanupTimeout' | 'overlap' | 'stamp')
+  | 'debugger'
 >;
 
 /**
@@ -118,6 +127,8 @@ export interface Settings extends Limits, RequestSettings {
   warnings: string[] | undefined;
   /** This tells whether the file `app` is still the one that was found then. */
   stamp?: string | undefined;
+  /** The overseer reads this from Node's flags, at the start and at each reload. */
+  debugger?: Debugger | null;
   readyPath: string | undefined;
   warmUp: number;
   loader: string | undefined;

@@ -9,7 +9,7 @@ const { address, choice, cidr, count, duration, flag, logPath, path, size, text,
 export type OptionKey = Exclude<
   keyof Settings,
   | ('app' | 'appAsGiven' | 'command' | 'program' | 'sections')
-  | ('directory' | 'variables' | 'warnings' | 'stamp' | 'awaitsSockets')
+  | ('directory' | 'variables' | 'warnings' | 'stamp' | 'awaitsSockets' | 'debugger')
 >;
 
 const SECOND = 1000;
@@ -78,7 +78,7 @@ const application = {
   sendfileMap: list(kinds.directoryMapping, "a directory, and the web server's name for it"),
   nodeArg: list(text('ARG'), "flag for the app's node processes", { separator: /\s+/ }),
   watch: one(flag, false, "reload when a file changes in the app's directory"),
-  watchPath: list(path('PATH'), 'watch this too, whatever the types of its files'),
+  watchPath: list(path('PATH'), 'watch this too, whatever its files' types; implies --watch'),
   watchIgnore: list(text('GLOB'), 'do not watch what matches this'),
 };
 

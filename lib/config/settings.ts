@@ -150,6 +150,7 @@ export function readSettings(
   };
   if (source.drainTimeout) settings.awaitsSockets = true;
   else settings.drainTimeout = defaultDrain(settings);
+  if (!source.watch) settings.watch = settings.watchPath.length > 0;
   if (!source.proctitlePrefix && settings.name) settings.proctitlePrefix = settings.name;
   if (!source.minWorkers && settings.pm === 'ondemand') settings.minWorkers = 0;
   if (!source.workers) {

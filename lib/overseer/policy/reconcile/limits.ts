@@ -7,6 +7,8 @@ import type { Plan, Step } from './plan';
 /** A child whose size was not noted when it loaded is measured once it has served this long. */
 const LATE_START_MS = 5000;
 const GROWTH = 1.25;
+/** A debugged child that has not answered its order to leave in this time is at a breakpoint. */
+const PAUSED_MS = 2000;
 
 /** Even a healthy worker's heartbeat is up to a period old, and silence while booting does not count. */
 function isStalled({ vitals, servingAt, excusedUntil, settings }: Member, now: number): boolean {
@@ -21,6 +23,8 @@ function missedDeadline(plan: Plan, { stop }: PoolState, member: Member): KillCa
     return plan.expired(startingAt, settings.bootTimeout) ? 'boot-timeout' : undefined;
   }
   if (isWorker(member) && isStalled(member, plan.now)) return 'stall-timeout';
+  const mayBePaused = settings.debugger?.opens && stage === 'leaving';
+  if (told && mayBePaused && plan.expired(told.at, PAUSED_MS)) return 'unwanted';
   const cleanupTimeout = (takesSignals(member) && settings.cleanupTimeout) || 0;
   if (told && plan.expired(told.at, cleanupTimeout)) return 'cleanup-timeout';
   // A child that was told to leave by the pool's stop falls under that stop's deadline instead.
