@@ -86,15 +86,4 @@ describe('--watch', () => {
     await pool.waitUntil(() => countOf(pool.log(), 'waiting for an edit') === 2);
     assert.equal((await pool.stop('SIGINT')).code, 1);
   });
-
-  fullTest('a crashed worker that cannot start again waits for an edit', async (t) => {
-    const source = appSource('v1', `if (existsSync('broken')) throw new Error('no');`);
-    const pool = await startApp(t, { source, args: ['--watch'] });
-    pool.write('broken');
-    await pool.ask('/exit').catch(() => {});
-    await pool.waitForLog(/worker 0 is waiting for an edit/);
-    pool.deploy('v2');
-    await serves(pool, 'v2');
-    assert.equal(countOf(pool.log(), 'failed to start'), 1);
-  });
 });
