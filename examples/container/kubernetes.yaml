@@ -23,10 +23,12 @@ spec:
         - name: pool
           image: my-app:1.0.0
           args: [--listen, '9000', --metrics, '0.0.0.0:9090', --stop-timeout, 30s, app.js]
+          env:
+            - { name: BLADEFCGI_MEMORY_BUDGET, value: auto }
           ports:
             - { name: metrics, containerPort: 9090 }
           resources:
-            # The number of workers follows the CPU limit.
+            # The number of workers follows the CPU limit, and their heaps follow the memory limit.
             limits: { cpu: '2', memory: 1Gi }
           startupProbe:
             httpGet: { path: /readyz, port: metrics }

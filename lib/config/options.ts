@@ -103,7 +103,7 @@ const sizing = {
   idleTimeout: one(duration, 30 * SECOND, 'how long a worker is spare before the pool shrinks'),
   maxRequests: one(count(0), 0, 'replace a worker after this many requests'),
   maxMemory: one(kinds.processSize, 0, 'replace a process whose resident memory is larger'),
-  memoryBudget: one(kinds.processSize, 0, "size the workers' heaps so that the pool fits in this"),
+  memoryBudget: one(kinds.memoryBudget, 0, 'fit the whole pool into this, during a reload too'),
   maxAge: one(duration, 0, 'replace a worker that is older'),
 };
 

@@ -6,6 +6,7 @@ import { loadLate } from '../common/load-late';
 import { MAX_STICKY_WORKERS, MAX_WORKERS, type Settings } from '../common/settings';
 import { availableCpus } from './cpus';
 import { optionName } from './declare';
+import { mostThatFit } from './memory-budget';
 import { optionKeys, options, type OptionKey } from './options';
 import { readSections, withoutWorkers } from './sections';
 import { shellLine } from './shell-words';
@@ -153,8 +154,8 @@ export function readSettings(
   if (!source.watch) settings.watch = settings.watchPath.length > 0;
   if (!source.proctitlePrefix && settings.name) settings.proctitlePrefix = settings.name;
   if (!source.minWorkers && settings.pm === 'ondemand') settings.minWorkers = 0;
+  const least = Math.max(1, settings.pm === 'static' ? 1 : settings.minWorkers);
   if (!source.workers) {
-    const least = settings.pm === 'static' ? 1 : settings.minWorkers;
     settings.workers = Math.max(
       least,
       Math.min(availableCpus(), settings.sticky ? MAX_STICKY_WORKERS : MAX_WORKERS),
@@ -163,6 +164,8 @@ export function readSettings(
   if (settings.sticky && !source.maxMultiplexed) settings.maxMultiplexed = 1;
   checkTogether(settings);
   settings.sections = readSections(source, settings);
+  if (!source.workers)
+    settings.workers = Math.max(least, mostThatFit(settings, settings, settings.workers));
   if (source.app) return settings;
   if (source.command)
     return hasNoListener?.(settings) ? withoutWorkers(source, settings) : settings;

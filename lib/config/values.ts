@@ -1,8 +1,10 @@
+import { totalmem } from 'node:os';
 import { parseAddress } from '../common/address';
 import { UsageError } from '../common/errors';
 import { MAX_WORKERS, type Address, type Cidr } from '../common/settings';
 import { CIDR_FORM, MODE_FORM, parseCidr, parseMode } from '../common/socket-access';
 import { parseSize, scaled } from '../common/units';
+import { cgroupMemoryLimit } from './cgroup';
 import { availableCpus } from './cpus';
 import { resolvePath } from './paths';
 import { shellWords } from './shell-words';
@@ -129,6 +131,15 @@ export const processSize: Kind<number> = {
       `${number} means bytes, and no process is so small; did you mean ${number}M?`,
     );
   },
+};
+
+/** Where no cgroup sets a limit, the machine does. */
+export const memoryBudget: Kind<number> = {
+  placeholder: 'SIZE|auto',
+  parse: (given, base) =>
+    /^auto$/i.test(given.trim())
+      ? Math.min(cgroupMemoryLimit(), totalmem())
+      : processSize.parse(given, base),
 };
 
 export const choice = <const T extends string>(...names: T[]): Kind<T> => ({

@@ -3,11 +3,13 @@ import { monotonicMs } from '../common/clock';
 import type { ChildMessage } from '../common/messages';
 import { MAX_STICKY_WORKERS, type Settings } from '../common/settings';
 import type { SavedState } from '../common/succession-record';
+import { heapFlags } from '../config/memory-budget';
 import { native } from '../addon';
 import { relayMetrics } from './children/relay-metrics';
 import type { Child, ChildEvents, Spawner } from './children/spawner';
 import { apply } from './policy/apply';
 import type { Action, News, PoolEvent } from './policy/events';
+import { isBudgeted, shareUnder } from './policy/memory';
 import { reconcile } from './policy/reconcile';
 import { kindOf, type Seat, seatName, seatSettings, takesSignals } from './policy/seats';
 import {
@@ -171,12 +173,20 @@ export class Pool {
     if (type === 'serve' || type === 'resume') this.spawner.queues.wakeWorkers();
   }
 
+  #settingsIn(seat: Seat, generation: Generation): Settings {
+    const settings = seatSettings(seat, generation.settings);
+    if (!isBudgeted({ seat, settings })) return settings;
+    const share = shareUnder(this.#state, generation.settings);
+    const flags = heapFlags(share, settings, process.env.NODE_OPTIONS);
+    return { ...settings, nodeArg: [...flags, ...settings.nodeArg] };
+  }
+
   #spawn(seat: Seat, generation: Generation, oneOff?: OneOff): void {
     const name = seatName(seat);
     const isSeatServed = this.#state.members.some((m) => isServing(m) && seatName(m.seat) === name);
     const id = this.#nextId++;
     const allowance = kindOf({ seat }).isRun ? 1 : 1 - Math.random() * MAX_JITTER;
-    const { settings = seatSettings(seat, generation.settings), stdio } = oneOff ?? {};
+    const { settings = this.#settingsIn(seat, generation), stdio } = oneOff ?? {};
     const order = { id, seat, generation, settings, stdio, allowance, isSeatServed };
     const child = this.spawner.spawn(order, this.#childEvents);
     this.#children.set(id, child);

@@ -3,6 +3,7 @@ import { APP_NAME, MAX_WORKERS } from '../common/settings';
 import { suggest } from '../config/suggest';
 import { POOL_IS_STOPPING } from './control/protocol';
 import type { News } from './policy/events';
+import { whyNotMore } from './policy/memory';
 import { isRolledOut, type Seat, seatName, sectionName } from './policy/seats';
 import { allowedSize } from './policy/sizing';
 import { isServing, type PoolState } from './policy/state';
@@ -55,6 +56,8 @@ export class Scaling {
     const { state } = this.pool;
     if (state.stop) throw new PlainError(POOL_IS_STOPPING);
     const process = targetOf(state, asked, count);
+    const refusal = whyNotMore(state, count, process);
+    if (refusal) throw new PlainError(refusal);
     this.pool.dispatch({ type: 'scale', process, count });
     return new Promise((resolve, reject) => {
       const settle = (error?: string): void => {

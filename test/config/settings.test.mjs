@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { formatAddress, parseAddress } from '../../dist/common/address.js';
 import { UsageError } from '../../dist/common/errors.js';
-import { cgroupCpuLimit } from '../../dist/config/cpus.js';
+import { cgroupCpuLimit } from '../../dist/config/cgroup.js';
 import { keepFixedSettings, readSettings } from '../../dist/config/settings.js';
 import { tableSource } from '../../dist/config/sources.js';
 import { PAGE, renderPage } from '../../scripts/options-doc.mjs';

@@ -37,6 +37,7 @@ export class Machine {
   vitals = {};
   waiting = 0;
   refused = 0;
+  segmentBytes = 0;
   /** This sees each action before it is applied. */
   onAction = () => {};
   wakeAt = Infinity;
@@ -113,7 +114,15 @@ export class Machine {
       withSlots.map(({ id }) => [id, { ...IDLE, heartbeatAgeMs: ageOf(id), ...this.vitals }]),
     );
     const { waiting, refused } = this;
-    return { type: 'sample', vitals, waiting, refused, requests: 0, descriptors: 1024 };
+    return {
+      type: 'sample',
+      vitals,
+      waiting,
+      refused,
+      requests: 0,
+      descriptors: 1024,
+      segmentBytes: this.segmentBytes,
+    };
   }
 
   /** Lets time pass, with the alarms and the samples that the overseer would have meanwhile. */

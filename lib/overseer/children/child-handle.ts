@@ -9,6 +9,7 @@ import { native } from '../../addon';
 import { describeEnding } from '../host/helpers';
 import { isGroupAtWork, signalGroup } from '../host/process-groups';
 import type { Exit } from '../policy/events';
+import { watchMemoryKills } from './memory-kills';
 import { checkLength, OverLimit, parseMessage } from './parse-message';
 
 /**
@@ -38,6 +39,8 @@ export class ChildHandle {
   #ending: SavedHandle['ending'];
   /** The child was killed for sending this. */
   #excess: string | undefined;
+  /** This is dropped once the overseer has sent a SIGKILL of its own. */
+  #wasKilledForMemory: (() => boolean) | undefined = watchMemoryKills();
 
   /** A child that could not be started has pid 0, and no sockets. */
   constructor(
@@ -95,6 +98,7 @@ export class ChildHandle {
 
   /** Signals the child together with the processes that it started. */
   kill(signal: NodeJS.Signals): void {
+    if (signal === 'SIGKILL') this.#wasKilledForMemory = undefined;
     // Once its group has gone, the child's pid may come to belong to another process.
     if (!this.#reaped || this.#awaitsGroup) signalGroup(this.pid, signal);
   }
@@ -107,16 +111,19 @@ export class ChildHandle {
 
   noteExit(code: number | null, signal: NodeJS.Signals | null): void {
     if (this.#awaitsGroup && isGroupAtWork(this.pid)) return void this.#awaitGroup([code, signal]);
+    const status = signal ? 128 + constants.signals[signal] : (code ?? 1);
+    // A shell passes its program's death on as a status.
+    const lackedMemory = status === 128 + constants.signals.SIGKILL && this.#wasKilledForMemory?.();
+    const death = lackedMemory
+      ? 'was killed by the kernel for lack of memory'
+      : describeEnding(code, signal);
     // What the child spawned ends with it, unless that was detached into a group of its own.
     this.kill('SIGKILL');
     this.#awaitsGroup = false;
     this.#reaped = true;
     this.orders.destroy();
-    const status = signal ? 128 + constants.signals[signal] : (code ?? 1);
     const tell = (): void => {
-      const ending = this.#excess
-        ? `was killed for sending ${this.#excess}`
-        : describeEnding(code, signal);
+      const ending = this.#excess ? `was killed for sending ${this.#excess}` : death;
       this.events.onExit({ ending, isClean: code === 0 && !this.#excess, status });
     };
     if (this.reports.destroyed) return tell();

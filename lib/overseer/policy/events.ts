@@ -49,6 +49,8 @@ export interface Sample {
   refused: number;
   /** Each process may have this many descriptors. */
   descriptors: number;
+  /** The segment takes up this much memory, most of it for caches. */
+  segmentBytes: number;
 }
 
 export type MemberEvent =

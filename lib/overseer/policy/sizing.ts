@@ -12,7 +12,8 @@ const OTHER_DESCRIPTORS = 128;
 
 /** Waking up is most of what an idle overseer costs, so it looks less often where it can. */
 export function samplePeriod(settings: Settings): number {
-  const hasLimit = settings.maxMemory || settings.sections.some((each) => each.settings.maxMemory);
+  const { maxMemory, memoryBudget, sections } = settings;
+  const hasLimit = maxMemory || memoryBudget || sections.some((each) => each.settings.maxMemory);
   return heartbeatPeriod(settings) * (settings.pm === 'static' && !hasLimit ? 2 : 1);
 }
 

@@ -19,7 +19,10 @@ export type Vitals = Pick<
   | 'upgraded'
   | 'load'
   | 'waiting'
->;
+> & {
+  /** This much of `rssBytes` is Node's code and the segment. Only a budget has it measured. */
+  sharedBytes?: number;
+};
 
 /** A worker's checks of `--health-path` have either `passed` for a while, or failed in a row. */
 export type Checks = Readonly<{
@@ -165,6 +168,10 @@ export type PoolState = Readonly<{
   crashes: ReadonlyMap<string, { count: number; lastError: string }>;
   /** The last holders of these seats were replaced for their memory. */
   outgrown: readonly string[];
+  /** This is from the last sample. */
+  segmentBytes: number;
+  /** The log has said that the pool has outgrown `--memory-budget`. */
+  isOverBudget: boolean;
   lastWorkerSpawnAt: number;
   /** At most this many workers boot at once, so that a large pool does not time itself out. */
   bootLimit: number;
@@ -194,6 +201,8 @@ export const emptyPool = (release: Release, bootLimit: number, now: number): Poo
   members: [],
   backoff: new Map(),
   outgrown: [],
+  segmentBytes: 0,
+  isOverBudget: false,
   lastWorkerSpawnAt: -Infinity,
   bootLimit,
   isCheck: false,

@@ -8,6 +8,7 @@ import { shellLine } from '../../config/shell-words';
 import { resolveAnyCommand, resolveCommand } from '../command';
 import { childIdentity } from '../host/accounts';
 import { distrustChildren } from '../host/app-user';
+import { checkMemory } from './memory-check';
 
 type Warn = (message: string) => void;
 
@@ -120,10 +121,11 @@ export function pinRelease(settings: Settings): Settings {
       : { app: app && pinApp(settings) }),
     loader: loader && resolveOrRefuse(loader, 'the loader'),
   }));
-  return {
+  const release = {
     ...pinned,
     sections: sections.map((each) => pinning.pinSection(each, pinned.variables)),
   };
+  return { ...release, warnings: [...(pinned.warnings ?? []), ...checkMemory(release)] };
 }
 
 /** Gives the settings for running `command` in the place of the app of a pinned release. */

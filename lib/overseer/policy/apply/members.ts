@@ -1,6 +1,7 @@
 import type { RestartCause } from '../../../addon';
 import type { MemberEvent, Spawned } from '../events';
 import { afterCheck, isUnhealthy } from '../checks';
+import { memoryLimitOf } from '../memory';
 import { holderOf } from '../overlap';
 import { isWorker, kindOf, seatName } from '../seats';
 import { CHILD_STAGES, type ChildStep } from '../stages';
@@ -47,8 +48,10 @@ function letIn(draft: Draft, member: Member, step: 'serve' | 'resume'): void {
 function noteStartSize(draft: Draft, member: Member, rssBytes: number): void {
   const { seat, pid, settings } = member;
   draft.setMember(member, { startBytes: rssBytes });
-  if (settings.maxMemory === 0 || rssBytes <= settings.maxMemory) return;
-  const message = `${seatName(seat)} is over --max-memory from its start; raise that limit`;
+  const limit = memoryLimitOf(draft.state, member);
+  if (limit === 0 || rssBytes <= limit) return;
+  const what = limit === settings.maxMemory ? '--max-memory' : 'its share of --memory-budget';
+  const message = `${seatName(seat)} is over ${what} from its start; raise that limit`;
   draft.log('warn', message, { child: pid, rssBytes }, seat);
 }
 
@@ -64,12 +67,12 @@ function noteLoaded(draft: Draft, member: Member, auxiliaries: string[], rssByte
 }
 
 function recycle(draft: Draft, member: Member, cause: RestartCause): void {
-  const { seat, pid, vitals, settings } = member;
+  const { seat, pid, vitals } = member;
   if (member.replaceFor || member.told || draft.state.stop) return;
   draft.setMember(member, { replaceFor: cause });
   const sizes = cause === 'max-memory' && {
     rssBytes: vitals?.rssBytes,
-    limitBytes: settings.maxMemory,
+    limitBytes: memoryLimitOf(draft.state, member),
   };
   if (kindOf(member).isRun) {
     const message = `stopping ${seatName(seat)}, which is past its ${limitOf(cause)}`;

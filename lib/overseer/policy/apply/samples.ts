@@ -1,5 +1,6 @@
 import { APP_NAME, MAX_WORKERS } from '../../../common/settings';
 import type { Sample } from '../events';
+import { whyNotMore, whyOverBudget } from '../memory';
 import { allowedSize, resize, samplePeriod } from '../sizing';
 import type { Strain } from '../state';
 import { countsUnder } from '../wanted';
@@ -33,7 +34,12 @@ export function adjust(draft: Draft, change: number): void {
   const { current, extra } = draft.state;
   const { workers } = current.settings;
   const copies = countsUnder(draft.state, current.settings).get(APP_NAME);
-  if (workers > 0) {
+  const refusal =
+    workers > 0
+      ? whyNotMore(draft.state, workers + extra + change)
+      : copies !== undefined && whyNotMore(draft.state, copies + change, APP_NAME);
+  if (refusal) draft.log('warn', `the pool does not grow: ${refusal}`);
+  else if (workers > 0) {
     setWorkers(draft, workers + extra + change, 'the number of workers was changed by a signal');
   } else if (copies !== undefined) {
     scale(draft, APP_NAME, Math.max(Math.min(1, copies), Math.min(copies + change, MAX_WORKERS)));
@@ -52,6 +58,15 @@ function strainAfter(
   };
 }
 
+function noteSegment(draft: Draft, { segmentBytes }: Sample): void {
+  draft.set({ segmentBytes });
+  const why = whyOverBudget(draft.state);
+  if (why && !draft.state.isOverBudget) {
+    draft.log('warn', `the pool has outgrown its budget: ${why}`, { segmentBytes });
+  }
+  draft.set({ isOverBudget: why !== undefined });
+}
+
 /** Notes what was read from the scoreboard and the listen queues, and fits the pool's size to it. */
 export function noteSample(draft: Draft, sample: Sample): void {
   const { now } = draft;
@@ -63,6 +78,7 @@ export function noteSample(draft: Draft, sample: Sample): void {
     return !!vitals && { vitals: isOnTime ? vitals : { ...vitals, heartbeatAgeMs: 0 } };
   });
   draft.set({ trend: { ...before, sampledAt: now }, strain: strainAfter(draft, sample) });
+  noteSegment(draft, sample);
   if (stop || current.settings.pm === 'static') return;
 
   const { size, trend, tooMany } = resize(draft.state, sample, now);

@@ -1,5 +1,6 @@
 import { heartbeatPeriod } from '../../../child/heartbeat';
 import { SURVIVAL_MS } from '../../../common/settings';
+import { memoryLimitOf } from '../memory';
 import { isProgram, isWorker, kindOf, takesSignals } from '../seats';
 import type { KillCause, Member, PoolState } from '../state';
 import type { Plan, Step } from './plan';
@@ -53,12 +54,12 @@ function isTooLarge({ vitals, allowance, startBytes }: Member, maxMemory: number
   return vitals.served > 0 || vitals.rssBytes > (startBytes ?? Infinity) * GROWTH;
 }
 
-export const planRecycling: Step = (plan, { current }, living) => {
+export const planRecycling: Step = (plan, state, living) => {
   for (const member of living) {
-    const { maxAge, maxMemory } = member.settings;
     const { id, stage, replaceFor, servingAt = 0, allowance, vitals, generation } = member;
     if (stage !== 'serving' || replaceFor) continue;
-    if (generation !== current.number && !kindOf(member).isRun) continue;
+    if (generation !== state.current.number && !kindOf(member).isRun) continue;
+    const [{ maxAge }, maxMemory] = [member.settings, memoryLimitOf(state, member)];
     const ages = isWorker(member) || isProgram(member);
     const isUnmeasured = maxMemory > 0 && vitals && member.startBytes === undefined;
     if (isTooLarge(member, maxMemory)) {

@@ -1,5 +1,6 @@
 import type { RestartCause } from '../../../addon';
 import { isUnhealthy } from '../checks';
+import { waitsForShare } from '../memory';
 import { type Holder, holderOf, overlaps, sectionsMakingWay, waitsFor } from '../overlap';
 import {
   isProgram,
@@ -122,7 +123,8 @@ export const planSeats: Step = (plan, state, living) => {
   for (const seat of empty) spawn(seat, current);
   const loading = bySeat(living.filter(isLoading));
   for (const seat of loadingSeats(state)) {
-    if (next && !loading.has(seatName(seat))) spawn(seat, next.generation);
+    if (next && !loading.has(seatName(seat)) && !waitsForShare(state, seat))
+      spawn(seat, next.generation);
   }
   for (const seat of dueOrFailing) spawn(seat, current);
 };
