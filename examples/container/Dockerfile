@@ -1,9 +1,10 @@
-# NOT RUN by this project's tests. Copy it beside an app whose package.json depends on bladefcgi.
+# Copy this file and .dockerignore beside your app. bladefcgi is on no registry, and a build sees only
+# its own directory, so put the tarball there too, and run: npm install ./bladefcgi-*.tgz
 FROM node:24-slim
 
 ENV NODE_ENV=production
 WORKDIR /srv/app
-COPY package.json package-lock.json ./
+COPY package.json package-lock.json bladefcgi-*.tgz ./
 RUN npm ci --omit=dev
 COPY . .
 
@@ -19,4 +20,5 @@ ENTRYPOINT ["node_modules/.bin/bladefcgi"]
 # Publish port 9000 to nobody but the web server, and narrow --allow-from to its network.
 # Docker kills after 10 seconds unless told otherwise, hence the --stop-timeout.
 CMD ["--listen", "0.0.0.0:9000", "--allow-from", "127.0.0.1", "--allow-from", "172.16.0.0/12", \
-     "--ping-path", "/ping", "--metrics", "0.0.0.0:9090", "--stop-timeout", "8s", "app.js"]
+     "--ping-path", "/ping", "--metrics", "0.0.0.0:9090", "--stop-timeout", "8s", \
+     "--memory-budget", "auto", "app.js"]

@@ -6,6 +6,7 @@ import { fetchOfficialNode } from '../../scripts/lib/nodes.mjs';
 import { inRoot, root, tool } from '../../scripts/lib/project.mjs';
 import { FLOOR, readSymbols, symbolsAboveFloor } from '../../scripts/prebuild/symbols.mjs';
 import { createScope, findProgram, needs, needsRoot, tempDir } from '../support/pool.mjs';
+import { followDockerfile } from './container.mjs';
 import { followWalkThrough } from './production.mjs';
 import { followReadme } from './readme.mjs';
 import {
@@ -115,6 +116,12 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
     'goes to production as the walk-through says',
     { ...needs('systemctl', 'nginx', 'git', 'curl', 'ip', 'nsenter'), ...needsRoot },
     (t) => followWalkThrough(t, tarball, bare.npm_config_cache),
+  );
+
+  test(
+    "builds the example's image, which serves as PID 1 with no rights and nowhere to write",
+    { ...needs('unshare', 'nsenter', 'chroot', 'ip'), ...needsRoot },
+    (t) => followDockerfile(t, tarball, bare),
   );
 
   test('serves under pnpm', async (t) => {
