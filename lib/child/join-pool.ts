@@ -164,7 +164,8 @@ function join(): ThisChild {
     segment: new native.Segment(assignment.segmentFd),
     sources,
     reportLoaded(auxiliaries = []) {
-      const rssBytes = assignment.settings.maxMemory > 0 ? process.memoryUsage.rss() : undefined;
+      const { maxMemory, memoryBudget } = assignment.settings;
+      const rssBytes = maxMemory > 0 || memoryBudget > 0 ? process.memoryUsage.rss() : undefined;
       sendToOverseer({ type: 'loaded', auxiliaries, rssBytes });
       saveCompileCache();
       sources.collect();
