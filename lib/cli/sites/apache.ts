@@ -2,6 +2,7 @@ import { basename, dirname } from 'node:path';
 import { formatAddress, isWildcard } from '../../common/address';
 import { UsageError } from '../../common/errors';
 import { FORWARDED_NOTE, isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
+import { filePattern, STATIC_NOTE, type StaticDirectory } from './static';
 import { indent, literalPattern, writable, type Lines } from './text';
 import { IDLE_SECONDS, secretNote, SITE_HEADER, siteHeader, UPGRADE_PATTERN } from './upgrades';
 
@@ -27,7 +28,7 @@ function virtualHost(site: Site, modules: string[], lines: Lines): Lines {
   const match = isWildcard(address.host) ? `*:${address.port}` : formatAddress(address);
   return [
     '# On Debian, save this as a .conf file in /etc/apache2/sites-enabled/ and run:',
-    `#     a2enmod ${[...modules, 'env', ...(sendsFiles ? ['xsendfile'] : [])].join(' ')}`,
+    `#     a2enmod ${[...new Set(modules), 'env', ...(sendsFiles ? ['xsendfile'] : [])].join(' ')}`,
     site.upgrades && secretNote(site.upgrades),
     '',
     !isDefaultPublic(site) && `Listen ${formatAddress(address)}`,
@@ -124,6 +125,54 @@ function upgradePass(site: Site, upgrades: Upgrades): Lines {
   ];
 }
 
+/** Sets the variable for a request that names a file in the directory, and opens the directory. */
+function staticFiles(files: StaticDirectory, variable: string): Lines {
+  const directory = writable('Apache', files.directory, NOT_IN_PATH);
+  const isFile = [
+    "%{REQUEST_METHOD} in {'GET', 'HEAD'}",
+    `req_novary('Upgrade') !~ /^${UPGRADE_PATTERN}/`,
+    `unescape(%{REQUEST_URI}) =~ m#${filePattern(files)}#`,
+    `-f '${directory.replace(/['"]/g, '\\$&')}$1'`,
+  ].join(' && ');
+  return [
+    STATIC_NOTE,
+    `SetEnvIfExpr "${isFile}" ${variable}`,
+    section('Directory', quote(directory), [
+      'Require all granted',
+      'Options FollowSymLinks',
+      'AllowOverride None',
+      '# No file is run, whatever handlers the main file gives to its name.',
+      section('Files', '"*"', ['SetHandler default-handler']),
+    ]),
+  ];
+}
+
+/** A RewriteRule that led to the file would skip the user's later rules, which may be guards. */
+function staticAliases({ statics }: Site): Lines {
+  return statics.map((files) => [
+    staticFiles(files, 'no-proxy'),
+    `AliasMatch "${filePattern(files)}" ${quote(`${files.directory}$1`)}`,
+    '',
+  ]);
+}
+
+/** mod_fcgid's site is itself an Alias, which only a rewrite can overrule on a condition. */
+function staticRewrites({ id, statics }: Site): Lines {
+  if (statics.length === 0) return [];
+  return [
+    '# Put a RewriteRule of your own above these. The first keeps the params as they were.',
+    'RewriteEngine On',
+    'RewriteRule ^ - [E=!SCRIPT_URL,E=!SCRIPT_URI]',
+    statics.map((files, index) => [
+      staticFiles(files, `${id}_static${index}`),
+      `RewriteCond %{ENV:${id}_static${index}} =1`,
+      'RewriteCond $1 ![?]',
+      `RewriteRule "${filePattern(files)}" ${quote(`${files.directory}$1`, /"/)} [L]`,
+    ]),
+    '',
+  ];
+}
+
 /** Builds a site for mod_proxy_fcgi, which connects to pools that are running already. */
 export function apache(site: Site): Lines {
   const { mount } = site.settings;
@@ -133,9 +182,15 @@ export function apache(site: Site): Lines {
   const below = `m#(?s)^${literalPattern(mount)}(.*)#`;
   return virtualHost(
     site,
-    ['proxy_fcgi', ...balancing, ...(upgrades ? ['proxy_http', 'headers', 'setenvif'] : [])],
+    [
+      'proxy_fcgi',
+      ...balancing,
+      ...(upgrades ? ['proxy_http', 'headers', 'setenvif'] : []),
+      ...(site.statics.length > 0 ? ['alias', 'setenvif'] : []),
+    ],
     [
       `LimitRequestBody ${site.settings.maxBody}`,
+      staticAliases(site),
       upgrades && upgradePass(site, upgrades),
       proxyPass(site),
       // A Require here would cancel every guard that Apache has read before it.
@@ -158,7 +213,7 @@ export function apacheFcgid(site: Site, command: readonly string[]): Lines {
   const words = command.map((word) => `'${writable('Apache', word, /'/)}'`);
   return virtualHost(
     site,
-    ['fcgid', 'alias'],
+    ['fcgid', 'alias', ...(site.statics.length > 0 ? ['rewrite', 'setenvif'] : [])],
     [
       'FcgidOutputBufferSize 0',
       '# Past LimitRequestBody, mod_fcgid would call the app with an empty body. Past its own',
@@ -166,6 +221,7 @@ export function apacheFcgid(site: Site, command: readonly string[]): Lines {
       'LimitRequestBody 0',
       `FcgidMaxRequestLen ${2 * maxBody}`,
       `FcgidIOTimeout ${site.timeoutSeconds}`,
+      staticRewrites(site),
       `Alias ${quote(mount || '/', NOT_IN_PATH)} ${quote(mount === '' ? `${app}/` : app)}`,
       '# This opens one file. Guard the app with <Location>, which overrules it wherever it stands.',
       section('Directory', quote(dirname(app), NOT_IN_PATH), [

@@ -1,6 +1,7 @@
 import { formatAddress, isWildcard } from '../../common/address';
 import { FORWARDED_NOTE, isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
-import { braces, withSlash, writable, type Lines } from './text';
+import { STATIC_NOTE, type StaticDirectory } from './static';
+import { braces, literalPattern, withSlash, writable, type Lines } from './text';
 import { secretNote, SITE_HEADER, siteHeader } from './upgrades';
 
 const PLACEHOLDER = /[{}\\]/;
@@ -93,10 +94,46 @@ function upgradeProxy(site: Site, { pools, key }: Upgrades, path: string | false
   ];
 }
 
+/** This matches a path with no dotfile, and no character that Caddy's rewrite would read as syntax. */
+const FILE_NAME = String.raw`(?:/[^/.%?\x5c\x7b][^/%?\x5c\x7b]*)+`;
+
+/** Marks a request for a file that exists. It takes two matchers, as one has no order inside. */
+function staticRoute(id: string, { uri, directory, inner }: StaticDirectory, index: number): Lines {
+  const name = `static${index}`;
+  const file = `{http.regexp.${name}.1}`;
+  const root = quote(directory, NOT_IN_MATCHER);
+  return [
+    braces(`@${name}`, [
+      'method GET HEAD',
+      braces('not', ['header Upgrade *', 'not header_regexp Upgrade (?i)h2c']),
+      `path_regexp ${name} "^${literalPattern(uri)}(${FILE_NAME})$"`,
+      inner.map((other) => `not path_regexp "^${literalPattern(other)}/"`),
+    ]),
+    braces(`@${name}_found`, [braces('file', [`root ${root}`, `try_files ${file}`])]),
+    braces(`route @${name}`, [
+      braces(`vars @${name}_found`, [`root ${root}`, `${id}_file ${file}`, `${id}_static yes`]),
+    ]),
+  ];
+}
+
+function staticFiles({ id, statics }: Site): Lines {
+  return [
+    STATIC_NOTE,
+    statics.map((files, index) => staticRoute(id, files, index)),
+    `@static vars ${id}_static yes`,
+    '# This only takes the URI off the path, and passes nothing on, as no path ends in "/.". Any',
+    '# other rewrite would run before your own respond, error and abort, and hide the URL from them.',
+    braces('php_fastcgi @static unix//dev/null', [`try_files {http.vars.${id}_file}`, 'split /.']),
+    'file_server @static',
+    '',
+  ];
+}
+
 export function caddy(site: Site): Lines {
   const { id, pools, upgrades } = site;
   const { mount } = site.settings;
   const path = mount !== '' && `path ${quote(mount, NOT_IN_MATCHER)} ${quote(`${mount}/*`)}`;
+  const noFile = site.statics.length > 0 && `not vars ${id}_static yes`;
   return [
     '# Append this to the Caddyfile, or import it.',
     upgrades && secretNote(upgrades),
@@ -121,11 +158,12 @@ export function caddy(site: Site): Lines {
     '',
     braces(siteAddress(site), [
       bind(site),
+      noFile && staticFiles(site),
       upgrades && upgradeProxy(site, upgrades, path),
       braces('@unsized', [path, 'not method GET HEAD', 'header !Content-Length']),
       braces('reverse_proxy @unsized', [`import ${id}`, `import ${id}_buffer new`]),
-      path && `@app ${path}`,
-      braces(`reverse_proxy ${path ? '@app' : '*'}`, [`import ${id}`]),
+      noFile ? braces('@app', [path, noFile]) : path && `@app ${path}`,
+      braces(`reverse_proxy ${path || noFile ? '@app' : '*'}`, [`import ${id}`]),
     ]),
   ];
 }

@@ -1,4 +1,5 @@
 import { formatAddress } from '../../common/address';
+import { UsageError } from '../../common/errors';
 import { FORWARDED_NOTE, type Endpoint, type Site, type Upgrades } from './site';
 import { indent, literalPattern, writable, type Lines } from './text';
 import { IDLE_SECONDS, secretNote, SITE_HEADER, siteHeader } from './upgrades';
@@ -66,6 +67,9 @@ function upgradeServers(site: Site, { pools, key }: Upgrades): Lines {
 }
 
 export function haproxy(site: Site): Lines {
+  if (site.statics.length > 0) {
+    throw new UsageError('HAProxy cannot send files from a directory: leave --static out');
+  }
   const { id, pools, serverName, settings, upgrades } = site;
   const { mount } = settings;
   const kept = pools.length === 1 || site.multiplex;

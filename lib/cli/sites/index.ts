@@ -14,6 +14,7 @@ import { KEY_DIRECTORY, writeKeyFile } from './key-file';
 import { lighttpd } from './lighttpd';
 import { nginx, nginxKeyLine } from './nginx';
 import { planSite, type Site, type Upgrades } from './site';
+import { staticDirectories } from './static';
 import { addSystemd } from './systemd-unit';
 import { render, type Lines } from './text';
 import { planUpgrades } from './upgrades';
@@ -52,6 +53,7 @@ interface Flags {
   serverName?: string;
   upstream?: string[];
   httpUpstream?: string[];
+  static?: string[];
   keyFile?: string | false;
   multiplex?: boolean;
   fcgid?: boolean;
@@ -132,6 +134,7 @@ function configure(server: WebServer, command: Command): Lines {
     public: parseAddress(flags.public),
     alsoIpv6: command.getOptionValueSource('public') === 'default' && hasIpv6(),
     upstream,
+    statics: staticDirectories(flags.static ?? []),
   });
   if (flags.fcgid) {
     const pool = fcgidCommand(command, settings, flags);
@@ -158,6 +161,11 @@ function addSiteOptions(command: Command, { flag, keyLine }: WebServer): void {
     .option(
       '--http-upstream <ADDR>',
       "a pool's --http, for WebSockets; repeatable (the first --http)",
+      collect,
+    )
+    .option(
+      '--static <URI=DIR>',
+      'let the web server send the files that exist in DIR; repeatable (not HAProxy)',
       collect,
     );
   if (keyLine) {

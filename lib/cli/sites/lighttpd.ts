@@ -1,6 +1,7 @@
 import { formatAddress } from '../../common/address';
 import { UsageError } from '../../common/errors';
 import { FORWARDED_NOTE, isDefaultPublic, type Endpoint, type Site, type Upgrades } from './site';
+import { filePattern, STATIC_NOTE } from './static';
 import { braces, indent, literalPattern, withSlash, writable, type Lines } from './text';
 import { IDLE_SECONDS, secretNote, SITE_HEADER, UPGRADE_PATTERN } from './upgrades';
 
@@ -68,6 +69,34 @@ function upgradeBlocks(site: Site, { pools, key }: Upgrades): Lines {
   ];
 }
 
+/**
+ * No condition of lighttpd's asks whether a file exists. So a request that finds none is rewritten
+ * to its own URL, with a mark that keeps it out of this block the second time.
+ */
+function staticBlock({ statics, settings }: Site): Lines {
+  if (settings.role.includes('authorizer')) {
+    throw new UsageError('lighttpd would send --static files without asking --role authorizer');
+  }
+  const aliases = statics.map(
+    ({ uri, directory }) => `${quote(`${uri}/`)} => ${quote(withSlash(directory))}`,
+  );
+  const conditions = [
+    `$HTTP["url"] =~ "${statics.map(filePattern).join('|')}"`,
+    '$HTTP["request-method"] =~ "^(?:GET|HEAD)$"',
+    `$REQUEST_HEADER["Upgrade"] !~ "^${UPGRADE_PATTERN}"`,
+    '$REQUEST_HEADER["Proxy"] !~ "bladefcgi"',
+  ];
+  const lines: Lines = [
+    'fastcgi.server = ()',
+    `alias.url = (${aliases.join(', ')})`,
+    '# All else starts again with this header, which lighttpd never sends to an app. That',
+    '# fails after a url.rewrite-once, so use url.rewrite-repeat for rules of your own.',
+    'setenv.add-request-header += ("Proxy" => "bladefcgi")',
+    'url.rewrite-if-not-file = ("^.*" => "$0")',
+  ];
+  return ['', STATIC_NOTE, conditions.reduceRight((inner, each) => braces(each, inner), lines)];
+}
+
 export function lighttpd(site: Site): Lines {
   const { upgrades } = site;
   const { mount, maxBody } = site.settings;
@@ -87,6 +116,8 @@ export function lighttpd(site: Site): Lines {
     upgrades && upgradeBlocks(site, upgrades),
   ];
   if (mount !== '') lines = braces(`$HTTP["url"] =~ "^${literalPattern(mount)}(/|$)"`, lines);
+  const hasFiles = site.statics.length > 0;
+  if (hasFiles) lines = [lines, staticBlock(site)];
   if (site.serverName !== undefined) lines = braces(`$HTTP["host"] == "${site.serverName}"`, lines);
   if (!isDefaultPublic(site)) {
     lines = braces(`$SERVER["socket"] == ${quote(formatAddress(site.public))}`, lines);
@@ -96,6 +127,12 @@ export function lighttpd(site: Site): Lines {
     upgrades && secretNote(upgrades),
     '',
     `server.modules += ("mod_setenv", "mod_fastcgi"${upgrades ? ', "mod_proxy"' : ''})`,
+    hasFiles && [
+      '# If mod_rewrite is loaded before mod_alias, it finds no file, and the app gets them all.',
+      'server.modules += ("mod_alias", "mod_rewrite")',
+      '# This holds for the whole server. The cache would go on sending the last release.',
+      'server.stat-cache-engine := "disable"',
+    ],
     '',
     lines,
   ];

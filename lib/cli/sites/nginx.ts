@@ -1,5 +1,6 @@
 import { formatAddress } from '../../common/address';
 import { FORWARDED_NOTE, type Endpoint, type Site, type Upgrades } from './site';
+import { filePattern, isWithin, STATIC_NOTE } from './static';
 import { braces, withSlash, writable, type Lines } from './text';
 import { IDLE_SECONDS, secretNote, SITE_HEADER, siteHeader, UPGRADE_PATTERN } from './upgrades';
 
@@ -94,12 +95,67 @@ function upgradeLines({ id }: Site, { pools }: Upgrades): Lines {
   ];
 }
 
+function staticMaps({ id, statics }: Site): Lines {
+  const map = (name: string, value: (directory: string) => string): Lines =>
+    braces(`map $${id}_path $${id}_${name}`, [
+      'volatile;',
+      statics.map((each) => `${quote(`~${filePattern(each)}`)} ${value(each.directory)};`),
+    ]);
+  return [
+    '# These name the file that a GET or a HEAD asks for, unless it is an upgrade.',
+    braces(`map $request_method:$http_upgrade $${id}_path`, [
+      'volatile;',
+      `"~^(?:GET|HEAD):(?!${UPGRADE_PATTERN})" $uri;`,
+    ]),
+    map('root', (directory) => quote(directory, /\$/)),
+    map('file', () => '$1'),
+    '',
+  ];
+}
+
+/**
+ * A location for each URI would escape the guards of the app's. Here try_files runs after those
+ * guards, and only if no `if` has matched, so whatever is no file stays in the app's location.
+ */
+function staticLines({ id }: Site, otherwise: string): Lines {
+  return [
+    "# A file goes on to its own location once it has passed this one's access rules.",
+    'open_file_cache off;',
+    `try_files "" @${id}_static;`,
+    braces(`if (!-f $${id}_root$${id}_file)`, [otherwise]),
+  ];
+}
+
+function staticLocations(site: Site): Lines {
+  const { id, statics, settings } = site;
+  const outside = statics.filter(({ uri }) => !isWithin(uri, settings.mount));
+  return [
+    outside.map(({ uri }) =>
+      braces(`location ${quote(`${uri}/`)}`, staticLines(site, 'return 404;')),
+    ),
+    STATIC_NOTE,
+    braces(`location @${id}_static`, [
+      '# try_files changes the URI, from which the map would choose again.',
+      `set $${id}_dir $${id}_root;`,
+      `root $${id}_dir;`,
+      `try_files $${id}_file =404;`,
+      '# A cache would go on sending the last release.',
+      'open_file_cache off;',
+      'include mime.types;',
+      "# nginx's list lacks this, and browsers run no module of another type.",
+      'types { text/javascript mjs; }',
+    ]),
+  ];
+}
+
 function appLocations(site: Site): Lines {
   const { id, upgrades } = site;
   const { mount } = site.settings;
   // With ^~, nginx would skip the user's guards that are regular expressions.
   const matches = mount === '' ? ['/'] : [`= ${quote(mount)}`, quote(`${mount}/`)];
-  const lines = [`fastcgi_pass ${id};`, upgrades && upgradeLines(site, upgrades)];
+  const pass = `fastcgi_pass ${id};`;
+  const files = site.statics.length > 0 && staticLines(site, pass);
+  const lines = [pass, files, upgrades && upgradeLines(site, upgrades)];
   return matches.map((match) => braces(`location ${match}`, lines));
 }
 
@@ -149,6 +205,7 @@ export function nginx(site: Site): Lines {
     ]),
     '',
     upgrades && upgradeMaps(site, upgrades),
+    site.statics.length > 0 && staticMaps(site),
     braces('server', [
       upgrades && [
         '# Keep this first: it tells a request from the error page that follows it.',
@@ -177,6 +234,7 @@ export function nginx(site: Site): Lines {
       '',
       appLocations(site),
       fileLocations(site),
+      site.statics.length > 0 && staticLocations(site),
     ]),
   ];
 }

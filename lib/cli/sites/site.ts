@@ -3,6 +3,7 @@ import { parse } from 'node:path';
 import { formatAddress, isWildcard } from '../../common/address';
 import { UsageError } from '../../common/errors';
 import type { Address, Settings } from '../../common/settings';
+import type { StaticDirectory } from './static';
 
 /** An endpoint is an address that another process can reach. */
 export type Endpoint = Exclude<Address, { kind: 'fd' }>;
@@ -12,6 +13,7 @@ interface SiteOptions extends Partial<Pick<Site, 'serverName' | 'multiplex'>> {
   public: Address;
   alsoIpv6: boolean;
   upstream: Address[];
+  statics: StaticDirectory[];
 }
 
 /** A site sends upgrades over HTTP to these pools, and proves itself to them with the key. */
@@ -34,6 +36,7 @@ export interface Site {
   /** These pools share the load. */
   pools: Endpoint[];
   multiplex: boolean;
+  statics: StaticDirectory[];
   /** The web server waits this long for the pool, which leaves time for the pool's own 504. */
   timeoutSeconds: number;
   upgrades?: Upgrades;
@@ -63,6 +66,7 @@ export function planSite(settings: Settings, options: SiteOptions): Site {
     serverName,
     pools,
     multiplex: options.multiplex ?? false,
+    statics: options.statics,
     timeoutSeconds: Math.max(60, Math.ceil(settings.requestTimeout / 1000) + 5),
   };
 }
