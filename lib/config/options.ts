@@ -78,7 +78,7 @@ const application = {
   sendfileMap: list(kinds.directoryMapping, "a directory, and the web server's name for it"),
   nodeArg: list(text('ARG'), "flag for the app's node processes", { separator: /\s+/ }),
   watch: one(flag, false, "reload when a file changes in the app's directory"),
-  watchPath: list(path('PATH'), 'watch this too, whatever its files' types; implies --watch'),
+  watchPath: list(path('PATH'), 'watch this too, with files of any type; implies --watch'),
   watchIgnore: list(text('GLOB'), 'do not watch what matches this'),
 };
 
