@@ -21,7 +21,7 @@ const about = (name: string | undefined, line: string): string =>
   name ? `${name}: ${line}` : line;
 
 function warn(warnings: string[] = [], name?: string): void {
-  for (const warning of warnings) console.error('bladefcgi: %s', about(name, printable(warning)));
+  for (const warning of warnings) console.warn('bladefcgi: %s', about(name, printable(warning)));
 }
 
 const ROLLOUTS = {
@@ -43,7 +43,7 @@ async function rollOut(command: keyof typeof ROLLOUTS, path: string, name?: stri
   // An overseer of 1.0 reports success, though it cannot switch to a newly installed bladefcgi.
   const status = await askControl(path, 'status').catch(() => undefined);
   if (status && !status.versions) {
-    console.error(
+    console.warn(
       'bladefcgi: %s',
       about(
         name,

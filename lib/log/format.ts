@@ -18,6 +18,8 @@ export interface LogFormat {
   record(source: LogSource, record: LogRecord): string;
   /** Formats a line that a child printed for itself. Without this, the line stays as it is. */
   output?: (source: LogSource, time: number, stream: OutputName, line: string) => string;
+  /** Takes the time off formatted lines, for a log that adds its own. */
+  withoutTime?: (lines: string) => string;
 }
 
 const isoTime = (time: number): string => new Date(time).toISOString();
@@ -52,6 +54,7 @@ const text: LogFormat = {
   },
   output: (source, time, stream, line) =>
     `${prefix(time, stream, source)} ${printable(withoutReturn(line))}\n`,
+  withoutTime: (lines) => lines.replace(/^\S+ /gm, ''),
 };
 
 const json: LogFormat = {

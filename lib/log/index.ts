@@ -7,6 +7,7 @@ import type { LogFields, LogRecord } from '../common/log';
 import type { LogLevel, Settings } from '../common/settings';
 import type { SavedResources, SavedSink } from '../common/succession-record';
 import { logFormats, type LogSource, type OutputName } from './format';
+import type { Priority } from './journal';
 import { Sink } from './sink';
 import { Tail } from './tail';
 import { STANDARD_ERROR } from './target';
@@ -85,13 +86,13 @@ export class PoolLog {
   write(source: LogSource, record: LogRecord): void {
     const { logLevel, logFormat } = this.#settings;
     if (SEVERITY[record.level] < SEVERITY[logLevel]) return;
-    this.#writeMain(logFormats[logFormat].record(source, record), source);
+    this.#writeMain(logFormats[logFormat].record(source, record), source, record.level);
   }
 
   access(lines: string): void {
     // Two queues into one pipe could cut each other's lines.
     const sink = this.#access?.sharesTargetWith(this.#main) ? this.#main : this.#access;
-    sink?.write(lines);
+    sink?.write(lines, 'info');
   }
 
   /** Keeps what the child with this pid prints from now on, for `takeOutput`. */
@@ -122,9 +123,9 @@ export class PoolLog {
         );
       }
       const { output } = logFormats[this.#settings.logFormat];
-      if (!output) return this.#writeMain(bytes, source);
+      if (!output) return this.#writeMain(bytes, source, name);
       const [time, texts] = [Date.now(), bytes.toString().split('\n').slice(0, -1)];
-      this.#writeMain(texts.map((line) => output(source, time, name, line)).join(''), source);
+      this.#writeMain(texts.map((line) => output(source, time, name, line)).join(''), source, name);
     };
     const reader = readLines(stream, write, {
       unfinished,
@@ -154,8 +155,15 @@ export class PoolLog {
     await this.#main.close(deadline);
   }
 
-  #writeMain(lines: string | Buffer, { section }: LogSource, mustKeep = false): void {
-    this.#main.write(lines, mustKeep);
+  #writeMain(
+    lines: string | Buffer,
+    { section }: LogSource,
+    priority: Priority,
+    mustKeep = false,
+  ): void {
+    const { withoutTime } = logFormats[this.#settings.logFormat];
+    const written = withoutTime && this.#main.isJournal ? withoutTime(String(lines)) : lines;
+    this.#main.write(written, priority, mustKeep);
     this.tail.add(String(lines), section);
   }
 
@@ -194,6 +202,11 @@ export class PoolLog {
   #complain(message: string, fields: LogFields): void {
     const source = { role: 'overseer', pid: process.pid };
     const record = { time: Date.now(), level: 'error', message, fields } as const;
-    this.#writeMain(logFormats[this.#settings.logFormat].record(source, record), source, true);
+    this.#writeMain(
+      logFormats[this.#settings.logFormat].record(source, record),
+      source,
+      'error',
+      true,
+    );
   }
 }

@@ -3,6 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Keep } from '../common/saving';
 import type { SavedSink } from '../common/succession-record';
 import { Backlog, countLines } from './backlog';
+import { forJournal, isJournal, type Priority } from './journal';
 import { openTarget, targetAt, type Target } from './target';
 
 const LONGEST_RETRY_MS = 500;
@@ -47,14 +48,19 @@ export class Sink {
     return this.#target.path;
   }
 
+  get isJournal(): boolean {
+    return isJournal(this.#target.identity);
+  }
+
   sharesTargetWith(other: Sink): boolean {
     return this.#target.identity === other.#target.identity;
   }
 
   /** A report of lost lines sets `mustKeep`, or it would be dropped like them. */
-  write(lines: string | Buffer, mustKeep = false): void {
+  write(lines: string | Buffer, priority: Priority, mustKeep = false): void {
     if (this.#closed) return;
     if (this.#backlog.isFull && !mustKeep) this.#backlog.lostLines += countLines(lines);
+    else if (this.isJournal) this.#backlog.add(forJournal(lines, priority));
     else this.#backlog.add(typeof lines === 'string' ? Buffer.from(lines) : lines);
   }
 
