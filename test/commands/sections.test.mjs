@@ -125,11 +125,10 @@ fullTest('beside workers, a process is shown, profiled and restarted', async (t)
   );
 });
 
-test('a unit waits for the slowest section to stop, and needs no socket without an app', async (t) => {
-  const config = `stop-timeout = "20s"\n[processes.mail]\ncommand = ["node", "mail.js"]\nstop-timeout = "5m"`;
+test('a unit needs no socket without an app', async (t) => {
+  const config = `[processes.mail]\ncommand = ["node", "mail.js"]`;
   const cwd = writeApp(t, config, { 'mail.js': IDLE });
   const { code, stdout } = await runCli(['config', 'systemd'], { cwd });
   assert.equal(code, 0);
-  assert.match(stdout, /^TimeoutStopSec=310$/m);
   assert.doesNotMatch(stdout, /\.socket/);
 });

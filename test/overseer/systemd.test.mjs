@@ -55,7 +55,7 @@ describe('under systemd', { concurrency: 2 }, () => {
       pool.signal('HUP');
       await systemd.waitForLog(/RELOADING=1\nMONOTONIC_USEC=\d+[^]*READY=1/);
       assert.equal((await pool.stop()).code, 0);
-      await systemd.waitForLog(/STOPPING=1/);
+      await systemd.waitForLog(/STOPPING=1\nEXTEND_TIMEOUT_USEC=/);
     },
   );
 
@@ -113,6 +113,17 @@ describe('under systemd', { concurrency: 2 }, () => {
       assert.equal((await pool.status()).generation, 4);
     },
   );
+
+  test("the unit's sandbox leaves the pool its own files", async (t) => {
+    const cwd = tempDir(t);
+    mkdirSync(join(cwd, 'releases/1'), { recursive: true });
+    symlinkSync('releases/1', join(cwd, 'current'));
+    const args = ['--cwd=current', '--log-file=/usr/local/log/a.log', '--listen=/tmp/a.sock'];
+    const { stdout } = await runCli(['config', 'systemd', ...args, 'app.js'], { cwd });
+    assert.doesNotMatch(stdout, /^PrivateTmp/m);
+    assert.match(stdout, /^ReadWritePaths=-\/usr\/local\/log$/m);
+    assert.ok(stdout.includes(`\n#ReadWritePaths=-${cwd}/releases -/tmp `), stdout);
+  });
 
   test('the unit comes up by itself, though its address is late', async (t) => {
     const unit = await unitFor('--listen', '192.0.2.1:9000');

@@ -3,6 +3,7 @@ import { userInfo } from 'node:os';
 import { formatAddress } from '../../common/address';
 import { UsageError } from '../../common/errors';
 import type { Settings } from '../../common/settings';
+import { runtimeDirectories } from './systemd-paths';
 import { unitValue } from './text';
 
 /** The service unit needs no change: the pool uses a socket from systemd whose address matches. */
@@ -16,13 +17,17 @@ export function socketUnit(settings: Settings): string {
   }
   const [user, group] = socketOwner.split(':');
   // A socket belongs to root unless it is told otherwise, and the pool's own would not.
-  const { uid, username } = userInfo();
+  const { uid, gid, username } = userInfo();
   const owner = user || (uid !== 0 && username);
+  // The service would take over a directory of root's, and with it the sockets and their group.
+  const directories = uid === 0 || settings.user ? [] : runtimeDirectories(settings).own;
   const lines = [
+    '# Stop the service before you start this, and then start the service again.',
     '[Unit]',
     `Description=${unitValue(`The sockets of ${settings.appAsGiven}`)}`,
     '',
     '[Socket]',
+    ...directories.map((name) => `ExecStartPre=install -d -o ${uid} -g ${gid} /run/${name}`),
     ...addresses.map((address) => `ListenStream=${unitValue(formatAddress(address))}`),
     owner && `SocketUser=${unitValue(owner)}`,
     !!group && `SocketGroup=${unitValue(group)}`,

@@ -3,6 +3,7 @@ import type { Settings } from '../../common/settings';
 import { native } from '../../addon';
 import { TendedListener } from '../../sockets/tended-listener';
 import { ownerOf } from '../host/accounts';
+import { warnIfHidden } from '../host/systemd';
 import { claimName } from './names';
 
 /** Opens the sockets of `--name` and `--control`. If it throws, it leaves none. */
@@ -16,7 +17,9 @@ export function openControlListeners({ name, control, controlOwner }: Settings):
   const listeners: TendedListener[] = [];
   try {
     for (const path of new Set([named, control])) {
-      if (path) listeners.push(new TendedListener({ kind: 'unix', path }, options));
+      if (!path) continue;
+      listeners.push(new TendedListener({ kind: 'unix', path }, options));
+      warnIfHidden(path);
     }
   } catch (error) {
     for (const { current } of listeners) current.close();

@@ -1,4 +1,5 @@
 // A pool with a name has a control socket of that name, in a directory that no other user can alter.
+// A systemd unit makes one for its pool, /run/bladefcgi/NAME, since a sandbox may hide all others.
 import { accessSync, chmodSync, constants, existsSync, lstatSync, mkdirSync } from 'node:fs';
 import { readdirSync, realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
@@ -23,10 +24,11 @@ function home(): string[] {
 }
 
 /** Lists where this user's pools go, the best place first. XDG_RUNTIME_DIR ends with the login. */
-function ownDirectories(): string[] {
+function ownDirectories(ofUnit: string[] = []): string[] {
   const { BLADEFCGI_HOME } = process.env;
   if (BLADEFCGI_HOME) return [resolve(BLADEFCGI_HOME)];
-  return [...(ownUid() === 0 ? [SYSTEM_DIRECTORY] : []), ...home(), `/tmp/bladefcgi-${ownUid()}`];
+  const system = ownUid() === 0 ? [SYSTEM_DIRECTORY] : [];
+  return [...system, ...ofUnit, ...home(), `/tmp/bladefcgi-${ownUid()}`];
 }
 
 /**
@@ -53,7 +55,9 @@ function prepare(directory: string): void {
 /** Returns where a new pool of this name listens, and makes that directory. */
 export function claimName(name: string): string {
   const causes: string[] = [];
-  for (const directory of ownDirectories()) {
+  const given = process.env.RUNTIME_DIRECTORY?.split(':') ?? [];
+  const ofUnit = given.filter((path) => path === join(SYSTEM_DIRECTORY, name) && existsSync(path));
+  for (const directory of ownDirectories(ofUnit.map((path) => realpathSync(path)))) {
     try {
       prepare(directory);
       return join(directory, name + SUFFIX);
@@ -75,6 +79,12 @@ export function namedSockets(): Map<string, string> {
       const name = basename(file, SUFFIX);
       if (!sockets.has(name)) sockets.set(name, join(directory, file));
     }
+  }
+  // Only root can have made a unit's directory, and it gives its user that one name.
+  for (const name of system.filter((each) => isSafe(each)).flatMap(readableEntries)) {
+    const path = join(SYSTEM_DIRECTORY, name, name + SUFFIX);
+    if (!sockets.has(name) && existsSync(path) && lstatSync(path).isSocket())
+      sockets.set(name, path);
   }
   return sockets;
 }

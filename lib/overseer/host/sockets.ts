@@ -9,6 +9,7 @@ import { TendedListener } from '../../sockets/tended-listener';
 import type { OpenListener } from '../../sockets/listen';
 import { ownerOf } from './accounts';
 import { fastcgiAddresses, orActivated } from './inherited';
+import { warnIfHidden } from './systemd';
 
 const SERVICES = ['stats', 'metrics'] as const;
 
@@ -162,6 +163,9 @@ export class PoolSockets {
     for (const name of SERVICES) {
       const address = settings[name];
       if (address) this.#services.set(name, new TendedListener(orActivated(address), options));
+    }
+    for (const { file } of [...this.accepting, ...currentOf([...this.#services.values()])]) {
+      if (file) warnIfHidden(file.path);
     }
   }
 }
