@@ -39,7 +39,8 @@ export async function startHost(t, env) {
 
   async function type(script) {
     const { code, stdout, stderr } = await attempt(script);
-    assert.equal(code, 0, `${script}\n${stdout}\n${stderr}`);
+    const journal = code === 0 ? '' : (await attempt('journalctl --lines=30')).stdout;
+    assert.equal(code, 0, `${script}\n${stdout}\n${stderr}\n${journal}`);
     return stdout;
   }
   return { attempt, type };

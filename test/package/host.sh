@@ -14,7 +14,10 @@ mount -t proc proc "$ROOT/proc"
 mount --bind -o ro "$ROOT/proc/sys" "$ROOT/proc/sys"
 mount -t sysfs -o ro sysfs "$ROOT/sys"
 mount -t tmpfs -o mode=755 tmpfs "$ROOT/dev"
-for device in null zero random urandom; do cp -a "/dev/$device" "$ROOT/dev/"; done
+for device in null zero random urandom full tty; do cp -a "/dev/$device" "$ROOT/dev/"; done
+mkdir "$ROOT/dev/pts"
+mount -t devpts -o newinstance devpts "$ROOT/dev/pts"
+ln -s pts/ptmx "$ROOT/dev/ptmx"
 
 # No service starts by itself, since some of them would change the kernel that the machines share.
 rm -rf "${ROOT:?}"/{etc,lib}/systemd/system/*.wants "${ROOT:?}"/lib/systemd/system-generators

@@ -1,12 +1,13 @@
 import assert from 'node:assert/strict';
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { inRoot } from '../../scripts/lib/project.mjs';
 import { tempDir, waitFor } from '../support/pool.mjs';
 import { startHost } from './host.mjs';
+import { addSocketUnit, checkJournal, commandsOf, override, rotateLogs } from './operating.mjs';
+import { runWithoutRoot, tighten, VISIT } from './operating.mjs';
 import { succeed } from './support.mjs';
 
-const VISIT = "curl --silent --fail --header 'Host: shop.example.com' http://127.0.0.1/";
 /** Two workers run this many requests at their --concurrency. */
 const RUNNING = 16;
 const COMMIT = 'git -c user.name=test -c user.email=test@localhost commit --quiet -am change';
@@ -23,7 +24,7 @@ async function prepareApp(t, cache) {
 /** Reloads the pool while it is at --concurrency, and that many POSTs wait behind nginx. */
 async function reloadInRush(type, reload, count) {
   await type(`
-    sed -i '$ a workers = 2\\nconcurrency = 8\\nstop-timeout = 3' /srv/shop/bladefcgi.toml
+    sed -i '1 i workers = 2\\nconcurrency = 8\\nstop-timeout = 3' /etc/shop/bladefcgi.toml
     sed -i 's/worker_connections .*/worker_connections 8192;/; 1 i worker_rlimit_nofile 8192;' /etc/nginx/nginx.conf
     systemctl restart nginx
     ${reload}
@@ -40,14 +41,12 @@ async function reloadInRush(type, reload, count) {
 
 /** Types every command of docs/production.md, as it stands, on a new machine. */
 export async function followWalkThrough(t, tarball, cache) {
-  const page = readFileSync(inRoot('docs/production.md'), 'utf8');
-  const blocks = [...page.matchAll(/^```sh\n(.*?)\n```$/gms)].map((match) => match[1]);
   const [install, settings, release, systemd, nginx, deploy, reload, back, logs, ...unknown] =
-    blocks;
+    commandsOf('production.md');
   assert.deepEqual(unknown, []);
 
   const app = await prepareApp(t, cache);
-  const { type, attempt } = await startHost(t, {
+  const host = await startHost(t, {
     HOME: '/root',
     PATH: `/usr/local/bin:/usr/sbin:/usr/bin:${dirname(await succeed(app, ['which', 'npm']))}`,
     npm_config_cache: '/var/cache/npm',
@@ -55,30 +54,47 @@ export async function followWalkThrough(t, tarball, cache) {
     npm_config_prefix: '/usr/local',
     npm_config_registry: (await succeed(app, ['npm', 'config', 'get', 'registry'])).trim(),
   });
+  const { type, attempt } = host;
   await type(`
     cp ${process.execPath} /usr/local/bin/node
     cp -r ${cache} /var/cache/npm
     cp ${tarball} .
     cp -r ${app} shop && cd shop && git init --quiet && git add -- *.js* && ${COMMIT}`);
-  const change = (edit) => type(`cd shop && sed -i '${edit}' server.js && ${COMMIT}`);
+  const publish =
+    'rm -rf /home/deploy/shop; cp -r /root/shop /home/deploy; chown -R deploy /home/deploy';
+  const change = (edit) => type(`cd shop && sed -i '${edit}' server.js && ${COMMIT}; ${publish}`);
 
   await type(install);
-  await type('chown -R shop /var/cache/npm');
+  await type(`chown -R deploy /var/cache/npm; ${publish}`);
   await type(settings);
-  await type('sed -i s/30s/4s/ /srv/shop/bladefcgi.toml');
+  await type('sed -i s/30s/5s/ /etc/shop/bladefcgi.toml');
   await type(release);
   assert.equal(JSON.parse(await type(systemd)).name, 'shop');
   assert.equal(await type(nginx), 'first, as shop, with change me');
   assert.equal(await type('node shop/chat.js'), 'hello 127.0.0.1\n');
 
+  assert.match(await type('bladefcgi logs shop --no-follow --process mail'), /waiting for mail/);
+  await checkJournal(host);
+
+  // The deploy comes while the unit is activating. That start outlasts systemd's time-out.
   await change('s/first/second/');
-  await type(deploy);
+  await type(`${override('shop', 'TimeoutSec=5')}
+    systemctl stop shop; touch /srv/shop/locked; systemctl start --no-block shop`);
+  await waitFor(() => type('bladefcgi status shop'));
+  const early = type(deploy);
+  await waitFor(() => type('grep second /srv/shop/current/server.js'));
+  assert.equal(
+    await type('systemctl show -P ActiveState shop; rm /srv/shop/locked'),
+    'activating\n',
+  );
+  await early;
+  assert.equal(await type('systemctl show -P NRestarts shop'), '0\n');
   assert.equal(await type(VISIT), 'second, as shop, with change me');
 
   // One release fails its ready path, and the other dies while on probation.
   const good = await type('readlink /srv/shop/current');
   for (const edit of ['s/200/500/', 's/500/200/; $ a setTimeout(process.exit, 2000, 1);']) {
-    await type('sed -i "/^boot-timeout/d; $ a boot-timeout = 3" /srv/shop/bladefcgi.toml');
+    await type('sed -i "/^boot-timeout/d; 1 a boot-timeout = 5" /etc/shop/bladefcgi.toml');
     await change(edit);
     assert.equal((await attempt(deploy)).code, 1);
     assert.equal(await type('readlink /srv/shop/current'), good);
@@ -100,15 +116,23 @@ export async function followWalkThrough(t, tarball, cache) {
   assert.equal(await type(VISIT), 'first, as shop, with change me');
 
   await type(
-    'sed -i "s/change me/another/" /srv/shop/shop.env; sed -i /^boot-t/d /srv/shop/*.toml',
+    'sed -i "s/change me/another/" /etc/shop/shop.env; sed -i /^boot-t/d /etc/shop/*.toml',
   );
-  await type(reload);
+  // The probation alone takes as long as systemd's time-out.
+  await type(`systemctl reload shop; ${override('shop')}`);
   assert.equal(await type(VISIT), 'first, as shop, with another');
   for (const line of logs.split('\n')) assert.match(await type(line), /the shop is open/);
 
+  await type('sed -i /^probation/d /etc/shop/*.toml; sed -i /^rollback-on/d /etc/shop/*.toml');
   await reloadInRush(type, reload, 2400);
   const lastLines = await type('bladefcgi logs shop --no-follow -n 8');
   assert.doesNotMatch(lastLines, / (warn|error) (?!.*too little traffic)/);
+
+  await rotateLogs(host);
+  await addSocketUnit(host);
+  await change('s/second/third/');
+  await tighten(t, host);
+  await runWithoutRoot(t, host);
 
   await type('systemctl stop shop');
   assert.equal(await type('systemctl show --property Result shop'), 'Result=success\n');
