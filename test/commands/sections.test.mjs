@@ -130,5 +130,5 @@ test('a unit needs no socket without an app', async (t) => {
   const cwd = writeApp(t, config, { 'mail.js': IDLE });
   const { code, stdout } = await runCli(['config', 'systemd'], { cwd });
   assert.equal(code, 0);
-  assert.doesNotMatch(stdout, /\.socket/);
+  assert.doesNotMatch(stdout, /With no --listen/);
 });

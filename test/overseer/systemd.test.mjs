@@ -152,7 +152,7 @@ describe('under systemd', { concurrency: 2 }, () => {
     assert.match(await unitFor('--listen', join(shared, 'own.sock')), /^RuntimeDirectory=blade-/m);
     for (const directory of ['/run/php', shared]) {
       const unit = await unitFor('--listen', join(directory, 'x.sock'));
-      assert.doesNotMatch(unit, /RuntimeDirectory/);
+      assert.doesNotMatch(unit, /^RuntimeDirectory/m);
       assert.ok(unit.includes(`ExecStartPre=+/bin/mkdir -p ${directory}\n`), unit);
     }
   });

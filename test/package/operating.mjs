@@ -76,8 +76,8 @@ export async function tighten(t, host) {
 }
 
 const FORGER = String.raw`
-  console.log('<0>forged\0<0>forged ' + '<0>'.repeat(40000));
-  console.log('x' + '<0>'.repeat(40000) + '\nxx' + '<0>'.repeat(40000));
+  console.log('<0>forged\0<0>forged');
+  for (const shift of ['', 'x', 'xx']) console.log(shift + '<0>'.repeat(40000));
   if (require('fs').existsSync('bad')) throw new Error('bad\n<0>forged');
   if (process.env.SLOW) process.on('SIGTERM', () => setTimeout(process.exit, 4000));
   require('http').createServer((req, res) => res.end('hello')).listen(3000);`;
