@@ -3,6 +3,7 @@ import { text } from 'node:stream/consumers';
 import { Command, CommanderError } from 'commander';
 import { disableDebuggerSignal } from '../child/debugger-signal';
 import { describeError, exitStatusOf } from '../common/errors';
+import { markConsoleForJournal } from '../log/journal';
 import { CHECK_ARGUMENT, TAKE_OVER_ARGUMENT } from '../overseer/succession/protocol';
 import { refuseGuessedArguments, refuseGuessedCommand, withOptionAdvice } from './advice';
 import { refuseImportable } from './import/pointer';
@@ -145,6 +146,7 @@ async function dispatch([first = '', second]: string[]): Promise<void> {
 
 export async function main(): Promise<void> {
   disableDebuggerSignal();
+  markConsoleForJournal();
   // A reader may leave early, as `head` does.
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
     if (error.code === 'EPIPE') return;

@@ -114,7 +114,7 @@ describe('the tarball', needs('x86_64-linux-gnu-g++', 'aarch64-linux-gnu-g++', '
 
   test(
     'goes to production as the walk-through says',
-    { ...needs('systemctl', 'nginx', 'git', 'curl', 'ip', 'nsenter'), ...needsRoot },
+    { ...needs('systemctl', 'nginx', 'git', 'curl', 'ip', 'nsenter', 'logrotate'), ...needsRoot },
     (t) => followWalkThrough(t, tarball, bare.npm_config_cache),
   );
 

@@ -10,7 +10,8 @@ import { KINDS } from '../policy/seats';
 import { nodeToRun, whyUnusable } from '../release/installation';
 
 /** systemd means these variables for the overseer alone, so children do not inherit them. */
-const PRIVATE_VARIABLES = /^(LISTEN_(FDS|PID|PIDFDID|FDNAMES)|NOTIFY_SOCKET|WATCHDOG_(USEC|PID))$/;
+const PRIVATE_VARIABLES =
+  /^(LISTEN_(FDS|PID|PIDFDID|FDNAMES)|NOTIFY_SOCKET|JOURNAL_STREAM|WATCHDOG_(USEC|PID))$/;
 
 export const inheritedEnvironment = (): NodeJS.ProcessEnv =>
   Object.fromEntries(Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name)));
