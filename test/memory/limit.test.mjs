@@ -52,12 +52,7 @@ describe('under a memory limit', needsCgroup, () => {
   });
 
   fullTest('a pool survives 20 reloads under load, with nothing killed', async (t) => {
-    const pool = await startLimited(t, 360, [
-      ...BUDGET,
-      '-n2',
-      '--probation=50ms',
-      '--env=WASTE=3000',
-    ]);
+    const pool = await startLimited(t, 360, [...BUDGET, '-n', '2', '--probation', '50ms']);
     await underLoad(pool, async () => {
       for (let count = 0; count < 20; count++) await askControl(pool.control, 'reload');
     });

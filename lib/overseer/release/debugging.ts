@@ -53,6 +53,5 @@ export function withDebuggers(pool: Settings): Settings {
   if (!parts.some((part) => part.debugger?.opens)) return { ...app, sections };
   const warnings = [...(pool.warnings ?? []), NO_TIMEOUTS];
   if (app.debugger?.waits && pool.workers > 1) warnings.push(ALL_WAIT);
-  const rampUp = app.overlap ? app.rampUp : 0;
-  return { ...app, sections, warnings, rampUp, stallTimeout: 0, bootTimeout: 0 };
+  return { ...app, sections, warnings, stallTimeout: 0, bootTimeout: 0 };
 }
