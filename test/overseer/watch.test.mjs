@@ -6,7 +6,7 @@ import { watchSources } from '../../dist/overseer/release/watch.js';
 import { globMatcher } from '../../dist/overseer/release/watched-paths.js';
 import { fullTest } from '../support/extent.mjs';
 import { defer, tempDir, waitFor } from '../support/pool.mjs';
-import { appSource, countOf, startApp } from './support.mjs';
+import { countOf, startApp } from './support.mjs';
 
 function put(dir, name, text = '') {
   mkdirSync(dirname(join(dir, name)), { recursive: true });
