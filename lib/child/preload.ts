@@ -10,7 +10,9 @@ function start(): void {
   const { removePreload }: typeof import('./preload-flag') = require('./preload-flag');
   if (!removePreload()) return;
   const { joinPool }: typeof import('./join-pool') = require('./join-pool');
-  const { role } = joinPool().assignment;
+  const { role, settings } = joinPool().assignment;
+  // A thread refuses heap flags, and many libraries pass it `execArgv`.
+  process.execArgv = process.execArgv.filter((flag) => !settings.heap?.flags.includes(flag));
   if (role !== 'worker' && role !== 'auxiliary') {
     const { joinAsProgram }: typeof import('./program') = require('./program');
     return joinAsProgram(joinPool());

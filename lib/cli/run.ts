@@ -49,8 +49,8 @@ export async function runPool(command: Command): Promise<number> {
     const start = () =>
       ownProcess(startFrom(commandSource(command), { signals: true, ownsProcess: true }));
     overseer = start();
-    // Whoever starts a daemon waits for its answer, so that start fails as usual.
-    if (settings.watch && !report) {
+    // systemd, and whoever starts a daemon, wait for an answer, so those starts fail as usual.
+    if (settings.watch && !report && !process.env.NOTIFY_SOCKET) {
       const { startOnceMended }: typeof import('./await-edit') = require('./await-edit');
       overseer = await startOnceMended(overseer, start);
     }

@@ -129,6 +129,8 @@ export interface Settings extends Limits, RequestSettings {
   stamp?: string | undefined;
   /** The overseer reads this from Node's flags, at the start and at each reload. */
   debugger?: Debugger | null;
+  /** Under `--memory-budget`, one child's heap was fitted into this share by these of its `nodeArg`. */
+  heap?: { share: number; flags: string[] };
   readyPath: string | undefined;
   warmUp: number;
   loader: string | undefined;

@@ -9,7 +9,7 @@ const { address, choice, cidr, count, duration, flag, logPath, path, size, text,
 export type OptionKey = Exclude<
   keyof Settings,
   | ('app' | 'appAsGiven' | 'command' | 'program' | 'sections')
-  | ('directory' | 'variables' | 'warnings' | 'stamp' | 'awaitsSockets' | 'debugger')
+  | ('directory' | 'variables' | 'warnings' | 'stamp' | 'awaitsSockets' | 'debugger' | 'heap')
 >;
 
 const SECOND = 1000;

@@ -178,7 +178,7 @@ export class Pool {
     if (!isBudgeted({ seat, settings })) return settings;
     const share = shareUnder(this.#state, generation.settings);
     const flags = heapFlags(share, settings, process.env.NODE_OPTIONS);
-    return { ...settings, nodeArg: [...flags, ...settings.nodeArg] };
+    return { ...settings, heap: { share, flags }, nodeArg: [...flags, ...settings.nodeArg] };
   }
 
   #spawn(seat: Seat, generation: Generation, oneOff?: OneOff): void {

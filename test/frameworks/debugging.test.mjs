@@ -5,12 +5,14 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import WebSocket from 'ws';
+import { reconcile } from '../../dist/overseer/policy/reconcile/index.js';
 import { debuggerIn } from '../../dist/overseer/release/debugging.js';
 import { fullTest } from '../support/extent.mjs';
 import { defer, tempDir, waitFor } from '../support/pool.mjs';
 import { reserveAddress } from '../support/ports.mjs';
 import { isAlive, listeningPorts } from '../support/processes.mjs';
 import { http } from '../support/requests.mjs';
+import { started } from '../overseer/machine.mjs';
 import { startApp } from '../overseer/support.mjs';
 
 const SERVER = `const answer = () => JSON.stringify({ pid: process.pid });
@@ -121,6 +123,17 @@ describe('debugging', () => {
     await Promise.all([gone(pid), reply]);
     assert.equal(await (await attach(t, place)).pid(), workerPid(pool, 0));
     assert.doesNotMatch(pool.log(), /stalled/);
+    assert.match(pool.log(), /seems to be paused/);
+  });
+
+  test('a worker that has drained for long gets new time to answer a stop', () => {
+    const { state } = started();
+    const [worker] = state.members;
+    const settings = { ...worker.settings, debugger: { opens: true } };
+    const members = [{ ...worker, settings, stage: 'leaving', told: { order: 'stop', at: 0 } }];
+    const stopping = { ...state, members, stop: { mode: 'graceful', at: 5000 } };
+    const isKilled = (now) => reconcile(stopping, now).actions.some(({ type }) => type === 'kill');
+    assert.deepEqual([isKilled(5001), isKilled(7001)], [false, true]);
   });
 
   fullTest('--inspect-brk stops in the program, after a reload too', async (t) => {

@@ -231,10 +231,13 @@ test('each key that changes nothing in the files is listed by name', () => {
   assert.equal(pm2(mail({ autorestart: true, watch: false, time: true })).remarks, '');
   assert.match(pm2(mail({ env: { A: undefined, 'B C': 1 } })).remarks, /A: .*\nmail: B C: /);
   const ignore_watch = ['logs', 'a/*.json', /x/];
-  const watching = pm2(mail({ cwd: 'm', watch: ['views', 'src/**/*.js'], ignore_watch }));
+  const watching = pm2(
+    mail({ cwd: 'm', watch: ['views', '**/*.js', 'src/**/*.pug'], ignore_watch }),
+  );
   assert.deepEqual(watching.top['watch-path'], ['m/views', 'm/src']);
   assert.deepEqual(watching.top['watch-ignore'], ['logs', 'm/a/*.json']);
   assert.match(watching.remarks, /ignore_watch: only globs/);
+  assert.match(watching.remarks, /every file below its directory/);
   assert.match(pm2([web(), mail({ watch: true })]).remarks, /mail: watch = true: /);
   assert.match(pm2([web({ env: { PORT: 1, KEY: 2 } }), mail()]).remarks, /mail: KEY: it also/);
 });

@@ -6,6 +6,7 @@ import { test } from 'node:test';
 import { cgroupMemoryKills, cgroupMemoryLimit } from '../../dist/config/cgroup.js';
 import { heapFlags, MIB, shareOf } from '../../dist/config/memory-budget.js';
 import { watchMemoryKills } from '../../dist/overseer/children/memory-kills.js';
+import { memoryLimitOf } from '../../dist/overseer/policy/memory.js';
 import { checkMemory } from '../../dist/overseer/release/memory-check.js';
 import { releaseWith, serving, started } from '../overseer/machine.mjs';
 import { tempDir } from '../support/cleanup.mjs';
@@ -118,4 +119,16 @@ test('a reload waits for a worker that still drains from the one before', () => 
   assert.deepEqual(inSeat, ['worker 0 #1 leaving', 'worker 0 #2 serving']);
   machine.blocked.clear();
   assert.deepEqual(machine.settle().picture(), serving(3));
+});
+
+test('a share that grows does not lift the limit past the heap that a worker has', () => {
+  const { state } = started({ memoryBudget: '896M' });
+  const [worker] = state.members;
+  const limitWith = (heap) =>
+    memoryLimitOf(state, {
+      ...worker,
+      vitals: { sharedBytes: 0 },
+      settings: { ...worker.settings, heap },
+    }) / MIB;
+  assert.deepEqual([limitWith({ share: 100 * MIB }), limitWith({ share: 400 * MIB })], [75, 150]);
 });

@@ -6,6 +6,7 @@ import { watchSources } from '../../dist/overseer/release/watch.js';
 import { globMatcher } from '../../dist/overseer/release/watched-paths.js';
 import { fullTest } from '../support/extent.mjs';
 import { defer, tempDir, waitFor } from '../support/pool.mjs';
+import { isAlive } from '../support/processes.mjs';
 import { countOf, startApp } from './support.mjs';
 
 function put(dir, name, text = '') {
@@ -77,6 +78,13 @@ describe('--watch', () => {
     pool.deploy('v2');
     await serves(pool, 'v2');
     assert.equal((await pool.stop()).code, 0);
+  });
+
+  fullTest('under systemd, a start that fails exits', async (t) => {
+    const env = { NOTIFY_SOCKET: join(tempDir(t), 'none') };
+    const pool = await startApp(t, { source: '{{', args: ['--watch'], env, ready: false });
+    await waitFor(() => !isAlive(pool.pid));
+    assert.doesNotMatch(pool.log(), /waiting for an edit/);
   });
 
   fullTest('USR2 tries again, and INT ends the wait', async (t) => {

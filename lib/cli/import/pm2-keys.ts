@@ -122,15 +122,23 @@ const ending: Rule = (_, { app, role }) => {
 };
 
 const isWatching = (app: Context['app']): boolean => !isOff(app.get('watch') ?? false);
+/** `watch` covers such a glob already. */
+const CODE_GLOB = /^(?!\/|\.\.).*\*.*\.(?:[cm]?[jt]sx?|json)$/;
 const WATCH_IS_OFF = 'it does nothing while watch is off';
 
 const watch: Rule = (value, { cwd, host }): Outcome => {
   if (isOff(value)) return {};
   if (String(value) === 'true') return { watch: true };
-  // Of a glob, the directory before its first wildcard is watched.
-  const paths = [value].flat().map((each) => String(each).replace(/[^/]*[*?{].*/, ''));
+  const given = [value]
+    .flat()
+    .map(String)
+    .filter((each) => !CODE_GLOB.test(each));
+  if (given.length === 0) return [{ watch: true }, 'all the code under cwd is watched'];
+  const paths = given.map((each) => each.replace(/[^/]*[*?{].*/, ''));
   const watched = paths.map((path) => portable(resolve(host.directory, cwd, path), host.directory));
-  return [{ watch: true, 'watch-path': watched }, 'the code under cwd is watched too'];
+  const widened = paths.some((path, at) => path !== given[at]);
+  const remark = `the code under cwd is watched too${widened ? ', and of a glob, every file below its directory' : ''}`;
+  return [{ watch: true, 'watch-path': watched }, remark];
 };
 
 const ignoreWatch: Rule = (value, { app, role, cwd }): Outcome => {

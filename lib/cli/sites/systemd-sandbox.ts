@@ -28,7 +28,16 @@ function capabilities(settings: Settings): string[] {
 function privateTmp(settings: Settings, written: string[]): string[] {
   const { app, loader, config, envFile, sections } = settings;
   const envFiles = [...envFile, ...sections.flatMap((section) => section.settings.envFile)];
-  const used = [...written, ...ownCommand(), workingDirectory(), app, loader, config, ...envFiles];
+  const used = [
+    ...written,
+    ...ownCommand(),
+    workingDirectory(),
+    app,
+    loader,
+    config,
+    ...envFiles,
+    ...settings.sendfileMap.map(({ directory }) => directory),
+  ];
   return used.some((path) => /^(\/var)?\/tmp(\/|$)/.test(path ?? ''))
     ? ['# PrivateTmp=yes would hide the files that this pool has in /tmp or /var/tmp.']
     : ['# Remove this if the app shares files or sockets in /tmp.', 'PrivateTmp=yes'];

@@ -2,6 +2,7 @@ import { userInfo } from 'node:os';
 import { basename } from 'node:path';
 import type { Command } from 'commander';
 import { isLoopback, isWildcard } from '../../common/address';
+import { UsageError } from '../../common/errors';
 import type { Settings } from '../../common/settings';
 import { workingDirectory } from '../../config/paths';
 import type { Source } from '../../config/sources';
@@ -23,6 +24,9 @@ function commandLine(...args: string[]): string {
  */
 function directoryLines(settings: Settings): string[] {
   const { own, shared } = runtimeDirectories(settings);
+  if (shared.includes('bladefcgi') && !settings.user && userInfo().uid !== 0) {
+    throw new UsageError("/run/bladefcgi is root's; keep this pool's files in /run/NAME");
+  }
   const forName = settings.name ? [`bladefcgi/${settings.name}`] : [];
   return [
     ...shared.map((name) => `ExecStartPre=+/bin/mkdir -p /run/${name}`),

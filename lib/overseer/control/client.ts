@@ -1,10 +1,14 @@
 import { once } from 'node:events';
+import { closeSync, constants, existsSync, openSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { PlainError } from '../../common/errors';
 import type { ArgumentsOf, ControlCommand, ControlReply, ResultOf } from './protocol';
 
 /** Only `status` has a time-out, since a reload or a stop takes as long as the app does. */
 const STATUS_TIMEOUT_MS = 10_000;
+
+/** Node has no name for this flag of open(2). */
+const O_PATH = 0o10000000;
 
 const CLOSED = 'it closed with no answer; it has ended, or is out of file descriptors';
 
@@ -40,6 +44,13 @@ function firstLine(socket: Socket): Promise<string> {
   });
 }
 
+/** A unit's user owns its socket's directory, and could swap in a link to another pool's socket. */
+function connectTo(path: string): Socket {
+  if (!/^\/run\/bladefcgi\/[^/]+\/[^/]+$/.test(path) || !existsSync(path)) return connect({ path });
+  const fd = openSync(path, O_PATH | constants.O_NOFOLLOW);
+  return connect({ path: `/proc/self/fd/${fd}` }).once('close', () => closeSync(fd));
+}
+
 /**
  * Resolves once the overseer has carried the command out. Throws a PlainError. `converse` is given
  * the socket after the command has been sent, and before anything has been read.
@@ -51,7 +62,7 @@ export async function openControl<Command extends ControlCommand>(
   converse?: (socket: Socket) => void,
 ): Promise<{ result: ResultOf<Command>; rest: Socket }> {
   let reply: ControlReply<Command>;
-  const socket = connect({ path }).pause();
+  const socket = connectTo(path).pause();
   try {
     if (command === 'status') {
       socket.setTimeout(STATUS_TIMEOUT_MS, () => socket.destroy(new Error('it does not answer')));

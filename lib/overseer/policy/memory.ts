@@ -40,7 +40,10 @@ export function memoryLimitOf(state: PoolState, member: Member): number {
   const { next, current } = state;
   const release = generation === next?.generation.number ? next.generation : current;
   if (release.settings.memoryBudget === 0) return settings.maxMemory;
-  const own = usablePart(shareUnder(state, release.settings));
+  // A share may grow, but the heap that was made for it cannot.
+  const own = usablePart(
+    Math.min(shareUnder(state, release.settings), settings.heap?.share ?? Infinity),
+  );
   return Math.min(settings.maxMemory || Infinity, own + (vitals?.sharedBytes ?? NODES_CODE));
 }
 

@@ -150,6 +150,16 @@ export function applyToMember(
       return void move(draft, member, order, { told: { order, at: member.told?.at ?? now } });
     }
     case 'kill':
+      if (
+        event.cause === 'unwanted' &&
+        member.stage === 'leaving' &&
+        member.settings.debugger?.opens
+      ) {
+        draft.log(
+          'warn',
+          `killing ${seatName(member.seat)}, which seems to be paused in a debugger`,
+        );
+      }
       return void move(draft, member, 'kill', { killedFor: member.killedFor ?? event.cause });
     case 'recycle':
       return recycle(draft, member, event.cause);

@@ -25,7 +25,9 @@ function missedDeadline(plan: Plan, { stop }: PoolState, member: Member): KillCa
   }
   if (isWorker(member) && isStalled(member, plan.now)) return 'stall-timeout';
   const mayBePaused = settings.debugger?.opens && stage === 'leaving';
-  if (told && mayBePaused && plan.expired(told.at, PAUSED_MS)) return 'unwanted';
+  // A stop is a new order, even for one that has been draining for long.
+  if (told && mayBePaused && plan.expired(Math.max(told.at, stop?.at ?? 0), PAUSED_MS))
+    return 'unwanted';
   const cleanupTimeout = (takesSignals(member) && settings.cleanupTimeout) || 0;
   if (told && plan.expired(told.at, cleanupTimeout)) return 'cleanup-timeout';
   // A child that was told to leave by the pool's stop falls under that stop's deadline instead.
