@@ -11,8 +11,8 @@ const MARK = '<!-- The rest is written by scripts/options-doc.mjs from lib/confi
 function row([key, declaration]) {
   const { short, placeholder, help, repeatable, restart, alias, shown } = declaration;
   const flag = [short && `-${short},`, shownFlag(key, declaration), placeholder].filter(Boolean);
-  const notes = [repeatable && 'repeatable', restart && 'restart', alias && `also \`${alias}\``];
-  const cells = [`\`${flag.join(' ')}\``, help, shown, notes.filter(Boolean).join('; ')];
+  const notes = [repeatable && 'repeatable', restart && '_restart_', alias && `also \`${alias}\``];
+  const cells = [`\`${flag.join(' ')}\``, [help, ...notes].filter(Boolean).join('; '), shown];
   return `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
 }
 
@@ -20,8 +20,8 @@ export async function renderPage() {
   const [introduction] = readFileSync(PAGE, 'utf8').split(MARK);
   const tables = Object.entries(optionGroups).flatMap(([title, declarations]) => [
     `\n## ${title}\n`,
-    '| Option | Meaning | Default | Notes |',
-    '| --- | --- | --- | --- |',
+    '| Option | Meaning | Default |',
+    '| --- | --- | --- |',
     ...Object.entries(declarations).map(row),
   ]);
   const settings = { ...(await resolveConfig(PAGE)), filepath: PAGE };
