@@ -219,7 +219,7 @@ describe('a copy that cannot take over', () => {
     [
       'a need for a newer Node',
       (copy) => edit(join(copy, 'bin/bladefcgi.js'), '< 20', '< 99'),
-      /needs Linux and Node.js/,
+      /needs Node.js 20 or later/,
     ],
     [
       'another format',

@@ -83,7 +83,7 @@ test("the pool's own figures follow the news and the samples", () => {
   assert.deepEqual(figures(machine.crash('worker 0 #1').crash('worker 0 #1')), [1, 0]);
   assert.deepEqual(figures(Object.assign(machine, { vitals: { load: 1 } }).wait(2000)), [0, 1]);
 
-  const members = [0, 1, 2].map((id) => ({ id }));
+  const members = [0, 1, 2].map((id) => ({ id, settings: { memoryBudget: 0 } }));
   const sampleWith = (inFlight, waiting) => {
     Object.defineProperty(segment, 'process', {
       value: (slot) => ({ inFlight: inFlight[slot] }),
