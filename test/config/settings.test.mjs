@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { formatAddress, parseAddress } from '../../dist/common/address.js';
@@ -10,6 +10,7 @@ import { keepFixedSettings, readSettings } from '../../dist/config/settings.js';
 import { tableSource } from '../../dist/config/sources.js';
 import { PAGE, renderPage } from '../../scripts/options-doc.mjs';
 import { defer, tempDir } from '../support/cleanup.mjs';
+import { mockCgroup } from '../support/mock-cgroup.mjs';
 
 const read = (options) =>
   readSettings(
@@ -186,12 +187,7 @@ test('a reload keeps, and names, what needs a restart', () => {
 
 test("a cgroup's CPU quota is found in both versions, on any level", (t) => {
   const limitOf = (cgroup, files) => {
-    const root = tempDir(t);
-    const mounted = Object.entries(files).map(([name, text]) => [`sys/fs/cgroup/${name}`, text]);
-    for (const [name, text] of [['proc/self/cgroup', cgroup], ...mounted]) {
-      mkdirSync(dirname(join(root, name)), { recursive: true });
-      writeFileSync(join(root, name), `${text}\n`);
-    }
+    const root = mockCgroup(t, cgroup, files);
     return cgroupCpuLimit(root);
   };
   assert.equal(limitOf('0::/', { 'cpu.max': '150000 100000' }), 1.5);

@@ -1,7 +1,5 @@
 // The budget's rule, and what the policy makes of it, with no process.
 import assert from 'node:assert/strict';
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { cgroupMemoryKills, cgroupMemoryLimit } from '../../dist/config/cgroup.js';
 import { heapFlags, MIB, shareOf } from '../../dist/config/memory-budget.js';
@@ -9,7 +7,7 @@ import { watchMemoryKills } from '../../dist/overseer/children/memory-kills.js';
 import { memoryLimitOf } from '../../dist/overseer/policy/memory.js';
 import { checkMemory } from '../../dist/overseer/release/memory-check.js';
 import { releaseWith, serving, started } from '../overseer/machine.mjs';
-import { tempDir } from '../support/cleanup.mjs';
+import { mockCgroup } from '../support/mock-cgroup.mjs';
 
 const settingsWith = (options) => releaseWith(options).settings;
 const SECTIONS = {
@@ -58,12 +56,7 @@ test("a cgroup's limit that the heaps could pass is warned of, unless it is ampl
 
 test("a cgroup's limit and kills are found in both versions", (t) => {
   const found = (cgroup, files) => {
-    const root = tempDir(t);
-    const mounted = Object.entries(files).map(([name, text]) => [`sys/fs/cgroup/${name}`, text]);
-    for (const [name, text] of [['proc/self/cgroup', cgroup], ...mounted]) {
-      mkdirSync(dirname(join(root, name)), { recursive: true });
-      writeFileSync(join(root, name), `${text}\n`);
-    }
+    const root = mockCgroup(t, cgroup, files);
     return [cgroupMemoryLimit(root), cgroupMemoryKills(root)];
   };
   const v2 = { 'a/memory.max': 500, 'a/b/memory.max': 'max', 'a/memory.events': 'oom_kill 7' };
