@@ -101,10 +101,4 @@ constexpr ViolationInfo InfoOf(Violation violation) {
   __builtin_unreachable();
 }
 
-// Says whether a balancer has put either version of the PROXY protocol's header before a request.
-constexpr bool IsProxyHeader(std::string_view input) {
-  using namespace std::string_view_literals;
-  return input.starts_with("PROXY ") || input.starts_with("\r\n\r\n\0\r\nQUIT\n"sv);
-}
-
 }  // namespace blade::protocol

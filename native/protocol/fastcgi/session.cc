@@ -15,6 +15,11 @@ constexpr std::string_view kPlainHttpReply =
     "HTTP/1.1 400 Bad Request\r\nContent-Type: text/plain\r\nConnection: close\r\n\r\n"
     "This socket speaks FastCGI, not HTTP.\n";
 
+// One byte shows that it is not FastCGI, so a header that comes in pieces is refused unnamed.
+bool IsProxyHeader(std::string_view input) {
+  return input.starts_with("PROXY ") || input.starts_with("\r\n\r\n");
+}
+
 }  // namespace
 
 Request* Session::Find(uint16_t id) const {

@@ -17,6 +17,12 @@ size_t SkipEmptyLines(std::string_view& input, size_t most) {
   return count;
 }
 
+// Knows either version of the PROXY protocol's header by no more than it takes to see that it is
+// not HTTP, since the rest may not have come yet.
+bool IsProxyHeader(size_t empty_lines, std::string_view rest) {
+  return rest.starts_with("PROX") || (empty_lines == 2 && rest.starts_with('\0'));
+}
+
 }  // namespace
 
 bool Session::Parse(std::string_view& input, uint64_t now) {
@@ -46,7 +52,7 @@ bool Session::ReadHead(std::string_view& input, uint64_t now) {
   if (scanned == kMalformed || scanner_.size() > rules().max_params) {
     const bool is_large = scanner_.size() > rules().max_params;
     // This only names the cause in the log. The app sees malformed HTTP, as under node:http.
-    if (IsProxyHeader(parsing_)) owner().OnViolation(Violation::kProxyProtocol);
+    if (IsProxyHeader(empty_lines_, input)) owner().OnViolation(Violation::kProxyProtocol);
     Refuse(BeginRequest(now), is_large ? Violation::kMaxParams : Violation::kBadHttp);
     return false;
   }

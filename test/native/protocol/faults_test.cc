@@ -18,6 +18,18 @@ TEST(AFaultyHeadIsLeftToTheAppAndNothingMoreIsParsed) {
   }
 }
 
+TEST(AProxyHeaderIsNamedHoweverItIsCut) {
+  using namespace std::string_view_literals;
+  for (const std::string_view header : {"PROXY UNKNOWN\r\n"sv, "\r\n\r\n\0\r\nQUIT\n"sv}) {
+    for (size_t cut = 0; cut < header.size(); ++cut) {
+      HttpRecorder session(kSeeingRules);
+      session.Feed(header.substr(0, cut), 1);
+      session.Feed(header.substr(cut), 1);
+      CHECK_EQ(std::ranges::count(session.violations, Violation::kProxyProtocol), 1);
+    }
+  }
+}
+
 TEST(AFaultyChunkLosesOnlyARequestThatTheAppHasNotBeenGiven) {
   for (const bool is_given : {false, true}) {
     HttpRecorder session(kSeeingRules);
