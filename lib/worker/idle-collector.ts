@@ -2,7 +2,7 @@
 import { native } from '../addon';
 
 /** Only Node 24 lets so much gather. Where V8 collects sooner, going before it costs more than it gains. */
-const YOUNG_LIMIT = 30 * 2 ** 20;
+const YOUNG_LIMIT = 26 * 2 ** 20;
 /** Above this load, the next request is probably waiting already. */
 const CALM_LOAD = 0.75;
 /** The first requests load code, and say little of the rest. */

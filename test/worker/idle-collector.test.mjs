@@ -33,9 +33,9 @@ async function serve(
   return seen;
 }
 
-test('a calm worker collects as soon as it has 30 MB of young objects, and trims every 5 s', async () => {
-  const { collectedAt, trims } = await serve(1200, MB);
-  assert.deepEqual(collectedAt, Array(40).fill(30));
+test('a calm worker collects as soon as it has 26 MB of young objects, and trims every 5 s', async () => {
+  const { collectedAt, trims } = await serve(1300, MB);
+  assert.deepEqual(collectedAt, Array(50).fill(26));
   assert.equal(trims, 3);
 });
 
@@ -90,7 +90,7 @@ for (const [args, staysSmall] of [
     const sizes = [];
     while (sizes.length < 200) sizes.push((await pool.request('/')).json() / MB);
     // A worker that waits for a core looks busy, and so may miss a turn.
-    const large = sizes.filter((size) => size > 30).length;
+    const large = sizes.filter((size) => size > 26).length;
     assert.equal(large < 10, staysSmall, String(sizes.map(Math.round)));
   });
 }
