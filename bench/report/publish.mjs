@@ -20,16 +20,16 @@ function cpuOfEach(result) {
   return whole({ ...result, tables: [table] });
 }
 
-/** Turns rows named "SERVER, CASE" into a column for each server, of their first figure. @type {View} */
+/** Turns rows named "SERVER: CASE" into a column for each server, of their first figure. @type {View} */
 function serversSideBySide(result) {
   const tables = result.tables.map(({ rows }) => {
     /** @type {Table} */
     const table = { title: '', rows: {} };
     for (const [name, row] of Object.entries(rows)) {
-      const [server = '', ...load] = name.split(', ');
+      const [server = '', load = ''] = name.split(': ');
       for (const [column, figure] of Object.entries(row).slice(0, 1)) {
         table.title = column;
-        (table.rows[load.join(', ')] ??= {})[server] = figure;
+        (table.rows[load] ??= {})[server] = figure;
       }
     }
     return table;

@@ -1,5 +1,6 @@
 // @ts-check
 import { setTimeout as sleep } from 'node:timers/promises';
+import { controlOf } from '../harness/contest.mjs';
 import { figureOf } from '../harness/figure.mjs';
 import { CPU, HELLO_REQUEST, sendLoad } from '../harness/load.mjs';
 import { behindNginx } from '../harness/nginx.mjs';
@@ -18,6 +19,7 @@ export default async function bursts(context) {
   for (const direct of [
     await bladefcgi(context, { app }),
     await nodeHttp(context, { app }),
+    await nodeHttp(context, { app, name: controlOf('node:http') }),
     await bladefcgi(context, { app, name: `${US} with ${FLAG}`, args: [`--node-arg=${FLAG}`] }),
     await nodeHttp(context, { app, name: `node:http with ${FLAG}`, args: [FLAG] }),
   ]) {

@@ -1,4 +1,5 @@
 // @ts-check
+import { controlOf } from '../harness/contest.mjs';
 import { HELLO_REQUEST, beginLoad, sendLoad } from '../harness/load.mjs';
 import { behindNginx } from '../harness/nginx.mjs';
 import { alternate } from '../harness/rounds.mjs';
@@ -76,9 +77,13 @@ async function overload(outer, start, { times, args, proxied }) {
 
 /** @param {Context} context @returns {Promise<Outcome>} */
 export default async function overloaded(context) {
-  const servers = Object.entries({ [US]: bladefcgi, 'node:http': nodeHttp });
+  const servers = Object.entries({
+    [US]: bladefcgi,
+    'node:http': nodeHttp,
+    [controlOf('node:http')]: nodeHttp,
+  });
   const runs = CASES.flatMap((load) =>
-    servers.map(([name, start]) => ({ name: `${name}, ${load.title}`, start, load })),
+    servers.map(([name, start]) => ({ name: `${name}: ${load.title}`, start, load })),
   );
   const rounds = Math.ceil(context.rounds / 3);
   const table = await alternate(
