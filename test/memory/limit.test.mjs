@@ -52,9 +52,16 @@ describe('under a memory limit', needsCgroup, () => {
   });
 
   fullTest('a pool survives 20 reloads under load, with nothing killed', async (t) => {
-    const pool = await startLimited(t, 360, [...BUDGET, '-n', '2', '--probation', '50ms']);
+    const args = ['-n', '2', '--probation', '50ms', '--env', 'BALLAST_MIB=24'];
+    const pool = await startLimited(t, 360, [...BUDGET, ...args]);
     await underLoad(pool, async () => {
-      for (let count = 0; count < 20; count++) await askControl(pool.control, 'reload');
+      const slow = [];
+      for (let count = 0; count < 20; count++) {
+        // These keep old workers alive. With no budget, so many pile up that the kernel kills one.
+        if (count < 6) slow.push(...Array.from({ length: 4 }, () => pool.ask('/slow')));
+        await askControl(pool.control, 'reload');
+      }
+      await Promise.all(slow);
     });
     assert.equal(pool.kills(), 0);
     assert.doesNotMatch(pool.log(), /warn|error/i);

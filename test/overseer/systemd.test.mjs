@@ -125,6 +125,14 @@ describe('under systemd', { concurrency: 2 }, () => {
     assert.ok(stdout.includes(`\n#ReadWritePaths=-${cwd}/releases -/tmp `), stdout);
   });
 
+  test("a unit that is not root's may not keep its files in /run/bladefcgi", async () => {
+    const asUser = `import os from 'node:os'; os.userInfo = () => ({ uid: 1000, username: 'a' });`;
+    const env = { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(asUser)}` };
+    const print = (socket) => runCli(['config', 'systemd', '-l', socket, 'app.js'], { env });
+    assert.match((await print('/run/bladefcgi/a.sock')).stderr, /\/run\/bladefcgi is root's/);
+    assert.match((await print('/run/shop/a.sock')).stdout, /^User=a$/m);
+  });
+
   test('the unit comes up by itself, though its address is late', async (t) => {
     const unit = await unitFor('--listen', '192.0.2.1:9000');
     for (const line of [
