@@ -11,8 +11,10 @@ function start(): void {
   if (!removePreload()) return;
   const { joinPool }: typeof import('./join-pool') = require('./join-pool');
   const { role, settings } = joinPool().assignment;
-  // A thread refuses heap flags, and many libraries pass it `execArgv`. Ours come first.
-  process.execArgv.splice(0, settings.heap?.flags.length ?? 0);
+  if (settings.heap) {
+    const { hideHeapFlags }: typeof import('./heap-flags') = require('./heap-flags');
+    hideHeapFlags(settings.heap.flags.length);
+  }
   if (role !== 'worker' && role !== 'auxiliary') {
     const { joinAsProgram }: typeof import('./program') = require('./program');
     return joinAsProgram(joinPool());

@@ -1,4 +1,5 @@
 import { log } from '../common/log';
+import { THREAD_MARK } from './get-blade';
 import type { Blade } from './types';
 
 /**
@@ -9,6 +10,10 @@ export function localBlade(): Blade {
   // These load late, since an app in a pool imports this package too and would pay for them.
   const { makeBlade } = require('./blade') as typeof import('./blade');
   const { localMemory } = require('../shared/local') as typeof import('../shared/local');
+  const threads = require('node:worker_threads') as typeof import('node:worker_threads');
+  if (!threads.isMainThread && threads.getEnvironmentData(THREAD_MARK)) {
+    log.difference("a worker thread's localBlade() shares nothing with its pool");
+  }
 
   const { blade } = makeBlade(localMemory(), {
     // Nothing tells when the app has loaded, so objects can be made at any time.

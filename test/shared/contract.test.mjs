@@ -38,6 +38,17 @@ test('both give the same warnings', async () => {
   assert.deepEqual(pool.log().match(/(?<=(?:semaphore|metric)=)\w+/g), about);
 });
 
+test("a pool's thread that falls back on a local blade is warned", async (t) => {
+  const source = `import { Worker } from 'node:worker_threads';
+    import { getBlade } from ${INDEX};
+    getBlade();
+    const [code, workerData] = ["require(require('worker_threads').workerData).localBlade()", ${INDEX}];
+    new Worker(code, { eval: true, workerData });
+    export default () => [204, {}];`;
+  const pool = await startPool(t, { source });
+  await pool.waitForLog(/localBlade\(\) shares nothing with its pool/);
+});
+
 test('each local blade starts empty', () => {
   const count = () => localBlade().newCache('pages').incr('n');
   assert.deepEqual([count(), count()], [1, 1]);
