@@ -222,3 +222,7 @@ export const settingsOf = (pool: Settings, { settings }: Section): Settings => (
   ...settings,
   sections: [],
 });
+
+/** Gives a child's NODE_OPTIONS. `inherited` is the overseer's. */
+export const nodeOptionsOf = ({ program, variables }: SectionSettings, inherited = ''): string =>
+  program?.env.NODE_OPTIONS ?? variables.NODE_OPTIONS ?? inherited;

@@ -1,5 +1,5 @@
 // The rule of --memory-budget, as pure functions. docs/containers.md states it.
-import { sectionsOf, type Settings } from '../common/settings';
+import { nodeOptionsOf, sectionsOf, type Settings } from '../common/settings';
 
 export const MIB = 2 ** 20;
 /** This is kept for the overseer, the monitor and Node's code, which all processes share. */
@@ -77,10 +77,10 @@ export function whyNoRoom(
   return `--memory-budget ${budget} can hold ${what}; for ${count}, the pool needs ${need}`;
 }
 
-/** Joins the flags that the user gives to Node. `inherited` is the overseer's NODE_OPTIONS. */
-function usersFlags({ nodeArg, program, variables }: Settings, inherited = ''): string {
-  const options = program?.env.NODE_OPTIONS ?? variables.NODE_OPTIONS ?? inherited;
-  return [...nodeArg, ...(program?.flags ?? []), options].join(' ');
+/** Joins the flags that the user gives to Node. */
+function usersFlags(settings: Settings, inherited?: string): string {
+  const { nodeArg, program } = settings;
+  return [...nodeArg, ...(program?.flags ?? []), nodeOptionsOf(settings, inherited)].join(' ');
 }
 
 export const hasOwnHeapSize = (settings: Settings, inherited?: string): boolean =>

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { closeSync, constants, existsSync, openSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { PlainError } from '../../common/errors';
+import { isInUnitDirectory } from './names';
 import type { ArgumentsOf, ControlCommand, ControlReply, ResultOf } from './protocol';
 
 /** Only `status` has a time-out, since a reload or a stop takes as long as the app does. */
@@ -46,7 +47,7 @@ function firstLine(socket: Socket): Promise<string> {
 
 /** A unit's user owns its socket's directory, and could swap in a link to another pool's socket. */
 function connectTo(path: string): Socket {
-  if (!/^\/run\/bladefcgi\/[^/]+\/[^/]+$/.test(path) || !existsSync(path)) return connect({ path });
+  if (!isInUnitDirectory(path) || !existsSync(path)) return connect({ path });
   const fd = openSync(path, O_PATH | constants.O_NOFOLLOW);
   return connect({ path: `/proc/self/fd/${fd}` }).once('close', () => closeSync(fd));
 }

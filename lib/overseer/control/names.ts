@@ -14,6 +14,9 @@ const STICKY = 0o1000;
 
 const ownUid = (): number => process.geteuid?.() ?? 0;
 
+export const isInUnitDirectory = (path: string): boolean =>
+  dirname(dirname(path)) === SYSTEM_DIRECTORY;
+
 function home(): string[] {
   try {
     return [join(homedir(), '.bladefcgi')];

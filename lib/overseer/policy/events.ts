@@ -12,7 +12,8 @@ export type Action = { type: 'spawn'; seat: Seat; generation: Generation } | Dec
 export type Decision =
   /** `cause` counts as a restart. There is none if no other child replaces the member. */
   | { type: Order; id: number; cause?: RestartCause | undefined }
-  | { type: 'kill'; id: number; cause: KillCause }
+  /** One that is `paused` in a debugger ends as `unwanted`, which the succession record knows. */
+  | { type: 'kill'; id: number; cause: KillCause | 'paused' }
   | { type: 'recycle'; id: number; cause: RestartCause }
   /** After `measure`, the member's present size counts as its size at the start. */
   | { type: 'ping' | 'measure'; id: number }

@@ -1,3 +1,4 @@
+import { nodeOptionsOf } from '../../common/settings';
 import type { Debugger, SectionSettings, Settings } from '../../common/settings';
 
 const FLAG = /^--(no[-_])?inspect(?:[-_](brk|wait|port))?(?:=(.*))?$/;
@@ -31,10 +32,10 @@ export function debuggerIn(nodeOptions = '', flags: string[] = []): Debugger | n
 export function withDebuggers(pool: Settings): Settings {
   const taken: { from: number; to: number }[] = [];
   const give = <S extends SectionSettings>(settings: S, copies: number): S => {
-    const { nodeArg, program, variables } = settings;
-    const { NODE_OPTIONS } = { ...process.env, ...variables, ...program?.env };
+    const { nodeArg, program } = settings;
+    const options = nodeOptionsOf(settings, process.env.NODE_OPTIONS);
     const isNode = copies > 0 && !program?.isForeign;
-    const asked = isNode ? debuggerIn(NODE_OPTIONS, [...nodeArg, ...(program?.flags ?? [])]) : null;
+    const asked = isNode ? debuggerIn(options, [...nodeArg, ...(program?.flags ?? [])]) : null;
     if (!asked) return { ...settings, debugger: null };
     const [from, to] = [asked.port, asked.port + copies];
     const port = taken.some((other) => from < other.to && other.from < to) ? 0 : from;

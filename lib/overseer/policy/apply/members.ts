@@ -5,7 +5,7 @@ import { memoryLimitOf } from '../memory';
 import { holderOf } from '../overlap';
 import { isWorker, kindOf, seatName } from '../seats';
 import { CHILD_STAGES, type ChildStep } from '../stages';
-import { isStarting, type Member } from '../state';
+import { isStarting, type KillCause, type Member } from '../state';
 import type { Draft } from './draft';
 import { limitOf } from './exits';
 
@@ -82,6 +82,14 @@ function recycle(draft: Draft, member: Member, cause: RestartCause): void {
   draft.log('info', `recycling ${seatName(seat)}`, { child: pid, cause, ...sizes }, seat);
 }
 
+function kill(draft: Draft, member: Member, cause: KillCause | 'paused'): void {
+  if (cause === 'paused') {
+    draft.log('warn', `killing ${seatName(member.seat)}, which seems to be paused in a debugger`);
+  }
+  const killedFor = member.killedFor ?? (cause === 'paused' ? 'unwanted' : cause);
+  move(draft, member, 'kill', { killedFor });
+}
+
 function notePing(draft: Draft, { id }: Member, isAnswer: boolean): void {
   const { previous } = draft.state;
   if (!previous || (isAnswer && !(id in previous.pings))) return;
@@ -150,17 +158,7 @@ export function applyToMember(
       return void move(draft, member, order, { told: { order, at: member.told?.at ?? now } });
     }
     case 'kill':
-      if (
-        event.cause === 'unwanted' &&
-        member.stage === 'leaving' &&
-        member.settings.debugger?.opens
-      ) {
-        draft.log(
-          'warn',
-          `killing ${seatName(member.seat)}, which seems to be paused in a debugger`,
-        );
-      }
-      return void move(draft, member, 'kill', { killedFor: member.killedFor ?? event.cause });
+      return kill(draft, member, event.cause);
     case 'recycle':
       return recycle(draft, member, event.cause);
     case 'signalled':

@@ -18,7 +18,11 @@ function isStalled({ vitals, servingAt, excusedUntil, settings }: Member, now: n
   return silence > settings.stallTimeout + heartbeatPeriod(settings);
 }
 
-function missedDeadline(plan: Plan, { stop }: PoolState, member: Member): KillCause | undefined {
+function missedDeadline(
+  plan: Plan,
+  { stop }: PoolState,
+  member: Member,
+): KillCause | 'paused' | undefined {
   const { stage, startingAt, told, settings } = member;
   if ((stage === 'booting' || stage === 'preparing') && !takesSignals(member)) {
     return plan.expired(startingAt, settings.bootTimeout) ? 'boot-timeout' : undefined;
@@ -27,7 +31,7 @@ function missedDeadline(plan: Plan, { stop }: PoolState, member: Member): KillCa
   const mayBePaused = settings.debugger?.opens && stage === 'leaving';
   // A stop is a new order, even for one that has been draining for long.
   if (told && mayBePaused && plan.expired(Math.max(told.at, stop?.at ?? 0), PAUSED_MS))
-    return 'unwanted';
+    return 'paused';
   const cleanupTimeout = (takesSignals(member) && settings.cleanupTimeout) || 0;
   if (told && plan.expired(told.at, cleanupTimeout)) return 'cleanup-timeout';
   // A child that was told to leave by the pool's stop falls under that stop's deadline instead.
