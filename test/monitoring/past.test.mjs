@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { closeSync, writeSync } from 'node:fs';
+import { writeSync } from 'node:fs';
 import { test } from 'node:test';
 import { native } from '../../dist/addon/index.js';
 import { Past } from '../../dist/monitor/past.js';
@@ -7,11 +7,13 @@ import { marksIn } from '../../dist/monitor/view/marks.js';
 
 const START = Date.UTC(2026, 2, 9, 12);
 const HOUR = 3_600_000;
+/** A segment closes its descriptor when it is collected, so each is kept. */
+const segments = [];
 
 /** A real segment, under a mocked clock and a pool that the test changes. */
 function setUp(t) {
-  const { fd } = new native.Segment();
-  t.after(() => closeSync(fd));
+  segments.push(new native.Segment());
+  const { fd } = segments.at(-1);
   const pool = { reloads: 0, failedReloads: 0, restarts: { crash: 0, stall: 0 } };
   Object.assign(pool, { deploys: [], workers: [], listeners: [] });
   const read = () => {
