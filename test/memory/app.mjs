@@ -17,7 +17,7 @@ export default async ({ PATH_INFO: path, QUERY_STRING: kind }) => {
   if (recent.length > 50) recent.shift();
   if (path === '/leak') setInterval(leak, 25, kind).unref();
   if (path === '/burst') for (;;) kept.push(hoard.buffers());
-  if (path === '/slow') await sleep(2500);
+  if (path === '/slow') await sleep(3000);
   const heapMib = getHeapStatistics().heap_size_limit / 2 ** 20;
   return [200, {}, JSON.stringify({ pid: process.pid, heapMib })];
 };

@@ -114,6 +114,30 @@ test('a reload waits for a worker that still drains from the one before', () => 
   assert.deepEqual(machine.settle().picture(), serving(3));
 });
 
+test('a recycle adds no third process to a seat, unless the other only stands by', () => {
+  const inSeat = (machine) => machine.picture().filter((each) => each.startsWith('worker 0'));
+  const recycle = (machine) => machine.tell('worker 0 #2', 'recycle', { cause: 'max-memory' });
+  const machine = started({ memoryBudget: '1G' }).block('worker 0 #1').reload().settle();
+  recycle(machine.wait(1000)).settle();
+  assert.deepEqual(inSeat(machine), ['worker 0 #1 leaving', 'worker 0 #2 serving']);
+  assert.ok(!machine.restarts().includes('max-memory'));
+  machine.blocked.clear();
+  assert.ok(machine.settle().restarts().includes('max-memory'));
+
+  const inProbation = started({ memoryBudget: '1G', probation: '1m' }).reload().settle();
+  assert.ok(recycle(inProbation).settle().restarts().includes('max-memory'));
+  assert.ok(inSeat(inProbation).includes('worker 0 #1 standby'));
+});
+
+test("a reload waits for a recycled worker's replacement", () => {
+  const machine = started({ memoryBudget: '1G' });
+  machine.tell('worker 0 #1', 'recycle', { cause: 'max-memory' }).block('worker 0 #1');
+  machine.settle().reload().settle();
+  assert.ok(!machine.picture().some((each) => each.startsWith('worker 0 #2')));
+  machine.blocked.clear();
+  assert.deepEqual(machine.settle().picture(), serving(2));
+});
+
 test('a share that grows does not lift the limit past the heap that a worker has', () => {
   const { state } = started({ memoryBudget: '896M' });
   const [worker] = state.members;

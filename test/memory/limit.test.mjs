@@ -53,12 +53,12 @@ describe('under a memory limit', needsCgroup, () => {
 
   fullTest('a pool survives 20 reloads under load, with nothing killed', async (t) => {
     const args = ['-n', '2', '--probation', '50ms', '--env', 'BALLAST_MIB=24'];
-    const pool = await startLimited(t, 360, [...BUDGET, ...args]);
+    const pool = await startLimited(t, 480, [...BUDGET, ...args]);
     await underLoad(pool, async () => {
       const slow = [];
       for (let count = 0; count < 20; count++) {
         // These keep old workers alive. With no budget, so many pile up that the kernel kills one.
-        if (count < 6) slow.push(...Array.from({ length: 4 }, () => pool.ask('/slow')));
+        if (count < 8) slow.push(...Array.from({ length: 4 }, () => pool.ask('/slow')));
         await askControl(pool.control, 'reload');
       }
       await Promise.all(slow);

@@ -4,7 +4,7 @@ import { LEAST_SHARE, MIB, shareOf, usablePart, type Users } from '../../config/
 import { whyNoRoom } from '../../config/memory-budget';
 import { kindOf, type Seat, seatName } from './seats';
 import { allowedSize } from './sizing';
-import type { Member, PoolState } from './state';
+import type { Generation, Member, PoolState } from './state';
 import { countsUnder } from './wanted';
 
 /** Until it has been sampled, a child is taken to share this much with the others. */
@@ -63,9 +63,12 @@ export function whyOverBudget(state: PoolState): string | undefined {
   return whyNoRoom(settings, users, users.workers);
 }
 
-/** A seat has two shares, so a reload adds no third holder while one of them is on its way out. */
-export function waitsForShare({ members, next }: PoolState, seat: Seat): boolean {
-  if (!next?.generation.settings.memoryBudget) return false;
-  const holders = members.filter((member) => seatName(member.seat) === seatName(seat));
-  return holders.length > 1 && holders.some(({ told, stage }) => told || stage === 'killed');
+/**
+ * A seat has two shares, so a reload or a recycle adds no third holder. One that stands by is not
+ * counted, since a worker that leaks cannot wait for the end of a probation.
+ */
+export function waitsForShare({ members }: PoolState, seat: Seat, { settings }: Generation) {
+  if (settings.memoryBudget === 0) return false;
+  const name = seatName(seat);
+  return members.filter((m) => seatName(m.seat) === name && m.stage !== 'standby').length > 1;
 }

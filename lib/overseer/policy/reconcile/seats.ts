@@ -93,7 +93,9 @@ export const planSeats: Step = (plan, state, living) => {
     const held = holders.get(name) ?? [];
     holders.delete(name);
     const { until = -Infinity, failedToStart } = backoff.get(name) ?? {};
-    if (!held.some(isFresh) && plan.reached(until)) {
+    const isRecycle = held.some(({ generation }) => generation === current.number);
+    const mayFill = !(isRecycle && waitsForShare(state, seat, current));
+    if (!held.some(isFresh) && mayFill && plan.reached(until)) {
       (held.length > 0 || failedToStart ? dueOrFailing : empty).push(seat);
     }
 
@@ -123,7 +125,7 @@ export const planSeats: Step = (plan, state, living) => {
   for (const seat of empty) spawn(seat, current);
   const loading = bySeat(living.filter(isLoading));
   for (const seat of loadingSeats(state)) {
-    if (next && !loading.has(seatName(seat)) && !waitsForShare(state, seat))
+    if (next && !loading.has(seatName(seat)) && !waitsForShare(state, seat, next.generation))
       spawn(seat, next.generation);
   }
   for (const seat of dueOrFailing) spawn(seat, current);
