@@ -154,6 +154,22 @@ describe('debugging', () => {
     await Promise.all([pool.reload(), gone(pid).then(letRun)]);
   });
 
+  fullTest('a stop does not wait for a worker that waits for its debugger', async (t) => {
+    const place = await reserveAddress(t);
+    const pool = await startServer(t, [`--inspect-brk=${place.address}`], { ready: false });
+    const client = await attach(t, place);
+    await client.call('Runtime.runIfWaitingForDebugger');
+    for (let pauses = 0; pauses < 2; pauses++) {
+      await client.paused();
+      await client.call('Debugger.resume');
+    }
+    await pool.waitForLog(/\bready\b/);
+    const from = pool.log().length;
+    process.kill((await pool.ask()).pid, 'SIGKILL');
+    await pool.waitForLog(/Debugger listening/, { from });
+    assert.equal((await pool.stop()).code, 0);
+  });
+
   fullTest('the port returns to the old worker at a rollback', async (t) => {
     const place = await reserveAddress(t);
     const args = ['--probation', '60s'];

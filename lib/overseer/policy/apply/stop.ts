@@ -40,7 +40,9 @@ export function failPool(draft: Draft, mode: StopMode): void {
 export function closeListeners(draft: Draft): void {
   const { stop } = draft.state;
   const workers = committedWorkers(draft.state);
-  const lastWorker = workers.some(isServing) ? undefined : workers.find(isStarting)?.id;
+  // One that waits for a debugger would hold the stop until its time-out.
+  const heir = workers.find((each) => isStarting(each) && !each.settings.debugger?.waits);
+  const lastWorker = workers.some(isServing) ? undefined : heir?.id;
   draft.set({ stop: stop && { ...stop, isListening: false, lastWorker } });
   draft.news.push({ type: 'listeners-closed' });
 }
