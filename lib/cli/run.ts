@@ -48,12 +48,11 @@ export async function runPool(command: Command): Promise<number> {
     const { startFrom } = loadOverseer();
     const start = () =>
       ownProcess(startFrom(commandSource(command), { signals: true, ownsProcess: true }));
-    overseer = start();
     // systemd, and whoever starts a daemon, wait for an answer, so those starts fail as usual.
     if (settings.watch && !report && !process.env.NOTIFY_SOCKET) {
       const { startOnceMended }: typeof import('./await-edit') = require('./await-edit');
-      overseer = await startOnceMended(overseer, start);
-    }
+      overseer = await startOnceMended(settings, start);
+    } else overseer = start();
 
     await overseer.ready.catch((error: Error) => {
       // The error is in the log, but whoever started the pool may not be looking there.

@@ -1,6 +1,5 @@
-import { existsSync } from 'node:fs';
 import { monotonicMs } from '../common/clock';
-import { describeError } from '../common/errors';
+import { describeError, UsageError } from '../common/errors';
 import { log } from '../common/log';
 import type { OverseerFacts } from '../common/overseer-status';
 import { releaseOf, type Settings } from '../common/settings';
@@ -24,6 +23,7 @@ import { Notifier } from './notifier';
 import { Outcomes } from './outcomes';
 import { isUnhealthy } from './policy/checks';
 import type { News } from './policy/events';
+import { whyNotRelease } from './policy/memory';
 import { processCopies } from './policy/process-copies';
 import { isProgram, isWorker, sectionName } from './policy/seats';
 import { samplePeriod } from './policy/sizing';
@@ -35,8 +35,7 @@ import { withDebuggers } from './release/debugging';
 import { followDirectory, refuseUpgrade, rereadSettings } from './release/next-release';
 import { findInstallation } from './release/origin';
 import { pinRelease } from './release/pin';
-import { watchSources } from './release/watch';
-import { watchedPaths } from './release/watched-paths';
+import { WatchFollower } from './release/watch-follower';
 import { Resources } from './resources';
 import { Rollbacks } from './rollback';
 import { Scaling } from './scaling';
@@ -85,10 +84,9 @@ export class Overseer {
   readonly #deploys: Deploys;
   readonly #errors: ErrorWatch;
   readonly #rollbacks: Rollbacks;
+  readonly #watch = new WatchFollower(() => void this.reload());
   #announced: PoolPhase;
   #ticker: NodeJS.Timeout | undefined;
-  #unwatch: (() => void) | undefined;
-  #watched = '';
 
   /** Throws a UsageError, and leaves nothing behind, if the settings cannot be put to use. */
   constructor(
@@ -246,7 +244,10 @@ export class Overseer {
     const found = findInstallation(origin, own);
     if (!this.#ownsProcess) refuseUpgrade(found, own);
     else if (found.copy !== own.copy || found.node !== own.node) await this.#handOn(found);
-    return { settings: withDebuggers(rereadSettings(origin, settings)), installation: found };
+    const next = withDebuggers(rereadSettings(origin, settings));
+    const refusal = whyNotRelease(this.#pool.state, next);
+    if (refusal) throw new UsageError(refusal);
+    return { settings: next, installation: found };
   }
 
   #handOn(next: Installation): Promise<never> {
@@ -316,14 +317,7 @@ export class Overseer {
 
     clearInterval(this.#ticker);
     this.#ticker = setInterval(() => this.#tick(), samplePeriod(settings));
-
-    const paths = settings.watch && watchedPaths(settings);
-    if (JSON.stringify(paths) === this.#watched) return;
-    this.#watched = JSON.stringify(paths);
-    for (const path of paths ? paths.extra.filter((each) => !existsSync(each)) : [])
-      log.warn('--watch-path names nothing that exists', { path });
-    this.#unwatch?.();
-    this.#unwatch = paths ? watchSources(paths, () => this.reload()) : undefined;
+    this.#watch.follow(settings);
   }
 
   #tick(): void {
@@ -374,7 +368,7 @@ export class Overseer {
     const { hasFailed, current } = this.#pool.state;
     const status = hasFailed ? 1 : 0;
     clearInterval(this.#ticker);
-    this.#unwatch?.();
+    this.#watch.close();
     if (current.number > 0) log.info('stopped', { status });
     await this.#resources.close();
     this.#releaseSignals?.();

@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { askControl } from '../../dist/overseer/control/client.js';
+import { startApp } from '../overseer/support.mjs';
 import { fullTest } from '../support/extent.mjs';
 import { startPool, tempDir } from '../support/pool.mjs';
 
@@ -22,4 +24,13 @@ fullTest("a heap flag in Node's own env file does not lose in silence", async (t
   });
   await pool.waitForLog(/--memory-budget overrides --max-old-space-size/);
   assert.doesNotMatch(pool.log(), /semi-space/);
+});
+
+fullTest('a reload is refused if it needs more room than the scaled pool leaves', async (t) => {
+  const dir = tempDir(t);
+  writeFileSync(join(dir, 'pool.toml'), '');
+  const pool = await startApp(t, { dir, args: ['--config=pool.toml'] });
+  await askControl(pool.control, 'scale', { count: 3 });
+  pool.write('pool.toml', 'memory-budget = "400M"');
+  await assert.rejects(pool.reload(), /400M can hold 2 workers; for 3/);
 });

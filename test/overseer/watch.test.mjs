@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict';
-import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, test } from 'node:test';
 import { watchSources } from '../../dist/overseer/release/watch.js';
 import { globMatcher } from '../../dist/overseer/release/watched-paths.js';
 import { fullTest } from '../support/extent.mjs';
-import { defer, tempDir, waitFor } from '../support/pool.mjs';
-import { isAlive } from '../support/processes.mjs';
-import { countOf, startApp } from './support.mjs';
+import { BIN, defer, tempDir, waitFor } from '../support/pool.mjs';
+import { isAlive, startProcess } from '../support/processes.mjs';
+import { appSource, countOf, startApp } from './support.mjs';
 
 function put(dir, name, text = '') {
   mkdirSync(dirname(join(dir, name)), { recursive: true });
@@ -24,6 +24,7 @@ describe('--watch', () => {
       ['logs/', '/elsewhere/logs', '/w/logs2'],
       ['./data.json', '/w/data.json', '/w/a/data.json'],
       ['*.{test,spec}.?s', '/w/a/b.spec.ts', '/w/b.js'],
+      ['/data.json', '/w/data.json', '/w/a/data.json'],
       ['a/*.js', '/w/a/b.js', '/w/a/b/c.js'],
       ['a/**/c.js', '/w/a/c.js', '/w/b/a/c.js'],
       ['../ui', '/ui/a/b.js', '/w/ui'],
@@ -71,6 +72,45 @@ describe('--watch', () => {
       await pool.waitForLog(/reloaded/, { from });
     }
   });
+
+  fullTest("a linked env file and Node's own reload, and the log names them", async (t) => {
+    const root = tempDir(t);
+    const dir = join(root, 'api');
+    for (const name of ['shared.env', 'api/node.env']) put(root, name);
+    symlinkSync('../shared.env', join(dir, '.env'));
+    const args = ['--watch', '--env-file=.env', '--node-arg=--env-file=node.env'];
+    const pool = await startApp(t, { dir, args });
+    for (const name of ['shared.env', 'api/node.env']) {
+      const from = pool.log().length;
+      put(root, name, 'A=1');
+      await pool.waitForLog(RegExp(`a file has changed path=\\S*${name}[^]*reloaded`), { from });
+    }
+  });
+
+  fullTest("the file that takes the pool's own output is no change", async (t) => {
+    const cwd = tempDir(t);
+    put(cwd, 'app.mjs', appSource());
+    const command = [process.execPath, BIN, '-n1', '-l', 'a.sock', '--watch-path=.', 'app.mjs'];
+    const pool = startProcess(t, 'sh', ['-c', 'exec "$@" 2>out.log', 'sh', ...command], { cwd });
+    const log = () => readFileSync(join(cwd, 'out.log'), 'utf8');
+    await pool.waitUntil(() => log().includes('ready'));
+    put(cwd, 'note.txt');
+    await pool.waitUntil(() => log().includes('reloaded'));
+    put(cwd, 'other.txt');
+    await pool.waitUntil(() => log().includes('other.txt'));
+    assert.doesNotMatch(log(), /out\.log/);
+  });
+
+  for (const app of [['dist/app.mjs'], ['run', '--', 'node', 'dist/app.mjs']]) {
+    fullTest(`${app.join(' ')} waits for the build that writes it`, async (t) => {
+      const cwd = tempDir(t);
+      const args = app.toSpliced(app[0] === 'run' ? 1 : 0, 0, '-n1', '-l', 'a.sock', '--watch');
+      const pool = startProcess(t, process.execPath, [BIN, ...args], { cwd });
+      await pool.waitForLog(/cannot find .*waiting for an edit/);
+      put(cwd, 'dist/app.mjs', "(await import('node:http')).createServer().listen(3000);");
+      await pool.waitForLog(/\bready\b/);
+    });
+  }
 
   test('a start that fails waits for an edit', async (t) => {
     const pool = await startApp(t, { source: '{{', args: ['--watch'], ready: false });

@@ -55,6 +55,13 @@ export function whyNotMore(state: PoolState, count: number, process?: string): s
   return count > now ? whyNoRoom(settings, users, count, process) : undefined;
 }
 
+/** Says why the pool, as it has been scaled, has no room for a release. One that asks for no more may mend it. */
+export function whyNotRelease(state: PoolState, settings: Settings): string | undefined {
+  const [running, users] = [state.current.settings, usersUnder(state, settings)];
+  const share = running.memoryBudget > 0 ? shareOf(running, usersUnder(state, running)) : Infinity;
+  return shareOf(settings, users) < share ? whyNoRoom(settings, users, users.workers) : undefined;
+}
+
 /** Says why the pool as it runs does not fit. Its start knew of no cache or auxiliary process. */
 export function whyOverBudget(state: PoolState): string | undefined {
   const { settings } = state.current;

@@ -6,6 +6,7 @@ import { settingsOf } from '../../common/settings';
 import { readEnvFile } from '../../config/env-file';
 import { shellLine } from '../../config/shell-words';
 import { resolveAnyCommand, resolveCommand } from '../command';
+import { NoSuchFile } from '../command/refusals';
 import { childIdentity } from '../host/accounts';
 import { distrustChildren } from '../host/app-user';
 import { checkMemory } from './memory-check';
@@ -17,9 +18,8 @@ function resolveOrRefuse(path: string, what: string): string {
     return realpathSync.native(path);
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    throw new UsageError(
-      `cannot find ${what} ${path}: ${code === 'ENOENT' ? 'no such file' : message}`,
-    );
+    if (code === 'ENOENT') throw new NoSuchFile(`cannot find ${what} ${path}: no such file`);
+    throw new UsageError(`cannot find ${what} ${path}: ${message}`);
   }
 }
 
@@ -101,9 +101,8 @@ class Pinning {
     } catch (error) {
       if (!(error instanceof UsageError) || section.name === APP_NAME) throw error;
       const { role, name } = section;
-      throw new UsageError(
-        `${role === 'before-deploy' ? role : `${role} ${name}`}: ${error.message}`,
-      );
+      error.message = `${role === 'before-deploy' ? role : `${role} ${name}`}: ${error.message}`;
+      throw error;
     }
   }
 }

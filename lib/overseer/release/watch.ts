@@ -20,10 +20,10 @@ function isDirectory(path: string): boolean {
 }
 
 /**
- * Calls `onChange` once files have changed and settled, and gives the function that stops it. Node's
- * own recursive watch would descend into node_modules.
+ * Calls `onChange` with the last of the files that have changed, once they have settled. Gives the
+ * function that stops it. Node's own recursive watch would descend into node_modules.
  */
-export function watchSources(paths: WatchedPaths, onChange: () => void): () => void {
+export function watchSources(paths: WatchedPaths, onChange: (path: string) => void): () => void {
   const { code: roots, extra, named, written } = paths;
   const matchesGlob = globMatcher(paths.ignore, paths.directory);
   const isIgnored = (path: string): boolean => written.includes(path) || matchesGlob(path);
@@ -33,9 +33,9 @@ export function watchSources(paths: WatchedPaths, onChange: () => void): () => v
   let settling: NodeJS.Timeout | undefined;
   let complained = false;
 
-  const changed = (): void => {
+  const changed = (path: string): void => {
     clearTimeout(settling);
-    settling = setTimeout(onChange, QUIET_MS);
+    settling = setTimeout(onChange, QUIET_MS, path);
   };
 
   const open = (directory: string, onEntry: (name: string) => void): FSWatcher =>
@@ -77,8 +77,8 @@ export function watchSources(paths: WatchedPaths, onChange: () => void): () => v
   const entryChanged = (path: string): void => {
     if (isIgnored(path)) return;
     if (isDirectory(path)) {
-      if (watchTree(path)) changed();
-    } else if (counts(path)) changed();
+      if (watchTree(path)) changed(path);
+    } else if (counts(path)) changed(path);
     else {
       watchers.get(path)?.close();
       watchers.delete(path);

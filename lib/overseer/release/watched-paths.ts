@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { asChangerOf, realPath } from '../../common/app-paths';
-import type { Settings } from '../../common/settings';
+import type { SectionSettings, Settings } from '../../common/settings';
 
 const WILDCARDS: Record<string, string> = {
   '**/': '(.*/)?',
@@ -19,7 +19,9 @@ const toPattern = (glob: string): string =>
 
 /** As in .gitignore, a glob with no slash before its end is a name anywhere, and any other a path. */
 export function globMatcher(globs: string[], directory: string): (path: string) => boolean {
-  const tests = globs.map((glob): ((path: string) => boolean) => {
+  // A leading slash may begin an absolute path, or stand for the directory.
+  const spellings = globs.flatMap((glob) => (glob.startsWith('/') ? [glob, `.${glob}`] : glob));
+  const tests = spellings.map((glob): ((path: string) => boolean) => {
     const pattern = RegExp(`^${toPattern(relative(directory, resolve(directory, glob)))}(/|$)`);
     const isName = !/\/./.test(glob);
     return (path) => pattern.test(isName ? basename(path) : relative(directory, path));
@@ -63,6 +65,14 @@ function codeDirectories({ app, program, directory, loader, sections }: Settings
   return [...roots];
 }
 
+/** Lists the files that Node's own `--env-file` reads. */
+function nodesEnvFiles({ nodeArg, program, directory }: SectionSettings): string[] {
+  return [...nodeArg, ...(program?.flags ?? [])].flatMap((word, at, words) => {
+    const [flag, path = words[at + 1]] = /^--env-file(?:-if-exists)?(?:=(.*))?$/.exec(word) ?? [];
+    return flag && path ? resolve(directory, path) : [];
+  });
+}
+
 /** The watch must begin anew when any of this changes. */
 export interface WatchedPaths {
   /** Source files count under these directories. */
@@ -78,14 +88,17 @@ export interface WatchedPaths {
 }
 
 export function watchedPaths(settings: Settings): WatchedPaths {
-  const { app, loader, config, envFile, sections, logFile, accessLog, pidFile } = settings;
+  const { app, loader, config, sections, logFile, accessLog, pidFile } = settings;
   const real = (path: string): string => unlessMissing(path, realPath) ?? path;
-  const envFiles = [...envFile, ...sections.flatMap((section) => section.settings.envFile)];
+  const parts = [settings, ...sections.map((section) => section.settings)];
+  const envFiles = parts.flatMap((part) => [...part.envFile, ...nodesEnvFiles(part)]);
+  const named = [app || [], loader ?? [], config ?? [], envFiles].flat();
+  const written = [logFile ?? [], accessLog ?? [], pidFile ?? [], '/dev/stdout', '/dev/stderr'];
   return {
     code: codeDirectories(settings),
     extra: settings.watchPath.map(real),
-    named: [app || [], loader ?? [], config ?? [], envFiles].flat(),
-    written: [logFile ?? [], accessLog ?? [], pidFile ?? []].flat().map(real),
+    named: [...named, ...named.map(real)],
+    written: written.flat().map(real),
     ignore: settings.watchIgnore,
     directory: settings.directory,
   };
