@@ -90,6 +90,7 @@ describe('--watch', () => {
   fullTest("the file that takes the pool's own output is no change", async (t) => {
     const cwd = tempDir(t);
     put(cwd, 'app.mjs', appSource());
+    put(cwd, 'out.log');
     const command = [process.execPath, BIN, '-n1', '-l', 'a.sock', '--watch-path=.', 'app.mjs'];
     const pool = startProcess(t, 'sh', ['-c', 'exec "$@" 2>out.log', 'sh', ...command], { cwd });
     const log = () => readFileSync(join(cwd, 'out.log'), 'utf8');
