@@ -72,7 +72,7 @@ function recycle(draft: Draft, member: Member, cause: RestartCause): void {
   draft.setMember(member, { replaceFor: cause });
   const sizes = cause === 'max-memory' && {
     rssBytes: vitals?.rssBytes,
-    limitBytes: Math.floor(memoryLimitOf(draft.state, member) * member.allowance),
+    limitBytes: memoryLimitOf(draft.state, member),
   };
   if (kindOf(member).isRun) {
     const message = `stopping ${seatName(seat)}, which is past its ${limitOf(cause)}`;
