@@ -138,6 +138,17 @@ test("a reload waits for a recycled worker's replacement", () => {
   assert.deepEqual(machine.settle().picture(), serving(2));
 });
 
+test("a sample from a worker's boot does not make it seem too large at its start", () => {
+  const warningsAt = (mib) => {
+    const machine = started({ memoryBudget: '480M' });
+    machine.vitals = { rssBytes: 5 * MIB, sharedBytes: 4 * MIB };
+    machine.reload().block('worker 0 #2').settle().wait(1000);
+    machine.tell('worker 0 #2', 'loaded', { auxiliaries: [], rssBytes: mib * MIB });
+    return machine.log('warn').length;
+  };
+  assert.deepEqual([90, 120].map(warningsAt), [0, 1]);
+});
+
 test('a share that grows does not lift the limit past the heap that a worker has', () => {
   const { state } = started({ memoryBudget: '896M' });
   const [worker] = state.members;

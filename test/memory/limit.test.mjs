@@ -64,7 +64,7 @@ describe('under a memory limit', needsCgroup, () => {
       await Promise.all(slow);
     });
     assert.equal(pool.kills(), 0);
-    assert.doesNotMatch(pool.log(), /warn|error/i);
+    assert.deepEqual(pool.log().match(/.*(warn|error).*/gi), null);
   });
 
   for (const kind of ['heap', 'buffers']) {

@@ -61,7 +61,10 @@ function noteLoaded(draft: Draft, member: Member, auxiliaries: string[], rssByte
   const name = seatName(member.seat);
   // A child that replaces one that grew too large is measured later, in case all grow like that at once.
   if (outgrown.includes(name)) draft.set({ outgrown: outgrown.filter((each) => each !== name) });
-  else if (rssBytes !== undefined) noteStartSize(draft, member, rssBytes);
+  else if (rssBytes !== undefined) {
+    // A sample from during the boot shows too little of Node's code as shared.
+    noteStartSize(draft, { ...member, vitals: undefined }, rssBytes);
+  }
   if (kindOf(member).readyOnce !== 'prepared')
     letIn(draft, { ...member, stage: 'loaded' }, 'serve');
 }
