@@ -216,6 +216,12 @@ export const releaseOf = ({ program, app, directory }: Settings): string =>
 export const sectionsOf = <Role extends Section['role']>({ sections }: Settings, role: Role) =>
   sections.filter((section): section is Section & { role: Role } => section.role === role);
 
+/** Lists the settings of the app, and then those of each section. */
+export const partsOf = (pool: Settings): SectionSettings[] => [
+  pool,
+  ...pool.sections.map(({ settings }) => settings),
+];
+
 /** Gives the settings with which a section's program runs. */
 export const settingsOf = (pool: Settings, { settings }: Section): Settings => ({
   ...pool,

@@ -45,7 +45,7 @@ export function shareOf(settings: Settings, users: Users = settings): number {
 export const usablePart = (share: number): number => Math.floor(share * USABLE);
 
 /** Gives `users` with another count for a process or, without one, for the workers. */
-export const withCount = (users: Users, process: string | undefined, count: number): Users =>
+const withCount = (users: Users, process: string | undefined, count: number): Users =>
   process === undefined
     ? { ...users, workers: count }
     : { ...users, copies: new Map([...(users.copies ?? []), [process, count]]) };

@@ -1,7 +1,7 @@
 // Works out which directories a unit must make for a pool, or leave open to it.
 import { existsSync, lstatSync, readdirSync, realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
-import type { Address, Settings } from '../../common/settings';
+import { type Address, partsOf, type Settings } from '../../common/settings';
 
 /** These directories below /run belong to the system, or to servers that run beside a pool. */
 const FOREIGN_DIRECTORY =
@@ -48,9 +48,8 @@ function withLaterReleases(directory: string): string {
 
 /** Lists the directories of the app and its sections, and those of the files that the pool makes. */
 export function writtenDirectories(settings: Settings): string[] {
-  const programs = [settings, ...settings.sections.map((section) => section.settings)];
   const logs = [settings.logFile, settings.accessLog].filter((path) => path !== undefined);
   const files = [...runtimeFiles(settings), ...logs.filter((path) => !path.startsWith('/dev/'))];
-  const directories = programs.map(({ directory }) => withLaterReleases(directory));
+  const directories = partsOf(settings).map(({ directory }) => withLaterReleases(directory));
   return [...new Set([...directories, ...files.map((path) => dirname(path))])];
 }

@@ -1,6 +1,6 @@
 // The limits that any ordinary app can live with are set. Those that depend on the app are comments.
 import { userInfo } from 'node:os';
-import type { Settings } from '../../common/settings';
+import { partsOf, type Settings } from '../../common/settings';
 import { workingDirectory } from '../../config/paths';
 import { ownCommand } from '../pool-command';
 import { addressesOf, writtenDirectories } from './systemd-paths';
@@ -26,8 +26,8 @@ function capabilities(settings: Settings): string[] {
 }
 
 function privateTmp(settings: Settings, written: string[]): string[] {
-  const { app, loader, config, envFile, sections } = settings;
-  const envFiles = [...envFile, ...sections.flatMap((section) => section.settings.envFile)];
+  const { app, loader, config } = settings;
+  const envFiles = partsOf(settings).flatMap(({ envFile }) => envFile);
   const used = [
     ...written,
     ...ownCommand(),

@@ -1,4 +1,4 @@
-import { nodeOptionsOf } from '../../common/settings';
+import { nodeOptionsOf, partsOf } from '../../common/settings';
 import type { Debugger, SectionSettings, Settings } from '../../common/settings';
 
 const FLAG = /^--(no[-_])?inspect(?:[-_](brk|wait|port))?(?:=(.*))?$/;
@@ -50,9 +50,9 @@ export function withDebuggers(pool: Settings): Settings {
     const copies = section.role === 'process' ? Math.max(1, section.count) : 1;
     return { ...section, settings: give(section.settings, copies) };
   });
-  const parts = [app, ...sections.map(({ settings }) => settings)];
-  if (!parts.some((part) => part.debugger?.opens)) return { ...app, sections };
+  const release = { ...app, sections };
+  if (!partsOf(release).some((part) => part.debugger?.opens)) return release;
   const warnings = [...(pool.warnings ?? []), NO_TIMEOUTS];
   if (app.debugger?.waits && pool.workers > 1) warnings.push(ALL_WAIT);
-  return { ...app, sections, warnings, stallTimeout: 0, bootTimeout: 0 };
+  return { ...release, warnings, stallTimeout: 0, bootTimeout: 0 };
 }

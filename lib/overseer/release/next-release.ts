@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { entranceTo, exposureOf, isOpenToApps } from '../../common/app-paths';
 import { PlainError, UsageError } from '../../common/errors';
 import { log } from '../../common/log';
-import type { Settings } from '../../common/settings';
+import { partsOf, type Settings } from '../../common/settings';
 import type { Installation, Origin } from '../../common/succession-record';
 import { keepFixedSettings, readSettings } from '../../config/settings';
 import type { Source } from '../../config/sources';
@@ -15,9 +15,7 @@ const hasNoListener = (settings: Settings): boolean =>
   settings.http.length + fastcgiAddresses(settings).length === 0;
 
 const pathsToRead = (settings: Settings): (string | undefined)[] =>
-  [settings, ...settings.sections.map((section) => section.settings)].flatMap(
-    ({ cwd, envFile }) => [cwd, ...envFile],
-  );
+  partsOf(settings).flatMap(({ cwd, envFile }) => [cwd, ...envFile]);
 
 /** Reads the settings for a start. Only they can say whose rights the config file is read with. */
 export function firstSettings(explicit: Source, directory: string, isCheck = false): Settings {

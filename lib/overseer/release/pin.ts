@@ -2,7 +2,7 @@ import { existsSync, realpathSync, statSync } from 'node:fs';
 import { type AppUser, asChangerOf, asUser } from '../../common/app-paths';
 import { UsageError } from '../../common/errors';
 import { APP_NAME, type Section, type SectionSettings, type Settings } from '../../common/settings';
-import { settingsOf } from '../../common/settings';
+import { partsOf, settingsOf } from '../../common/settings';
 import { readEnvFile } from '../../config/env-file';
 import { shellLine } from '../../config/shell-words';
 import { resolveAnyCommand, resolveCommand } from '../command';
@@ -50,7 +50,7 @@ function stampOf(script: string): string | undefined {
 
 /** Says why a release that was pinned can no longer be loaded as it was, if that is so. */
 export function whyGone(pool: Settings): string | undefined {
-  for (const { directory, app, stamp } of [pool, ...pool.sections.map((each) => each.settings)]) {
+  for (const { directory, app, stamp } of partsOf(pool)) {
     const now = stampOf(app);
     if (app && !now) return `${app} no longer exists`;
     if (stamp && now !== stamp) return `${app} has been replaced since it served`;

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { asChangerOf, realPath } from '../../common/app-paths';
-import type { SectionSettings, Settings } from '../../common/settings';
+import { partsOf, releaseOf, type SectionSettings, type Settings } from '../../common/settings';
 
 const WILDCARDS: Record<string, string> = {
   '**/': '(.*/)?',
@@ -48,9 +48,10 @@ function linksIn(directory: string): string[] {
 }
 
 /** Gives the directories of the release's code, and the linked packages that Node can find from them. */
-function codeDirectories({ app, program, directory, loader, sections }: Settings): string[] {
+function codeDirectories(pool: Settings): string[] {
+  const { loader, sections } = pool;
   // A program's script may lie in node_modules, far from the code that it serves.
-  const roots = new Set([program || !app ? directory : dirname(app)]);
+  const roots = new Set([releaseOf(pool)]);
   if (loader) roots.add(dirname(loader));
   for (const { settings } of sections) if (settings.cwd) roots.add(settings.directory);
   const seen = new Set<string>();
@@ -88,10 +89,9 @@ export interface WatchedPaths {
 }
 
 export function watchedPaths(settings: Settings): WatchedPaths {
-  const { app, loader, config, sections, logFile, accessLog, pidFile } = settings;
+  const { app, loader, config, logFile, accessLog, pidFile } = settings;
   const real = (path: string): string => unlessMissing(path, realPath) ?? path;
-  const parts = [settings, ...sections.map((section) => section.settings)];
-  const envFiles = parts.flatMap((part) => [...part.envFile, ...nodesEnvFiles(part)]);
+  const envFiles = partsOf(settings).flatMap((part) => [...part.envFile, ...nodesEnvFiles(part)]);
   const named = [app || [], loader ?? [], config ?? [], envFiles].flat();
   const written = [logFile ?? [], accessLog ?? [], pidFile ?? [], '/dev/stdout', '/dev/stderr'];
   return {
